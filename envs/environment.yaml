@@ -1,0 +1,24 @@
+# conda env create -f envs/environment.yaml && conda activate hpdwind && pip install --no-deps .
+name: hpdwind
+channels: [conda-forge, bioconda, nodefaults]
+dependencies:
+  - python>=3.11
+  - pip
+  - astropy>=7
+  - finufft>=2.3
+  - h5py>=3.12
+  - matplotlib>=3.9
+  - mpi4py>=4.1
+  - mpich>=4.3
+  - netcdf4>=1.7
+  - numba>=0.61
+  - numpy>=2
+  - pint>=0.24
+  - pydantic>=2.9
+  - pyyaml>=6
+  - rich>=13
+  - scipy>=1.15
+  - snakemake>=9.27
+  - snakemake-executor-plugin-slurm>=2.8
+  - typer>=0.15
+  - xarray>=2025.1

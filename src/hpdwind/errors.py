@@ -1,0 +1,30 @@
+"""How problems reach the user."""
+
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """A config or data file that cannot be used. The message names the cause."""
+
+
+class InputWarning(UserWarning):
+    """Input that can be used, but may not be what was meant."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=2)
+
+
+@contextmanager
+def plain_messages() -> Iterator[None]:
+    """For programs: print warnings and foreseeable errors without a traceback, and exit on an error."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
+        try:
+            yield
+        except (InputError, OSError) as error:
+            print(f"Error: {error}", file=sys.stderr, flush=True)
+            raise SystemExit(1) from None

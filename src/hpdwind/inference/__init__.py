@@ -1,0 +1,1 @@
+"""The Fisher forecast and the likelihood search."""

@@ -1,0 +1,140 @@
+"""The best interval between samples at each point."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..physics.constants import Array
+from ..physics.halo import Winds
+from .information import information, is_routine
+from .points import noise_of, resonance_of
+
+FLOOR_MARGIN = 1.01
+"""With a perfect readout, the best cadence is the lowest whose limit is within this factor of the floor."""
+
+_PARABOLA_STEP = 0.1  # in ln Δt
+_JUST_ABOVE = 1 + 1e-9
+
+
+def best_intervals(points: Array, winds: Winds) -> Array:
+    """Δt for each of the crossed `points`; NaN where the search fails."""
+    intervals = np.empty(len(points))
+    perfect = np.isinf(points["count"])
+    intervals[perfect] = [_saturating_interval(points[i : i + 1], winds) for i in np.flatnonzero(perfect)]
+    intervals[~perfect] = _best_across_coherence_time(points[~perfect], winds)
+    return intervals
+
+
+def rough_information(points: Array, intervals: Array, winds: Winds) -> Array:
+    """A closed form, for first guesses only: the whole step, less what a wide line spreads out."""
+    resonance, noise = resonance_of(points), noise_of(points, intervals)
+    halo = winds[0][1]
+    overlap = intervals * resonance.sweep_rate * np.hypot(noise.memory, 2 / 3)
+    dilution = np.hypot(1, 3 * resonance.lead * halo.energy_spread / overlap)
+    return (resonance.step_variance(halo) * noise.precision) ** 2 / (2 * dilution)
+
+
+def first_guess(points: Array, winds: Winds, low: Array, high: Array) -> Array:
+    """The Δt between `low` and `high` at which the closed form peaks."""
+    low, high, rows = np.log(low), np.log(high), np.arange(len(points))
+    for _ in range(4):
+        grid = np.linspace(low, high, 9)
+        best = rough_information(points, np.exp(grid), winds).argmax(axis=0)
+        low, high = grid[np.maximum(best - 1, 0), rows], grid[np.minimum(best + 1, 8), rows]
+    return np.exp(grid[best, rows])
+
+
+def _best_across_coherence_time(points: Array, winds: Winds) -> Array:
+    """The readout error jumps at Δt = T_q, so each side that could win is searched on its own."""
+    longest = 0.9 * points["scan_duration"]
+    shortest = 1e-12 * longest
+    boundary = np.clip(points["coherence_time"], shortest, longest)
+    sides = [(boundary * _JUST_ABOVE, longest * _JUST_ABOVE), (shortest, boundary)]
+    guesses = [first_guess(points, winds, *side) for side in sides]
+    promise = np.array([rough_information(points, guess, winds) for guess in guesses])
+    contends = promise > 0.25 * promise.max(axis=0)
+    intervals, peaks = np.full((2, len(points)), np.nan), np.zeros((2, len(points)))
+    for side, (low, high) in enumerate(sides):
+        rows = contends[side]
+        intervals[side, rows], peaks[side, rows] = _climb(
+            points[rows], winds, guesses[side][rows], low[rows], high[rows]
+        )
+    return intervals[peaks.argmax(axis=0), np.arange(len(points))]
+
+
+def _climb(points: Array, winds: Winds, guess: Array, low: Array, high: Array) -> tuple[Array, Array]:
+    """The peak of the information: a parabola where that is sharp and smooth, else a full search."""
+    intervals, peaks = guess.copy(), np.full(len(points), np.nan)
+    spread = np.exp(_PARABOLA_STEP)
+    pending = np.arange(len(points))
+    for _ in range(3):
+        pending = pending[
+            (intervals[pending] > spread * low[pending]) & (intervals[pending] * spread < high[pending])
+        ]
+        pending = pending[is_routine(points[pending], intervals[pending] * spread, winds)]
+        if not pending.size:
+            break
+        trial = np.outer([1 / spread, 1, spread], intervals[pending]).ravel()
+        left, middle, right = np.log(information(np.tile(points[pending], 3), trial, winds)).reshape(3, -1)
+        bend = 2 * middle - left - right
+        sharp = bend > 1.5 * _PARABOLA_STEP**2
+        shift = (right - left) / (2 * np.where(sharp, bend, np.inf))
+        found = sharp & (np.abs(shift) <= 1)
+        intervals[pending] *= spread ** np.clip(shift, -5, 5)
+        peaks[pending[found]] = np.exp(middle + bend * shift**2 / 2)[found]
+        pending = pending[sharp & ~found]
+    for index in np.flatnonzero(np.isnan(peaks)):
+        start = np.clip(intervals[index], low[index], high[index])
+        curve = _log_information(points[index : index + 1], winds)
+        peak, height = _maximise(curve, np.log(start), np.log(low[index]), np.log(high[index]))
+        intervals[index], peaks[index] = np.clip(np.exp(peak), low[index], high[index]), np.exp(height)
+    return intervals, peaks
+
+
+def _log_information(point: Array, winds: Winds) -> Callable[[float], float]:
+    known: dict[float, float] = {}
+
+    def curve(log_interval: float) -> float:
+        if log_interval not in known:
+            known[log_interval] = np.log(information(point, np.exp([log_interval]), winds)[0] + 1e-300)
+        return known[log_interval]
+
+    return curve
+
+
+def _maximise(curve: Callable[[float], float], start: float, low: float, high: float) -> tuple[float, float]:
+    from scipy.optimize import minimize_scalar
+
+    # A hair inside, so that rounding cannot carry Δt to the other side of T_q.
+    low, high = low + 1e-12, max(high - 1e-12, low + 1e-12)
+    middle = float(np.clip(start, low, high))
+    left, right = max(middle - 0.3, low), min(middle + 0.3, high)
+    while right < high and curve(right) > curve(middle):
+        left, middle, right = middle, right, min(right + 0.4, high)
+    while left > low and curve(left) > curve(middle):
+        left, middle, right = max(left - 0.4, low), left, middle
+    found = minimize_scalar(lambda x: -curve(x), bounds=(left, right), options={"xatol": 0.01})
+    best = max((left, middle, right, float(found.x)), key=curve)
+    return best, curve(best)
+
+
+def floor_interval(points: Array) -> Array:
+    """A Δt so short that white noise hides any gain from a shorter one, with a perfect readout."""
+    noise = noise_of(points, 1.0)
+    blend_time = np.sqrt(noise.per_sample / noise.per_difference)
+    return np.minimum(blend_time, 1 / resonance_of(points).sweep_rate).clip(max=points["scan_duration"]) / 256
+
+
+def _saturating_interval(point: Array, winds: Winds) -> float:
+    from scipy.optimize import brentq
+
+    curve = _log_information(point, winds)
+    shortest = float(np.log(floor_interval(point)[0]))
+    target = curve(shortest) - 4 * np.log(FLOOR_MARGIN)
+    short = shortest + np.log(64)
+    while curve(short) < target:
+        short = max(short - 1, shortest)
+    long = short + 0.7
+    while curve(long) > target:
+        short, long = long, long + 0.7
+    return float(np.exp(brentq(lambda x: curve(x) - target, short, long, xtol=0.003)))

@@ -1,0 +1,73 @@
+"""The mean motion of the domain wall, and the magnons behind it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .constants import GYROMAGNETIC_RATIO, HBAR, VACUUM_PERMEABILITY, Array, Number
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A cell in the field B(z) = B0 (1 + αz), with the wall at the top at time 0.
+
+    `field` is B0 and `gradient` is α. Attributes and arguments may be arrays that broadcast.
+    """
+
+    height: Number
+    volume: Number
+    relaxation_time: Number
+    gradient: Number
+    field: Number
+    susceptibility: Number
+
+    @property
+    def top_field(self) -> Number:
+        return self.field * (1 + self.gradient * self.height)
+
+    @property
+    def bottom_frequency(self) -> Number:
+        """The frequency that a scan approaches as the domain vanishes."""
+        return GYROMAGNETIC_RATIO * self.field
+
+    def wall_height(self, time: Number) -> Array:
+        """The root z of z (1 + αz) = h (1 + αh) exp(−t/T1)."""
+        content = self.height * (1 + self.gradient * self.height) * np.exp(-time / self.relaxation_time)
+        return 2 * content / (1 + np.sqrt(1 + 4 * self.gradient * content))
+
+    def frequency(self, time: Number) -> Array:
+        return self.bottom_frequency * (1 + self.gradient * self.wall_height(time))
+
+    def wall_height_at(self, frequency: Number) -> Array:
+        return np.asarray((frequency / self.bottom_frequency - 1) / self.gradient)
+
+    def crossing_time(self, frequency: Number) -> Array:
+        """When the precession passes `frequency`: negative above the scan, infinite if never."""
+        height = np.maximum(self.wall_height_at(frequency), 0)
+        with np.errstate(divide="ignore"):
+            return self.relaxation_time * np.log(self.height * self.top_field / self._content(height))
+
+    def response(self, frequency: Number) -> Array:
+        """dω/dlnN = ω s, with s = αz / (1 + 2αz)."""
+        lift = self.gradient * self.wall_height_at(frequency)
+        return frequency * lift / (1 + 2 * lift)
+
+    def drift(self, frequency: Number) -> Array:
+        """ω̇, the rate at which the frequency falls."""
+        return self.response(frequency) / self.relaxation_time
+
+    def magnetisation(self, frequency: Number) -> Array:
+        """M̃0 = χ B(z) z/h, in tesla."""
+        return self.susceptibility * self._content(self.wall_height_at(frequency)) / self.height
+
+    def magnon_count(self, frequency: Number) -> Array:
+        """N = (5/4) M̃0 V / (μ0 ħ γ)."""
+        moment = self.magnetisation(frequency) * self.volume / VACUUM_PERMEABILITY
+        return 1.25 * moment / (HBAR * GYROMAGNETIC_RATIO)
+
+    def magnon_diffusion(self, frequency: Number) -> Array:
+        """D, the variance that random magnon loss adds to ω each second."""
+        return self.response(frequency) ** 2 / (self.relaxation_time * self.magnon_count(frequency))
+
+    def _content(self, wall_height: Array) -> Array:
+        return self.field * (1 + self.gradient * wall_height) * wall_height

@@ -1,0 +1,189 @@
+"""The dark matter's velocity distribution in the laboratory, and the spectral line that it makes."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from .constants import SPEED_OF_LIGHT, Array
+from .quadrature import gauss_legendre, gauss_rule
+
+Vector = tuple[float, float, float]
+
+_TABLE_SIZE = 1024
+_REACH = 6.5  # dispersions from the mean speed; less than 1e-7 of the weight lies beyond
+_NEGLECTED_TAIL = 1e-5
+
+
+@dataclass(frozen=True)
+class Component:
+    """A Gaussian with a `share` of the density. Velocities are in m/s, with z along the field."""
+
+    share: float
+    mean: Vector
+    covariance: tuple[Vector, Vector, Vector]
+
+    @classmethod
+    def of(cls, share: float, mean: Array, covariance: Array) -> "Component":
+        x, y, z = ((float(a), float(b), float(c)) for a, b, c in covariance)
+        return cls(float(share), (float(mean[0]), float(mean[1]), float(mean[2])), (x, y, z))
+
+    @property
+    def transverse_mean_square(self) -> float:
+        """⟨v⊥²⟩ in units of c²."""
+        total = sum(self.mean[i] ** 2 + self.covariance[i][i] for i in (0, 1))
+        return total / SPEED_OF_LIGHT**2
+
+    def transverse_weight(self, speeds: Array) -> Array:
+        """F⊥ = Fxx + Fyy, which integrates to ⟨v⊥²⟩. Speeds are in units of c."""
+        mean = np.array(self.mean) / SPEED_OF_LIGHT
+        covariance = np.array(self.covariance) / SPEED_OF_LIGHT**2
+        variances = np.linalg.eigvalsh(covariance)
+        if variances[-1] - variances[0] < 1e-12 * variances[-1]:
+            return _isotropic_weight(speeds, mean, variances[-1])
+        return _anisotropic_weight(speeds, mean, covariance)
+
+
+def _isotropic_weight(speeds: Array, mean: Array, variance: float) -> Array:
+    drift = np.linalg.norm(mean)
+    along_field = (mean[2] / drift) ** 2 if drift else 0.0
+    argument = np.maximum(speeds * drift / variance, 1e-30)
+    # exp(−x) i0(x) and exp(−x) i1(x)/x; the closed form of the second cancels at small x.
+    zeroth = -np.expm1(-2 * argument) / (2 * argument)
+    first = np.where(
+        argument < 1e-2,
+        np.exp(-argument) * (1 / 3 + argument**2 / 30),
+        (1 - argument * zeroth - zeroth) / argument**2,
+    )
+    angular = (1 - along_field) * zeroth + (3 * along_field - 1) * first
+    radial = speeds**4 * np.exp(-((speeds - drift) ** 2) / (2 * variance))
+    return 4 * np.pi * radial * angular / (2 * np.pi * variance) ** 1.5
+
+
+def _anisotropic_weight(speeds: Array, mean: Array, covariance: Array) -> Array:
+    """Integrate over the cone of directions that holds the Gaussian."""
+    spreads = np.sqrt(np.linalg.eigvalsh(covariance))
+    drift = np.linalg.norm(mean)
+    opening = np.arcsin(_REACH * spreads[-1] / drift) if drift > _REACH * spreads[-1] else np.pi
+    rings = int(16 + 1.2 * opening * (drift + 3 * spreads[-1]) / spreads[0])
+    spokes = int(24 + 14 * spreads[-1] / spreads[0])
+    polar, polar_weights = gauss_legendre(rings, np.array([0, opening]))
+    azimuth = 2 * np.pi * np.arange(spokes) / spokes
+    axis, across, other = np.linalg.svd(mean[None])[2]
+    axis = axis if axis @ mean >= 0 else -axis
+    ring = np.outer(np.cos(azimuth), across) + np.outer(np.sin(azimuth), other)
+    directions = (np.cos(polar)[:, None, None] * axis + np.sin(polar)[:, None, None] * ring).reshape(-1, 3)
+    solid_angle = np.repeat(polar_weights * np.sin(polar), spokes) * 2 * np.pi / spokes
+    transverse = solid_angle * (1 - directions[:, 2] ** 2)
+
+    precision = np.linalg.inv(covariance)
+    quadratic = np.einsum("di,ij,dj->d", directions, precision, directions) / 2
+    linear = directions @ precision @ mean
+    constant = mean @ precision @ mean / 2
+    angular = np.array([np.exp((linear - quadratic * v) * v - constant) @ transverse for v in speeds])
+    return speeds**4 * angular / ((2 * np.pi) ** 1.5 * spreads.prod())
+
+
+@dataclass(frozen=True, eq=False)
+class LinePart:
+    """One component's F⊥ on equally spaced `speeds` (units of c). The `weights` sum to `strength`."""
+
+    speeds: Array
+    weights: Array
+
+    @cached_property
+    def strength(self) -> float:
+        return float(self.weights.sum())
+
+    @cached_property
+    def energies(self) -> Array:
+        """v²/2: the fraction of the mass by which each speed's frequency lies above it."""
+        return self.speeds**2 / 2
+
+    @cached_property
+    def mean_energy(self) -> float:
+        return float(self.weights @ self.energies / self.strength)
+
+    @cached_property
+    def energy_spread(self) -> float:
+        return float(np.sqrt(self.weights @ (self.energies - self.mean_energy) ** 2 / self.strength))
+
+    @cached_property
+    def energy_range(self) -> tuple[float, float]:
+        """Where all but a negligible part of the weight lies. Slow speeds stay: a scan may see only them."""
+        cumulative = np.cumsum(self.weights) / self.strength
+        return float(self.energies[0]), float(np.interp(1 - _NEGLECTED_TAIL, cumulative, self.energies))
+
+    def density(self, energies: Array) -> Array:
+        """Weight per unit of v²/2."""
+        per_energy = self.weights / (self.speeds * (self.speeds[1] - self.speeds[0]))
+        return np.interp(energies, self.energies, per_energy, left=0, right=0)
+
+    def nodes(self, count: int) -> tuple[Array, Array]:
+        """A quadrature rule (energies, weights) with `count` nodes."""
+        return _nodes(self, count)
+
+
+@lru_cache(maxsize=512)
+def _nodes(part: LinePart, count: int) -> tuple[Array, Array]:
+    if count <= 16:
+        # Built in the speed, the rule puts its nodes closer together where the weight is.
+        speeds, weights = gauss_rule(part.speeds, part.weights, count)
+        return speeds**2 / 2, weights
+    slowest, fastest = np.sqrt(2 * np.array(part.energy_range))
+    edges = np.linspace(slowest, fastest, count + 1)
+    speeds = (edges[1:] + edges[:-1]) / 2
+    weights = part.density(speeds**2 / 2) * speeds
+    return speeds**2 / 2, weights * part.strength / weights.sum()
+
+
+@dataclass(frozen=True)
+class Halo:
+    """The local `density` (J/m³) and its velocity `components`, whose shares sum to one."""
+
+    density: float
+    components: tuple[Component, ...]
+
+    @property
+    def transverse_mean_square(self) -> float:
+        return sum(part.share * part.transverse_mean_square for part in self.components)
+
+    @cached_property
+    def line(self) -> tuple[LinePart, ...]:
+        """F⊥ / ⟨v⊥²⟩, one part for each component."""
+        return tuple(_line_part(component, self.transverse_mean_square) for component in self.components)
+
+    @property
+    def mean_energy(self) -> float:
+        return sum(part.strength * part.mean_energy for part in self.line)
+
+    @property
+    def energy_spread(self) -> float:
+        mean = self.mean_energy
+        return sum(p.strength * (p.energy_spread**2 + (p.mean_energy - mean) ** 2) for p in self.line) ** 0.5
+
+    @property
+    def energy_range(self) -> tuple[float, float]:
+        lows, highs = zip(*(part.energy_range for part in self.line), strict=True)
+        return min(lows), max(highs)
+
+    def nodes(self, count: int) -> tuple[Array, Array]:
+        """A quadrature rule (v²/2, weights) for the whole line, with `count` nodes a component."""
+        energies, weights = zip(*(part.nodes(count) for part in self.line), strict=True)
+        return np.concatenate(energies), np.concatenate(weights)
+
+
+def _line_part(component: Component, total: float) -> LinePart:
+    drift = np.linalg.norm(component.mean) / SPEED_OF_LIGHT
+    reach = _REACH * np.sqrt(np.linalg.eigvalsh(component.covariance)[-1]) / SPEED_OF_LIGHT
+    edges = np.linspace(max(drift - reach, 0), drift + reach, _TABLE_SIZE + 1)
+    speeds = (edges[1:] + edges[:-1]) / 2
+    weights = component.transverse_weight(speeds) * (edges[1] - edges[0])
+    error = weights.sum() / component.transverse_mean_square - 1
+    if abs(error) > 1e-4:
+        raise ArithmeticError(f"the integral over the velocities of {component} is off by {error:.1e}")
+    return LinePart(speeds, weights * component.share / total)
+
+
+Winds = tuple[tuple[float, Halo], ...]
+"""The halo as the laboratory sees it over a campaign: pairs of a share of the time and a halo."""

@@ -1,0 +1,57 @@
+"""How a laboratory on Earth moves through the galaxy."""
+
+import warnings
+
+import numpy as np
+
+from .constants import DAY, Array
+
+_UNIX_EPOCH = 2440587.5  # Julian date
+_TT_MINUS_UTC = 69.184  # s; leap seconds yet to come would move the wind by less than 1e-6
+_EQUATORIAL_SPEED = 465.1  # m/s
+
+
+def lab_motion(
+    unix_times: Array, latitude: float, longitude: float, altitude: float, azimuth: float
+) -> tuple[Array, Array]:
+    """The laboratory's axes and its velocity relative to the Sun, in galactic (U, V, W).
+
+    The axes are rows, shape (times, 3, 3), with z along the field, which points to `altitude` and
+    `azimuth`. Angles are in radians. UT1 is taken for UTC (within 0.9 s, or 7e-5 rad) and the
+    ephemeris is Astropy's built-in one, so no table is needed and nothing is ever downloaded.
+    """
+    import erfa
+    from astropy import coordinates, time, units
+
+    days = np.asarray(unix_times) / DAY
+    moments = time.Time(_UNIX_EPOCH, days + _TT_MINUS_UTC / DAY, format="jd", scale="tdb")
+    with warnings.catch_warnings():
+        # Past 2100 the ephemeris warns, but its velocity stays good to metres a second.
+        warnings.simplefilter("ignore", erfa.ErfaWarning)
+        _, orbit = coordinates.get_body_barycentric_posvel("earth", moments, ephemeris="builtin")
+    galactic = coordinates.Galactic(coordinates.CartesianRepresentation(np.eye(3)))
+    galactic_to_celestial = galactic.transform_to(coordinates.ICRS()).cartesian.xyz.value
+    celestial_to_earth = erfa.c2t00b(moments.jd1, moments.jd2, _UNIX_EPOCH, days, 0, 0)
+
+    east = np.array([-np.sin(longitude), np.cos(longitude), 0])
+    up = np.array(
+        [np.cos(longitude) * np.cos(latitude), np.sin(longitude) * np.cos(latitude), np.sin(latitude)]
+    )
+    north = np.cross(up, east)
+    heading = np.cos(azimuth) * north + np.sin(azimuth) * east
+    field = np.cos(altitude) * heading + np.sin(altitude) * up
+    sideways = np.cross(heading, up)
+
+    galactic_to_earth = celestial_to_earth @ galactic_to_celestial
+    axes = np.array([sideways, np.cross(field, sideways), field]) @ galactic_to_earth
+    rotation = _EQUATORIAL_SPEED * np.cos(latitude) * east @ galactic_to_earth
+    return axes, orbit.xyz.to_value(units.m / units.s).T @ galactic_to_celestial + rotation
+
+
+def campaign_times(duration: float, count: int = 1536) -> Array:
+    """Times from the start that sample both the campaign and the time of day evenly."""
+    times = (np.arange(count) + 0.5) * duration / count
+    if duration / count < DAY / 12:
+        return times
+    # Even spacing could fall in step with the day, so each sample takes a prescribed hour.
+    return (np.floor(times / DAY) + np.arange(count) * (np.sqrt(5) - 1) / 2 % 1) * DAY

@@ -1,0 +1,72 @@
+"""The halo as seen from a moving laboratory, and a few winds that stand for a whole campaign."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .constants import SPEED_OF_LIGHT, Array
+from .halo import Component, Halo, Winds
+
+_MOST_WINDS = 12
+
+
+@dataclass(frozen=True)
+class HaloHistory:
+    """Gaussian components in the laboratory's frame at several times, in m/s.
+
+    Shapes: `shares` (components,), `means` (times, components, 3), `covariances` (times, components, 3, 3).
+    """
+
+    density: float
+    shares: Array
+    means: Array
+    covariances: Array
+
+    @classmethod
+    def seen_from(
+        cls, density: float, shares: Array, means: Array, dispersions: Array, axes: Array, velocities: Array
+    ) -> "HaloHistory":
+        """For components at rest-frame `means`, from a laboratory with `axes` and `velocities`."""
+        relative = np.einsum("tij,tcj->tci", axes, means - velocities[:, None])
+        return cls(density, shares, relative, np.einsum("tik,ck,tjk->tcij", axes, dispersions**2, axes))
+
+    def at(self, index: int) -> Halo:
+        parts = zip(self.shares, self.means[index], self.covariances[index], strict=True)
+        return Halo(self.density, tuple(Component.of(*part) for part in parts))
+
+    def correlation(self, phases: Array) -> Array:
+        """⟨v_i v_j exp(i φ v²/2)⟩ in units of c at each of the `phases` φ = m τ; shape (times, phases, 3, 3).
+
+        The gradient's covariance Σ_ij(τ) is the real part of ρ exp(i m τ) times this.
+        """
+        variances, frames = np.linalg.eigh(self.covariances / SPEED_OF_LIGHT**2)
+        mean = np.einsum("tcik,tci->tck", frames, self.means / SPEED_OF_LIGHT)[:, :, None]
+        shrink = 1 / (1 - 1j * phases[:, None] * variances[:, :, None])
+        weight = np.sqrt(shrink).prod(-1) * np.exp(0.5j * phases * (mean**2 * shrink).sum(-1))
+        centre = np.einsum("tcik,tcpk->tcpi", frames, shrink * mean)
+        spread = np.einsum("tcik,tcpk,tcjk->tcpij", frames, shrink * variances[:, :, None], frames)
+        moments = spread + centre[..., :, None] * centre[..., None, :]
+        return np.einsum("c,tcp,tcpij->tpij", self.shares, weight, moments)
+
+    def representative_winds(self) -> Winds:
+        """A few of the times, weighted so that they give the same mean information as all of them.
+
+        The information is a weighted integral of |correlation|² over the lag, so it is enough to match
+        the means of that function. They span few dimensions, and a non-negative fit needs one time each.
+        """
+        from scipy.optimize import nnls
+
+        spreads = np.sqrt(np.linalg.eigvalsh(self.covariances[0])) / SPEED_OF_LIGHT
+        speeds = np.linalg.norm(self.means[0], axis=-1) / SPEED_OF_LIGHT
+        widths = spreads[:, -1] * (spreads[:, -1] + speeds)
+        phases = np.concatenate([[0], np.geomspace(0.1 / widths.max(), 2 / widths.min(), 16)])
+        correlation = self.correlation(phases)
+        power = np.abs(correlation[..., 0, 0] + correlation[..., 1, 1]) ** 2
+        # A slow sweep adds up the lags, and so gives the small power at long ones more weight.
+        features = np.concatenate([power, np.cumsum(power * np.gradient(phases), axis=1)], axis=1)
+        features = features / np.maximum(features.mean(axis=0), 1e-300) - 1
+        features[:, : len(phases)] *= power.mean(axis=0) / power[:, 0].mean()
+        patterns, sizes, _ = np.linalg.svd(features / np.sqrt(len(features)), full_matrices=False)
+        kept = patterns[:, : min(int((sizes > 1e-3).sum()), _MOST_WINDS - 1)].T * np.sqrt(len(features))
+        weights, _ = nnls(np.vstack([np.ones(len(features)), kept]), np.eye(len(kept) + 1)[0])
+        return tuple((float(weights[i] / weights.sum()), self.at(int(i))) for i in np.flatnonzero(weights))
