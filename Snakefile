@@ -1,0 +1,25 @@
+from snakemake.utils import min_version
+
+from hpdwind.workflow.project import MERGED_STAMP, Project
+from hpdwind.workflow.resources import PYTHON
+
+min_version("9.27")
+
+project = Project(workflow)
+mpi = project.resources
+
+
+report: "workflow/report/workflow.rst"
+
+
+include: "workflow/rules/sweep.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        rules.present.output,
+
+
+onerror:
+    print("The run failed: see the first error above. Finished work is kept; run again to go on.")

@@ -1,0 +1,100 @@
+"""The config's experiments, qubits, clock and magnet."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from . import units
+from .base import NestedError, Section
+
+MOST_FIELDS = 1000
+
+
+class Qubits(Section):
+    count: Annotated[float, units.QUBIT_COUNT]
+    """N_q; inf is a perfect readout."""
+    coherence_time: Annotated[float, units.DURATION]
+    modulation: Annotated[float, units.FREQUENCY]
+    """A / 2π."""
+    reference_magnetisation: Annotated[float, units.MAGNETISATION] | None = None
+    """If given, the modulation holds at this magnetisation and scales with the domain's."""
+
+
+class Magnet(Section):
+    variance_at_1s: Annotated[float, units.VARIANCE] = 0.0
+    """White noise: the fractional variance of a 1 s average."""
+    random_walk_at_1s: Annotated[float, units.VARIANCE] = 0.0
+    """The fractional variance gained in 1 s."""
+
+
+class Clock(Magnet):
+    variance_at_1s: Annotated[float, units.VARIANCE] = 3.6e-31
+    """White noise: the fractional variance of a 1 s average."""
+
+
+class Tiles(Section):
+    """Abutting scans, downward from the highest field."""
+
+    highest: Annotated[float, units.FIELD]
+    tiles: Annotated[int, units.count(1, MOST_FIELDS)]
+
+
+class OwnField(Section):
+    """A field with its own time or scan length."""
+
+    field: Annotated[float, units.FIELD]
+    integration_time: Annotated[float, units.DURATION] | None = None
+    scan_duration: Annotated[float, units.DURATION] | None = None
+
+
+def _shape(value: Any) -> str:
+    """Tags the branches of a union. The brackets keep the tags out of error messages."""
+    return "[keys]" if isinstance(value, Mapping | Section) else "[plain]"
+
+
+_FieldEntry = Annotated[
+    Annotated[float, units.FIELD, Tag("[plain]")] | Annotated[OwnField, Tag("[keys]")], Discriminator(_shape)
+]
+_Fields = Annotated[
+    Annotated[list[_FieldEntry], Field(min_length=1, max_length=MOST_FIELDS), Tag("[plain]")]
+    | Annotated[Tiles, Tag("[keys]")],
+    Discriminator(_shape),
+]
+
+
+class Experiment(Section):
+    height: Annotated[float, units.LENGTH]
+    volume: Annotated[float, units.VOLUME]
+    relaxation_time: Annotated[float, units.DURATION]
+    gradient: Annotated[float, units.GRADIENT]
+    """α in B(z) = B0 (1 + αz)."""
+    susceptibility: Annotated[float, units.FRACTION] = 1e-7
+    scan_duration: Annotated[float, units.DURATION] | None = None
+    """The relaxation time by default."""
+    dead_time: Annotated[float, units.PAUSE] = 0.0
+    """Lost between scans; it is part of the integration time."""
+    fields: _Fields
+    """B0 of each field configuration."""
+    integration_time: Annotated[float, units.DURATION]
+    """Fields without a time of their own share what is left equally."""
+
+    @property
+    def listed_fields(self) -> list[OwnField]:
+        """Tiles all start at the highest field here; their own follow from the scan's length."""
+        if isinstance(self.fields, Tiles):
+            return [OwnField.model_construct(field=self.fields.highest)] * self.fields.tiles
+        return [f if isinstance(f, OwnField) else OwnField.model_construct(field=f) for f in self.fields]
+
+    @property
+    def time_shares(self) -> list[float]:
+        own = [(entry.integration_time or 0) / self.integration_time for entry in self.listed_fields]
+        return [share or (1 - sum(own)) / own.count(0) for share in own]
+
+    @model_validator(mode="after")
+    def _times_fit(self) -> "Experiment":
+        shares = np.array(self.time_shares)
+        if shares.sum() > 1 + 1e-6 or shares.min() <= 1e-12:
+            raise NestedError("integration_time", "is too short for the times that the fields ask for")
+        return self

@@ -1,0 +1,143 @@
+"""What all sections of the config share."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    ValidationInfo,
+    WithJsonSchema,
+    model_validator,
+)
+
+from . import units
+
+MOST_POINTS = 5_000_000
+
+Entry = TypeVar("Entry")
+
+
+class NestedError(ValueError):
+    """A problem with a key below the one being validated."""
+
+    def __init__(self, key: str | int, problem: str) -> None:
+        super().__init__(problem)
+        self.key = key
+
+
+def reject_unknown(given: Iterable[Any], known: Iterable[str]) -> None:
+    known = list(known)
+    for key in given:
+        if key not in known:
+            close = difflib.get_close_matches(str(key).lower(), known, n=1, cutoff=0.55)
+            hint = f"did you mean {close[0]!r}?" if close else f"the keys here are {', '.join(known)}"
+            if str(key)[:1].isdigit():
+                hint = "a decimal comma inside {...} splits a number in two: write a point"
+            raise NestedError(str(key), f"unknown key; {hint}")
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if isinstance(data, Mapping):
+            reject_unknown(data, cls.model_fields)
+        return {} if data is None else data
+
+
+def _checked_names(entries: Any) -> Any:
+    if not isinstance(entries, Mapping):
+        return entries
+    for name in map(str, entries):
+        if not name.strip() or not name.isprintable() or len(name) > 200:
+            raise ValueError(f"the name {name[:40]!r} must be 1 to 200 printable characters")
+    named = {str(name): entry for name, entry in entries.items()}
+    if len(named) < len(entries):
+        raise ValueError("two entries have the same name")
+    return named
+
+
+def _beside_config(path: Path, info: ValidationInfo) -> Path:
+    return ((info.context or {}).get("folder", Path()) / path.expanduser()).absolute()
+
+
+Named = Annotated[dict[str, Entry], BeforeValidator(_checked_names), Field(min_length=1)]
+"""Entries under names of the user's choice."""
+
+RelativePath = Annotated[Path, AfterValidator(_beside_config)]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A setting given as a list of values or as {min, max, count, spacing}. It is kept as a sorted tuple."""
+
+    kind: units.Kind
+
+    def parse(self, data: Any) -> "GridValues":
+        if isinstance(data, GridValues):
+            return data
+        if isinstance(data, Mapping):
+            return self._range(data)
+        listed = list(data) if isinstance(data, list | tuple | np.ndarray) else [data]
+        if not listed:
+            raise ValueError("the list is empty")
+        values = sorted({_parse_at(index, self.kind, value) for index, value in enumerate(listed)})
+        return GridValues(values, [self.kind.text(value) for value in values])
+
+    def _range(self, data: Mapping[str, Any]) -> "GridValues":
+        reject_unknown(data, ("min", "max", "count", "spacing"))
+        kinds = {"min": self.kind, "max": self.kind, "count": units.count(1, MOST_POINTS)}
+        for key in kinds.keys() - data.keys():
+            raise NestedError(key, "this key is required")
+        low, high, count = (_parse_at(key, kind, data[key]) for key, kind in kinds.items())
+        spacing = data.get("spacing", "log")
+        if spacing not in ("log", "linear"):
+            raise NestedError("spacing", "must be 'log' or 'linear'")
+        if high < low or (high == low) != (count == 1) or np.isinf(high):
+            raise NestedError("max", "must be finite and above min, or equal to it with a count of 1")
+        if spacing == "log" and low <= 0:
+            raise NestedError("min", "must be above zero, unless the range has 'spacing: linear'")
+        values = (np.geomspace if spacing == "log" else np.linspace)(low, high, int(count))
+        source = {"min": self.kind.text(low), "max": self.kind.text(high), "count": count, "spacing": spacing}
+        return GridValues(np.unique(values.round() if self.kind.whole else values).tolist(), source)
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        schema = {
+            "type": ["array", "object", "string", "number"],
+            "description": f"a list, or {{min, max, count, spacing}}; in units such as {self.kind.unit or 1}",
+        }
+        steps = BeforeValidator(self.parse), PlainSerializer(lambda grid: grid.source), WithJsonSchema(schema)
+        return handler.generate_schema(Annotated[Any, *steps])
+
+
+class GridValues(tuple[float, ...]):
+    """The values of a `Grid`, which remember how to be written down again."""
+
+    source: Any
+
+    def __new__(cls, values: Iterable[float], source: Any = None) -> "GridValues":
+        grid = super().__new__(cls, values)
+        grid.source = source
+        return grid
+
+
+def default_grid(data: Any) -> Any:
+    return Field(data, validate_default=True)
+
+
+def _parse_at(key: str | int, kind: units.Kind, value: Any) -> float:
+    try:
+        return kind.parse(value)
+    except ValueError as error:
+        raise NestedError(key, str(error)) from None

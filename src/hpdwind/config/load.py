@@ -1,0 +1,69 @@
+"""Loading a config, with one clear message for whatever is wrong with it."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from ..errors import InputError
+from .base import NestedError, Section
+from .model import Config
+from .reader import read_yaml
+
+ConfigSource = str | os.PathLike[str] | Mapping[str, Any] | Config
+AnySection = TypeVar("AnySection", bound=Section)
+
+_REPLACED_WHOLE = {"masses", "qubits", "experiments", "sweep"}
+_WORDING = {
+    "missing": "this key is required",
+    "model_type": "must hold keys and values",
+    "dict_type": "must hold names, each with its settings",
+    "list_type": "must be a list, like [a, b]",
+    "too_short": "must not be empty",
+}
+
+
+def load_config(source: ConfigSource, *overrides: Mapping[str, Any]) -> Config:
+    """A config from a YAML file or a mapping. Later `overrides` replace or extend its keys."""
+    if isinstance(source, Config):
+        return source
+    if isinstance(source, Mapping):
+        data, origin = _copied(source), None
+    elif isinstance(source, str | os.PathLike):
+        origin = Path(source)
+        data = read_yaml(origin)
+    else:
+        raise InputError(f"a config is a path or a mapping, not {type(source).__name__}")
+    for override in overrides:
+        for key, value in _copied(override).items():
+            data[key] = value if key in _REPLACED_WHOLE else _merged(data.get(key), value)
+    return validate(Config, data, origin)
+
+
+def validate(model: type[AnySection], data: Any, origin: Path | None = None) -> AnySection:
+    try:
+        return model.model_validate(data, context={"folder": origin.parent if origin else Path()})
+    except ValidationError as error:
+        problem = _describe(error.errors()[0])
+        raise InputError(f"{origin}: {problem}" if origin else problem) from None
+
+
+def _copied(value: Any) -> Any:
+    return {key: _copied(item) for key, item in value.items()} if isinstance(value, Mapping) else value
+
+
+def _merged(base: Any, override: Any) -> Any:
+    if isinstance(base, dict) and isinstance(override, dict):
+        return base | {key: _merged(base.get(key), value) for key, value in override.items()}
+    return override
+
+
+def _describe(error: Any) -> str:
+    cause = error.get("ctx", {}).get("error")
+    path = [*error["loc"], cause.key] if isinstance(cause, NestedError) else error["loc"]
+    steps = [f"[{step}]" if isinstance(step, int) else f".{step}" for step in path]
+    key = "".join(step for step in steps if step not in (".[plain]", ".[keys]")).removeprefix(".")
+    problem = cause or _WORDING.get(error["type"]) or error["msg"].replace("Input should", "must")
+    return f"{key}: {problem}" if key else str(problem)

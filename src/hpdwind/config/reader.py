@@ -1,0 +1,63 @@
+"""YAML in which every value stays text until its setting gives it a meaning."""
+
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ..errors import InputError, warn
+from ..files import read_text
+
+MOST_BYTES = 2**20
+_MOST_VALUES = 200_000
+_DEEPEST = 20
+
+
+def read_yaml(path: Path) -> dict[str, Any]:
+    """YAML 1.1 itself would read `010` as 8 and a name like `no` as false, and keep duplicate keys."""
+    text, certain = read_text(path, MOST_BYTES)
+    if not certain:
+        warn(f"{path} is not UTF-8, and was read as Windows-1252: check any names with accents")
+    try:
+        root = yaml.compose(text, Loader=yaml.SafeLoader)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else "?"
+        raise InputError(f"{path}, line {line}: not valid YAML: {error.problem}") from None
+    except (yaml.YAMLError, RecursionError) as error:
+        raise InputError(f"{path} is not valid YAML: {str(error).splitlines()[0]}") from None
+    if not isinstance(root, yaml.MappingNode):
+        raise InputError(f"{path} must hold keys and values, among them masses, qubits and experiments")
+    return _Builder(path).build(root, 0)
+
+
+class _Builder:
+    def __init__(self, path: Path) -> None:
+        self.path, self.values = path, 0
+
+    def error(self, node: yaml.Node, problem: str) -> InputError:
+        return InputError(f"{self.path}, line {node.start_mark.line + 1}: {problem}")
+
+    def build(self, node: yaml.Node, depth: int) -> Any:
+        self.values += 1
+        if self.values > _MOST_VALUES or depth > _DEEPEST:
+            raise self.error(node, f"too large: the limits are {_MOST_VALUES} values and {_DEEPEST} levels")
+        if isinstance(node, yaml.ScalarNode):
+            return None if node.tag.endswith(":null") else node.value
+        if isinstance(node, yaml.SequenceNode):
+            return [self.build(item, depth + 1) for item in node.value]
+        inherited: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        for key, value in node.value:
+            if not isinstance(key, yaml.ScalarNode):
+                raise self.error(key, "a key must be text; put quotes around a name with brackets or braces")
+            built = self.build(value, depth + 1)
+            if key.tag.endswith(":merge"):
+                for parent in built if isinstance(built, list) else [built]:
+                    if not isinstance(parent, dict):
+                        raise self.error(key, "<< must refer to keys and values")
+                    inherited = parent | inherited
+            elif key.value in own:
+                raise self.error(key, f"duplicate key {key.value!r}")
+            else:
+                own[key.value] = built
+        return inherited | own

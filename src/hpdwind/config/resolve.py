@@ -1,0 +1,149 @@
+"""From the config's settings to the objects of the physics, in SI.
+
+`swept` maps the names of `Sweep` to values that replace the config's own. They may be arrays.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from ..physics.cell import Cell
+from ..physics.constants import GIGA_ELECTRON_VOLT, Array, Number
+from ..physics.halo import Winds
+from ..physics.noise import Readout, Stability
+from ..physics.sky import campaign_times, lab_motion
+from ..physics.winds import HaloHistory
+from .apparatus import Experiment, Qubits, Tiles
+from .base import Section
+from .model import Config
+from .sky import HaloComponent, HaloSettings, Site
+
+Swept = Mapping[str, Any]
+NOTHING_SWEPT: Swept = MappingProxyType({})
+
+
+@dataclass(frozen=True)
+class FieldRun:
+    """All the scans of an experiment at one field."""
+
+    cell: Cell
+    scan_duration: Number
+    scans: Number
+
+    @property
+    def frequency_range(self) -> tuple[Array, Array]:
+        return self.cell.frequency(self.scan_duration), self.cell.frequency(0.0)
+
+
+def field_runs(experiment: Experiment, swept: Swept = NOTHING_SWEPT) -> list[FieldRun]:
+    settings = dict(experiment) | dict(swept)
+    entries = experiment.listed_fields
+    keys = ("height", "volume", "relaxation_time", "gradient", "susceptibility")
+    cell = Cell(field=1.0, **{key: settings[key] for key in keys})
+    usual_duration = settings["relaxation_time" if settings["scan_duration"] is None else "scan_duration"]
+    tile_ratio = cell.frequency(usual_duration) / cell.frequency(0.0)
+    highest = max(entry.field for entry in entries)
+
+    runs = []
+    for index, (entry, share) in enumerate(zip(entries, experiment.time_shares, strict=True)):
+        field = entry.field / highest * swept["highest_field"] if "highest_field" in swept else entry.field
+        if isinstance(experiment.fields, Tiles):
+            field = field * tile_ratio**index
+        duration = swept.get("scan_duration", entry.scan_duration or usual_duration)
+        scans = share * settings["integration_time"] / (duration + settings["dead_time"])
+        runs.append(FieldRun(replace(cell, field=field), duration, scans))
+    return runs
+
+
+def readout_of(qubits: Qubits, readout_noise: str, swept: Swept = NOTHING_SWEPT) -> Readout:
+    return Readout(
+        count=swept.get("qubit_count", qubits.count),
+        coherence_time=swept.get("coherence_time", qubits.coherence_time),
+        modulation=2 * np.pi * swept.get("modulation", qubits.modulation),
+        reference_magnetisation=swept.get("reference_magnetisation", qubits.reference_magnetisation or 0.0),
+        accumulating=readout_noise == "accumulating",
+    )
+
+
+def stability_of(config: Config, swept: Swept = NOTHING_SWEPT) -> Stability:
+    def total(term: str) -> Number:
+        return sum(
+            swept.get(f"{part}_{term}", getattr(getattr(config, part), term)) for part in ("clock", "magnet")
+        )
+
+    return Stability(white=total("variance_at_1s"), random_walk=total("random_walk_at_1s"))
+
+
+class Sky(Section):
+    """All that the wind of a campaign depends on. The `duration` (s) matters only with a site."""
+
+    halo: HaloSettings
+    site: Site | None = None
+    duration: float | None = None
+
+    @classmethod
+    def of(cls, config: Config, experiment: Experiment, swept: Swept = NOTHING_SWEPT) -> "Sky":
+        halo = config.halo.model_copy(
+            update={key: swept[key] for key in ("density", "dispersion") if key in swept}
+        )
+        if "lab_speed" in swept and halo.lab_velocity:
+            scale = swept["lab_speed"] / float(np.linalg.norm(halo.lab_velocity))
+            halo = halo.model_copy(update={"lab_velocity": tuple(scale * v for v in halo.lab_velocity)})
+        if config.site is None:
+            return cls.model_construct(halo=halo)
+        site = config.site.model_copy(
+            update={key: swept[key] for key in ("latitude", "longitude") if key in swept}
+        )
+        duration = swept.get("integration_time", experiment.integration_time)
+        return cls.model_construct(halo=halo, site=site, duration=duration)
+
+    @property
+    def components(self) -> list[HaloComponent]:
+        """In an order that depends on neither their names nor their place in the file."""
+        if self.halo.components:
+            return sorted(self.halo.components.values(), key=lambda part: part.model_dump_json())
+        return [HaloComponent.model_construct(share=1.0, dispersion=(self.halo.dispersion or 0.0,) * 3)]
+
+    @property
+    def identity(self) -> str:
+        parts = [part.model_dump_json() for part in self.components]
+        return self.model_dump_json(exclude={"halo": {"components"}}) + "".join(parts)
+
+    def history(self, unix_times: Array | None = None) -> HaloHistory:
+        """The halo in the laboratory at the given times, or throughout the campaign."""
+        if site := self.site:
+            if unix_times is None:
+                unix_times = site.start.timestamp() + campaign_times(self.duration or 0.0)
+            angles = (
+                site.latitude,
+                site.longitude,
+                site.field_direction.altitude,
+                site.field_direction.azimuth,
+            )
+            axes, velocities = lab_motion(unix_times, *np.radians(angles))
+            velocities = velocities + 1e3 * np.array(site.sun_velocity)
+        else:
+            axes, velocities = np.eye(3)[None], 1e3 * np.array([self.halo.lab_velocity])
+        return HaloHistory.seen_from(
+            density=self.halo.density * GIGA_ELECTRON_VOLT * 1e6,
+            shares=np.array([part.share for part in self.components]),
+            means=1e3 * np.array([part.mean_velocity for part in self.components]),
+            dispersions=1e3 * np.array([part.dispersion for part in self.components]),
+            axes=axes,
+            velocities=velocities,
+        )
+
+    def winds(self) -> Winds:
+        return _winds(self)
+
+    def __hash__(self) -> int:
+        return hash(self.identity)
+
+
+@lru_cache(maxsize=256)
+def _winds(sky: Sky) -> Winds:
+    return sky.history().representative_winds() if sky.site else ((1.0, sky.history().at(0)),)

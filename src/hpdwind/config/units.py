@@ -1,0 +1,157 @@
+"""Quantities as people type them: one number and one unit, never an expression."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import cache
+from numbers import Real
+from typing import Annotated, Any
+
+import pint
+from pydantic import BeforeValidator, PlainSerializer, WithJsonSchema
+
+from ..physics.constants import HERTZ_PER_EV
+
+_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+_FACTOR = r"([A-Za-zμ°_%]+)(?:(?:\^|\*\*)?\(?([+-]?[1-9])\)?)?"
+_UNIT = re.compile(rf"(?:1?\s*/\s*)?{_FACTOR}(?:(?:\s*[*·/]\s*|\s+){_FACTOR}){{0,4}}")
+_INFINITE = {"inf", ".inf", "+inf", "infinity", "infinite", "∞"}
+
+
+@cache
+def _registry() -> pint.UnitRegistry:
+    registry: pint.UnitRegistry = pint.UnitRegistry(on_redefinition="ignore")
+    # Pint's own gauss belongs to the Gaussian system, and does not convert to tesla.
+    registry.define("si_gauss = 1e-4 * tesla")
+    registry.define("solar_mass = 1.98841e30 * kg = Msun")
+    return registry
+
+
+def _plain(text: str) -> str:
+    # NFKC would turn 10² into 102, so powers get their caret first.
+    text = re.sub("[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", r"^\g<0>", text)
+    return unicodedata.normalize("NFKC", text).replace("\u2212", "-").strip()
+
+
+def _split(value: Any) -> tuple[float, str]:
+    if isinstance(value, bool) or not isinstance(value, str | Real):
+        raise ValueError(f"expected a number, not {'an empty value' if value is None else repr(value)[:60]}")
+    text = _plain(str(value))
+    if re.search(r"\d,\s*\d", text):
+        raise ValueError(f"{value!r} has a comma: write a decimal point, and no thousands separators")
+    match = re.fullmatch(rf"({_NUMBER})\s*(.*)", text, flags=re.ASCII)
+    if not match or len(text) > 80 or not math.isfinite(float(match[1])):
+        raise ValueError(f"{text[:80]!r} does not start with a finite number")
+    if match[2] and not _UNIT.fullmatch(match[2]):
+        raise ValueError(f"{value!r} is not one number and one unit; expressions are not evaluated")
+    return float(match[1]), match[2]
+
+
+@cache
+def unit_scale(unit: str, target: str) -> float:
+    """How many of `target` make one `unit`. Frequencies and masses may stand for each other."""
+    registry, text = _registry(), _plain(unit)
+    if not _UNIT.fullmatch(text):
+        raise ValueError(f"{unit!r} is not a unit")
+    quantity, turns = registry.Quantity(1.0), 0
+    for divide, name, power in re.findall(rf"(/?)\s*{_FACTOR}", text):
+        exponent = int(power or 1) * (-1 if divide else 1)
+        name = re.sub(r"^([kmuμn]?|kilo|milli|micro)(G|Gs|[Gg]auss)$", r"\1si_gauss", name)
+        name = {"°": "deg", "Tesla": "T", "Hertz": "Hz"}.get(name, name)
+        try:
+            factor = registry.Quantity(1.0, name)
+        except (pint.PintError, ValueError):
+            raise ValueError(f"the unit {name!r} is unknown") from None
+        root = factor.to_root_units()
+        radians = int(dict(root.unit_items()).get("radian", 0) != 0)
+        if root.dimensionless and not radians:
+            raise ValueError(f"{name!r} is a number, not a unit")
+        quantity, turns = quantity * root**exponent, turns + radians * exponent
+
+    def scale_to(goal: str, value: Any) -> float | None:
+        angle_fits = turns == (goal == "deg") or (goal == "Hz" and turns == 1)
+        if not angle_fits or not value.check(registry.Quantity(1, goal).dimensionality):
+            return None
+        # To Pint a radian is 1, so it would take rad/s for Hz.
+        return float(value.to(goal).magnitude) / (2 * math.pi if goal == "Hz" and turns else 1)
+
+    scale = scale_to(target, quantity)
+    if scale is None and target in ("eV", "GeV/cm^3"):
+        scale = scale_to(target, quantity * registry.Quantity(1, "c^2"))
+    if scale is None and target == "eV" and (hertz := scale_to("Hz", quantity)):
+        scale = hertz / HERTZ_PER_EV
+    if scale is None:
+        raise ValueError(f"the unit {unit!r} does not convert to {target}")
+    return scale
+
+
+@dataclass(frozen=True)
+class Kind:
+    """What a setting measures: the `unit` that it is kept in (none if empty), and its allowed range."""
+
+    unit: str = ""
+    least: float = 1e-60
+    most: float = 1e60
+    whole: bool = False
+
+    def parse(self, value: Any) -> float:
+        if self.most == math.inf and str(value).strip().lower() in _INFINITE:
+            return math.inf
+        number, unit = _split(value)
+        if self.unit and not unit:
+            raise ValueError(f"{value!r} needs a unit, such as {self.unit}")
+        if unit and not self.unit:
+            raise ValueError(f"{value!r} must be a plain number, without a unit")
+        # Rounded, so that 10 cm and 0.1 m are the same number and share their stored results.
+        number = float(f"{number * unit_scale(unit, self.unit):.14g}") + 0.0 if unit else number
+        if self.least > 0 >= number:
+            raise ValueError(f"{value!r} must be above zero")
+        if not self.least <= number <= self.most:
+            side, bound = ("least", self.least) if number < self.least else ("most", self.most)
+            raise ValueError(
+                f"{value!r} is out of range: it must be at {side} {bound:.10g} {self.unit}".strip()
+            )
+        if self.whole and number != int(number):
+            raise ValueError(f"{value!r} must be a whole number")
+        return int(number) if self.whole else number
+
+    def text(self, number: float) -> str | float:
+        if math.isinf(number):
+            return "inf"
+        return f"{number:.14g} {self.unit}" if self.unit else int(number) if self.whole else number
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        schema: dict[str, Any] = {"type": ["number", "string"]}
+        if self.unit:
+            schema = {"type": "string", "description": f"a number and a unit, such as {self.unit}"}
+        steps = BeforeValidator(self.parse), PlainSerializer(self.text, Any), WithJsonSchema(schema)
+        return handler.generate_schema(Annotated[source, *steps])
+
+
+LENGTH = Kind("m", 1e-6, 100)
+VOLUME = Kind("m^3", 1e-18, 1e3)
+DURATION = Kind("s", 1e-12, 1e13)
+PAUSE = Kind("s", 0, 1e13)
+GRADIENT = Kind("1/m", 1e-9, 1e7)
+FIELD = Kind("T", 1e-12, 1e3)
+MAGNETISATION = Kind("T", 1e-30, 1e3)
+FREQUENCY = Kind("Hz", 1e-9, 1e15)
+MASS = Kind("eV", 1e-30, 1)
+DENSITY = Kind("GeV/cm^3", 1e-12, 1e12)
+# The model is not relativistic.
+DISPERSION = Kind("km/s", 0.1, 1e4)
+VELOCITY = Kind("km/s", -1e4, 1e4)
+SPEED = Kind("km/s", 0, 1e4)
+COUPLING = Kind("1/GeV", 0, 1)
+LATITUDE = Kind("deg", -90, 90)
+BEARING = Kind("deg", -360, 360)
+POSITIVE = Kind()
+FRACTION = Kind("", 1e-30, 1)
+VARIANCE = Kind("", 0, 1e-6)
+QUBIT_COUNT = Kind("", 1, math.inf, whole=True)
+SEED = Kind("", 0, 2**53, whole=True)
+
+
+def count(least: int, most: int) -> Kind:
+    return Kind("", least, most, whole=True)

@@ -1,0 +1,51 @@
+"""Spreading work over MPI ranks. No other module knows of MPI."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from .errors import InputError
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+
+@dataclass(frozen=True)
+class World:
+    """The ranks of one job. The default is a single process, without MPI."""
+
+    communicator: Any = None
+
+    @classmethod
+    def join(cls, ranks: int) -> "World":
+        from mpi4py import MPI
+
+        if MPI.COMM_WORLD.size != ranks:
+            library = MPI.Get_library_version().splitlines()[0].split(",")[0].strip("\0")
+            raise InputError(
+                f"expected one MPI world of {ranks} ranks, but this process is in a world of "
+                f"{MPI.COMM_WORLD.size}. The launcher must suit the MPI library ({' '.join(library.split())}); "
+                "set mpi.launcher in the config, for example to 'srun --mpi=pmi2'"
+            )
+        return cls(MPI.COMM_WORLD)
+
+    @property
+    def rank(self) -> int:
+        return self.communicator.rank if self.communicator else 0
+
+    @property
+    def size(self) -> int:
+        return self.communicator.size if self.communicator else 1
+
+    @property
+    def is_root(self) -> bool:
+        return self.rank == 0
+
+    def collect(self, value: Outcome) -> list[Outcome]:
+        """Every rank's value, in the order of the ranks, on every rank."""
+        return self.communicator.allgather(value) if self.communicator else [value]
+
+    def map(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+        """Deal `items` out to the ranks. Every rank gets all outcomes, in the order of the items."""
+        shares = self.collect([function(item) for item in items[self.rank :: self.size]])
+        return [shares[index % self.size][index // self.size] for index in range(len(items))]

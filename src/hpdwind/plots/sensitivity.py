@@ -1,0 +1,156 @@
+"""The projected limits, beside existing bounds."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from ..axion_limits import Exclusion
+from ..physics.constants import HERTZ_PER_EV
+from ..sweep.tables import swept_dimensions
+from .style import COUPLING_LABEL, colour, dashes, literal
+
+# In g_aNN = g_an / 2m_n. All but the first are read from AxionLimits (C. O'Hare).
+NEUTRON_STAR_COOLING = 1.48e-10
+SUPERNOVA_1987A = 5.13e-10
+CASPER_WIND = ((3.35e-12, 1.17e-10, 5.97e-10, 9.33e-7), (1.17e-14, 1.17e-14, 6.76e-14, 5.54e-12))
+QCD_BAND = (8.75e-8 * 0.02, 8.75e-8 * 0.26)  # per eV of mass, from KSVZ to DFSZ
+
+_MHZ_PER_NEV = HERTZ_PER_EV * 1e-15
+_FEWEST_FOR_A_LINE = 8
+
+
+def plot_sensitivity(result: xr.Dataset, ax: Axes, overlays: Sequence[Exclusion] = ()) -> Axes:
+    """A colour for each experiment and a dash for each scenario. A sweep shows as its best curve and range."""
+    masses = result.mass.values * 1e9
+    swept = swept_dimensions(result)
+    best, worst = result.coupling_limit.min(swept), result.coupling_limit.max(swept)
+    span = np.array([masses[0] / 1.25, masses[-1] * 1.25])
+    scattered = len(masses) < _FEWEST_FOR_A_LINE
+    for row, column in np.ndindex(best.shape[:2]):
+        curve = best.values[row, column]
+        finite = np.pad(np.isfinite(curve), 1)
+        alone = finite[1:-1] & (scattered | ~(finite[:-2] | finite[2:]))
+        if not scattered:
+            ax.plot(masses, curve, color=colour(row), linestyle=dashes(column), linewidth=1.6, zorder=5)
+        ax.plot(masses[alone], curve[alone], _marker(column), color=colour(row), markersize=4, zorder=5)
+        if swept:
+            ax.fill_between(
+                masses, curve, worst.values[row, column], color=colour(row), alpha=0.12, linewidth=0
+            )
+
+    values = result.coupling_limit.values[np.isfinite(result.coupling_limit.values)]
+    ax.set(xscale="log", yscale="log", xlim=span, xlabel="Axion mass $m_a$ [neV]", ylabel=COUPLING_LABEL)
+    ax.set_ylim(
+        min(QCD_BAND[0] * span[0] * 1e-9, values.min(initial=1) / 3), max(3e-9, 2 * values.max(initial=0))
+    )
+    _add_frequency_axis(ax)
+    _draw_context(ax, span)
+
+    handles = [
+        Line2D([], [], color=colour(i), label=literal(name))
+        for i, name in enumerate(result.experiment.values)
+    ]
+    for index, name in enumerate(result.qubits.values):
+        look: dict[str, Any] = (
+            {"linestyle": "", "marker": _marker(index)} if scattered else {"linestyle": dashes(index)}
+        )
+        handles.append(Line2D([], [], color="0.4", label=f"{literal(name)} qubits", **look))
+    for index, overlay in enumerate(overlays):
+        shade = colour(result.experiment.size + index)
+        handles += ax.plot(np.array(overlay.masses) * 1e9, overlay.couplings, color=shade, linewidth=0.9)
+        handles[-1].set_label(literal(overlay.label))
+    title = "Expected 95% limit" + (f"; best curve and range over {', '.join(swept)}" if swept else "")
+    # With few entries, the experiments get a column to themselves.
+    columns = 2 if len(handles) <= 2 * result.experiment.size else 3
+    ax.legend(
+        handles=handles,
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.11),
+        ncols=columns,
+        frameon=False,
+        fontsize=9,
+        title=title,
+        title_fontsize=9,
+    )
+    return ax
+
+
+def _marker(index: int) -> str:
+    return "os^Dv"[index % 5]
+
+
+def _add_frequency_axis(ax: Axes) -> None:
+    top = ax.secondary_xaxis(
+        "top", functions=(lambda m: np.multiply(m, _MHZ_PER_NEV), lambda f: np.divide(f, _MHZ_PER_NEV))
+    )
+    top.set_xlabel("Frequency [MHz]")
+    decades = np.log10(ax.get_xlim()[1] / ax.get_xlim()[0])
+    for axis in (ax.xaxis, top.xaxis):
+        steps = tuple(range(1, 10)) if decades < 0.7 else (1, 2, 5) if decades < 3 else (1,)
+        axis.set_major_locator(ticker.LogLocator(subs=steps))
+        axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+        axis.set_minor_formatter(ticker.NullFormatter())
+    ax.tick_params(which="both", right=True)
+
+
+def _draw_context(ax: Axes, span: np.ndarray) -> None:
+    def note(mass: float, coupling: float, text: str, shade: str, slope: float = 0, **place: Any) -> None:
+        angle = np.degrees(np.arctan(slope * coupling / mass))
+        ax.text(
+            mass,
+            coupling,
+            text,
+            color=shade,
+            fontsize=8,
+            rotation=angle,
+            transform_rotates_text=True,
+            rotation_mode="anchor",
+            clip_on=True,
+            **place,
+        )
+
+    left = span[0] * (span[1] / span[0]) ** 0.015
+    for bound, text in (
+        (NEUTRON_STAR_COOLING, "Neutron-star cooling (Beznogov et al. 2018)"),
+        (SUPERNOVA_1987A, "SN 1987A (Carenza et al. 2019)"),
+    ):
+        ax.axhspan(bound, 1e30, color="0.5", alpha=0.16, linewidth=0)
+        ax.axhline(bound, color="0.5", linewidth=0.6)
+        note(left, bound * 1.12, text, "0.25", va="bottom")
+
+    masses, couplings = np.array(CASPER_WIND[0]) * 1e9, np.array(CASPER_WIND[1])
+    ax.plot(masses, couplings, color="#7B3294", linewidth=1, linestyle="-.")
+    if masses[-2] < left < masses[-1] / 2:
+        slope = np.log(couplings[-1] / couplings[-2]) / np.log(masses[-1] / masses[-2])
+        below = couplings[-2] * (left / masses[-2]) ** slope / 1.25
+        note(left, below, "CASPEr-Wind projection (Jackson Kimball et al. 2017)", "#7B3294", slope, va="top")
+    elif span[0] < masses[-1] and span[1] > masses[0]:
+        start = max(left, masses[0])
+        note(
+            start,
+            np.interp(start, masses, couplings) / 1.25,
+            "CASPEr-Wind (Jackson Kimball et al. 2017)",
+            "#7B3294",
+            va="top",
+        )
+
+    ax.fill_between(
+        span, QCD_BAND[0] * span * 1e-9, QCD_BAND[1] * span * 1e-9, color="#E6B800", alpha=0.45, linewidth=0
+    )
+    middle = np.sqrt(QCD_BAND[0] * QCD_BAND[1]) * left * 1e-9
+    note(left, middle, "QCD axion, KSVZ to DFSZ", "#5C4A00", 1, va="center")
+    ax.text(
+        0.99,
+        0.012,
+        "SN 1987A, CASPEr-Wind and QCD values via AxionLimits (C. O'Hare)",
+        transform=ax.transAxes,
+        ha="right",
+        va="bottom",
+        fontsize=6.5,
+        color="0.35",
+    )

@@ -1,0 +1,40 @@
+"""What all figures share."""
+
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from ..files import atomic_path
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#000000", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+DASHES = ("-", "--", ":", "-.")
+ONE_SIGMA, TWO_SIGMA = "#7FC97F", "#F7E98E"
+COUPLING_LABEL = r"$g_{aNN}$ [GeV$^{-1}$]"
+
+
+def new_figure(width: float, height: float) -> Figure:
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def save_figure(figure: Figure, *paths: Path) -> None:
+    from matplotlib import rc_context
+
+    for path in paths:
+        # Journals refuse Matplotlib's default Type 3 fonts.
+        with atomic_path(path) as temporary, rc_context({"pdf.fonttype": 42}):
+            figure.savefig(temporary, dpi=150)
+
+
+def literal(name: object) -> str:
+    """A user's name as Matplotlib text: no mathematics, and not hidden from a legend."""
+    text = str(name).replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def dashes(index: int) -> str | tuple[int, tuple[int, ...]]:
+    return DASHES[index] if index < len(DASHES) else (0, (5, 1, *(1, 1) * (index - 2)))

@@ -1,0 +1,1 @@
+"""The sweep: its points, the jobs that compute them, their shards, and the merged result."""

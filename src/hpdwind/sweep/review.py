@@ -1,0 +1,91 @@
+"""What is wrong or doubtful in a config as a whole, and which masses it covers."""
+
+import numpy as np
+
+from ..config.model import Config
+from ..config.resolve import FieldRun, readout_of, stability_of
+from ..errors import InputError, warn
+from ..physics.constants import HIGHEST_STABLE_FIELD, RADIANS_PER_SECOND_PER_EV
+from .layout import Layout
+
+MOST_SAMPLES = 100_000_000
+"""In one scan; the window around a resonance can be the whole scan."""
+
+LONGEST_SCAN = 20
+"""In relaxation times. By then 2e-9 of the magnons are left."""
+
+MOST_KEPT = 256
+
+
+def mass_text(low: float, high: float, digits: int = 5) -> str:
+    return f"{low * 1e9:.{digits}g} to {high * 1e9:.{digits}g} neV"
+
+
+def mass_range(run: FieldRun) -> tuple[float, float]:
+    """The masses (eV) that a field's scan crosses, at any of the swept settings."""
+    low, high = run.frequency_range
+    return float(low.min()) / RADIANS_PER_SECOND_PER_EV, float(high.max()) / RADIANS_PER_SECOND_PER_EV
+
+
+def covered(runs: list[FieldRun]) -> list[tuple[float, float]]:
+    stretches: list[tuple[float, float]] = []
+    for low, high in sorted(map(mass_range, runs)):
+        if stretches and low <= stretches[-1][1] * (1 + 1e-12):
+            stretches[-1] = stretches[-1][0], max(high, stretches[-1][1])
+        else:
+            stretches.append((low, high))
+    return stretches
+
+
+def gaps(runs: list[FieldRun], lowest: float, highest: float) -> list[tuple[float, float]]:
+    edges = [-np.inf, *(edge for stretch in covered(runs) for edge in stretch), np.inf]
+    between = zip(edges[::2], edges[1::2], strict=True)
+    return [
+        (max(low, lowest), min(high, highest)) for low, high in between if low < highest and high > lowest
+    ]
+
+
+def warn_of_strong_field(name: str, runs: list[FieldRun]) -> None:
+    top = max(float(np.max(run.cell.top_field)) for run in runs)
+    if top > HIGHEST_STABLE_FIELD * (1 + 1e-9):
+        warn(
+            f"experiments.{name}.fields: the field reaches {top:.6g} T at the top of the cell, "
+            f"above the {HIGHEST_STABLE_FIELD} T that the domain tolerates"
+        )
+
+
+def review(config: Config) -> Layout:
+    """Refuse what cannot be computed, and warn of what may not be meant."""
+    layout = Layout(config)
+    if config.keep_covariances and Layout(config, config.keep_covariances).size > MOST_KEPT:
+        raise InputError(
+            f"keep_covariances: its masses × sweep × experiments × fields × qubits may be at most {MOST_KEPT}"
+        )
+    cadence_key = "sweep.fixed_cadence" if "fixed_cadence" in layout.swept else "cadence"
+    cadence = layout.swept.get("fixed_cadence", config.cadence)
+    for name, qubits in config.qubits.items():
+        perfect = np.isinf(readout_of(qubits, config.readout_noise, layout.swept).count)
+        if np.any(perfect & (stability_of(config, layout.swept).white == 0) & (cadence == 0)):
+            raise InputError(
+                f"clock.variance_at_1s: must be above zero, or the perfect readout {name!r} has no best cadence"
+            )
+    for name, runs in layout.runs.items():
+        for run in runs:
+            if np.any(run.scan_duration > LONGEST_SCAN * run.cell.relaxation_time):
+                raise InputError(f"experiments.{name}.scan_duration: at most {LONGEST_SCAN} relaxation times")
+            if np.any(cadence * run.scan_duration > MOST_SAMPLES):
+                raise InputError(
+                    f"{cadence_key}: a window of {name!r} could hold {np.max(cadence * run.scan_duration):.3g} "
+                    f"samples; the limit is {MOST_SAMPLES:.0e}"
+                )
+    for name, runs in layout.runs.items():
+        warn_of_strong_field(name, runs)
+        stretches = covered(runs)
+        if not any(np.any((layout.masses >= low) & (layout.masses <= high)) for low, high in stretches):
+            ranges = ", ".join(mass_text(*stretch) for stretch in stretches)
+            warn(f"experiment {name!r} crosses none of the masses; it covers {ranges}")
+        if any(np.any((cadence > 0) & (cadence * run.scan_duration <= 1)) for run in runs):
+            warn(f"{cadence_key}: too slow for two samples in a scan of {name!r}, which then gives no limit")
+        if any(np.any(run.scans < 1 - 1e-9) for run in runs):
+            warn(f"experiments.{name}.integration_time: leaves a field less than one whole scan")
+    return layout

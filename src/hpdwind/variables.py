@@ -1,0 +1,20 @@
+"""Labelled variables for result files: each has `units` and a `long_name`."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .physics.constants import HERTZ_PER_EV, Array
+
+
+def variable(dimensions: str | Sequence[Hashable], values: Any, units: str, long_name: str) -> xr.Variable:
+    return xr.Variable(dimensions, np.array(values), {"units": units, "long_name": long_name})
+
+
+def mass_coordinates(masses: Array) -> dict[str, xr.Variable]:
+    return {
+        "mass": variable("mass", masses, "eV", "axion mass"),
+        "frequency": variable("mass", masses * HERTZ_PER_EV, "Hz", "Compton frequency"),
+    }
