@@ -1,6 +1,7 @@
 from snakemake.utils import min_version
 
-from hpdwind.workflow.project import MERGED_STAMP, Project
+from hpdwind.workflow.frozen import MERGED_STAMP, SIMULATED_SCANS
+from hpdwind.workflow.project import Project
 from hpdwind.workflow.resources import PYTHON
 
 min_version("9.27")
@@ -13,6 +14,8 @@ report: "workflow/report/workflow.rst"
 
 
 include: "workflow/rules/sweep.smk"
+include: "workflow/rules/studies.smk"
+include: "workflow/rules/search.smk"
 
 
 rule all:

@@ -13,6 +13,20 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="A YAML config.")]
 
 
+Output = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
+Experiment = Annotated[str | None, typer.Option(help="Which experiment, if the config has several.")]
+Qubits = Annotated[str | None, typer.Option(help="Which qubit scenario, if the config has several.")]
+Field = Annotated[str | None, typer.Option(help="Which field: its number from 0, or its B0, like '0.05 T'.")]
+
+
+def _keep_inputs(outputs: list[Path], inputs: list[Path]) -> None:
+    for output in outputs:
+        if output.is_dir():
+            raise InputError(f"{output} is a folder; name a file to write")
+        if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
+            raise InputError(f"{output} is also an input, and would be overwritten; name another output")
+
+
 def main() -> None:
     with plain_messages():
         app()
@@ -61,6 +75,83 @@ def check(config: ConfigPath) -> None:
     from .sweep.coverage import describe_coverage
 
     print(describe_coverage(load_config(config)))
+
+
+@app.command()
+def simulate(
+    config: ConfigPath,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="A NetCDF file; or NAME.csv, for one file a scan.")
+    ],
+    scans: Annotated[int | None, typer.Option(help="How many scans.")] = None,
+    seed: Annotated[int | None, typer.Option(help="Of the random numbers.")] = None,
+    mass: Annotated[str | None, typer.Option(help="Of an axion to inject, like '73 neV'.")] = None,
+    coupling: Annotated[str | None, typer.Option(help="Of that axion, like '1e-11 / GeV'.")] = None,
+    experiment: Experiment = None,
+    qubits: Qubits = None,
+    field: Field = None,
+) -> None:
+    """Write synthetic scans. The options override the config's `simulate` and `select`."""
+    from .config.load import flags, load_config
+    from .simulation.scans import write_simulation
+
+    _keep_inputs([output], [config])
+    axion = flags(axion={"mass": mass, "coupling": coupling})["axion"] or None
+    overrides = flags(
+        select={"experiment": experiment, "qubits": qubits, "field": field},
+        simulate={"scans": scans, "seed": seed, "axion": axion},
+    )
+    first, *more = write_simulation(load_config(config, overrides), output)
+    print(f"Wrote {first}" + (f" to {more[-1]}" if more else ""))
+
+
+@app.command()
+def search(
+    config: ConfigPath,
+    data: Annotated[list[Path], typer.Argument(help="NetCDF or HDF5 files, or one CSV file a scan.")],
+    output: Output,
+    experiment: Experiment = None,
+    qubits: Qubits = None,
+    field: Field = None,
+    noise: Annotated[str | None, typer.Option(help="The noise level to use: 'model' or 'measured'.")] = None,
+) -> None:
+    """Search scans for an axion. Writes the result as NetCDF, and its plot beside it as PNG."""
+    from .files import write_dataset
+    from .inference.search import pipeline
+    from .inference.search.result import describe
+    from .plots import search as plots
+    from .plots.style import new_figure, save_figure
+
+    plot = output.with_suffix(".png") if output.suffix != ".png" else output.with_suffix(".plot.png")
+    _keep_inputs([output, plot], [config, *data])
+    result = pipeline.search(config, data, experiment=experiment, qubits=qubits, field=field, noise=noise)
+    write_dataset(result, output)
+    figure = new_figure()
+    plots.search(result, figure)
+    save_figure(figure, plot)
+    print(describe(result))
+
+
+@app.command()
+def plan(
+    config: ConfigPath,
+    output: Output,
+    most_fields: Annotated[int | None, typer.Option(help="The most fields to use; 20 by default.")] = None,
+    experiment: Annotated[str | None, typer.Option(help="Plan only this experiment.")] = None,
+    qubits: Annotated[
+        str | None, typer.Option(help="The scenario to plan for; the first by default.")
+    ] = None,
+) -> None:
+    """Write a config whose fields, scan lengths and times give the lowest worst limit over the masses."""
+    from . import planning
+    from .config.load import flags, load_config
+    from .config.writer import write_yaml
+
+    _keep_inputs([output], [config])
+    overrides = flags(select={"experiment": experiment, "qubits": qubits}, plan={"most_fields": most_fields})
+    planned = planning.plan(load_config(config, overrides))
+    write_yaml(output, planned.settings, f"Written by hpdwind plan.\n{planned.report}")
+    print(planned.report)
 
 
 @app.command()

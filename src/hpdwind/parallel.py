@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from .errors import InputError
+from .physics.constants import Array
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -44,6 +45,16 @@ class World:
     def collect(self, value: Outcome) -> list[Outcome]:
         """Every rank's value, in the order of the ranks, on every rank."""
         return self.communicator.allgather(value) if self.communicator else [value]
+
+    def fold(self, array: Array, merge: Callable[[Array, Array], None]) -> None:
+        """Merge every rank's `array` into the root's, in place. The root holds one other at a time."""
+        if not self.is_root:
+            self.communicator.Send(array, dest=0)
+            return
+        for rank in range(1, self.size):
+            received = array.copy()
+            self.communicator.Recv(received, source=rank)
+            merge(array, received)
 
     def map(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
         """Deal `items` out to the ranks. Every rank gets all outcomes, in the order of the items."""

@@ -21,6 +21,8 @@ rule shard:
         runtime=mpi.shard_minutes,
     params:
         python=mpi.python,
+    message:
+        "Computing shard {wildcards.name}"
     shell:
         "{params.python} hpdwind.sweep.worker {input.job} {output} {resources.tasks} 2>&1 | tee {log}"
 
@@ -29,7 +31,7 @@ rule merge:
     """Replaces results/sensitivity.nc in one step. As a declared output it would be deleted first."""
     input:
         shards=project.shards,
-        settings=project.frozen("sweep"),
+        settings=project.sweep_settings,
     output:
         touch(MERGED_STAMP),
     log:
@@ -39,6 +41,8 @@ rule merge:
         "../../envs/environment.yaml"
     params:
         python=PYTHON,
+    message:
+        "Merging the shards into results/sensitivity.nc"
     shell:
         "{params.python} -m hpdwind.workflow.steps merge {input.settings} 2>&1 | tee {log}"
 
@@ -67,5 +71,7 @@ rule present:
         "../../envs/environment.yaml"
     params:
         python=PYTHON,
+    message:
+        "Drawing the figure and writing the tables"
     shell:
         "{params.python} -m hpdwind.workflow.steps present {output} {input.overlays} 2>&1 | tee {log}"

@@ -12,7 +12,7 @@ from .base import NestedError, Section
 from .model import Config
 from .reader import read_yaml
 
-ConfigSource = str | os.PathLike[str] | Mapping[str, Any] | Config
+ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 AnySection = TypeVar("AnySection", bound=Section)
 
 _REPLACED_WHOLE = {"masses", "qubits", "experiments", "sweep"}
@@ -27,8 +27,6 @@ _WORDING = {
 
 def load_config(source: ConfigSource, *overrides: Mapping[str, Any]) -> Config:
     """A config from a YAML file or a mapping. Later `overrides` replace or extend its keys."""
-    if isinstance(source, Config):
-        return source
     if isinstance(source, Mapping):
         data, origin = _copied(source), None
     elif isinstance(source, str | os.PathLike):
@@ -40,6 +38,11 @@ def load_config(source: ConfigSource, *overrides: Mapping[str, Any]) -> Config:
         for key, value in _copied(override).items():
             data[key] = value if key in _REPLACED_WHOLE else _merged(data.get(key), value)
     return validate(Config, data, origin)
+
+
+def flags(**sections: Mapping[str, object]) -> dict[str, dict[str, object]]:
+    """An override from optional arguments: those that are None leave the config as it is."""
+    return {name: {k: v for k, v in values.items() if v is not None} for name, values in sections.items()}
 
 
 def validate(model: type[AnySection], data: Any, origin: Path | None = None) -> AnySection:

@@ -9,10 +9,25 @@ from ..files import FORMAT_VERSION
 from . import units
 from .apparatus import Clock, Experiment, Magnet, Qubits
 from .base import Grid, GridValues, Named, NestedError, RelativePath, Section
+from .search import Search, Select, Simulate, Validation
 from .sky import HaloSettings, Site
+from .studies import Crosschecks, Studies
 
 OPTIMAL = 0.0
 """The cadence that stands for `optimal`."""
+
+
+FURTHER_SECTIONS = {
+    "overlays",
+    "mpi",
+    "studies",
+    "crosschecks",
+    "select",
+    "simulate",
+    "search",
+    "validation",
+    "plan",
+}
 
 
 def _cadence(value: Any) -> float:
@@ -83,6 +98,10 @@ class Mpi(Section):
     """By default mpiexec, or 'srun --mpi=pmi2' on a cluster."""
 
 
+class Planning(Section):
+    most_fields: Annotated[int, units.count(1, 200)] = 20
+
+
 class Config(Section):
     """The settings of hpdwind. config/README.md explains each key."""
 
@@ -100,6 +119,13 @@ class Config(Section):
     keep_covariances: Annotated[GridValues, Grid(units.MASS)] | None = None
     overlays: dict[str, Overlay] = Field(default_factory=dict)
     mpi: Mpi = Mpi()
+    studies: Studies = Studies()
+    crosschecks: Crosschecks = Crosschecks()
+    select: Select = Select()
+    simulate: Simulate = Simulate()
+    search: Search = Search()
+    validation: Validation = Validation()
+    plan: Planning = Planning()
 
     @model_validator(mode="before")
     @classmethod
@@ -136,9 +162,9 @@ class Config(Section):
                 raise NestedError(f"sweep.{name}", f"needs {need}")
         return self
 
-    def as_json(self) -> str:
-        return json.dumps(self.plain(), ensure_ascii=False)
+    def plain(self, *sections: str) -> dict[str, Any]:
+        """As data that loads again: all that the forecast depends on, and the given further `sections`."""
+        return self.model_dump(mode="json", exclude_none=True, exclude=FURTHER_SECTIONS - set(sections))
 
-    def plain(self, *keys: str) -> dict[str, Any]:
-        """As data that loads to the same config: all of it, or the given top-level `keys`."""
-        return self.model_dump(mode="json", exclude_none=True, include=set(keys) or None)
+    def as_json(self, *sections: str) -> str:
+        return json.dumps(self.plain(*sections), ensure_ascii=False)

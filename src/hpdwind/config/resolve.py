@@ -11,19 +11,30 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from ..physics.cell import Cell
 from ..physics.constants import GIGA_ELECTRON_VOLT, Array, Number
-from ..physics.halo import Winds
+from ..physics.halo import Halo, Winds
 from ..physics.noise import Readout, Stability
 from ..physics.sky import campaign_times, lab_motion
 from ..physics.winds import HaloHistory
 from .apparatus import Experiment, Qubits, Tiles
-from .base import Section
+from .base import Entry, Section
 from .model import Config
 from .sky import HaloComponent, HaloSettings, Site
 
 Swept = Mapping[str, Any]
 NOTHING_SWEPT: Swept = MappingProxyType({})
+
+
+def choose(entries: Mapping[str, Entry], name: str | None, setting: str) -> Entry:
+    """The entry that `setting` names, or the only one."""
+    if name is None and len(entries) == 1:
+        return next(iter(entries.values()))
+    if name is None or name not in entries:
+        problem = "choose one of" if name is None else f"{name!r} is not among"
+        raise InputError(f"{setting}: {problem} {', '.join(map(repr, entries))}")
+    return entries[name]
 
 
 @dataclass(frozen=True)
@@ -32,6 +43,8 @@ class FieldRun:
 
     cell: Cell
     scan_duration: Number
+    period: Number
+    """From the start of one scan to the start of the next."""
     scans: Number
 
     @property
@@ -54,8 +67,9 @@ def field_runs(experiment: Experiment, swept: Swept = NOTHING_SWEPT) -> list[Fie
         if isinstance(experiment.fields, Tiles):
             field = field * tile_ratio**index
         duration = swept.get("scan_duration", entry.scan_duration or usual_duration)
-        scans = share * settings["integration_time"] / (duration + settings["dead_time"])
-        runs.append(FieldRun(replace(cell, field=field), duration, scans))
+        period = duration + settings["dead_time"]
+        scans = share * settings["integration_time"] / period
+        runs.append(FieldRun(replace(cell, field=field), duration, period, scans))
     return runs
 
 
@@ -139,6 +153,15 @@ class Sky(Section):
 
     def winds(self) -> Winds:
         return _winds(self)
+
+    def halo_at(self, unix_time: float | None) -> Halo:
+        """Without a time or a site, the one of the campaign's winds that is nearest their mean strength."""
+        if self.site and unix_time is not None:
+            return self.history(np.array([unix_time])).at(0)
+        mean = sum(share * halo.transverse_mean_square for share, halo in self.winds())
+        return min(
+            (halo for _, halo in self.winds()), key=lambda halo: abs(halo.transverse_mean_square - mean)
+        )
 
     def __hash__(self) -> int:
         return hash(self.identity)

@@ -21,9 +21,11 @@ def _one_or_three(value: Any) -> Any:
     return _three(value) if isinstance(value, list | tuple) else [value] * 3
 
 
-def _utc(value: Any) -> datetime:
+def utc(value: Any) -> datetime:
     try:
-        moment = datetime.fromisoformat(value.isoformat() if isinstance(value, date) else value.strip())
+        moment = datetime.fromisoformat(
+            value.isoformat() if isinstance(value, date) else value.strip().removesuffix("UTC").strip()
+        )
     except (AttributeError, ValueError):
         raise ValueError(f"{value!r} must be a date like 2027-01-31, or 2027-01-31T18:00") from None
     if not 1950 <= moment.year <= 2099:
@@ -80,7 +82,7 @@ class Site(Section):
     latitude: Annotated[float, units.LATITUDE]
     longitude: Annotated[float, units.BEARING]
     """East of Greenwich."""
-    start: Annotated[datetime, BeforeValidator(_utc)]
+    start: Annotated[datetime, BeforeValidator(utc)]
     """Of the campaign, in UTC unless it has an offset."""
     field_direction: Direction = Direction()
     """Vertical by default."""

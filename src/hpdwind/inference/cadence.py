@@ -13,6 +13,7 @@ FLOOR_MARGIN = 1.01
 """With a perfect readout, the best cadence is the lowest whose limit is within this factor of the floor."""
 
 _PARABOLA_STEP = 0.1  # in ln Δt
+_WALK_STEP = 0.3
 _JUST_ABOVE = 1 + 1e-9
 
 
@@ -108,13 +109,19 @@ def _maximise(curve: Callable[[float], float], start: float, low: float, high: f
     # A hair inside, so that rounding cannot carry Δt to the other side of T_q.
     low, high = low + 1e-12, max(high - 1e-12, low + 1e-12)
     middle = float(np.clip(start, low, high))
-    left, right = max(middle - 0.3, low), min(middle + 0.3, high)
-    while right < high and curve(right) > curve(middle):
-        left, middle, right = middle, right, min(right + 0.4, high)
-    while left > low and curve(left) > curve(middle):
-        left, middle, right = max(left - 0.4, low), left, middle
+    # Plateaus and the ends of the scan make several peaks, so walk on until half the best is lost.
+    # Toward short intervals, which are costly, a plateau holds nothing more.
+    visited = [middle]
+    while visited[-1] < high and curve(visited[-1]) > max(map(curve, visited)) - np.log(2):
+        visited.append(min(visited[-1] + _WALK_STEP, high))
+    while visited[0] > low and curve(visited[0]) > max(map(curve, visited)) - np.log(2):
+        visited.insert(0, max(visited[0] - _WALK_STEP, low))
+        if abs(curve(visited[0]) - curve(visited[1])) < 1e-3 and visited[0] < middle - 2 * _WALK_STEP:
+            break
+    middle = max(visited, key=curve)
+    left, right = max(middle - _WALK_STEP, low), min(middle + _WALK_STEP, high)
     found = minimize_scalar(lambda x: -curve(x), bounds=(left, right), options={"xatol": 0.01})
-    best = max((left, middle, right, float(found.x)), key=curve)
+    best = max(middle, float(found.x), key=curve)
     return best, curve(best)
 
 

@@ -5,23 +5,18 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from ..axion_limits import Exclusion
+from ..bounds import CASPER_MASSES, NEUTRON_STAR_COOLING, QCD_BAND, SUPERNOVA_1987A, casper_wind
 from ..physics.constants import HERTZ_PER_EV
 from ..sweep.tables import swept_dimensions
-from .style import COUPLING_LABEL, colour, dashes, literal
-
-# In g_aNN = g_an / 2m_n. All but the first are read from AxionLimits (C. O'Hare).
-NEUTRON_STAR_COOLING = 1.48e-10
-SUPERNOVA_1987A = 5.13e-10
-CASPER_WIND = ((3.35e-12, 1.17e-10, 5.97e-10, 9.33e-7), (1.17e-14, 1.17e-14, 6.76e-14, 5.54e-12))
-QCD_BAND = (8.75e-8 * 0.02, 8.75e-8 * 0.26)  # per eV of mass, from KSVZ to DFSZ
+from .style import COUPLING_LABEL, colour, dashes, literal, plain_log_ticks
 
 _MHZ_PER_NEV = HERTZ_PER_EV * 1e-15
 _FEWEST_FOR_A_LINE = 8
+_CASPER_COLOUR = "#7B3294"
 
 
 def plot_sensitivity(result: xr.Dataset, ax: Axes, overlays: Sequence[Exclusion] = ()) -> Axes:
@@ -89,12 +84,8 @@ def _add_frequency_axis(ax: Axes) -> None:
         "top", functions=(lambda m: np.multiply(m, _MHZ_PER_NEV), lambda f: np.divide(f, _MHZ_PER_NEV))
     )
     top.set_xlabel("Frequency [MHz]")
-    decades = np.log10(ax.get_xlim()[1] / ax.get_xlim()[0])
-    for axis in (ax.xaxis, top.xaxis):
-        steps = tuple(range(1, 10)) if decades < 0.7 else (1, 2, 5) if decades < 3 else (1,)
-        axis.set_major_locator(ticker.LogLocator(subs=steps))
-        axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
-        axis.set_minor_formatter(ticker.NullFormatter())
+    top.set_xlim(np.multiply(ax.get_xlim(), _MHZ_PER_NEV).tolist())
+    plain_log_ticks(ax.xaxis, top.xaxis)
     ax.tick_params(which="both", right=True)
 
 
@@ -123,21 +114,16 @@ def _draw_context(ax: Axes, span: np.ndarray) -> None:
         ax.axhline(bound, color="0.5", linewidth=0.6)
         note(left, bound * 1.12, text, "0.25", va="bottom")
 
-    masses, couplings = np.array(CASPER_WIND[0]) * 1e9, np.array(CASPER_WIND[1])
-    ax.plot(masses, couplings, color="#7B3294", linewidth=1, linestyle="-.")
-    if masses[-2] < left < masses[-1] / 2:
-        slope = np.log(couplings[-1] / couplings[-2]) / np.log(masses[-1] / masses[-2])
-        below = couplings[-2] * (left / masses[-2]) ** slope / 1.25
-        note(left, below, "CASPEr-Wind projection (Jackson Kimball et al. 2017)", "#7B3294", slope, va="top")
-    elif span[0] < masses[-1] and span[1] > masses[0]:
-        start = max(left, masses[0])
-        note(
-            start,
-            np.interp(start, masses, couplings) / 1.25,
-            "CASPEr-Wind (Jackson Kimball et al. 2017)",
-            "#7B3294",
-            va="top",
+    corners = np.array(CASPER_MASSES)
+    ax.plot(corners * 1e9, casper_wind(corners), color=_CASPER_COLOUR, linewidth=1, linestyle="-.")
+    start = max(left, corners[0] * 1e9)
+    here, further = casper_wind(start * np.array([1e-9, 1.1e-9]))
+    if np.isfinite(further):
+        text, slope = (
+            "CASPEr-Wind projection (Jackson Kimball et al. 2017)",
+            np.log(further / here) / np.log(1.1),
         )
+        note(start, here / 1.25, text, _CASPER_COLOUR, slope, va="top")
 
     ax.fill_between(
         span, QCD_BAND[0] * span * 1e-9, QCD_BAND[1] * span * 1e-9, color="#E6B800", alpha=0.45, linewidth=0

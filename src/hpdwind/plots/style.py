@@ -1,7 +1,12 @@
 """What all figures share."""
 
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+import xarray as xr
+from matplotlib import ticker
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from ..files import atomic_path
@@ -13,7 +18,7 @@ ONE_SIGMA, TWO_SIGMA = "#7FC97F", "#F7E98E"
 COUPLING_LABEL = r"$g_{aNN}$ [GeV$^{-1}$]"
 
 
-def new_figure(width: float, height: float) -> Figure:
+def new_figure(width: float = 7, height: float = 5.4) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
 
 
@@ -36,5 +41,20 @@ def colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
 
 
-def dashes(index: int) -> str | tuple[int, tuple[int, ...]]:
+def dashes(index: int) -> Any:
     return DASHES[index] if index < len(DASHES) else (0, (5, 1, *(1, 1) * (index - 2)))
+
+
+def plain_log_ticks(*axes: Axis) -> None:
+    """Label logarithmic axes with plain numbers, as many as their present range has room for."""
+    for axis in axes:
+        decades = np.ptp(np.log10(axis.get_view_interval()))
+        steps = tuple(range(1, 10)) if decades < 0.7 else (1, 2, 5) if decades < 3 else (1,)
+        axis.set_major_locator(ticker.LogLocator(subs=steps) if decades > 0.3 else ticker.MaxNLocator(6))
+        axis.set_major_formatter(ticker.FormatStrFormatter("%.10g"))
+        axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def title_with_verdict(figure: Figure, title: str, check: xr.Dataset) -> None:
+    passed = bool(check.passed.all())
+    figure.suptitle(f"{title}: {'passed' if passed else 'FAILED'}", color="black" if passed else "red")

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..axion_limits import read_overlays
 from ..config.model import Config
-from ..workflow.project import RESULTS
+from ..workflow.frozen import RESULTS
 from .jobs import JobPlan, Store
 from .review import gaps, mass_range, mass_text, review
 

@@ -4,31 +4,22 @@ Under SLURM each job reads the Snakefile again, perhaps after the user has edite
 the main process therefore reads the config; a job finds what that process has frozen.
 """
 
-import fcntl
-import hashlib
-import json
 import os
-import shutil
 import sys
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
-from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, plain_messages
-from ..files import provenance, write_bytes
+from .frozen import MERGED_STAMP, RESULT_FILE, RESULTS, SIMULATED_SCANS, claim_results, freeze, thaw
 from .launch import CONFIG_VARIABLE, project_folder
 from .resources import Resources
 
 if TYPE_CHECKING:
+    from ..config.model import Config
     from ..sweep.layout import Layout
-
-RESULTS = Path("results")
-RESULT_FILE = RESULTS / "sensitivity.nc"
-MERGED_STAMP = RESULTS / "jobs" / "merged"
 
 
 @contextmanager
@@ -55,22 +46,53 @@ class Project:
             self.resources.announce(self._layout.config.mpi.ranks, self._layout.config.mpi.launcher)
         self._shards: list[Path] | None = None
 
-    def frozen(self, stage: str, *keys: str) -> Any:
-        """An input function for a file that holds the config's top-level `keys`, or the whole of it."""
+    def _frozen(self, stage: str, settings: Callable[["Config"], dict[str, Any]]) -> str:
+        if self._layout is None:
+            return str(next(RESULTS.glob(f"jobs/{stage}-*.json")))
+        with _stop_on_error():
+            return str(freeze(stage, settings(self._layout.config)))
 
-        @cache
-        def path() -> str:
-            if self._layout is None:
-                return str(next(RESULTS.glob(f"jobs/{stage}-*.json")))
-            with _stop_on_error():
-                return str(freeze(stage, self._layout.config.plain(*keys)))
+    def sweep_settings(self, wildcards: Any) -> str:
+        return self._frozen("sweep", lambda config: config.plain())
 
-        return lambda wildcards: path()
+    def item_settings(self, wildcards: Any) -> str:
+        """Each study and cross-check sees only its own section, so that editing another leaves it done."""
+        group, name = wildcards.group, wildcards.name
+
+        def settings(config: "Config") -> dict[str, Any]:
+            data = config.plain("studies", group)
+            for section in {"studies", group}:
+                shared = ("benchmark", "seed", "amplitude_factor", *([name] if section == group else []))
+                data[section] = {key: value for key, value in data[section].items() if key in shared}
+            return data
+
+        return self._frozen(f"{group}_{name}", settings)
+
+    def simulation_settings(self, wildcards: Any) -> str:
+        return self._frozen("simulate", lambda config: config.plain("select", "simulate"))
+
+    def search_settings(self, wildcards: Any) -> str:
+        """With the size and age of each data file, so that new data are searched again."""
+
+        def settings(config: "Config") -> dict[str, Any]:
+            files = [
+                (str(path), path.stat().st_size, path.stat().st_mtime_ns) for path in _data_files(config)
+            ]
+            size = sum(size for _, size, _ in files) or 8 * config.simulate.scans * 20_000
+            return {"config": config.plain("select", "search"), "files": files, "bytes": size}
+
+        return self._frozen("search", settings)
+
+    def simulated_scans(self, wildcards: Any) -> list[str]:
+        return [] if thaw(Path(self.search_settings(wildcards)))["files"] else [str(SIMULATED_SCANS)]
+
+    def search_sums(self, wildcards: Any) -> list[str]:
+        jobs = thaw(Path(self.search_settings(wildcards)))["config"]["search"]["jobs"]
+        return [f"{RESULTS}/search/sums-{part}.nc" for part in range(jobs)]
 
     def overlays(self, wildcards: Any) -> str:
         """Frozen with their contents, so that an edited file redraws the figure."""
-        with _stop_on_error():
-            return str(freeze("overlays", {"overlays": [asdict(overlay) for overlay in self._overlays]}))
+        return self._frozen("overlays", lambda _: {"overlays": list(map(asdict, self._overlays))})
 
     def shards(self, wildcards: Any) -> list[str]:
         from ..sweep.jobs import Store, freeze_jobs
@@ -78,33 +100,11 @@ class Project:
         assert self._layout is not None, "the merge is a local rule"
         if self._shards is None:
             with _stop_on_error():
-                _claim_results()
+                claim_results()
                 self._shards = freeze_jobs(self._layout, Store(RESULTS))
-                if not _result_matches(self._layout):
+                if not all(map(Path.exists, self._shards)) or not _result_matches(self._layout):
                     MERGED_STAMP.unlink(missing_ok=True)
         return list(map(str, self._shards))
-
-
-def freeze(stage: str, settings: dict[str, Any]) -> Path:
-    """Write settings under a name made from their content, and remove the stage's earlier ones.
-
-    Going back to earlier settings so makes a new file, which Snakemake cannot take for done.
-    """
-    from ..inference.fisher import NUMERICS_VERSION
-
-    _claim_results()
-    stamped = provenance() | {"numerics_version": NUMERICS_VERSION, "settings": settings}
-    content = json.dumps(stamped, indent=1).encode()
-    path = RESULTS / "jobs" / f"{stage}-{hashlib.sha256(content).hexdigest()[:16]}.json"
-    if not path.exists() or path.read_bytes() != content:
-        write_bytes(path, content)
-    for earlier in set(path.parent.glob(f"{stage}-*.json")) - {path}:
-        earlier.unlink()
-    return path
-
-
-def thaw(path: Path) -> dict[str, Any]:
-    return dict(json.loads(path.read_text())["settings"])
 
 
 def _reviewed_config(settings: Any) -> "Layout":
@@ -118,6 +118,23 @@ def _reviewed_config(settings: Any) -> "Layout":
     return review(load_config(first, *map(read_yaml, others), settings.config or {}))
 
 
+def _data_files(config: "Config") -> list[Path]:
+    from ..config.selection import Apparatus
+
+    Apparatus.selected(config)  # an ambiguous choice should stop the run before any job
+    files = []
+    for pattern in config.search.data:
+        matches = (
+            [pattern]
+            if pattern.exists()
+            else sorted(Path(pattern.anchor).glob(str(pattern.relative_to(pattern.anchor))))
+        )
+        if not matches:
+            raise InputError(f"search.data: no file matches {pattern}")
+        files += matches
+    return files
+
+
 def _result_matches(layout: "Layout") -> bool:
     import h5py
 
@@ -127,23 +144,3 @@ def _result_matches(layout: "Layout") -> bool:
     except (OSError, KeyError):
         return False
     return str(stored.decode() if isinstance(stored, bytes) else stored) == layout.config.as_json()
-
-
-@cache
-def _claim_results() -> int:
-    """Keep other runs out. Unlike Snakemake's own lock, this one ends with the process, however it ends."""
-    RESULTS.mkdir(exist_ok=True)
-    if shutil.disk_usage(RESULTS).free < 2**16:
-        raise OSError(f"no space is left on the disk that holds {RESULTS.absolute()}")
-    lock = os.open(RESULTS / ".lock", os.O_RDWR | os.O_CREAT, 0o666)
-    # Some cluster file systems have no locks.
-    with suppress(OSError):
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"another run is at work in {RESULTS.absolute()}") from None
-    for leftover in RESULTS.rglob(".partial-*"):
-        with suppress(FileNotFoundError):
-            if time.time() - leftover.stat().st_mtime > 3600:
-                leftover.unlink()
-    return lock

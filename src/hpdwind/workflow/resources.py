@@ -8,6 +8,8 @@ import sysconfig
 from pathlib import Path
 from typing import Any
 
+from .frozen import thaw
+
 PYTHON = shlex.quote(sys.executable)
 
 # Jobs under SLURM inherit the environment, and read no config.
@@ -51,6 +53,24 @@ class Resources:
 
     def minutes(self, core_seconds: float, attempt: int) -> int:
         return attempt * math.ceil(2 + _SAFETY_FACTOR * core_seconds / 60 / int(os.environ[_RANKS]))
+
+    def search_minutes(self, wildcards: Any, input: Any, attempt: int) -> int:
+        """A sample takes 8 bytes and about 10 µs. The survey reads them all, but only takes a fifth of that."""
+        frozen = thaw(Path(input.settings))
+        share = max(1 / frozen["config"]["search"]["jobs"], 0.2)
+        return self.minutes(60 + 1.3e-6 * frozen["bytes"] * share, attempt)
+
+    def item_minutes(self, wildcards: Any, input: Any, attempt: int) -> int:
+        """The simulations grow with their settings; all else takes a few minutes at the most."""
+        checks = thaw(Path(input.settings)).get("crosschecks")
+        if checks is None:
+            return self.minutes(600, attempt)
+        seconds = 10.0
+        if field := checks.get("field"):
+            seconds += 5e-7 * field["modes"] * field["realisations"]
+        if wall := checks.get("wall"):
+            seconds += wall["steps_per_radian"] * (0.7 * wall["realisations"] / wall["slowdown"] ** 0.5 + 2)
+        return self.minutes(seconds, attempt)
 
     def shard_minutes(self, wildcards: Any, input: Any, attempt: int) -> int:
         from ..sweep.shards import job_size

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..errors import plain_messages
 from ..files import read_dataset, write_dataset
-from .project import RESULT_FILE, RESULTS, thaw
+from .frozen import RESULT_FILE, RESULTS, thaw
 
 
 def merge(settings: Path) -> None:
@@ -26,7 +26,7 @@ def present(png: Path, pdf: Path, csv: Path, config: Path, limits: Path, overlay
     from ..sweep.tables import print_summary, write_curves
 
     result = read_dataset(RESULT_FILE)
-    figure = new_figure(7, 5.4)
+    figure = new_figure()
     plot_sensitivity(result, figure.subplots(), [Exclusion(**entry) for entry in thaw(overlays)["overlays"]])
     save_figure(figure, png, pdf)
     write_curves(result, csv)

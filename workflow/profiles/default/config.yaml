@@ -6,4 +6,4 @@ rerun-incomplete: true
 # All that a result depends on is in its frozen input files.
 rerun-triggers: [mtime, input]
 scheduler: greedy
-quiet: [rules, host]
+quiet: [host, reason]

@@ -1,0 +1,76 @@
+"""The config's `select`, `simulate`, `search` and `validation`."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from . import units
+from .base import NestedError, RelativePath, Section
+
+
+class Select(Section):
+    """Which apparatus a simulation, a search or a plan is about, where the config has several."""
+
+    experiment: str | None = None
+    qubits: str | None = None
+    field: Annotated[str, BeforeValidator(str)] | None = None
+    """Its number, counted from 0, or its B0."""
+
+
+class Axion(Section):
+    mass: Annotated[float, units.MASS]
+    coupling: Annotated[float, units.COUPLING]
+
+
+class Simulate(Section):
+    scans: Annotated[int, units.count(1, 10**6)] = 100
+    seed: Annotated[int, units.SEED] = 1
+    height_jitter: Annotated[float, units.Kind("", 0, 0.1)] = 1e-3
+    """The rms fraction by which a scan starts below the top."""
+    relaxation_time_jitter: Annotated[float, units.Kind("", 0, 0.3)] = 0.01
+    """The rms fraction by which T1 differs from scan to scan."""
+    axion: Axion | None = None
+
+
+class MassRange(Section):
+    min: Annotated[float, units.MASS]
+    max: Annotated[float, units.MASS]
+
+    @model_validator(mode="after")
+    def _ascending(self) -> "MassRange":
+        if self.max <= self.min:
+            raise NestedError("max", "must be above min")
+        return self
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+class Search(Section):
+    data: Annotated[list[RelativePath], BeforeValidator(_listed)] = Field(default_factory=list)
+    """For the workflow: files or patterns. Without any, it searches the scans of `simulate`."""
+    noise: Literal["model", "measured"] = "model"
+    masses: MassRange | None = None
+    """All that the scans cross, by default."""
+    threshold: Annotated[float, units.Kind("", 2, 100)] = 4.0
+    """The local significance that makes a candidate."""
+    jobs: Annotated[int, units.count(1, 1000)] = 1
+    """Into how many MPI jobs the workflow splits the scans."""
+
+
+class Toys(Section):
+    campaigns: Annotated[int, units.count(100, 10**6)] = 1000
+    few_scans: Annotated[int, units.count(1, 10**4)] = 3
+    many_scans: Annotated[int, units.count(100, 10**4)] = 300
+
+
+class Injection(Section):
+    scans: Annotated[int, units.count(1, 10**4)] = 300
+    coupling: Annotated[float, units.Kind("1/GeV", 1e-30, 1)] = 1e-11
+
+
+class Validation(Section):
+    seed: Annotated[int, units.SEED] = 1
+    toys: Toys = Toys()
+    injection: Injection = Injection()

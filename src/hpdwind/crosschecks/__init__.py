@@ -1,0 +1,1 @@
+"""Simulations set against the forecast. Each module has `run(config, world)`, which returns a Dataset."""

@@ -1,0 +1,1 @@
+"""Recorded scans: reading them as people store them, and writing simulated ones."""

@@ -1,0 +1,72 @@
+"""The figures of the search's validations. Each function fills an empty figure from its Dataset."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from scipy import stats
+
+from .search import search
+from .style import COUPLING_LABEL, colour, title_with_verdict
+
+
+def likelihood(check: xr.Dataset, figure: Figure) -> None:
+    figure.set_size_inches(7.5, 6.4)
+    above, below = figure.subplots(2, sharex=True, height_ratios=[2, 1])
+    for index, case in enumerate(check.case.values):
+        fast, dense = check.fast[index], check.dense[index]
+        above.semilogx(check.coupling, dense, color=colour(index), label=case)
+        above.plot(check.coupling, fast, "o", color=colour(index), markersize=4)
+        below.loglog(
+            check.coupling,
+            np.abs(fast - dense) / np.abs(dense).max(),
+            "o-",
+            color=colour(index),
+            markersize=3,
+            linewidth=0.6,
+        )
+    above.set_ylabel(r"$2 \ln [\mathcal{L}(g) / \mathcal{L}(0)]$ of one scan")
+    below.set(xlabel=COUPLING_LABEL, ylabel="Difference / largest value")
+    figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize=9)
+    title_with_verdict(figure, "The fast likelihood (points) and a dense Gaussian (lines)", check)
+
+
+def toys(check: xr.Dataset, figure: Figure) -> None:
+    figure.set_size_inches(14, 6.6)
+    for axes, scans in zip(figure.subplots(2, 5), check.scans.values, strict=True):
+        toy, count = check.sel(scans=scans), check.sizes["campaign"]
+        statistic, significance, null_limit, limit, fit = axes
+        ordered = np.sort(toy.null_statistic)
+        statistic.step(ordered, 1 - np.arange(count) / count, color="black", where="pre", label="toys")
+        values = np.linspace(0, max(ordered[-1], 9), 100)
+        statistic.plot(
+            values, stats.norm.sf(np.sqrt(values)), color=colour(1), label=r"half $\chi^2_1$ (many scans)"
+        )
+        statistic.set(
+            yscale="log", xlabel="Null test statistic", ylabel=f"{scans} scans\nShare of toys above"
+        )
+        statistic.legend(frameon=False, fontsize=8)
+
+        values = np.linspace(-4, 4, 100)
+        significance.hist(toy.null_significance, np.linspace(-4, 4, 33), density=True, color="0.75")
+        significance.plot(values, stats.norm.pdf(values), color=colour(1))
+        significance.set(xlabel=r"Null significance [$\sigma$]", ylabel="Density")
+        significance.set_title(
+            f"mean {toy.null_significance.mean():.2f}, width {toy.null_significance.std():.2f}", fontsize=10
+        )
+
+        fitted = toy.fitted_square.values
+        for ax, sample, label, title in (
+            (null_limit, toy.null_limit, "Null limit / forecast", f"median {toy.null_limit.median():.3f}"),
+            (limit, toy.limit, "Limit / injected coupling", f"coverage {(toy.limit >= 1).mean():.1%}"),
+            (fit, fitted, "Fitted $g^2$ / injected", f"mean {fitted.mean():.3f} ± {stats.sem(fitted):.3f}"),
+        ):
+            ax.hist(sample, 30, color="0.75")
+            ax.axvline(1, color=colour(1))
+            ax.set(xlabel=label, ylabel="Toys")
+            ax.set_title(title, fontsize=10)
+    title_with_verdict(figure, f"{count:,} toy campaigns in each panel", check)
+
+
+def injection(check: xr.Dataset, figure: Figure) -> None:
+    search(check, figure)
+    title_with_verdict(figure, "A blind search for an injected axion", check)

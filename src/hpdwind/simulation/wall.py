@@ -1,0 +1,205 @@
+"""The wall's nonlinear stochastic motion (the paper's Appendix B), with no rotating-wave approximation.
+
+The axion enters as γB_a = Re(drive(t) exp(i m t)) across the field. `drive` has the shape (2, points)
+and is interpolated between its points, which are `stride` steps apart.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+from scipy import constants
+from scipy.integrate import cumulative_simpson
+
+from ..physics.constants import Array
+
+_HELION = constants.value("shielded helion gyromag. ratio")
+_TAN_TIP = math.tan(math.acos(-1 / 4))
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The domain about the moment when it precesses at `mass`. `lift` is αz then."""
+
+    mass: float
+    lift: float
+    wall_height: float
+    magnons: float
+    relaxation_time: float
+
+    @classmethod
+    def at(
+        cls,
+        mass: float,
+        area: float,
+        relaxation_time: float,
+        gradient: float,
+        field: float,
+        susceptibility: float,
+        slowdown: float = 1,
+    ) -> "Domain":
+        """In a cell of cross-section `area`, with γ divided by `slowdown`."""
+        gamma = _HELION / slowdown
+        lift = mass / (gamma * field) - 1
+        moment = susceptibility * field * (1 + lift) * area * lift / gradient / constants.mu_0
+        return cls(mass, lift, lift / gradient, 1.25 * moment / (constants.hbar * gamma), relaxation_time)
+
+    @property
+    def bottom_frequency(self) -> float:
+        return self.mass / (1 + self.lift)
+
+    @property
+    def resonance_length(self) -> float:
+        """√(π/ω̇), in seconds."""
+        return math.sqrt(math.pi * self.relaxation_time * (1 + 2 * self.lift) / (self.mass * self.lift))
+
+    def mean_lift(self, times: Array) -> Array:
+        return (np.sqrt(1 + 4 * self.lift * (1 + self.lift) * np.exp(-times / self.relaxation_time)) - 1) / 2
+
+
+def drive_strength(coupling: float, density: float) -> float:
+    """g √ρ in rad/s, for g in 1/GeV and ρ in GeV/cm³."""
+    gev = constants.giga * constants.e
+    return (
+        coupling
+        * math.sqrt(density * (constants.hbar * constants.c / constants.centi / gev) ** 3)
+        * gev
+        / constants.hbar
+    )
+
+
+def linear_shift(domain: Domain, times: Array, drive: Array) -> Array:
+    """z0 z_a in metres, from the paper's linear equation with its fast terms dropped."""
+    lift = domain.mean_lift(times)
+    lag = cumulative_simpson(domain.bottom_frequency * (lift - domain.lift), x=times, initial=0)
+    push = ((1j * drive[0] - drive[1]) * np.exp(-1j * lag)).real / 2
+    relative = cumulative_simpson(_TAN_TIP * push * (1 + lift) / (1 + 2 * lift), x=times, initial=0)
+    return np.asarray(domain.wall_height * lift / domain.lift * relative)
+
+
+def nonlinear_walls(
+    domain: Domain, times: Array, drive: Array, stride: int, random: np.random.Generator
+) -> Array:
+    """The wall's height less its mean, in metres, without and with the axion on the same noise."""
+    content = domain.lift * (1 + domain.lift)
+    start = domain.magnons * math.exp(-times[0] / domain.relaxation_time)
+    step = (times[1] - times[0]) / stride
+    magnons = _evolve_magnons(
+        start,
+        content / domain.magnons,
+        domain.bottom_frequency,
+        domain.mass,
+        domain.relaxation_time,
+        drive,
+        step,
+        stride,
+        random,
+    )
+    lifts = (np.sqrt(1 + 4 * content * magnons / domain.magnons) - 1) / 2
+    return np.asarray((lifts - domain.mean_lift(times)) * domain.wall_height / domain.lift)
+
+
+def nonlinear_deviations(
+    domain: Domain, times: Array, drive: Array, stride: int, random: np.random.Generator
+) -> Array:
+    """δω/ω without and with the axion on the same noise, at any number of magnons.
+
+    Only deviations from the mean trajectory are stored, so no small change is added to a large number.
+    """
+    step = (times[1] - times[0]) / stride
+    return np.asarray(
+        _evolve_deviations(
+            times[0],
+            domain.magnons,
+            domain.lift,
+            domain.mass,
+            domain.relaxation_time,
+            drive,
+            step,
+            stride,
+            random,
+        )
+    )
+
+
+@njit(inline="always")
+def _torque(drive: Array, point: int, fraction: float, carrier: complex, phase: float) -> float:
+    """dN/N per second: γ (B_x M_y − B_y M_x) / M_z, with the magnetisation at `phase`."""
+    along_x = (drive[0, point] + fraction * (drive[0, point + 1] - drive[0, point])) * carrier
+    along_y = (drive[1, point] + fraction * (drive[1, point + 1] - drive[1, point])) * carrier
+    return _TAN_TIP * (along_x.real * math.sin(phase) - along_y.real * math.cos(phase))
+
+
+@njit(inline="always")
+def _wrapped(phase: float) -> float:
+    return phase - 2 * math.pi if phase > math.pi else phase
+
+
+@njit
+def _evolve_magnons(
+    start: float,
+    content_per_magnon: float,
+    bottom: float,
+    mass: float,
+    relaxation_time: float,
+    drive: Array,
+    step: float,
+    stride: int,
+    random: np.random.Generator,
+) -> Array:
+    history = np.full((2, drive.shape[1]), start)
+    free = driven = start
+    loss, phase, turn = -math.expm1(-step / relaxation_time), 0.0, np.exp(1j * mass * step)
+    for point in range(drive.shape[1] - 1):
+        carrier = np.exp(1j * mass * step * point * stride)
+        for index in range(stride):
+            kick = random.standard_normal()
+            torque = _torque(drive, point, index / stride, carrier, phase)
+            free += -loss * free + math.sqrt(loss * free) * kick
+            driven += -loss * driven + math.sqrt(loss * driven) * kick + driven * torque * step
+            phase = _wrapped(phase + step * bottom * (1 + math.sqrt(1 + 4 * content_per_magnon * driven)) / 2)
+            carrier *= turn
+        history[0, point + 1], history[1, point + 1] = free, driven
+    return history
+
+
+@njit(inline="always")
+def _lift_change(content: float, change: float) -> float:
+    """The change of αz when αz (1 + αz) = `content` grows by the fraction `change`, without cancellation."""
+    return 2 * content * change / (math.sqrt(1 + 4 * content * (1 + change)) + math.sqrt(1 + 4 * content))
+
+
+@njit
+def _evolve_deviations(
+    start_time: float,
+    magnons: float,
+    lift: float,
+    mass: float,
+    relaxation_time: float,
+    drive: Array,
+    step: float,
+    stride: int,
+    random: np.random.Generator,
+) -> Array:
+    history = np.zeros((2, drive.shape[1]))
+    content, bottom = lift * (1 + lift), mass / (1 + lift)
+    free = driven = lag = 0.0
+    turn = np.exp(1j * mass * step)
+    for point in range(drive.shape[1] - 1):
+        phase = mass * step * point * stride % (2 * math.pi)
+        carrier = np.exp(1j * phase)
+        decay = math.expm1(-(start_time + step * point * stride) / relaxation_time)
+        for index in range(stride):
+            # In N / N̄ − 1 the mean loss cancels, and only its scatter is left.
+            kick = random.standard_normal() * math.sqrt(step / (relaxation_time * magnons * (1 + decay)))
+            torque = _torque(drive, point, index / stride, carrier, phase + lag)
+            free += math.sqrt(1 + free) * kick
+            driven += math.sqrt(1 + driven) * kick + (1 + driven) * torque * step
+            lag += step * bottom * _lift_change(content, decay + driven + decay * driven)
+            decay -= (1 + decay) * step / relaxation_time
+            phase = _wrapped(phase + mass * step)
+            carrier *= turn
+        history[0, point + 1] = _lift_change(content * (1 + decay), free) / (1 + lift)
+        history[1, point + 1] = _lift_change(content * (1 + decay), driven) / (1 + lift)
+    return history

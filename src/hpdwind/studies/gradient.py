@@ -1,0 +1,50 @@
+"""The limit of one scan as a function of the field's gradient."""
+
+import numpy as np
+import xarray as xr
+
+from ..config.model import Config
+from ..inference.fisher import coupling_limit
+from ..inference.points import cell_of
+from ..parallel import World
+from ..physics.constants import GYROMAGNETIC_RATIO
+from ..variables import variable
+from .setup import Setup, evaluate_over
+
+_AXION_BANDWIDTH = 1e-6
+
+
+def run(config: Config, world: World) -> xr.Dataset:
+    setup, settings = Setup.of(config), config.studies.gradient
+    alpha_h = np.array(settings.alpha_h)
+    # The crossing is always at the same height, and so has the same number of magnons.
+    field = setup.mass / (GYROMAGNETIC_RATIO * (1 + alpha_h * settings.resonance_height))
+    changes = {"gradient": alpha_h / setup.cell.height, "field": field}
+    points = np.stack([setup.points(qubits, **changes) for qubits in config.qubits.values()])
+    results = evaluate_over(world, points, setup.sky.winds())
+
+    cell = cell_of(points[0])
+    top, bottom = cell.frequency(0.0), cell.frequency(cell.relaxation_time)
+    mass_range = 2 * (top - bottom) / (top + bottom)
+    limits = coupling_limit(results["information"])
+    both = ("qubits", "alpha_h")
+    on_resonance = _AXION_BANDWIDTH * setup.mass / cell.drift(setup.mass)
+    return xr.Dataset(
+        {
+            "coupling_limit": variable(
+                both, limits, "1/GeV", "Fisher limit of one scan, a figure of merit only"
+            ),
+            "figure_of_merit": variable(
+                both, limits / mass_range**0.25, "1/GeV", "limit / (relative mass range)^1/4"
+            ),
+            "cadence": variable(both, results["cadence"], "Hz", "measurement cadence"),
+            "relative_mass_range": variable("alpha_h", mass_range, "1", "Δ_a of one scan"),
+            "time_on_resonance": variable("alpha_h", on_resonance, "s", "time to drift by 1e-6"),
+            "magnetic_field": variable("alpha_h", field, "T", "field B0 at the bottom of the cell"),
+            "coherence_time": variable((), setup.coherence_time, "s", "2π / (m v²) at 300 km/s"),
+        },
+        coords={
+            "qubits": variable("qubits", list(config.qubits), "1", "qubit scenario"),
+            "alpha_h": variable("alpha_h", alpha_h, "1", "gradient times height"),
+        },
+    )

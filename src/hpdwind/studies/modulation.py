@@ -1,0 +1,67 @@
+"""The paper's idealised daily and annual changes of the wind."""
+
+import numpy as np
+import xarray as xr
+
+from ..config.model import Config
+from ..config.resolve import Sky, choose
+from ..inference.fisher import coupling_limit, evaluate
+from ..parallel import World
+from ..physics.constants import DAY, Array
+from ..variables import variable
+from .setup import Setup
+
+_STEPS = 48
+_HOUR, _PAPER_YEAR = DAY / 24, 365 * DAY
+
+
+def run(config: Config, world: World) -> xr.Dataset:
+    setup, settings = Setup.of(config), config.studies.modulation
+    point = setup.points(
+        choose(config.qubits, settings.qubits or list(config.qubits)[-1], "studies.modulation.qubits")
+    )
+
+    def information_rate(velocity: Array) -> float:
+        halo = config.halo.model_copy(update={"lab_velocity": tuple(velocity.tolist())})
+        return float(
+            evaluate(point, Sky.model_construct(halo=halo).winds())["information"][0]
+            / point["scan_duration"][0]
+        )
+
+    turns = np.arange(_STEPS) / _STEPS
+    cosine, sine = np.cos(2 * np.pi * turns)[:, None], np.sin(2 * np.pi * turns)[:, None]
+    x, y, z = np.eye(3)
+    speed, orbit = settings.speed, settings.orbital_speed
+    velocities = [
+        speed * (cosine * x + sine * z),
+        speed * (cosine * x + sine * y),
+        speed * x + orbit * (cosine * x + sine * z),
+        speed * x + orbit * (cosine * y + sine * z),
+    ]
+    daily, annual = np.reshape(world.map(information_rate, list(np.concatenate(velocities))), (2, 2, _STEPS))
+    return xr.Dataset(
+        {
+            "daily_limit": variable(
+                ("orientation", "hour"), coupling_limit(daily * _HOUR), "1/GeV", "limit of one hour"
+            ),
+            "daily_integrated": variable(
+                "orientation", coupling_limit(daily.mean(1) * DAY), "1/GeV", "limit of the day"
+            ),
+            "annual_limit": variable(
+                ("orbit", "day"), coupling_limit(annual * DAY), "1/GeV", "limit of one day"
+            ),
+            "annual_integrated": variable(
+                "orbit", coupling_limit(annual.mean(1) * _PAPER_YEAR), "1/GeV", "limit of the year"
+            ),
+        },
+        coords={
+            "orientation": variable(
+                "orientation", ["out of plane", "in plane"], "1", "how the wind turns in a day"
+            ),
+            "orbit": variable(
+                "orbit", ["orthogonal", "parallel"], "1", "the orbit's axis, relative to the wind"
+            ),
+            "hour": variable("hour", 24 * turns, "h", "time of day"),
+            "day": variable("day", 365 * turns, "d", "time of year"),
+        },
+    )

@@ -1,0 +1,52 @@
+"""The covariance of the wall shift near the resonance, and realisations of it against the noise."""
+
+import numpy as np
+import xarray as xr
+
+from ..config.model import Config
+from ..config.resolve import readout_of, stability_of
+from ..inference.fisher import evaluate
+from ..parallel import World
+from ..physics.noise import Readout, noise_at
+from ..physics.signal import Resonance
+from ..variables import variable
+from .setup import Setup
+
+
+def run(config: Config, world: World) -> xr.Dataset:
+    setup, settings = Setup.of(config), config.studies.signal
+    resonance, winds = Resonance(setup.cell, setup.mass), setup.sky.winds()
+    earliest = 6 + 0.3 * resonance.lead * winds[0][1].energy_range[1]
+    times = np.linspace(-earliest, 10, 481) / resonance.sweep_rate
+    factor = np.hstack([np.sqrt(share) * resonance.signal_factor(halo, times) for share, halo in winds])
+    factor *= settings.coupling / setup.mass
+    draws = np.random.default_rng(settings.seed).normal(size=(factor.shape[1], settings.realisations))
+
+    qubits = next(iter(config.qubits.values()))
+    interval = 1 / evaluate(setup.points(qubits), winds)["cadence"][0]
+
+    def noise_band(readout: Readout) -> np.ndarray:
+        noise = noise_at(setup.cell, readout, stability_of(config), setup.mass, interval)
+        return np.sqrt(noise.per_difference * (times - times[0]) / interval + noise.per_sample) / setup.mass
+
+    # δω = (ω − γB0) z_a, with z_a the wall's shift as a fraction of its height.
+    to_wall = setup.mass / (setup.mass - setup.cell.bottom_frequency)
+    square = ("time", "other_time")
+    return xr.Dataset(
+        {
+            "wall_covariance": variable(square, factor @ factor.T * to_wall**2, "1", "covariance of z_a"),
+            "frequency_shift": variable(
+                ("realisation", "time"), (factor @ draws).T, "1", "axion's shift of ω / ω"
+            ),
+            "noise": variable(
+                "time", noise_band(Readout(np.inf, 1, 1)), "1", "rms of magnon and clock noise in ω / ω"
+            ),
+            "noise_with_readout": variable(
+                "time", noise_band(readout_of(qubits, config.readout_noise)), "1", "rms of all noise in ω / ω"
+            ),
+            "coupling": variable((), settings.coupling, "1/GeV", "coupling g_aNN"),
+            "cadence": variable((), 1 / interval, "Hz", "cadence of the first qubit scenario"),
+            "resonance_time": variable((), setup.cell.crossing_time(setup.mass), "s", "time of the crossing"),
+        },
+        coords={name: variable(name, times, "s", "time from the resonance") for name in square},
+    )

@@ -1,0 +1,54 @@
+import numpy as np
+from scipy.integrate import solve_ivp
+from support import CELL, NEV, assert_close, isotropic_halo
+
+from hpdwind.physics.noise import Noise, Readout
+from hpdwind.physics.signal import Resonance
+
+MASS = 73 * NEV
+
+
+def test_benchmark_values():
+    assert_close(CELL.crossing_time(MASS), 22.188, 3e-5)
+    assert_close(CELL.drift(MASS), 5.2783e4, 3e-5)
+    assert_close(CELL.magnon_count(MASS), 2.4898e20, 3e-5)
+    assert_close(CELL.magnon_diffusion(MASS) / MASS**2, 9.097e-25, 1e-4)
+    assert_close(
+        1e-11 * np.sqrt(Resonance(CELL, MASS).step_variance(isotropic_halo())) / MASS, 2.838e-13, 3e-4
+    )
+
+
+def test_wall_solves_the_equation_of_motion():
+    times = np.linspace(0, 3000, 7)
+
+    def speed(_, z):
+        return -z * (100 * z + 1) / (1000 * (200 * z + 1))
+
+    solution = solve_ivp(speed, (0, 3000), [0.1], t_eval=times, rtol=1e-11, atol=1e-20)
+    assert_close(CELL.wall_height(times), solution.y[0], 1e-8)
+    assert_close(CELL.crossing_time(CELL.frequency(times[1:])), times[1:], 1e-12)
+
+
+def test_frequencies_out_of_reach_have_no_crossing():
+    assert CELL.crossing_time(80 * NEV) < 0
+    assert CELL.crossing_time(5 * NEV) == np.inf
+
+
+def test_readout_error_on_both_sides_of_the_coherence_time():
+    readout = Readout(count=25, coherence_time=1e-3, modulation=1e7)
+    assert_close(readout.drift_variance(1e-4, 1.0) ** 0.5, 3 * np.pi / (1e7 * 1e-12 * 10), 1e-12)
+    assert_close(
+        readout.drift_variance(0.1, 1.0) ** 0.5, 5**0.5 * np.pi / (1e7 * 0.1**2.5 * 1e-3**0.5 * 10), 1e-12
+    )
+    assert Readout(np.inf, 1e-3, 1e7).drift_variance(0.1, 1.0) == 0
+
+
+def test_closed_forms_of_the_background_match_a_dense_inverse():
+    noise = Noise(np.array(2e-24), np.array(7e-24))
+    inverse = np.linalg.inv(noise.covariance(201))
+    assert_close(noise.precision, inverse[100, 100], 1e-10)
+    assert_close(np.exp(-3 / noise.memory), inverse[100, 103] / inverse[100, 100], 1e-10)
+    for samples in (1, 2, 9):
+        steps = np.arange(samples)
+        covariance = 2e-24 * np.minimum.outer(steps, steps) + 7e-24 * np.eye(samples)
+        assert_close(noise.pooled_variance(samples), 1 / np.linalg.inv(covariance).sum(), 1e-10)

@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from support import QUBITS, ROOT, assert_close, benchmark, limit
+
+import hpdwind
+from hpdwind.config.load import load_config
+from hpdwind.parallel import World
+from hpdwind.plots import studies as plots
+from hpdwind.plots.style import new_figure
+from hpdwind.studies import budget, cadence, claims, gradient, modulation, signal
+
+PAPER_QUBITS = {"optimistic": QUBITS, "conservative": QUBITS | {"coherence_time": "0.1 ms"}}
+
+
+def study(module, settings=None, **top):
+    """Runs the study, and draws it."""
+    name = module.__name__.rpartition(".")[2]
+    result = module.run(
+        load_config(benchmark(**{"qubits": PAPER_QUBITS} | top, studies={name: settings})), World()
+    )
+    assert all({"units", "long_name"} <= set(variable.attrs) for variable in result.variables.values())
+    figure = new_figure()
+    getattr(plots, name)(result, figure)
+    figure.draw_without_rendering()
+    return result
+
+
+def test_signal_realisations_have_the_covariance_and_the_benchmark_s_step():
+    result = study(signal, {"realisations": 100})
+    wall_to_frequency = 1 - 1 / 10.8844
+    assert_close(result.wall_covariance[-1, -1] ** 0.5 * wall_to_frequency, 2.838e-13, 0.01)
+    assert_close(result.frequency_shift[:, -1].std(), 2.838e-13, 0.2)
+    assert_close(result.noise[-1], np.sqrt(9.097e-25 * np.ptp(result.time.values)), 1e-3)
+
+
+def test_cadence_study_meets_the_reference_values():
+    result = study(cadence, {"cadences": ["5 Hz", "80 Hz", "300 Hz"]})
+    assert result.qubits.values.tolist() == ["optimistic", "conservative", "1e6", "1e8", "perfect"]
+    assert_close(result.coupling_limit.sel(qubits="optimistic")[:2], [3.205e-12, 9.1015e-12], 1e-3)
+    assert_close(result.coupling_limit.sel(qubits="perfect", cadence=300), 5.9959e-13, 1e-3)
+    assert_close(result.best_limit.sel(qubits="perfect"), 1.01 * result.floor, 1e-4)
+
+
+def test_gradient_study_meets_the_reference_values():
+    result = study(gradient, {"alpha_h": [0.01, 10]})
+    assert_close(result.coupling_limit.sel(qubits="optimistic"), [5.476e-12, 1.371e-11], 1e-3)
+    assert_close(result.relative_mass_range[1], 2 * (1 - 0.62554) / (1 + 0.62554), 1e-4)
+
+
+def test_modulation_study_meets_the_reference_value():
+    result = study(modulation, cadence="11 Hz")
+    daily = result.daily_limit
+    assert_close(
+        daily.sel(orientation="out of plane", hour=6) / daily.sel(orientation="in plane"), 1.416, 1e-3
+    )
+    assert_close(result.daily_integrated.sel(orientation="in plane"), daily[1, 0] / 24**0.25, 1e-9)
+
+
+def test_a_mass_outside_the_benchmark_s_scan_is_refused():
+    with pytest.raises(hpdwind.InputError, match=r"studies\.benchmark\.mass"):
+        signal.run(load_config(benchmark(studies={"benchmark": {"mass": "90 neV"}})), World())
+
+
+def test_budget_tolerances_worsen_the_forecast_by_a_tenth():
+    magnet = {"random_walk_at_1s": 2e-25}
+    result = study(budget, qubits={"q": QUBITS}, magnet=magnet).squeeze()
+    tolerance = result.tolerance.to_series()
+    noisy_clock = limit(magnet=magnet, clock={"variance_at_1s": tolerance["clock_variance_at_1s"]})
+    assert_close(noisy_clock / limit(magnet=magnet, clock={"variance_at_1s": 0}), 1.1, 1e-3)
+    assert_close(
+        limit(magnet={"random_walk_at_1s": tolerance["magnet_random_walk_at_1s"]}) / limit(), 1.1, 1e-3
+    )
+    # At the best cadence the readout is a quarter of the variance, and g goes with its root.
+    assert_close(result.cost.sel(source="readout"), (4 / 3) ** 0.5, 0.01)
+    assert_close(result.cost.sel(source="magnons"), (1 - 0.75 * 9.097 / 11.097) ** -0.5, 0.01)
+    assert result.cost.sel(source="magnet_variance_at_1s") == 1
+
+
+def test_the_docs_carry_the_table_of_claims():
+    table = claims.markdown(claims.run(load_config(benchmark()), World()))
+    assert "| ≈ 5 | 18.5, **differs** | 5.86, agrees |" in table
+    assert table == (ROOT / "docs" / "claims.md").read_text(encoding="utf-8")

@@ -1,0 +1,75 @@
+"""The package as users install it."""
+
+import re
+import site
+import sys
+import tomllib
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+from support import BIN, ROOT, assert_same_result, command, result_in
+
+import hpdwind
+
+DEPENDENCIES = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_init_and_run_outside_the_checkout(tmp_path, source):
+    """The new environment borrows the dependencies, so that the test needs no network."""
+    if source == "wheel":
+        command(ROOT, "python", "-m", "hatchling", "build", "--target", "wheel", "--directory", tmp_path)
+        (package,) = tmp_path.glob("*.whl")
+    elif (ROOT / ".git").exists():
+        package = f"git+file://{ROOT}"
+    else:
+        pytest.skip("not a git checkout")
+    home = tmp_path / "env"
+    command(tmp_path, sys.executable, "-m", "venv", "--without-pip", home)
+    (packages,) = home.glob("lib/python*/site-packages")
+    (packages / "borrowed.pth").write_text(site.getsitepackages()[0])
+    for name in (
+        "bin/mpiexec",
+        "bin/hydra_pmi_proxy",
+        *(f"lib/{lib.name}" for lib in BIN.parent.glob("lib/*mpi*")),
+    ):
+        (home / name).symlink_to(BIN.parent / name)
+    python = home / "bin" / "python"
+    command(
+        tmp_path,
+        python,
+        "-m",
+        "pip",
+        "install",
+        "-I",
+        "--no-deps",
+        "--no-index",
+        "--no-build-isolation",
+        package,
+    )
+    assert str(packages) in command(tmp_path, python, "-c", "import hpdwind; print(hpdwind.__file__)").stdout
+
+    command(tmp_path, home / "bin" / "hpdwind", "init")
+    config = tmp_path / "config.yaml"
+    assert "exists already" in command(tmp_path, home / "bin" / "hpdwind", "init", check=False).stdout
+    config.write_text(re.sub(r"(?m)^masses: .*", "masses: [20 neV]", config.read_text()))
+    command(tmp_path, home / "bin" / "hpdwind", "run", config.name)
+    with pytest.warns(UserWarning, match="crosses none"):
+        assert_same_result(result_in(tmp_path), hpdwind.forecast(config))
+
+
+def test_the_conda_environment_lists_the_package_s_dependencies():
+    listed = yaml.safe_load((ROOT / "envs" / "environment.yaml").read_text())["dependencies"]
+    assert sorted(listed) == sorted([*DEPENDENCIES, "pip", "python>=3.11"])
+
+
+def test_the_pins_satisfy_the_package():
+    pins = [Requirement(line) for line in (ROOT / "envs" / "requirements.txt").read_text().splitlines()]
+    for needed in map(Requirement, DEPENDENCIES):
+        versions = [
+            next(iter(pin.specifier)).version for pin in pins if pin.name == canonicalize_name(needed.name)
+        ]
+        assert versions
+        assert all(version in needed.specifier for version in versions)

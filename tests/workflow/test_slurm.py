@@ -1,0 +1,56 @@
+"""The SLURM profile on a real scratch cluster."""
+
+import os
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import h5py
+import pytest
+from support import BIN, assert_same_result, benchmark, command, result_in, shards_in, write_config
+
+import hpdwind
+
+CONFIG = benchmark({"fields": ["0.05 T", "0.04 T"]}, masses={"min": "47 neV", "max": "73 neV", "count": 30})
+RUN = (
+    f"{shlex.quote(str(BIN / 'hpdwind'))} run config.yaml merge --profile slurm --retries 0 --latency-wait 5"
+    " --slurm-status-command squeue --slurm-init-seconds-before-status-checks 1 --seconds-between-status-checks 1"
+)
+
+
+@pytest.fixture
+def on_cluster(tmp_path):
+    if os.geteuid() != 0 or not shutil.which("slurmctld", path="/usr/sbin:/usr/local/sbin"):
+        assert not os.environ.get("HPDWIND_REQUIRE_SLURM"), "SLURM is required here, but cannot be started"
+        pytest.skip("no scratch SLURM: it needs root, and the packages that .ci/run installs")
+
+    def run(config, script=RUN, **options):
+        write_config(tmp_path, config)
+        return command(
+            tmp_path, "bash", Path(__file__).with_name("scratch_slurm.sh"), "sh", "-c", script, **options
+        )
+
+    return run
+
+
+def test_ranks_span_both_nodes_and_queued_jobs_ignore_an_edited_config(on_cluster, tmp_path):
+    spoil = "until squeue --noheader | grep -q .; do sleep 0.2; done; echo 'cadence: [' >>config.yaml"
+    output = on_cluster(CONFIG, f"({spoil}) & {RUN} && scontrol show jobs").stdout
+    assert [sorted(h5py.File(path).attrs["nodes"]) for path in shards_in(tmp_path)] == [["n1", "n2"]] * 2
+    assert_same_result(result_in(tmp_path), hpdwind.forecast(CONFIG))
+    assert re.findall(r"NumCPUs=(\d+) NumTasks=(\d+)", output) == [("2", "2")] * 2
+    assert re.findall(r"TimeLimit=(\S+)", output) == ["00:03:00"] * 2
+    assert re.findall(r"MinMemoryCPU=(\S+)", output) == ["600M"] * 2
+
+
+def test_one_rank_runs_without_a_launcher(on_cluster, tmp_path):
+    on_cluster(benchmark(mpi={"ranks": 1}))
+    assert_same_result(result_in(tmp_path), hpdwind.forecast(benchmark()))
+
+
+def test_plain_srun_is_refused(on_cluster, tmp_path):
+    done = on_cluster(benchmark(mpi={"launcher": "srun"}), check=False)
+    assert done.returncode != 0
+    assert "expected one MPI world of 2 ranks" in done.stdout
+    assert not shards_in(tmp_path)
