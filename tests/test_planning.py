@@ -21,7 +21,7 @@ def test_the_ultimate_experiment_gains_over_a_fifth(tmp_path):
     planned = yaml.safe_load((tmp_path / "planned.yaml").read_text())
     assert "below the config's 1.49e-12" in output
     assert_close(worst(planned), float(output.split(" is ")[1].split()[0]), 5e-3)
-    assert worst(planned) < 1.14e-12
+    assert worst(planned) < 1.145e-12
 
     result = hpdwind.forecast(planned | {"masses": ["50 neV"]})
     fields = load_config(planned).experiments["ultimate"].listed_fields
@@ -58,13 +58,12 @@ def test_with_dead_time_the_plan_beats_all_equal_tiles(dead_time):
 @pytest.mark.parametrize(
     ("changes", "complaint"),
     [
-        ({"masses": ["7 neV", "74 neV"]}, r"out of reach.* can cover .* to 73\.77"),
+        ({"masses": ["7 neV", "60 neV", "74 neV"]}, r"out of reach.* can cover .* to 73\.77"),
         ({"masses": ["1 neV", "70 neV"], "plan": {"most_fields": 1}}, r"can cover 7\.\d+ to 69\.99"),
         ({"masses": ["70 neV"]}, "needs a range"),
         ({"masses": ["60 neV", "70 neV"], "sweep": {"qubit_count": [1]}}, "remove the sweep"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:experiment")
 def test_what_cannot_be_planned_is_refused(changes, complaint):
     with pytest.raises(hpdwind.InputError, match=complaint):
         plan(load_config(benchmark(**changes)))

@@ -72,7 +72,7 @@ def run(config: ConfigPath, context: typer.Context) -> None:
 def check(config: ConfigPath) -> None:
     """Validate a config. Print the masses that each field covers, the gaps, and the number of jobs."""
     from .config.load import load_config
-    from .sweep.coverage import describe_coverage
+    from .sweep.check import describe_coverage
 
     print(describe_coverage(load_config(config)))
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .config.coverage import gaps, mass_range, mass_text
 from .config.load import load_config
 from .config.model import FURTHER_SECTIONS, Config
 from .config.resolve import Sky, choose, field_runs, readout_of, stability_of
@@ -13,7 +14,7 @@ from .errors import InputError, InputWarning
 from .inference.campaign import Planner
 from .physics.constants import HIGHEST_STABLE_FIELD, RADIANS_PER_SECOND_PER_EV
 from .sweep.dataset import forecast
-from .sweep.review import gaps, mass_range, mass_text, review
+from .sweep.review import review
 
 
 @dataclass(frozen=True)

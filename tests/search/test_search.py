@@ -38,6 +38,14 @@ def test_an_axion_is_found_at_its_mass_and_coupling_even_with_a_wrong_t1(relaxat
     plot(result, new_figure())
 
 
+def test_a_signal_far_above_the_noise_keeps_its_size():
+    assert_close(
+        hpdwind.search(CONFIG, other_scans(300, coupling=1e-9), noise="measured").candidate_coupling[0],
+        1e-9,
+        0.15,
+    )
+
+
 def test_limits_of_noise_alone_follow_their_bands():
     result = hpdwind.search(CONFIG, other_scans(20, duration=300))
     assert_standard_normal(result, 0.05)
@@ -120,9 +128,9 @@ def test_jittered_and_rounded_time_stamps():
         (benchmark({"scan_duration": "50 s"}, readout_noise="white", clock={"variance_at_1s": 1e-26}), 5e-11),
         (
             benchmark({"scan_duration": "1.2 s"}, {"count": "inf"}, cadence="400 Hz", masses=["73.755 neV"]),
-            1e-11,
+            2e-12,
         ),
-        (benchmark({"gradient": "0.01 / m", "fields": ["0.544 T"]}, masses=["73 neV"]), 2e-11),
+        (benchmark({"gradient": "0.01 / m", "fields": ["0.544 T"]}, masses=["73 neV"]), 7e-12),
     ],
     ids=["short T1", "white noise", "resolved beats", "wide line"],
 )

@@ -62,7 +62,7 @@ def test_global_significance_of_a_smooth_random_field():
 def test_small_validations_pass(module):
     sizes = {
         "toys": {"campaigns": 200, "many_scans": 100},
-        "injection": {"scans": 40, "coupling": "1e-10 / GeV"},
+        "injection": {"scans": 80, "coupling": "3e-11 / GeV"},
     }
     result = module.run(load_config(benchmark(validation=sizes)), World())
     assert result.passed.all(), result.deviation.to_series()

@@ -10,6 +10,7 @@ from ..physics.noise import Noise, Readout, Stability, noise_at
 from ..physics.signal import Resonance
 from . import units
 from .apparatus import Experiment, Qubits
+from .coverage import warn_of_strong_field
 from .model import Config
 from .resolve import FieldRun, Sky, choose, field_runs, readout_of, stability_of
 
@@ -37,7 +38,9 @@ class Apparatus:
     def selected(cls, config: Config) -> "Apparatus":
         experiment = choose(config.experiments, config.select.experiment, "select.experiment (--experiment)")
         qubits = choose(config.qubits, config.select.qubits, "select.qubits (--qubits)")
-        return cls.of(config, experiment, qubits, config.select.field)
+        apparatus = cls.of(config, experiment, qubits, config.select.field)
+        warn_of_strong_field(config.select.experiment or next(iter(config.experiments)), [apparatus.run])
+        return apparatus
 
     def resonance(self, frequency: Number, drift: Array | None = None) -> Resonance:
         """With a measured `drift`, T1 is the one that gives it, and not the config's."""

@@ -54,18 +54,19 @@ def _best_across_coherence_time(points: Array, winds: Winds) -> Array:
     guesses = [first_guess(points, winds, *side) for side in sides]
     promise = np.array([rough_information(points, guess, winds) for guess in guesses])
     contends = promise > 0.25 * promise.max(axis=0)
-    intervals, peaks = np.full((2, len(points)), np.nan), np.zeros((2, len(points)))
+    intervals = np.full((2, len(points)), np.nan)
     for side, (low, high) in enumerate(sides):
         rows = contends[side]
-        intervals[side, rows], peaks[side, rows] = _climb(
-            points[rows], winds, guesses[side][rows], low[rows], high[rows]
-        )
+        intervals[side, rows] = _climb(points[rows], winds, guesses[side][rows], low[rows], high[rows])
+    both = contends.all(axis=0)
+    peaks = contends.astype(float)
+    peaks[:, both] = [information(points[both], found[both], winds) for found in intervals]
     return intervals[peaks.argmax(axis=0), np.arange(len(points))]
 
 
-def _climb(points: Array, winds: Winds, guess: Array, low: Array, high: Array) -> tuple[Array, Array]:
+def _climb(points: Array, winds: Winds, guess: Array, low: Array, high: Array) -> Array:
     """The peak of the information: a parabola where that is sharp and smooth, else a full search."""
-    intervals, peaks = guess.copy(), np.full(len(points), np.nan)
+    intervals, settled = guess.copy(), np.zeros(len(points), bool)
     spread = np.exp(_PARABOLA_STEP)
     pending = np.arange(len(points))
     for _ in range(3):
@@ -76,20 +77,22 @@ def _climb(points: Array, winds: Winds, guess: Array, low: Array, high: Array) -
         if not pending.size:
             break
         trial = np.outer([1 / spread, 1, spread], intervals[pending]).ravel()
-        left, middle, right = np.log(information(np.tile(points[pending], 3), trial, winds)).reshape(3, -1)
+        left, middle, right = np.log(
+            information(np.tile(points[pending], 3), trial, winds, draft=True)
+        ).reshape(3, -1)
         bend = 2 * middle - left - right
         sharp = bend > 1.5 * _PARABOLA_STEP**2
         shift = (right - left) / (2 * np.where(sharp, bend, np.inf))
         found = sharp & (np.abs(shift) <= 1)
         intervals[pending] *= spread ** np.clip(shift, -5, 5)
-        peaks[pending[found]] = np.exp(middle + bend * shift**2 / 2)[found]
+        settled[pending[found]] = True
         pending = pending[sharp & ~found]
-    for index in np.flatnonzero(np.isnan(peaks)):
+    for index in np.flatnonzero(~settled):
         start = np.clip(intervals[index], low[index], high[index])
         curve = _log_information(points[index : index + 1], winds)
-        peak, height = _maximise(curve, np.log(start), np.log(low[index]), np.log(high[index]))
-        intervals[index], peaks[index] = np.clip(np.exp(peak), low[index], high[index]), np.exp(height)
-    return intervals, peaks
+        peak = _maximise(curve, np.log(start), np.log(low[index]), np.log(high[index]))
+        intervals[index] = np.clip(np.exp(peak), low[index], high[index])
+    return intervals
 
 
 def _log_information(point: Array, winds: Winds) -> Callable[[float], float]:
@@ -103,7 +106,7 @@ def _log_information(point: Array, winds: Winds) -> Callable[[float], float]:
     return curve
 
 
-def _maximise(curve: Callable[[float], float], start: float, low: float, high: float) -> tuple[float, float]:
+def _maximise(curve: Callable[[float], float], start: float, low: float, high: float) -> float:
     from scipy.optimize import minimize_scalar
 
     # A hair inside, so that rounding cannot carry Δt to the other side of T_q.
@@ -121,8 +124,7 @@ def _maximise(curve: Callable[[float], float], start: float, low: float, high: f
     middle = max(visited, key=curve)
     left, right = max(middle - _WALK_STEP, low), min(middle + _WALK_STEP, high)
     found = minimize_scalar(lambda x: -curve(x), bounds=(left, right), options={"xatol": 0.01})
-    best = max(middle, float(found.x), key=curve)
-    return best, curve(best)
+    return max(middle, float(found.x), key=curve)
 
 
 def floor_interval(points: Array) -> Array:

@@ -30,8 +30,13 @@ def window_of(points: Array, intervals: Array) -> Window:
     )
 
 
-def information(points: Array, intervals: Array, winds: Winds, refine: float = 1) -> Array:
-    """Averaged over the sample offsets and the `winds`. `refine` scales every numerical setting."""
+def information(
+    points: Array, intervals: Array, winds: Winds, refine: float = 1, draft: bool = False
+) -> Array:
+    """Averaged over the sample offsets and the `winds`. `refine` scales every numerical setting.
+
+    A `draft` is a few percent off, but smoothly so: it serves to find the best cadence.
+    """
     window, resonance = window_of(points, intervals), resonance_of(points)
     precision = noise_of(points, intervals).precision
     total = np.zeros(len(points))
@@ -39,7 +44,9 @@ def information(points: Array, intervals: Array, winds: Winds, refine: float = 1
         traces = np.zeros(len(points))
         sampled = intervals < points["scan_duration"]
         batched = sampled & suits_gram(window, gram_settings(window, halo))
-        traces[batched] = gram_traces(window[batched], halo, gram_settings(window[batched], halo, refine))
+        traces[batched] = gram_traces(
+            window[batched], halo, gram_settings(window[batched], halo, refine, draft)
+        )
         for index in np.flatnonzero(sampled & ~batched):
             traces[index] = overlap_trace(window[int(index)], halo, refine)
         total += share * traces * (resonance.step_variance(halo) * precision) ** 2 / 2

@@ -5,6 +5,7 @@ speed v resonates earlier, at x = −m v² / (2 √(π ω̇)), and moves ω alon
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import fresnel
@@ -30,7 +31,7 @@ class Resonance:
     cell: Cell
     mass: Number
 
-    @property
+    @cached_property
     def sweep_rate(self) -> Array:
         """dx/dt = √(ω̇/π)."""
         return np.sqrt(self.cell.drift(self.mass) / np.pi)

@@ -5,6 +5,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from scipy import stats
 
+from ..inference.search.statistics import null_survival
 from .search import search
 from .style import COUPLING_LABEL, colour, title_with_verdict
 
@@ -38,9 +39,11 @@ def toys(check: xr.Dataset, figure: Figure) -> None:
         ordered = np.sort(toy.null_statistic)
         statistic.step(ordered, 1 - np.arange(count) / count, color="black", where="pre", label="toys")
         values = np.linspace(0, max(ordered[-1], 9), 100)
+        freedom = toy.freedom.median().item()
         statistic.plot(
-            values, stats.norm.sf(np.sqrt(values)), color=colour(1), label=r"half $\chi^2_1$ (many scans)"
+            values, null_survival(values, freedom), color=colour(1), label=f"stated, ν = {freedom:.3g}"
         )
+        statistic.plot(values, stats.norm.sf(np.sqrt(values)), ":", color=colour(0), label=r"half $\chi^2_1$")
         statistic.set(
             yscale="log", xlabel="Null test statistic", ylabel=f"{scans} scans\nShare of toys above"
         )

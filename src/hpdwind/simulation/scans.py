@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..config.coverage import mass_range, mass_text
 from ..config.load import ConfigSource, load_config
 from ..config.model import Config
 from ..config.search import Axion, Simulate
@@ -24,7 +25,6 @@ from ..physics.constants import RADIANS_PER_SECOND_PER_EV, Array
 from ..physics.halo import Halo
 from ..physics.noise import noise_at
 from ..physics.signal import Resonance
-from ..sweep.review import mass_range, mass_text, warn_of_strong_field
 from ..variables import variable
 
 MOST_SAMPLES = 10**7
@@ -45,7 +45,6 @@ class SimulatedScans(Sequence[Scan]):
     def of(cls, config: Config) -> "SimulatedScans":
         apparatus, axion = Apparatus.selected(config), config.simulate.axion
         run = apparatus.run
-        warn_of_strong_field(config.select.experiment or next(iter(config.experiments)), [run])
         low, high = mass_range(run)
         crossed = axion is not None and low < axion.mass < high
         if axion and not crossed:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..config.apparatus import Qubits
+from ..config.coverage import mass_range, mass_text
 from ..config.model import Config
 from ..config.resolve import Sky, field_runs, readout_of, stability_of
 from ..errors import InputError
@@ -15,7 +16,6 @@ from ..parallel import World
 from ..physics.cell import Cell
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV, SPEED_OF_LIGHT, Array, Number
 from ..physics.halo import Winds
-from ..sweep.review import mass_range, mass_text
 
 
 @dataclass(frozen=True)

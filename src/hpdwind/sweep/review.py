@@ -1,11 +1,11 @@
-"""What is wrong or doubtful in a config as a whole, and which masses it covers."""
+"""What is wrong or doubtful in a config as a whole."""
 
 import numpy as np
 
+from ..config.coverage import covered, mass_text, warn_of_strong_field
 from ..config.model import Config
-from ..config.resolve import FieldRun, readout_of, stability_of
+from ..config.resolve import readout_of, stability_of
 from ..errors import InputError, warn
-from ..physics.constants import HIGHEST_STABLE_FIELD, RADIANS_PER_SECOND_PER_EV
 from .layout import Layout
 
 MOST_SAMPLES = 100_000_000
@@ -15,43 +15,6 @@ LONGEST_SCAN = 20
 """In relaxation times. By then 2e-9 of the magnons are left."""
 
 MOST_KEPT = 256
-
-
-def mass_text(low: float, high: float, digits: int = 5) -> str:
-    return f"{low * 1e9:.{digits}g} to {high * 1e9:.{digits}g} neV"
-
-
-def mass_range(run: FieldRun) -> tuple[float, float]:
-    """The masses (eV) that a field's scan crosses, at any of the swept settings."""
-    low, high = run.frequency_range
-    return float(low.min()) / RADIANS_PER_SECOND_PER_EV, float(high.max()) / RADIANS_PER_SECOND_PER_EV
-
-
-def covered(runs: list[FieldRun]) -> list[tuple[float, float]]:
-    stretches: list[tuple[float, float]] = []
-    for low, high in sorted(map(mass_range, runs)):
-        if stretches and low <= stretches[-1][1] * (1 + 1e-12):
-            stretches[-1] = stretches[-1][0], max(high, stretches[-1][1])
-        else:
-            stretches.append((low, high))
-    return stretches
-
-
-def gaps(runs: list[FieldRun], lowest: float, highest: float) -> list[tuple[float, float]]:
-    edges = [-np.inf, *(edge for stretch in covered(runs) for edge in stretch), np.inf]
-    between = zip(edges[::2], edges[1::2], strict=True)
-    return [
-        (max(low, lowest), min(high, highest)) for low, high in between if low < highest and high > lowest
-    ]
-
-
-def warn_of_strong_field(name: str, runs: list[FieldRun]) -> None:
-    top = max(float(np.max(run.cell.top_field)) for run in runs)
-    if top > HIGHEST_STABLE_FIELD * (1 + 1e-9):
-        warn(
-            f"experiments.{name}.fields: the field reaches {top:.6g} T at the top of the cell, "
-            f"above the {HIGHEST_STABLE_FIELD} T that the domain tolerates"
-        )
 
 
 def review(config: Config) -> Layout:

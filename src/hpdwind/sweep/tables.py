@@ -11,8 +11,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from ..config.coverage import mass_text
 from ..files import atomic_path
-from .review import mass_text
 
 
 def swept_dimensions(result: xr.Dataset) -> list[str]:

@@ -9,7 +9,7 @@ from scipy import stats
 from ..config.model import Config
 from ..config.search import Axion, Simulate
 from ..inference.search.baseline import fit_baseline
-from ..inference.search.likelihood import MassGrid, add_windows, windows
+from ..inference.search.likelihood import Filters, MassGrid, add_windows, windows
 from ..inference.search.statistics import likelihood_curve, likelihood_ratio
 from ..inference.search.survey import reference_eigenvalues
 from ..parallel import World
@@ -64,7 +64,7 @@ def _both(config: Config, couplings: Array, cadence: float, qubit_count: float, 
         np.array([mass]), reference_eigenvalues(apparatus, np.array([mass]), np.array([1 / cadence]))
     )
     halo, sums = apparatus.sky.halo_at(None), grid.empty_sums()
-    add_windows(sums, grid, 0, baseline, apparatus, halo)
+    add_windows(sums, grid, halo, 0, baseline, Filters.of(baseline), apparatus)
     fast = [likelihood_ratio(likelihood_curve(sums)[0], g**2 * grid.reference[0]) for g in couplings]
 
     resonance, place, first, last, speeds = windows(grid, baseline, apparatus, halo)

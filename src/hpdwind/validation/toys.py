@@ -15,6 +15,7 @@ from ..inference.points import make_points
 from ..inference.search.likelihood import MassGrid
 from ..inference.search.pipeline import sum_scans
 from ..inference.search.result import per_mass
+from ..inference.search.statistics import null_survival
 from ..inference.search.survey import reference_eigenvalues
 from ..parallel import World
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
@@ -38,7 +39,13 @@ def run(config: Config, world: World) -> xr.Dataset:
     for index, scans in enumerate(sizes):
         toy = toys.isel(scans=index)
         fits = toy.fitted_square.values
+        ordered = np.sort(toy.null_statistic)
+        above = 1 - np.searchsorted(ordered, ordered, side="right") / campaigns
         criteria |= {
+            f"{scans} scans: null test statistic, distance from its stated distribution": (
+                np.abs(above - null_survival(ordered, toy.freedom.median().item())).max(),
+                distance,
+            ),
             f"{scans} scans: null significance, Kolmogorov–Smirnov distance from the Gaussian": (
                 stats.kstest(toy.null_significance, "norm").statistic,
                 distance,
@@ -53,14 +60,8 @@ def run(config: Config, world: World) -> xr.Dataset:
             ),
         }
     many, scans = toys.isel(scans=1), sizes[1]
-    ordered = np.sort(many.null_statistic)
-    empirical = np.searchsorted(ordered, ordered, side="right") / campaigns
     likeliest = many.likeliest_square.values
     criteria |= {
-        f"{scans} scans: null test statistic, distance from the half χ²": (
-            np.abs(empirical - stats.norm.cdf(np.sqrt(ordered))).max(),
-            distance,
-        ),
         f"{scans} scans: bias of coupling_fit², in Monte Carlo errors": (
             abs(likeliest.mean() - 1) / stats.sem(likeliest),
             most_errors(1, campaigns),
@@ -94,6 +95,7 @@ def _campaigns(config: Config, scans: int, world: World) -> xr.Dataset:
         found = per_mass(sum_scans(simulated, range(scans), grid, apparatus, "model"), grid)
         null, signal = found.isel(mass=slice(0, None, 2)), found.isel(mass=slice(1, None, 2))
         return [
+            null.freedom.values,
             null.test_statistic.values,
             null.local_significance.values,
             null.coupling_limit.values / forecast[::2],
@@ -106,6 +108,7 @@ def _campaigns(config: Config, scans: int, world: World) -> xr.Dataset:
         world.map(one_set, range(-(-config.validation.toys.campaigns // _PER_SET))), axis=1
     )
     names = {
+        "freedom": "effective degrees of freedom",
         "null_statistic": "test statistic without an axion",
         "null_significance": "local significance without an axion",
         "null_limit": "limit without an axion, over the forecast",

@@ -5,6 +5,7 @@ between samples. It assumes nothing of the starting height, T1 or α, and takes 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg, ndimage
@@ -41,6 +42,10 @@ class Baseline:
     noise_ratio: float
     neighbour_correlation: float
     freedom: int
+
+    @cached_property
+    def memory(self) -> float:
+        return float(np.median(self.noise.memory))
 
     @property
     def difference_variances(self) -> Array:

@@ -33,10 +33,18 @@ _SWEEPS = _TABLE / np.arange(1, _TABLE + 2) - 1
 # (F(∞) − F(x)) exp(−iπx²/2) is smooth in 1 / (1 + x).
 _ENVELOPE = np.append(0, (FULL_STEP - fresnel_step(_SWEEPS)) * np.exp(-0.5j * np.pi * _SWEEPS**2))
 
-_compiled = njit(cache=True, fastmath={"contract", "reassoc", "arcp", "nsz"}, error_model="numpy")
+_OPTIONS = {
+    "cache": True,
+    "nogil": True,
+    "fastmath": {"contract", "reassoc", "arcp", "nsz"},
+    "error_model": "numpy",
+}
+_compiled = njit(**_OPTIONS)
+# Without reference counting, which would cost more than the arithmetic of these small arrays.
+_inner = njit(**_OPTIONS, _nrt=False)
 
 
-@_compiled
+@_inner
 def _fresnel(sweep: float) -> complex:
     """Good to 1e-6, and several times as fast as SciPy's."""
     place = _TABLE / (1 + abs(sweep))
@@ -47,6 +55,18 @@ def _fresnel(sweep: float) -> complex:
     angle = (turns - int(turns)) * (2 * math.pi / _TABLE)
     value = FULL_STEP - envelope * _TURNS[int(turns)] * complex(1 - angle * angle / 2, angle)
     return value if sweep >= 0 else -value
+
+
+@_inner
+def _log(value: float) -> float:
+    """Good to 1e-12. Unlike the C library's, it lets the compiler work on several values at once."""
+    bits = np.float64(value).view(np.int64)
+    exponent = (bits - 0x3FE6A09E667F3BCD) >> 52  # leaves a significand between √½ and √2
+    significand = np.int64(bits - (exponent << 52)).view(np.float64)
+    ratio = (significand - 1) / (significand + 1)
+    square = ratio * ratio
+    series = 1 / 3 + square * (1 / 5 + square * (1 / 7 + square * (1 / 9 + square * (1 / 11 + square / 13))))
+    return float(np.int32(exponent) * math.log(2) + 2 * ratio * (1 + square * series))
 
 
 @_compiled
@@ -132,7 +152,7 @@ def add_scan(
         _add_power_sums(sums, mass, matrix, order, work)
 
 
-@_compiled
+@_inner
 def _whiten(
     window: Array,
     size: int,
@@ -158,7 +178,7 @@ def _whiten(
             window[row, k] = innovation * work[1, k]
 
 
-@_compiled
+@_inner
 def _dot(window: Array, row: int, other: int, size: int) -> float:
     total = 0.0
     for k in range(size):
@@ -166,7 +186,7 @@ def _dot(window: Array, row: int, other: int, size: int) -> float:
     return total
 
 
-@_compiled
+@_inner
 def _allow_for_fitted_slope(window: Array, size: int, slope_variance: float) -> None:
     """The baseline's fit took a share of the noise and of the signal along a steady slope."""
     slope = len(window) - 1
@@ -178,7 +198,7 @@ def _allow_for_fitted_slope(window: Array, size: int, slope_variance: float) -> 
             window[row, k] += change * window[slope, k]
 
 
-@_compiled
+@_inner
 def _bordered_gram(window: Array, size: int, in_samples: bool, matrix: Array) -> int:
     """The smaller of U Uᵀ and Uᵀ U, below and beside the data in the same basis. Returns its order."""
     columns = len(window) - 2
@@ -196,7 +216,7 @@ def _bordered_gram(window: Array, size: int, in_samples: bool, matrix: Array) ->
     return order
 
 
-@_compiled
+@_inner
 def _tridiagonalise(matrix: Array, order: int, work: Array) -> None:
     """By Householder reflections. The first turns the data into the first basis vector."""
     for row in range(order - 1):
@@ -224,7 +244,7 @@ def _tridiagonalise(matrix: Array, order: int, work: Array) -> None:
                 matrix[i, j] -= work[0, i] * work[1, j] + work[1, i] * work[0, j]
 
 
-@_compiled
+@_inner
 def _add_likelihood(
     sums: Array, mass: int, scan_number: int, matrix: Array, order: int, in_samples: bool, work: Array
 ) -> None:
@@ -240,7 +260,7 @@ def _add_likelihood(
             determinant[node] *= 1 + excess[node]
         if i % 32 == 1:  # before the product can overflow
             for node in range(NODES):
-                sums[mass, node] -= math.log(determinant[node])
+                sums[mass, node] -= _log(determinant[node])
                 determinant[node] = 1.0
     data = matrix[0, 1] ** 2
     for node in range(NODES):
@@ -252,7 +272,7 @@ def _add_likelihood(
         sums[mass, TOP_SCORE], sums[mass, TOP_TRACE], sums[mass, TOP_SCAN] = score, trace, scan_number
 
 
-@_compiled
+@_inner
 def _add_power_sums(sums: Array, mass: int, matrix: Array, order: int, work: Array) -> None:
     """Tr Tᵏ, from each basis vector's images under the tridiagonal T."""
     diagonal, beside = work[3], work[4]

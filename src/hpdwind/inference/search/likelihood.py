@@ -1,7 +1,12 @@
 """The likelihood of many scans, as sums that ranks and jobs can add up."""
 
+import operator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from ...config.selection import Apparatus
@@ -12,6 +17,7 @@ from ...physics.signal import Resonance
 from . import kernel
 from .baseline import Baseline
 
+_PART = 16384  # masses; their arrays stay in the cache
 _WIND_UPDATE = 600  # s, in which the Earth turns by 2.5°
 
 
@@ -70,13 +76,36 @@ def add_scan(
     edges = np.searchsorted(
         grid.masses, np.interp(moments, baseline.ticks * baseline.interval, baseline.frequency)
     )
+    filters, tasks = Filters.of(baseline), []
     for high, low, middle in zip(edges[:-1], edges[1:], (moments[1:] + moments[:-1]) / 2, strict=True):
-        if low < high:
-            halo = apparatus.sky.halo_at(
-                scan.start + scan.times[0] + middle if own_wind and scan.start else None
-            )
-            part = MassGrid(grid.masses[low:high], grid.reference[low:high])
-            add_windows(sums[low:high], part, number, baseline, apparatus, halo)
+        halo = apparatus.sky.halo_at(scan.start + scan.times[0] + middle if own_wind and scan.start else None)
+        for start in range(low, high, _PART):
+            part = slice(start, min(start + _PART, high))
+            own = MassGrid(grid.masses[part], grid.reference[part])
+            tasks.append(partial(add_windows, sums[part], own, halo, number, baseline, filters, apparatus))
+    # As many threads as Numba would use: one under MPI, else one a core.
+    with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as threads:
+        list(threads.map(operator.call, tasks))
+
+
+class Filters(NamedTuple):
+    """What the kernel needs of a whole scan."""
+
+    samples: Array
+    forward: Array
+    backward: Array
+    per_difference: Array
+    per_sample: Array
+
+    @classmethod
+    def of(cls, baseline: Baseline) -> "Filters":
+        inputs = (
+            np.array([baseline.residual, baseline.ticks]),
+            baseline.difference_variances,
+            baseline.noise.per_sample,
+        )
+        backward = kernel.filtered(*(values[..., ::-1].copy() for values in inputs))[:, ::-1].copy()
+        return cls(inputs[0], kernel.filtered(*inputs), backward, *inputs[1:])
 
 
 def windows(
@@ -85,29 +114,27 @@ def windows(
     """Each mass's resonance, its tick, its first and last sample; and the number of speeds."""
     place = np.interp(grid.masses, baseline.frequency[::-1], baseline.ticks[::-1])
     resonance = apparatus.resonance(grid.masses, np.interp(place, baseline.ticks, baseline.drift))
-    template = Template.of(resonance, halo, baseline.interval, float(np.median(baseline.noise.memory)))
-    last = np.searchsorted(baseline.ticks, place + template.after).clip(1, len(baseline.ticks) - 1)
-    first = (np.searchsorted(baseline.ticks, place - template.before) - 1).clip(0, last - 1)
+    template = Template.of(resonance, halo, baseline.interval, baseline.memory)
+    numbers = np.arange(len(baseline.ticks))
+    last = np.ceil(np.interp(place + template.after, baseline.ticks, numbers)).astype(int).clip(1)
+    first = np.interp(place - template.before, baseline.ticks, numbers).astype(int).clip(max=last - 1)
     return resonance, place, first, last, template.speeds
 
 
 def add_windows(
-    sums: Array, grid: MassGrid, number: int, baseline: Baseline, apparatus: Apparatus, halo: Halo
+    sums: Array,
+    grid: MassGrid,
+    halo: Halo,
+    number: int,
+    baseline: Baseline,
+    filters: Filters,
+    apparatus: Apparatus,
 ) -> None:
     resonance, place, first, last, speeds = windows(grid, baseline, apparatus, halo)
-    samples = np.array([baseline.residual, baseline.ticks])
-    between, alone = baseline.difference_variances, baseline.noise.per_sample
-    backward = kernel.filtered(
-        *(np.ascontiguousarray(values[..., ::-1]) for values in (samples, between, alone))
-    )
     kernel.add_scan(
         sums,
         number,
-        samples,
-        kernel.filtered(samples, between, alone),
-        np.ascontiguousarray(backward[:, ::-1]),
-        between,
-        alone,
+        *filters,
         first,
         last,
         place,

@@ -15,13 +15,14 @@ LIMIT_METHOD = "power-constrained 95% upper limit (at -1 sigma), from the exact 
 
 _SAME_PEAK = 40  # masses of the grid; a peak and its side lobes span about this many
 _GLITCH_REST = 3.0  # σ
+_STRONG = 30  # times the noise variance, in one scan
 _BLOCK = 50_000
 
 
 def per_mass(sums: Array, grid: MassGrid) -> xr.Dataset:
     """All that is known of each mass on its own. It is NaN where no scan crosses."""
     crossed = np.flatnonzero(sums[:, POWER_SUMS + 1] > 1e-60)
-    amplitude, statistic, local, limit, linear, error = np.full((6, len(sums)), np.nan)
+    amplitude, statistic, local, limit, linear, error, freedom = np.full((7, len(sums)), np.nan)
     bands = np.full((len(BANDS), len(sums)), np.nan)
     for rows in np.array_split(crossed, 1 + len(crossed) // _BLOCK):
         block = sums[rows]
@@ -30,13 +31,16 @@ def per_mass(sums: Array, grid: MassGrid) -> xr.Dataset:
             block[:, SCORE].copy(), *Spectrum.of(block)
         )
         linear[rows] = (block[:, SCORE] - block[:, POWER_SUMS]) / block[:, POWER_SUMS + 1]
+        freedom[rows] = block[:, POWER_SUMS] ** 2 / block[:, POWER_SUMS + 1]
         error[rows] = np.sqrt(2 / block[:, POWER_SUMS + 1])
     beyond = amplitude > 0.99 * AMPLITUDES[-1]
     if beyond.any():
         warn(
             f"at {beyond.sum()} masses the signal is over 1,000 times the noise; test_statistic is a lower bound there"
         )
-        amplitude[beyond] = np.maximum(amplitude, linear)[beyond]
+    # Far above the noise, the likelihood is ruled by the little that the mass misses the grid by.
+    strong = linear * sums[:, POWER_SUMS + 1] > _STRONG * sums[:, POWER_SUMS]
+    amplitude[strong] = linear[strong]
 
     def coupling(values: Array, long_name: str) -> xr.Variable:
         return variable(
@@ -59,6 +63,7 @@ def per_mass(sums: Array, grid: MassGrid) -> xr.Dataset:
             "coupling_limit": coupling(limit, "observed 95% upper limit on g_aNN"),
             "expected_limit": coupling(bands[BANDS.index(0)], "median limit without an axion"),
             "expected_band": coupling(bands, "quantiles of the limit without an axion"),
+            "freedom": variable("mass", freedom, "1", "effective degrees of freedom of all scans"),
             "scans_crossing": variable("mass", sums[:, SCANS].astype(int), "1", "scans that cross the mass"),
         },
         coords=mass_coordinates(grid.masses / RADIANS_PER_SECOND_PER_EV)

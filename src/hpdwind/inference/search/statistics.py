@@ -149,3 +149,14 @@ def significances_and_limits(scores: Array, values: Array, counts: Array) -> tup
             bands[0, mass] if constrained else _solve(-ONE_SIDED_95, score, values[mass], counts[mass])
         )
     return local, limits, bands
+
+
+def null_survival(statistic: Array, freedom: float) -> Array:
+    """The chance of a larger test statistic without an axion, for `freedom` ν equal eigenvalues.
+
+    Then Θ = ν (x − 1 − ln x) where x = χ²/ν exceeds 1, and 0 elsewhere. For large ν it is the half χ²₁.
+    """
+    from scipy import special
+
+    scaled = -special.lambertw(-np.exp(-1 - np.maximum(statistic / freedom, 1e-9)), -1).real
+    return np.asarray(special.chdtrc(freedom, freedom * scaled))

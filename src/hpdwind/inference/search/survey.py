@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 from scipy.linalg import solveh_banded
 
+from ...config.coverage import mass_text
 from ...config.search import Search
 from ...config.selection import Apparatus
 from ...data.scan import Scan
 from ...errors import InputError, warn
 from ...parallel import World
 from ...physics.constants import RADIANS_PER_SECOND_PER_EV, Array
-from ...sweep.review import mass_text
 from ...variables import variable
 from .baseline import FEWEST_SAMPLES, fit_baseline
 from .likelihood import MassGrid, Template
@@ -105,7 +105,8 @@ def _warn_of_mismatches(table: dict[str, Array], apparatus: Apparatus, settings:
     ):
         warn(
             f"the noise's variance is {ratio:.4g} times the model's, so the significances and limits are off. "
-            "Correct the config, or use the measured level (search.noise: measured, or --noise measured)"
+            "Unless a very strong signal explains it, correct the config or use the measured level "
+            "(search.noise: measured, or --noise measured)"
         )
     if abs(correlation) > max(5 * error, 0.05):
         warn(

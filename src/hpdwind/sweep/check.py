@@ -3,10 +3,11 @@
 import numpy as np
 
 from ..axion_limits import read_overlays
+from ..config.coverage import gaps, mass_range, mass_text
 from ..config.model import Config
 from ..workflow.frozen import RESULTS
 from .jobs import JobPlan, Store
-from .review import gaps, mass_range, mass_text, review
+from .review import review
 
 
 def describe_coverage(config: Config) -> str:

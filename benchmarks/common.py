@@ -1,0 +1,37 @@
+"""What the benchmarks share. Every figure is a ratio within one run, with the seconds beside it."""
+
+import os
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import yaml
+
+for library in ("OMP", "OPENBLAS"):
+    os.environ[f"{library}_NUM_THREADS"] = "1"
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
+
+
+def measure(folder, *arguments):
+    """Seconds of an hpdwind command, and the peak memory in MB of all its processes together."""
+    started, peak = time.perf_counter(), 0
+    with (folder / "output.log").open("w") as log:
+        command = [sys.executable, "-m", "hpdwind", *map(str, arguments)]
+        run = subprocess.Popen(command, cwd=folder, stdout=log, stderr=subprocess.STDOUT)
+        while run.poll() is None:
+            with suppress(psutil.NoSuchProcess, subprocess.TimeoutExpired):
+                family = [main := psutil.Process(run.pid), *main.children(recursive=True)]
+                peak = max(peak, sum(process.memory_info().rss for process in family))
+                run.wait(0.5)
+    if run.returncode:
+        sys.exit((folder / "output.log").read_text())
+    return time.perf_counter() - started, peak / 1e6
+
+
+def saved(folder, config):
+    folder.mkdir(exist_ok=True)
+    (folder / "config.yaml").write_text(yaml.safe_dump(config))
+    return folder / "config.yaml"
