@@ -21,7 +21,8 @@ include: "workflow/rules/search.smk"
 rule all:
     default_target: True
     input:
-        rules.present.output,
+        rules.figure.output,
+        rules.tables.output,
 
 
 onerror:

@@ -25,10 +25,8 @@ for name, seeds, near_an_end in (("anywhere", range(count), False), ("near an en
             )
         if value := plain_information(point, winds[0][1], budget=1e7):
             plain.append(value / result["information"])
-    print(
-        f"{name}: {len(seeds)} points, {failures} unconverged; median {np.median(seconds):.3f} s, longest {max(seconds):.1f} s"
-    )
+    print(f"{name}: {len(seeds)} points, {failures} unconverged")
+    print(f"  time for a point: median {np.median(seconds):.3f} s, longest {max(seconds):.1f} s")
     for route, ratios in (("finer settings", finer), ("every sample", plain)):
-        print(
-            f"  against {route}: {len(ratios)} points, worst error in g {np.nanmax(np.abs(np.power(ratios, 0.25) - 1)):.2%}"
-        )
+        worst = np.nanmax(np.abs(np.power(ratios, 0.25) - 1))
+        print(f"  against {route}: {len(ratios)} points, worst error in g {worst:.2%}")

@@ -22,6 +22,5 @@ with tempfile.TemporaryDirectory() as scratch:
     print((folder / "results" / "logs" / "conclude.log").read_text())
     seconds, memory = measure(folder, "search", config, "scans.nc", "-o", "found.nc")
 print(f"2630 scans, hpdwind search: {seconds:.0f} s, {memory:.0f} MB")
-print(
-    f"ten times the scans: {usage[2630][0] / usage[263][0]:.1f} times the time, {usage[2630][1] / usage[263][1]:.2f} times the memory"
-)
+longer, larger = (month / tenth for month, tenth in zip(usage[2630], usage[263], strict=True))
+print(f"ten times the scans: {longer:.1f} times the time, {larger:.2f} times the memory")

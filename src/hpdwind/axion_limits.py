@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .config.model import Config
 from .errors import InputError, warn
 from .files import read_text, write_bytes
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from .config.model import Config
 
 NEUTRON_MASS = 0.93957  # GeV
 MOST_EXPORTS = 200
@@ -32,7 +33,7 @@ class Exclusion:
     couplings: list[float]
 
 
-def read_overlays(config: Config) -> list[Exclusion]:
+def read_overlays(config: "Config") -> list[Exclusion]:
     overlays = []
     for label, overlay in config.overlays.items():
         try:

@@ -28,3 +28,8 @@ def plain_messages() -> Iterator[None]:
         except (InputError, OSError) as error:
             print(f"Error: {error}", file=sys.stderr, flush=True)
             raise SystemExit(1) from None
+
+
+def mass_text(low: float, high: float, digits: int = 5) -> str:
+    """A range of masses in eV, as messages word it."""
+    return f"{low * 1e9:.{digits}g} to {high * 1e9:.{digits}g} neV"

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .config.coverage import gaps, mass_range, mass_text
+from .config.coverage import gaps, mass_range
 from .config.load import load_config
 from .config.model import FURTHER_SECTIONS, Config
 from .config.resolve import Sky, choose, field_runs, readout_of, stability_of
-from .errors import InputError, InputWarning
+from .errors import InputError, InputWarning, mass_text
 from .inference.campaign import Planner
 from .physics.constants import HIGHEST_STABLE_FIELD, RADIANS_PER_SECOND_PER_EV
 from .sweep.dataset import forecast

@@ -18,3 +18,7 @@ def mass_coordinates(masses: Array) -> dict[str, xr.Variable]:
         "mass": variable("mass", masses, "eV", "axion mass"),
         "frequency": variable("mass", masses * HERTZ_PER_EV, "Hz", "Compton frequency"),
     }
+
+
+def swept_dimensions(result: xr.Dataset) -> list[str]:
+    return [str(name) for name in result.coupling_limit.dims if name not in ("experiment", "qubits", "mass")]

@@ -41,7 +41,7 @@ def test_awkward_names_stay_text_in_every_output(tmp_path):
     names = ['$(touch oops); "a"/../b', r"_{x} $\frac$, é"]
     config = benchmark(masses=MASSES, qubits={names[0]: QUBITS}, experiments={names[1]: EXPERIMENT})
     output = run_workflow(folder, config).stdout
-    assert "of 4 steps" in output
+    assert "of 5 steps" in output
     assert all(name in output for name in names)
     assert not list(tmp_path.rglob("oops"))
     result = result_in(folder)

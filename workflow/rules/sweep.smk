@@ -54,24 +54,41 @@ rule:
         MERGED_STAMP,
 
 
-rule present:
+rule figure:
     input:
         merged=MERGED_STAMP,
         overlays=project.overlays,
     output:
         report("results/sensitivity.png", caption="../report/sensitivity.rst", category="Sensitivity"),
         report("results/sensitivity.pdf", caption="../report/sensitivity.rst", category="Sensitivity"),
-        report("results/sensitivity.csv", category="Sensitivity"),
-        report("results/config.yaml", category="Config"),
-        directory("results/limits"),
     log:
-        "results/logs/present.log",
+        "results/logs/figure.log",
     localrule: True
     conda:
         "../../envs/environment.yaml"
     params:
         python=PYTHON,
     message:
-        "Drawing the figure and writing the tables"
+        "Drawing results/sensitivity.png and .pdf"
     shell:
-        "{params.python} -m hpdwind.workflow.steps present {output} {input.overlays} 2>&1 | tee {log}"
+        "{params.python} -m hpdwind.workflow.steps figure {input.overlays} {output} 2>&1 | tee {log}"
+
+
+rule tables:
+    input:
+        MERGED_STAMP,
+    output:
+        report("results/sensitivity.csv", category="Sensitivity"),
+        report("results/config.yaml", category="Config"),
+        directory("results/limits"),
+    log:
+        "results/logs/tables.log",
+    localrule: True
+    conda:
+        "../../envs/environment.yaml"
+    params:
+        python=PYTHON,
+    message:
+        "Writing results/sensitivity.csv and results/limits"
+    shell:
+        "{params.python} -m hpdwind.workflow.steps tables {output} 2>&1 | tee {log}"

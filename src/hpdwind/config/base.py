@@ -46,7 +46,7 @@ def reject_unknown(given: Iterable[Any], known: Iterable[str]) -> None:
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True, use_attribute_docstrings=True)
 
     @model_validator(mode="before")
     @classmethod

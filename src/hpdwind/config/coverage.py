@@ -7,10 +7,6 @@ from ..physics.constants import HIGHEST_STABLE_FIELD, RADIANS_PER_SECOND_PER_EV
 from .resolve import FieldRun
 
 
-def mass_text(low: float, high: float, digits: int = 5) -> str:
-    return f"{low * 1e9:.{digits}g} to {high * 1e9:.{digits}g} neV"
-
-
 def mass_range(run: FieldRun) -> tuple[float, float]:
     """The masses (eV) that a field's scan crosses, at any of the swept settings."""
     low, high = run.frequency_range

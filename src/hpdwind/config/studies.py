@@ -35,7 +35,7 @@ class SignalStudy(Section):
 
 class CadenceStudy(Section):
     cadences: Annotated[GridValues, Grid(units.FREQUENCY)] = default_grid(
-        {"min": "1 Hz", "max": "10 kHz", "count": 81}
+        {"min": "1 Hz", "max": "10000 Hz", "count": 81}
     )
     qubit_counts: Annotated[GridValues, Grid(units.count(1, 10**15))] = default_grid([1e6, 1e8])
     """Further curves, with the other settings of the first qubit scenario."""

@@ -8,7 +8,6 @@ from functools import cache
 from numbers import Real
 from typing import Annotated, Any
 
-import pint
 from pydantic import BeforeValidator, PlainSerializer, WithJsonSchema
 
 from ..physics.constants import HERTZ_PER_EV
@@ -20,8 +19,10 @@ _INFINITE = {"inf", ".inf", "+inf", "infinity", "infinite", "∞"}
 
 
 @cache
-def _registry() -> pint.UnitRegistry:
-    registry: pint.UnitRegistry = pint.UnitRegistry(on_redefinition="ignore")
+def _registry() -> Any:
+    import pint
+
+    registry: Any = pint.UnitRegistry(on_redefinition="ignore")
     # Pint's own gauss belongs to the Gaussian system, and does not convert to tesla.
     registry.define("si_gauss = 1e-4 * tesla")
     registry.define("solar_mass = 1.98841e30 * kg = Msun")
@@ -51,6 +52,8 @@ def _split(value: Any) -> tuple[float, str]:
 @cache
 def unit_scale(unit: str, target: str) -> float:
     """How many of `target` make one `unit`. Frequencies and masses may stand for each other."""
+    if unit == target:  # as in every stored config, whose readers so start without Pint
+        return 1.0
     registry, text = _registry(), _plain(unit)
     if not _UNIT.fullmatch(text):
         raise ValueError(f"{unit!r} is not a unit")
@@ -61,7 +64,7 @@ def unit_scale(unit: str, target: str) -> float:
         name = {"°": "deg", "Tesla": "T", "Hertz": "Hz"}.get(name, name)
         try:
             factor = registry.Quantity(1.0, name)
-        except (pint.PintError, ValueError):
+        except (AttributeError, TypeError, ValueError):  # Pint's errors derive from these
             raise ValueError(f"the unit {name!r} is unknown") from None
         root = factor.to_root_units()
         radians = int(dict(root.unit_items()).get("radian", 0) != 0)

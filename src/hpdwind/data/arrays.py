@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..config import units
-from ..config.sky import utc
 from ..errors import InputError
 from ..files import FORMAT_VERSION, atomic_path, check_format, provenance
 from ..physics.constants import Array
-from .scan import Scan, scale
+from .scan import Scan, scale, stated_reference, stated_time
 
 _SECOND = np.timedelta64(1, "s")
 _UNIX_EPOCH = np.datetime64("1970-01-01")
@@ -44,10 +42,9 @@ class ScanArrays:
                 )
         self.frequency, self.time = dataset.variables["frequency"], dataset.variables["time"]
         shape, dimensions = self.frequency.shape, self.frequency.dims
-        self.transposed = len(shape) == 2 and (
-            (self.time.dims == dimensions[:1] != dimensions[1:] and shape[0] != shape[1])
-            or dimensions[0] == "time"
-        )
+        # Plain HDF5 has no names for its dimensions, and a square array is then taken as (scan, time).
+        along_first = self.time.dims == dimensions[:1] and len(set(shape)) == 2
+        self.transposed = len(shape) == 2 and (along_first or dimensions[0] == "time")
         samples = shape[0 if self.transposed else -1] if shape else None
         if (
             len(shape) not in (1, 2)
@@ -134,18 +131,7 @@ def _unit(variable: xr.Variable, default: str) -> str:
 
 
 def _unix_time(name: str, text: str) -> float:
-    try:
-        return utc(text).timestamp()
-    except ValueError as error:
-        raise InputError(f"{name}: start_time: {error}") from None
-
-
-def stated_reference(name: str, text: str) -> float:
-    """In Hz, which a bare number is taken to be."""
-    try:
-        return units.Kind("Hz", 0, 1e15).parse(text if re.search(r"[^\d\s.]\s*$", text) else f"{text} Hz")
-    except ValueError as error:
-        raise InputError(f"{name}: reference_frequency: {error}") from None
+    return stated_time(f"{name}: start_time", text).timestamp()
 
 
 def write_scans(path: Path, scans: Iterable[Scan], attributes: dict[str, str]) -> None:

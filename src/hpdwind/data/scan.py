@@ -1,10 +1,13 @@
 """One recorded scan, and the checks that keep a misleading one out."""
 
+import re
 from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 
-from ..config.units import unit_scale
+from ..config.sky import utc
+from ..config.units import Kind, unit_scale
 from ..errors import InputError
 from ..physics.constants import Array
 
@@ -78,6 +81,21 @@ def scale(name: str, column: str, unit: str, target: str) -> float:
         return unit_scale(unit, target)
     except ValueError as error:
         raise InputError(f"{name}: {column}: {error}") from None
+
+
+def stated_reference(name: str, text: str) -> float:
+    """In Hz, which a bare number is taken to be."""
+    try:
+        return Kind("Hz", 0, 1e15).parse(text if re.search(r"[^\d\s.]\s*$", text) else f"{text} Hz")
+    except ValueError as error:
+        raise InputError(f"{name}: reference_frequency: {error}") from None
+
+
+def stated_time(place: str, text: str) -> datetime:
+    try:
+        return utc(text)
+    except ValueError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def _rounding(values: Array) -> float:

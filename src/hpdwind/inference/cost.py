@@ -21,7 +21,7 @@ def estimated_seconds(points: Array, winds: Winds) -> Array:
     guess = first_guess(sample, winds, 1e-9 * sample["scan_duration"], sample["scan_duration"])
     window = window_of(sample, np.where(free, guess, 1 / np.where(free, 1, sample["cadence"])))
     settings = gram_settings(window, winds[0][1])
-    gram = _SECONDS_PER_FRESNEL * 2 * settings.prod(axis=1, dtype=float) * np.where(free, 4, 1)
+    gram = _SECONDS_PER_FRESNEL * 2 * settings.prod(axis=1, dtype=float) * np.where(free, 3, 1)
     overlap = _SECONDS_PER_OVERLAP * np.where(free, 15, 4)
     seconds = len(winds) * np.where(suits_gram(window, settings), gram, overlap)
     return np.interp(np.arange(len(points)), chosen, seconds)

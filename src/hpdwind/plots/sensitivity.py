@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from ..axion_limits import Exclusion
 from ..bounds import CASPER_MASSES, NEUTRON_STAR_COOLING, QCD_BAND, SUPERNOVA_1987A, casper_wind
 from ..physics.constants import HERTZ_PER_EV
-from ..sweep.tables import swept_dimensions
+from ..variables import swept_dimensions
 from .style import COUPLING_LABEL, colour, dashes, literal, plain_log_ticks
 
 _MHZ_PER_NEV = HERTZ_PER_EV * 1e-15
@@ -41,7 +41,7 @@ def plot_sensitivity(result: xr.Dataset, ax: Axes, overlays: Sequence[Exclusion]
     values = result.coupling_limit.values[np.isfinite(result.coupling_limit.values)]
     ax.set(xscale="log", yscale="log", xlim=span, xlabel="Axion mass $m_a$ [neV]", ylabel=COUPLING_LABEL)
     ax.set_ylim(
-        min(QCD_BAND[0] * span[0] * 1e-9, values.min(initial=1) / 3), max(3e-9, 2 * values.max(initial=0))
+        min(QCD_BAND[0] * span[0] * 1e-9 / 3, values.min(initial=1) / 3), max(3e-9, 2 * values.max(initial=0))
     )
     _add_frequency_axis(ax)
     _draw_context(ax, span)

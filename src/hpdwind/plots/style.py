@@ -29,6 +29,7 @@ def save_figure(figure: Figure, *paths: Path) -> None:
         # Journals refuse Matplotlib's default Type 3 fonts.
         with atomic_path(path) as temporary, rc_context({"pdf.fonttype": 42}):
             figure.savefig(temporary, dpi=150)
+        figure.set_layout_engine(None)  # the layout stands for the other formats
 
 
 def literal(name: object) -> str:
@@ -49,8 +50,8 @@ def plain_log_ticks(*axes: Axis) -> None:
     """Label logarithmic axes with plain numbers, as many as their present range has room for."""
     for axis in axes:
         decades = np.ptp(np.log10(axis.get_view_interval()))
-        steps = tuple(range(1, 10)) if decades < 0.7 else (1, 2, 5) if decades < 3 else (1,)
-        axis.set_major_locator(ticker.LogLocator(subs=steps) if decades > 0.3 else ticker.MaxNLocator(6))
+        steps = (1, 2, 5) if decades < 3 else (1,)
+        axis.set_major_locator(ticker.LogLocator(subs=steps) if decades > 0.8 else ticker.MaxNLocator(6))
         axis.set_major_formatter(ticker.FormatStrFormatter("%.10g"))
         axis.set_minor_formatter(ticker.NullFormatter())
 

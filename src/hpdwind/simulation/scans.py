@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..config.coverage import mass_range, mass_text
+from ..config.coverage import mass_range
 from ..config.load import ConfigSource, load_config
 from ..config.model import Config
 from ..config.search import Axion, Simulate
@@ -17,7 +17,7 @@ from ..config.selection import Apparatus
 from ..data.arrays import write_scans
 from ..data.scan import Scan
 from ..data.table import write_table
-from ..errors import InputError, warn
+from ..errors import InputError, mass_text, warn
 from ..files import provenance
 from ..inference.fisher import evaluate
 from ..inference.points import make_points

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..config.apparatus import Qubits
-from ..config.coverage import mass_range, mass_text
+from ..config.coverage import mass_range
 from ..config.model import Config
 from ..config.resolve import Sky, field_runs, readout_of, stability_of
-from ..errors import InputError
+from ..errors import InputError, mass_text
 from ..inference.fisher import evaluate
 from ..inference.points import make_points
 from ..parallel import World

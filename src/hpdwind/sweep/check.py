@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..axion_limits import read_overlays
-from ..config.coverage import gaps, mass_range, mass_text
+from ..config.coverage import gaps, mass_range
 from ..config.model import Config
+from ..errors import mass_text
 from ..workflow.frozen import RESULTS
 from .jobs import JobPlan, Store
 from .review import review

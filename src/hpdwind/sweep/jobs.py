@@ -13,10 +13,10 @@ from ..physics.constants import Array
 from .layout import Block, Layout
 from .shards import Job, ShardError, read_job, read_shard, row_keys, text_key, write_job
 
-MOST_ROWS = 50_000
+MOST_ROWS = 120_000
 """In a job. It bounds a worker's memory."""
 
-_TARGET_SECONDS = 60  # of one core, so that starting a job costs little even under SLURM
+_TARGET_SECONDS = 120  # of one core, so that starting a job costs little even under SLURM
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..config.coverage import covered, mass_text, warn_of_strong_field
+from ..config.coverage import covered, warn_of_strong_field
 from ..config.model import Config
 from ..config.resolve import readout_of, stability_of
-from ..errors import InputError, warn
+from ..errors import InputError, mass_text, warn
 from .layout import Layout
 
 MOST_SAMPLES = 100_000_000

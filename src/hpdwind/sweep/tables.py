@@ -11,12 +11,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..config.coverage import mass_text
+from ..errors import mass_text
 from ..files import atomic_path
-
-
-def swept_dimensions(result: xr.Dataset) -> list[str]:
-    return [str(name) for name in result.coupling_limit.dims if name not in ("experiment", "qubits", "mass")]
+from ..variables import swept_dimensions
 
 
 def write_curves(result: xr.Dataset, path: Path) -> None:

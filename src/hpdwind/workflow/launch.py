@@ -1,5 +1,6 @@
 """Starting Snakemake on the project's workflow, from a checkout or from an installed package."""
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -16,6 +17,7 @@ def project_folder() -> Path:
 
 def launch(config: Path | None, arguments: list[str]) -> None:
     """Run Snakemake in this process, and exit with its status."""
+    gc.set_threshold(100_000)  # collecting during the imports would take a second
     from snakemake.cli import main
 
     profiles = project_folder() / "workflow" / "profiles"

@@ -1,5 +1,7 @@
 """The programs behind the sweep's local rules: python -m hpdwind.workflow.steps STEP FILE..."""
 
+import gc
+import json
 import sys
 from pathlib import Path
 
@@ -16,19 +18,22 @@ def merge(settings: Path) -> None:
     write_dataset(merge_shards(load_config(thaw(settings)), Store(RESULTS).shard_paths()), RESULT_FILE)
 
 
-def present(png: Path, pdf: Path, csv: Path, config: Path, limits: Path, overlays: Path) -> None:
-    import json
-
-    from ..axion_limits import Exclusion, export_curves
-    from ..config.writer import write_yaml
+def figure(overlays: Path, *images: Path) -> None:
+    from ..axion_limits import Exclusion
     from ..plots.sensitivity import plot_sensitivity
     from ..plots.style import new_figure, save_figure
+
+    canvas, outlines = new_figure(), [Exclusion(**entry) for entry in thaw(overlays)["overlays"]]
+    plot_sensitivity(read_dataset(RESULT_FILE), canvas.subplots(), outlines)
+    save_figure(canvas, *images)
+
+
+def tables(csv: Path, config: Path, limits: Path) -> None:
+    from ..axion_limits import export_curves
+    from ..config.writer import write_yaml
     from ..sweep.tables import print_summary, write_curves
 
     result = read_dataset(RESULT_FILE)
-    figure = new_figure()
-    plot_sensitivity(result, figure.subplots(), [Exclusion(**entry) for entry in thaw(overlays)["overlays"]])
-    save_figure(figure, png, pdf)
     write_curves(result, csv)
     write_yaml(config, json.loads(result.attrs["config"]), "The config of sensitivity.nc, with all defaults.")
     export_curves(result, limits)
@@ -36,6 +41,7 @@ def present(png: Path, pdf: Path, csv: Path, config: Path, limits: Path, overlay
 
 
 if __name__ == "__main__":
+    gc.disable()  # these programs are brief, and would spend a fifth of their time collecting imports
     with plain_messages():
-        step = merge if sys.argv[1] == "merge" else present
-        step(*map(Path, sys.argv[2:]))
+        globals()[sys.argv[1]](*map(Path, sys.argv[2:]))
+    gc.freeze()

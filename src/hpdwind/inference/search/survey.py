@@ -8,11 +8,10 @@ import numpy as np
 import xarray as xr
 from scipy.linalg import solveh_banded
 
-from ...config.coverage import mass_text
 from ...config.search import Search
 from ...config.selection import Apparatus
 from ...data.scan import Scan
-from ...errors import InputError, warn
+from ...errors import InputError, mass_text, warn
 from ...parallel import World
 from ...physics.constants import RADIANS_PER_SECOND_PER_EV, Array
 from ...variables import variable

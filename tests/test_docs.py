@@ -1,0 +1,75 @@
+"""The examples and the manual's code are run, and the layering that it describes holds."""
+
+import ast
+import doctest
+import re
+import shlex
+
+import pytest
+from support import ROOT, command, result_in
+
+import hpdwind
+from hpdwind.axion_limits import read_overlays
+from hpdwind.config.load import load_config
+from hpdwind.files import write_dataset
+
+PAGES = [ROOT / "README.md", ROOT / "config" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SOURCE = ROOT / "src" / "hpdwind"
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.S)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "config" / "examples").glob("*.yaml")), ids=lambda path: path.stem
+)
+def test_an_example_gives_limits_without_warnings(path):
+    limits = hpdwind.forecast(path).coupling_limit
+    assert ((limits > 1e-13) & (limits < 1e-10)).all()
+    assert len(read_overlays(load_config(path))) == (path.stem == "sharing")
+
+
+def test_the_page_on_results(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "config").symlink_to(ROOT / "config")
+    write_dataset(hpdwind.forecast("config/config.yaml"), tmp_path / "results" / "sensitivity.nc")
+    examples = doctest.DocTestParser().get_doctest(
+        "\n".join(blocks("results.md", "pycon")), {}, "results.md", None, 0
+    )
+    failed, attempted = doctest.DocTestRunner().run(examples)
+    assert (failed, attempted > 10) == (0, True)
+
+
+def test_the_tutorial(tmp_path):
+    (tmp_path / "bench.yaml").write_text("".join(blocks("tutorial.md", "yaml")), encoding="utf-8")
+    for transcript in blocks("tutorial.md", "console"):
+        for line, *shown in (step.strip().splitlines() for step in transcript.split("$ ")[1:]):
+            output = command(tmp_path, *shlex.split(line)).stdout
+            assert all(expected in output for expected in shown), output
+    assert result_in(tmp_path).coupling_limit.notnull().all()
+    assert (tmp_path / "results" / "studies" / "budget.png").exists()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def importers(wanted):
+    def imports(path):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                yield "." * node.level + (node.module or "")
+            elif isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+
+    return {str(path.relative_to(SOURCE)) for path in SOURCE.rglob("*.py") if any(map(wanted, imports(path)))}
+
+
+def test_the_layers():
+    assert importers(lambda name: name == "mpi4py") == {"parallel.py"}
+    assert importers(lambda name: name == "pint") == {"config/units.py"}
+    assert not [path for path in importers(lambda name: name.startswith("..")) if path.startswith("physics")]
