@@ -40,6 +40,10 @@ def read_overlays(config: "Config") -> list[Exclusion]:
             overlays.append(read_exclusion(overlay.file, overlay.convention, label))
         except InputError as error:
             raise InputError(f"overlays.{label}.file: {error}") from None
+        if max(overlays[-1].masses) < config.masses[0] or min(overlays[-1].masses) > config.masses[-1]:
+            warn(
+                f"overlays.{label}.file: lies outside the config's masses; its first column must be the mass in eV"
+            )
     return overlays
 
 

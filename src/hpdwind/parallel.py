@@ -1,7 +1,9 @@
 """Spreading work over MPI ranks. No other module knows of MPI."""
 
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from importlib import metadata
 from typing import Any, TypeVar
 
 from .errors import InputError
@@ -19,6 +21,9 @@ class World:
 
     @classmethod
     def join(cls, ranks: int) -> "World":
+        if "SLURM_STEP_ID" in os.environ and any(metadata.distributions(name="mpich")):
+            # With UCX, the wheel pads its address with stray memory, which at times overruns srun's PMI and hangs.
+            os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
         from mpi4py import MPI
 
         if MPI.COMM_WORLD.size != ranks:

@@ -44,6 +44,19 @@ def test_best_cadence_at_random_points(seed):
         assert finer(1) > max(map(finer, (0.2, 0.5, 1 / 1.1, 1.1, 2, 5)))
 
 
+def test_best_cadence_across_the_paper_s_tiles():
+    """Here the steps are a few resonance lengths, and the ringing gives the peak shoulders."""
+    config = benchmark(
+        {"fields": {"highest": "0.05 T", "tiles": 5}}, masses={"min": "7.2 neV", "max": "73 neV", "count": 60}
+    )
+    best = hpdwind.forecast(config)
+    scan = hpdwind.forecast(
+        config | {"sweep": {"fixed_cadence": {"min": "9 Hz", "max": "21 Hz", "count": 80}}}
+    )
+    assert_close(best.coupling_limit, scan.coupling_limit.min("fixed_cadence"), 6e-4)
+    assert_close(best.cadence.max("field"), scan.coupling_limit.idxmin("fixed_cadence"), 0.04)
+
+
 def test_the_two_routes_to_the_trace_agree():
     compared = 0
     for seed in range(60):

@@ -91,7 +91,7 @@ def test_best_cadence_can_sit_at_the_jump_in_the_readout_error():
 
 def test_a_change_of_the_numbers_comes_with_a_new_numerics_version():
     """Stored shards outlive releases. If this fails, raise NUMERICS_VERSION and record the new values."""
-    recorded = {1: [1, 1, 1, 1]}
+    recorded = {1: [1.92160083e-12, 2.11958294e-10, 2.56216168e-12, 4.8850079e-13]}
     values = [
         limit(),
         limit(cadence="500 Hz"),

@@ -8,7 +8,17 @@ from pathlib import Path
 
 import h5py
 import pytest
-from support import BIN, assert_same_result, benchmark, command, result_in, shards_in, write_config
+import xarray as xr
+from support import (
+    BIN,
+    assert_close,
+    assert_same_result,
+    benchmark,
+    command,
+    result_in,
+    shards_in,
+    write_config,
+)
 
 import hpdwind
 
@@ -42,6 +52,14 @@ def test_ranks_span_both_nodes_and_queued_jobs_ignore_an_edited_config(on_cluste
     assert re.findall(r"NumCPUs=(\d+) NumTasks=(\d+)", output) == [("2", "2")] * 2
     assert re.findall(r"TimeLimit=(\S+)", output) == ["00:03:00"] * 2
     assert re.findall(r"MinMemoryCPU=(\S+)", output) == ["600M"] * 2
+
+
+def test_the_search_runs_on_the_cluster_whatever_the_heap_holds(on_cluster, tmp_path):
+    """Filling freed memory makes the wheel's default transport hang under srun every time."""
+    config = benchmark({"scan_duration": "30 s"}, cadence="20 Hz", simulate={"scans": 4})
+    on_cluster(config, f"MALLOC_PERTURB_=7 {RUN.replace(' merge ', ' conclude ')}")
+    found = xr.load_dataset(tmp_path / "results" / "search" / "search.nc")
+    assert_close(found.coupling_limit, hpdwind.search(config, hpdwind.simulate(config)).coupling_limit, 1e-6)
 
 
 def test_one_rank_runs_without_a_launcher(on_cluster, tmp_path):

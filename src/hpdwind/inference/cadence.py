@@ -6,13 +6,14 @@ import numpy as np
 
 from ..physics.constants import Array
 from ..physics.halo import Winds
-from .information import information, is_routine
+from .information import allows_draft, information, is_routine
 from .points import noise_of, resonance_of
 
 FLOOR_MARGIN = 1.01
 """With a perfect readout, the best cadence is the lowest whose limit is within this factor of the floor."""
 
-_PARABOLA_STEP = 0.1  # in ln Δt
+_RUNG = 0.06  # in ln Δt; the ringing gives the peak shoulders about twice as wide
+_SHARP = 1.5  # the curvature of ln(information) below which other peaks may compete
 _WALK_STEP = 0.3
 _JUST_ABOVE = 1 + 1e-9
 
@@ -65,28 +66,28 @@ def _best_across_coherence_time(points: Array, winds: Winds) -> Array:
 
 
 def _climb(points: Array, winds: Winds, guess: Array, low: Array, high: Array) -> Array:
-    """The peak of the information: a parabola where that is sharp and smooth, else a full search."""
+    """The peak of the information: from a short ladder of intervals where it is sharp, else by a full search."""
     intervals, settled = guess.copy(), np.zeros(len(points), bool)
-    spread = np.exp(_PARABOLA_STEP)
+    ladder = np.exp(_RUNG * np.arange(-2, 3))
     pending = np.arange(len(points))
-    for _ in range(3):
-        pending = pending[
-            (intervals[pending] > spread * low[pending]) & (intervals[pending] * spread < high[pending])
-        ]
-        pending = pending[is_routine(points[pending], intervals[pending] * spread, winds)]
+    for _ in range(5):
+        centres = intervals[pending]
+        inside = (centres * ladder[0] > low[pending]) & (centres * ladder[-1] < high[pending])
+        pending = pending[inside & is_routine(points[pending], centres * ladder[-1], winds)]
         if not pending.size:
             break
-        trial = np.outer([1 / spread, 1, spread], intervals[pending]).ravel()
-        left, middle, right = np.log(
-            information(np.tile(points[pending], 3), trial, winds, draft=True)
-        ).reshape(3, -1)
-        bend = 2 * middle - left - right
-        sharp = bend > 1.5 * _PARABOLA_STEP**2
-        shift = (right - left) / (2 * np.where(sharp, bend, np.inf))
-        found = sharp & (np.abs(shift) <= 1)
-        intervals[pending] *= spread ** np.clip(shift, -5, 5)
+        draft = np.tile(allows_draft(points[pending], intervals[pending], winds), len(ladder))
+        trial = np.outer(ladder, intervals[pending]).ravel()
+        heights = np.log(information(np.tile(points[pending], len(ladder)), trial, winds, draft=draft))
+        heights = heights.reshape(len(ladder), -1)
+        best = heights.argmax(axis=0)
+        rung = best.clip(1, len(ladder) - 2)
+        left, middle, right = (heights[rung + side, np.arange(len(rung))] for side in (-1, 0, 1))
+        found = (best == rung) & (2 * heights[2] - heights[0] - heights[-1] > _SHARP * (2 * _RUNG) ** 2)
+        shift = (right - left) / (2 * np.where(found, 2 * middle - left - right, np.inf))
+        intervals[pending] *= ladder[best] * np.exp(_RUNG * shift)
         settled[pending[found]] = True
-        pending = pending[sharp & ~found]
+        pending = pending[best != rung]
     for index in np.flatnonzero(~settled):
         start = np.clip(intervals[index], low[index], high[index])
         curve = _log_information(points[index : index + 1], winds)

@@ -31,7 +31,7 @@ def window_of(points: Array, intervals: Array) -> Window:
 
 
 def information(
-    points: Array, intervals: Array, winds: Winds, refine: float = 1, draft: bool = False
+    points: Array, intervals: Array, winds: Winds, refine: float = 1, draft: Array | bool = False
 ) -> Array:
     """Averaged over the sample offsets and the `winds`. `refine` scales every numerical setting.
 
@@ -45,12 +45,18 @@ def information(
         sampled = intervals < points["scan_duration"]
         batched = sampled & suits_gram(window, gram_settings(window, halo))
         traces[batched] = gram_traces(
-            window[batched], halo, gram_settings(window[batched], halo, refine, draft)
+            window[batched], halo, gram_settings(window, halo, refine, draft)[batched]
         )
         for index in np.flatnonzero(sampled & ~batched):
             traces[index] = overlap_trace(window[int(index)], halo, refine)
         total += share * traces * (resonance.step_variance(halo) * precision) ** 2 / 2
     return total
+
+
+def allows_draft(points: Array, intervals: Array, winds: Winds) -> Array:
+    """A narrow line in coarse steps is a single step, whose ringing hardly changes with the cadence."""
+    window = window_of(points, intervals)
+    return np.all([(gram_settings(window, halo)[:, 0] <= 5) & (window.step > 4) for _, halo in winds], axis=0)
 
 
 def is_routine(points: Array, intervals: Array, winds: Winds) -> Array:

@@ -20,7 +20,7 @@ def _rounded_up(values: Array) -> Array:
     return _SIZES[np.minimum(np.searchsorted(_SIZES, values), len(_SIZES) - 1)]
 
 
-def gram_settings(window: Window, halo: Halo, refine: float = 1, draft: bool = False) -> Array:
+def gram_settings(window: Window, halo: Halo, refine: float = 1, draft: Array | bool = False) -> Array:
     """For each crossing: speeds a component, offsets, and samples on either side. Shape (n, 3)."""
     spread = window.lead * halo.energy_spread
     low, high = halo.energy_range
@@ -30,10 +30,7 @@ def gram_settings(window: Window, halo: Halo, refine: float = 1, draft: bool = F
     widest = window.lead * max(part.energy_spread for part in halo.line)
     speeds = 1.5 + 70 * widest / window.step + 4 * np.sqrt(widest)
     speeds = np.where(speeds > 16, 2 * speeds, speeds)
-    if draft:
-        # A narrow line in coarse steps is a single step, whose ringing hardly changes with the cadence.
-        simple = (speeds < 5) & (window.step > 5)
-        speeds, ringing = np.where(simple, 1, speeds), np.where(simple, ringing / 2, ringing)
+    speeds, ringing = np.where(draft, 1, speeds), np.where(draft, ringing / 2, ringing)
     side = np.maximum((half_line + refine * ringing) / window.step, 2 * refine)
     return _rounded_up(np.stack([refine * speeds, refine * offset_count(window), side], axis=-1))
 

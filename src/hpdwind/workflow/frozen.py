@@ -27,7 +27,6 @@ def freeze(stage: str, settings: dict[str, Any]) -> Path:
     """
     from ..inference.fisher import NUMERICS_VERSION
 
-    claim_results()
     stamped = provenance() | {"numerics_version": NUMERICS_VERSION, "settings": settings}
     content = json.dumps(stamped, indent=1).encode()
     path = RESULTS / "jobs" / f"{stage}-{hashlib.sha256(content).hexdigest()[:16]}.json"

@@ -36,7 +36,7 @@ def _stop_on_error() -> Iterator[None]:
 class Project:
     def __init__(self, workflow: Any) -> None:
         self._layout: Layout | None = None
-        self.resources = Resources(workflow)
+        self._workflow, self.resources = workflow, Resources(workflow)
         if workflow.is_main_process:
             from ..axion_limits import read_overlays
 
@@ -46,10 +46,18 @@ class Project:
             self.resources.announce(self._layout.config.mpi.ranks, self._layout.config.mpi.launcher)
         self._shards: list[Path] | None = None
 
+    @contextmanager
+    def _changing_results(self) -> Iterator[None]:
+        """Input functions write while Snakemake builds its graph, and its cached listings would go stale."""
+        self._workflow.iocache.deactivate()
+        with _stop_on_error():
+            claim_results()
+            yield
+
     def _frozen(self, stage: str, settings: Callable[["Config"], dict[str, Any]]) -> str:
         if self._layout is None:
             return str(next(RESULTS.glob(f"jobs/{stage}-*.json")))
-        with _stop_on_error():
+        with self._changing_results():
             return str(freeze(stage, settings(self._layout.config)))
 
     def sweep_settings(self, wildcards: Any) -> str:
@@ -99,8 +107,7 @@ class Project:
 
         assert self._layout is not None, "the merge is a local rule"
         if self._shards is None:
-            with _stop_on_error():
-                claim_results()
+            with self._changing_results():
                 self._shards = freeze_jobs(self._layout, Store(RESULTS))
                 if not all(map(Path.exists, self._shards)) or not _result_matches(self._layout):
                     MERGED_STAMP.unlink(missing_ok=True)
