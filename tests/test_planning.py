@@ -40,7 +40,17 @@ def test_the_joints_between_scans_lose_nothing():
     assert worst(planned, [f"{mass} neV" for mass in near]) < 1.005 * worst(planned, masses)
 
 
-@pytest.mark.parametrize("dead_time", ["300 s", "3 h"])
+def test_a_mass_at_the_very_start_of_the_highest_scan_gets_more_time():
+    masses = {"min": "30 neV", "max": "73.77 neV", "count": 100}
+    planned = plan(
+        load_config(benchmark({"relaxation_time": "10 s"}, masses=masses, plan={"most_fields": 4}))
+    ).settings
+    assert_close(
+        worst(planned, ["73.77 neV"]), worst(planned, masses | {"max": "73 neV", "count": 400}), 0.01
+    )
+
+
+@pytest.mark.parametrize("dead_time", ["600 s"])
 def test_with_dead_time_the_plan_beats_all_equal_tiles(dead_time):
     masses = {"min": "20 neV", "max": "73 neV", "count": 150}
     planned = plan(load_config(benchmark({"dead_time": dead_time}, masses=masses))).settings

@@ -106,8 +106,23 @@ class _Table:
             for values in (results["information"], margins)
         )
 
+        # The field's limit may leave no margin above the highest mass, which then gets less than the table says.
+        highest, self._top_share = np.array([planner.high]), 1.0
+        top, _ = self.with_margins(highest, highest)
+        point = make_points(
+            highest,
+            self.longest,
+            planner.cadence,
+            planner.cell_starting_at(top),
+            planner.readout,
+            planner.stability,
+        )
+        tabulated = self.information(highest, planner.time_to(highest / top))
+        self._top_share = min((evaluate(point, planner.winds)["information"] / tabulated).item(), 1.0)
+
     def information(self, mass: Array, depth: Array) -> Array:
-        return np.exp(self._information.ev(np.log(mass), depth))
+        share = np.where(mass > self.planner.high * (1 - 1e-12), self._top_share, 1)
+        return np.asarray(share * np.exp(self._information.ev(np.log(mass), depth)))
 
     def with_margins(self, highest: Array, lowest: Array) -> tuple[Array, Array]:
         """The top frequency and the length of scans that cross these masses with room to spare."""
