@@ -25,7 +25,7 @@ def measure(folder, *arguments):
             with suppress(psutil.NoSuchProcess, subprocess.TimeoutExpired):
                 family = [main := psutil.Process(run.pid), *main.children(recursive=True)]
                 peak = max(peak, sum(process.memory_info().rss for process in family))
-                run.wait(0.5)
+                run.wait(1)
     if run.returncode:
         sys.exit((folder / "output.log").read_text())
     return time.perf_counter() - started, peak / 1e6

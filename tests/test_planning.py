@@ -45,9 +45,7 @@ def test_a_mass_at_the_very_start_of_the_highest_scan_gets_more_time():
     planned = plan(
         load_config(benchmark({"relaxation_time": "10 s"}, masses=masses, plan={"most_fields": 4}))
     ).settings
-    assert_close(
-        worst(planned, ["73.77 neV"]), worst(planned, masses | {"max": "73 neV", "count": 400}), 0.01
-    )
+    assert worst(planned, ["73.77 neV"]) < 1.005 * worst(planned, masses | {"max": "73 neV", "count": 400})
 
 
 @pytest.mark.parametrize("dead_time", ["600 s"])

@@ -22,7 +22,11 @@ _INFINITE = {"inf", ".inf", "+inf", "infinity", "infinite", "∞"}
 def _registry() -> Any:
     import pint
 
-    registry: Any = pint.UnitRegistry(on_redefinition="ignore")
+    registry: Any
+    try:
+        registry = pint.UnitRegistry(cache_folder=":auto:")
+    except Exception:  # the cache only saves half a second; a read-only or damaged one must not matter
+        registry = pint.UnitRegistry()
     # Pint's own gauss belongs to the Gaussian system, and does not convert to tesla.
     registry.define("si_gauss = 1e-4 * tesla")
     registry.define("solar_mass = 1.98841e30 * kg = Msun")

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 
 from ..physics.constants import Array
 from ..physics.halo import Winds
@@ -108,8 +109,6 @@ def _log_information(point: Array, winds: Winds) -> Callable[[float], float]:
 
 
 def _maximise(curve: Callable[[float], float], start: float, low: float, high: float) -> float:
-    from scipy.optimize import minimize_scalar
-
     # A hair inside, so that rounding cannot carry Δt to the other side of T_q.
     low, high = low + 1e-12, max(high - 1e-12, low + 1e-12)
     middle = float(np.clip(start, low, high))
@@ -124,7 +123,7 @@ def _maximise(curve: Callable[[float], float], start: float, low: float, high: f
             break
     middle = max(visited, key=curve)
     left, right = max(middle - _WALK_STEP, low), min(middle + _WALK_STEP, high)
-    found = minimize_scalar(lambda x: -curve(x), bounds=(left, right), options={"xatol": 0.01})
+    found = scipy.optimize.minimize_scalar(lambda x: -curve(x), bounds=(left, right), options={"xatol": 0.01})
     return max(middle, float(found.x), key=curve)
 
 
@@ -136,8 +135,6 @@ def floor_interval(points: Array) -> Array:
 
 
 def _saturating_interval(point: Array, winds: Winds) -> float:
-    from scipy.optimize import brentq
-
     curve = _log_information(point, winds)
     shortest = float(np.log(floor_interval(point)[0]))
     target = curve(shortest) - 4 * np.log(FLOOR_MARGIN)
@@ -147,4 +144,4 @@ def _saturating_interval(point: Array, winds: Winds) -> float:
     long = short + 0.7
     while curve(long) > target:
         short, long = long, long + 0.7
-    return float(np.exp(brentq(lambda x: curve(x) - target, short, long, xtol=0.003)))
+    return float(np.exp(scipy.optimize.brentq(lambda x: curve(x) - target, short, long, xtol=0.003)))

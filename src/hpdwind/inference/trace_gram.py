@@ -5,7 +5,7 @@ settled step, and their noise is what is left once all those samples are pooled.
 """
 
 import numpy as np
-from scipy.special import fresnel
+import scipy
 
 from ..physics.constants import Array
 from ..physics.halo import Halo
@@ -82,7 +82,9 @@ def _traces(window: Window, halo: Halo, speeds: int, offset_rule: tuple[Array, A
         sweep = (np.arange(-side - 1, side + 1)[:, None] + offsets)[..., None] * window.step
         factor = np.empty((len(sweep), 2 * len(weights), *sweep.shape[1:]))
         factor[0], factor[-1] = -0.5, 0.5
-        fresnel(sweep[1:-1, None] + shifts, factor[1:-1, : len(weights)], factor[1:-1, len(weights) :])
+        scipy.special.fresnel(
+            sweep[1:-1, None] + shifts, factor[1:-1, : len(weights)], factor[1:-1, len(weights) :]
+        )
         whitened = _whiten(factor, _sample_variances(window, halo, sweep), window.per_difference)
         whitened *= np.sqrt(np.tile(weights, 2) / 2)[:, None, None]
         total += shares @ _squared_gram_norm(whitened)

@@ -10,8 +10,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from scipy import fft
-from scipy.linalg import solveh_banded
+import scipy
 
 from ..physics.constants import Array
 from ..physics.halo import Halo
@@ -149,13 +148,13 @@ def _core_sums(window: Window, span: Span, lags: Array, refine: float) -> tuple[
             continue
         sweep = (np.arange(first - reach, last + reach + 1) + offset) * step
         probe, settled = _probe(window, sweep[reach : len(sweep) - reach], outside)
-        size = fft.next_fast_len(len(sweep))
-        spectra = np.conj(fft.fft([probe, probe.conj()], size))
+        size = scipy.fft.next_fast_len(len(sweep))
+        spectra = np.conj(scipy.fft.fft([probe, probe.conj()], size))
         sums = np.empty((2, len(remainders), 2 * reach + 1), complex)
         rows = max(2**17 // size, 1)
         for top in range(0, len(remainders), rows):
-            partners = fft.fft(fresnel_step(sweep + spacing * remainders[top : top + rows, None]), size)
-            sums[:, top : top + rows] = fft.ifft(spectra[:, None] * partners)[..., : 2 * reach + 1]
+            partners = scipy.fft.fft(fresnel_step(sweep + spacing * remainders[top : top + rows, None]), size)
+            sums[:, top : top + rows] = scipy.fft.ifft(spectra[:, None] * partners)[..., : 2 * reach + 1]
         hermitian, plain = sums[:, row, whole + reach] + FULL_STEP * np.array([[settled.conj()], [settled]])
         mean += share * hermitian
         mean_square += share * (np.abs(hermitian) ** 2 + np.abs(plain) ** 2)
@@ -172,6 +171,8 @@ def _probe(window: Window, sweep: Array, outside: tuple[float, float]) -> tuple[
     signal = np.concatenate([[-FULL_STEP] * left, fresnel_step(sweep), [FULL_STEP] * right])
     variances = np.concatenate([pooled[:left], np.full(len(sweep), window.per_sample), pooled[1 : 1 + right]])
     bands = np.array([window.per_difference + variances[1:] + variances[:-1], -variances[1:]])
-    solved = solveh_banded(bands[: len(signal) - 1], np.diff(signal), lower=True, check_finite=False)
+    solved = scipy.linalg.solveh_banded(
+        bands[: len(signal) - 1], np.diff(signal), lower=True, check_finite=False
+    )
     probe = -np.diff(solved, prepend=0, append=0)
     return probe[left : len(probe) - right], right * probe[-1] - left * probe[0]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import fresnel
+import scipy  # loads its parts on first use, which programs that only plan or merge never reach
 
 from .cell import Cell
 from .constants import GIGA_ELECTRON_VOLT, HBAR, SPEED_OF_LIGHT, TAN_SQUARED_TIP_ANGLE, Array, Number
@@ -20,7 +20,7 @@ FULL_STEP = (1 + 1j) / 2
 
 def fresnel_step(sweep: Number) -> Array:
     """∫ exp(iπx²/2) dx from 0 to `sweep`."""
-    sine, cosine = fresnel(sweep)
+    sine, cosine = scipy.special.fresnel(sweep)
     return cosine + 1j * sine
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from .constants import SPEED_OF_LIGHT, Array
 from .halo import Component, Halo, Winds
@@ -54,8 +55,6 @@ class HaloHistory:
         The information is a weighted integral of |correlation|² over the lag, so it is enough to match
         the means of that function. They span few dimensions, and a non-negative fit needs one time each.
         """
-        from scipy.optimize import nnls
-
         spreads = np.sqrt(np.linalg.eigvalsh(self.covariances[0])) / SPEED_OF_LIGHT
         speeds = np.linalg.norm(self.means[0], axis=-1) / SPEED_OF_LIGHT
         widths = spreads[:, -1] * (spreads[:, -1] + speeds)
@@ -68,5 +67,5 @@ class HaloHistory:
         features[:, : len(phases)] *= power.mean(axis=0) / power[:, 0].mean()
         patterns, sizes, _ = np.linalg.svd(features / np.sqrt(len(features)), full_matrices=False)
         kept = patterns[:, : min(int((sizes > 1e-3).sum()), _MOST_WINDS - 1)].T * np.sqrt(len(features))
-        weights, _ = nnls(np.vstack([np.ones(len(features)), kept]), np.eye(len(kept) + 1)[0])
+        weights, _ = scipy.optimize.nnls(np.vstack([np.ones(len(features)), kept]), np.eye(len(kept) + 1)[0])
         return tuple((float(weights[i] / weights.sum()), self.at(int(i))) for i in np.flatnonzero(weights))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..axion_limits import Exclusion
@@ -16,7 +17,18 @@ from .style import COUPLING_LABEL, colour, dashes, literal, plain_log_ticks
 
 _MHZ_PER_NEV = HERTZ_PER_EV * 1e-15
 _FEWEST_FOR_A_LINE = 8
+_LEGEND_COLUMNS = 2
 _CASPER_COLOUR = "#7B3294"
+
+
+def sensitivity_figure(result: xr.Dataset, overlays: Sequence[Exclusion] = ()) -> Figure:
+    """Laid out by hand, with room for each row of the legend: the automatic layout takes as long as the drawing."""
+    entries = result.experiment.size + result.qubits.size + len(overlays)
+    below = 0.85 + 0.2 * np.ceil(entries / _LEGEND_COLUMNS)
+    figure = Figure(figsize=(7, 4.4 + below))
+    height = figure.get_figheight()
+    plot_sensitivity(result, figure.add_axes((0.12, below / height, 0.86, 3.85 / height)), overlays)
+    return figure
 
 
 def plot_sensitivity(result: xr.Dataset, ax: Axes, overlays: Sequence[Exclusion] = ()) -> Axes:
@@ -59,14 +71,12 @@ def plot_sensitivity(result: xr.Dataset, ax: Axes, overlays: Sequence[Exclusion]
         shade = colour(result.experiment.size + index)
         handles += ax.plot(np.array(overlay.masses) * 1e9, overlay.couplings, color=shade, linewidth=0.9)
         handles[-1].set_label(literal(overlay.label))
-    title = "Expected 95% limit" + (f"; best curve and range over {', '.join(swept)}" if swept else "")
-    # With few entries, the experiments get a column to themselves.
-    columns = 2 if len(handles) <= 2 * result.experiment.size else 3
+    title = "Expected 95% limit" + ("; best curve and range over the sweep" if swept else "")
     ax.legend(
         handles=handles,
         loc="upper center",
         bbox_to_anchor=(0.5, -0.11),
-        ncols=columns,
+        ncols=_LEGEND_COLUMNS,
         frameon=False,
         fontsize=9,
         title=title,

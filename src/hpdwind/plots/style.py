@@ -18,8 +18,8 @@ ONE_SIGMA, TWO_SIGMA = "#7FC97F", "#F7E98E"
 COUPLING_LABEL = r"$g_{aNN}$ [GeV$^{-1}$]"
 
 
-def new_figure(width: float = 7, height: float = 5.4) -> Figure:
-    return Figure(figsize=(width, height), layout="constrained")
+def new_figure() -> Figure:
+    return Figure(layout="constrained")
 
 
 def save_figure(figure: Figure, *paths: Path) -> None:
@@ -29,7 +29,6 @@ def save_figure(figure: Figure, *paths: Path) -> None:
         # Journals refuse Matplotlib's default Type 3 fonts.
         with atomic_path(path) as temporary, rc_context({"pdf.fonttype": 42}):
             figure.savefig(temporary, dpi=150)
-        figure.set_layout_engine(None)  # the layout stands for the other formats
 
 
 def literal(name: object) -> str:

@@ -3,6 +3,7 @@
 import gc
 import os
 import sys
+import threading
 from pathlib import Path
 
 CONFIG_VARIABLE = "HPDWIND_CONFIG"
@@ -41,7 +42,14 @@ def launch(config: Path | None, arguments: list[str]) -> None:
     if "--workflow-profile" not in arguments:
         arguments = ["--workflow-profile", str(profiles / "default"), *arguments]
     sys.argv = ["snakemake", "--snakefile", str(project_folder() / "Snakefile"), *arguments]
-    main()
+    try:
+        main()
+    finally:
+        # Snakemake leaves a timer of its scheduler running, which would hold up the exit for a second.
+        for thread in threading.enumerate():
+            if isinstance(thread, threading.Timer):
+                thread.cancel()
+        gc.freeze()
 
 
 def _split_option(argument: str) -> list[str]:

@@ -20,12 +20,11 @@ def merge(settings: Path) -> None:
 
 def figure(overlays: Path, *images: Path) -> None:
     from ..axion_limits import Exclusion
-    from ..plots.sensitivity import plot_sensitivity
-    from ..plots.style import new_figure, save_figure
+    from ..plots.sensitivity import sensitivity_figure
+    from ..plots.style import save_figure
 
-    canvas, outlines = new_figure(), [Exclusion(**entry) for entry in thaw(overlays)["overlays"]]
-    plot_sensitivity(read_dataset(RESULT_FILE), canvas.subplots(), outlines)
-    save_figure(canvas, *images)
+    outlines = [Exclusion(**entry) for entry in thaw(overlays)["overlays"]]
+    save_figure(sensitivity_figure(read_dataset(RESULT_FILE), outlines), *images)
 
 
 def tables(csv: Path, config: Path, limits: Path) -> None:

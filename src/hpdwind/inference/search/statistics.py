@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import njit
+from scipy import special
 
 from ...physics.constants import Array
 from ..fisher import ONE_SIDED_95
@@ -156,7 +157,5 @@ def null_survival(statistic: Array, freedom: float) -> Array:
 
     Then Θ = ν (x − 1 − ln x) where x = χ²/ν exceeds 1, and 0 elsewhere. For large ν it is the half χ²₁.
     """
-    from scipy import special
-
     scaled = -special.lambertw(-np.exp(-1 - np.maximum(statistic / freedom, 1e-9)), -1).real
     return np.asarray(special.chdtrc(freedom, freedom * scaled))
