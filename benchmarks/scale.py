@@ -16,32 +16,31 @@ def sweep(points):
     return benchmark(masses={"min": "46.5 neV", "max": "73.5 neV", "count": 1000}, sweep=axes)
 
 
-def run(folder, config, cores):
+def run(name, config, cores):
     """Seconds in all, seconds within the workers' jobs, and the peak MB of a rank."""
-    total, _ = measure(folder, "run", config, "--cores", cores)
-    jobs = [
-        float(path.read_text().splitlines()[1].split()[0])
-        for path in folder.glob("results/benchmarks/shard-*")
-    ]
-    memory = max(h5py.File(path).attrs["peak_bytes"] for path in folder.glob("results/shards/*.h5")) / 1e6
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        total, _ = measure(
+            folder, "run", config if isinstance(config, Path) else saved(folder, config), "--cores", cores
+        )
+        jobs = [
+            float(path.read_text().splitlines()[1].split()[0])
+            for path in folder.glob("results/benchmarks/shard-*")
+        ]
+        memory = max(h5py.File(path).attrs["peak_bytes"] for path in folder.glob("results/shards/*.h5")) / 1e6
     print(
-        f"{folder.name}, {cores} cores: {total:.1f} s, of which {sum(jobs):.1f} s in {len(jobs)} jobs; "
+        f"{name}, {cores} cores: {total:.1f} s, of which {sum(jobs):.1f} s in {len(jobs)} jobs; "
         f"the workflow adds {total / sum(jobs) - 1:.0%}; {memory:.0f} MB a rank",
         flush=True,
     )
     return total, sum(jobs), memory
 
 
-with tempfile.TemporaryDirectory() as scratch:
-    folders = [
-        Path(scratch, name)
-        for name in ("default", "100,000 points", "100,000 points again", "1,000,000 points")
-    ]
-    folders[0].mkdir()
-    run(folders[0], ROOT / "config" / "config.yaml", 2)
-    small = run(folders[1], saved(folders[1], sweep(10**5)), 2)
-    alone = run(folders[2], saved(folders[2], sweep(10**5)), 1)
-    large = run(folders[3], saved(folders[3], sweep(10**6)), 2)
+run("default", ROOT / "config" / "config.yaml", 2)
+# The best of three, taken in turn: on a shared machine one run varies by a fifth.
+repeats = [[run("100,000 points", sweep(10**5), cores) for cores in (2, 1)] for _ in range(3)]
+small, alone = map(min, zip(*repeats, strict=True))
+large = run("1,000,000 points", sweep(10**6), 2)
 print(
     f"ten times the points: {large[0] / small[0]:.1f} times the time, {large[2] / small[2]:.2f} times a rank's memory"
 )

@@ -73,4 +73,8 @@ def plot_limit(result: xr.Dataset, above: Axes, below: Axes, places: np.ndarray)
         2 * bands.sel(sigma=2).median().item(),
         1.2 * result.coupling_limit[result.test_statistic.fillna(0).argmax("mass")].item(),
     )
-    above.set(ylim=(0, top), xlim=places[[0, -1]] if len(places) > 1 else None)
+    above.set(
+        yscale="log",
+        ylim=(bands.sel(sigma=-1).min().item() / 1.5, top),
+        xlim=places[[0, -1]] if len(places) > 1 else None,
+    )

@@ -33,6 +33,6 @@ def describe_coverage(config: Config) -> str:
     plan = JobPlan(layout, Store(RESULTS))
     rows = [len(job.keys) for _, job in plan]
     lines.append(
-        f"{len(rows)} jobs to run, with {sum(rows):,} points; {len(plan.reused)} stored shards are reused"
+        f"{len(rows)} job{'s' * (len(rows) != 1)} to run, with {sum(rows):,} points; {len(plan.reused)} stored shards are reused"
     )
     return "\n".join(lines)
