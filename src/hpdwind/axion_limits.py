@@ -1,5 +1,6 @@
 """The file format of the AxionLimits collection (C. O'Hare): the outline of a region, mass in eV first."""
 
+import itertools
 import math
 import re
 import unicodedata
@@ -82,30 +83,36 @@ def export_curves(result: "xr.Dataset", folder: Path) -> list[Path]:
         curve = limit[index]
         if not np.isfinite(curve).any():
             continue
-        labels = {name: value for name, value in curve.coords.items() if value.ndim == 0}
-        names = [str(labels.pop(key).item()) for key in ("experiment", "qubits") if key in labels]
-        settings = [f"{name}={value.item():.6g}" for name, value in labels.items()]
-        stem = "_".join(map(_file_safe, names + settings))[:200] or "limit"
-        taken = {path.stem.lower() for path in paths}
-        unique = next(
-            name
-            for name in (stem, *(f"{stem}_{n + 2}" for n in range(len(paths))))
-            if name.lower() not in taken
-        )
-        units = [
-            f"{setting} {value.units}".removesuffix(" 1")
-            for setting, value in zip(settings, labels.values(), strict=True)
-        ]
+        labels = _labels(curve)
         header = [
             f"hpdwind {result.attrs.get('hpdwind_version', '')}: {limit.long_name}",
-            *([", ".join(names + units)] if names + units else []),
+            *([", ".join(labels)] if labels else []),
             "Convention: H = g_aNN grad(a).sigma, so g_aNN = g_an/2m_n",
             "m_a [eV]  g_an/2m_n [GeV^-1]",
         ]
         lines = [f"# {line}" for line in header] + [f"{m:.9e}\t{g:.6e}" for m, g in _outline(curve)]
-        paths.append(folder / f"{unique}.txt")
+        paths.append(folder / _file_name(labels, paths))
         write_bytes(paths[-1], "\n".join([*lines, ""]).encode())
     return paths
+
+
+def _labels(curve: "xr.DataArray") -> list[str]:
+    """The experiment, the scenario and the swept settings of a curve."""
+    labels = []
+    for name, value in curve.coords.items():
+        if value.ndim == 0 and isinstance(value.item(), str):
+            labels.append(value.item())
+        elif value.ndim == 0:
+            labels.append(f"{name}={value.item():.6g} {value.attrs.get('units', '1')}".removesuffix(" 1"))
+    return labels
+
+
+def _file_name(labels: list[str], taken: list[Path]) -> str:
+    """Safe on any file system, and numbered where two labels come out alike."""
+    plain = (unicodedata.normalize("NFKD", label).encode("ascii", "ignore").decode() for label in labels)
+    stem = "_".join(re.sub(r"[^\w.=+-]+", "-", label).strip("-.") or "x" for label in plain)[:200] or "limit"
+    names = (f"{stem}_{number}.txt" if number > 1 else f"{stem}.txt" for number in itertools.count(1))
+    return next(name for name in names if name.lower() not in {path.name.lower() for path in taken})
 
 
 def _outline(curve: "xr.DataArray") -> list[tuple[float, float]]:
@@ -117,8 +124,3 @@ def _outline(curve: "xr.DataArray") -> list[tuple[float, float]]:
         stretch = zip(masses[start:end], limits[start:end], strict=True)
         points += [(masses[start], _TOP), *stretch, (masses[end - 1], _TOP)]
     return points
-
-
-def _file_safe(name: str) -> str:
-    plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
-    return re.sub(r"[^\w.=+-]+", "-", plain).strip("-.") or "x"

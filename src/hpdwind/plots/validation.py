@@ -26,7 +26,7 @@ def likelihood(check: xr.Dataset, figure: Figure) -> None:
             linewidth=0.6,
         )
     above.set_ylabel(r"$2 \ln [\mathcal{L}(g) / \mathcal{L}(0)]$ of one scan")
-    below.set(xlabel=COUPLING_LABEL, ylabel="Difference / largest value")
+    below.set(xlabel=COUPLING_LABEL, ylabel="Difference / largest")
     figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize=9)
     title_with_verdict(figure, "The fast likelihood (points) and a dense Gaussian (lines)", check)
 

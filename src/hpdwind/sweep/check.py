@@ -32,7 +32,6 @@ def describe_coverage(config: Config) -> str:
         lines.append(f"  gaps: {', '.join(missed) or 'none'}")
     plan = JobPlan(layout, Store(RESULTS))
     rows = [len(job.keys) for _, job in plan]
-    lines.append(
-        f"{len(rows)} job{'s' * (len(rows) != 1)} to run, with {sum(rows):,} points; {len(plan.reused)} stored shards are reused"
-    )
+    jobs = "1 job" if len(rows) == 1 else f"{len(rows)} jobs"
+    lines.append(f"{jobs} to run, with {sum(rows):,} points; stored shards reused: {len(plan.reused)}")
     return "\n".join(lines)

@@ -20,13 +20,13 @@ from ..verdict import verdict
 from .rig import short_scan
 
 _CASES = {
-    "20 Hz": (20.0, 100, 0.0),
-    "20 Hz, a tenth of the samples missing": (20.0, 100, 0.1),
-    "500 Hz, perfect readout": (500.0, np.inf, 0.0),
-    "1500 Hz, perfect readout, a tenth missing": (1500.0, np.inf, 0.1),
+    "20 Hz": (20.0, 100, False),
+    "20 Hz, every third sample missing": (20.0, 100, True),
+    "500 Hz, perfect readout": (500.0, np.inf, False),
+    "1500 Hz, perfect readout, every third missing": (1500.0, np.inf, True),
 }
 _SAMPLES = 700
-_COUPLING = 1e-11
+_COUPLING = 2e-11
 
 
 def run(config: Config, world: World) -> xr.Dataset:
@@ -47,13 +47,13 @@ def run(config: Config, world: World) -> xr.Dataset:
     )
 
 
-def _both(config: Config, couplings: Array, cadence: float, qubit_count: float, missing: float) -> Array:
+def _both(config: Config, couplings: Array, cadence: float, qubit_count: float, missing: bool) -> Array:
     apparatus, (mass,) = short_scan(config, _SAMPLES / cadence, masses=1)
     apparatus = replace(apparatus, readout=replace(apparatus.readout, count=qubit_count))
     settings = Simulate(seed=config.validation.seed, height_jitter=0, relaxation_time_jitter=0)
     axion = Axion.model_construct(mass=mass / RADIANS_PER_SECOND_PER_EV, coupling=_COUPLING)
-    scan = SimulatedScans(apparatus, settings, cadence, [axion])[0]
-    present = np.random.default_rng(config.validation.seed).uniform(size=len(scan.times)) >= missing
+    scan = SimulatedScans(apparatus, settings, cadence, [axion], stream=(int(cadence), missing))[0]
+    present = (np.arange(len(scan.times)) % 3 != 2) | (not missing)
     baseline = fit_baseline(
         replace(scan, times=scan.times[present], offsets=scan.offsets[present]), apparatus
     )
