@@ -49,7 +49,7 @@ rule compute:
 
 rule draw:
     input:
-        "results/{group}/{name}.nc",
+        result="results/{group}/{name}.nc",
     output:
         report("results/{group}/{name}.png", category="{group}"),
     log:
@@ -64,7 +64,7 @@ rule draw:
         "Writing {output}"
     shell:
         "{params.python} -m hpdwind.workflow.items {params.step} {wildcards.group} {wildcards.name}"
-        " {input[0]} {output} 2>&1 | tee {log}"
+        " {input.result} {output} 2>&1 | tee {log}"
 
 
 use rule draw as tabulate with:
@@ -80,8 +80,8 @@ use rule draw as tabulate with:
 # Apart from the drawing, because Snakemake deletes the outputs of a rule that fails.
 use rule draw as judge with:
     input:
-        "results/{group}/{name}.nc",
-        "results/{group}/{name}.png",
+        result="results/{group}/{name}.nc",
+        plot="results/{group}/{name}.png",
     output:
         "results/{group}/{name}.passed",
     log:
