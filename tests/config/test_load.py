@@ -133,6 +133,6 @@ def test_every_key_is_documented():
     schema = Config.model_json_schema()
     keys = {key for model in (schema, *schema["$defs"].values()) for key in model.get("properties", ())}
     documented = set(
-        re.findall(r"\w+", " ".join(re.findall("`[^`]+`", (ROOT / "config" / "README.md").read_text())))
+        re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", (ROOT / "config" / "README.md").read_text())))
     )
     assert keys - documented == set()

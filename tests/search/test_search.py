@@ -39,11 +39,9 @@ def test_an_axion_is_found_at_its_mass_and_coupling_even_with_a_wrong_t1(relaxat
 
 
 def test_a_signal_far_above_the_noise_keeps_its_size():
-    assert_close(
-        hpdwind.search(CONFIG, other_scans(300, coupling=1e-9), noise="measured").candidate_coupling[0],
-        1e-9,
-        0.15,
-    )
+    with pytest.warns(UserWarning, match="test_statistic is a lower bound"):
+        result = hpdwind.search(CONFIG, other_scans(300, coupling=1e-9), noise="measured")
+    assert_close(result.candidate_coupling[0], 1e-9, 0.15)
 
 
 def test_limits_of_noise_alone_follow_their_bands():
