@@ -20,7 +20,7 @@ _JUST_ABOVE = 1 + 1e-9
 
 
 def best_intervals(points: Array, winds: Winds) -> Array:
-    """Δt for each of the crossed `points`; NaN where the search fails."""
+    """Δt for each of the crossed `points`."""
     intervals = np.empty(len(points))
     perfect = np.isinf(points["count"])
     intervals[perfect] = [_saturating_interval(points[i : i + 1], winds) for i in np.flatnonzero(perfect)]

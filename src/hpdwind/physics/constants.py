@@ -22,4 +22,3 @@ TAN_SQUARED_TIP_ANGLE = 15.0  # Leggett angle, cos β0 = −1/4
 HIGHEST_STABLE_FIELD = 0.55  # T; a stronger field destabilises the domain
 
 DAY = 86400.0
-YEAR = 365.25 * DAY
