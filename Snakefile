@@ -1,8 +1,8 @@
 from snakemake.utils import min_version
 
-from hpdwind.workflow.frozen import MERGED_STAMP, SIMULATED_SCANS
-from hpdwind.workflow.project import Project
-from hpdwind.workflow.resources import PYTHON
+from hpdwind.pipeline.frozen import MERGED_STAMP, SIMULATED_SCANS
+from hpdwind.pipeline.project import Project
+from hpdwind.pipeline.resources import PYTHON
 
 min_version("9.27")
 

@@ -7,8 +7,8 @@ import common  # noqa: F401
 import numpy as np
 from random_points import plain_information, random_point
 
-from hpdwind.inference.fisher import evaluate
-from hpdwind.inference.information import information
+from hpdwind.fisher.information import information
+from hpdwind.fisher.limit import evaluate
 
 count = int(sys.argv[1]) if sys.argv[1:] else 400
 for name, seeds, near_an_end in (("anywhere", range(count), False), ("near an end", range(count // 4), True)):

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import solveh_banded
 from support import NEV, isotropic_halo
 
-from hpdwind.inference.points import make_points, noise_of, resonance_of, resonance_times
-from hpdwind.inference.window import split_offsets
+from hpdwind.fisher.points import make_points, noise_of, resonance_of, resonance_times
+from hpdwind.fisher.window import split_offsets
 from hpdwind.physics.cell import Cell
 from hpdwind.physics.noise import Readout, Stability
 

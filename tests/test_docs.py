@@ -9,9 +9,9 @@ import pytest
 from support import ROOT, command, result_in
 
 import hpdwind
-from hpdwind.axion_limits import read_overlays
 from hpdwind.config.load import load_config
-from hpdwind.files import write_dataset
+from hpdwind.formats.axion_limits import read_overlays
+from hpdwind.formats.files import write_dataset
 
 PAGES = [ROOT / "README.md", ROOT / "config" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SOURCE = ROOT / "src" / "hpdwind"
@@ -70,6 +70,6 @@ def importers(wanted):
 
 
 def test_the_layers():
-    assert importers(lambda name: name == "mpi4py") == {"parallel.py"}
+    assert importers(lambda name: name == "mpi4py") == {"pipeline/parallel.py"}
     assert importers(lambda name: name == "pint") == {"config/units.py"}
     assert not [path for path in importers(lambda name: name.startswith("..")) if path.startswith("physics")]

@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any
 from .errors import InputError
 
 if TYPE_CHECKING:
-    from .inference.search.pipeline import search
+    from .pipeline.forecast import forecast
+    from .pipeline.search import search
     from .simulation.scans import simulate
-    from .sweep.dataset import forecast
 
 __version__ = "0.1.0"
 __all__ = ["InputError", "__version__", "forecast", "search", "simulate"]
 
 # Loaded on first use, so that an MPI worker starts without xarray, Pint or Matplotlib.
 _HOMES = {
-    "forecast": ".sweep.dataset",
-    "search": ".inference.search.pipeline",
+    "forecast": ".pipeline.forecast",
+    "search": ".pipeline.search",
     "simulate": ".simulation.scans",
 }
 

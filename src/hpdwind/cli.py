@@ -50,8 +50,8 @@ def _options(
 @app.command()
 def init(path: Annotated[Path, typer.Argument(help="The config to write.")] = Path("config.yaml")) -> None:
     """Write a commented config, with the paper's projection."""
-    from .files import write_bytes
-    from .workflow.launch import project_folder
+    from .formats.files import write_bytes
+    from .pipeline.launch import project_folder
 
     path = path / "config.yaml" if path.is_dir() else path
     if path.exists():
@@ -63,7 +63,7 @@ def init(path: Annotated[Path, typer.Argument(help="The config to write.")] = Pa
 @app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
 def run(config: ConfigPath, context: typer.Context) -> None:
     """Run the workflow, into results/ under the current folder. Further arguments go to Snakemake."""
-    from .workflow.launch import launch
+    from .pipeline.launch import launch
 
     launch(config, context.args)
 
@@ -72,7 +72,7 @@ def run(config: ConfigPath, context: typer.Context) -> None:
 def check(config: ConfigPath) -> None:
     """Validate a config. Print the masses that each field covers, the gaps, and the number of jobs."""
     from .config.load import load_config
-    from .sweep.check import describe_coverage
+    from .pipeline.check import describe_coverage
 
     print(describe_coverage(load_config(config)))
 
@@ -116,9 +116,9 @@ def search(
     noise: Annotated[str | None, typer.Option(help="The noise level to use: 'model' or 'measured'.")] = None,
 ) -> None:
     """Search scans for an axion. Writes the result as NetCDF, and its plot beside it as PNG."""
-    from .files import write_dataset
-    from .inference.search import pipeline
-    from .inference.search.result import describe
+    from .formats.files import write_dataset
+    from .likelihood.result import describe
+    from .pipeline import search as pipeline
     from .plots import search as plots
     from .plots.style import new_figure, save_figure
 
@@ -143,9 +143,9 @@ def plan(
     ] = None,
 ) -> None:
     """Write a config whose fields, scan lengths and times give the lowest worst limit over the masses."""
-    from . import planning
     from .config.load import flags, load_config
-    from .config.writer import write_yaml
+    from .formats.config_file import write_yaml
+    from .pipeline import planning
 
     _keep_inputs([output], [config])
     overrides = flags(select={"experiment": experiment, "qubits": qubits}, plan={"most_fields": most_fields})
@@ -160,8 +160,8 @@ def export(
     output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write to.")],
 ) -> None:
     """Write each limit curve in the AxionLimits format."""
-    from .axion_limits import export_curves
-    from .files import read_dataset
+    from .formats.axion_limits import export_curves
+    from .formats.files import read_dataset
 
     dataset = read_dataset(result)
     if "coupling_limit" not in dataset or "mass" not in dataset.coupling_limit.dims:

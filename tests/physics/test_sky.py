@@ -10,8 +10,8 @@ from support import ROOT, SITE, assert_close, benchmark, limit
 
 from hpdwind.config.load import load_config
 from hpdwind.config.selection import Apparatus
-from hpdwind.inference.fisher import evaluate
-from hpdwind.inference.points import make_points
+from hpdwind.fisher.limit import evaluate
+from hpdwind.fisher.points import make_points
 from hpdwind.physics.sky import lab_motion
 
 

@@ -6,7 +6,7 @@ from support import QUBITS, ROOT, assert_close, benchmark, limit
 
 import hpdwind
 from hpdwind.config.load import load_config
-from hpdwind.parallel import World
+from hpdwind.pipeline.parallel import World
 from hpdwind.plots import studies as plots
 from hpdwind.plots.style import new_figure
 from hpdwind.studies import budget, cadence, claims, gradient, modulation, signal

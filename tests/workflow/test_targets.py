@@ -6,9 +6,9 @@ import yaml
 from support import ROOT, assert_close, benchmark, command, run_workflow
 
 import hpdwind
+from hpdwind.checks import field
 from hpdwind.config.load import load_config
-from hpdwind.crosschecks import field
-from hpdwind.parallel import World
+from hpdwind.pipeline.parallel import World
 
 CHECKS = {"field": {"modes": 2000, "realisations": 32, "coherence_times": 20}}
 

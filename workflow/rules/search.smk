@@ -23,7 +23,7 @@ rule simulate:
     message:
         "Simulating scans"
     shell:
-        "{params.python} -m hpdwind.workflow.search simulate {input} {output} 2>&1 | tee {log}"
+        "{params.python} -m hpdwind.pipeline.search_steps simulate {input} {output} 2>&1 | tee {log}"
 
 
 rule survey:
@@ -50,7 +50,7 @@ rule survey:
     message:
         "Checking the scans and measuring their noise"
     shell:
-        "{params.python} hpdwind.workflow.search examine {input.settings} {output} {resources.tasks}"
+        "{params.python} hpdwind.pipeline.search_steps examine {input.settings} {output} {resources.tasks}"
         " 2>&1 | tee {log}"
 
 
@@ -79,7 +79,7 @@ rule sums:
     message:
         "Summing the likelihood over part {wildcards.part} of the scans"
     shell:
-        "{params.python} hpdwind.workflow.search add_up {input.settings} {input.survey} {wildcards.part}"
+        "{params.python} hpdwind.pipeline.search_steps add_up {input.settings} {input.survey} {wildcards.part}"
         " {output} {resources.tasks} 2>&1 | tee {log}"
 
 
@@ -100,5 +100,5 @@ rule conclude:
     message:
         "Setting limits"
     shell:
-        "{params.python} -m hpdwind.workflow.search conclude {input.settings} {input.survey} {output}"
+        "{params.python} -m hpdwind.pipeline.search_steps conclude {input.settings} {input.survey} {output}"
         " {input.sums} 2>&1 | tee {log}"

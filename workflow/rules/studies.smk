@@ -43,7 +43,7 @@ rule compute:
     message:
         "Computing {wildcards.group}/{wildcards.name}"
     shell:
-        "{params.python} hpdwind.workflow.items compute {wildcards.group} {wildcards.name}"
+        "{params.python} hpdwind.study_steps compute {wildcards.group} {wildcards.name}"
         " {input.settings} {output} {resources.tasks} 2>&1 | tee {log}"
 
 
@@ -63,7 +63,7 @@ rule draw:
     message:
         "Writing {output}"
     shell:
-        "{params.python} -m hpdwind.workflow.items {params.step} {wildcards.group} {wildcards.name}"
+        "{params.python} -m hpdwind.study_steps {params.step} {wildcards.group} {wildcards.name}"
         " {input.result} {output} 2>&1 | tee {log}"
 
 

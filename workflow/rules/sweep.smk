@@ -24,7 +24,7 @@ rule shard:
     message:
         "Computing shard {wildcards.name}"
     shell:
-        "{params.python} hpdwind.sweep.worker {input.job} {output} {resources.tasks} 2>&1 | tee {log}"
+        "{params.python} hpdwind.pipeline.worker {input.job} {output} {resources.tasks} 2>&1 | tee {log}"
 
 
 rule merge:
@@ -44,7 +44,7 @@ rule merge:
     message:
         "Merging the shards into results/sensitivity.nc"
     shell:
-        "{params.python} -m hpdwind.workflow.steps merge {input.settings} 2>&1 | tee {log}"
+        "{params.python} -m hpdwind.pipeline.sweep_steps merge {input.settings} 2>&1 | tee {log}"
 
 
 rule:
@@ -71,7 +71,7 @@ rule figure:
     message:
         "Drawing results/sensitivity.png and .pdf"
     shell:
-        "{params.python} -m hpdwind.workflow.steps figure {input.overlays} {output} 2>&1 | tee {log}"
+        "{params.python} -m hpdwind.pipeline.sweep_steps figure {input.overlays} {output} 2>&1 | tee {log}"
 
 
 rule tables:
@@ -91,4 +91,4 @@ rule tables:
     message:
         "Writing results/sensitivity.csv and results/limits"
     shell:
-        "{params.python} -m hpdwind.workflow.steps tables {output} 2>&1 | tee {log}"
+        "{params.python} -m hpdwind.pipeline.sweep_steps tables {output} 2>&1 | tee {log}"

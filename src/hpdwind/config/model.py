@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainSerializer, WithJsonSchema, model_validator
 
-from ..files import FORMAT_VERSION
+from ..formats.files import FORMAT_VERSION
 from . import units
 from .apparatus import Clock, Experiment, Magnet, Qubits
 from .base import Grid, GridValues, Named, NestedError, RelativePath, Section

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ..axion_limits import Exclusion
-from ..bounds import CASPER_MASSES, NEUTRON_STAR_COOLING, QCD_BAND, SUPERNOVA_1987A, casper_wind
+from ..formats.axion_limits import Exclusion
+from ..physics.bounds import CASPER_MASSES, NEUTRON_STAR_COOLING, QCD_BAND, SUPERNOVA_1987A, casper_wind
 from ..physics.constants import HERTZ_PER_EV
 from ..variables import swept_dimensions
 from .style import COUPLING_LABEL, colour, dashes, literal, plain_log_ticks

@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from scipy import stats
 
-from ..inference.search.statistics import null_survival
+from ..likelihood.statistics import null_survival
 from .search import search
 from .style import COUPLING_LABEL, colour, title_with_verdict
 

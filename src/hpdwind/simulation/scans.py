@@ -14,13 +14,13 @@ from ..config.load import ConfigSource, load_config
 from ..config.model import Config
 from ..config.search import Axion, Simulate
 from ..config.selection import Apparatus
-from ..data.arrays import write_scans
-from ..data.scan import Scan
-from ..data.table import write_table
 from ..errors import InputError, mass_text, warn
-from ..files import provenance
-from ..inference.fisher import evaluate
-from ..inference.points import make_points
+from ..fisher.limit import evaluate
+from ..fisher.points import make_points
+from ..formats.files import provenance
+from ..formats.scan_arrays import write_scans
+from ..formats.scan_checks import Scan
+from ..formats.scan_table import write_table
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV, Array
 from ..physics.halo import Halo
 from ..physics.noise import noise_at

@@ -9,10 +9,10 @@ import xarray as xr
 
 from ..config.model import Config
 from ..config.resolve import Sky, field_runs, readout_of, stability_of
-from ..inference.fisher import coupling_limit, evaluate
-from ..inference.points import make_points, noise_of, resonance_times
-from ..parallel import World
+from ..fisher.limit import coupling_limit, evaluate
+from ..fisher.points import make_points, noise_of, resonance_times
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV, Array
+from ..pipeline.parallel import World
 from ..variables import mass_coordinates, variable
 
 TERMS = [f"{part}_{kind}" for part in ("clock", "magnet") for kind in ("variance_at_1s", "random_walk_at_1s")]

@@ -5,9 +5,9 @@ import xarray as xr
 
 from ..config.model import Config
 from ..errors import InputError
-from ..inference.cadence import floor_interval
-from ..inference.fisher import coupling_limit, evaluate
-from ..parallel import World
+from ..fisher.cadence import floor_interval
+from ..fisher.limit import coupling_limit, evaluate
+from ..pipeline.parallel import World
 from ..variables import variable
 from .setup import Setup, evaluate_over
 

@@ -10,15 +10,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from .. import bounds
 from ..config.coverage import covered
 from ..config.load import load_config
 from ..config.model import Config
 from ..config.resolve import field_runs
-from ..parallel import World
+from ..physics import bounds
 from ..physics.constants import HERTZ_PER_EV, RADIANS_PER_SECOND_PER_EV, TAN_SQUARED_TIP_ANGLE
 from ..physics.noise import Readout
-from ..sweep.dataset import forecast
+from ..pipeline.forecast import forecast
+from ..pipeline.parallel import World
 from ..variables import variable
 from . import cadence, gradient, modulation, signal
 from .setup import Setup, coherence_time

@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 
 from ..config.model import Config
-from ..inference.fisher import coupling_limit
-from ..inference.points import cell_of
-from ..parallel import World
+from ..fisher.limit import coupling_limit
+from ..fisher.points import cell_of
 from ..physics.constants import GYROMAGNETIC_RATIO
+from ..pipeline.parallel import World
 from ..variables import variable
 from .setup import Setup, evaluate_over
 

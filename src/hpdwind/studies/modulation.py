@@ -5,9 +5,9 @@ import xarray as xr
 
 from ..config.model import Config
 from ..config.resolve import Sky, choose
-from ..inference.fisher import coupling_limit, evaluate
-from ..parallel import World
+from ..fisher.limit import coupling_limit, evaluate
 from ..physics.constants import DAY, Array
+from ..pipeline.parallel import World
 from ..variables import variable
 from .setup import Setup
 

@@ -10,12 +10,12 @@ from ..config.coverage import mass_range
 from ..config.model import Config
 from ..config.resolve import Sky, field_runs, readout_of, stability_of
 from ..errors import InputError, mass_text
-from ..inference.fisher import evaluate
-from ..inference.points import make_points
-from ..parallel import World
+from ..fisher.limit import evaluate
+from ..fisher.points import make_points
 from ..physics.cell import Cell
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV, SPEED_OF_LIGHT, Array, Number
 from ..physics.halo import Winds
+from ..pipeline.parallel import World
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ import xarray as xr
 
 from ..config.model import Config
 from ..config.resolve import readout_of, stability_of
-from ..inference.fisher import evaluate
-from ..parallel import World
+from ..fisher.limit import evaluate
 from ..physics.noise import Readout, noise_at
 from ..physics.signal import Resonance
+from ..pipeline.parallel import World
 from ..variables import variable
 from .setup import Setup
 

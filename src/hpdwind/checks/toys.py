@@ -1,0 +1,124 @@
+"""Toy campaigns: the null distribution, the coverage, the bias of the fit, and the median limit.
+
+A campaign is one mass in one set of simulated scans. The masses of a set are 40 samples apart, ten
+times their windows, so they see independent noise; every other one has an axion.
+"""
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+from ..config.model import Config
+from ..config.search import Axion, Simulate
+from ..fisher.limit import coupling_limit, evaluate
+from ..fisher.points import make_points
+from ..likelihood.result import per_mass
+from ..likelihood.statistics import null_survival
+from ..likelihood.sums import MassGrid
+from ..likelihood.survey import reference_eigenvalues
+from ..physics.constants import RADIANS_PER_SECOND_PER_EV
+from ..pipeline.parallel import World
+from ..pipeline.search import sum_scans
+from ..simulation.scans import SimulatedScans
+from ..variables import variable
+from .rig import CADENCE, short_scan
+from .verdict import FALSE_ALARM, most_errors, verdict
+
+_PER_SET = 25
+_SAMPLES_APART = 40
+_INJECTED = 1.5  # times the forecast's limit: above the power constraint, so that the limit can miss it
+
+
+def run(config: Config, world: World) -> xr.Dataset:
+    settings = config.validation.toys
+    sizes = [settings.few_scans, settings.many_scans]
+    toys = xr.concat([_campaigns(config, scans, world) for scans in sizes], "scans")
+    campaigns = toys.sizes["campaign"]
+    criteria: dict[str, tuple[float, float]] = {}
+    distance = stats.kstwo.isf(FALSE_ALARM, campaigns)
+    for index, scans in enumerate(sizes):
+        toy = toys.isel(scans=index)
+        fits = toy.fitted_square.values
+        ordered = np.sort(toy.null_statistic)
+        above = 1 - np.searchsorted(ordered, ordered, side="right") / campaigns
+        criteria |= {
+            f"{scans} scans: null test statistic, distance from its stated distribution": (
+                np.abs(above - null_survival(ordered, toy.freedom.median().item())).max(),
+                distance,
+            ),
+            f"{scans} scans: null significance, Kolmogorov–Smirnov distance from the Gaussian": (
+                stats.kstest(toy.null_significance, "norm").statistic,
+                distance,
+            ),
+            f"{scans} scans: share of limits below the injected coupling": (
+                (toy.limit < 1).mean().item(),
+                max(0.07, stats.binom.isf(0.01, campaigns, 0.05) / campaigns),
+            ),
+            f"{scans} scans: bias of the fitted g², in Monte Carlo errors": (
+                abs(fits.mean() - 1) / stats.sem(fits),
+                most_errors(1, campaigns),
+            ),
+        }
+    many, scans = toys.isel(scans=1), sizes[1]
+    likeliest = many.likeliest_square.values
+    criteria |= {
+        f"{scans} scans: bias of coupling_fit², in Monte Carlo errors": (
+            abs(likeliest.mean() - 1) / stats.sem(likeliest),
+            most_errors(1, campaigns),
+        ),
+        f"{scans} scans: median limit against the forecast, relative": (
+            abs(many.null_limit.median().item() - 1),
+            0.15,
+        ),
+    }
+    return verdict(criteria).merge(
+        toys.assign_coords(scans=variable("scans", sizes, "1", "scans in a campaign"))
+    )
+
+
+def _campaigns(config: Config, scans: int, world: World) -> xr.Dataset:
+    apparatus, masses = short_scan(config, 2 * _PER_SET * _SAMPLES_APART / 0.8 / CADENCE, 2 * _PER_SET)
+    masses, run = masses[::-1].copy(), apparatus.run
+    points = make_points(masses, run.scan_duration, CADENCE, run.cell, apparatus.readout, apparatus.stability)
+    forecast = coupling_limit(scans * evaluate(points, apparatus.sky.winds())["information"])
+    # With few scans the true limit is well above the forecast's, which assumes many.
+    injected = forecast[1::2] * _INJECTED * (1 + 3 / scans)
+    axions = [
+        Axion.model_construct(mass=mass / RADIANS_PER_SECOND_PER_EV, coupling=coupling)
+        for mass, coupling in zip(masses[1::2], injected, strict=True)
+    ]
+    grid = MassGrid(masses, reference_eigenvalues(apparatus, masses, np.array([1 / CADENCE])))
+    settings = Simulate(scans=scans, seed=config.validation.seed)
+
+    def one_set(number: int) -> list[np.ndarray]:
+        simulated = SimulatedScans(apparatus, settings, CADENCE, axions, stream=(scans, number))
+        found = per_mass(sum_scans(simulated, range(scans), grid, apparatus, "model"), grid)
+        null, signal = found.isel(mass=slice(0, None, 2)), found.isel(mass=slice(1, None, 2))
+        return [
+            null.freedom.values,
+            null.test_statistic.values,
+            null.local_significance.values,
+            null.coupling_limit.values / forecast[::2],
+            signal.coupling_limit.values / injected,
+            signal.coupling_squared.values / injected**2,
+            signal.coupling_fit.values**2 / injected**2,
+        ]
+
+    columns = np.concatenate(
+        world.map(one_set, range(-(-config.validation.toys.campaigns // _PER_SET))), axis=1
+    )
+    names = {
+        "freedom": "effective degrees of freedom",
+        "null_statistic": "test statistic without an axion",
+        "null_significance": "local significance without an axion",
+        "null_limit": "limit without an axion, over the forecast",
+        "limit": "limit, over the injected coupling",
+        "fitted_square": "coupling_squared, over the injected g^2",
+        "likeliest_square": "coupling_fit^2, over the injected g^2",
+    }
+    return xr.Dataset(
+        {
+            name: variable("campaign", values, "1", text)
+            for (name, text), values in zip(names.items(), columns, strict=True)
+        }
+    )

@@ -1,1 +1,0 @@
-"""Simulations set against the forecast. Each module has `run(config, world)`, which returns a Dataset."""

@@ -1,1 +1,0 @@
-"""Recorded scans: reading them as people store them, and writing simulated ones."""

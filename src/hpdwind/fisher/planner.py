@@ -1,0 +1,180 @@
+"""The fields, scan lengths and time shares that make the worst limit of a mass range as low as possible.
+
+Three steps. The information of one scan is tabulated over the mass and the depth of the scan at
+which it is crossed. Dynamic programming then finds the best abutting scans; where dead time makes
+long scans cheap, overlapping ones are tried too. A linear programme gives each layout its shares.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.interpolate import RectBivariateSpline
+from scipy.optimize import linprog
+
+from ..physics.cell import Cell
+from ..physics.constants import HIGHEST_STABLE_FIELD, Array, Number
+from ..physics.halo import Winds
+from ..physics.noise import Readout, Stability
+from .limit import evaluate
+from .points import make_points, noise_of, resonance_of
+
+DEEPEST = 8.0
+"""The longest scan that is planned, in relaxation times."""
+
+_EDGES = 400
+_MASS_NODES, _DEPTH_NODES = 6, 9
+
+
+@dataclass(frozen=True)
+class Scans:
+    """For each field: the frequency at which its scans start, their length, and its share of the time."""
+
+    tops: Array
+    durations: Array
+    shares: Array
+
+
+@dataclass(frozen=True)
+class Planner:
+    """For masses from `low` to `high` (rad/s). The `cell`'s own field is ignored."""
+
+    cell: Cell
+    readout: Readout
+    stability: Stability
+    cadence: float
+    winds: Winds
+    dead_time: float
+    low: float
+    high: float
+
+    def cell_starting_at(self, top: Number) -> Cell:
+        return replace(self.cell, field=self.cell.field * top / self.cell.frequency(0.0))
+
+    @property
+    def highest_top(self) -> float:
+        return float(self.cell.frequency(0.0) * HIGHEST_STABLE_FIELD / self.cell.top_field)
+
+    def fall(self, time: Number) -> Array:
+        """The frequency after `time`, over that at the start."""
+        return self.cell.frequency(time) / self.cell.frequency(0.0)
+
+    def time_to(self, fall: Number) -> Array:
+        return self.cell.crossing_time(fall * self.cell.frequency(0.0))
+
+    def lowest_reach(self, fields: int) -> float:
+        """Scans overlap a little, so the last fifth of the longest one does not count."""
+        return float(
+            min(self.high, self.highest_top) * self.fall(0.8 * DEEPEST * self.cell.relaxation_time) ** fields
+        )
+
+    def best(self, most_fields: int) -> Scans:
+        table = _Table(self)
+        layouts = [table.abutting(most_fields)]
+        for count in sorted({*range(2, min(most_fields, 20) + 1), most_fields} if self.dead_time else ()):
+            edges = np.geomspace(self.high, self.low, count + 1)
+            spans = sorted({min(span, count) for span in (2, 3, 4, 6, 9, 14, 20)})
+            layouts += [(edges[:-1], edges[np.minimum(np.arange(count) + span, count)]) for span in spans]
+        return max((table.shared_out(*layout) for layout in layouts), key=lambda scored: scored[0])[1]
+
+
+class _Table:
+    def __init__(self, planner: Planner) -> None:
+        self.planner, self.longest = planner, DEEPEST * float(planner.cell.relaxation_time)
+        needed = min(float(planner.time_to(planner.low / planner.high / 1.01)), self.longest)
+        masses = np.geomspace(planner.low / 1.001, planner.high * 1.001, _MASS_NODES)[:, None]
+        depths = needed * np.linspace(0, 1, _DEPTH_NODES) ** 1.5
+        # A cell twice as tall has the same domain below h, and puts the ends of the scan out of the way.
+        cell = planner.cell_starting_at(masses / planner.fall(depths))
+        tall = replace(cell, height=2 * cell.height, volume=2 * cell.volume)
+        readout = replace(
+            planner.readout, reference_magnetisation=planner.readout.reference_magnetisation / 2
+        )
+        duration = tall.crossing_time(masses) + tall.relaxation_time
+        points = make_points(masses, duration, planner.cadence, tall, readout, planner.stability)
+        results = evaluate(points, planner.winds)
+        if not (results["information"] > 0).all():
+            raise ArithmeticError("a scan gives no information at some of the masses")
+
+        # A crossing this close to an end of the scan loses information.
+        resonance, interval = resonance_of(points), 1 / results["cadence"]
+        margins = 3 * interval * np.maximum(noise_of(points, interval).memory, 1)
+        margins += (
+            10 + resonance.lead * max(halo.energy_range[1] for _, halo in planner.winds)
+        ) / resonance.sweep_rate
+        self._information, self._margin = (
+            RectBivariateSpline(np.log(masses), depths, np.log(values))
+            for values in (results["information"], margins)
+        )
+
+        # The field's limit may leave no margin above the highest mass, which then gets less than the table says.
+        highest, self._top_share = np.array([planner.high]), 1.0
+        top, _ = self.with_margins(highest, highest)
+        point = make_points(
+            highest,
+            self.longest,
+            planner.cadence,
+            planner.cell_starting_at(top),
+            planner.readout,
+            planner.stability,
+        )
+        tabulated = self.information(highest, planner.time_to(highest / top))
+        self._top_share = min((evaluate(point, planner.winds)["information"] / tabulated).item(), 1.0)
+
+    def information(self, mass: Array, depth: Array) -> Array:
+        share = np.where(mass > self.planner.high * (1 - 1e-12), self._top_share, 1)
+        return np.asarray(share * np.exp(self._information.ev(np.log(mass), depth)))
+
+    def with_margins(self, highest: Array, lowest: Array) -> tuple[Array, Array]:
+        """The top frequency and the length of scans that cross these masses with room to spare."""
+        planner = self.planner
+        lead = np.exp(self._margin.ev(np.log(highest), 0)).clip(max=0.05 * self.longest)
+        tops = np.minimum(highest / planner.fall(lead), planner.highest_top)
+        depth = planner.time_to(lowest / tops).clip(0, 10 * self.longest)
+        return tops, depth + np.exp(self._margin.ev(np.log(lowest), depth)).clip(max=0.1 * self.longest)
+
+    def abutting(self, most_fields: int) -> tuple[Array, Array]:
+        """The highest and lowest mass of each scan. A scan costs the time that brings its worst mass to 1."""
+        planner = self.planner
+        edges = np.geomspace(planner.high, planner.low, max(_EDGES, 8 * most_fields) + 1)
+        costs = np.full((len(edges), len(edges)), np.inf)
+        for first in range(len(edges) - 1):
+            top, durations = self.with_margins(edges[first], edges[first:])
+            worst = np.minimum.accumulate(
+                self.information(edges[first:], planner.time_to(edges[first:] / top).clip(0, self.longest))
+            )
+            costs[first, first + 1 :] = np.where(
+                durations <= self.longest, (durations + planner.dead_time) / worst, np.inf
+            )[1:]
+        totals, origins = costs[0], [np.zeros(len(edges), int)]
+        best_total, best_count = totals[-1], 1
+        for count in range(2, most_fields + 1):
+            options = totals[:, None] + costs
+            totals = options.min(axis=0)
+            origins.append(options.argmin(axis=0))
+            if totals[-1] < best_total * (1 - 1e-4):
+                best_total, best_count = totals[-1], count
+        if not np.isfinite(best_total):
+            raise ArithmeticError("no abutting scans cover the range")
+        path = [len(edges) - 1]
+        for origin in origins[best_count - 1 :: -1]:
+            path.insert(0, origin[path[0]])
+        return edges[path[:-1]], edges[path[1:]]
+
+    def shared_out(self, highest: Array, lowest: Array) -> tuple[float, Scans]:
+        """The worst information a second with the best shares. Scans that get no time are dropped."""
+        planner = self.planner
+        tops, durations = self.with_margins(highest, lowest)
+        if durations.max() > self.longest:
+            return 0.0, Scans(tops, durations, np.zeros(len(tops)))
+        edges = np.unique([*highest, *lowest])
+        masses = np.exp(np.linspace(np.log(edges[:-1]), np.log(edges[1:]), 5)).reshape(-1, 1)
+        middles = np.tile(np.sqrt(edges[:-1] * edges[1:]), 5)[:, None]
+        depths = planner.time_to(masses / tops).clip(0, self.longest)
+        rates = self.information(np.broadcast_to(masses, depths.shape), depths) / (
+            durations + planner.dead_time
+        )
+        rates *= (middles > lowest) & (middles < highest)
+        scale = rates.max(axis=1).min()
+        times = linprog(np.ones(len(tops)), A_ub=-rates / scale, b_ub=-np.ones(len(rates))).x
+        used = times > 1e-9 * times.sum()
+        return float(scale / times.sum()), Scans(tops[used], durations[used], times[used] / times[used].sum())

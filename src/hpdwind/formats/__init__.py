@@ -1,0 +1,1 @@
+"""The files that hpdwind reads and writes: scans, results, shards and limit curves."""

@@ -1,0 +1,126 @@
+"""The file format of the AxionLimits collection (C. O'Hare): the outline of a region, mass in eV first."""
+
+import itertools
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..errors import InputError, warn
+from .files import read_text, write_bytes
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from ..config.model import Config
+
+NEUTRON_MASS = 0.93957  # GeV
+MOST_EXPORTS = 200
+
+_TO_G_ANN = {"g_aNN": 1.0, "g_an/2m_n": 1.0, "g_an/m_n": 0.5, "g_an": 0.5 / NEUTRON_MASS}
+_TOP = 1.0  # the collection closes a region that has no upper edge at this coupling
+
+
+@dataclass(frozen=True)
+class Exclusion:
+    """An outline in eV and in g_aNN (1/GeV)."""
+
+    label: str
+    masses: list[float]
+    couplings: list[float]
+
+
+def read_overlays(config: "Config") -> list[Exclusion]:
+    overlays = []
+    for label, overlay in config.overlays.items():
+        try:
+            overlays.append(read_exclusion(overlay.file, overlay.convention, label))
+        except InputError as error:
+            raise InputError(f"overlays.{label}.file: {error}") from None
+        if max(overlays[-1].masses) < config.masses[0] or min(overlays[-1].masses) > config.masses[-1]:
+            warn(
+                f"overlays.{label}.file: lies outside the config's masses; its first column must be the mass in eV"
+            )
+    return overlays
+
+
+def read_exclusion(path: Path, convention: str, label: str) -> Exclusion:
+    rows: list[list[float]] = []
+    for number, line in enumerate(read_text(path, 16 * 2**20)[0].split("\n"), 1):
+        content = line.split("#")[0].replace('"', "").strip(" \t;,")
+        cells = re.split(r"\s*;\s*|,?\s+", content) if re.search(r"[;\s]", content) else content.split(",")
+        if not content or not (rows or re.match(r"[+-]?\.?\d", content)):
+            continue  # blank, or a title above the numbers
+        try:
+            row = [float(cell.replace(",", ".")) for cell in cells]
+        except ValueError:
+            row = []
+        if len(row) != 2 or not all(0 < value < math.inf for value in row):
+            raise InputError(
+                f"{path}, line {number}: expected a mass and a coupling above zero, not {content[:60]!r}"
+            )
+        rows.append(row)
+    if len(rows) < 2:
+        raise InputError(f"{path} holds fewer than two points")
+    return Exclusion(label, [row[0] for row in rows], [row[1] * _TO_G_ANN[convention] for row in rows])
+
+
+def export_curves(result: "xr.Dataset", folder: Path) -> list[Path]:
+    """One file for each curve of `coupling_limit` that has a limit anywhere."""
+    limit = result.coupling_limit.transpose(..., "mass")
+    folder.mkdir(parents=True, exist_ok=True)
+    if math.prod(limit.shape[:-1]) > MOST_EXPORTS:
+        warn(
+            f"no AxionLimits files are written for over {MOST_EXPORTS} curves; select some, and use `hpdwind export`"
+        )
+        return []
+    paths: list[Path] = []
+    for index in np.ndindex(limit.shape[:-1]):
+        curve = limit[index]
+        if not np.isfinite(curve).any():
+            continue
+        labels = _labels(curve)
+        header = [
+            f"hpdwind {result.attrs.get('hpdwind_version', '')}: {limit.long_name}",
+            *([", ".join(labels)] if labels else []),
+            "Convention: H = g_aNN grad(a).sigma, so g_aNN = g_an/2m_n",
+            "m_a [eV]  g_an/2m_n [GeV^-1]",
+        ]
+        lines = [f"# {line}" for line in header] + [f"{m:.9e}\t{g:.6e}" for m, g in _outline(curve)]
+        paths.append(folder / _file_name(labels, paths))
+        write_bytes(paths[-1], "\n".join([*lines, ""]).encode())
+    return paths
+
+
+def _labels(curve: "xr.DataArray") -> list[str]:
+    """The experiment, the scenario and the swept settings of a curve."""
+    labels = []
+    for name, value in curve.coords.items():
+        if value.ndim == 0 and isinstance(value.item(), str):
+            labels.append(value.item())
+        elif value.ndim == 0:
+            labels.append(f"{name}={value.item():.6g} {value.attrs.get('units', '1')}".removesuffix(" 1"))
+    return labels
+
+
+def _file_name(labels: list[str], taken: list[Path]) -> str:
+    """Safe on any file system, and numbered where two labels come out alike."""
+    plain = (unicodedata.normalize("NFKD", label).encode("ascii", "ignore").decode() for label in labels)
+    stem = "_".join(re.sub(r"[^\w.=+-]+", "-", label).strip("-.") or "x" for label in plain)[:200] or "limit"
+    names = (f"{stem}_{number}.txt" if number > 1 else f"{stem}.txt" for number in itertools.count(1))
+    return next(name for name in names if name.lower() not in {path.name.lower() for path in taken})
+
+
+def _outline(curve: "xr.DataArray") -> list[tuple[float, float]]:
+    """Each unbroken stretch rises to the top at both ends, so that no gap looks excluded."""
+    masses, limits = curve.mass.values, curve.values
+    edges = np.flatnonzero(np.diff(np.isfinite(limits), prepend=False, append=False))
+    points = []
+    for start, end in edges.reshape(-1, 2):
+        stretch = zip(masses[start:end], limits[start:end], strict=True)
+        points += [(masses[start], _TOP), *stretch, (masses[end - 1], _TOP)]
+    return points

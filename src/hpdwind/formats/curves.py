@@ -1,0 +1,52 @@
+"""The sensitivity curves as a CSV file and as a table on the terminal."""
+
+import csv
+import itertools
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ..errors import mass_text
+from ..variables import swept_dimensions
+from .files import atomic_path
+
+
+def write_curves(result: xr.Dataset, path: Path) -> None:
+    """One row for each experiment, scenario, swept setting and mass. An empty limit is a mass not crossed."""
+    swept = swept_dimensions(result)
+    curves = itertools.product(*(result[name].values.tolist() for name in ("experiment", "qubits", *swept)))
+    masses = list(
+        zip(map(repr, result.mass.values.tolist()), map(repr, result.frequency.values.tolist()), strict=True)
+    )
+    titles = [f"{name} [{result[name].units}]".removesuffix(" [1]") for name in (*swept, "mass", "frequency")]
+    with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as stream:
+        writer = csv.writer(stream)
+        writer.writerow(["experiment", "qubits", *titles, "coupling_limit [1/GeV]"])
+        for labels, limits in zip(curves, result.coupling_limit.values.reshape(-1, len(masses)), strict=True):
+            cells = ["" if limit != limit else limit for limit in limits.tolist()]
+            writer.writerows((*labels, *mass, cell) for mass, cell in zip(masses, cells, strict=True))
+
+
+def print_summary(result: xr.Dataset) -> None:
+    over = ", over the whole sweep" if swept_dimensions(result) else ""
+    table = Table(title=f"Expected 95% limit on g_aNN in 1/GeV{over}", box=box.SIMPLE_HEAD, pad_edge=False)
+    for heading in ("experiment", "qubits", "masses", "best", "worst", "cadence [Hz]"):
+        table.add_column(heading, overflow="fold")
+    for experiment, qubits in itertools.product(result.experiment.values, result.qubits.values):
+        curve = result.sel(experiment=experiment, qubits=qubits)
+        limits = curve.coupling_limit
+        masses = result.mass.values[np.isfinite(limits.values).reshape(-1, result.mass.size).any(axis=0)]
+        cells = ["none"]
+        if masses.size:
+            cadences = f"{float(curve.cadence.min()):.3g} to {float(curve.cadence.max()):.3g}"
+            reach = mass_text(masses[0], masses[-1], digits=3)
+            cells = [reach, f"{float(limits.min()):.2e}", f"{float(limits.max()):.2e}", cadences]
+        table.add_row(*map(Text, [str(experiment), str(qubits), *cells]))
+    console = Console()
+    console.width = console.width if console.is_terminal else 120
+    console.print(table)

@@ -1,1 +1,0 @@
-"""The Fisher forecast and the likelihood search."""

@@ -1,0 +1,146 @@
+"""The likelihood of many scans, as sums that ranks and jobs can add up."""
+
+import operator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from ..config.selection import Apparatus
+from ..formats.scan_checks import Scan
+from ..physics.constants import Array, Number
+from ..physics.halo import Halo
+from ..physics.signal import Resonance
+from . import kernel
+from .baseline import Baseline
+
+_PART = 16384  # masses; their arrays stay in the cache
+_WIND_UPDATE = 600  # s, in which the Earth turns by 2.5°
+
+
+@dataclass(frozen=True)
+class MassGrid:
+    """Ascending `masses` in rad/s. The `reference` of each bounds the eigenvalues of B⁻¹S at g = 1/GeV."""
+
+    masses: Array
+    reference: Array
+
+    def empty_sums(self) -> Array:
+        return np.zeros((len(self.masses), kernel.COLUMNS))
+
+
+def merge_sums(total: Array, more: Array) -> None:
+    """Add `more` to `total`, in place."""
+    total[:, : kernel.TOP_SCORE] += more[:, : kernel.TOP_SCORE]
+    higher = more[:, kernel.TOP_SCORE] > total[:, kernel.TOP_SCORE]
+    total[higher, kernel.TOP_SCORE :] = more[higher, kernel.TOP_SCORE :]
+
+
+@dataclass(frozen=True)
+class Template:
+    """How a resonance is sampled: the intervals `before` and `after` it that count, and the speeds."""
+
+    before: Array
+    after: Array
+    speeds: int
+
+    @classmethod
+    def of(cls, resonance: Resonance, halo: Halo, interval: float, memory: Number) -> "Template":
+        """The ringing left outside holds about 2% of the signal, or 1% of the limit."""
+        step, lead = resonance.sweep_rate * interval, resonance.lead
+        spread = lead * halo.energy_spread
+        ringing = np.clip(np.minimum(10 / (step * np.maximum(memory, 1)), 4 + 3 / spread), step, None)
+        ringing = np.maximum(ringing, np.minimum(6, 10 / step))
+        widest = lead * max(part.energy_spread for part in halo.line)
+        speeds = float(
+            np.max(1.2 + 2 * np.sqrt(widest) + widest * np.minimum(35 / step, 3 * ringing + 20 * widest))
+        )
+        low, high = halo.energy_range
+        return cls(
+            (ringing + lead * high) / step,
+            (ringing - lead * low) / step,
+            int(np.ceil(speeds * (1 + (speeds > 16)))),
+        )
+
+
+def add_scan(
+    sums: Array, grid: MassGrid, number: int, scan: Scan, baseline: Baseline, apparatus: Apparatus
+) -> None:
+    """Add scan `number` at each mass that it crosses. Its own frequency says where."""
+    duration = baseline.ticks[-1] * baseline.interval
+    own_wind = apparatus.sky.site is not None and scan.start is not None
+    moments = np.linspace(0, duration, 2 + int(duration / _WIND_UPDATE) if own_wind else 2)
+    edges = np.searchsorted(
+        grid.masses, np.interp(moments, baseline.ticks * baseline.interval, baseline.frequency)
+    )
+    filters, tasks = Filters.of(baseline), []
+    for high, low, middle in zip(edges[:-1], edges[1:], (moments[1:] + moments[:-1]) / 2, strict=True):
+        halo = apparatus.sky.halo_at(scan.start + scan.times[0] + middle if own_wind and scan.start else None)
+        for start in range(low, high, _PART):
+            part = slice(start, min(start + _PART, high))
+            own = MassGrid(grid.masses[part], grid.reference[part])
+            tasks.append(partial(add_windows, sums[part], own, halo, number, baseline, filters, apparatus))
+    # As many threads as Numba would use: one under MPI, else one a core.
+    with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as threads:
+        list(threads.map(operator.call, tasks))
+
+
+class Filters(NamedTuple):
+    """What the kernel needs of a whole scan."""
+
+    samples: Array
+    forward: Array
+    backward: Array
+    per_difference: Array
+    per_sample: Array
+
+    @classmethod
+    def of(cls, baseline: Baseline) -> "Filters":
+        inputs = (
+            np.array([baseline.residual, baseline.ticks]),
+            baseline.difference_variances,
+            baseline.noise.per_sample,
+        )
+        backward = kernel.filtered(*(values[..., ::-1].copy() for values in inputs))[:, ::-1].copy()
+        return cls(inputs[0], kernel.filtered(*inputs), backward, *inputs[1:])
+
+
+def windows(
+    grid: MassGrid, baseline: Baseline, apparatus: Apparatus, halo: Halo
+) -> tuple[Resonance, Array, Array, Array, int]:
+    """Each mass's resonance, its tick, its first and last sample; and the number of speeds."""
+    place = np.interp(grid.masses, baseline.frequency[::-1], baseline.ticks[::-1])
+    resonance = apparatus.resonance(grid.masses, np.interp(place, baseline.ticks, baseline.drift))
+    template = Template.of(resonance, halo, baseline.interval, baseline.memory)
+    numbers = np.arange(len(baseline.ticks))
+    last = np.ceil(np.interp(place + template.after, baseline.ticks, numbers)).astype(int).clip(1)
+    first = np.interp(place - template.before, baseline.ticks, numbers).astype(int).clip(max=last - 1)
+    return resonance, place, first, last, template.speeds
+
+
+def add_windows(
+    sums: Array,
+    grid: MassGrid,
+    halo: Halo,
+    number: int,
+    baseline: Baseline,
+    filters: Filters,
+    apparatus: Apparatus,
+) -> None:
+    resonance, place, first, last, speeds = windows(grid, baseline, apparatus, halo)
+    kernel.add_scan(
+        sums,
+        number,
+        *filters,
+        first,
+        last,
+        place,
+        resonance.sweep_rate * baseline.interval,
+        resonance.lead,
+        resonance.step_variance(halo) / grid.reference,
+        np.interp(place, baseline.ticks, baseline.slope_variance),
+        *halo.nodes(speeds),
+    )

@@ -1,0 +1,67 @@
+"""S and B themselves, for the masses under `keep_covariances`."""
+
+import numpy as np
+import xarray as xr
+
+from ..config.model import Config
+from ..errors import warn
+from ..fisher.information import window_of
+from ..fisher.limit import evaluate
+from ..fisher.points import noise_of, resonance_of
+from ..fisher.trace_gram import gram_settings
+from ..physics.constants import Array
+from ..physics.halo import Winds
+from ..variables import variable
+from .layout import Layout
+
+MOST_SAMPLES_KEPT = 512
+
+
+def kept_covariances(config: Config) -> xr.Dataset:
+    """Of the differences between samples, with the resonance halfway between two of them."""
+    layout = Layout(config, config.keep_covariances)
+    experiments, scenarios = list(config.experiments), list(config.qubits)
+    kept = {}
+    for block in layout.blocks():
+        for index in map(tuple, np.argwhere(block.crossed)):
+            place = experiments.index(block.experiment), block.field, scenarios.index(block.qubits), *index
+            kept[place] = _covariances(block.points[index][None], block.skies[block.sky_index[index]].winds())
+    for column, mass in enumerate(layout.masses):
+        if not any(place[-1] == column for place in kept):
+            warn(f"keep_covariances: no scan crosses {mass * 1e9:g} neV")
+
+    size = max((len(times) for times, _, _ in kept.values()), default=1)
+    shape = len(experiments), layout.field_count, len(scenarios), *layout.shape, size
+    times, (signal, background) = np.full(shape, np.nan), np.full((2, *shape, size), np.nan)
+    for place, (middles, *matrices) in kept.items():
+        used = slice(len(middles))
+        times[place][used] = middles
+        signal[place][used, used], background[place][used, used] = matrices
+    rows = ("experiment", "field", "qubits", *layout.axes, "kept_mass", "row")
+    return xr.Dataset(
+        {
+            "signal_covariance": variable((*rows, "column"), signal, "rad^2/s^2", "S at g = 1/GeV"),
+            "background_covariance": variable((*rows, "column"), background, "rad^2/s^2", "B"),
+            "difference_time": variable(rows, times, "s", "middle of each interval, from the resonance"),
+        },
+        coords={
+            "kept_mass": variable("kept_mass", layout.masses, "eV", "axion mass of the kept covariances")
+        },
+    )
+
+
+def _covariances(point: Array, winds: Winds) -> tuple[Array, Array, Array]:
+    result = evaluate(point, winds)[0]
+    interval, crossing = 1 / result["cadence"], result["resonance_time"]
+    needed = gram_settings(window_of(point, np.array([interval])), winds[0][1], refine=2)[0, 2]
+    side = int(np.clip(needed, 8, MOST_SAMPLES_KEPT // 2))
+    times = (np.arange(-side, side) + 0.5) * interval
+    times = times[(times >= -crossing) & (times <= point["scan_duration"][0] - crossing)]
+    if len(times) < 2:
+        return np.empty(0), np.empty((0, 0)), np.empty((0, 0))
+    factors = [
+        np.sqrt(share) * np.diff(resonance_of(point[0]).signal_factor(halo, times), axis=0)
+        for share, halo in winds
+    ]
+    signal = np.sum([factor @ factor.T for factor in factors], axis=0)
+    return times[:-1] + interval / 2, signal, noise_of(point[0], interval).covariance(len(times) - 1)

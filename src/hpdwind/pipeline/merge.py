@@ -1,0 +1,28 @@
+"""Merging shards into the result."""
+
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from ..config.model import Config
+from ..fisher.points import RESULT
+from ..formats.shards import ShardError, read_shard
+from ..physics.constants import Array
+from .forecast import assemble
+from .jobs import Catalogue, block_keys
+from .layout import Block, Layout
+
+
+def merge_shards(config: Config, paths: list[Path]) -> xr.Dataset:
+    shards = [read_shard(path) for path in paths]
+    catalogue = Catalogue([keys for keys, _ in shards])
+    results = np.concatenate([np.empty(0, RESULT), *(results for _, results in shards)])
+
+    def results_of(block: Block) -> Array:
+        rows = catalogue.find(block_keys(block))
+        if (rows < 0).any():
+            raise ShardError(f"no shard holds {(rows < 0).sum()} points of {block.experiment!r}; run again")
+        return results[rows]
+
+    return assemble(Layout(config), results_of)

@@ -1,0 +1,67 @@
+"""Spreading work over MPI ranks. No other module knows of MPI."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from importlib import metadata
+from typing import Any, TypeVar
+
+from ..errors import InputError
+from ..physics.constants import Array
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+
+@dataclass(frozen=True)
+class World:
+    """The ranks of one job. The default is a single process, without MPI."""
+
+    communicator: Any = None
+
+    @classmethod
+    def join(cls, ranks: int) -> "World":
+        if "SLURM_STEP_ID" in os.environ and any(metadata.distributions(name="mpich")):
+            # With UCX, the wheel pads its address with stray memory, which at times overruns srun's PMI and hangs.
+            os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
+        from mpi4py import MPI
+
+        if MPI.COMM_WORLD.size != ranks:
+            library = MPI.Get_library_version().splitlines()[0].split(",")[0].strip("\0")
+            raise InputError(
+                f"expected one MPI world of {ranks} ranks, but this process is in a world of "
+                f"{MPI.COMM_WORLD.size}. The launcher must suit the MPI library ({' '.join(library.split())}); "
+                "set mpi.launcher in the config, for example to 'srun --mpi=pmi2'"
+            )
+        return cls(MPI.COMM_WORLD)
+
+    @property
+    def rank(self) -> int:
+        return self.communicator.rank if self.communicator else 0
+
+    @property
+    def size(self) -> int:
+        return self.communicator.size if self.communicator else 1
+
+    @property
+    def is_root(self) -> bool:
+        return self.rank == 0
+
+    def collect(self, value: Outcome) -> list[Outcome]:
+        """Every rank's value, in the order of the ranks, on every rank."""
+        return self.communicator.allgather(value) if self.communicator else [value]
+
+    def fold(self, array: Array, merge: Callable[[Array, Array], None]) -> None:
+        """Merge every rank's `array` into the root's, in place. The root holds one other at a time."""
+        if not self.is_root:
+            self.communicator.Send(array, dest=0)
+            return
+        for rank in range(1, self.size):
+            received = array.copy()
+            self.communicator.Recv(received, source=rank)
+            merge(array, received)
+
+    def map(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+        """Deal `items` out to the ranks. Every rank gets all outcomes, in the order of the items."""
+        shares = self.collect([function(item) for item in items[self.rank :: self.size]])
+        return [shares[index % self.size][index // self.size] for index in range(len(items))]

@@ -1,0 +1,121 @@
+"""`hpdwind plan`: a config with the best campaign for each experiment."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..config.coverage import gaps, mass_range
+from ..config.load import load_config
+from ..config.model import FURTHER_SECTIONS, Config
+from ..config.resolve import Sky, choose, field_runs, readout_of, stability_of
+from ..errors import InputError, InputWarning, mass_text
+from ..fisher.planner import Planner
+from ..physics.constants import HIGHEST_STABLE_FIELD, RADIANS_PER_SECOND_PER_EV
+from .forecast import forecast
+from .review import review
+
+
+@dataclass(frozen=True)
+class Plan:
+    settings: dict[str, Any]
+    report: str
+
+
+def plan(config: Config) -> Plan:
+    """For the selected experiment, or all; the plan suits the selected qubits, or the first."""
+    if config.sweep.axes:
+        raise InputError("sweep: a plan is for one set of settings; remove the sweep")
+    if len(config.masses) < 2:
+        raise InputError("masses: a plan needs a range, so at least two masses")
+    review(config)
+    qubits = config.select.qubits or next(iter(config.qubits))
+    choose(config.qubits, qubits, "select.qubits (--qubits)")
+    names = list(config.experiments)
+    if config.select.experiment is not None:
+        choose(config.experiments, config.select.experiment, "select.experiment (--experiment)")
+        names = [config.select.experiment]
+
+    settings = config.model_dump(mode="json", exclude_none=True, exclude_unset=True)
+    settings = config.plain() | {
+        key: settings[key] for key in settings if key in FURTHER_SECTIONS and settings[key]
+    }
+    for name in names:
+        settings["experiments"][name]["fields"] = _best_fields(config, name, qubits)
+        settings["experiments"][name].pop("scan_duration", None)
+    planned = load_config(settings)
+    return Plan(settings, "\n".join(_gain(config, planned, name, qubits) for name in names))
+
+
+def _best_fields(config: Config, name: str, qubits: str) -> list[dict[str, str]]:
+    experiment, most = config.experiments[name], config.plan.most_fields
+    low, high = (config.masses[end] * RADIANS_PER_SECOND_PER_EV for end in (0, -1))
+    planner = Planner(
+        cell=field_runs(experiment)[0].cell,
+        readout=readout_of(config.qubits[qubits], config.readout_noise),
+        stability=stability_of(config),
+        cadence=config.cadence,
+        winds=Sky.of(config, experiment).winds(),
+        dead_time=experiment.dead_time,
+        low=low,
+        high=high,
+    )
+    if high > planner.highest_top or low < planner.lowest_reach(most):
+        reach = (
+            np.array([planner.lowest_reach(most), min(high, planner.highest_top)]) / RADIANS_PER_SECOND_PER_EV
+        )
+        raise InputError(
+            f"masses: {mass_text(config.masses[0], config.masses[-1])} is out of reach. With {most} fields of at most "
+            f"{HIGHEST_STABLE_FIELD} T, {name!r} can cover {mass_text(reach[0] * 1.0001, reach[1] / 1.00001)}"
+        )
+    try:
+        scans = planner.best(most)
+    except ArithmeticError as error:
+        raise InputError(
+            f"experiments.{name}: cannot be planned: {error}; check the cadence and the masses"
+        ) from None
+    # Rounded down, so that no field passes the limit and the times stay within the total.
+    return [
+        {
+            "field": f"{planner.cell_starting_at(top).field * (1 - 1e-9):.10g} T",
+            "scan_duration": f"{duration:.9g} s",
+            "integration_time": f"{share * experiment.integration_time * (1 - 1e-9):.10g} s",
+        }
+        for top, duration, share in zip(scans.tops, scans.durations, scans.shares, strict=True)
+    ]
+
+
+def worst_limit(config: Config, name: str, qubits: str, margin: float = 0.0) -> float:
+    """Over the whole range of masses, which is probed on both sides of every end of a scan."""
+    low, high = config.masses[0], config.masses[-1]
+    runs = field_runs(config.experiments[name])
+    if gaps(runs, low, high):
+        return np.inf
+    ends = np.array([mass_range(run) for run in runs]).ravel()
+    probes = np.concatenate([np.geomspace(low, high, 60), ends * (1 - margin), ends * (1 + margin)])
+    masses = [f"{mass:.14g} eV" for mass in probes if low <= mass <= high]
+    settings = config.plain()
+    alone = {
+        "masses": masses,
+        "qubits": {qubits: settings["qubits"][qubits]},
+        "experiments": {name: settings["experiments"][name]},
+    }
+    settings.pop("keep_covariances", None)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)
+        return float(forecast(settings | alone).coupling_limit.fillna(np.inf).max())
+
+
+def _gain(before: Config, after: Config, name: str, qubits: str) -> str:
+    # Scans that merely abut lose information in the few samples at each joint. The old plan is not
+    # charged for those slivers; the new one overlaps its scans, and is probed right at their ends.
+    old, new = worst_limit(before, name, qubits, margin=2e-3), worst_limit(after, name, qubits, margin=1e-9)
+    fields = len(after.experiments[name].listed_fields)
+    change = "the config's own fields leave gaps"
+    if np.isfinite(old):
+        change = f"{abs(1 - new / old):.1%} {'below' if new <= old else 'above'} the config's {old:.3g}"
+    masses = mass_text(before.masses[0], before.masses[-1])
+    return (
+        f"{name}, {qubits} qubits: {fields} fields; the worst limit over {masses} is {new:.3g} /GeV; {change}"
+    )

@@ -1,0 +1,60 @@
+"""Small seeded versions of the cross-checks, which must pass as they are and fail with a wrong amplitude."""
+
+import ast
+
+import pytest
+from support import ROOT, assert_close, benchmark
+
+from hpdwind.checks import control, field, wall
+from hpdwind.config.load import load_config
+from hpdwind.pipeline.parallel import World
+from hpdwind.plots import crosschecks as plots
+from hpdwind.plots.style import new_figure
+
+SMALL = {
+    "field": {"modes": 3000, "realisations": 64, "coherence_times": 30},
+    "wall": {"realisations": 600, "slowdown": 2e4, "steps_per_radian": 1},
+    "control": {"longest_periods": 300, "most_readouts": 40},
+}
+
+
+def check(module, factor):
+    result = module.run(load_config(benchmark(crosschecks=SMALL | {"amplitude_factor": factor})), World())
+    figure = new_figure()
+    getattr(plots, module.__name__.rpartition(".")[2])(result, figure)
+    assert figure.get_suptitle().endswith("passed" if result.passed.all() else "FAILED")
+    return result
+
+
+@pytest.mark.parametrize("module", [field, control])
+def test_check_passes(module):
+    assert check(module, 1).passed.all()
+
+
+def test_wall_check_passes_and_confirms_the_real_step():
+    result = check(wall, 1)
+    assert result.passed.all()
+    assert_close(result.real_shift[-1], 2.838e-13, 0.01)
+    assert_close(result.real_magnons, 2.4898e20, 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("module", "factor", "blind"),
+    [
+        (field, 1.2, ("kurtosis", "Kolmogorov")),
+        (field, 0.8, ("kurtosis", "Kolmogorov")),
+        (wall, 1.2, ("magnon noise",)),
+        (control, 1.2, ()),
+        (control, 0.8, ()),
+    ],
+)
+def test_every_comparison_of_the_signal_fails_with_an_amplitude_off_by_a_fifth(module, factor, blind):
+    passed = check(module, factor).passed.to_series()
+    assert not any(ok for name, ok in passed.items() if not any(word in name for word in blind))
+
+
+@pytest.mark.parametrize("name", ["field", "wall", "qubit"])
+def test_the_simulations_take_nothing_from_the_forecast(name):
+    tree = ast.parse((ROOT / "src" / "hpdwind" / "simulation" / f"{name}.py").read_text(encoding="utf-8"))
+    own = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom) and node.level]
+    assert [alias.name for node in own for alias in node.names] == ["Array"]

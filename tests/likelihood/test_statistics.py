@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import fresnel
+from support import assert_close, benchmark
+
+from hpdwind.checks import injection, likelihood, toys
+from hpdwind.config.load import load_config
+from hpdwind.likelihood import kernel
+from hpdwind.likelihood.result import global_significance
+from hpdwind.likelihood.statistics import Spectrum, significance, significances_and_limits
+from hpdwind.pipeline.parallel import World
+from hpdwind.plots import validation as plots
+from hpdwind.plots.style import new_figure
+
+
+def spectrum_of(eigenvalues):
+    sums = np.zeros((1, kernel.COLUMNS))
+    sums[0, kernel.POWER_SUMS : kernel.SCANS] = [
+        np.sum(np.power(eigenvalues, k + 1)) for k in range(kernel.POWERS)
+    ]
+    return Spectrum.of(sums)
+
+
+def test_the_compiled_fresnel_integral():
+    sweeps = np.append(np.random.default_rng(0).normal(size=500) * np.geomspace(0.01, 1e4, 500), 0)
+    sine, cosine = fresnel(sweeps)
+    assert np.abs(np.array([kernel._fresnel(x) for x in sweeps]) - (cosine + 1j * sine)).max() < 2e-6
+
+
+@pytest.mark.parametrize("count", [1, 3, 300])
+def test_equal_eigenvalues_give_the_chi_square(count):
+    values, counts = spectrum_of([0.3] * count)
+    for sigma in (-1.645, 0, 2, 6):
+        score = 0.3 * stats.chi2.isf(stats.norm.sf(sigma), count)
+        assert abs(significance(score, values[0], counts[0], 0.0) - sigma) < 0.06
+    score = 0.3 * stats.chi2.median(count)
+    _, limit, bands = significances_and_limits(np.array([score]), values, counts)
+    assert_close([limit[0], bands[2, 0]], (score / 0.3 / stats.chi2.ppf(0.05, count) - 1) / 0.3, 0.2 / count)
+
+
+def test_unequal_eigenvalues_give_the_distribution_of_toys():
+    eigenvalues = np.array([1, 0.6, 0.45, 0.2, 0.05, 0.03, 0.02, 0.004, 0.001])
+    values, counts = spectrum_of(eigenvalues)
+    squares = np.random.default_rng(0).chisquare(1, (400_000, len(eigenvalues)))
+    for amplitude in (0.0, 8.0):
+        scores = squares @ (eigenvalues * (1 + amplitude * eigenvalues))
+        for sigma in (-1.645, 0, 3):
+            score = np.quantile(scores, stats.norm.cdf(sigma))
+            assert abs(significance(score, values[0], counts[0], amplitude) - sigma) < 0.06
+
+
+def test_global_significance_of_a_smooth_random_field():
+    noise = np.random.default_rng(0).normal(size=(1000, 3000))
+    fields = np.fft.irfft(np.fft.rfft(noise) * np.exp(-((np.arange(1501) / 250) ** 2)))
+    fields /= fields.std()
+    highest = [global_significance(field.max(keepdims=True), field)[0] for field in fields]
+    assert 0.03 < np.mean(np.array(highest) > 1.645) < 0.07
+
+
+@pytest.mark.parametrize("module", [likelihood, toys, injection])
+def test_small_validations_pass(module):
+    sizes = {
+        "toys": {"campaigns": 200, "many_scans": 100},
+        "injection": {"scans": 80, "coupling": "3e-11 / GeV"},
+    }
+    result = module.run(load_config(benchmark(validation=sizes)), World())
+    assert result.passed.all(), result.deviation.to_series()
+    getattr(plots, module.__name__.rpartition(".")[2])(result, new_figure())
