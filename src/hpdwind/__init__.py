@@ -7,13 +7,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .errors import InputError
+from .version import __version__
 
 if TYPE_CHECKING:
     from .pipeline.forecast import forecast
     from .pipeline.search import search
     from .simulation.scans import simulate
 
-__version__ = "0.1.0"
 __all__ = ["InputError", "__version__", "forecast", "search", "simulate"]
 
 # Loaded on first use, so that an MPI worker starts without xarray, Pint or Matplotlib.

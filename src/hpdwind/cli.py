@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from . import __version__
 from .errors import InputError, plain_messages
+from .version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -116,11 +116,11 @@ def search(
     noise: Annotated[str | None, typer.Option(help="The noise level to use: 'model' or 'measured'.")] = None,
 ) -> None:
     """Search scans for an axion. Writes the result as NetCDF, and its plot beside it as PNG."""
-    from .formats.files import write_dataset
+    from .formats.files import save_figure, write_dataset
     from .likelihood.result import describe
     from .pipeline import search as pipeline
     from .plots import search as plots
-    from .plots.style import new_figure, save_figure
+    from .plots.style import new_figure
 
     plot = output.with_suffix(".png") if output.suffix != ".png" else output.with_suffix(".plot.png")
     _keep_inputs([output, plot], [config, *data])

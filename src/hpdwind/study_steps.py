@@ -23,7 +23,8 @@ def compute(group: str, name: str, settings: str, output: str, ranks: str) -> No
 
 
 def draw(group: str, name: str, result: str, output: str) -> None:
-    from .plots.style import new_figure, save_figure
+    from .formats.files import save_figure
+    from .plots.style import new_figure
 
     figure = new_figure()
     getattr(import_module(f"hpdwind.plots.{group}"), name)(read_dataset(Path(result)), figure)

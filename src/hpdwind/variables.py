@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .physics.constants import HERTZ_PER_EV, Array
+from .arrays import Array
+from .physics.constants import HERTZ_PER_EV
 
 
 def variable(dimensions: str | Sequence[Hashable], values: Any, units: str, long_name: str) -> xr.Variable:

@@ -3,7 +3,7 @@ import math
 import pytest
 from support import assert_close
 
-from hpdwind.config import units
+from hpdwind import units
 
 
 @pytest.mark.parametrize(

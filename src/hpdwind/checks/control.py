@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from ..arrays import Array
 from ..config.model import Config
-from ..physics.constants import Array
 from ..physics.noise import Readout
 from ..pipeline.parallel import World
 from ..simulation.qubit import ChirpedQubit

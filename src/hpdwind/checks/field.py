@@ -7,11 +7,12 @@ import numpy as np
 import xarray as xr
 from scipy import fft, stats
 
+from ..arrays import Array
 from ..config.load import validate
 from ..config.model import Config
 from ..config.resolve import Sky
 from ..config.sky import HaloSettings
-from ..physics.constants import SPEED_OF_LIGHT, Array
+from ..physics.constants import SPEED_OF_LIGHT
 from ..physics.winds import HaloHistory
 from ..pipeline.parallel import World
 from ..simulation.field import draw_velocities, gradient_envelope

@@ -6,13 +6,14 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
+from ..arrays import Array
 from ..config.model import Config
 from ..config.search import Axion, Simulate
 from ..likelihood.baseline import fit_baseline
 from ..likelihood.statistics import likelihood_curve, likelihood_ratio
 from ..likelihood.sums import Filters, MassGrid, add_windows, windows
 from ..likelihood.survey import reference_eigenvalues
-from ..physics.constants import RADIANS_PER_SECOND_PER_EV, Array
+from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from ..pipeline.parallel import World
 from ..simulation.scans import SimulatedScans
 from ..variables import variable

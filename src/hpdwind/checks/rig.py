@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..arrays import Array
 from ..config.model import Config
 from ..config.selection import Apparatus
-from ..physics.constants import Array
 
 CADENCE = 20.0
 

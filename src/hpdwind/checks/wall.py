@@ -6,8 +6,9 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
+from ..arrays import Array
 from ..config.model import Config
-from ..physics.constants import GIGA_ELECTRON_VOLT, SPEED_OF_LIGHT, Array
+from ..physics.constants import GIGA_ELECTRON_VOLT, SPEED_OF_LIGHT
 from ..physics.halo import Component, Halo
 from ..physics.signal import Resonance
 from ..pipeline.parallel import World

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from . import units
+from .. import units
 from .base import NestedError, Section
 
 MOST_FIELDS = 1000

@@ -19,7 +19,7 @@ from pydantic import (
     model_validator,
 )
 
-from . import units
+from .. import units
 
 MOST_POINTS = 5_000_000
 

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainSerializer, WithJsonSchema, model_validator
 
-from ..formats.files import FORMAT_VERSION
-from . import units
+from .. import units
+from ..version import FORMAT_VERSION
 from .apparatus import Clock, Experiment, Magnet, Qubits
 from .base import Grid, GridValues, Named, NestedError, RelativePath, Section
 from .search import Search, Select, Simulate, Validation

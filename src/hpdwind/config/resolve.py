@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array, Number
 from ..errors import InputError
 from ..physics.cell import Cell
-from ..physics.constants import GIGA_ELECTRON_VOLT, Array, Number
+from ..physics.constants import GIGA_ELECTRON_VOLT
 from ..physics.halo import Halo, Winds
 from ..physics.noise import Readout, Stability
 from ..physics.sky import campaign_times, lab_motion

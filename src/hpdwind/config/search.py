@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from . import units
+from .. import units
 from .base import NestedError, RelativePath, Section
 
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .. import units
+from ..arrays import Array, Number
 from ..errors import InputError
-from ..physics.constants import Array, Number
 from ..physics.noise import Noise, Readout, Stability, noise_at
 from ..physics.signal import Resonance
-from . import units
 from .apparatus import Experiment, Qubits
 from .coverage import warn_of_strong_field
 from .model import Config

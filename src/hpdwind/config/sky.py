@@ -1,11 +1,11 @@
 """The config's halo and site."""
 
-from datetime import UTC, date, datetime
+from datetime import datetime
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, model_validator
 
-from . import units
+from .. import units
 from .base import Named, NestedError, Section
 
 MOST_ANISOTROPY = 10
@@ -19,18 +19,6 @@ def _three(value: Any) -> Any:
 
 def _one_or_three(value: Any) -> Any:
     return _three(value) if isinstance(value, list | tuple) else [value] * 3
-
-
-def utc(value: Any) -> datetime:
-    try:
-        moment = datetime.fromisoformat(
-            value.isoformat() if isinstance(value, date) else value.strip().removesuffix("UTC").strip()
-        )
-    except (AttributeError, ValueError):
-        raise ValueError(f"{value!r} must be a date like 2027-01-31, or 2027-01-31T18:00") from None
-    if not 1950 <= moment.year <= 2099:
-        raise ValueError("must lie between 1950 and 2099")
-    return moment.replace(tzinfo=UTC) if moment.tzinfo is None else moment.astimezone(UTC)
 
 
 Velocity = Annotated[tuple[Annotated[float, units.VELOCITY], ...], BeforeValidator(_three)]
@@ -82,7 +70,7 @@ class Site(Section):
     latitude: Annotated[float, units.LATITUDE]
     longitude: Annotated[float, units.BEARING]
     """East of Greenwich."""
-    start: Annotated[datetime, BeforeValidator(utc)]
+    start: Annotated[datetime, BeforeValidator(units.utc)]
     """Of the campaign, in UTC unless it has an offset."""
     field_direction: Direction = Direction()
     """Vertical by default."""

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import model_validator
 
-from . import units
+from .. import units
 from .apparatus import Experiment
 from .base import Grid, GridValues, NestedError, Section, default_grid
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..physics.constants import Array
+from ..arrays import Array
 from ..physics.halo import Halo
 from ..physics.signal import fresnel_step
 from .window import Window

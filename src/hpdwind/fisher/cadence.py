@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
-from ..physics.constants import Array
+from ..arrays import Array
 from ..physics.halo import Winds
 from .information import allows_draft, information, is_routine
 from .points import noise_of, resonance_of

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..physics.constants import Array
+from ..arrays import Array
 from ..physics.halo import Winds
 from .cadence import first_guess
 from .information import window_of

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..physics.constants import Array
+from ..arrays import Array
 from ..physics.halo import Winds
 from .points import cell_of, noise_of, resonance_of
 from .trace_gram import gram_settings, gram_traces, reaches_an_end, suits_gram

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..physics.constants import Array, Number
+from ..arrays import Array, Number
+from ..physics.constants import ONE_SIDED_95
 from ..physics.halo import Winds
 from .cadence import best_intervals
 from .information import converged_information
@@ -13,7 +14,6 @@ from .points import RESULT, resonance_times
 NUMERICS_VERSION = 1
 """Raise this with any change that moves a result: it invalidates every stored shard."""
 
-ONE_SIDED_95 = 1.6448536269514722  # Φ⁻¹(0.95)
 
 _BLOCK = 2048
 

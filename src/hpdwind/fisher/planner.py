@@ -11,8 +11,9 @@ import numpy as np
 from scipy.interpolate import RectBivariateSpline
 from scipy.optimize import linprog
 
+from ..arrays import Array, Number
 from ..physics.cell import Cell
-from ..physics.constants import HIGHEST_STABLE_FIELD, Array, Number
+from ..physics.constants import HIGHEST_STABLE_FIELD
 from ..physics.halo import Winds
 from ..physics.noise import Readout, Stability
 from .limit import evaluate

@@ -4,8 +4,8 @@ from dataclasses import fields
 
 import numpy as np
 
+from ..arrays import Array, Number
 from ..physics.cell import Cell
-from ..physics.constants import Array, Number
 from ..physics.noise import Noise, Readout, Stability, noise_at
 from ..physics.signal import Resonance
 

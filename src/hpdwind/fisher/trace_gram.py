@@ -7,7 +7,7 @@ settled step, and their noise is what is left once all those samples are pooled.
 import numpy as np
 import scipy
 
-from ..physics.constants import Array
+from ..arrays import Array
 from ..physics.halo import Halo
 from .window import ABSENT, Window, offset_count, split_offsets, uniform_offsets
 

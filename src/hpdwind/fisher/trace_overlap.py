@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 import scipy
 
-from ..physics.constants import Array
+from ..arrays import Array
 from ..physics.halo import Halo
 from ..physics.quadrature import gauss_legendre
 from ..physics.signal import FULL_STEP, fresnel_step

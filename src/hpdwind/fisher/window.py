@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ..physics.constants import Array
+from ..arrays import Array
 from ..physics.noise import Noise
 
 ABSENT = 1e60

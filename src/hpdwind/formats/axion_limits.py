@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import InputError, warn
-from .files import read_text, write_bytes
+from ..text import read_text
+from .files import write_bytes
 
 if TYPE_CHECKING:
     import xarray as xr

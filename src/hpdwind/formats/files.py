@@ -1,6 +1,5 @@
-"""Reading text as people save it, and writing files whole or not at all."""
+"""Writing files whole or not at all, and reading results back."""
 
-import codecs
 import os
 import uuid
 from collections.abc import Iterator
@@ -9,44 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
+from ..version import FORMAT_VERSION, provenance
 
 if TYPE_CHECKING:
     import xarray as xr
-
-FORMAT_VERSION = 1
-"""Of every file that hpdwind writes. Readers refuse a newer one, and must keep reading all older ones."""
-
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
-_LOOKALIKES = {"\r\n": "\n", "\r": "\n", "\u2212": "-", "\ufeff": "", "\u200b": "", "\x1a": ""}
-_LOOKALIKES |= dict.fromkeys("\u00a0\u2007\u2009\u202f", " ")
-
-
-def read_text(path: Path, most_bytes: int) -> tuple[str, bool]:
-    """The text with plain spaces, minus signs and line ends, and whether its encoding is certain."""
-    try:
-        with path.open("rb") as stream:
-            raw = stream.read(most_bytes + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if len(raw) > most_bytes:
-        raise InputError(f"{path} is too large: the limit is {most_bytes // 2**20} MiB")
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in raw[:64]:
-        encoding = "utf-16-be" if raw[:64:2].count(0) > raw[1:64:2].count(0) else "utf-16-le"
-    try:
-        text, certain = raw.decode(encoding), True
-    except UnicodeDecodeError:
-        if encoding != "utf-8":
-            raise InputError(f"{path} is not a text file, or is cut short") from None
-        text, certain = raw.decode("cp1252", errors="replace"), False
-    for lookalike, plain in _LOOKALIKES.items():
-        text = text.replace(lookalike, plain)
-    return text, certain
+    from matplotlib.figure import Figure
 
 
 @contextmanager
@@ -72,12 +38,6 @@ def write_bytes(path: Path, content: bytes) -> None:
         temporary.write_bytes(content)
 
 
-def provenance() -> dict[str, str | int]:
-    from .. import __version__
-
-    return {"hpdwind_version": __version__, "format_version": FORMAT_VERSION}
-
-
 def check_format(path: Path, version: int) -> None:
     if version > FORMAT_VERSION:
         raise InputError(f"{path} has format version {version}; upgrade hpdwind to read it")
@@ -97,3 +57,12 @@ def read_dataset(path: Path) -> "xr.Dataset":
         raise InputError(f"cannot read {path} as NetCDF: {error.strerror or error}") from None
     check_format(path, dataset.attrs.get("format_version", FORMAT_VERSION))
     return dataset
+
+
+def save_figure(figure: "Figure", *paths: Path) -> None:
+    from matplotlib import rc_context
+
+    for path in paths:
+        # Journals refuse Matplotlib's default Type 3 fonts.
+        with atomic_path(path) as temporary, rc_context({"pdf.fonttype": 42}):
+            figure.savefig(temporary, dpi=150)

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..arrays import Array
 from ..errors import InputError
-from ..physics.constants import Array
-from .files import FORMAT_VERSION, atomic_path, check_format, provenance
-from .scan_checks import Scan, scale, stated_reference, stated_time
+from ..physics.scan import Scan
+from ..version import FORMAT_VERSION, provenance
+from .files import atomic_path, check_format
+from .scan_checks import checked_scan, scale, stated_reference, stated_time
 
 _SECOND = np.timedelta64(1, "s")
 _UNIX_EPOCH = np.datetime64("1970-01-01")
@@ -78,7 +80,7 @@ class ScanArrays:
             abs(stored.get("scale_factor", 0.0)) if np.dtype(stored.get("dtype", float)).kind in "iu" else 0.0
         )
         columns = time_unit, _unit(self.frequency, "Hz")
-        return Scan.checked(name, times, values, columns, self._reference(name, number), start, packed)
+        return checked_scan(name, times, values, columns, self._reference(name, number), start, packed)
 
     def _row(self, values: xr.Variable, number: int) -> Array:
         return (

@@ -1,79 +1,54 @@
-"""One recorded scan, and the checks that keep a misleading one out."""
+"""The checks that keep a misleading scan out."""
 
 import re
-from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
 
-from ..config.sky import utc
-from ..config.units import Kind, unit_scale
+from ..arrays import Array
 from ..errors import InputError
-from ..physics.constants import Array
+from ..physics.scan import Scan
+from ..units import Kind, unit_scale, utc
 
 COARSEST_RESOLUTION = 1e-13
 """Of the frequency, as a fraction of it. An axion of 1e-11 /GeV moves it by about 3e-13."""
 
 
-@dataclass(frozen=True)
-class Scan:
-    """The samples that are present: `times` in s, and frequencies in Hz as `offsets` from a `reference`.
-
-    `resolution` is the step in Hz to which they were rounded, and `start` the Unix time of `times` = 0.
-    """
-
-    name: str
-    times: Array
-    offsets: Array
-    reference: float = 0.0
-    resolution: float = 0.0
-    start: float | None = None
-
-    @classmethod
-    def checked(
-        cls,
-        name: str,
-        times: Array,
-        values: Array,
-        units: tuple[str, str],
-        reference: float,
-        start: float | None,
-        resolution: float = 0.0,
-    ) -> "Scan":
-        """From columns in their own `units`, with NaN where a sample is missing."""
-        seconds, hertz = scale(name, "time", units[0], "s"), scale(name, "frequency", units[1], "Hz")
-        # NetCDF marks what was never written with 9.97e36.
-        present = ~np.isnan(times) & ~np.isnan(values) & ~((np.abs(values) > 1e30) & np.isfinite(values))
-        times, values = times[present].astype(float), values[present].astype(float)
-        if not np.isfinite([times, values]).all():
-            raise InputError(
-                f"{name}: holds an infinite value; mark a missing sample with NaN or leave it empty"
-            )
-        if (wrong := np.flatnonzero(np.diff(times) <= 0)).size:
-            earlier, later = times[wrong[0] : wrong[0] + 2]
-            fault = "repeats" if earlier == later else "runs backward"
-            raise InputError(f"{name}: time {fault}, from {earlier:.12g} to {later:.12g} {units[0]}")
-        scan = cls(
-            name,
-            times * seconds,
-            values * hertz,
-            reference,
-            max(resolution, _rounding(values)) * hertz,
-            start,
+def checked_scan(
+    name: str,
+    times: Array,
+    values: Array,
+    units: tuple[str, str],
+    reference: float,
+    start: float | None,
+    resolution: float = 0.0,
+) -> Scan:
+    """From columns in their own `units`, with NaN where a sample is missing."""
+    seconds, hertz = scale(name, "time", units[0], "s"), scale(name, "frequency", units[1], "Hz")
+    # NetCDF marks what was never written with 9.97e36.
+    present = ~np.isnan(times) & ~np.isnan(values) & ~((np.abs(values) > 1e30) & np.isfinite(values))
+    times, values = times[present].astype(float), values[present].astype(float)
+    if not np.isfinite([times, values]).all():
+        raise InputError(f"{name}: holds an infinite value; mark a missing sample with NaN or leave it empty")
+    if (wrong := np.flatnonzero(np.diff(times) <= 0)).size:
+        earlier, later = times[wrong[0] : wrong[0] + 2]
+        fault = "repeats" if earlier == later else "runs backward"
+        raise InputError(f"{name}: time {fault}, from {earlier:.12g} to {later:.12g} {units[0]}")
+    scan = Scan(
+        name,
+        times * seconds,
+        values * hertz,
+        reference,
+        max(resolution, _rounding(values)) * hertz,
+        start,
+    )
+    if len(values) > 1 and scan.resolution > COARSEST_RESOLUTION * (top := np.abs(scan.frequencies).max()):
+        raise InputError(
+            f"{name}: too few digits. The frequency is rounded to {scan.resolution:.1g} Hz, or "
+            f"{scan.resolution / top:.0e} of its value, and the signal is near {COARSEST_RESOLUTION:g} of it. "
+            "Store 16 digits or 64-bit floats, or subtract a reference_frequency and state it"
         )
-        if len(values) > 1 and scan.resolution > COARSEST_RESOLUTION * (
-            top := np.abs(scan.frequencies).max()
-        ):
-            raise InputError(
-                f"{name}: too few digits. The frequency is rounded to {scan.resolution:.1g} Hz, or "
-                f"{scan.resolution / top:.0e} of its value, and the signal is near {COARSEST_RESOLUTION:g} of it. "
-                "Store 16 digits or 64-bit floats, or subtract a reference_frequency and state it"
-            )
-        return scan
-
-    @property
-    def frequencies(self) -> Array:
-        return self.reference + self.offsets
+    return scan
 
 
 def scale(name: str, column: str, unit: str, target: str) -> float:

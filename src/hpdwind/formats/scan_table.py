@@ -8,10 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
-from ..physics.constants import Array
-from .files import FORMAT_VERSION, read_text, write_bytes
-from .scan_checks import Scan, stated_reference, stated_time
+from ..physics.scan import Scan
+from ..text import read_text
+from ..version import FORMAT_VERSION
+from .files import write_bytes
+from .scan_checks import checked_scan, stated_reference, stated_time
 
 MOST_BYTES = 2**29
 
@@ -75,7 +78,7 @@ def read_table(path: Path) -> Scan:
         )
     else:
         times = _numbers(path, stamps)
-    return Scan.checked(
+    return checked_scan(
         str(path), times, _numbers(path, values), (units[0] or "s", units[1] or "Hz"), reference, start
     )
 

@@ -8,8 +8,8 @@ from typing import Any
 import xarray as xr
 
 from ..errors import InputError
+from ..physics.scan import Scan
 from .scan_arrays import ScanArrays, open_arrays
-from .scan_checks import Scan
 from .scan_table import read_table
 
 Source = str | os.PathLike[str] | xr.Dataset

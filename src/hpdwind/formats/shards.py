@@ -10,11 +10,12 @@ from typing import Any
 import h5py
 import numpy as np
 
+from ..arrays import Array
 from ..fisher.limit import NUMERICS_VERSION
 from ..fisher.points import POINT, RESULT
-from ..physics.constants import Array
 from ..physics.halo import Component, Halo, Winds
-from .files import FORMAT_VERSION, provenance, write_bytes
+from ..version import FORMAT_VERSION, provenance
+from .files import write_bytes
 
 
 class ShardError(OSError):

@@ -11,11 +11,11 @@ import numpy as np
 from scipy import linalg, ndimage
 from scipy.linalg.lapack import dtbtrs
 
+from ..arrays import Array
 from ..config.selection import Apparatus
 from ..errors import InputError
-from ..formats.scan_checks import Scan
-from ..physics.constants import Array
 from ..physics.noise import Noise
+from ..physics.scan import Scan
 
 FEWEST_SAMPLES = 24
 

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numba import njit
 
-from ..physics.constants import Array
+from ..arrays import Array
 from ..physics.signal import FULL_STEP, fresnel_step
 
 NODE_SPACING = 0.6

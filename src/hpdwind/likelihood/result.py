@@ -4,8 +4,9 @@ import numpy as np
 import xarray as xr
 from scipy.special import log_ndtr, ndtri_exp
 
+from ..arrays import Array
 from ..errors import warn
-from ..physics.constants import RADIANS_PER_SECOND_PER_EV, Array
+from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from ..variables import mass_coordinates, variable
 from .kernel import AMPLITUDES, POWER_SUMS, SCANS, SCORE, TOP_SCAN, TOP_SCORE, TOP_TRACE
 from .statistics import BANDS, Spectrum, best_fits, likelihood_curve, significance, significances_and_limits

@@ -13,8 +13,8 @@ import numpy as np
 from numba import njit
 from scipy import special
 
-from ..fisher.limit import ONE_SIDED_95
-from ..physics.constants import Array
+from ..arrays import Array
+from ..physics.constants import ONE_SIDED_95
 from .kernel import NODE_SPACING, NODES, POWER_SUMS, POWERS, SCORE
 
 BANDS = (-2, -1, 0, 1, 2)

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
+from ..arrays import Array, Number
 from ..config.selection import Apparatus
-from ..formats.scan_checks import Scan
-from ..physics.constants import Array, Number
 from ..physics.halo import Halo
+from ..physics.scan import Scan
 from ..physics.signal import Resonance
 from . import kernel
 from .baseline import Baseline

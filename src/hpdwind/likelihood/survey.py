@@ -8,11 +8,12 @@ import numpy as np
 import xarray as xr
 from scipy.linalg import solveh_banded
 
+from ..arrays import Array
 from ..config.search import Search
 from ..config.selection import Apparatus
 from ..errors import InputError, mass_text, warn
-from ..formats.scan_checks import Scan
-from ..physics.constants import RADIANS_PER_SECOND_PER_EV, Array
+from ..physics.constants import RADIANS_PER_SECOND_PER_EV
+from ..physics.scan import Scan
 from ..pipeline.parallel import World
 from ..variables import variable
 from .baseline import FEWEST_SAMPLES, fit_baseline

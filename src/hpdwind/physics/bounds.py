@@ -5,7 +5,7 @@ All but the first are read from the AxionLimits collection (C. O'Hare).
 
 import numpy as np
 
-from .constants import Array, Number
+from ..arrays import Array, Number
 
 NEUTRON_STAR_COOLING = 1.48e-10  # Beznogov et al. 2018, g_an² < 7.7e-20
 SUPERNOVA_1987A = 5.13e-10  # Carenza et al. 2019

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .constants import GYROMAGNETIC_RATIO, HBAR, VACUUM_PERMEABILITY, Array, Number
+from ..arrays import Array, Number
+from .constants import GYROMAGNETIC_RATIO, HBAR, VACUUM_PERMEABILITY
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,6 @@
 """Constants in SI. They are written out so that a SciPy upgrade cannot move stored results."""
 
 import math
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
-
-Array = NDArray[Any]
-Number = float | np.floating[Any] | Array
 
 SPEED_OF_LIGHT = 299792458.0
 ELECTRON_VOLT = 1.602176634e-19
@@ -22,3 +15,5 @@ TAN_SQUARED_TIP_ANGLE = 15.0  # Leggett angle, cos β0 = −1/4
 HIGHEST_STABLE_FIELD = 0.55  # T; a stronger field destabilises the domain
 
 DAY = 86400.0
+
+ONE_SIDED_95 = 1.6448536269514722  # Φ⁻¹(0.95)

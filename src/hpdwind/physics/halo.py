@@ -5,7 +5,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from .constants import SPEED_OF_LIGHT, Array
+from ..arrays import Array
+from .constants import SPEED_OF_LIGHT
 from .quadrature import gauss_legendre, gauss_rule
 
 Vector = tuple[float, float, float]

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Array, Number
 from .cell import Cell
-from .constants import Array, Number
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from .constants import Array
+from ..arrays import Array
 
 _legendre = cache(np.polynomial.legendre.leggauss)
 

@@ -10,8 +10,9 @@ from functools import cached_property
 import numpy as np
 import scipy  # loads its parts on first use, which programs that only plan or merge never reach
 
+from ..arrays import Array, Number
 from .cell import Cell
-from .constants import GIGA_ELECTRON_VOLT, HBAR, SPEED_OF_LIGHT, TAN_SQUARED_TIP_ANGLE, Array, Number
+from .constants import GIGA_ELECTRON_VOLT, HBAR, SPEED_OF_LIGHT, TAN_SQUARED_TIP_ANGLE
 from .halo import Halo
 
 FULL_STEP = (1 + 1j) / 2

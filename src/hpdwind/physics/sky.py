@@ -4,7 +4,8 @@ import warnings
 
 import numpy as np
 
-from .constants import DAY, Array
+from ..arrays import Array
+from .constants import DAY
 
 _UNIX_EPOCH = 2440587.5  # Julian date
 _TT_MINUS_UTC = 69.184  # s; leap seconds yet to come would move the wind by less than 1e-6

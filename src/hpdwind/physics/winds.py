@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from .constants import SPEED_OF_LIGHT, Array
+from ..arrays import Array
+from .constants import SPEED_OF_LIGHT
 from .halo import Component, Halo, Winds
 
 _MOST_WINDS = 12

@@ -3,13 +3,13 @@
 import numpy as np
 import xarray as xr
 
+from ..arrays import Array
 from ..config.model import Config
 from ..errors import warn
 from ..fisher.information import window_of
 from ..fisher.limit import evaluate
 from ..fisher.points import noise_of, resonance_of
 from ..fisher.trace_gram import gram_settings
-from ..physics.constants import Array
 from ..physics.halo import Winds
 from ..variables import variable
 from .layout import Layout

@@ -5,13 +5,13 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
+from ..arrays import Array
 from ..config.load import ConfigSource, load_config
 from ..config.model import Sweep
 from ..errors import warn
 from ..fisher.limit import NUMERICS_VERSION, coupling_limit, evaluate_by_sky, uncrossed
-from ..formats.files import provenance
-from ..physics.constants import Array
 from ..variables import mass_coordinates, variable
+from ..version import provenance
 from .covariances import kept_covariances
 from .layout import Block, Layout
 from .review import review

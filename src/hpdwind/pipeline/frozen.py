@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..formats.files import provenance, write_bytes
+from ..formats.files import write_bytes
+from ..version import provenance
 
 RESULTS = Path("results")
 RESULT_FILE = RESULTS / "sensitivity.nc"

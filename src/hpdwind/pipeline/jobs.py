@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import warn
 from ..fisher.cost import estimated_seconds
 from ..formats.shards import Job, ShardError, read_job, read_shard, row_keys, text_key, write_job
-from ..physics.constants import Array
 from .layout import Block, Layout
 
 MOST_ROWS = 120_000

@@ -8,12 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
+from ..arrays import Array
 from ..config.base import MOST_POINTS, GridValues
 from ..config.model import Config
 from ..config.resolve import FieldRun, Sky, field_runs, readout_of, stability_of
 from ..errors import InputError
 from ..fisher.points import make_points, resonance_times
-from ..physics.constants import RADIANS_PER_SECOND_PER_EV, Array
+from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 
 MOST_SKIES = 10_000
 _SKY_SETTINGS = ("density", "dispersion", "lab_speed", "latitude", "longitude")

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from ..arrays import Array
 from ..config.model import Config
 from ..fisher.points import RESULT
 from ..formats.shards import ShardError, read_shard
-from ..physics.constants import Array
 from .forecast import assemble
 from .jobs import Catalogue, block_keys
 from .layout import Block, Layout

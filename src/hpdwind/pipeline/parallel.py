@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from importlib import metadata
 from typing import Any, TypeVar
 
+from ..arrays import Array
 from ..errors import InputError
-from ..physics.constants import Array
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")

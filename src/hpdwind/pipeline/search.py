@@ -4,17 +4,17 @@ from collections.abc import Iterable, Sequence
 
 import xarray as xr
 
+from ..arrays import Array
 from ..config.load import ConfigSource, flags, load_config
 from ..config.model import Config
 from ..config.selection import Apparatus
-from ..formats.files import provenance
-from ..formats.scan_checks import Scan
 from ..formats.scans import ScanFiles, Source
 from ..likelihood.baseline import FEWEST_SAMPLES, fit_baseline
 from ..likelihood.result import candidates, per_mass
 from ..likelihood.sums import MassGrid, add_scan
 from ..likelihood.survey import grid_of, survey
-from ..physics.constants import Array
+from ..physics.scan import Scan
+from ..version import provenance
 from .parallel import World
 
 

@@ -20,8 +20,8 @@ def merge(settings: Path) -> None:
 
 def figure(overlays: Path, *images: Path) -> None:
     from ..formats.axion_limits import Exclusion
+    from ..formats.files import save_figure
     from ..plots.sensitivity import sensitivity_figure
-    from ..plots.style import save_figure
 
     outlines = [Exclusion(**entry) for entry in thaw(overlays)["overlays"]]
     save_figure(sensitivity_figure(read_dataset(RESULT_FILE), outlines), *images)

@@ -1,6 +1,5 @@
 """What all figures share."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,8 +7,6 @@ import xarray as xr
 from matplotlib import ticker
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-
-from ..formats.files import atomic_path
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#000000", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -20,15 +17,6 @@ COUPLING_LABEL = r"$g_{aNN}$ [GeV$^{-1}$]"
 
 def new_figure() -> Figure:
     return Figure(layout="constrained")
-
-
-def save_figure(figure: Figure, *paths: Path) -> None:
-    from matplotlib import rc_context
-
-    for path in paths:
-        # Journals refuse Matplotlib's default Type 3 fonts.
-        with atomic_path(path) as temporary, rc_context({"pdf.fonttype": 42}):
-            figure.savefig(temporary, dpi=150)
 
 
 def literal(name: object) -> str:

@@ -3,7 +3,7 @@
 import numpy as np
 from finufft import nufft1d1
 
-from ..physics.constants import Array
+from ..arrays import Array
 
 
 def draw_velocities(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..physics.constants import Array
+from ..arrays import Array
 
 _PI_PULSE = np.array([[0, -1j], [-1j, 0]])
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..arrays import Array
 from ..config.coverage import mass_range
 from ..config.load import ConfigSource, load_config
 from ..config.model import Config
@@ -17,15 +18,15 @@ from ..config.selection import Apparatus
 from ..errors import InputError, mass_text, warn
 from ..fisher.limit import evaluate
 from ..fisher.points import make_points
-from ..formats.files import provenance
 from ..formats.scan_arrays import write_scans
-from ..formats.scan_checks import Scan
 from ..formats.scan_table import write_table
-from ..physics.constants import RADIANS_PER_SECOND_PER_EV, Array
+from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from ..physics.halo import Halo
 from ..physics.noise import noise_at
+from ..physics.scan import Scan
 from ..physics.signal import Resonance
 from ..variables import variable
+from ..version import provenance
 
 MOST_SAMPLES = 10**7
 """In one simulated scan."""

@@ -12,7 +12,7 @@ from numba import njit
 from scipy import constants
 from scipy.integrate import cumulative_simpson
 
-from ..physics.constants import Array
+from ..arrays import Array
 
 _HELION = constants.value("shielded helion gyromag. ratio")
 _TAN_TIP = math.tan(math.acos(-1 / 4))

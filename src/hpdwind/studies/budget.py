@@ -7,11 +7,12 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from ..arrays import Array
 from ..config.model import Config
 from ..config.resolve import Sky, field_runs, readout_of, stability_of
 from ..fisher.limit import coupling_limit, evaluate
 from ..fisher.points import make_points, noise_of, resonance_times
-from ..physics.constants import RADIANS_PER_SECOND_PER_EV, Array
+from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from ..pipeline.parallel import World
 from ..variables import mass_coordinates, variable
 

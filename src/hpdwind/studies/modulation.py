@@ -3,10 +3,11 @@
 import numpy as np
 import xarray as xr
 
+from ..arrays import Array
 from ..config.model import Config
 from ..config.resolve import Sky, choose
 from ..fisher.limit import coupling_limit, evaluate
-from ..physics.constants import DAY, Array
+from ..physics.constants import DAY
 from ..pipeline.parallel import World
 from ..variables import variable
 from .setup import Setup

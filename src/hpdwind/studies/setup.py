@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array, Number
 from ..config.apparatus import Qubits
 from ..config.coverage import mass_range
 from ..config.model import Config
@@ -13,7 +14,7 @@ from ..errors import InputError, mass_text
 from ..fisher.limit import evaluate
 from ..fisher.points import make_points
 from ..physics.cell import Cell
-from ..physics.constants import RADIANS_PER_SECOND_PER_EV, SPEED_OF_LIGHT, Array, Number
+from ..physics.constants import RADIANS_PER_SECOND_PER_EV, SPEED_OF_LIGHT
 from ..physics.halo import Winds
 from ..pipeline.parallel import World
 

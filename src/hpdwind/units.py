@@ -4,13 +4,14 @@ import math
 import re
 import unicodedata
 from dataclasses import dataclass
+from datetime import UTC, date, datetime
 from functools import cache
 from numbers import Real
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, PlainSerializer, WithJsonSchema
 
-from ..physics.constants import HERTZ_PER_EV
+from .physics.constants import HERTZ_PER_EV
 
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _FACTOR = r"([A-Za-zμ°_%]+)(?:(?:\^|\*\*)?\(?([+-]?[1-9])\)?)?"
@@ -161,3 +162,15 @@ SEED = Kind("", 0, 2**53, whole=True)
 
 def count(least: int, most: int) -> Kind:
     return Kind("", least, most, whole=True)
+
+
+def utc(value: Any) -> datetime:
+    try:
+        moment = datetime.fromisoformat(
+            value.isoformat() if isinstance(value, date) else value.strip().removesuffix("UTC").strip()
+        )
+    except (AttributeError, ValueError):
+        raise ValueError(f"{value!r} must be a date like 2027-01-31, or 2027-01-31T18:00") from None
+    if not 1950 <= moment.year <= 2099:
+        raise ValueError("must lie between 1950 and 2099")
+    return moment.replace(tzinfo=UTC) if moment.tzinfo is None else moment.astimezone(UTC)

@@ -1,0 +1,38 @@
+"""Reading text as people save it."""
+
+import codecs
+from pathlib import Path
+
+from .errors import InputError
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_LOOKALIKES = {"\r\n": "\n", "\r": "\n", "\u2212": "-", "\ufeff": "", "\u200b": "", "\x1a": ""}
+_LOOKALIKES |= dict.fromkeys("\u00a0\u2007\u2009\u202f", " ")
+
+
+def read_text(path: Path, most_bytes: int) -> tuple[str, bool]:
+    """The text with plain spaces, minus signs and line ends, and whether its encoding is certain."""
+    try:
+        with path.open("rb") as stream:
+            raw = stream.read(most_bytes + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if len(raw) > most_bytes:
+        raise InputError(f"{path} is too large: the limit is {most_bytes // 2**20} MiB")
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in raw[:64]:
+        encoding = "utf-16-be" if raw[:64:2].count(0) > raw[1:64:2].count(0) else "utf-16-le"
+    try:
+        text, certain = raw.decode(encoding), True
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise InputError(f"{path} is not a text file, or is cut short") from None
+        text, certain = raw.decode("cp1252", errors="replace"), False
+    for lookalike, plain in _LOOKALIKES.items():
+        text = text.replace(lookalike, plain)
+    return text, certain
