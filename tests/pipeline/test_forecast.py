@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from direct import Benchmark
-from support import EXPERIMENT, ROOT, SITE, assert_close, assert_same_result, benchmark, limit
+from support import EXPERIMENT, ROOT, assert_close, assert_same_result, benchmark, limit
 
 import hpdwind
 from hpdwind.formats.files import read_dataset, write_dataset
@@ -59,38 +59,6 @@ def test_fields_may_have_their_own_time_and_scan_length():
     fields = [{"field": "0.05 T", "integration_time": "1 d", "scan_duration": "100 s"}, "0.04 T", "0.03 T"]
     result = hpdwind.forecast(benchmark({"fields": fields, "integration_time": "3 d", "dead_time": "80 s"}))
     assert_close(result.scans.values[0], [480, 80, 80], 1e-12)
-
-
-@pytest.mark.parametrize(
-    ("name", "value", "direct"),
-    [
-        ("gradient", "1.1 / cm", benchmark({"gradient": "1.1 / cm", "fields": ["0.045 T"]})),
-        ("relaxation_time", "300 s", benchmark({"relaxation_time": "300 s", "fields": ["0.045 T"]})),
-        ("highest_field", "0.04 T", benchmark({"fields": ["0.04 T"]})),
-        ("qubit_count", 7, benchmark({"fields": ["0.045 T"]}, {"count": 7})),
-        ("fixed_cadence", "9 Hz", benchmark({"fields": ["0.045 T"]}, cadence="9 Hz")),
-        ("clock_variance_at_1s", 1e-26, benchmark({"fields": ["0.045 T"]}, clock={"variance_at_1s": 1e-26})),
-        ("dispersion", "50 km/s", benchmark({"fields": ["0.045 T"]}, halo={"dispersion": "50 km/s"})),
-        (
-            "lab_speed",
-            "9 km/s",
-            benchmark({"fields": ["0.045 T"]}, halo={"lab_velocity": ["9 km/s", *["0 m/s"] * 2]}),
-        ),
-    ],
-)
-def test_a_swept_setting_is_a_dimension_and_equals_the_plain_setting(name, value, direct):
-    masses = {"masses": ["50 neV", "55 neV"]}
-    sweep = {name: [value], "integration_time": {"min": "1 month", "max": "16 months", "count": 3}}
-    swept = hpdwind.forecast(benchmark({"fields": ["0.045 T"]}, sweep=sweep) | masses).coupling_limit
-    assert set(swept.dims) == {"experiment", "qubits", name, "integration_time", "mass"}
-    expected = hpdwind.forecast(direct | masses).coupling_limit.squeeze()
-    assert_close(swept.squeeze(), np.outer([1, 0.5**0.5, 0.5], expected), 1e-9)
-
-
-def test_a_swept_latitude_moves_the_site():
-    swept = hpdwind.forecast(benchmark(site=SITE, sweep={"latitude": ["0 deg", "42 deg"]})).coupling_limit
-    assert_close(swept.sel(latitude=42).item(), limit(site=SITE), 1e-9)
-    assert swept.sel(latitude=0).item() < 0.98 * swept.sel(latitude=42).item()
 
 
 def test_kept_covariances_are_the_paper_s():

@@ -89,8 +89,10 @@ class Experiment(Section):
 
     @property
     def time_shares(self) -> list[float]:
-        own = [(entry.integration_time or 0) / self.integration_time for entry in self.listed_fields]
-        return [share or (1 - sum(own)) / own.count(0) for share in own]
+        own = [entry.integration_time for entry in self.listed_fields]
+        left = 1 - sum(time / self.integration_time for time in own if time is not None)
+        sharing = sum(time is None for time in own)
+        return [left / sharing if time is None else time / self.integration_time for time in own]
 
     @model_validator(mode="after")
     def _times_fit(self) -> "Experiment":

@@ -1,17 +1,20 @@
 """The whole config."""
 
 import json
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainSerializer, WithJsonSchema, model_validator
 
 from .. import units
+from ..arrays import Number
 from ..version import FORMAT_VERSION
 from .apparatus import Clock, Experiment, Magnet, Qubits
 from .base import Grid, GridValues, Named, NestedError, RelativePath, Section
 from .search import Search, Select, Simulate, Validation
 from .sky import HaloSettings, Site
 from .studies import Crosschecks, Studies
+from .sweep import SWEEPABLE, Sweep, has_target, substituted
 
 OPTIMAL = 0.0
 """The cadence that stands for `optimal`."""
@@ -45,43 +48,6 @@ Cadence = Annotated[
     PlainSerializer(lambda cadence: units.FREQUENCY.text(cadence) if cadence else "optimal"),
     WithJsonSchema({"type": "string", "description": "'optimal', or a frequency"}),
 ]
-
-
-class Sweep(Section):
-    """Each setting given here replaces that of every experiment or qubit scenario, and is a dimension."""
-
-    height: Annotated[GridValues, Grid(units.LENGTH)] | None = None
-    volume: Annotated[GridValues, Grid(units.VOLUME)] | None = None
-    relaxation_time: Annotated[GridValues, Grid(units.DURATION)] | None = None
-    gradient: Annotated[GridValues, Grid(units.GRADIENT)] | None = None
-    susceptibility: Annotated[GridValues, Grid(units.FRACTION)] | None = None
-    highest_field: Annotated[GridValues, Grid(units.FIELD)] | None = None
-    scan_duration: Annotated[GridValues, Grid(units.DURATION)] | None = None
-    dead_time: Annotated[GridValues, Grid(units.PAUSE)] | None = None
-    integration_time: Annotated[GridValues, Grid(units.DURATION)] | None = None
-    qubit_count: Annotated[GridValues, Grid(units.QUBIT_COUNT)] | None = None
-    coherence_time: Annotated[GridValues, Grid(units.DURATION)] | None = None
-    modulation: Annotated[GridValues, Grid(units.FREQUENCY)] | None = None
-    reference_magnetisation: Annotated[GridValues, Grid(units.MAGNETISATION)] | None = None
-    fixed_cadence: Annotated[GridValues, Grid(units.FREQUENCY)] | None = None
-    clock_variance_at_1s: Annotated[GridValues, Grid(units.VARIANCE)] | None = None
-    clock_random_walk_at_1s: Annotated[GridValues, Grid(units.VARIANCE)] | None = None
-    magnet_variance_at_1s: Annotated[GridValues, Grid(units.VARIANCE)] | None = None
-    magnet_random_walk_at_1s: Annotated[GridValues, Grid(units.VARIANCE)] | None = None
-    density: Annotated[GridValues, Grid(units.DENSITY)] | None = None
-    dispersion: Annotated[GridValues, Grid(units.DISPERSION)] | None = None
-    lab_speed: Annotated[GridValues, Grid(units.SPEED)] | None = None
-    latitude: Annotated[GridValues, Grid(units.LATITUDE)] | None = None
-    longitude: Annotated[GridValues, Grid(units.BEARING)] | None = None
-
-    @property
-    def axes(self) -> dict[str, GridValues]:
-        return {name: values for name, values in self if values is not None}
-
-    @classmethod
-    def unit(cls, name: str) -> str:
-        annotated: Any = cls.model_fields[name].annotation
-        return annotated.__args__[0].__metadata__[0].kind.unit or "1"
 
 
 class Overlay(Section):
@@ -151,16 +117,14 @@ class Config(Section):
             raise NestedError("halo.lab_velocity", "is empty; give it, or a site")
         if not self.halo.components and not self.halo.dispersion:
             raise NestedError("halo.dispersion", "is empty; give it, or components")
-        needs = {
-            "latitude": (self.site, "a site"),
-            "longitude": (self.site, "a site"),
-            "lab_speed": (any(self.halo.lab_velocity or ()), "a halo.lab_velocity that gives the direction"),
-            "dispersion": (not self.halo.components, "a halo without components"),
-        }
-        for name, (met, need) in needs.items():
-            if name in self.sweep.axes and not met:
-                raise NestedError(f"sweep.{name}", f"needs {need}")
+        for name in self.sweep.axes:
+            if not has_target(self, name):
+                raise NestedError(f"sweep.{name}", f"needs {SWEEPABLE[name].needs}")
         return self
+
+    def at(self, swept: Mapping[str, Number]) -> "Config":
+        """This config at the given values of sweepable settings, which may be arrays that broadcast."""
+        return substituted(self, swept)
 
     def plain(self, *sections: str) -> dict[str, Any]:
         """As data that loads again: all that the forecast depends on, and the given further `sections`."""

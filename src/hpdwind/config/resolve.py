@@ -1,13 +1,8 @@
-"""From the config's settings to the objects of the physics, in SI.
-
-`swept` maps the names of `Sweep` to values that replace the config's own. They may be arrays.
-"""
+"""From the config's settings to the objects of the physics, in SI. Swept settings are arrays."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from types import MappingProxyType
-from typing import Any
 
 import numpy as np
 
@@ -23,9 +18,6 @@ from .apparatus import Experiment, Qubits, Tiles
 from .base import Entry, Section
 from .model import Config
 from .sky import HaloComponent, HaloSettings, Site
-
-Swept = Mapping[str, Any]
-NOTHING_SWEPT: Swept = MappingProxyType({})
 
 
 def choose(entries: Mapping[str, Entry], name: str | None, setting: str) -> Entry:
@@ -53,44 +45,49 @@ class FieldRun:
         return self.cell.frequency(self.scan_duration), self.cell.frequency(0.0)
 
 
-def field_runs(experiment: Experiment, swept: Swept = NOTHING_SWEPT) -> list[FieldRun]:
-    settings = dict(experiment) | dict(swept)
-    entries = experiment.listed_fields
-    keys = ("height", "volume", "relaxation_time", "gradient", "susceptibility")
-    cell = Cell(field=1.0, **{key: settings[key] for key in keys})
-    usual_duration = settings["relaxation_time" if settings["scan_duration"] is None else "scan_duration"]
+def field_runs(experiment: Experiment) -> list[FieldRun]:
+    cell = Cell(
+        height=experiment.height,
+        volume=experiment.volume,
+        relaxation_time=experiment.relaxation_time,
+        gradient=experiment.gradient,
+        field=1.0,
+        susceptibility=experiment.susceptibility,
+    )
+    usual_duration = (
+        experiment.relaxation_time if experiment.scan_duration is None else experiment.scan_duration
+    )
     tile_ratio = cell.frequency(usual_duration) / cell.frequency(0.0)
-    highest = max(entry.field for entry in entries)
 
     runs = []
-    for index, (entry, share) in enumerate(zip(entries, experiment.time_shares, strict=True)):
-        field = entry.field / highest * swept["highest_field"] if "highest_field" in swept else entry.field
-        if isinstance(experiment.fields, Tiles):
-            field = field * tile_ratio**index
-        duration = swept.get("scan_duration", entry.scan_duration or usual_duration)
-        period = duration + settings["dead_time"]
-        scans = share * settings["integration_time"] / period
+    for number, (entry, share) in enumerate(
+        zip(experiment.listed_fields, experiment.time_shares, strict=True)
+    ):
+        field = entry.field * tile_ratio**number if isinstance(experiment.fields, Tiles) else entry.field
+        duration = entry.scan_duration or usual_duration
+        period = duration + experiment.dead_time
+        scans = share * experiment.integration_time / period
         runs.append(FieldRun(replace(cell, field=field), duration, period, scans))
     return runs
 
 
-def readout_of(qubits: Qubits, readout_noise: str, swept: Swept = NOTHING_SWEPT) -> Readout:
+def readout_of(qubits: Qubits, readout_noise: str) -> Readout:
     return Readout(
-        count=swept.get("qubit_count", qubits.count),
-        coherence_time=swept.get("coherence_time", qubits.coherence_time),
-        modulation=2 * np.pi * swept.get("modulation", qubits.modulation),
-        reference_magnetisation=swept.get("reference_magnetisation", qubits.reference_magnetisation or 0.0),
+        count=qubits.count,
+        coherence_time=qubits.coherence_time,
+        modulation=2 * np.pi * qubits.modulation,
+        reference_magnetisation=0.0
+        if qubits.reference_magnetisation is None
+        else qubits.reference_magnetisation,
         accumulating=readout_noise == "accumulating",
     )
 
 
-def stability_of(config: Config, swept: Swept = NOTHING_SWEPT) -> Stability:
-    def total(term: str) -> Number:
-        return sum(
-            swept.get(f"{part}_{term}", getattr(getattr(config, part), term)) for part in ("clock", "magnet")
-        )
-
-    return Stability(white=total("variance_at_1s"), random_walk=total("random_walk_at_1s"))
+def stability_of(config: Config) -> Stability:
+    return Stability(
+        white=config.clock.variance_at_1s + config.magnet.variance_at_1s,
+        random_walk=config.clock.random_walk_at_1s + config.magnet.random_walk_at_1s,
+    )
 
 
 class Sky(Section):
@@ -101,20 +98,9 @@ class Sky(Section):
     duration: float | None = None
 
     @classmethod
-    def of(cls, config: Config, experiment: Experiment, swept: Swept = NOTHING_SWEPT) -> "Sky":
-        halo = config.halo.model_copy(
-            update={key: swept[key] for key in ("density", "dispersion") if key in swept}
-        )
-        if "lab_speed" in swept and halo.lab_velocity:
-            scale = swept["lab_speed"] / float(np.linalg.norm(halo.lab_velocity))
-            halo = halo.model_copy(update={"lab_velocity": tuple(scale * v for v in halo.lab_velocity)})
-        if config.site is None:
-            return cls.model_construct(halo=halo)
-        site = config.site.model_copy(
-            update={key: swept[key] for key in ("latitude", "longitude") if key in swept}
-        )
-        duration = swept.get("integration_time", experiment.integration_time)
-        return cls.model_construct(halo=halo, site=site, duration=duration)
+    def of(cls, config: Config, experiment: Experiment) -> "Sky":
+        duration = experiment.integration_time if config.site else None
+        return cls.model_construct(halo=config.halo, site=config.site, duration=duration)
 
     @property
     def components(self) -> list[HaloComponent]:

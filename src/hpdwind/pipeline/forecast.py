@@ -7,7 +7,7 @@ import xarray as xr
 
 from ..arrays import Array
 from ..config.load import ConfigSource, load_config
-from ..config.model import Sweep
+from ..config.sweep import SWEEPABLE
 from ..errors import warn
 from ..fisher.limit import NUMERICS_VERSION, coupling_limit, evaluate_by_sky, uncrossed
 from ..variables import mass_coordinates, variable
@@ -66,7 +66,7 @@ def assemble(layout: Layout, results_of: Callable[[Block], Array]) -> xr.Dataset
             ),
             "qubits": variable("qubits", np.array(scenarios), "1", "qubit scenario"),
             **{
-                name: variable(name, values, Sweep.unit(name), name.replace("_", " "))
+                name: variable(name, values, SWEEPABLE[name].quantity.unit or "1", name.replace("_", " "))
                 for name, values in layout.axes.items()
             },
             **mass_coordinates(layout.masses),

@@ -12,12 +12,13 @@ from ..arrays import Array
 from ..config.base import MOST_POINTS, GridValues
 from ..config.model import Config
 from ..config.resolve import FieldRun, Sky, field_runs, readout_of, stability_of
+from ..config.sky import HaloSettings, Site
+from ..config.sweep import SWEEPABLE
 from ..errors import InputError
 from ..fisher.points import make_points, resonance_times
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 
 MOST_SKIES = 10_000
-_SKY_SETTINGS = ("density", "dispersion", "lab_speed", "latitude", "longitude")
 
 
 @dataclass(frozen=True)
@@ -51,29 +52,36 @@ class Layout:
                 f"masses × sweep × experiments × fields × qubits makes {self.size:,} points; "
                 f"the limit is {MOST_POINTS:,}"
             )
-        self.swept = dict(zip(self.axes, np.ix_(*self.axes.values(), np.zeros(1)), strict=False))
+        self.swept = config.at(dict(zip(self.axes, np.ix_(*self.axes.values(), np.zeros(1)), strict=False)))
+        """The config with an array, of the shape (*swept settings, 1), for each swept setting."""
         self.runs: dict[str, list[FieldRun]] = {
-            name: field_runs(experiment, self.swept) for name, experiment in config.experiments.items()
+            name: field_runs(experiment) for name, experiment in self.swept.experiments.items()
         }
-        varying = (*_SKY_SETTINGS, "integration_time") if config.site else _SKY_SETTINGS
-        self._sky_axes = {name: values for name, values in self.axes.items() if name in varying}
+        self._sky_axes = {name: values for name, values in self.axes.items() if _moves_sky(config, name)}
         if math.prod(map(len, self._sky_axes.values())) > MOST_SKIES:
             raise InputError(f"sweep: {', '.join(self._sky_axes)} make more than {MOST_SKIES:,} halos")
 
     def blocks(self) -> Iterator[Block]:
-        config = self.config
-        cadence = self.swept.get("fixed_cadence", config.cadence)
-        stability = stability_of(config, self.swept)
+        config = self.swept
+        cadence, stability = config.cadence, stability_of(config)
         masses = np.broadcast_to(self.masses * RADIANS_PER_SECOND_PER_EV, self.shape)
         sky_shape = [len(values) if name in self._sky_axes else 1 for name, values in self.axes.items()]
         sky_index = np.broadcast_to(np.arange(math.prod(sky_shape)).reshape(*sky_shape, 1), self.shape)
-        for name, experiment in config.experiments.items():
-            skies = [
-                Sky.of(config, experiment, dict(zip(self._sky_axes, map(float, values), strict=True)))
-                for values in itertools.product(*self._sky_axes.values())
-            ]
+        at_each_sky = [
+            self.config.at(dict(zip(self._sky_axes, map(float, values), strict=True)))
+            for values in itertools.product(*self._sky_axes.values())
+        ]
+        for name in config.experiments:
+            skies = [Sky.of(each, each.experiments[name]) for each in at_each_sky]
             for field, run in enumerate(self.runs[name]):
                 for scenario, qubits in config.qubits.items():
-                    readout = readout_of(qubits, config.readout_noise, self.swept)
+                    readout = readout_of(qubits, config.readout_noise)
                     points = make_points(masses, run.scan_duration, cadence, run.cell, readout, stability)
                     yield Block(name, field, scenario, points, skies, sky_index)
+
+
+def _moves_sky(config: Config, name: str) -> bool:
+    """With a site, the length of the campaign decides which seasons it meets."""
+    return SWEEPABLE[name].section in (HaloSettings, Site) or (
+        name == "integration_time" and bool(config.site)
+    )

@@ -24,11 +24,11 @@ def review(config: Config) -> Layout:
         raise InputError(
             f"keep_covariances: its masses × sweep × experiments × fields × qubits may be at most {MOST_KEPT}"
         )
-    cadence_key = "sweep.fixed_cadence" if "fixed_cadence" in layout.swept else "cadence"
-    cadence = layout.swept.get("fixed_cadence", config.cadence)
-    for name, qubits in config.qubits.items():
-        perfect = np.isinf(readout_of(qubits, config.readout_noise, layout.swept).count)
-        if np.any(perfect & (stability_of(config, layout.swept).white == 0) & (cadence == 0)):
+    cadence_key = "sweep.fixed_cadence" if "fixed_cadence" in layout.axes else "cadence"
+    cadence = layout.swept.cadence
+    for name, qubits in layout.swept.qubits.items():
+        perfect = np.isinf(readout_of(qubits, config.readout_noise).count)
+        if np.any(perfect & (stability_of(layout.swept).white == 0) & (cadence == 0)):
             raise InputError(
                 f"clock.variance_at_1s: must be above zero, or the perfect readout {name!r} has no best cadence"
             )

@@ -89,11 +89,11 @@ def _budget(config: Config, experiment: str, qubits: str, mass: float) -> Array:
         return float(coupling_limit(evaluate(changed, winds)["information"] @ scans))
 
     def limit_with(term: str, value: float) -> float:
-        return limit(**vars(stability_of(config, {term: value})))
+        return limit(**vars(stability_of(config.at({term: value}))))
 
     cadence = evaluate(points, winds)["cadence"]
     absences = [{"volume": points["volume"] * _PLENTY}, {"count": np.inf}]
-    absences += [vars(stability_of(config, {term: 0.0})) for term in TERMS]
+    absences += [vars(stability_of(config.at({term: 0.0}))) for term in TERMS]
     base = limit(cadence=cadence)
     costs = [base / limit(cadence=cadence, **absence) for absence in absences]
 

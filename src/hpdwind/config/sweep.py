@@ -1,0 +1,162 @@
+"""The settings that can be swept. Each is declared once, in `SWEEPABLE`.
+
+A sweep writes its values into a copy of the config, as arrays that broadcast. Whatever reads the
+setting then sees the sweep, and no other code has to know of it.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, get_args
+
+import numpy as np
+from pydantic import create_model
+
+from .. import units
+from ..arrays import Number
+from .apparatus import Clock, Experiment, Magnet, Qubits, Tiles
+from .base import Grid, GridValues, Section
+from .sky import HaloSettings, Site
+
+
+@dataclass(frozen=True)
+class Sweepable:
+    """A `key` in every section of the class `section`, or at the config's top level for None.
+
+    By default a swept value replaces the key's own, and has its kind. A setting that is no plain key
+    states its `kind`, and a function that gives the section's `changes`. `needs` is what the config
+    must hold, in words; `fits` tells whether a section does.
+    """
+
+    section: type[Section] | None
+    key: str
+    kind: units.Kind | None = None
+    changes: Callable[[Any, Number], dict[str, Any]] | None = None
+    needs: str = ""
+    fits: Callable[[Any], bool] = lambda section: True
+
+    @property
+    def quantity(self) -> units.Kind:
+        if self.kind:
+            return self.kind
+        assert self.section, "a key of the top level states its kind"
+        field = self.section.model_fields[self.key]
+        optional = [note for branch in get_args(field.annotation) for note in get_args(branch)]
+        return next(note for note in (*field.metadata, *optional) if isinstance(note, units.Kind))
+
+    def applies_to(self, section: Any) -> bool:
+        return type(section) is self.section and self.fits(section)
+
+    def substitute(self, section: Any, value: Number) -> Any:
+        return section.model_copy(update=self.changes(section, value) if self.changes else {self.key: value})
+
+
+def _highest_field(experiment: Experiment, highest: Number) -> dict[str, Any]:
+    """All fields are scaled alike."""
+    if isinstance(experiment.fields, Tiles):
+        return {"fields": experiment.fields.model_copy(update={"highest": highest})}
+    entries = experiment.listed_fields
+    present = max(entry.field for entry in entries)
+    return {
+        "fields": [entry.model_copy(update={"field": entry.field / present * highest}) for entry in entries]
+    }
+
+
+def _scan_duration(experiment: Experiment, duration: Number) -> dict[str, Any]:
+    """It replaces the fields' own too."""
+    return {"scan_duration": duration} | _for_each_field(experiment, lambda entry: {"scan_duration": None})
+
+
+def _integration_time(experiment: Experiment, total: Number) -> dict[str, Any]:
+    """The fields keep their shares of it."""
+
+    def scaled(entry: Any) -> dict[str, Any]:
+        own = entry.integration_time
+        return {} if own is None else {"integration_time": own / experiment.integration_time * total}
+
+    return {"integration_time": total} | _for_each_field(experiment, scaled)
+
+
+def _for_each_field(experiment: Experiment, changes: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
+    if not isinstance(experiment.fields, list):
+        return {}
+    return {"fields": [entry.model_copy(update=changes(entry)) for entry in experiment.listed_fields]}
+
+
+def _lab_speed(halo: Any, speed: Number) -> dict[str, Any]:
+    """The direction stays."""
+    scale = speed / float(np.linalg.norm(halo.lab_velocity))
+    return {"lab_velocity": tuple(scale * component for component in halo.lab_velocity)}
+
+
+# In the order of the result's dimensions.
+SWEEPABLE = {
+    "height": Sweepable(Experiment, "height"),
+    "volume": Sweepable(Experiment, "volume"),
+    "relaxation_time": Sweepable(Experiment, "relaxation_time"),
+    "gradient": Sweepable(Experiment, "gradient"),
+    "susceptibility": Sweepable(Experiment, "susceptibility"),
+    "highest_field": Sweepable(Experiment, "fields", units.FIELD, _highest_field),
+    "scan_duration": Sweepable(Experiment, "scan_duration", changes=_scan_duration),
+    "dead_time": Sweepable(Experiment, "dead_time"),
+    "integration_time": Sweepable(Experiment, "integration_time", changes=_integration_time),
+    "qubit_count": Sweepable(Qubits, "count"),
+    "coherence_time": Sweepable(Qubits, "coherence_time"),
+    "modulation": Sweepable(Qubits, "modulation"),
+    "reference_magnetisation": Sweepable(Qubits, "reference_magnetisation"),
+    "fixed_cadence": Sweepable(None, "cadence", units.FREQUENCY),
+    **{f"clock_{key}": Sweepable(Clock, key) for key in Clock.model_fields},
+    **{f"magnet_{key}": Sweepable(Magnet, key) for key in Magnet.model_fields},
+    "density": Sweepable(HaloSettings, "density"),
+    "dispersion": Sweepable(
+        HaloSettings, "dispersion", needs="a halo without components", fits=lambda halo: not halo.components
+    ),
+    "lab_speed": Sweepable(
+        HaloSettings,
+        "lab_velocity",
+        units.SPEED,
+        _lab_speed,
+        needs="a halo.lab_velocity that gives the direction",
+        fits=lambda halo: any(halo.lab_velocity or ()),
+    ),
+    "latitude": Sweepable(Site, "latitude", needs="a site"),
+    "longitude": Sweepable(Site, "longitude", needs="a site"),
+}
+
+_GRIDS: dict[str, Any] = {
+    name: (Annotated[GridValues, Grid(setting.quantity)] | None, None) for name, setting in SWEEPABLE.items()
+}
+_SweepKeys: Any = create_model("SweepKeys", __base__=Section, **_GRIDS)
+
+
+class Sweep(_SweepKeys):
+    """Each setting given here replaces that of every experiment or scenario, and is a dimension."""
+
+    @property
+    def axes(self) -> dict[str, GridValues]:
+        return {name: values for name, values in self if values is not None}
+
+
+def has_target(config: Section, name: str) -> bool:
+    """Whether the sweep `name` has anything to replace. Without, it would be a constant dimension."""
+    setting = SWEEPABLE[name]
+    sections = [
+        each for _, value in config for each in (value.values() if isinstance(value, dict) else [value])
+    ]
+    return setting.section is None or any(map(setting.applies_to, sections))
+
+
+def substituted(config: Any, values: Mapping[str, Number]) -> Any:
+    """A copy of `config` in which the swept settings hold `values`."""
+    for name, value in values.items():
+        setting = SWEEPABLE[name]
+        if setting.section is None:
+            config = setting.substitute(config, value)
+        else:
+            config = config.model_copy(update={key: _within(part, setting, value) for key, part in config})
+    return config
+
+
+def _within(part: Any, setting: Sweepable, value: Number) -> Any:
+    if isinstance(part, dict):
+        return {name: _within(entry, setting, value) for name, entry in part.items()}
+    return setting.substitute(part, value) if setting.applies_to(part) else part
