@@ -21,7 +21,8 @@ for name, seeds, near_an_end in (("anywhere", range(count), False), ("near an en
         failures += not result["converged"]
         if seconds[-1] < 1:
             finer.append(
-                information(point, 1 / point["cadence"], winds, refine=3.3)[0] / result["information"]
+                information(point, np.array([1 / point.cadence]), winds, refine=3.3)[0]
+                / result["information"]
             )
         if value := plain_information(point, winds[0][1], budget=1e7):
             plain.append(value / result["information"])

@@ -6,10 +6,12 @@ import numpy as np
 from scipy.linalg import solveh_banded
 from support import NEV, isotropic_halo
 
-from hpdwind.fisher.points import make_points, noise_of, resonance_of, resonance_times
+from hpdwind.fisher.points import Points
 from hpdwind.fisher.window import split_offsets
+from hpdwind.physics.apparatus import Apparatus
 from hpdwind.physics.cell import Cell
-from hpdwind.physics.noise import Readout, Stability
+from hpdwind.physics.noise import White
+from hpdwind.physics.readouts import QubitReadout
 
 
 def random_point(seed, near_an_end=False, optimal=False):
@@ -27,11 +29,9 @@ def random_point(seed, near_an_end=False, optimal=False):
     direction = random.normal(size=3)
     cadence = between(max(0.1, 2 / relaxation_time), 3000)
     count = np.inf if random.uniform() < 0.35 else between(1, 1e9)
-    readout = Readout(count, between(1e-4, 1e-3), 2e7 * np.pi, accumulating=random.uniform() < 0.6)
-    stability = Stability(between(1e-33, 1e-25))
-    point = make_points(
-        np.array([mass]), relaxation_time, 0 if optimal else cadence, cell, readout, stability
-    )
+    readout = QubitReadout(count, between(1e-4, 1e-3), 2e7 * np.pi, accumulating=random.uniform() < 0.6)
+    apparatus = Apparatus(cell, relaxation_time, readout, (White(between(1e-33, 1e-25)),))
+    point = Points.of(apparatus, mass, None if optimal else cadence)
     return point, (
         (1.0, isotropic_halo(between(10e3, 300e3), 230e3 * direction / np.linalg.norm(direction))),
     )
@@ -40,13 +40,13 @@ def random_point(seed, near_an_end=False, optimal=False):
 def plain_information(point, halo, budget):
     """Every sample of a very wide window and a banded solve; None if that takes over `budget` values."""
     point = point[0]
-    interval, crossing, duration = 1 / point["cadence"], float(resonance_times(point)), point["scan_duration"]
-    resonance, noise = resonance_of(point), noise_of(point, interval)
+    interval, crossing, duration = 1 / point.cadence, float(point.resonance_times), point.scan_duration
+    resonance, noise = point.resonance, point.noise(interval).tridiagonal()
     step, width = resonance.sweep_rate * interval, resonance.lead * halo.energy_range[1]
-    side = int((width + 1500 / step) / step + 12 * noise.memory + 4)
+    side = int((width + 1500 / step) / step + 12 * noise.correlation_length + 4)
     samples = min(duration / interval, 2 * side)
     count = int(np.clip(3 * step**2, 48 if samples < 3000 else 6, 3000))
-    speeds = int(24 + width * max(8 / step, 2) / max(1, min(noise.memory, 1 / step)))
+    speeds = int(24 + width * max(8 / step, 2) / max(1, min(noise.correlation_length, 1 / step)))
     if samples * speeds * count * max(min(samples, speeds) / 300, 1) > budget:
         return None
     total = 0

@@ -93,7 +93,7 @@ def simulate(
 ) -> None:
     """Write synthetic scans. The options override the config's `simulate` and `select`."""
     from .config.load import flags, load_config
-    from .simulation.scans import write_simulation
+    from .pipeline.simulate import write_simulation
 
     _keep_inputs([output], [config])
     axion = flags(axion={"mass": mass, "coupling": coupling})["axion"] or None
@@ -116,15 +116,15 @@ def search(
     noise: Annotated[str | None, typer.Option(help="The noise level to use: 'model' or 'measured'.")] = None,
 ) -> None:
     """Search scans for an axion. Writes the result as NetCDF, and its plot beside it as PNG."""
+    from . import api
     from .formats.files import save_figure, write_dataset
     from .likelihood.result import describe
-    from .pipeline import search as pipeline
     from .plots import search as plots
     from .plots.style import new_figure
 
     plot = output.with_suffix(".png") if output.suffix != ".png" else output.with_suffix(".plot.png")
     _keep_inputs([output, plot], [config, *data])
-    result = pipeline.search(config, data, experiment=experiment, qubits=qubits, field=field, noise=noise)
+    result = api.search(config, data, experiment=experiment, qubits=qubits, field=field, noise=noise)
     write_dataset(result, output)
     figure = new_figure()
     plots.search(result, figure)

@@ -22,7 +22,7 @@ def test_limit_at_random_points(seeds, near_an_end):
         point, winds = random_point(seed, near_an_end)
         result = evaluate(point, winds)[0]
         assert result["converged"]
-        finer = information(point, 1 / point["cadence"], winds, refine=2.6)[0]
+        finer = information(point, np.array([1 / point.cadence]), winds, refine=2.6)[0]
         assert_close(result["information"], finer, WITHIN_A_FIFTH_OF_A_PERCENT_IN_G)
         if plain := plain_information(point, winds[0][1], budget=1.5e6):
             assert_close(result["information"], plain, WITHIN_A_FIFTH_OF_A_PERCENT_IN_G)
@@ -38,7 +38,7 @@ def test_best_cadence_at_random_points(seed):
     def finer(factor):
         return information(point, interval * factor, winds, refine=1.6)[0]
 
-    if np.isinf(point["count"]):
+    if point.apparatus.readout.perfect:
         assert finer(1.05) < finer(1e-3) / 1.01**4 < finer(1 / 1.05)
     else:
         assert finer(1) > max(map(finer, (0.2, 0.5, 1 / 1.1, 1.1, 2, 5)))
@@ -61,7 +61,7 @@ def test_the_two_routes_to_the_trace_agree():
     compared = 0
     for seed in range(60):
         point, ((_, halo),) = random_point(seed)
-        window = window_of(point, 1 / point["cadence"])
+        window = window_of(point, np.array([1 / point.cadence]))
         settings = gram_settings(window, halo, refine=2)
         if 1 < window.step < 12 and settings.prod() < 5e6:
             assert_close(overlap_trace(window[0], halo, 1.6), gram_traces(window, halo, settings)[0], 3e-3)
@@ -69,20 +69,27 @@ def test_the_two_routes_to_the_trace_agree():
     assert compared >= 8
 
 
-@pytest.mark.parametrize("memory", [0.01, 3, 500])
-def test_millions_of_samples_reach_the_closed_form(memory):
+@pytest.mark.parametrize("correlation_length", [0.01, 3, 500])
+def test_millions_of_samples_reach_the_closed_form(correlation_length):
     """For a fine step and an endless scan, u†B⁻¹u′ is 2 (B⁻¹)_j interpolated at j = Δ / step."""
     _, ((_, halo),) = random_point(0)
-    step, spread = 1e-5, 2e-5 * max(memory, 1)
+    step, spread = 1e-5, 2e-5 * max(correlation_length, 1)
     window = module.Window(
         *map(
             np.float64,
-            (step, spread / halo.energy_spread, 1e9, 1e9, np.tanh(0.5 / memory), 0.5 / np.sinh(1 / memory)),
+            (
+                step,
+                spread / halo.energy_spread,
+                1e9,
+                1e9,
+                np.tanh(0.5 / correlation_length),
+                0.5 / np.sinh(1 / correlation_length),
+            ),
         )
     )
     energies, weights = halo.nodes(3000)
     lags = np.abs(energies[:, None] - energies) * window.lead / step
-    overlap = 2 * np.interp(lags, np.arange(20_000), np.exp(-np.arange(20_000) / memory))
+    overlap = 2 * np.interp(lags, np.arange(20_000), np.exp(-np.arange(20_000) / correlation_length))
     assert_close(overlap_trace(window, halo), weights @ overlap**2 @ weights / 8, 3e-3)
 
 

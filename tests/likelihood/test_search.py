@@ -9,8 +9,8 @@ from support import EXPERIMENT, NEV, QUBITS, SITE, assert_close, benchmark
 
 import hpdwind
 from hpdwind.config.load import load_config
-from hpdwind.config.selection import Apparatus
-from hpdwind.likelihood.survey import peak_share
+from hpdwind.config.selection import selected_campaign
+from hpdwind.likelihood.grid import peak_share
 from hpdwind.plots.search import search as plot
 from hpdwind.plots.style import new_figure
 
@@ -60,7 +60,7 @@ def test_the_grid_loses_under_a_tenth_of_a_peak():
     masses = hpdwind.search(CONFIG, other_scans(1)).mass.values
     half_step = np.diff(masses)[np.searchsorted(masses, 73e-9)] / 2 * 1e9 * NEV
     shares = peak_share(
-        Apparatus.selected(load_config(CONFIG)), 73 * NEV, 0.05, np.array([-half_step, half_step])
+        selected_campaign(load_config(CONFIG)), 73 * NEV, 0.05, np.array([-half_step, half_step])
     )
     assert ((shares > 0.9) & (shares < 0.95)).all()
 

@@ -2,7 +2,9 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from support import CELL, NEV, assert_close, isotropic_halo
 
-from hpdwind.physics.noise import Noise, Readout
+from hpdwind.physics.noise import Noise, RandomWalk, White
+from hpdwind.physics.readouts import QubitReadout
+from hpdwind.physics.sampling import Sampling
 from hpdwind.physics.signal import Resonance
 
 MASS = 73 * NEV
@@ -35,19 +37,19 @@ def test_frequencies_out_of_reach_have_no_crossing():
 
 
 def test_readout_error_on_both_sides_of_the_coherence_time():
-    readout = Readout(count=25, coherence_time=1e-3, modulation=1e7)
+    readout = QubitReadout(count=25, coherence_time=1e-3, modulation=1e7)
     assert_close(readout.drift_variance(1e-4, 1.0) ** 0.5, 3 * np.pi / (1e7 * 1e-12 * 10), 1e-12)
     assert_close(
         readout.drift_variance(0.1, 1.0) ** 0.5, 5**0.5 * np.pi / (1e7 * 0.1**2.5 * 1e-3**0.5 * 10), 1e-12
     )
-    assert Readout(np.inf, 1e-3, 1e7).drift_variance(0.1, 1.0) == 0
+    assert QubitReadout(np.inf, 1e-3, 1e7).drift_variance(0.1, 1.0) == 0
 
 
 def test_closed_forms_of_the_background_match_a_dense_inverse():
-    noise = Noise(np.array(2e-24), np.array(7e-24))
-    inverse = np.linalg.inv(noise.covariance(201))
+    whole = Noise((RandomWalk(4e-24), White(3.5e-24)), Sampling(0.5), 1.0)
+    noise, inverse = whole.tridiagonal(), np.linalg.inv(whole.matrix(201))
     assert_close(noise.precision, inverse[100, 100], 1e-10)
-    assert_close(np.exp(-3 / noise.memory), inverse[100, 103] / inverse[100, 100], 1e-10)
+    assert_close(np.exp(-3 / noise.correlation_length), inverse[100, 103] / inverse[100, 100], 1e-10)
     for samples in (1, 2, 9):
         steps = np.arange(samples)
         covariance = 2e-24 * np.minimum.outer(steps, steps) + 7e-24 * np.eye(samples)

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import numpy as np
@@ -9,9 +10,9 @@ from astropy.utils import iers
 from support import ROOT, SITE, assert_close, benchmark, limit
 
 from hpdwind.config.load import load_config
-from hpdwind.config.selection import Apparatus
+from hpdwind.config.selection import selected_campaign
 from hpdwind.fisher.limit import evaluate
-from hpdwind.fisher.points import make_points
+from hpdwind.fisher.points import Points
 from hpdwind.physics.sky import lab_motion
 
 
@@ -68,10 +69,10 @@ print(hpdwind.forecast({config!r}).converged.item())"""
     ],
 )
 def test_a_few_winds_give_the_mean_information_of_all(config, slow):
-    apparatus = Apparatus.selected(load_config(config))
-    history, cell = apparatus.sky.history(), apparatus.run.cell
+    campaign = selected_campaign(load_config(config))
+    history, cell = campaign.sky.history(), campaign.apparatus.cell
     crossing = 5000 if slow else 500
-    point = make_points(cell.frequency(crossing), 6000, 10, cell, apparatus.readout, apparatus.stability)
+    point = Points.of(replace(campaign.apparatus, scan_duration=6000), cell.frequency(crossing), 10)
     sample = type(history)(history.density, history.shares, history.means[5::32], history.covariances[5::32])
     everything = tuple((1 / len(sample.means), sample.at(index)) for index in range(len(sample.means)))
     winds = sample.representative_winds()

@@ -89,7 +89,7 @@ def test_a_result_from_a_later_release_is_refused(tmp_path):
 @pytest.mark.parametrize("order", ["h5py, netCDF4", "netCDF4, h5py"])
 def test_both_hdf5_libraries_work_in_either_import_order(tmp_path, order):
     script = f"""import {order}, hpdwind, hpdwind.formats.files, pathlib
-hpdwind.files.write_dataset(hpdwind.forecast({benchmark()!r}), pathlib.Path("a.nc"))
+hpdwind.formats.files.write_dataset(hpdwind.forecast({benchmark()!r}), pathlib.Path("a.nc"))
 print(h5py.File("a.nc")["mass"][0], netCDF4.Dataset("a.nc")["mass"][0])"""
     assert (
         subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True).split()

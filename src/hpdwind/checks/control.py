@@ -4,11 +4,11 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import Array
+from ..config.benchmark import benchmark_of
 from ..config.model import Config
-from ..physics.noise import Readout
+from ..physics.readouts import QubitReadout
 from ..pipeline.parallel import World
 from ..simulation.qubit import ChirpedQubit
-from ..studies.setup import Setup
 from ..variables import variable
 from .verdict import verdict
 
@@ -17,11 +17,11 @@ _WITHIN_A_PERCENT = 0.01
 
 
 def run(config: Config, world: World) -> xr.Dataset:
-    setup, settings = Setup.of(config), config.crosschecks.control
+    benchmark, settings = benchmark_of(config), config.crosschecks.control
     modulation = 2 * np.pi * next(iter(config.qubits.values())).modulation
-    drift = -float(setup.cell.drift(setup.mass))
-    qubit = ChirpedQubit(config.crosschecks.amplitude_factor * modulation, setup.mass, drift)
-    period = 2 * np.pi / setup.mass
+    drift = -float(benchmark.apparatus.cell.drift(benchmark.mass))
+    qubit = ChirpedQubit(config.crosschecks.amplitude_factor * modulation, benchmark.mass, drift)
+    period = 2 * np.pi / benchmark.mass
 
     # Ending on an antinode, a qubit without pulses does the best that it can.
     durations = period * (np.unique(np.geomspace(10, settings.longest_periods, 12).round()) + 0.25)
@@ -38,10 +38,10 @@ def run(config: Config, world: World) -> xr.Dataset:
 
     def forecast(coherence_time: float, durations: Array) -> Array:
         """The paper takes δω̇² = 1 / (4 N_q I)."""
-        return 1 / (4 * Readout(1, coherence_time, modulation).drift_variance(durations, 1.0))
+        return 1 / (4 * QubitReadout(1, coherence_time, modulation).drift_variance(durations, 1.0))
 
     coherent, incoherent = forecast(np.inf, durations), forecast(coherence_time, readouts * coherence_time)
-    uncontrolled = (modulation * durations**2 / (2 * setup.mass)) ** 2
+    uncontrolled = (modulation * durations**2 / (2 * benchmark.mass)) ** 2
     criteria = {
         f"{name}, relative": (np.abs(simulated / expected - 1).max(), _WITHIN_A_PERCENT)
         for name, simulated, expected in (

@@ -10,7 +10,7 @@ from scipy import fft, stats
 from ..arrays import Array
 from ..config.load import validate
 from ..config.model import Config
-from ..config.resolve import Sky
+from ..config.resolve import sky_of
 from ..config.sky import HaloSettings
 from ..physics.constants import SPEED_OF_LIGHT
 from ..physics.winds import HaloHistory
@@ -92,7 +92,7 @@ def _cases(config: Config) -> dict[str, HaloHistory]:
         "oblique wind": oblique | {"dispersion": "155 km/s"},
         "mixture": oblique | {"components": own or _EXAMPLE_MIXTURE},
     }
-    histories = {name: Sky(halo=validate(HaloSettings, halo)).history() for name, halo in halos.items()}
+    histories = {name: sky_of(validate(HaloSettings, halo)).history() for name, halo in halos.items()}
     return {
         name: replace(history, means=SPEED_UP * history.means, covariances=SPEED_UP**2 * history.covariances)
         for name, history in histories.items()

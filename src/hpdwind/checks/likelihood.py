@@ -7,17 +7,16 @@ import xarray as xr
 from scipy import stats
 
 from ..arrays import Array
+from ..config.benchmark import benchmark_of
 from ..config.model import Config
-from ..config.search import Axion, Simulate
 from ..likelihood.baseline import fit_baseline
+from ..likelihood.grid import reference_eigenvalues
 from ..likelihood.statistics import likelihood_curve, likelihood_ratio
 from ..likelihood.sums import Filters, MassGrid, add_windows, windows
-from ..likelihood.survey import reference_eigenvalues
-from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from ..pipeline.parallel import World
-from ..simulation.scans import SimulatedScans
+from ..simulation.scans import Axion, Jitter, SimulatedScans
 from ..variables import variable
-from .rig import short_scan
+from .rig import spread_masses
 from .verdict import verdict
 
 _CASES = {
@@ -49,11 +48,11 @@ def run(config: Config, world: World) -> xr.Dataset:
 
 
 def _both(config: Config, couplings: Array, cadence: float, qubit_count: float, missing: bool) -> Array:
-    apparatus, (mass,) = short_scan(config, _SAMPLES / cadence, masses=1)
-    apparatus = replace(apparatus, readout=replace(apparatus.readout, count=qubit_count))
-    settings = Simulate(seed=config.validation.seed, height_jitter=0, relaxation_time_jitter=0)
-    axion = Axion.model_construct(mass=mass / RADIANS_PER_SECOND_PER_EV, coupling=_COUPLING)
-    scan = SimulatedScans(apparatus, settings, cadence, [axion], stream=(int(cadence), missing))[0]
+    scenario = next(iter(config.qubits.values())).model_copy(update={"count": qubit_count})
+    campaign = benchmark_of(config, scenario, scan_duration=_SAMPLES / cadence)
+    apparatus, (mass,) = campaign.apparatus, spread_masses(campaign.apparatus, 1)
+    seed = (config.validation.seed, int(cadence), missing)
+    (scan,) = SimulatedScans(campaign, cadence, 1, seed, Jitter(0, 0), [Axion(mass, _COUPLING)])
     present = (np.arange(len(scan.times)) % 3 != 2) | (not missing)
     baseline = fit_baseline(
         replace(scan, times=scan.times[present], offsets=scan.offsets[present]), apparatus
@@ -62,14 +61,14 @@ def _both(config: Config, couplings: Array, cadence: float, qubit_count: float, 
     baseline = replace(baseline, slope_variance=np.zeros(len(baseline.ticks)))
 
     grid = MassGrid(
-        np.array([mass]), reference_eigenvalues(apparatus, np.array([mass]), np.array([1 / cadence]))
+        np.array([mass]), reference_eigenvalues(campaign, np.array([mass]), np.array([1 / cadence]))
     )
-    halo, sums = apparatus.sky.halo_at(None), grid.empty_sums()
+    halo, sums = campaign.sky.halo_at(None), grid.empty_sums()
     add_windows(sums, grid, halo, 0, baseline, Filters.of(baseline), apparatus)
     fast = [likelihood_ratio(likelihood_curve(sums)[0], g**2 * grid.reference[0]) for g in couplings]
 
     resonance, place, first, last, speeds = windows(grid, baseline, apparatus, halo)
-    single = apparatus.resonance(mass, resonance.cell.drift(mass)[0])
+    single = apparatus.drifting_at(mass, resonance.cell.drift(mass)[0]).resonance(mass)
     inside = np.clip(np.arange(len(baseline.ticks)), first[0], last[0])
     factor = np.diff(
         single.signal_factor(halo, (baseline.ticks[inside] - place[0]) * baseline.interval, speeds), axis=0

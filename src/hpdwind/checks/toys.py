@@ -8,20 +8,19 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
+from ..config.benchmark import benchmark_of
 from ..config.model import Config
-from ..config.search import Axion, Simulate
 from ..fisher.limit import coupling_limit, evaluate
-from ..fisher.points import make_points
+from ..fisher.points import Points
+from ..likelihood.grid import reference_eigenvalues
 from ..likelihood.result import per_mass
 from ..likelihood.statistics import null_survival
 from ..likelihood.sums import MassGrid
-from ..likelihood.survey import reference_eigenvalues
-from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from ..pipeline.parallel import World
 from ..pipeline.search import sum_scans
-from ..simulation.scans import SimulatedScans
+from ..simulation.scans import Axion, SimulatedScans
 from ..variables import variable
-from .rig import CADENCE, short_scan
+from .rig import CADENCE, JITTER, spread_masses
 from .verdict import FALSE_ALARM, most_errors, verdict
 
 _PER_SET = 25
@@ -77,22 +76,20 @@ def run(config: Config, world: World) -> xr.Dataset:
 
 
 def _campaigns(config: Config, scans: int, world: World) -> xr.Dataset:
-    apparatus, masses = short_scan(config, 2 * _PER_SET * _SAMPLES_APART / 0.8 / CADENCE, 2 * _PER_SET)
-    masses, run = masses[::-1].copy(), apparatus.run
-    points = make_points(masses, run.scan_duration, CADENCE, run.cell, apparatus.readout, apparatus.stability)
-    forecast = coupling_limit(scans * evaluate(points, apparatus.sky.winds())["information"])
+    campaign = benchmark_of(config, scan_duration=2 * _PER_SET * _SAMPLES_APART / 0.8 / CADENCE)
+    masses = spread_masses(campaign.apparatus, 2 * _PER_SET)[::-1].copy()
+    points = Points.of(campaign.apparatus, masses, CADENCE)
+    forecast = coupling_limit(scans * evaluate(points, campaign.sky.winds())["information"])
     # With few scans the true limit is well above the forecast's, which assumes many.
     injected = forecast[1::2] * _INJECTED * (1 + 3 / scans)
-    axions = [
-        Axion.model_construct(mass=mass / RADIANS_PER_SECOND_PER_EV, coupling=coupling)
-        for mass, coupling in zip(masses[1::2], injected, strict=True)
-    ]
-    grid = MassGrid(masses, reference_eigenvalues(apparatus, masses, np.array([1 / CADENCE])))
-    settings = Simulate(scans=scans, seed=config.validation.seed)
+    axions = list(map(Axion, masses[1::2], injected))
+    grid = MassGrid(masses, reference_eigenvalues(campaign, masses, np.array([1 / CADENCE])))
 
     def one_set(number: int) -> list[np.ndarray]:
-        simulated = SimulatedScans(apparatus, settings, CADENCE, axions, stream=(scans, number))
-        found = per_mass(sum_scans(simulated, range(scans), grid, apparatus, "model"), grid)
+        simulated = SimulatedScans(
+            campaign, CADENCE, scans, (config.validation.seed, scans, number), JITTER, axions
+        )
+        found = per_mass(sum_scans(simulated, range(scans), grid, campaign), grid)
         null, signal = found.isel(mass=slice(0, None, 2)), found.isel(mass=slice(1, None, 2))
         return [
             null.freedom.values,

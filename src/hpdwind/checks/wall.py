@@ -7,6 +7,7 @@ import xarray as xr
 from scipy import stats
 
 from ..arrays import Array
+from ..config.benchmark import benchmark_of
 from ..config.model import Config
 from ..physics.constants import GIGA_ELECTRON_VOLT, SPEED_OF_LIGHT
 from ..physics.halo import Component, Halo
@@ -14,7 +15,6 @@ from ..physics.signal import Resonance
 from ..pipeline.parallel import World
 from ..simulation import wall
 from ..simulation.field import draw_velocities, gradient_envelope
-from ..studies.setup import Setup
 from ..variables import variable
 from .verdict import FALSE_ALARM, most_errors, verdict
 
@@ -36,11 +36,17 @@ def run(config: Config, world: World) -> xr.Dataset:
     return verdict(criteria).assign(variables)
 
 
-def _domain(setup: Setup, slowdown: float, susceptibility: float) -> wall.Domain:
-    cell = setup.config.studies.benchmark
+def _domain(config: Config, slowdown: float, susceptibility: float) -> wall.Domain:
+    cell = config.studies.benchmark
     area = cell.volume / cell.height
     return wall.Domain.at(
-        setup.mass / slowdown, area, cell.relaxation_time, cell.gradient, cell.field, susceptibility, slowdown
+        benchmark_of(config).mass / slowdown,
+        area,
+        cell.relaxation_time,
+        cell.gradient,
+        cell.field,
+        susceptibility,
+        slowdown,
     )
 
 
@@ -56,7 +62,7 @@ def _random(config: Config, *stream: int) -> np.random.Generator:
 
 def monochromatic_toy(config: Config, world: World) -> Part:
     settings = config.crosschecks.wall
-    domain = _domain(Setup.of(config), settings.slowdown, _TOY_SUSCEPTIBILITY)
+    domain = _domain(config, settings.slowdown, _TOY_SUSCEPTIBILITY)
     times, stride = _grid(config, domain, -20, 20)
     drive = np.zeros((2, len(times)), complex)
     drive[0] = np.sqrt(2) * _TOY_SPEED * wall.drive_strength(settings.toy_coupling, config.halo.density)
@@ -79,8 +85,8 @@ def monochromatic_toy(config: Config, world: World) -> Part:
 
 
 def toy_ensemble(config: Config, world: World) -> Part:
-    settings, setup = config.crosschecks.wall, Setup.of(config)
-    domain = _domain(setup, settings.slowdown, _TOY_SUSCEPTIBILITY)
+    settings, benchmark = config.crosschecks.wall, benchmark_of(config)
+    domain = _domain(config, settings.slowdown, _TOY_SUSCEPTIBILITY)
     times, stride = _grid(config, domain, -10, 6)
     shown = slice(None, None, _POINTS_PER_LENGTH // 5)
     # The paper's 2200 and 1550 km/s at its slowdown. This keeps the line as wide against the resonance.
@@ -105,7 +111,7 @@ def toy_ensemble(config: Config, world: World) -> Part:
     simulated, linearised = (shifts.T @ shifts / len(shifts) for shifts in (nonlinear, linear))
 
     # Only γB0 enters the signal, so the forecast sees the toy as a weaker field.
-    cell = replace(setup.cell, field=setup.cell.field / settings.slowdown)
+    cell = replace(benchmark.apparatus.cell, field=benchmark.apparatus.cell.field / settings.slowdown)
     halo = Halo(config.halo.density * GIGA_ELECTRON_VOLT * 1e6, (Component.of(1, mean, covariance),))
     factor = Resonance(cell, domain.mass).signal_factor(halo, times[shown])
     factor = (factor - factor[0]) * settings.toy_coupling / (cell.bottom_frequency * cell.gradient)
@@ -140,9 +146,9 @@ def toy_ensemble(config: Config, world: World) -> Part:
 
 def real_parameters(config: Config, world: World) -> Part:
     """One wave with the halo's ⟨v⊥²⟩, at two phases a quarter turn apart, which average like all phases."""
-    settings, setup = config.crosschecks.wall, Setup.of(config)
-    domain = _domain(setup, 1, config.studies.benchmark.susceptibility)
-    halo = setup.sky.halo_at(None)
+    settings, benchmark = config.crosschecks.wall, benchmark_of(config)
+    domain = _domain(config, 1, config.studies.benchmark.susceptibility)
+    halo = benchmark.sky.halo_at(None)
     times, stride = _grid(config, domain, -6, 6)
     # Switched on and off smoothly, the wave leaves the whole step and no ringing.
     switch = np.sin(np.pi / 2 * np.clip((6 - np.abs(times) / domain.resonance_length) / 4, 0, 1)) ** 2
@@ -156,9 +162,15 @@ def real_parameters(config: Config, world: World) -> Part:
 
     free, driven = np.swapaxes(world.map(evolve, range(2)), 0, 1)
     shift = np.sqrt(np.mean((driven - free) ** 2, axis=0))
-    step = settings.coupling * np.sqrt(Resonance(setup.cell, setup.mass).step_variance(halo)) / setup.mass
-    increments = np.diff(free).ravel() ** 2 / (times[1] - times[0]) * setup.mass**2
-    noise_miss = abs(increments.mean() - setup.cell.magnon_diffusion(setup.mass)) / stats.sem(increments)
+    step = (
+        settings.coupling
+        * np.sqrt(Resonance(benchmark.apparatus.cell, benchmark.mass).step_variance(halo))
+        / benchmark.mass
+    )
+    increments = np.diff(free).ravel() ** 2 / (times[1] - times[0]) * benchmark.mass**2
+    noise_miss = abs(
+        increments.mean() - benchmark.apparatus.cell.magnon_diffusion(benchmark.mass)
+    ) / stats.sem(increments)
     return {
         "real_time": variable("real_time", times, "s", "time from the real resonance"),
         "real_shift": variable("real_time", shift, "1", "rms of the axion's δω / ω"),

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from .. import units
+from ..physics.noise import RandomWalk, Source, White
 from .base import NestedError, Section
 
 MOST_FIELDS = 1000
@@ -27,6 +28,13 @@ class Magnet(Section):
     """White noise: the fractional variance of a 1 s average."""
     random_walk_at_1s: Annotated[float, units.VARIANCE] = 0.0
     """The fractional variance gained in 1 s."""
+
+    def sources(self) -> dict[str, Source]:
+        """The noise that each key stands for."""
+        return {
+            "variance_at_1s": White(self.variance_at_1s),
+            "random_walk_at_1s": RandomWalk(self.random_walk_at_1s),
+        }
 
 
 class Clock(Magnet):

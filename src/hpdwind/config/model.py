@@ -16,10 +16,6 @@ from .sky import HaloSettings, Site
 from .studies import Crosschecks, Studies
 from .sweep import SWEEPABLE, Sweep, has_target, substituted
 
-OPTIMAL = 0.0
-"""The cadence that stands for `optimal`."""
-
-
 FURTHER_SECTIONS = {
     "overlays",
     "mpi",
@@ -33,9 +29,9 @@ FURTHER_SECTIONS = {
 }
 
 
-def _cadence(value: Any) -> float:
+def _cadence(value: Any) -> float | str:
     if isinstance(value, str) and value.strip().lower() == "optimal":
-        return OPTIMAL
+        return "optimal"
     try:
         return units.FREQUENCY.parse(value)
     except ValueError as error:
@@ -43,9 +39,9 @@ def _cadence(value: Any) -> float:
 
 
 Cadence = Annotated[
-    float,
+    float | Literal["optimal"],
     BeforeValidator(_cadence),
-    PlainSerializer(lambda cadence: units.FREQUENCY.text(cadence) if cadence else "optimal"),
+    PlainSerializer(lambda cadence: cadence if cadence == "optimal" else units.FREQUENCY.text(cadence)),
     WithJsonSchema({"type": "string", "description": "'optimal', or a frequency"}),
 ]
 
@@ -73,7 +69,7 @@ class Config(Section):
 
     format_version: Annotated[int, units.count(1, 10**6)] = FORMAT_VERSION
     masses: Annotated[GridValues, Grid(units.MASS)]
-    cadence: Cadence = OPTIMAL
+    cadence: Cadence = "optimal"
     readout_noise: Literal["accumulating", "white"] = "accumulating"
     halo: HaloSettings = HaloSettings()
     site: Site | None = None
@@ -121,6 +117,11 @@ class Config(Section):
             if not has_target(self, name):
                 raise NestedError(f"sweep.{name}", f"needs {SWEEPABLE[name].needs}")
         return self
+
+    @property
+    def fixed_cadence(self) -> float | None:
+        """None where each point takes its best."""
+        return None if isinstance(self.cadence, str) else self.cadence
 
     def at(self, swept: Mapping[str, Number]) -> "Config":
         """This config at the given values of sweepable settings, which may be arrays that broadcast."""

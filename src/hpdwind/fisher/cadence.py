@@ -8,7 +8,7 @@ import scipy
 from ..arrays import Array
 from ..physics.halo import Winds
 from .information import allows_draft, information, is_routine
-from .points import noise_of, resonance_of
+from .points import Points
 
 FLOOR_MARGIN = 1.01
 """With a perfect readout, the best cadence is the lowest whose limit is within this factor of the floor."""
@@ -19,25 +19,25 @@ _WALK_STEP = 0.3
 _JUST_ABOVE = 1 + 1e-9
 
 
-def best_intervals(points: Array, winds: Winds) -> Array:
+def best_intervals(points: Points, winds: Winds) -> Array:
     """Δt for each of the crossed `points`."""
     intervals = np.empty(len(points))
-    perfect = np.isinf(points["count"])
+    perfect = np.broadcast_to(points.apparatus.readout.perfect, len(points))
     intervals[perfect] = [_saturating_interval(points[i : i + 1], winds) for i in np.flatnonzero(perfect)]
     intervals[~perfect] = _best_across_coherence_time(points[~perfect], winds)
     return intervals
 
 
-def rough_information(points: Array, intervals: Array, winds: Winds) -> Array:
+def rough_information(points: Points, intervals: Array, winds: Winds) -> Array:
     """A closed form, for first guesses only: the whole step, less what a wide line spreads out."""
-    resonance, noise = resonance_of(points), noise_of(points, intervals)
+    resonance, noise = points.resonance, points.noise(intervals).tridiagonal()
     halo = winds[0][1]
-    overlap = intervals * resonance.sweep_rate * np.hypot(noise.memory, 2 / 3)
+    overlap = intervals * resonance.sweep_rate * np.hypot(noise.correlation_length, 2 / 3)
     dilution = np.hypot(1, 3 * resonance.lead * halo.energy_spread / overlap)
     return (resonance.step_variance(halo) * noise.precision) ** 2 / (2 * dilution)
 
 
-def first_guess(points: Array, winds: Winds, low: Array, high: Array) -> Array:
+def first_guess(points: Points, winds: Winds, low: Array, high: Array) -> Array:
     """The Δt between `low` and `high` at which the closed form peaks."""
     low, high, rows = np.log(low), np.log(high), np.arange(len(points))
     for _ in range(4):
@@ -47,11 +47,11 @@ def first_guess(points: Array, winds: Winds, low: Array, high: Array) -> Array:
     return np.exp(grid[best, rows])
 
 
-def _best_across_coherence_time(points: Array, winds: Winds) -> Array:
+def _best_across_coherence_time(points: Points, winds: Winds) -> Array:
     """The readout error jumps at Δt = T_q, so each side that could win is searched on its own."""
-    longest = 0.9 * points["scan_duration"]
+    longest = 0.9 * points.scan_duration
     shortest = 1e-12 * longest
-    boundary = np.clip(points["coherence_time"], shortest, longest)
+    boundary = np.clip(points.apparatus.readout.error_jump, shortest, longest)
     sides = [(boundary * _JUST_ABOVE, longest * _JUST_ABOVE), (shortest, boundary)]
     guesses = [first_guess(points, winds, *side) for side in sides]
     promise = np.array([rough_information(points, guess, winds) for guess in guesses])
@@ -66,7 +66,7 @@ def _best_across_coherence_time(points: Array, winds: Winds) -> Array:
     return intervals[peaks.argmax(axis=0), np.arange(len(points))]
 
 
-def _climb(points: Array, winds: Winds, guess: Array, low: Array, high: Array) -> Array:
+def _climb(points: Points, winds: Winds, guess: Array, low: Array, high: Array) -> Array:
     """The peak of the information: from a short ladder of intervals where it is sharp, else by a full search."""
     intervals, settled = guess.copy(), np.zeros(len(points), bool)
     ladder = np.exp(_RUNG * np.arange(-2, 3))
@@ -79,7 +79,7 @@ def _climb(points: Array, winds: Winds, guess: Array, low: Array, high: Array) -
             break
         draft = np.tile(allows_draft(points[pending], intervals[pending], winds), len(ladder))
         trial = np.outer(ladder, intervals[pending]).ravel()
-        heights = np.log(information(np.tile(points[pending], len(ladder)), trial, winds, draft=draft))
+        heights = np.log(information(points[np.tile(pending, len(ladder))], trial, winds, draft=draft))
         heights = heights.reshape(len(ladder), -1)
         best = heights.argmax(axis=0)
         rung = best.clip(1, len(ladder) - 2)
@@ -97,7 +97,7 @@ def _climb(points: Array, winds: Winds, guess: Array, low: Array, high: Array) -
     return intervals
 
 
-def _log_information(point: Array, winds: Winds) -> Callable[[float], float]:
+def _log_information(point: Points, winds: Winds) -> Callable[[float], float]:
     known: dict[float, float] = {}
 
     def curve(log_interval: float) -> float:
@@ -127,14 +127,14 @@ def _maximise(curve: Callable[[float], float], start: float, low: float, high: f
     return max(middle, float(found.x), key=curve)
 
 
-def floor_interval(points: Array) -> Array:
+def floor_interval(points: Points) -> Array:
     """A Δt so short that white noise hides any gain from a shorter one, with a perfect readout."""
-    noise = noise_of(points, 1.0)
+    noise = points.noise(1.0).tridiagonal()
     blend_time = np.sqrt(noise.per_sample / noise.per_difference)
-    return np.minimum(blend_time, 1 / resonance_of(points).sweep_rate).clip(max=points["scan_duration"]) / 256
+    return np.minimum(blend_time, 1 / points.resonance.sweep_rate).clip(max=points.scan_duration) / 256
 
 
-def _saturating_interval(point: Array, winds: Winds) -> float:
+def _saturating_interval(point: Points, winds: Winds) -> float:
     curve = _log_information(point, winds)
     shortest = float(np.log(floor_interval(point)[0]))
     target = curve(shortest) - 4 * np.log(FLOOR_MARGIN)

@@ -1,10 +1,10 @@
-"""The information of one scan on g², ½ Tr[(S B⁻¹)²] at g = 1/GeV, at a given cadence."""
+"""The information of one scan on g², ½ Tr[(S B⁻¹)²] at g = 1/GeV (Eq. 58), at a given cadence."""
 
 import numpy as np
 
 from ..arrays import Array
 from ..physics.halo import Winds
-from .points import cell_of, noise_of, resonance_of
+from .points import Points
 from .trace_gram import gram_settings, gram_traces, reaches_an_end, suits_gram
 from .trace_overlap import overlap_trace
 from .window import Window
@@ -13,36 +13,36 @@ TOLERANCE = 3e-3
 """Two refinements must agree on the information to this fraction, less than 0.1% in the limit."""
 
 
-def window_of(points: Array, intervals: Array) -> Window:
-    resonance, noise = resonance_of(points), noise_of(points, intervals)
+def window_of(points: Points, intervals: Array) -> Window:
+    resonance, noise = points.resonance, points.noise(intervals).tridiagonal()
     rate, time, precision = (
         resonance.sweep_rate,
-        cell_of(points).crossing_time(points["mass"]),
+        points.apparatus.cell.crossing_time(points.mass),
         noise.precision,
     )
     return Window(
         step=rate * intervals,
         lead=resonance.lead,
         before=rate * time,
-        after=rate * (points["scan_duration"] - time),
+        after=rate * (points.scan_duration - time),
         per_difference=noise.per_difference * precision,
         per_sample=noise.per_sample * precision,
     )
 
 
 def information(
-    points: Array, intervals: Array, winds: Winds, refine: float = 1, draft: Array | bool = False
+    points: Points, intervals: Array, winds: Winds, refine: float = 1, draft: Array | bool = False
 ) -> Array:
     """Averaged over the sample offsets and the `winds`. `refine` scales every numerical setting.
 
     A `draft` is a few percent off, but smoothly so: it serves to find the best cadence.
     """
-    window, resonance = window_of(points, intervals), resonance_of(points)
-    precision = noise_of(points, intervals).precision
+    window, resonance = window_of(points, intervals), points.resonance
+    precision = points.noise(intervals).tridiagonal().precision
     total = np.zeros(len(points))
     for share, halo in winds:
         traces = np.zeros(len(points))
-        sampled = intervals < points["scan_duration"]
+        sampled = intervals < points.scan_duration
         batched = sampled & suits_gram(window, gram_settings(window, halo))
         traces[batched] = gram_traces(
             window[batched], halo, gram_settings(window, halo, refine, draft)[batched]
@@ -53,13 +53,13 @@ def information(
     return total
 
 
-def allows_draft(points: Array, intervals: Array, winds: Winds) -> Array:
+def allows_draft(points: Points, intervals: Array, winds: Winds) -> Array:
     """A narrow line in coarse steps is a single step, whose ringing hardly changes with the cadence."""
     window = window_of(points, intervals)
     return np.all([(gram_settings(window, halo)[:, 0] <= 5) & (window.step > 4) for _, halo in winds], axis=0)
 
 
-def is_routine(points: Array, intervals: Array, winds: Winds) -> Array:
+def is_routine(points: Points, intervals: Array, winds: Winds) -> Array:
     """Few samples across the resonance and no end of the scan in sight: the first settings hold."""
     window = window_of(points, intervals)
     routine = np.ones(len(points), bool)
@@ -69,7 +69,7 @@ def is_routine(points: Array, intervals: Array, winds: Winds) -> Array:
     return routine
 
 
-def converged_information(points: Array, intervals: Array, winds: Winds) -> Array:
+def converged_information(points: Points, intervals: Array, winds: Winds) -> Array:
     """Refine all but routine points until the result stands. It is NaN where it never does."""
     values = information(points, intervals, winds)
     unsettled = np.flatnonzero(~is_routine(points, intervals, winds))

@@ -12,12 +12,12 @@ from scipy.interpolate import RectBivariateSpline
 from scipy.optimize import linprog
 
 from ..arrays import Array, Number
+from ..physics.apparatus import Apparatus
 from ..physics.cell import Cell
 from ..physics.constants import HIGHEST_STABLE_FIELD
 from ..physics.halo import Winds
-from ..physics.noise import Readout, Stability
 from .limit import evaluate
-from .points import make_points, noise_of, resonance_of
+from .points import Points
 
 DEEPEST = 8.0
 """The longest scan that is planned, in relaxation times."""
@@ -37,16 +37,18 @@ class Scans:
 
 @dataclass(frozen=True)
 class Planner:
-    """For masses from `low` to `high` (rad/s). The `cell`'s own field is ignored."""
+    """For masses from `low` to `high` (rad/s). The field and the scan length of the `apparatus` are ignored."""
 
-    cell: Cell
-    readout: Readout
-    stability: Stability
-    cadence: float
+    apparatus: Apparatus
+    cadence: float | None
     winds: Winds
     dead_time: float
     low: float
     high: float
+
+    @property
+    def cell(self) -> Cell:
+        return self.apparatus.cell
 
     def cell_starting_at(self, top: Number) -> Cell:
         return replace(self.cell, field=self.cell.field * top / self.cell.frequency(0.0))
@@ -84,21 +86,23 @@ class _Table:
         needed = min(float(planner.time_to(planner.low / planner.high / 1.01)), self.longest)
         masses = np.geomspace(planner.low / 1.001, planner.high * 1.001, _MASS_NODES)[:, None]
         depths = needed * np.linspace(0, 1, _DEPTH_NODES) ** 1.5
-        # A cell twice as tall has the same domain below h, and puts the ends of the scan out of the way.
         cell = planner.cell_starting_at(masses / planner.fall(depths))
+        # A cell twice as tall has the same domain below h, and puts the ends of the scan out of the way.
         tall = replace(cell, height=2 * cell.height, volume=2 * cell.volume)
-        readout = replace(
-            planner.readout, reference_magnetisation=planner.readout.reference_magnetisation / 2
+        apparatus = replace(
+            planner.apparatus,
+            cell=tall,
+            scan_duration=tall.crossing_time(masses) + tall.relaxation_time,
+            readout=planner.apparatus.readout.in_taller_cell(2),
         )
-        duration = tall.crossing_time(masses) + tall.relaxation_time
-        points = make_points(masses, duration, planner.cadence, tall, readout, planner.stability)
+        points = Points.of(apparatus, masses, planner.cadence)
         results = evaluate(points, planner.winds)
         if not (results["information"] > 0).all():
             raise ArithmeticError("a scan gives no information at some of the masses")
 
         # A crossing this close to an end of the scan loses information.
-        resonance, interval = resonance_of(points), 1 / results["cadence"]
-        margins = 3 * interval * np.maximum(noise_of(points, interval).memory, 1)
+        resonance, interval = points.resonance, 1 / results["cadence"]
+        margins = 3 * interval * np.maximum(points.noise(interval).tridiagonal().correlation_length, 1)
         margins += (
             10 + resonance.lead * max(halo.energy_range[1] for _, halo in planner.winds)
         ) / resonance.sweep_rate
@@ -110,14 +114,8 @@ class _Table:
         # The field's limit may leave no margin above the highest mass, which then gets less than the table says.
         highest, self._top_share = np.array([planner.high]), 1.0
         top, _ = self.with_margins(highest, highest)
-        point = make_points(
-            highest,
-            self.longest,
-            planner.cadence,
-            planner.cell_starting_at(top),
-            planner.readout,
-            planner.stability,
-        )
+        apparatus = replace(planner.apparatus, cell=planner.cell_starting_at(top), scan_duration=self.longest)
+        point = Points.of(apparatus, highest, planner.cadence)
         tabulated = self.information(highest, planner.time_to(highest / top))
         self._top_share = min((evaluate(point, planner.winds)["information"] / tabulated).item(), 1.0)
 

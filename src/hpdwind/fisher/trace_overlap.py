@@ -64,12 +64,12 @@ def overlap_trace(window: Window, halo: Halo, refine: float = 1) -> float:
 
 def _thinned(window: Window, refine: float) -> Window:
     """Pool samples that white noise blends anyway, keeping B⁻¹ the same function of time."""
-    memory = window.noise.memory
+    correlation_length = window.noise.correlation_length
     length = window.before + window.after
-    factor = min(memory / _RESOLUTION, min(0.05, length / 256) / window.step) / refine
+    factor = min(correlation_length / _RESOLUTION, min(0.05, length / 256) / window.step) / refine
     if factor <= 1:
         return window
-    decay = factor / memory
+    decay = factor / correlation_length
     return replace(
         window,
         step=window.step * factor,

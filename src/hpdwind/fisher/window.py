@@ -1,18 +1,19 @@
 """The dimensionless problem behind one scan's information, and the samples that it spans."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
-from ..physics.noise import Noise
+from ..physics.records import Record
+from ..physics.tridiagonal import Tridiagonal
 
 ABSENT = 1e60
 """The variance of a sample that lies outside the scan, relative to the noise."""
 
 
 @dataclass(frozen=True)
-class Window:
+class Window(Record):
     """One crossing, or a batch of them, in the sweep coordinate x of `physics.signal`.
 
     Samples are `step` apart, and the scan runs from x = −`before` to `after`. A wave resonates at
@@ -26,17 +27,14 @@ class Window:
     per_difference: Array
     per_sample: Array
 
-    def __getitem__(self, index: int | Array | slice) -> "Window":
-        return Window(*(getattr(self, field.name)[index] for field in fields(self)))
-
     @property
-    def noise(self) -> Noise:
-        return Noise(self.per_difference, self.per_sample)
+    def noise(self) -> Tridiagonal:
+        return Tridiagonal(self.per_difference, self.per_sample)
 
     @property
     def overlap(self) -> Array:
         """The distance in x over which B⁻¹ joins the signals of two speeds."""
-        return self.step * np.maximum(self.noise.memory, 1)
+        return self.step * np.maximum(self.noise.correlation_length, 1)
 
 
 def offset_count(window: Window) -> Array:
@@ -45,7 +43,7 @@ def offset_count(window: Window) -> Array:
     Past the caps, the ringing that stays unresolved is below 0.1% of the information.
     """
     cycles = window.step**2 / 2
-    further = cycles * np.clip(1.5 * (window.noise.memory - 0.15), 0, 10)
+    further = cycles * np.clip(1.5 * (window.noise.correlation_length - 0.15), 0, 10)
     return np.minimum(6 + 2 * window.step + cycles + np.minimum(further, 300), 2400)
 
 

@@ -3,7 +3,7 @@
 import hashlib
 import io
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +12,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..fisher.limit import NUMERICS_VERSION
-from ..fisher.points import POINT, RESULT
+from ..fisher.points import RESULT, Points
+from ..physics.apparatus import Apparatus
+from ..physics.cell import Cell
 from ..physics.halo import Component, Halo, Winds
+from ..physics.noise import SOURCES
+from ..physics.readouts import READOUTS
+from ..physics.records import Record
 from ..version import FORMAT_VERSION, provenance
 from .files import write_bytes
 
@@ -26,11 +31,12 @@ def text_key(text: str) -> int:
     return int.from_bytes(hashlib.sha256(f"{NUMERICS_VERSION} {text}".encode()).digest()[:8])
 
 
-def row_keys(points: Array, sky_keys: Array) -> Array:
-    """Mix the bits of each column into the key of the sky, with the finaliser of SplitMix64."""
+def row_keys(points: Points, sky_keys: Array) -> Array:
+    """Mix the bits of each setting into the key of the sky, with the finaliser of SplitMix64."""
     keys = sky_keys.astype(np.uint64)
-    for name in POINT.names or ():
-        keys ^= np.ascontiguousarray(points[name]).view(np.uint64)
+    for leaf in points.leaves():
+        is_number = isinstance(leaf, np.ndarray | int | float)
+        keys ^= np.array(leaf, float).view(np.uint64) if is_number else np.uint64(text_key(repr(leaf)))
         for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
             keys ^= keys >> np.uint64(shift)
             keys *= np.uint64(multiplier)
@@ -38,44 +44,58 @@ def row_keys(points: Array, sky_keys: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Job:
+class Job(Record):
     """Frozen work: row i is `points[i]` under `winds[sky_index[i]]`, and should take `seconds` in all."""
 
     keys: Array
-    points: Array
+    points: Points
     sky_index: Array
-    winds: list[Winds]
+    winds: tuple[Winds, ...]
     seconds: float
 
 
+_RECORDS = {
+    kind.__name__: kind for kind in (Job, Points, Apparatus, Cell, Halo, Component, *READOUTS, *SOURCES)
+}
+
+
 def write_job(path: Path, job: Job) -> None:
-    winds = json.dumps([[(share, asdict(halo)) for share, halo in sky] for sky in job.winds])
-    columns = {name: job.points[name] for name in POINT.names or ()}
-    columns |= {"key": job.keys, "sky_index": job.sky_index, "winds": np.frombuffer(winds.encode(), np.uint8)}
-    _write(path, columns, {"seconds": job.seconds})
+    columns: dict[str, Array] = {}
+
+    def described(value: Any) -> Any:
+        if isinstance(value, Record):
+            return {"record": type(value).__name__, "values": list(map(described, value.values()))}
+        if isinstance(value, np.ndarray) and value.ndim:
+            columns[name := str(len(columns))] = value
+            return {"column": name}
+        return list(map(described, value)) if isinstance(value, tuple) else np.asarray(value).item()
+
+    description = np.frombuffer(json.dumps(described(job)).encode(), np.uint8)
+    _write(path, columns | {"description": description}, {"rows": len(job.keys), "seconds": job.seconds})
 
 
 def read_job(path: Path) -> Job:
-    columns, attributes = _read(path)
+    columns, _ = _read(path)
 
-    def halo(data: dict[str, Any]) -> Halo:
-        return Halo(data["density"], tuple(Component.of(**part) for part in data["components"]))
+    def built(value: Any) -> Any:
+        if isinstance(value, dict) and "record" in value:
+            return _RECORDS[value["record"]](*map(built, value["values"]))
+        if isinstance(value, dict):
+            return columns[value["column"]]
+        return tuple(map(built, value)) if isinstance(value, list) else value
 
-    winds = [
-        tuple((share, halo(data)) for share, data in sky) for sky in json.loads(columns["winds"].tobytes())
-    ]
-    return Job(columns["key"], _table(columns, POINT), columns["sky_index"], winds, attributes["seconds"])
+    return built(json.loads(columns["description"].tobytes()))
 
 
 def job_size(path: Path) -> tuple[int, float]:
     """The rows of a job, and the seconds that one core should need for them."""
-    columns, attributes = _read(path, "key")
-    return len(columns["key"]), float(attributes["seconds"])
+    _, attributes = _read(path, "description")
+    return int(attributes["rows"]), float(attributes["seconds"])
 
 
 def write_shard(path: Path, job: Job, results: Array, attributes: dict[str, Any]) -> None:
     columns = {name: results[name] for name in RESULT.names or ()}
-    _write(path, columns | {"key": job.keys, "mass": job.points["mass"]}, attributes)
+    _write(path, columns | {"key": job.keys, "mass": job.points.mass}, attributes)
 
 
 def read_shard(path: Path) -> tuple[Array, Array]:

@@ -12,10 +12,10 @@ from scipy import linalg, ndimage
 from scipy.linalg.lapack import dtbtrs
 
 from ..arrays import Array
-from ..config.selection import Apparatus
 from ..errors import InputError
-from ..physics.noise import Noise
+from ..physics.apparatus import Apparatus
 from ..physics.scan import Scan
+from ..physics.tridiagonal import Tridiagonal
 
 FEWEST_SAMPLES = 24
 
@@ -37,15 +37,15 @@ class Baseline:
     frequency: Array
     drift: Array
     residual: Array
-    noise: Noise
+    noise: Tridiagonal
     slope_variance: Array
     noise_ratio: float
     neighbour_correlation: float
     freedom: int
 
     @cached_property
-    def memory(self) -> float:
-        return float(np.median(self.noise.memory))
+    def correlation_length(self) -> float:
+        return float(np.median(self.noise.correlation_length))
 
     @property
     def difference_variances(self) -> Array:
@@ -65,7 +65,7 @@ def fit_baseline(scan: Scan, apparatus: Apparatus, measured_noise: bool = False)
 
 
 def _check_reach(scan: Scan, apparatus: Apparatus) -> None:
-    cell = apparatus.run.cell
+    cell = apparatus.cell
     lowest, highest = cell.bottom_frequency / (2 * np.pi), cell.frequency(0.0) / (2 * np.pi)
     low, high = scan.frequencies.min(), scan.frequencies.max()
     if low <= lowest or high > lowest + _HEADROOM * (highest - lowest):
@@ -105,11 +105,12 @@ def _fit(
     )
     rounding = (2 * np.pi * scan.resolution) ** 2 / 12
 
-    def noise_at(drift: Array | None) -> Noise:
-        noise = apparatus.noise(frequency, interval, drift)
-        return Noise(noise.per_difference, noise.per_sample + rounding)
+    def noise_at(drift: Array | None) -> Tridiagonal:
+        own = apparatus if drift is None else apparatus.drifting_at(frequency, drift)
+        noise = own.noise(frequency, interval).tridiagonal()
+        return Tridiagonal(noise.per_difference, noise.per_sample + rounding)
 
-    def factor(noise: Noise, part: slice) -> Array:
+    def factor(noise: Tridiagonal, part: slice) -> Array:
         """L of B = L Lᵀ, in band storage."""
         diagonal = _between(noise.per_difference) * gaps + 2 * _between(noise.per_sample)
         return np.asarray(linalg.cholesky_banded([diagonal[part], -noise.per_sample[1:][part]], lower=True))
@@ -117,8 +118,8 @@ def _fit(
     nominal = noise_at(None)
     fitted, variance, kept = np.empty((3, len(gaps)))
     parameters = 0
-    longest = 1.5 * float(apparatus.run.cell.relaxation_time) / interval
-    for part in _stretches(ticks, max(_STRETCH, 256 * np.median(nominal.memory)), longest):
+    longest = 1.5 * float(apparatus.cell.relaxation_time) / interval
+    for part in _stretches(ticks, max(_STRETCH, 256 * np.median(nominal.correlation_length)), longest):
         edges = places[part.start : part.stop + 1]
         fitted[part], variance[part], kept[part], degree = _fit_stretch(
             edges, differences[part], factor(nominal, part)
@@ -149,7 +150,7 @@ def _fit(
         frequency=np.minimum.accumulate(smooth),
         drift=drift,
         residual=residual,
-        noise=Noise(level * noise.per_difference, level * noise.per_sample),
+        noise=Tridiagonal(level * noise.per_difference, level * noise.per_sample),
         slope_variance=np.interp(places, _between(places), variance / gaps**2)
         * level
         * nominal.precision

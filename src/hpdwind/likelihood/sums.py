@@ -10,7 +10,7 @@ import numba
 import numpy as np
 
 from ..arrays import Array, Number
-from ..config.selection import Apparatus
+from ..physics.apparatus import Apparatus, Campaign
 from ..physics.halo import Halo
 from ..physics.scan import Scan
 from ..physics.signal import Resonance
@@ -48,11 +48,13 @@ class Template:
     speeds: int
 
     @classmethod
-    def of(cls, resonance: Resonance, halo: Halo, interval: float, memory: Number) -> "Template":
+    def of(cls, resonance: Resonance, halo: Halo, interval: float, correlation_length: Number) -> "Template":
         """The ringing left outside holds about 2% of the signal, or 1% of the limit."""
         step, lead = resonance.sweep_rate * interval, resonance.lead
         spread = lead * halo.energy_spread
-        ringing = np.clip(np.minimum(10 / (step * np.maximum(memory, 1)), 4 + 3 / spread), step, None)
+        ringing = np.clip(
+            np.minimum(10 / (step * np.maximum(correlation_length, 1)), 4 + 3 / spread), step, None
+        )
         ringing = np.maximum(ringing, np.minimum(6, 10 / step))
         widest = lead * max(part.energy_spread for part in halo.line)
         speeds = float(
@@ -67,22 +69,24 @@ class Template:
 
 
 def add_scan(
-    sums: Array, grid: MassGrid, number: int, scan: Scan, baseline: Baseline, apparatus: Apparatus
+    sums: Array, grid: MassGrid, number: int, scan: Scan, baseline: Baseline, campaign: Campaign
 ) -> None:
     """Add scan `number` at each mass that it crosses. Its own frequency says where."""
     duration = baseline.ticks[-1] * baseline.interval
-    own_wind = apparatus.sky.site is not None and scan.start is not None
+    own_wind = campaign.sky.itinerary is not None and scan.start is not None
     moments = np.linspace(0, duration, 2 + int(duration / _WIND_UPDATE) if own_wind else 2)
     edges = np.searchsorted(
         grid.masses, np.interp(moments, baseline.ticks * baseline.interval, baseline.frequency)
     )
     filters, tasks = Filters.of(baseline), []
     for high, low, middle in zip(edges[:-1], edges[1:], (moments[1:] + moments[:-1]) / 2, strict=True):
-        halo = apparatus.sky.halo_at(scan.start + scan.times[0] + middle if own_wind and scan.start else None)
+        halo = campaign.sky.halo_at(scan.start + scan.times[0] + middle if own_wind and scan.start else None)
         for start in range(low, high, _PART):
             part = slice(start, min(start + _PART, high))
             own = MassGrid(grid.masses[part], grid.reference[part])
-            tasks.append(partial(add_windows, sums[part], own, halo, number, baseline, filters, apparatus))
+            tasks.append(
+                partial(add_windows, sums[part], own, halo, number, baseline, filters, campaign.apparatus)
+            )
     # As many threads as Numba would use: one under MPI, else one a core.
     with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as threads:
         list(threads.map(operator.call, tasks))
@@ -113,8 +117,9 @@ def windows(
 ) -> tuple[Resonance, Array, Array, Array, int]:
     """Each mass's resonance, its tick, its first and last sample; and the number of speeds."""
     place = np.interp(grid.masses, baseline.frequency[::-1], baseline.ticks[::-1])
-    resonance = apparatus.resonance(grid.masses, np.interp(place, baseline.ticks, baseline.drift))
-    template = Template.of(resonance, halo, baseline.interval, baseline.memory)
+    drift = np.interp(place, baseline.ticks, baseline.drift)
+    resonance = apparatus.drifting_at(grid.masses, drift).resonance(grid.masses)
+    template = Template.of(resonance, halo, baseline.interval, baseline.correlation_length)
     numbers = np.arange(len(baseline.ticks))
     last = np.ceil(np.interp(place + template.after, baseline.ticks, numbers)).astype(int).clip(1)
     first = np.interp(place - template.before, baseline.ticks, numbers).astype(int).clip(max=last - 1)

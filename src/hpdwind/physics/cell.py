@@ -1,4 +1,4 @@
-"""The mean motion of the domain wall, and the magnons behind it."""
+"""The mean motion of the domain wall, and the magnons behind it (Secs. III A and IV A)."""
 
 from dataclasses import dataclass
 
@@ -6,11 +6,12 @@ import numpy as np
 
 from ..arrays import Array, Number
 from .constants import GYROMAGNETIC_RATIO, HBAR, VACUUM_PERMEABILITY
+from .records import Record
 
 
 @dataclass(frozen=True)
-class Cell:
-    """A cell in the field B(z) = B0 (1 + αz), with the wall at the top at time 0.
+class Cell(Record):
+    """A cell in the field B(z) = B0 (1 + αz), with the wall at the top at time 0 (Eq. 14).
 
     `field` is B0 and `gradient` is α. Attributes and arguments may be arrays that broadcast.
     """
@@ -32,11 +33,12 @@ class Cell:
         return GYROMAGNETIC_RATIO * self.field
 
     def wall_height(self, time: Number) -> Array:
-        """The root z of z (1 + αz) = h (1 + αh) exp(−t/T1)."""
+        """The root z of z (1 + αz) = h (1 + αh) exp(−t/T1), which is Eq. 21."""
         content = self.height * (1 + self.gradient * self.height) * np.exp(-time / self.relaxation_time)
         return 2 * content / (1 + np.sqrt(1 + 4 * self.gradient * content))
 
     def frequency(self, time: Number) -> Array:
+        """ω = γB at the wall (Eq. 24)."""
         return self.bottom_frequency * (1 + self.gradient * self.wall_height(time))
 
     def wall_height_at(self, frequency: Number) -> Array:
@@ -54,20 +56,20 @@ class Cell:
         return frequency * lift / (1 + 2 * lift)
 
     def drift(self, frequency: Number) -> Array:
-        """ω̇, the rate at which the frequency falls."""
+        """ω̇, the rate at which the frequency falls (Eq. 25)."""
         return self.response(frequency) / self.relaxation_time
 
     def magnetisation(self, frequency: Number) -> Array:
-        """M̃0 = χ B(z) z/h, in tesla."""
+        """M̃0 = χ B(z) z/h, in tesla (Eq. 16)."""
         return self.susceptibility * self._content(self.wall_height_at(frequency)) / self.height
 
     def magnon_count(self, frequency: Number) -> Array:
-        """N = (5/4) M̃0 V / (μ0 ħ γ)."""
+        """N = (5/4) M̃0 V / (μ0 ħ γ), which is Eq. 35 in SI."""
         moment = self.magnetisation(frequency) * self.volume / VACUUM_PERMEABILITY
         return 1.25 * moment / (HBAR * GYROMAGNETIC_RATIO)
 
     def magnon_diffusion(self, frequency: Number) -> Array:
-        """D, the variance that random magnon loss adds to ω each second."""
+        """D, the variance that random magnon loss adds to ω each second (Eqs. 38 and 49)."""
         return self.response(frequency) ** 2 / (self.relaxation_time * self.magnon_count(frequency))
 
     def _content(self, wall_height: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The dark matter's velocity distribution in the laboratory, and the spectral line that it makes."""
+"""The dark matter's velocity distribution in the laboratory, and the spectral line that it makes (Sec. II)."""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -8,17 +8,21 @@ import numpy as np
 from ..arrays import Array
 from .constants import SPEED_OF_LIGHT
 from .quadrature import gauss_legendre, gauss_rule
+from .records import Record
 
 Vector = tuple[float, float, float]
 
-_TABLE_SIZE = 1024
+_TABLE_SIZE = 1024  # speeds of a component, at which its line is tabulated
 _REACH = 6.5  # dispersions from the mean speed; less than 1e-7 of the weight lies beyond
-_NEGLECTED_TAIL = 1e-5
+_NEGLECTED_TAIL = 1e-5  # of the weight, at the fastest speeds
+
+MOST_GAUSS_SPEEDS = 16
+"""A Gauss rule suits the smooth integrand of a narrow line. More speeds resolve beats, and are evenly spaced."""
 
 
 @dataclass(frozen=True)
-class Component:
-    """A Gaussian with a `share` of the density. Velocities are in m/s, with z along the field."""
+class Component(Record):
+    """A Gaussian with a `share` of the density. Velocities are in m/s, with z along the field (Eq. 60)."""
 
     share: float
     mean: Vector
@@ -36,7 +40,7 @@ class Component:
         return total / SPEED_OF_LIGHT**2
 
     def transverse_weight(self, speeds: Array) -> Array:
-        """F⊥ = Fxx + Fyy, which integrates to ⟨v⊥²⟩. Speeds are in units of c."""
+        """F⊥ = Fxx + Fyy (Eq. 10), which integrates to ⟨v⊥²⟩. Speeds are in units of c."""
         mean = np.array(self.mean) / SPEED_OF_LIGHT
         covariance = np.array(self.covariance) / SPEED_OF_LIGHT**2
         variances = np.linalg.eigvalsh(covariance)
@@ -46,6 +50,7 @@ class Component:
 
 
 def _isotropic_weight(speeds: Array, mean: Array, variance: float) -> Array:
+    """The angular integral is a sum of the modified spherical Bessel functions i0 and i1."""
     drift = np.linalg.norm(mean)
     along_field = (mean[2] / drift) ** 2 if drift else 0.0
     argument = np.maximum(speeds * drift / variance, 1e-30)
@@ -66,6 +71,7 @@ def _anisotropic_weight(speeds: Array, mean: Array, covariance: Array) -> Array:
     spreads = np.sqrt(np.linalg.eigvalsh(covariance))
     drift = np.linalg.norm(mean)
     opening = np.arcsin(_REACH * spreads[-1] / drift) if drift > _REACH * spreads[-1] else np.pi
+    # Enough rings and spokes for the narrowest axis of the Gaussian; `_line_part` checks the outcome to 1e-4.
     rings = int(16 + 1.2 * opening * (drift + 3 * spreads[-1]) / spreads[0])
     spokes = int(24 + 14 * spreads[-1] / spreads[0])
     polar, polar_weights = gauss_legendre(rings, np.array([0, opening]))
@@ -127,7 +133,7 @@ class LinePart:
 
 @lru_cache(maxsize=512)
 def _nodes(part: LinePart, count: int) -> tuple[Array, Array]:
-    if count <= 16:
+    if count <= MOST_GAUSS_SPEEDS:
         # Built in the speed, the rule puts its nodes closer together where the weight is.
         speeds, weights = gauss_rule(part.speeds, part.weights, count)
         return speeds**2 / 2, weights
@@ -139,7 +145,7 @@ def _nodes(part: LinePart, count: int) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
-class Halo:
+class Halo(Record):
     """The local `density` (J/m³) and its velocity `components`, whose shares sum to one."""
 
     density: float
@@ -184,6 +190,11 @@ def _line_part(component: Component, total: float) -> LinePart:
     if abs(error) > 1e-4:
         raise ArithmeticError(f"the integral over the velocities of {component} is off by {error:.1e}")
     return LinePart(speeds, weights * component.share / total)
+
+
+def coherence_time(mass: float) -> float:
+    """τ = 2π / (m v²) at the paper's typical speed of 300 km/s (Eq. 11)."""
+    return 2 * np.pi / (mass * (300e3 / SPEED_OF_LIGHT) ** 2)
 
 
 Winds = tuple[tuple[float, Halo], ...]

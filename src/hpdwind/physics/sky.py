@@ -1,15 +1,85 @@
-"""How a laboratory on Earth moves through the galaxy."""
+"""How a laboratory on Earth moves through the galaxy, and the wind that it so meets (Sec. VI)."""
 
 import warnings
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from ..arrays import Array
 from .constants import DAY
+from .halo import Halo, Vector, Winds
+from .winds import HaloHistory
 
 _UNIX_EPOCH = 2440587.5  # Julian date
 _TT_MINUS_UTC = 69.184  # s; leap seconds yet to come would move the wind by less than 1e-6
 _EQUATORIAL_SPEED = 465.1  # m/s
+
+
+@dataclass(frozen=True)
+class Population:
+    """A Gaussian with a `share` of the dark matter, in the galaxy's rest frame and in m/s."""
+
+    share: float
+    mean_velocity: Vector
+    dispersion: Vector
+
+
+@dataclass(frozen=True)
+class Itinerary:
+    """Where the laboratory stands and its field points, in radians, for a `duration` from the Unix time `start`."""
+
+    latitude: float
+    longitude: float
+    altitude: float
+    azimuth: float
+    start: float
+    duration: float
+
+
+@dataclass(frozen=True)
+class Sky:
+    """All that the wind of a campaign depends on. The `density` is in J/m³.
+
+    With an `itinerary`, `velocity` is the Sun's and the axes are galactic. Without, both are the laboratory's.
+    """
+
+    density: float
+    populations: tuple[Population, ...]
+    velocity: Vector
+    itinerary: Itinerary | None = None
+
+    def history(self, unix_times: Array | None = None) -> HaloHistory:
+        """The halo in the laboratory at the given times, or throughout the campaign."""
+        axes, motion = np.eye(3)[None], np.zeros((1, 3))
+        if place := self.itinerary:
+            times = place.start + campaign_times(place.duration) if unix_times is None else unix_times
+            axes, motion = lab_motion(times, place.latitude, place.longitude, place.altitude, place.azimuth)
+        return HaloHistory.seen_from(
+            density=self.density,
+            shares=np.array([part.share for part in self.populations]),
+            means=np.array([part.mean_velocity for part in self.populations]),
+            dispersions=np.array([part.dispersion for part in self.populations]),
+            axes=axes,
+            velocities=motion + self.velocity,
+        )
+
+    def winds(self) -> Winds:
+        return _winds(self)
+
+    def halo_at(self, unix_time: float | None) -> Halo:
+        """Without a time or an itinerary, the one of the campaign's winds that is nearest their mean strength."""
+        if self.itinerary and unix_time is not None:
+            return self.history(np.array([unix_time])).at(0)
+        mean = sum(share * halo.transverse_mean_square for share, halo in self.winds())
+        return min(
+            (halo for _, halo in self.winds()), key=lambda halo: abs(halo.transverse_mean_square - mean)
+        )
+
+
+@lru_cache(maxsize=256)
+def _winds(sky: Sky) -> Winds:
+    return sky.history().representative_winds() if sky.itinerary else ((1.0, sky.history().at(0)),)
 
 
 def lab_motion(

@@ -10,6 +10,8 @@ from .constants import SPEED_OF_LIGHT
 from .halo import Component, Halo, Winds
 
 _MOST_WINDS = 12
+_LAGS = 16  # from a tenth of the shortest coherence time to twice the longest
+_NEGLIGIBLE_PATTERN = 1e-3  # the rms change of the information that the winds need not reproduce
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class HaloHistory:
     def correlation(self, phases: Array) -> Array:
         """⟨v_i v_j exp(i φ v²/2)⟩ in units of c at each of the `phases` φ = m τ; shape (times, phases, 3, 3).
 
-        The gradient's covariance Σ_ij(τ) is the real part of ρ exp(i m τ) times this.
+        The gradient's covariance Σ_ij(τ) of Eq. 9 is the real part of ρ exp(i m τ) times this.
         """
         variances, frames = np.linalg.eigh(self.covariances / SPEED_OF_LIGHT**2)
         mean = np.einsum("tcik,tci->tck", frames, self.means / SPEED_OF_LIGHT)[:, :, None]
@@ -59,7 +61,7 @@ class HaloHistory:
         spreads = np.sqrt(np.linalg.eigvalsh(self.covariances[0])) / SPEED_OF_LIGHT
         speeds = np.linalg.norm(self.means[0], axis=-1) / SPEED_OF_LIGHT
         widths = spreads[:, -1] * (spreads[:, -1] + speeds)
-        phases = np.concatenate([[0], np.geomspace(0.1 / widths.max(), 2 / widths.min(), 16)])
+        phases = np.concatenate([[0], np.geomspace(0.1 / widths.max(), 2 / widths.min(), _LAGS)])
         correlation = self.correlation(phases)
         power = np.abs(correlation[..., 0, 0] + correlation[..., 1, 1]) ** 2
         # A slow sweep adds up the lags, and so gives the small power at long ones more weight.
@@ -67,6 +69,8 @@ class HaloHistory:
         features = features / np.maximum(features.mean(axis=0), 1e-300) - 1
         features[:, : len(phases)] *= power.mean(axis=0) / power[:, 0].mean()
         patterns, sizes, _ = np.linalg.svd(features / np.sqrt(len(features)), full_matrices=False)
-        kept = patterns[:, : min(int((sizes > 1e-3).sum()), _MOST_WINDS - 1)].T * np.sqrt(len(features))
+        kept = patterns[:, : min(int((sizes > _NEGLIGIBLE_PATTERN).sum()), _MOST_WINDS - 1)].T * np.sqrt(
+            len(features)
+        )
         weights, _ = scipy.optimize.nnls(np.vstack([np.ones(len(features)), kept]), np.eye(len(kept) + 1)[0])
         return tuple((float(weights[i] / weights.sum()), self.at(int(i))) for i in np.flatnonzero(weights))

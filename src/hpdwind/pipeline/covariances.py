@@ -8,7 +8,7 @@ from ..config.model import Config
 from ..errors import warn
 from ..fisher.information import window_of
 from ..fisher.limit import evaluate
-from ..fisher.points import noise_of, resonance_of
+from ..fisher.points import Points
 from ..fisher.trace_gram import gram_settings
 from ..physics.halo import Winds
 from ..variables import variable
@@ -24,8 +24,15 @@ def kept_covariances(config: Config) -> xr.Dataset:
     kept = {}
     for block in layout.blocks():
         for index in map(tuple, np.argwhere(block.crossed)):
-            place = experiments.index(block.experiment), block.field, scenarios.index(block.qubits), *index
-            kept[place] = _covariances(block.points[index][None], block.skies[block.sky_index[index]].winds())
+            place = (
+                experiments.index(block.experiment),
+                block.field_number,
+                scenarios.index(block.qubits),
+                *index,
+            )
+            kept[place] = _covariances(
+                block.points[tuple(np.reshape(index, (-1, 1)))], block.skies[block.sky_index[index]].winds()
+            )
     for column, mass in enumerate(layout.masses):
         if not any(place[-1] == column for place in kept):
             warn(f"keep_covariances: no scan crosses {mass * 1e9:g} neV")
@@ -50,18 +57,18 @@ def kept_covariances(config: Config) -> xr.Dataset:
     )
 
 
-def _covariances(point: Array, winds: Winds) -> tuple[Array, Array, Array]:
+def _covariances(point: Points, winds: Winds) -> tuple[Array, Array, Array]:
     result = evaluate(point, winds)[0]
     interval, crossing = 1 / result["cadence"], result["resonance_time"]
     needed = gram_settings(window_of(point, np.array([interval])), winds[0][1], refine=2)[0, 2]
     side = int(np.clip(needed, 8, MOST_SAMPLES_KEPT // 2))
     times = (np.arange(-side, side) + 0.5) * interval
-    times = times[(times >= -crossing) & (times <= point["scan_duration"][0] - crossing)]
+    times = times[(times >= -crossing) & (times <= point.scan_duration[0] - crossing)]
     if len(times) < 2:
         return np.empty(0), np.empty((0, 0)), np.empty((0, 0))
     factors = [
-        np.sqrt(share) * np.diff(resonance_of(point[0]).signal_factor(halo, times), axis=0)
+        np.sqrt(share) * np.diff(point[0].resonance.signal_factor(halo, times), axis=0)
         for share, halo in winds
     ]
     signal = np.sum([factor @ factor.T for factor in factors], axis=0)
-    return times[:-1] + interval / 2, signal, noise_of(point[0], interval).covariance(len(times) - 1)
+    return times[:-1] + interval / 2, signal, point[0].noise(interval).matrix(len(times) - 1)

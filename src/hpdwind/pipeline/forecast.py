@@ -6,23 +6,23 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import Array
-from ..config.load import ConfigSource, load_config
+from ..config.model import Config
 from ..config.sweep import SWEEPABLE
 from ..errors import warn
-from ..fisher.limit import NUMERICS_VERSION, coupling_limit, evaluate_by_sky, uncrossed
+from ..fisher.limit import NUMERICS_VERSION, coupling_limit, evaluate, evaluate_by_sky, uncrossed
+from ..fisher.points import Points
+from ..physics.halo import Winds
 from ..variables import mass_coordinates, variable
 from ..version import provenance
 from .covariances import kept_covariances
 from .layout import Block, Layout
+from .parallel import World
 from .review import review
 
 
-def forecast(config: ConfigSource) -> xr.Dataset:
-    """The expected limits of a config (a path or a mapping), computed in this process.
-
-    The Dataset is the one that the workflow writes to results/sensitivity.nc.
-    """
-    return assemble(review(load_config(config)), evaluate_block)
+def forecast(config: Config) -> xr.Dataset:
+    """The whole sweep in this process."""
+    return assemble(review(config), evaluate_block)
 
 
 def evaluate_block(block: Block) -> Array:
@@ -36,7 +36,7 @@ def assemble(layout: Layout, results_of: Callable[[Block], Array]) -> xr.Dataset
     experiments, scenarios = list(config.experiments), list(config.qubits)
     results = uncrossed((len(experiments), layout.field_count, len(scenarios), *layout.shape))
     for block in layout.blocks():
-        place = experiments.index(block.experiment), block.field, scenarios.index(block.qubits)
+        place = experiments.index(block.experiment), block.field_number, scenarios.index(block.qubits)
         results[place][block.crossed] = results_of(block)
 
     fields, scans = np.full((2, len(experiments), layout.field_count, *layout.shape[:-1], 1), np.nan)
@@ -85,3 +85,9 @@ def assemble(layout: Layout, results_of: Callable[[Block], Array]) -> xr.Dataset
     if config.keep_covariances:
         dataset = xr.merge([dataset, kept_covariances(config)], join="exact", combine_attrs="override")
     return dataset
+
+
+def evaluate_over(world: World, rows: list[Points], winds: Winds) -> Array:
+    """`evaluate` for equally long rows of points, which are dealt out to the ranks one by one."""
+    alone = [row[index : index + 1] for row in rows for index in range(len(row))]
+    return np.concatenate(world.map(lambda point: evaluate(point, winds), alone)).reshape(len(rows), -1)

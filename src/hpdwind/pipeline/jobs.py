@@ -37,7 +37,7 @@ class Store:
 
 def block_keys(block: Block) -> Array:
     """The keys of the crossed points."""
-    sky_keys = np.array([text_key(sky.identity) for sky in block.skies], np.uint64)
+    sky_keys = np.array([text_key(repr(sky)) for sky in block.skies], np.uint64)
     return row_keys(block.points[block.crossed], sky_keys[block.sky_index[block.crossed]])
 
 
@@ -98,7 +98,7 @@ class JobPlan:
         for part in filter(len, np.split(np.arange(len(rows)), cuts)):
             skies, local_index = np.unique(sky_index[part], return_inverse=True)
             job = Job(
-                keys[part], points[part], local_index, [winds[sky] for sky in skies], seconds[part].sum()
+                keys[part], points[part], local_index, tuple(winds[sky] for sky in skies), seconds[part].sum()
             )
             yield hashlib.sha256(job.keys.tobytes()).hexdigest()[:16], job
 

@@ -11,12 +11,13 @@ import numpy as np
 from ..arrays import Array
 from ..config.base import MOST_POINTS, GridValues
 from ..config.model import Config
-from ..config.resolve import FieldRun, Sky, field_runs, readout_of, stability_of
+from ..config.resolve import FieldRun, apparatus_of, field_runs, sky_of
 from ..config.sky import HaloSettings, Site
 from ..config.sweep import SWEEPABLE
 from ..errors import InputError
-from ..fisher.points import make_points, resonance_times
+from ..fisher.points import Points
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
+from ..physics.sky import Sky
 
 MOST_SKIES = 10_000
 
@@ -26,15 +27,15 @@ class Block:
     """`points` has the shape (*swept settings, mass); `sky_index` says which of `skies` each one sees."""
 
     experiment: str
-    field: int
+    field_number: int
     qubits: str
-    points: Array
+    points: Points
     skies: list[Sky]
     sky_index: Array
 
     @cached_property
     def crossed(self) -> Array:
-        return np.isfinite(resonance_times(self.points))
+        return np.isfinite(self.points.resonance_times)
 
 
 class Layout:
@@ -63,7 +64,6 @@ class Layout:
 
     def blocks(self) -> Iterator[Block]:
         config = self.swept
-        cadence, stability = config.cadence, stability_of(config)
         masses = np.broadcast_to(self.masses * RADIANS_PER_SECOND_PER_EV, self.shape)
         sky_shape = [len(values) if name in self._sky_axes else 1 for name, values in self.axes.items()]
         sky_index = np.broadcast_to(np.arange(math.prod(sky_shape)).reshape(*sky_shape, 1), self.shape)
@@ -72,12 +72,13 @@ class Layout:
             for values in itertools.product(*self._sky_axes.values())
         ]
         for name in config.experiments:
-            skies = [Sky.of(each, each.experiments[name]) for each in at_each_sky]
-            for field, run in enumerate(self.runs[name]):
+            skies = [
+                sky_of(each.halo, each.site, each.experiments[name].integration_time) for each in at_each_sky
+            ]
+            for number, run in enumerate(self.runs[name]):
                 for scenario, qubits in config.qubits.items():
-                    readout = readout_of(qubits, config.readout_noise)
-                    points = make_points(masses, run.scan_duration, cadence, run.cell, readout, stability)
-                    yield Block(name, field, scenario, points, skies, sky_index)
+                    points = Points.of(apparatus_of(config, run, qubits), masses, config.fixed_cadence)
+                    yield Block(name, number, scenario, points, skies, sky_index)
 
 
 def _moves_sky(config: Config, name: str) -> bool:

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib import metadata
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from ..arrays import Array
 from ..errors import InputError
@@ -50,6 +50,10 @@ class World:
     def collect(self, value: Outcome) -> list[Outcome]:
         """Every rank's value, in the order of the ranks, on every rank."""
         return self.communicator.allgather(value) if self.communicator else [value]
+
+    def share(self, value: Outcome | None) -> Outcome:
+        """The root's value, on every rank."""
+        return cast(Outcome, self.communicator.bcast(value) if self.communicator else value)
 
     def fold(self, array: Array, merge: Callable[[Array, Array], None]) -> None:
         """Merge every rank's `array` into the root's, in place. The root holds one other at a time."""

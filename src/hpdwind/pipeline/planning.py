@@ -9,7 +9,7 @@ import numpy as np
 from ..config.coverage import gaps, mass_range
 from ..config.load import load_config
 from ..config.model import FURTHER_SECTIONS, Config
-from ..config.resolve import Sky, choose, field_runs, readout_of, stability_of
+from ..config.resolve import campaign_of, choose, field_runs
 from ..errors import InputError, InputWarning, mass_text
 from ..fisher.planner import Planner
 from ..physics.constants import HIGHEST_STABLE_FIELD, RADIANS_PER_SECOND_PER_EV
@@ -51,12 +51,11 @@ def plan(config: Config) -> Plan:
 def _best_fields(config: Config, name: str, qubits: str) -> list[dict[str, str]]:
     experiment, most = config.experiments[name], config.plan.most_fields
     low, high = (config.masses[end] * RADIANS_PER_SECOND_PER_EV for end in (0, -1))
+    campaign = campaign_of(config, experiment, field_runs(experiment)[0], config.qubits[qubits])
     planner = Planner(
-        cell=field_runs(experiment)[0].cell,
-        readout=readout_of(config.qubits[qubits], config.readout_noise),
-        stability=stability_of(config),
-        cadence=config.cadence,
-        winds=Sky.of(config, experiment).winds(),
+        apparatus=campaign.apparatus,
+        cadence=config.fixed_cadence,
+        winds=campaign.sky.winds(),
         dead_time=experiment.dead_time,
         low=low,
         high=high,
@@ -104,7 +103,7 @@ def worst_limit(config: Config, name: str, qubits: str, margin: float = 0.0) -> 
     settings.pop("keep_covariances", None)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)
-        return float(forecast(settings | alone).coupling_limit.fillna(np.inf).max())
+        return float(forecast(load_config(settings | alone)).coupling_limit.fillna(np.inf).max())
 
 
 def _gain(before: Config, after: Config, name: str, qubits: str) -> str:

@@ -126,9 +126,9 @@ def _reviewed_config(settings: Any) -> "Layout":
 
 
 def _data_files(config: "Config") -> list[Path]:
-    from ..config.selection import Apparatus
+    from ..config.selection import selected_campaign
 
-    Apparatus.selected(config)  # an ambiguous choice should stop the run before any job
+    selected_campaign(config)  # an ambiguous choice should stop the run before any job
     files = []
     for pattern in config.search.data:
         matches = (

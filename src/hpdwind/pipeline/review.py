@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from ..config.apparatus import Qubits
 from ..config.coverage import covered, warn_of_strong_field
 from ..config.model import Config
-from ..config.resolve import readout_of, stability_of
+from ..config.resolve import readout_of
 from ..errors import InputError, mass_text, warn
 from .layout import Layout
 
@@ -25,10 +26,10 @@ def review(config: Config) -> Layout:
             f"keep_covariances: its masses × sweep × experiments × fields × qubits may be at most {MOST_KEPT}"
         )
     cadence_key = "sweep.fixed_cadence" if "fixed_cadence" in layout.axes else "cadence"
-    cadence = layout.swept.cadence
-    for name, qubits in layout.swept.qubits.items():
-        perfect = np.isinf(readout_of(qubits, config.readout_noise).count)
-        if np.any(perfect & (stability_of(layout.swept).white == 0) & (cadence == 0)):
+    swept = layout.swept
+    cadence = swept.fixed_cadence
+    for name, scenario in swept.qubits.items():
+        if lacks_best_cadence(swept, scenario):
             raise InputError(
                 f"clock.variance_at_1s: must be above zero, or the perfect readout {name!r} has no best cadence"
             )
@@ -36,7 +37,7 @@ def review(config: Config) -> Layout:
         for run in runs:
             if np.any(run.scan_duration > LONGEST_SCAN * run.cell.relaxation_time):
                 raise InputError(f"experiments.{name}.scan_duration: at most {LONGEST_SCAN} relaxation times")
-            if np.any(cadence * run.scan_duration > MOST_SAMPLES):
+            if cadence is not None and np.any(cadence * run.scan_duration > MOST_SAMPLES):
                 raise InputError(
                     f"{cadence_key}: a window of {name!r} could hold {np.max(cadence * run.scan_duration):.3g} "
                     f"samples; the limit is {MOST_SAMPLES:.0e}"
@@ -47,8 +48,16 @@ def review(config: Config) -> Layout:
         if not any(np.any((layout.masses >= low) & (layout.masses <= high)) for low, high in stretches):
             ranges = ", ".join(mass_text(*stretch) for stretch in stretches)
             warn(f"experiment {name!r} crosses none of the masses; it covers {ranges}")
-        if any(np.any((cadence > 0) & (cadence * run.scan_duration <= 1)) for run in runs):
+        if cadence is not None and any(np.any(cadence * run.scan_duration <= 1) for run in runs):
             warn(f"{cadence_key}: too slow for two samples in a scan of {name!r}, which then gives no limit")
         if any(np.any(run.scans < 1 - 1e-9) for run in runs):
             warn(f"experiments.{name}.integration_time: leaves a field less than one whole scan")
     return layout
+
+
+def lacks_best_cadence(config: Config, scenario: Qubits) -> bool:
+    """Without white noise, a perfect readout gains from ever faster sampling."""
+    no_white_noise = config.clock.variance_at_1s + config.magnet.variance_at_1s == 0
+    return config.fixed_cadence is None and bool(
+        np.any(readout_of(config, scenario).perfect & no_white_noise)
+    )

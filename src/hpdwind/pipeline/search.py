@@ -1,52 +1,56 @@
 """The steps of a search, which the workflow runs as separate jobs and `search` in one process."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import xarray as xr
 
 from ..arrays import Array
-from ..config.load import ConfigSource, flags, load_config
 from ..config.model import Config
-from ..config.selection import Apparatus
-from ..formats.scans import ScanFiles, Source
 from ..likelihood.baseline import FEWEST_SAMPLES, fit_baseline
 from ..likelihood.result import candidates, per_mass
-from ..likelihood.sums import MassGrid, add_scan
-from ..likelihood.survey import grid_of, survey
+from ..likelihood.settings import SearchSettings
+from ..likelihood.sums import MassGrid, add_scan, merge_sums
+from ..likelihood.survey import examine, grid_of, survey
+from ..physics.apparatus import Campaign
 from ..physics.scan import Scan
 from ..version import provenance
 from .parallel import World
 
 
-def search(
-    config: ConfigSource,
-    data: Source | Iterable[Source],
-    *,
-    experiment: str | None = None,
-    qubits: str | None = None,
-    field: int | str | None = None,
-    noise: str | None = None,
-) -> xr.Dataset:
-    """Search scans for an axion, and set limits at every mass that they cross.
+def search_scans(
+    config: Config, scans: Sequence[Scan], campaign: Campaign, world: World
+) -> xr.Dataset | None:
+    """The whole search. Only the root has its result."""
+    surveyed = world.share(survey_scans(config, scans, campaign, world))
+    own = range(len(scans))[world.rank :: world.size]
+    sums = sum_scans(scans, own, grid_of(surveyed), campaign, settings_of(config).measured_noise)
+    world.fold(sums, merge_sums)
+    return conclude(config, surveyed, sums) if world.is_root else None
 
-    `data` is a path or a Dataset, or several. The keywords override the config's `select` and `search.noise`.
-    """
-    choice = {"experiment": experiment, "qubits": qubits, "field": field}
-    settings = load_config(config, flags(select=choice, search={"noise": noise}))
-    apparatus, scans = Apparatus.selected(settings), ScanFiles(data)
-    surveyed = survey(scans, apparatus, settings.search, World())
-    sums = sum_scans(scans, range(len(scans)), grid_of(surveyed), apparatus, settings.search.noise)
-    return conclude(settings, surveyed, sums)
+
+def settings_of(config: Config) -> SearchSettings:
+    masses = config.search.masses
+    return SearchSettings(config.search.noise == "measured", (masses.min, masses.max) if masses else None)
+
+
+def survey_scans(
+    config: Config, scans: Sequence[Scan], campaign: Campaign, world: World
+) -> xr.Dataset | None:
+    """The first pass. Only the root has its result, and warns."""
+    findings = world.map(lambda number: examine(scans[number], campaign.apparatus), range(len(scans)))
+    return survey(findings, campaign, settings_of(config)) if world.is_root else None
 
 
 def sum_scans(
-    scans: Sequence[Scan], numbers: range, grid: MassGrid, apparatus: Apparatus, noise: str
+    scans: Sequence[Scan], numbers: range, grid: MassGrid, campaign: Campaign, measured_noise: bool = False
 ) -> Array:
     sums = grid.empty_sums()
     for number in numbers:
         scan = scans[number]
         if len(scan.times) >= FEWEST_SAMPLES:
-            add_scan(sums, grid, number, scan, fit_baseline(scan, apparatus, noise == "measured"), apparatus)
+            add_scan(
+                sums, grid, number, scan, fit_baseline(scan, campaign.apparatus, measured_noise), campaign
+            )
     return sums
 
 

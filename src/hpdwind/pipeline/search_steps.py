@@ -8,13 +8,13 @@ import xarray as xr
 
 from ..config.load import load_config
 from ..config.model import Config
-from ..config.selection import Apparatus
+from ..config.selection import selected_campaign
 from ..errors import plain_messages
 from ..formats.files import read_dataset, write_dataset
 from ..formats.scans import ScanFiles
 from ..likelihood.result import describe
 from ..likelihood.sums import merge_sums
-from ..likelihood.survey import grid_of, survey
+from ..likelihood.survey import grid_of
 from . import search as pipeline
 from .frozen import SIMULATED_SCANS, thaw
 from .parallel import World
@@ -26,15 +26,15 @@ def _thawed(settings: str) -> tuple[Config, list[Path]]:
 
 
 def simulate(settings: str, output: str) -> None:
-    from ..simulation.scans import write_simulation
+    from .simulate import write_simulation
 
     write_simulation(load_config(thaw(Path(settings))), Path(output))
 
 
 def examine(settings: str, output: str, ranks: str) -> None:
     world, (config, files) = World.join(int(ranks)), _thawed(settings)
-    surveyed = survey(ScanFiles(files), Apparatus.selected(config), config.search, world)
-    if world.is_root:
+    surveyed = pipeline.survey_scans(config, ScanFiles(files), selected_campaign(config), world)
+    if surveyed is not None:
         write_dataset(surveyed, Path(output))
 
 
@@ -42,7 +42,7 @@ def add_up(settings: str, surveyed: str, part: str, output: str, ranks: str) -> 
     world, (config, files) = World.join(int(ranks)), _thawed(settings)
     scans, grid = ScanFiles(files), grid_of(read_dataset(Path(surveyed)))
     own = range(len(scans))[int(part) :: config.search.jobs][world.rank :: world.size]
-    sums = pipeline.sum_scans(scans, own, grid, Apparatus.selected(config), config.search.noise)
+    sums = pipeline.sum_scans(scans, own, grid, selected_campaign(config), config.search.noise == "measured")
     world.fold(sums, merge_sums)
     if world.is_root:
         write_dataset(xr.Dataset({"sums": (("mass", "column"), sums)}), Path(output))

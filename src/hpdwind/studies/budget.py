@@ -1,22 +1,23 @@
 """What each noise source costs, and how stable the magnet and the clock must be."""
 
 import itertools
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import xarray as xr
 
-from ..arrays import Array
+from ..arrays import Array, Number
+from ..config.apparatus import Magnet
 from ..config.model import Config
-from ..config.resolve import Sky, field_runs, readout_of, stability_of
+from ..config.resolve import apparatus_of, field_runs, sky_of
 from ..fisher.limit import coupling_limit, evaluate
-from ..fisher.points import make_points, noise_of, resonance_times
+from ..fisher.points import Points
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from ..pipeline.parallel import World
+from ..pipeline.review import lacks_best_cadence
 from ..variables import mass_coordinates, variable
 
-TERMS = [f"{part}_{kind}" for part in ("clock", "magnet") for kind in ("variance_at_1s", "random_walk_at_1s")]
+TERMS = [f"{part}_{kind}" for part in ("clock", "magnet") for kind in Magnet().sources()]
 SOURCES = ["magnons", "readout", *TERMS]
 
 _PLENTY = 1e12  # times the magnons, which leaves their noise negligible
@@ -63,50 +64,57 @@ def _thinned_masses(config: Config) -> Array:
     ]
 
 
-def _budget(config: Config, experiment: str, qubits: str, mass: float) -> Array:
+def _budget(config: Config, experiment: str, scenario: str, mass: float) -> Array:
     """The limit, each source's cost at the working cadence, and each term's tolerance with the cadence free."""
-    runs = field_runs(config.experiments[experiment])
-    readout = readout_of(config.qubits[qubits], config.readout_noise)
-    frequency = mass * RADIANS_PER_SECOND_PER_EV
-    points = np.stack(
-        [
-            make_points(frequency, run.scan_duration, config.cadence, run.cell, readout, stability_of(config))
-            for run in runs
+    settings, frequency = config.experiments[experiment], mass * RADIANS_PER_SECOND_PER_EV
+    winds = sky_of(config.halo, config.site, settings.integration_time).winds()
+
+    def crossings(changed: Config) -> list[tuple[Number, Points]]:
+        """The number of scans and the point of each field that crosses the mass."""
+        found = [
+            (
+                run.scans,
+                Points.of(
+                    apparatus_of(changed, run, changed.qubits[scenario]), frequency, config.fixed_cadence
+                ),
+            )
+            for run in field_runs(changed.experiments[experiment])
         ]
-    )
-    crossed = np.isfinite(resonance_times(points))
-    if not crossed.any():
+        return [(scans, point) for scans, point in found if np.isfinite(point.resonance_times)]
+
+    def limit(changes: Mapping[str, float], cadences: list[Array] | None = None) -> float:
+        changed, information = config.at(changes), 0.0
+        for index, (scans, point) in enumerate(crossings(changed)):
+            if cadences:
+                point = point.at_cadence(cadences[index])
+            elif lacks_best_cadence(changed, changed.qubits[scenario]):
+                return np.nan
+            information += scans * evaluate(point, winds)["information"].item()
+        return float(coupling_limit(information))
+
+    points = [point for _, point in crossings(config)]
+    if not points:
         return np.full(1 + len(SOURCES) + len(TERMS), np.nan)
-    points, scans = points[crossed], np.array([run.scans for run in runs])[crossed]
-    winds = Sky.of(config, config.experiments[experiment]).winds()
-
-    def limit(**columns: Array | float) -> float:
-        changed = points.copy()
-        for name, values in columns.items():
-            changed[name] = values
-        if np.any(np.isinf(changed["count"]) & (changed["white"] == 0) & (changed["cadence"] == 0)):
-            return np.nan  # ever faster sampling would gain without end
-        return float(coupling_limit(evaluate(changed, winds)["information"] @ scans))
-
-    def limit_with(term: str, value: float) -> float:
-        return limit(**vars(stability_of(config.at({term: value}))))
-
-    cadence = evaluate(points, winds)["cadence"]
-    absences = [{"volume": points["volume"] * _PLENTY}, {"count": np.inf}]
-    absences += [vars(stability_of(config.at({term: 0.0}))) for term in TERMS]
-    base = limit(cadence=cadence)
-    costs = [base / limit(cadence=cadence, **absence) for absence in absences]
-
-    interval = 1 / cadence[0]
-    noise = noise_of(points[0], interval)
-    tolerable = 0.2 * float(noise.per_difference + noise.per_sample) / frequency**2
-    guesses = [tolerable * (interval if "variance" in term else 1 / interval) for term in TERMS]
-    worsening = config.studies.budget.worsening
-    tolerances = [
-        _solve(partial(limit_with, term), worsening, guess)
-        for term, guess in zip(TERMS, guesses, strict=True)
+    cadences = [evaluate(point, winds)["cadence"] for point in points]
+    absences = [
+        {"volume": settings.volume * _PLENTY},
+        {"qubit_count": np.inf},
+        *({term: 0.0} for term in TERMS),
     ]
-    return np.array([base, *costs, *tolerances])
+    base = limit({}, cadences)
+    costs = [base / limit(absence, cadences) for absence in absences]
+
+    def tolerance(term: str) -> float:
+        """The first guess is the value at which the term is a fifth of the variance of a difference."""
+        trial, interval = 1e-24, 1 / cadences[0]
+        present, without, added = (
+            crossings(changed)[0][1].noise(interval).covariance(np.array(0)).item()
+            for changed in (config, config.at({term: 0.0}), config.at({term: trial}))
+        )
+        guess = 0.2 * trial * present / (added - without)
+        return _solve(lambda value: limit({term: value}), config.studies.budget.worsening, guess)
+
+    return np.array([base, *costs, *map(tolerance, TERMS)])
 
 
 def _solve(limit_with: Callable[[float], float], worsening: float, guess: float) -> float:

@@ -1,19 +1,21 @@
-"""The limit as a function of the measurement cadence."""
+"""The limit as a function of the measurement cadence (Sec. V B)."""
 
 import numpy as np
 import xarray as xr
 
+from ..config.benchmark import benchmark_of
 from ..config.model import Config
 from ..errors import InputError
 from ..fisher.cadence import floor_interval
 from ..fisher.limit import coupling_limit, evaluate
+from ..fisher.points import Points
+from ..pipeline.forecast import evaluate_over
 from ..pipeline.parallel import World
 from ..variables import variable
-from .setup import Setup, evaluate_over
 
 
 def run(config: Config, world: World) -> xr.Dataset:
-    setup, settings = Setup.of(config), config.studies.cadence
+    benchmark, settings = benchmark_of(config), config.studies.cadence
     first = next(iter(config.qubits.values()))
     counts = {f"{count:g}".replace("+0", "").replace("+", ""): count for count in settings.qubit_counts}
     further = {
@@ -25,20 +27,22 @@ def run(config: Config, world: World) -> xr.Dataset:
     if not config.clock.variance_at_1s + config.magnet.variance_at_1s:
         raise InputError("clock.variance_at_1s: must be above zero, or a perfect readout has no floor")
 
-    cadences, winds = np.array([*settings.cadences, 0]), setup.sky.winds()
-    results = evaluate_over(
-        world, np.stack([setup.points(qubits, cadences) for qubits in scenarios.values()]), winds
+    winds, cadences = benchmark.sky.winds(), np.array(settings.cadences)
+    apparatuses = [benchmark_of(config, scenario).apparatus for scenario in scenarios.values()]
+    fixed, best = (
+        evaluate_over(world, [Points.of(each, benchmark.mass, cadence) for each in apparatuses], winds)
+        for cadence in (cadences, None)
     )
-    limits = coupling_limit(results["information"] * setup.scans)
-    fastest = 1 / floor_interval(setup.points(further["perfect"]))
-    floor = evaluate(setup.points(further["perfect"], fastest), winds)["information"][0]
+    limits, best_limits = (coupling_limit(each["information"] * benchmark.scans) for each in (fixed, best))
+    perfect = Points.of(benchmark_of(config, further["perfect"]).apparatus, benchmark.mass)
+    floor = evaluate(perfect.at_cadence(1 / floor_interval(perfect)), winds)["information"][0]
     return xr.Dataset(
         {
-            "coupling_limit": variable(("qubits", "cadence"), limits[:, :-1], "1/GeV", "expected 95% limit"),
-            "best_cadence": variable("qubits", results["cadence"][:, -1], "Hz", "optimal cadence"),
-            "best_limit": variable("qubits", limits[:, -1], "1/GeV", "limit at the optimal cadence"),
+            "coupling_limit": variable(("qubits", "cadence"), limits, "1/GeV", "expected 95% limit"),
+            "best_cadence": variable("qubits", best["cadence"][:, 0], "Hz", "optimal cadence"),
+            "best_limit": variable("qubits", best_limits[:, 0], "1/GeV", "limit at the optimal cadence"),
             "floor": variable(
-                (), coupling_limit(floor * setup.scans), "1/GeV", "limit of magnon and clock noise"
+                (), coupling_limit(floor * benchmark.scans), "1/GeV", "limit of magnon and clock noise"
             ),
         },
         coords={

@@ -10,18 +10,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
+from ..config.benchmark import benchmark_of
 from ..config.coverage import covered
 from ..config.load import load_config
 from ..config.model import Config
 from ..config.resolve import field_runs
 from ..physics import bounds
 from ..physics.constants import HERTZ_PER_EV, RADIANS_PER_SECOND_PER_EV, TAN_SQUARED_TIP_ANGLE
-from ..physics.noise import Readout
+from ..physics.halo import coherence_time
+from ..physics.readouts import QubitReadout
 from ..pipeline.forecast import forecast
 from ..pipeline.parallel import World
 from ..variables import variable
 from . import cadence, gradient, modulation, signal
-from .setup import Setup, coherence_time
 
 MODULATIONS = (10, 1)  # MHz
 
@@ -121,22 +122,24 @@ def _paper_config(megahertz: float) -> Config:
     )
 
 
+def _swept_forecast(config: Config, **sweep: object) -> xr.Dataset:
+    return forecast(load_config(config.plain(), {"masses": ["60 neV"], "sweep": sweep}))
+
+
 def _claims(config: Config, world: World) -> Iterator[Claim]:
     for section in (_model_claims, _cadence_claims, _gradient_claims, _projection_claims, _modulation_claims):
         yield from section(config, world)
 
 
 def _model_claims(config: Config, world: World) -> Iterator[Claim]:
-    setup, neV = Setup.of(config), 1e-9 * RADIANS_PER_SECOND_PER_EV
-    cell = setup.cell
+    benchmark, neV = benchmark_of(config), 1e-9 * RADIANS_PER_SECOND_PER_EV
+    cell = benchmark.apparatus.cell
     shift = signal.run(config, world)
     variance = np.diag(shift.wall_covariance)
     settled = variance[-60:].mean()
     start, end = (shift.time.values[np.argmax(variance > share * settled)] for share in (0.01, 0.99))
     filled = replace(cell, field=0.5 / (1 + cell.gradient * cell.height))
-    one_and_sixteen = forecast(
-        config.plain() | {"masses": ["60 neV"], "sweep": {"integration_time": ["1 d", "16 d"]}}
-    )
+    one_and_sixteen = _swept_forecast(config, integration_time=["1 d", "16 d"])
     gain = one_and_sixteen.coupling_limit.values[0, 0, :, 0]
     yield from (
         Claim("II", "Coherence time 2π/mv² at 50 neV", "~", 80, 1e3 * coherence_time(50 * neV), "ms"),
@@ -168,13 +171,13 @@ def _model_claims(config: Config, world: World) -> Iterator[Claim]:
             1e9 * float(filled.magnetisation(filled.frequency(0.0))),
             "nT",
         ),
-        Claim("V B", "Magnons at the benchmark", "~", 1e20, float(cell.magnon_count(setup.mass))),
+        Claim("V B", "Magnons at the benchmark", "~", 1e20, float(cell.magnon_count(benchmark.mass))),
         Claim(
             "V B",
             "Fractional variance from magnon loss in 1 s",
             "~",
             1e-24,
-            float(cell.magnon_diffusion(setup.mass)) / setup.mass**2,
+            float(cell.magnon_diffusion(benchmark.mass)) / benchmark.mass**2,
         ),
         Claim("V B", "Frequency of 73 neV", "=", 17.6, 73e-15 * HERTZ_PER_EV, "MHz"),
         Claim(
@@ -191,12 +194,10 @@ def _model_claims(config: Config, world: World) -> Iterator[Claim]:
 def _cadence_claims(config: Config, world: World) -> Iterator[Claim]:
     study = cadence.run(config, world)
     best, limit = study.best_cadence.to_series(), study.best_limit.to_series()
-    more = forecast(
-        config.plain() | {"masses": ["60 neV"], "sweep": {"qubit_count": [100, 1000]}}
-    ).coupling_limit.values[0]
+    more = _swept_forecast(config, qubit_count=[100, 1000]).coupling_limit.values[0]
 
     def exponent(interval: float) -> float:
-        variances = Readout(100, 1e-3, 1e7).drift_variance(interval * np.array([1, 2]), 1.0)
+        variances = QubitReadout(100, 1e-3, 1e7).drift_variance(interval * np.array([1, 2]), 1.0)
         return float(np.log2(variances[0] / variances[1]) / 2)
 
     yield from (
@@ -256,14 +257,21 @@ def _gradient_claims(config: Config, world: World) -> Iterator[Claim]:
 
 
 def _projection_claims(config: Config, world: World) -> Iterator[Claim]:
-    limits = forecast(config.plain()).coupling_limit
+    limits = forecast(config).coupling_limit
     modest, ultimate = limits.sel(experiment="modest"), limits.sel(experiment="ultimate", qubits="optimistic")
     printed = config.experiments["ultimate"].model_copy(
         update={"fields": [0.55 / 11**i for i in range(1, 6)]}
     )
     stretches = covered(field_runs(printed))
     yield from (
-        Claim("V D", "Field at the top of the cell", "=", 0.55, float(Setup.of(config).cell.top_field), "T"),
+        Claim(
+            "V D",
+            "Field at the top of the cell",
+            "=",
+            0.55,
+            float(benchmark_of(config).apparatus.cell.top_field),
+            "T",
+        ),
         Claim(
             "V D",
             "Worst limit of the modest experiment, optimistic qubits, over the neutron-star bound",

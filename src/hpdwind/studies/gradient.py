@@ -1,34 +1,40 @@
-"""The limit of one scan as a function of the field's gradient."""
+"""The limit of one scan as a function of the field's gradient (Sec. V C)."""
+
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
+from ..config.benchmark import benchmark_of
 from ..config.model import Config
 from ..fisher.limit import coupling_limit
-from ..fisher.points import cell_of
+from ..fisher.points import Points
 from ..physics.constants import GYROMAGNETIC_RATIO
+from ..physics.halo import coherence_time
+from ..pipeline.forecast import evaluate_over
 from ..pipeline.parallel import World
 from ..variables import variable
-from .setup import Setup, evaluate_over
 
-_AXION_BANDWIDTH = 1e-6
+_AXION_BANDWIDTH = 1e-6  # v², as the paper rounds it
 
 
 def run(config: Config, world: World) -> xr.Dataset:
-    setup, settings = Setup.of(config), config.studies.gradient
+    benchmark, settings = benchmark_of(config), config.studies.gradient
     alpha_h = np.array(settings.alpha_h)
     # The crossing is always at the same height, and so has the same number of magnons.
-    field = setup.mass / (GYROMAGNETIC_RATIO * (1 + alpha_h * settings.resonance_height))
-    changes = {"gradient": alpha_h / setup.cell.height, "field": field}
-    points = np.stack([setup.points(qubits, **changes) for qubits in config.qubits.values()])
-    results = evaluate_over(world, points, setup.sky.winds())
+    field = benchmark.mass / (GYROMAGNETIC_RATIO * (1 + alpha_h * settings.resonance_height))
+    cell = replace(benchmark.apparatus.cell, gradient=alpha_h / benchmark.apparatus.cell.height, field=field)
+    apparatuses = [
+        replace(benchmark_of(config, scenario).apparatus, cell=cell) for scenario in config.qubits.values()
+    ]
+    points = [Points.of(apparatus, benchmark.mass, config.fixed_cadence) for apparatus in apparatuses]
+    results = evaluate_over(world, points, benchmark.sky.winds())
 
-    cell = cell_of(points[0])
     top, bottom = cell.frequency(0.0), cell.frequency(cell.relaxation_time)
     mass_range = 2 * (top - bottom) / (top + bottom)
     limits = coupling_limit(results["information"])
     both = ("qubits", "alpha_h")
-    on_resonance = _AXION_BANDWIDTH * setup.mass / cell.drift(setup.mass)
+    on_resonance = _AXION_BANDWIDTH * benchmark.mass / cell.drift(benchmark.mass)
     return xr.Dataset(
         {
             "coupling_limit": variable(
@@ -41,7 +47,7 @@ def run(config: Config, world: World) -> xr.Dataset:
             "relative_mass_range": variable("alpha_h", mass_range, "1", "Δ_a of one scan"),
             "time_on_resonance": variable("alpha_h", on_resonance, "s", "time to drift by 1e-6"),
             "magnetic_field": variable("alpha_h", field, "T", "field B0 at the bottom of the cell"),
-            "coherence_time": variable((), setup.coherence_time, "s", "2π / (m v²) at 300 km/s"),
+            "coherence_time": variable((), coherence_time(benchmark.mass), "s", "2π / (m v²) at 300 km/s"),
         },
         coords={
             "qubits": variable("qubits", list(config.qubits), "1", "qubit scenario"),

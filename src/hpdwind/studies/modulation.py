@@ -1,33 +1,31 @@
-"""The paper's idealised daily and annual changes of the wind."""
+"""The paper's idealised daily and annual changes of the wind (Sec. VI, Eqs. 66 to 69)."""
 
 import numpy as np
 import xarray as xr
 
 from ..arrays import Array
+from ..config.benchmark import benchmark_of
 from ..config.model import Config
-from ..config.resolve import Sky, choose
+from ..config.resolve import choose, sky_of
 from ..fisher.limit import coupling_limit, evaluate
+from ..fisher.points import Points
 from ..physics.constants import DAY
 from ..pipeline.parallel import World
 from ..variables import variable
-from .setup import Setup
 
 _STEPS = 48
 _HOUR, _PAPER_YEAR = DAY / 24, 365 * DAY
 
 
 def run(config: Config, world: World) -> xr.Dataset:
-    setup, settings = Setup.of(config), config.studies.modulation
-    point = setup.points(
-        choose(config.qubits, settings.qubits or list(config.qubits)[-1], "studies.modulation.qubits")
-    )
+    settings = config.studies.modulation
+    scenario = choose(config.qubits, settings.qubits or list(config.qubits)[-1], "studies.modulation.qubits")
+    benchmark = benchmark_of(config, scenario)
+    point = Points.of(benchmark.apparatus, benchmark.mass, config.fixed_cadence)
 
     def information_rate(velocity: Array) -> float:
-        halo = config.halo.model_copy(update={"lab_velocity": tuple(velocity.tolist())})
-        return float(
-            evaluate(point, Sky.model_construct(halo=halo).winds())["information"][0]
-            / point["scan_duration"][0]
-        )
+        sky = sky_of(config.halo.model_copy(update={"lab_velocity": tuple(velocity)}))
+        return float(evaluate(point, sky.winds())["information"][0] / benchmark.apparatus.scan_duration)
 
     turns = np.arange(_STEPS) / _STEPS
     cosine, sine = np.cos(2 * np.pi * turns)[:, None], np.sin(2 * np.pi * turns)[:, None]

@@ -1,36 +1,40 @@
-"""The covariance of the wall shift near the resonance, and realisations of it against the noise."""
+"""The covariance of the wall shift near the resonance, and realisations of it against the noise (Eq. 27)."""
+
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
+from ..config.benchmark import benchmark_of
 from ..config.model import Config
-from ..config.resolve import readout_of, stability_of
 from ..fisher.limit import evaluate
-from ..physics.noise import Readout, noise_at
+from ..fisher.points import Points
+from ..physics.readouts import QubitReadout, Readout
 from ..physics.signal import Resonance
 from ..pipeline.parallel import World
 from ..variables import variable
-from .setup import Setup
 
 
 def run(config: Config, world: World) -> xr.Dataset:
-    setup, settings = Setup.of(config), config.studies.signal
-    resonance, winds = Resonance(setup.cell, setup.mass), setup.sky.winds()
+    benchmark, settings = benchmark_of(config), config.studies.signal
+    resonance, winds = Resonance(benchmark.apparatus.cell, benchmark.mass), benchmark.sky.winds()
     earliest = 6 + 0.3 * resonance.lead * winds[0][1].energy_range[1]
     times = np.linspace(-earliest, 10, 481) / resonance.sweep_rate
     factor = np.hstack([np.sqrt(share) * resonance.signal_factor(halo, times) for share, halo in winds])
-    factor *= settings.coupling / setup.mass
+    factor *= settings.coupling / benchmark.mass
     draws = np.random.default_rng(settings.seed).normal(size=(factor.shape[1], settings.realisations))
 
-    qubits = next(iter(config.qubits.values()))
-    interval = 1 / evaluate(setup.points(qubits), winds)["cadence"][0]
+    apparatus = benchmark.apparatus
+    interval = 1 / evaluate(Points.of(apparatus, benchmark.mass, config.fixed_cadence), winds)["cadence"][0]
 
     def noise_band(readout: Readout) -> np.ndarray:
-        noise = noise_at(setup.cell, readout, stability_of(config), setup.mass, interval)
-        return np.sqrt(noise.per_difference * (times - times[0]) / interval + noise.per_sample) / setup.mass
+        noise = replace(apparatus, readout=readout).noise(benchmark.mass, interval).tridiagonal()
+        return (
+            np.sqrt(noise.per_difference * (times - times[0]) / interval + noise.per_sample) / benchmark.mass
+        )
 
     # δω = (ω − γB0) z_a, with z_a the wall's shift as a fraction of its height.
-    to_wall = setup.mass / (setup.mass - setup.cell.bottom_frequency)
+    to_wall = benchmark.mass / (benchmark.mass - benchmark.apparatus.cell.bottom_frequency)
     square = ("time", "other_time")
     return xr.Dataset(
         {
@@ -39,14 +43,16 @@ def run(config: Config, world: World) -> xr.Dataset:
                 ("realisation", "time"), (factor @ draws).T, "1", "axion's shift of ω / ω"
             ),
             "noise": variable(
-                "time", noise_band(Readout(np.inf, 1, 1)), "1", "rms of magnon and clock noise in ω / ω"
+                "time", noise_band(QubitReadout(np.inf, 1, 1)), "1", "rms of magnon and clock noise in ω / ω"
             ),
             "noise_with_readout": variable(
-                "time", noise_band(readout_of(qubits, config.readout_noise)), "1", "rms of all noise in ω / ω"
+                "time", noise_band(apparatus.readout), "1", "rms of all noise in ω / ω"
             ),
             "coupling": variable((), settings.coupling, "1/GeV", "coupling g_aNN"),
             "cadence": variable((), 1 / interval, "Hz", "cadence of the first qubit scenario"),
-            "resonance_time": variable((), setup.cell.crossing_time(setup.mass), "s", "time of the crossing"),
+            "resonance_time": variable(
+                (), benchmark.apparatus.cell.crossing_time(benchmark.mass), "s", "time of the crossing"
+            ),
         },
         coords={name: variable(name, times, "s", "time from the resonance") for name in square},
     )

@@ -1,0 +1,11 @@
+"""What a user chooses of a search."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    """`measured_noise` scales each scan's noise to its own level. `mass_range` (eV) narrows the search."""
+
+    measured_noise: bool = False
+    mass_range: tuple[float, float] | None = None

@@ -1,0 +1,44 @@
+"""A cell at one field with its readout and its noise, and a campaign of scans with it."""
+
+from dataclasses import dataclass, replace
+
+from ..arrays import Array, Number
+from .cell import Cell
+from .noise import Noise, RandomWalk, Source
+from .readouts import Readout
+from .records import Record
+from .signal import Resonance
+from .sky import Sky
+
+
+@dataclass(frozen=True)
+class Apparatus(Record):
+    """All that one scan depends on, but for the axion. `instabilities` are the clock's and the magnet's noise."""
+
+    cell: Cell
+    scan_duration: Number
+    readout: Readout
+    instabilities: tuple[Source, ...]
+
+    def resonance(self, mass: Number) -> Resonance:
+        return Resonance(self.cell, mass)
+
+    def noise(self, frequency: Number, interval: Number) -> Noise:
+        """All noise in ω where the precession has `frequency`, for samples `interval` (Δt) apart."""
+        magnons = RandomWalk(self.cell.magnon_diffusion(frequency) / frequency**2)
+        sources = (magnons, self.readout.error(self.cell, frequency, interval), *self.instabilities)
+        return Noise(sources, self.readout.sampling(interval), frequency**2)
+
+    def drifting_at(self, frequency: Number, drift: Array) -> "Apparatus":
+        """With the T1 that gives a measured `drift` at `frequency`, in place of the cell's."""
+        return replace(self, cell=replace(self.cell, relaxation_time=self.cell.response(frequency) / drift))
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """So many `scans` with one `apparatus`, which start a `period` apart under this `sky`."""
+
+    apparatus: Apparatus
+    sky: Sky
+    period: float
+    scans: float

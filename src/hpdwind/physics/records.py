@@ -1,0 +1,46 @@
+"""Records whose numbers may be arrays, so that one record stands for many settings at once."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, Self
+
+import numpy as np
+
+from ..arrays import Array
+
+
+class Record:
+    """The base of frozen dataclasses. Arrays in a record, and in the records inside it, broadcast."""
+
+    def map(self, function: Callable[[Array], Any]) -> Self:
+        """The same record with `function` applied to each array. Plain numbers stay as they are."""
+
+        def mapped(value: Any) -> Any:
+            if isinstance(value, np.ndarray):
+                return function(value) if value.ndim else value
+            if isinstance(value, Record):
+                return value.map(function)
+            return tuple(map(mapped, value)) if isinstance(value, tuple) else value
+
+        return type(self)(*map(mapped, self.values()))
+
+    def values(self) -> list[Any]:
+        return [getattr(self, name) for name in getattr(self, "__dataclass_fields__", ())]
+
+    def leaves(self) -> Iterator[Any]:
+        """The names of this record's class and of those inside, and all their other values, in a fixed order."""
+        yield type(self).__name__
+        for value in self.values():
+            for item in value if isinstance(value, tuple) else [value]:
+                yield from item.leaves() if isinstance(item, Record) else [item]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(*(leaf.shape for leaf in self.leaves() if isinstance(leaf, np.ndarray)))
+
+    def broadcast(self) -> Self:
+        """With every array in the common shape, as indexing needs them."""
+        shape = self.shape
+        return self.map(lambda values: np.broadcast_to(values, shape))
+
+    def __getitem__(self, index: Any) -> Self:
+        return self.map(lambda values: values[index])
