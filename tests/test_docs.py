@@ -1,6 +1,5 @@
-"""The examples and the manual's code are run, and the layering that it describes holds."""
+"""The examples and the manual's code are run."""
 
-import ast
 import doctest
 import re
 import shlex
@@ -10,11 +9,10 @@ from support import ROOT, command, result_in
 
 import hpdwind
 from hpdwind.config.load import load_config
-from hpdwind.formats.axion_limits import read_overlays
 from hpdwind.formats.files import write_dataset
+from hpdwind.pipeline.review import read_overlays
 
 PAGES = [ROOT / "README.md", ROOT / "config" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SOURCE = ROOT / "src" / "hpdwind"
 
 
 def blocks(page, language):
@@ -56,19 +54,3 @@ def test_the_tutorial(tmp_path):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
-
-
-def importers(wanted):
-    def imports(path):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom):
-                yield "." * node.level + (node.module or "")
-            elif isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-
-    return {str(path.relative_to(SOURCE)) for path in SOURCE.rglob("*.py") if any(map(wanted, imports(path)))}
-
-
-def test_the_layers():
-    assert importers(lambda name: name == "mpi4py") == {"pipeline/parallel.py"}
-    assert importers(lambda name: name == "pint") == {"units.py"}

@@ -1,13 +1,25 @@
 """The studies and cross-checks as programs: python -m hpdwind.study_steps STEP GROUP NAME FILE..."""
 
 import json
-import sys
-from importlib import import_module
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
-from .errors import InputError, plain_messages
+from .errors import InputError
 from .formats.files import read_dataset, write_bytes, write_dataset
 from .pipeline.frozen import thaw
+from .pipeline.program import run_step
+
+
+def _computation(group: str, name: str) -> Callable[..., Any]:
+    """The checks load Numba, which the studies can do without."""
+    if group == "studies":
+        from .studies.catalogue import STUDIES
+
+        return STUDIES[name]
+    from .checks.catalogue import CROSSCHECKS, VALIDATIONS
+
+    return {"crosschecks": CROSSCHECKS, "validation": VALIDATIONS}[group][name]
 
 
 def compute(group: str, name: str, settings: str, output: str, ranks: str) -> None:
@@ -15,29 +27,30 @@ def compute(group: str, name: str, settings: str, output: str, ranks: str) -> No
     from .pipeline.parallel import World
 
     world, config = World.join(int(ranks)), load_config(thaw(Path(settings)))
-    result = import_module(f"hpdwind.{group if group == 'studies' else 'checks'}.{name}").run(config, world)
+    result = _computation(group, name)(config, world)
     if world.is_root:
         write_dataset(
             result.assign_attrs(config=json.dumps(thaw(Path(settings)), ensure_ascii=False)), Path(output)
         )
 
 
-def draw(group: str, name: str, result: str, output: str) -> None:
+def draw(name: str, result: str, output: str) -> None:
     from .formats.files import save_figure
+    from .plots.catalogue import FIGURES
     from .plots.style import new_figure
 
     figure = new_figure()
-    getattr(import_module(f"hpdwind.plots.{group}"), name)(read_dataset(Path(result)), figure)
+    FIGURES[name](read_dataset(Path(result)), figure)
     save_figure(figure, Path(output))
 
 
-def tabulate(group: str, name: str, result: str, output: str) -> None:
-    write_bytes(
-        Path(output), import_module(f"hpdwind.{group}.{name}").markdown(read_dataset(Path(result))).encode()
-    )
+def tabulate(name: str, result: str, output: str) -> None:
+    from .studies.catalogue import TABLES
+
+    write_bytes(Path(output), TABLES[name](read_dataset(Path(result))).encode())
 
 
-def judge(group: str, name: str, result: str, output: str) -> None:
+def judge(name: str, result: str, output: str) -> None:
     from .checks.verdict import describe
 
     check = read_dataset(Path(result))
@@ -48,5 +61,4 @@ def judge(group: str, name: str, result: str, output: str) -> None:
 
 
 if __name__ == "__main__":
-    with plain_messages():
-        globals()[sys.argv[1]](*sys.argv[2:])
+    run_step({"compute": compute, "draw": draw, "tabulate": tabulate, "judge": judge})

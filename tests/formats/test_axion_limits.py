@@ -4,7 +4,8 @@ from support import EXPERIMENT, assert_close, benchmark
 
 import hpdwind
 from hpdwind.config.load import load_config
-from hpdwind.formats.axion_limits import export_curves, read_exclusion, read_overlays
+from hpdwind.formats.axion_limits import export_curves, read_exclusion
+from hpdwind.pipeline.review import read_overlays
 from hpdwind.plots.sensitivity import plot_sensitivity
 from hpdwind.plots.style import new_figure
 
@@ -32,7 +33,8 @@ def test_overlays_are_drawn_in_the_stated_convention(tmp_path, convention, facto
     (tmp_path / "bound.txt").write_text(CLEAN)
     config = benchmark(overlays={"$mine": {"file": tmp_path / "bound.txt", "convention": convention}})
     figure = new_figure()
-    ax = plot_sensitivity(hpdwind.forecast(config), figure.subplots(), read_overlays(load_config(config)))
+    overlays = [outline.as_array() for outline in read_overlays(load_config(config))]
+    ax = plot_sensitivity(hpdwind.forecast(config), figure.subplots(), overlays)
     figure.draw_without_rendering()
     (line,) = (line for line in ax.lines if "mine" in line.get_label())
     assert_close(line.get_xydata(), [[1, 1.5e-9 * factor], [2500, 3e-9 * factor]], 3e-3)

@@ -8,8 +8,7 @@ from support import EXPERIMENT, QUBITS, assert_same_result, benchmark
 
 import hpdwind
 from hpdwind.config.load import load_config
-from hpdwind.formats import shards
-from hpdwind.pipeline import jobs
+from hpdwind.pipeline import jobs, shards
 from hpdwind.pipeline.layout import Layout
 from hpdwind.pipeline.merge import merge_shards
 from hpdwind.pipeline.parallel import World

@@ -63,7 +63,7 @@ rule draw:
     message:
         "Writing {output}"
     shell:
-        "{params.python} -m hpdwind.study_steps {params.step} {wildcards.group} {wildcards.name}"
+        "{params.python} -m hpdwind.study_steps {params.step} {wildcards.name}"
         " {input.result} {output} 2>&1 | tee {log}"
 
 

@@ -70,6 +70,12 @@ def run(config: Config, world: World) -> xr.Dataset:
             0.15,
         ),
     }
+    statistics = np.linspace(0, max(toys.null_statistic.max().item(), 9), 100)
+    stated = null_survival(statistics, toys.freedom.median("campaign").values[:, None])
+    toys["stated_survival"] = variable(
+        ("scans", "statistic"), stated, "1", "chance of a larger test statistic"
+    )
+    toys["statistic"] = variable("statistic", statistics, "1", "test statistic")
     return verdict(criteria).merge(
         toys.assign_coords(scans=variable("scans", sizes, "1", "scans in a campaign"))
     )

@@ -17,8 +17,6 @@ from .files import write_bytes
 if TYPE_CHECKING:
     import xarray as xr
 
-    from ..config.model import Config
-
 NEUTRON_MASS = 0.93957  # GeV
 MOST_EXPORTS = 200
 
@@ -34,19 +32,10 @@ class Exclusion:
     masses: list[float]
     couplings: list[float]
 
+    def as_array(self) -> "xr.DataArray":
+        import xarray as xr
 
-def read_overlays(config: "Config") -> list[Exclusion]:
-    overlays = []
-    for label, overlay in config.overlays.items():
-        try:
-            overlays.append(read_exclusion(overlay.file, overlay.convention, label))
-        except InputError as error:
-            raise InputError(f"overlays.{label}.file: {error}") from None
-        if max(overlays[-1].masses) < config.masses[0] or min(overlays[-1].masses) > config.masses[-1]:
-            warn(
-                f"overlays.{label}.file: lies outside the config's masses; its first column must be the mass in eV"
-            )
-    return overlays
+        return xr.DataArray(self.couplings, {"mass": ("corner", self.masses)}, "corner", self.label)
 
 
 def read_exclusion(path: Path, convention: str, label: str) -> Exclusion:

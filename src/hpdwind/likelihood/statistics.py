@@ -13,7 +13,7 @@ import numpy as np
 from numba import njit
 from scipy import special
 
-from ..arrays import Array
+from ..arrays import Array, Number
 from ..physics.constants import ONE_SIDED_95
 from .kernel import NODE_SPACING, NODES, POWER_SUMS, POWERS, SCORE
 
@@ -152,7 +152,7 @@ def significances_and_limits(scores: Array, values: Array, counts: Array) -> tup
     return local, limits, bands
 
 
-def null_survival(statistic: Array, freedom: float) -> Array:
+def null_survival(statistic: Array, freedom: Number) -> Array:
     """The chance of a larger test statistic without an axion, for `freedom` ν equal eigenvalues.
 
     Then Θ = ν (x − 1 − ln x) where x = χ²/ν exceeds 1, and 0 elsewhere. For large ν it is the half χ²₁.

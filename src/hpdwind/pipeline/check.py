@@ -5,10 +5,9 @@ import numpy as np
 from ..config.coverage import gaps, mass_range
 from ..config.model import Config
 from ..errors import mass_text
-from ..formats.axion_limits import read_overlays
 from .frozen import RESULTS
 from .jobs import JobPlan, Store
-from .review import review
+from .review import read_overlays, review
 
 
 def describe_coverage(config: Config) -> str:

@@ -10,8 +10,8 @@ import numpy as np
 from ..arrays import Array
 from ..errors import warn
 from ..fisher.cost import estimated_seconds
-from ..formats.shards import Job, ShardError, read_job, read_shard, row_keys, text_key, write_job
 from .layout import Block, Layout
+from .shards import Job, ShardError, read_job, read_shard, row_keys, text_key, write_job
 
 MOST_ROWS = 120_000
 """In a job. It bounds a worker's memory."""

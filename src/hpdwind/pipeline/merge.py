@@ -8,10 +8,10 @@ import xarray as xr
 from ..arrays import Array
 from ..config.model import Config
 from ..fisher.points import RESULT
-from ..formats.shards import ShardError, read_shard
 from .forecast import assemble
 from .jobs import Catalogue, block_keys
 from .layout import Block, Layout
+from .shards import ShardError, read_shard
 
 
 def merge_shards(config: Config, paths: list[Path]) -> xr.Dataset:

@@ -38,7 +38,7 @@ class Project:
         self._layout: Layout | None = None
         self._workflow, self.resources = workflow, Resources(workflow)
         if workflow.is_main_process:
-            from ..formats.axion_limits import read_overlays
+            from .review import read_overlays
 
             with _stop_on_error():
                 self._layout = _reviewed_config(workflow.config_settings)

@@ -73,13 +73,13 @@ class Resources:
         return self.minutes(seconds, attempt)
 
     def shard_minutes(self, wildcards: Any, input: Any, attempt: int) -> int:
-        from ..formats.shards import job_size
+        from .shards import job_size
 
         return self.minutes(job_size(Path(input.job))[1], attempt)
 
     @staticmethod
     def shard_megabytes(wildcards: Any, input: Any, attempt: int) -> int:
         """Of one rank, and of the Snakemake that the plugin starts beside it."""
-        from ..formats.shards import job_size
+        from .shards import job_size
 
         return attempt * (600 + job_size(Path(input.job))[0] // 1000)

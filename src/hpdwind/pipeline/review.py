@@ -7,6 +7,7 @@ from ..config.coverage import covered, warn_of_strong_field
 from ..config.model import Config
 from ..config.resolve import readout_of
 from ..errors import InputError, mass_text, warn
+from ..formats.axion_limits import Exclusion, read_exclusion
 from .layout import Layout
 
 MOST_SAMPLES = 100_000_000
@@ -61,3 +62,17 @@ def lacks_best_cadence(config: Config, scenario: Qubits) -> bool:
     return config.fixed_cadence is None and bool(
         np.any(readout_of(config, scenario).perfect & no_white_noise)
     )
+
+
+def read_overlays(config: Config) -> list[Exclusion]:
+    overlays = []
+    for label, overlay in config.overlays.items():
+        try:
+            overlays.append(read_exclusion(overlay.file, overlay.convention, label))
+        except InputError as error:
+            raise InputError(f"overlays.{label}.file: {error}") from None
+        if max(overlays[-1].masses) < config.masses[0] or min(overlays[-1].masses) > config.masses[-1]:
+            warn(
+                f"overlays.{label}.file: lies outside the config's masses; its first column must be the mass in eV"
+            )
+    return overlays

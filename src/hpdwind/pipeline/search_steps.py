@@ -1,6 +1,5 @@
 """The programs behind the search's rules: python -m hpdwind.pipeline.search_steps STEP SETTINGS ..."""
 
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,6 @@ import xarray as xr
 from ..config.load import load_config
 from ..config.model import Config
 from ..config.selection import selected_campaign
-from ..errors import plain_messages
 from ..formats.files import read_dataset, write_dataset
 from ..formats.scans import ScanFiles
 from ..likelihood.result import describe
@@ -18,6 +16,7 @@ from ..likelihood.survey import grid_of
 from . import search as pipeline
 from .frozen import SIMULATED_SCANS, thaw
 from .parallel import World
+from .program import run_step
 
 
 def _thawed(settings: str) -> tuple[Config, list[Path]]:
@@ -59,5 +58,4 @@ def conclude(settings: str, surveyed: str, output: str, *parts: str) -> None:
 
 
 if __name__ == "__main__":
-    with plain_messages():
-        globals()[sys.argv[1]](*sys.argv[2:])
+    run_step({"simulate": simulate, "examine": examine, "add_up": add_up, "conclude": conclude})

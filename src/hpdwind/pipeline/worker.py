@@ -12,8 +12,8 @@ import numpy as np
 from ..errors import plain_messages
 from ..fisher.limit import evaluate_by_sky
 from ..fisher.points import RESULT
-from ..formats.shards import read_job, write_shard
 from .parallel import World
+from .shards import read_job, write_shard
 
 
 def compute_shard(job_path: Path, shard_path: Path, world: World) -> None:

@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ..formats.axion_limits import Exclusion
 from ..physics.bounds import CASPER_MASSES, NEUTRON_STAR_COOLING, QCD_BAND, SUPERNOVA_1987A, casper_wind
 from ..physics.constants import HERTZ_PER_EV
 from ..variables import swept_dimensions
@@ -21,7 +20,7 @@ _LEGEND_COLUMNS = 2
 _CASPER_COLOUR = "#7B3294"
 
 
-def sensitivity_figure(result: xr.Dataset, overlays: Sequence[Exclusion] = ()) -> Figure:
+def sensitivity_figure(result: xr.Dataset, overlays: Sequence[xr.DataArray] = ()) -> Figure:
     """Laid out by hand, with room for each row of the legend: the automatic layout takes as long as the drawing."""
     entries = result.experiment.size + result.qubits.size + len(overlays)
     below = 0.85 + 0.2 * np.ceil(entries / _LEGEND_COLUMNS)
@@ -31,7 +30,7 @@ def sensitivity_figure(result: xr.Dataset, overlays: Sequence[Exclusion] = ()) -
     return figure
 
 
-def plot_sensitivity(result: xr.Dataset, ax: Axes, overlays: Sequence[Exclusion] = ()) -> Axes:
+def plot_sensitivity(result: xr.Dataset, ax: Axes, overlays: Sequence[xr.DataArray] = ()) -> Axes:
     """A colour for each experiment and a dash for each scenario. A sweep shows as its best curve and range."""
     masses = result.mass.values * 1e9
     swept = swept_dimensions(result)
@@ -69,8 +68,8 @@ def plot_sensitivity(result: xr.Dataset, ax: Axes, overlays: Sequence[Exclusion]
         handles.append(Line2D([], [], color="0.4", label=f"{literal(name)} qubits", **look))
     for index, overlay in enumerate(overlays):
         shade = colour(result.experiment.size + index)
-        handles += ax.plot(np.array(overlay.masses) * 1e9, overlay.couplings, color=shade, linewidth=0.9)
-        handles[-1].set_label(literal(overlay.label))
+        handles += ax.plot(overlay.mass.values * 1e9, overlay.values, color=shade, linewidth=0.9)
+        handles[-1].set_label(literal(overlay.name))
     title = "Expected 95% limit" + ("; best curve and range over the sweep" if swept else "")
     ax.legend(
         handles=handles,

@@ -5,7 +5,6 @@ import xarray as xr
 from matplotlib.figure import Figure
 from scipy import stats
 
-from ..likelihood.statistics import null_survival
 from .search import search
 from .style import COUPLING_LABEL, colour, title_with_verdict
 
@@ -38,11 +37,9 @@ def toys(check: xr.Dataset, figure: Figure) -> None:
         statistic, significance, null_limit, limit, fit = axes
         ordered = np.sort(toy.null_statistic)
         statistic.step(ordered, 1 - np.arange(count) / count, color="black", where="pre", label="toys")
-        values = np.linspace(0, max(ordered[-1], 9), 100)
-        freedom = toy.freedom.median().item()
-        statistic.plot(
-            values, null_survival(values, freedom), color=colour(1), label=f"stated, ν = {freedom:.3g}"
-        )
+        values = toy.statistic.values
+        label = f"stated, ν = {toy.freedom.median().item():.3g}"
+        statistic.plot(values, toy.stated_survival, color=colour(1), label=label)
         statistic.plot(values, stats.norm.sf(np.sqrt(values)), ":", color=colour(0), label=r"half $\chi^2_1$")
         statistic.set(
             yscale="log", xlabel="Null test statistic", ylabel=f"{scans} scans\nShare of toys above"

@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Array
 from ..fisher.limit import NUMERICS_VERSION
 from ..fisher.points import RESULT, Points
+from ..formats.files import write_bytes
 from ..physics.apparatus import Apparatus
 from ..physics.cell import Cell
 from ..physics.halo import Component, Halo, Winds
@@ -20,7 +21,6 @@ from ..physics.noise import SOURCES
 from ..physics.readouts import READOUTS
 from ..physics.records import Record
 from ..version import FORMAT_VERSION, provenance
-from .files import write_bytes
 
 
 class ShardError(OSError):
