@@ -1,18 +1,19 @@
 from snakemake.utils import min_version
 
-from hpdwind.pipeline.frozen import MERGED_STAMP, SIMULATED_SCANS
+from hpdwind.pipeline import work
+from hpdwind.pipeline.frozen import SIMULATED_SCANS
 from hpdwind.pipeline.project import Project
-from hpdwind.pipeline.resources import PYTHON
+from hpdwind.pipeline.resources import PYTHON, local_memory, python_on_ranks
 
 min_version("9.27")
 
-project = Project(workflow)
-mpi = project.resources
+project = Project(workflow, config)
 
 
 report: "workflow/report/workflow.rst"
 
 
+include: "workflow/rules/settings.smk"
 include: "workflow/rules/sweep.smk"
 include: "workflow/rules/studies.smk"
 include: "workflow/rules/search.smk"
@@ -21,8 +22,13 @@ include: "workflow/rules/search.smk"
 rule all:
     default_target: True
     input:
+        rules.merge.output,
         rules.figure.output,
         rules.tables.output,
+
+
+onstart:
+    project.start()
 
 
 onerror:

@@ -95,3 +95,8 @@ def result_in(folder):
 def shards_in(folder):
     """Each shard with its time of writing."""
     return {path: path.stat().st_mtime_ns for path in (folder / "results" / "shards").glob("[0-9a-f]*.h5")}
+
+
+def files_in(folder):
+    """Every file and folder of the results, with its time of writing."""
+    return {path: path.stat().st_mtime_ns for path in (folder / "results").rglob("*")}

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from .caches import ensure_writable_cache
 from .errors import InputError, plain_messages
 from .version import __version__
 
@@ -40,11 +41,14 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
     """Axion-wind forecasts and searches for the precessing domain of superfluid helium-3."""
+    if context.invoked_subcommand != "run":  # which has a fallback of its own
+        ensure_writable_cache()
 
 
 @app.command()

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from .errors import InputError
-from .formats.files import read_dataset, write_bytes, write_dataset
-from .pipeline.frozen import thaw
+from .formats.files import read_dataset, write_bytes
+from .pipeline.frozen import deliver, thaw
 from .pipeline.program import run_step
 
 
@@ -26,12 +26,10 @@ def compute(group: str, name: str, settings: str, output: str, ranks: str) -> No
     from .config.load import load_config
     from .pipeline.parallel import World
 
-    world, config = World.join(int(ranks)), load_config(thaw(Path(settings)))
+    world, config = World.join(int(ranks)), load_config(thaw(settings))
     result = _computation(group, name)(config, world)
     if world.is_root:
-        write_dataset(
-            result.assign_attrs(config=json.dumps(thaw(Path(settings)), ensure_ascii=False)), Path(output)
-        )
+        deliver(result.assign_attrs(config=json.dumps(thaw(settings), ensure_ascii=False)), output, settings)
 
 
 def draw(name: str, result: str, output: str) -> None:

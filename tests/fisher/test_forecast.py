@@ -9,7 +9,6 @@ from direct import Benchmark
 from support import assert_close, benchmark, limit
 
 import hpdwind
-from hpdwind.fisher.limit import NUMERICS_VERSION
 
 REFERENCE = json.loads((Path(__file__).parent.parent / "data" / "reference_forecasts.json").read_text())
 OFF_PEAK = "10 cm^3, 10 s, one month"
@@ -89,13 +88,11 @@ def test_best_cadence_can_sit_at_the_jump_in_the_readout_error():
     assert best.coupling_limit.item() < 1.0005 * scan.coupling_limit.min().item()
 
 
-def test_a_change_of_the_numbers_comes_with_a_new_numerics_version():
-    """Stored shards outlive releases. If this fails, raise NUMERICS_VERSION and record the new values."""
-    recorded = {1: [1.92160083e-12, 2.11958294e-10, 2.56216168e-12, 4.8850079e-13]}
+def test_the_forecasts_of_the_first_release_stand():
     values = [
         limit(),
         limit(cadence="500 Hz"),
         limit(masses=["73.7745 neV"]),
         limit(scenario={"count": "inf"}),
     ]
-    assert_close(values, recorded[NUMERICS_VERSION], 1e-7)
+    assert_close(values, [1.92160083e-12, 2.11958294e-10, 2.56216168e-12, 4.8850079e-13], 1e-7)

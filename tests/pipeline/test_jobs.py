@@ -3,8 +3,9 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
-from support import EXPERIMENT, QUBITS, assert_same_result, benchmark
+from support import EXPERIMENT, QUBITS, ROOT, assert_same_result, benchmark
 
 import hpdwind
 from hpdwind.config.load import load_config
@@ -12,6 +13,7 @@ from hpdwind.pipeline import jobs, shards
 from hpdwind.pipeline.layout import Layout
 from hpdwind.pipeline.merge import merge_shards
 from hpdwind.pipeline.parallel import World
+from hpdwind.pipeline.work import shard_work
 from hpdwind.pipeline.worker import compute_shard
 
 BASE = benchmark(masses=["50 neV", "60 neV", "70 neV"])
@@ -20,17 +22,18 @@ BASE = benchmark(masses=["50 neV", "60 neV", "70 neV"])
 @pytest.fixture
 def computed(tmp_path):
     """Runs a config in a lasting folder, checks it against a fresh forecast, and gives each new job's rows."""
-    store = jobs.Store(tmp_path)
+    store = shards.Store(tmp_path)
 
     def run(settings):
-        config, rows = load_config(settings), []
-        paths = jobs.freeze_jobs(Layout(config), store)
-        for path in paths:
-            if not path.exists():
-                compute_shard(store.job(path.stem), path, World())
-                rows.append(shards.job_size(store.job(path.stem))[0])
+        config = load_config(settings)
+        plan = jobs.JobPlan(Layout(config), store.shard_paths(), config.mpi.ranks)
+        new = dict(plan)
+        for name, job in new.items():
+            shards.write_job(store.job(name), job)
+            compute_shard(store.job(name), store.shard(name), World())
+        paths = [store.shard(name) for name in (*new, *plan.reused)]
         assert_same_result(merge_shards(config, paths), hpdwind.forecast(settings))
-        return sorted(rows)
+        return sorted(len(job.keys) for job in new.values())
 
     assert run(BASE) == [3]
     return run
@@ -60,12 +63,6 @@ def test_only_what_changed_is_computed_and_going_back_is_free(computed, change, 
     assert computed(BASE) == []
 
 
-def test_new_numerics_invalidate_old_shards(computed, monkeypatch):
-    monkeypatch.setattr(shards, "NUMERICS_VERSION", shards.NUMERICS_VERSION + 1)
-    with pytest.warns(UserWarning, match="other numerics"):
-        assert computed(BASE) == [3]
-
-
 def test_no_damage_to_a_shard_goes_into_the_result(computed, tmp_path):
     (path,) = (tmp_path / "shards").glob("*.h5")
     whole, expected = path.read_bytes(), shards.read_shard(path)
@@ -80,15 +77,43 @@ def test_no_damage_to_a_shard_goes_into_the_result(computed, tmp_path):
             assert [part.tobytes() for part in found] == [part.tobytes() for part in expected]
     assert refused > 100
     path.write_bytes(whole[: len(whole) // 2])
-    with pytest.warns(UserWarning, match="damaged or cut short"):
-        assert computed(BASE) == [3]
+    assert computed(BASE) == [3]
 
 
 def test_a_large_sweep_is_split_into_bounded_jobs(computed, monkeypatch):
-    monkeypatch.setattr(jobs, "MOST_ROWS", 11)
+    monkeypatch.setattr(jobs, "ROWS_PER_RANK", 5)
     rows = computed(BASE | {"masses": {"min": "51 neV", "max": "69 neV", "count": 45}})
     assert sum(rows) == 45
-    assert max(rows) <= 11
+    assert max(rows) <= 10
+
+
+def plan_for_256_ranks(settings):
+    """The ranks of each job on a cluster, and the seconds of work for each of them."""
+    works = [
+        shard_work(len(job.keys), job.seconds)
+        for _, job in jobs.JobPlan(Layout(load_config(settings)), [], 256)
+    ]
+    ranks = np.array([work.ranks(256, on_cluster=True) for work in works])
+    return ranks, np.array([work.seconds for work in works]) / ranks
+
+
+def test_the_default_sweep_keeps_its_fan_out_and_takes_one_rank_a_job():
+    assert plan_for_256_ranks(ROOT / "config" / "config.yaml")[0].tolist() == [1] * 14
+
+
+@pytest.mark.parametrize("qubit_count", [100, 1e8])
+def test_a_million_points_give_each_rank_minutes_of_work(qubit_count):
+    sweep = {"relaxation_time": {"min": "100 s", "max": "1000 s", "count": 1000}}
+    masses = {"min": "46.5 neV", "max": "73.5 neV", "count": 1000}
+    ranks, seconds = plan_for_256_ranks(
+        benchmark(scenario={"count": qubit_count}, masses=masses, sweep=sweep)
+    )
+    assert ranks.max() <= 256
+    assert ((seconds >= 120) & (seconds <= 300)).all()
+
+
+def test_no_job_has_more_ranks_than_points():
+    assert shard_work(3, 1e6).ranks(256, on_cluster=True) == 3
 
 
 def test_workers_import_nothing_heavy():

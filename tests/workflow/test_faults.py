@@ -5,6 +5,7 @@ import shlex
 import shutil
 import subprocess
 import time
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -13,6 +14,7 @@ from support import (
     assert_same_result,
     benchmark,
     command,
+    files_in,
     result_in,
     run_workflow,
     shards_in,
@@ -20,31 +22,44 @@ from support import (
 )
 
 import hpdwind
+from hpdwind.pipeline.shards import read_shard
 
 EARLIER = benchmark()
 LATER = benchmark(masses={"min": "47 neV", "max": "73 neV", "count": 3000})
 
 
+# Each rank notes its process and waits for the file `go`, so that no test has to race a job.
+HELD_LAUNCHER = f"""#!/bin/sh
+shift 2
+exec {shlex.quote(str(BIN / "mpiexec"))} -n 2 \\
+    sh -c 'touch rank-$$; until [ -e go ]; do sleep 0.05; done; exec "$@"' sh "$@"
+"""
+TWO_RANKS = ("--cores", "2", "--set-threads", "shard=2")
+
+
+def with_launcher(folder, script):
+    (folder / "launcher").write_text(script)
+    (folder / "launcher").chmod(0o755)
+    return LATER | {"mpi": {"launcher": str(folder / "launcher")}}
+
+
 @pytest.fixture
-def folder(tmp_path):
-    run_workflow(tmp_path, EARLIER, "merge")
-    return tmp_path
-
-
-def start_and_find_ranks(folder):
-    words = [BIN / "hpdwind", "run", write_config(folder, LATER), "merge", "--cores", "2"]
+def held_run(folder):
+    """A run of the later config whose two ranks have started and wait, and those ranks."""
+    words = [
+        BIN / "hpdwind",
+        "run",
+        write_config(folder, with_launcher(folder, HELD_LAUNCHER)),
+        "merge",
+        *TWO_RANKS,
+    ]
     run = psutil.Popen(words, cwd=folder, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
-    while run.poll() is None:
-        try:
-            ranks = [
-                child for child in run.children(recursive=True) if child.cmdline()[1:3] == ["-m", "mpi4py"]
-            ]
-        except psutil.Error:
-            continue
-        if len(ranks) == 2:
-            return run, ranks
-        time.sleep(0.02)
-    pytest.fail(run.stdout.read())
+    while len(notes := list(folder.glob("rank-*"))) < 2:
+        assert run.poll() is None, run.stdout.read()
+        time.sleep(0.05)
+    yield run, [psutil.Process(int(note.name[5:])) for note in notes]
+    (folder / "go").touch()
+    run.wait(60)
 
 
 def assert_recovers(folder):
@@ -54,8 +69,8 @@ def assert_recovers(folder):
     assert_same_result(result_in(folder), hpdwind.forecast(LATER))
 
 
-def test_a_killed_rank(folder):
-    run, ranks = start_and_find_ranks(folder)
+def test_a_killed_rank(folder, held_run):
+    run, ranks = held_run
     ranks[1].kill()
     output = run.communicate(timeout=60)[0]
     assert run.returncode == 1
@@ -63,24 +78,28 @@ def test_a_killed_rank(folder):
     assert_recovers(folder)
 
 
-def test_a_killed_snakemake_and_a_second_run_beside_it(folder):
-    run, ranks = start_and_find_ranks(folder)
-    for rank in ranks:
-        rank.suspend()
+def test_a_killed_snakemake_and_a_second_run_beside_it(folder, held_run):
+    run, _ = held_run
     assert "another run is at work" in run_workflow(folder, LATER, check=False).stdout
     for process in (run, *run.children(recursive=True)):
-        process.kill()
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
     run.communicate(timeout=60)
     assert_recovers(folder)
 
 
-def test_a_config_edited_while_its_job_waits_does_not_reach_the_job(folder):
-    run, ranks = start_and_find_ranks(folder)
-    for rank in ranks:
-        rank.suspend()
-    write_config(folder, LATER | {"cadence": "1 Hz"})
-    for rank in ranks:
-        rank.resume()
+def test_looking_at_an_edited_config_beside_a_live_run_changes_nothing(folder, held_run):
+    run, _ = held_run
+    (folder / "results" / "shards" / "0123456789abcdef.h5").write_text("damaged")
+    before = files_in(folder)
+    for flag, shown in (
+        ("--dry-run", "shard"),
+        ("--summary", "results/sensitivity.nc"),
+        ("--dag", "digraph"),
+    ):
+        assert shown in run_workflow(folder, LATER | {"cadence": "1 Hz"}, flag).stdout
+    assert files_in(folder) == before
+    (folder / "go").touch()
     run.communicate(timeout=120)
     assert_same_result(result_in(folder), hpdwind.forecast(LATER))
 
@@ -90,16 +109,13 @@ def test_a_truncated_shard_is_computed_again(folder):
     os.truncate(shard, shard.stat().st_size // 2)
     assert "damaged or cut short" in run_workflow(folder, EARLIER, "merge").stdout
     assert shards_in(folder).keys() == {shard}
+    assert len(read_shard(shard)[0]) == 1
     assert_same_result(result_in(folder), hpdwind.forecast(EARLIER))
 
 
 def test_ranks_that_form_no_single_world_are_refused(folder):
-    launcher = folder / "separate"
-    launcher.write_text('#!/bin/sh\nshift 2\n"$@" &\n"$@"\nstatus=$?\nwait\nexit $status\n')
-    launcher.chmod(0o755)
-    done = run_workflow(
-        folder, LATER | {"mpi": {"launcher": str(launcher)}}, "merge", "--cores", 2, check=False
-    )
+    config = with_launcher(folder, '#!/bin/sh\nshift 2\n"$@" &\n"$@"\nstatus=$?\nwait\nexit $status\n')
+    done = run_workflow(folder, config, "merge", *TWO_RANKS, check=False)
     assert done.returncode == 1
     assert "expected one MPI world of 2 ranks" in done.stdout
     assert len(shards_in(folder)) == 1

@@ -22,7 +22,10 @@ from support import (
 
 import hpdwind
 
-CONFIG = benchmark({"fields": ["0.05 T", "0.04 T"]}, masses={"min": "47 neV", "max": "73 neV", "count": 30})
+# Two jobs, each with enough work for a second rank.
+CONFIG = benchmark(
+    {"fields": ["0.05 T", "0.045 T"]}, masses={"min": "47 neV", "max": "66 neV", "count": 9000}
+)
 RUN = (
     f"{shlex.quote(str(BIN / 'hpdwind'))} run config.yaml merge --profile slurm --retries 0 --latency-wait 5"
     " --slurm-status-command squeue --slurm-init-seconds-before-status-checks 1 --seconds-between-status-checks 1"
@@ -51,7 +54,7 @@ def test_ranks_span_both_nodes_and_queued_jobs_ignore_an_edited_config(on_cluste
     assert_same_result(result_in(tmp_path), hpdwind.forecast(CONFIG))
     assert re.findall(r"NumCPUs=(\d+) NumTasks=(\d+)", output) == [("2", "2")] * 2
     assert re.findall(r"TimeLimit=(\S+)", output) == ["00:03:00"] * 2
-    assert re.findall(r"MinMemoryCPU=(\S+)", output) == ["600M"] * 2
+    assert re.findall(r"MinMemoryCPU=(\S+)", output) == ["602M"] * 2
 
 
 def test_the_search_runs_on_the_cluster_whatever_the_heap_holds(on_cluster, tmp_path):
@@ -62,13 +65,13 @@ def test_the_search_runs_on_the_cluster_whatever_the_heap_holds(on_cluster, tmp_
     assert_close(found.coupling_limit, hpdwind.search(config, hpdwind.simulate(config)).coupling_limit, 1e-6)
 
 
-def test_one_rank_runs_without_a_launcher(on_cluster, tmp_path):
-    on_cluster(benchmark(mpi={"ranks": 1}))
+def test_a_short_job_takes_one_rank_and_runs_without_a_launcher(on_cluster, tmp_path):
+    on_cluster(benchmark())
     assert_same_result(result_in(tmp_path), hpdwind.forecast(benchmark()))
 
 
 def test_plain_srun_is_refused(on_cluster, tmp_path):
-    done = on_cluster(benchmark(mpi={"launcher": "srun"}), check=False)
+    done = on_cluster(CONFIG | {"mpi": {"launcher": "srun"}}, check=False)
     assert done.returncode != 0
     assert "expected one MPI world of 2 ranks" in done.stdout
     assert not shards_in(tmp_path)

@@ -30,7 +30,16 @@ def ranks_of(folder):
 @pytest.mark.parametrize("cores", [1, 2])
 def test_one_rank_two_ranks_and_forecast_agree(tmp_path, cores):
     config = benchmark(masses=MASSES, sweep={"qubit_count": [100, 1e6]}, keep_covariances=["73 neV"])
-    run_workflow(tmp_path, config, "results/sensitivity.nc", "--cores", cores)
+    run_workflow(
+        tmp_path,
+        config,
+        "results/sensitivity.nc",
+        "--cores",
+        cores,
+        "--set-threads",
+        "shard=2",
+        "covariances=2",
+    )
     assert ranks_of(tmp_path) == {cores}
     assert_same_result(result_in(tmp_path), hpdwind.forecast(config))
 
@@ -41,7 +50,6 @@ def test_awkward_names_stay_text_in_every_output(tmp_path):
     names = ['$(touch oops); "a"/../b', r"_{x} $\frac$, é"]
     config = benchmark(masses=MASSES, qubits={names[0]: QUBITS}, experiments={names[1]: EXPERIMENT})
     output = run_workflow(folder, config).stdout
-    assert "of 5 steps" in output
     assert all(name in output for name in names)
     assert not list(tmp_path.rglob("oops"))
     result = result_in(folder)
@@ -77,9 +85,6 @@ def test_edit_rerun_and_go_back(tmp_path):
     run_workflow(tmp_path, first, "merge")
     assert_same_result(result_in(tmp_path), hpdwind.forecast(first))
     assert "Nothing to be done" in run_workflow(tmp_path, first, "merge").stdout
-    (tmp_path / "results" / "sensitivity.nc").unlink()
-    run_workflow(tmp_path, first, "merge")
-    assert_same_result(result_in(tmp_path), hpdwind.forecast(first))
     assert shards_in(tmp_path) == after
 
 

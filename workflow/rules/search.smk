@@ -1,3 +1,7 @@
+survey_mpi = project.mpi("search", work.survey_work)
+sums_mpi = project.mpi("search", work.sums_work)
+
+
 rule search:
     input:
         "results/search/search.png",
@@ -10,14 +14,14 @@ rule validation:
 
 rule simulate:
     input:
-        project.simulation_settings,
+        project.settings("simulation", SIMULATED_SCANS),
     output:
         SIMULATED_SCANS,
     log:
         "results/logs/simulate.log",
     localrule: True
-    conda:
-        "../../envs/environment.yaml"
+    resources:
+        mem_mb=local_memory,
     params:
         python=PYTHON,
     message:
@@ -28,25 +32,19 @@ rule simulate:
 
 rule survey:
     input:
-        settings=project.search_settings,
-        simulated=project.simulated_scans,
+        settings=project.settings("search", "results/search/survey.nc"),
+        scans=project.scans,
     output:
         "results/search/survey.nc",
     log:
         "results/logs/survey.log",
     benchmark:
         "results/benchmarks/survey.tsv"
-    conda:
-        "../../envs/environment.yaml"
-    threads: mpi.threads
+    threads: survey_mpi.threads
     resources:
-        mpi=mpi.launcher,
-        tasks=mpi.tasks,
-        cpus_per_task=1,
-        mem_mb_per_cpu=1500,
-        runtime=mpi.search_minutes,
+        **survey_mpi.resources,
     params:
-        python=mpi.python,
+        python=python_on_ranks,
     message:
         "Checking the scans and measuring their noise"
     shell:
@@ -56,8 +54,8 @@ rule survey:
 
 rule sums:
     input:
-        settings=project.search_settings,
-        simulated=project.simulated_scans,
+        settings=project.settings("search", "results/search/sums-{part}.nc"),
+        scans=project.scans,
         survey=rules.survey.output,
     output:
         "results/search/sums-{part}.nc",
@@ -65,17 +63,11 @@ rule sums:
         "results/logs/sums-{part}.log",
     benchmark:
         "results/benchmarks/sums-{part}.tsv"
-    conda:
-        "../../envs/environment.yaml"
-    threads: mpi.threads
+    threads: sums_mpi.threads
     resources:
-        mpi=mpi.launcher,
-        tasks=mpi.tasks,
-        cpus_per_task=1,
-        mem_mb_per_cpu=2000,
-        runtime=mpi.search_minutes,
+        **sums_mpi.resources,
     params:
-        python=mpi.python,
+        python=python_on_ranks,
     message:
         "Summing the likelihood over part {wildcards.part} of the scans"
     shell:
@@ -85,16 +77,16 @@ rule sums:
 
 rule conclude:
     input:
-        settings=project.search_settings,
+        settings=project.settings("search", "results/search/search.nc"),
         survey=rules.survey.output,
-        sums=project.search_sums,
+        sums=project.search_parts,
     output:
         "results/search/search.nc",
     log:
         "results/logs/conclude.log",
     localrule: True
-    conda:
-        "../../envs/environment.yaml"
+    resources:
+        mem_mb=local_memory,
     params:
         python=PYTHON,
     message:

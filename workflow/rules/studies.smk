@@ -1,6 +1,8 @@
 STUDIES = ["signal", "cadence", "gradient", "modulation", "budget"]
 CROSSCHECKS = ["field", "wall", "control"]
 
+study_mpi = project.mpi("{group}_{name}", work.study_work)
+
 
 rule studies:
     input:
@@ -20,7 +22,7 @@ rule crosschecks:
 
 rule compute:
     input:
-        settings=project.item_settings,
+        settings=project.settings("{group}_{name}", "results/{group}/{name}.nc"),
     output:
         "results/{group}/{name}.nc",
     log:
@@ -29,17 +31,11 @@ rule compute:
         "results/benchmarks/{group}-{name}.tsv"
     wildcard_constraints:
         group="studies|crosschecks|validation",
-    conda:
-        "../../envs/environment.yaml"
-    threads: mpi.threads
+    threads: study_mpi.threads
     resources:
-        mpi=mpi.launcher,
-        tasks=mpi.tasks,
-        cpus_per_task=1,
-        mem_mb_per_cpu=1500,
-        runtime=mpi.item_minutes,
+        **study_mpi.resources,
     params:
-        python=mpi.python,
+        python=python_on_ranks,
     message:
         "Computing {wildcards.group}/{wildcards.name}"
     shell:
@@ -55,8 +51,8 @@ rule draw:
     log:
         "results/logs/{group}-{name}.png.log",
     localrule: True
-    conda:
-        "../../envs/environment.yaml"
+    resources:
+        mem_mb=local_memory,
     params:
         python=PYTHON,
         step="draw",

@@ -1,7 +1,30 @@
-rule shard:
-    """One block of masses, for one field and one qubit scenario."""
+shard_mpi = project.shard_mpi()
+covariance_mpi = project.mpi("covariances", work.covariance_work)
+
+
+rule jobs:
+    """The points that no stored shard holds, cut into jobs."""
     input:
-        job=ancient("results/jobs/{name}.h5"),
+        project.settings("jobs"),
+    output:
+        project.job_files,
+    log:
+        "results/logs/jobs.log",
+    localrule: True
+    resources:
+        mem_mb=local_memory,
+    params:
+        python=PYTHON,
+    message:
+        "Writing the jobs"
+    shell:
+        "{params.python} -m hpdwind.pipeline.sweep_steps jobs {input} 2>&1 | tee {log}"
+
+
+rule shard:
+    """One block of masses, for one field and one scenario."""
+    input:
+        job=project.job_file,
     output:
         "results/shards/{name}.h5",
     log:
@@ -10,73 +33,98 @@ rule shard:
         "results/benchmarks/shard-{name}.tsv"
     wildcard_constraints:
         name="[0-9a-f]{16}",
-    conda:
-        "../../envs/environment.yaml"
-    threads: mpi.threads
+    threads: shard_mpi.threads
     resources:
-        mpi=mpi.launcher,
-        tasks=mpi.tasks,
-        cpus_per_task=1,
-        mem_mb_per_cpu=mpi.shard_megabytes,
-        runtime=mpi.shard_minutes,
+        **shard_mpi.resources,
     params:
-        python=mpi.python,
+        python=python_on_ranks,
     message:
         "Computing shard {wildcards.name}"
     shell:
         "{params.python} hpdwind.pipeline.worker {input.job} {output} {resources.tasks} 2>&1 | tee {log}"
 
 
-rule merge:
-    """Replaces results/sensitivity.nc in one step. As a declared output it would be deleted first."""
+rule covariances:
     input:
-        shards=project.shards,
-        settings=project.sweep_settings,
+        project.settings("covariances", "results/jobs/covariances.nc"),
     output:
-        touch(MERGED_STAMP),
+        "results/jobs/covariances.nc",
     log:
-        "results/logs/merge.log",
+        "results/logs/covariances.log",
+    benchmark:
+        "results/benchmarks/covariances.tsv"
+    threads: covariance_mpi.threads
+    resources:
+        **covariance_mpi.resources,
+    params:
+        python=python_on_ranks,
+    message:
+        "Assembling the kept covariances"
+    shell:
+        "{params.python} hpdwind.pipeline.sweep_steps covariances {input} {output} {resources.tasks}"
+        " 2>&1 | tee {log}"
+
+
+rule join:
+    input:
+        settings=project.settings("sweep", "results/sensitivity.nc", staged="results/jobs/sensitivity.nc"),
+        shards=project.shards,
+        covariances=rules.covariances.output if project.keeps_covariances else [],
+    output:
+        "results/jobs/sensitivity.nc",
+    log:
+        "results/logs/join.log",
     localrule: True
-    conda:
-        "../../envs/environment.yaml"
+    resources:
+        mem_mb=local_memory,
     params:
         python=PYTHON,
     message:
-        "Merging the shards into results/sensitivity.nc"
+        "Merging the shards"
     shell:
-        "{params.python} -m hpdwind.pipeline.sweep_steps merge {input.settings} 2>&1 | tee {log}"
+        "{params.python} -m hpdwind.pipeline.sweep_steps join {input.settings} {output}"
+        " {input.shards} {input.covariances} 2>&1 | tee {log}"
 
 
-rule:
-    name:
-        "results/sensitivity.nc"
+rule merge:
+    """Snakemake deletes an output before it runs the rule, so the earlier result gives way only to a whole one."""
     input:
-        MERGED_STAMP,
+        rules.join.output,
+    output:
+        "results/sensitivity.nc",
+    log:
+        "results/logs/merge.log",
+    localrule: True
+    message:
+        "Writing {output}"
+    shell:
+        "mv {input} {output} 2>{log}"
 
 
 rule figure:
     input:
-        merged=MERGED_STAMP,
-        overlays=project.overlays,
+        result=rules.merge.output,
+        overlays=project.settings("overlays"),
     output:
         report("results/sensitivity.png", caption="../report/sensitivity.rst", category="Sensitivity"),
         report("results/sensitivity.pdf", caption="../report/sensitivity.rst", category="Sensitivity"),
     log:
         "results/logs/figure.log",
     localrule: True
-    conda:
-        "../../envs/environment.yaml"
+    resources:
+        mem_mb=local_memory,
     params:
         python=PYTHON,
     message:
         "Drawing results/sensitivity.png and .pdf"
     shell:
-        "{params.python} -m hpdwind.pipeline.sweep_steps figure {input.overlays} {output} 2>&1 | tee {log}"
+        "{params.python} -m hpdwind.pipeline.sweep_steps figure {input.result} {input.overlays} {output}"
+        " 2>&1 | tee {log}"
 
 
 rule tables:
     input:
-        MERGED_STAMP,
+        rules.merge.output,
     output:
         report("results/sensitivity.csv", category="Sensitivity"),
         report("results/config.yaml", category="Config"),
@@ -84,11 +132,11 @@ rule tables:
     log:
         "results/logs/tables.log",
     localrule: True
-    conda:
-        "../../envs/environment.yaml"
+    resources:
+        mem_mb=local_memory,
     params:
         python=PYTHON,
     message:
         "Writing results/sensitivity.csv and results/limits"
     shell:
-        "{params.python} -m hpdwind.pipeline.sweep_steps tables {output} 2>&1 | tee {log}"
+        "{params.python} -m hpdwind.pipeline.sweep_steps tables {input} {output} 2>&1 | tee {log}"

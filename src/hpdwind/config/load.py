@@ -1,7 +1,7 @@
 """Loading a config, with one clear message for whatever is wrong with it."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from ..errors import InputError
 from .base import NestedError, Section
 from .model import Config
-from .reader import read_yaml
+from .reader import parse_yaml, read_yaml
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 AnySection = TypeVar("AnySection", bound=Section)
@@ -25,8 +25,11 @@ _WORDING = {
 }
 
 
-def load_config(source: ConfigSource, *overrides: Mapping[str, Any]) -> Config:
-    """A config from a YAML file or a mapping. Later `overrides` replace or extend its keys."""
+def load_config(source: ConfigSource, *overrides: Mapping[str, Any], dotted: Iterable[str] = ()) -> Config:
+    """A config from a YAML file or a mapping. Later `overrides` replace or extend its keys.
+
+    Each of the `dotted` assignments, like "halo.density=0.3 GeV/cm^3", then sets one key and leaves its neighbours.
+    """
     if isinstance(source, Mapping):
         data, origin = _copied(source), None
     elif isinstance(source, str | os.PathLike):
@@ -37,7 +40,21 @@ def load_config(source: ConfigSource, *overrides: Mapping[str, Any]) -> Config:
     for override in overrides:
         for key, value in _copied(override).items():
             data[key] = value if key in _REPLACED_WHOLE else _merged(data.get(key), value)
+    for assignment in dotted:
+        _assign(data, assignment)
     return validate(Config, data, origin)
+
+
+def _assign(data: dict[str, Any], assignment: str) -> None:
+    path, _, text = assignment.partition("=")
+    *sections, key = path.split(".")
+    for section in sections:
+        if data.get(section) is None:
+            data[section] = {}
+        data = data[section]
+        if not isinstance(data, dict):
+            raise InputError(f"--config {path}: {section} holds no keys; give its whole value")
+    data[key] = parse_yaml(text, f"--config {path}")
 
 
 def flags(**sections: Mapping[str, object]) -> dict[str, dict[str, object]]:

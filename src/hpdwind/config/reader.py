@@ -18,24 +18,29 @@ def read_yaml(path: Path) -> dict[str, Any]:
     text, certain = read_text(path, MOST_BYTES)
     if not certain:
         warn(f"{path} is not UTF-8, and was read as Windows-1252: check any names with accents")
+    settings = parse_yaml(text, str(path))
+    if not isinstance(settings, dict):
+        raise InputError(f"{path} must hold keys and values, among them masses, qubits and experiments")
+    return settings
+
+
+def parse_yaml(text: str, origin: str) -> Any:
     try:
         root = yaml.compose(text, Loader=yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else "?"
-        raise InputError(f"{path}, line {line}: not valid YAML: {error.problem}") from None
+        raise InputError(f"{origin}, line {line}: not valid YAML: {error.problem}") from None
     except (yaml.YAMLError, RecursionError) as error:
-        raise InputError(f"{path} is not valid YAML: {str(error).splitlines()[0]}") from None
-    if not isinstance(root, yaml.MappingNode):
-        raise InputError(f"{path} must hold keys and values, among them masses, qubits and experiments")
-    return _Builder(path).build(root, 0)
+        raise InputError(f"{origin} is not valid YAML: {str(error).splitlines()[0]}") from None
+    return None if root is None else _Builder(origin).build(root, 0)
 
 
 class _Builder:
-    def __init__(self, path: Path) -> None:
-        self.path, self.values = path, 0
+    def __init__(self, origin: str) -> None:
+        self.origin, self.values = origin, 0
 
     def error(self, node: yaml.Node, problem: str) -> InputError:
-        return InputError(f"{self.path}, line {node.start_mark.line + 1}: {problem}")
+        return InputError(f"{self.origin}, line {node.start_mark.line + 1}: {problem}")
 
     def build(self, node: yaml.Node, depth: int) -> Any:
         self.values += 1

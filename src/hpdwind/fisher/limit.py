@@ -11,10 +11,6 @@ from .cadence import best_intervals
 from .information import converged_information
 from .points import RESULT, Points
 
-NUMERICS_VERSION = 1
-"""Raise this with any change that moves a result: it invalidates every stored shard."""
-
-
 _BLOCK = 2048  # points; it bounds the memory, and is long enough that Python's own time does not count
 
 

@@ -8,10 +8,10 @@ whitening, a reduction to a tridiagonal matrix gives Θ at every A from one cont
 import math
 
 import numpy as np
-from numba import njit
 
 from ..arrays import Array
 from ..physics.signal import FULL_STEP, fresnel_step
+from .compiled import compiled
 
 NODE_SPACING = 0.6
 NODES = 24
@@ -33,15 +33,10 @@ _SWEEPS = _TABLE / np.arange(1, _TABLE + 2) - 1
 # (F(∞) − F(x)) exp(−iπx²/2) is smooth in 1 / (1 + x).
 _ENVELOPE = np.append(0, (FULL_STEP - fresnel_step(_SWEEPS)) * np.exp(-0.5j * np.pi * _SWEEPS**2))
 
-_OPTIONS = {
-    "cache": True,
-    "nogil": True,
-    "fastmath": {"contract", "reassoc", "arcp", "nsz"},
-    "error_model": "numpy",
-}
-_compiled = njit(**_OPTIONS)
+_OPTIONS = {"nogil": True, "fastmath": {"contract", "reassoc", "arcp", "nsz"}}
+_compiled = compiled(**_OPTIONS)
 # Without reference counting, which would cost more than the arithmetic of these small arrays.
-_inner = njit(**_OPTIONS, _nrt=False)
+_inner = compiled(**_OPTIONS, _nrt=False)
 
 
 @_inner

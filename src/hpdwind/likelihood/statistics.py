@@ -10,18 +10,18 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy import special
 
 from ..arrays import Array, Number
 from ..physics.constants import ONE_SIDED_95
+from .compiled import compiled
 from .kernel import NODE_SPACING, NODES, POWER_SUMS, POWERS, SCORE
 
 BANDS = (-2, -1, 0, 1, 2)
 POWER_CONSTRAINT = -1
 """No limit is lower than the one expected this many σ from the median (Cowan et al., arXiv:1105.3166)."""
 
-_compiled = njit(cache=True, error_model="numpy")
+_compiled = compiled()
 
 
 class Spectrum(NamedTuple):

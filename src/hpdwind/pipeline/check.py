@@ -6,8 +6,9 @@ from ..config.coverage import gaps, mass_range
 from ..config.model import Config
 from ..errors import mass_text
 from .frozen import RESULTS
-from .jobs import JobPlan, Store
+from .jobs import JobPlan
 from .review import read_overlays, review
+from .shards import Store
 
 
 def describe_coverage(config: Config) -> str:
@@ -29,7 +30,7 @@ def describe_coverage(config: Config) -> str:
             lines.append(f"  field {field} T covers {mass_text(low, high)}: {crossed} masses")
         missed = [mass_text(*gap) for gap in gaps(runs, masses[0], masses[-1])]
         lines.append(f"  gaps: {', '.join(missed) or 'none'}")
-    plan = JobPlan(layout, Store(RESULTS))
+    plan = JobPlan(layout, Store(RESULTS).shard_paths(), config.mpi.ranks)
     rows = [len(job.keys) for _, job in plan]
     jobs = "1 job" if len(rows) == 1 else f"{len(rows)} jobs"
     lines.append(f"{jobs} to run, with {sum(rows):,} points; stored shards reused: {len(plan.reused)}")

@@ -1,4 +1,4 @@
-"""S and B themselves, for the masses under `keep_covariances`."""
+"""S and B themselves (Eqs. 49 and 50), for the masses under `keep_covariances`."""
 
 import numpy as np
 import xarray as xr
@@ -13,26 +13,24 @@ from ..fisher.trace_gram import gram_settings
 from ..physics.halo import Winds
 from ..variables import variable
 from .layout import Layout
+from .parallel import World
 
 MOST_SAMPLES_KEPT = 512
 
 
-def kept_covariances(config: Config) -> xr.Dataset:
-    """Of the differences between samples, with the resonance halfway between two of them."""
+def kept_covariances(config: Config, world: World) -> xr.Dataset | None:
+    """Of the differences between samples, with the resonance halfway between two. Only the root has them."""
     layout = Layout(config, config.keep_covariances)
     experiments, scenarios = list(config.experiments), list(config.qubits)
-    kept = {}
-    for block in layout.blocks():
-        for index in map(tuple, np.argwhere(block.crossed)):
-            place = (
-                experiments.index(block.experiment),
-                block.field_number,
-                scenarios.index(block.qubits),
-                *index,
-            )
-            kept[place] = _covariances(
-                block.points[tuple(np.reshape(index, (-1, 1)))], block.skies[block.sky_index[index]].winds()
-            )
+    crossings = [(block, tuple(index)) for block in layout.blocks() for index in np.argwhere(block.crossed)]
+    own = {}
+    for block, index in crossings[world.rank :: world.size]:
+        place = experiments.index(block.experiment), block.field_number, scenarios.index(block.qubits), *index
+        point = block.points[tuple(np.reshape(index, (-1, 1)))]
+        own[place] = _covariances(point, block.skies[block.sky_index[index]].winds())
+    kept = {place: matrices for share in world.gather(own) for place, matrices in share.items()}
+    if not world.is_root:
+        return None
     for column, mass in enumerate(layout.masses):
         if not any(place[-1] == column for place in kept):
             warn(f"keep_covariances: no scan crosses {mass * 1e9:g} neV")

@@ -9,12 +9,13 @@ from ..arrays import Array
 from ..config.model import Config
 from ..config.sweep import SWEEPABLE
 from ..errors import warn
-from ..fisher.limit import NUMERICS_VERSION, coupling_limit, evaluate, evaluate_by_sky, uncrossed
+from ..fisher.limit import coupling_limit, evaluate, evaluate_by_sky, uncrossed
 from ..fisher.points import Points
 from ..physics.halo import Winds
 from ..variables import mass_coordinates, variable
 from ..version import provenance
 from .covariances import kept_covariances
+from .fingerprint import numerics_version
 from .layout import Block, Layout
 from .parallel import World
 from .review import review
@@ -22,7 +23,10 @@ from .review import review
 
 def forecast(config: Config) -> xr.Dataset:
     """The whole sweep in this process."""
-    return assemble(review(config), evaluate_block)
+    layout = review(config)
+    return assemble(
+        layout, evaluate_block, kept_covariances(config, World()) if config.keep_covariances else None
+    )
 
 
 def evaluate_block(block: Block) -> Array:
@@ -31,7 +35,9 @@ def evaluate_block(block: Block) -> Array:
     return evaluate_by_sky(block.points[block.crossed], sky_index, lambda index: block.skies[index].winds())
 
 
-def assemble(layout: Layout, results_of: Callable[[Block], Array]) -> xr.Dataset:
+def assemble(
+    layout: Layout, results_of: Callable[[Block], Array], covariances: xr.Dataset | None
+) -> xr.Dataset:
     config = layout.config
     experiments, scenarios = list(config.experiments), list(config.qubits)
     results = uncrossed((len(experiments), layout.field_count, len(scenarios), *layout.shape))
@@ -71,7 +77,7 @@ def assemble(layout: Layout, results_of: Callable[[Block], Array]) -> xr.Dataset
             },
             **mass_coordinates(layout.masses),
         },
-        attrs={"config": config.as_json(), "numerics_version": NUMERICS_VERSION} | provenance(),
+        attrs={"config": config.as_json(), "numerics_version": numerics_version()} | provenance(),
     )
     total = (dataset.scan_information * dataset.scans.fillna(0)).sum("field", skipna=False)
     dataset["information"] = variable(total.dims, total.values, "GeV^4", "Fisher information on g^2")
@@ -82,9 +88,9 @@ def assemble(layout: Layout, results_of: Callable[[Block], Array]) -> xr.Dataset
         warn(
             f"the numerics did not converge at {failures} points; their limits are NaN, and `converged` is false"
         )
-    if config.keep_covariances:
-        dataset = xr.merge([dataset, kept_covariances(config)], join="exact", combine_attrs="override")
-    return dataset
+    return (
+        xr.merge([dataset, covariances], join="exact", combine_attrs="override") if covariances else dataset
+    )
 
 
 def evaluate_over(world: World, rows: list[Points], winds: Winds) -> Array:

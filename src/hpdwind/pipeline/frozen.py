@@ -1,62 +1,70 @@
-"""The results folder: who may work in it, and the frozen settings that jobs read there."""
+"""Frozen settings, through which jobs learn of the config, and receipts for what jobs made of them."""
 
-import fcntl
 import hashlib
 import json
-import os
-import shutil
-import time
-from contextlib import suppress
-from functools import cache
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError
-from ..formats.files import write_bytes
+from ..formats.files import write_bytes, write_dataset
 from ..version import provenance
+from .fingerprint import source_version
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 RESULTS = Path("results")
-RESULT_FILE = RESULTS / "sensitivity.nc"
-SIMULATED_SCANS = RESULTS / "search" / "simulated.nc"
-MERGED_STAMP = RESULTS / "jobs" / "merged"
+SIMULATED_SCANS = f"{RESULTS}/search/simulated.nc"
 
 
-def freeze(stage: str, settings: dict[str, Any]) -> Path:
-    """Write settings under a name made from their content, and remove the stage's earlier ones.
+@dataclass(frozen=True)
+class Frozen:
+    """The `settings` of one `stage` of the workflow. Their file is named by its content."""
 
-    Going back to earlier settings so makes a new file, which Snakemake cannot take for done.
+    stage: str
+    settings: dict[str, Any]
+
+    @cached_property
+    def text(self) -> str:
+        return json.dumps(provenance() | {"source": source_version(), "settings": self.settings}, indent=1)
+
+    @property
+    def path(self) -> Path:
+        return RESULTS / "jobs" / f"{self.stage}-{hashlib.sha256(self.text.encode()).hexdigest()[:16]}.json"
+
+    def is_damaged(self) -> bool:
+        return self.path.exists() and self.path.read_bytes() != self.text.encode()
+
+
+def thaw(path: str | Path) -> dict[str, Any]:
+    return dict(json.loads(Path(path).read_text())["settings"])
+
+
+def deliver(dataset: "xr.Dataset", result: str | Path, settings: str | Path) -> None:
+    write_dataset(dataset, Path(result))
+    write_receipt(result, settings)
+
+
+def write_receipt(result: str | Path, settings: str | Path) -> None:
+    write_bytes(_receipt_path(result), _receipt(result, settings))
+
+
+def is_current(result: str | Path, settings: str | Path) -> bool:
+    """Whether `result` is the very file that a job made of these `settings`.
+
+    Snakemake goes by names and times, and so takes a cut file, or another run's, for done.
     """
-    from ..fisher.limit import NUMERICS_VERSION
-
-    stamped = provenance() | {"numerics_version": NUMERICS_VERSION, "settings": settings}
-    content = json.dumps(stamped, indent=1).encode()
-    path = RESULTS / "jobs" / f"{stage}-{hashlib.sha256(content).hexdigest()[:16]}.json"
-    if not path.exists() or path.read_bytes() != content:
-        write_bytes(path, content)
-    for earlier in set(path.parent.glob(f"{stage}-*.json")) - {path}:
-        earlier.unlink()
-    return path
+    try:
+        return _receipt_path(result).read_bytes() == _receipt(result, settings)
+    except OSError:
+        return False
 
 
-def thaw(path: Path) -> dict[str, Any]:
-    return dict(json.loads(path.read_text())["settings"])
+def _receipt_path(result: str | Path) -> Path:
+    return RESULTS / "receipts" / f"{Path(result).name}.txt"
 
 
-@cache
-def claim_results() -> int:
-    """Keep other runs out. Unlike Snakemake's own lock, this one ends with the process, however it ends."""
-    RESULTS.mkdir(exist_ok=True)
-    if shutil.disk_usage(RESULTS).free < 2**16:
-        raise OSError(f"no space is left on the disk that holds {RESULTS.absolute()}")
-    lock = os.open(RESULTS / ".lock", os.O_RDWR | os.O_CREAT, 0o666)
-    # Some cluster file systems have no locks.
-    with suppress(OSError):
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"another run is at work in {RESULTS.absolute()}") from None
-    for leftover in RESULTS.rglob(".partial-*"):
-        with suppress(FileNotFoundError):
-            if time.time() - leftover.stat().st_mtime > 3600:
-                leftover.unlink()
-    return lock
+def _receipt(result: str | Path, settings: str | Path) -> bytes:
+    with Path(result).open("rb") as stream:
+        return f"{Path(settings).name} {hashlib.file_digest(stream, 'sha256').hexdigest()}\n".encode()

@@ -1,38 +1,20 @@
 """The job plan: which stored shards serve a config, and which jobs compute the rest."""
 
 import hashlib
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Array
-from ..errors import warn
 from ..fisher.cost import estimated_seconds
 from .layout import Block, Layout
-from .shards import Job, ShardError, read_job, read_shard, row_keys, text_key, write_job
+from .shards import Job, OtherNumerics, ShardError, read_shard, row_keys, text_key
 
-MOST_ROWS = 120_000
-"""In a job. It bounds a worker's memory."""
+ROWS_PER_RANK = 120_000
+"""In a job, at the most. The root gathers them all, so the count of ranks stops at 16 here."""
 
-_TARGET_SECONDS = 120  # of one core, so that starting a job costs little even under SLURM
-
-
-@dataclass(frozen=True)
-class Store:
-    """Job files and shards under `results`. A job and its shard share a name, made from their rows."""
-
-    results: Path
-
-    def job(self, name: str) -> Path:
-        return self.results / "jobs" / f"{name}.h5"
-
-    def shard(self, name: str) -> Path:
-        return self.results / "shards" / f"{name}.h5"
-
-    def shard_paths(self) -> list[Path]:
-        return sorted(self.shard("").parent.glob("[0-9a-f]*.h5"))
+_SECONDS_PER_RANK = 300  # at the most: a job that fails then loses little, and its start costs little
 
 
 def block_keys(block: Block) -> Array:
@@ -58,17 +40,22 @@ class Catalogue:
 
 
 class JobPlan:
-    """Iterating gives the new jobs by name. `reused` then names the stored shards that are needed."""
+    """Iterating gives the new jobs by name. `reused` then names those of the stored `shards` that are needed.
 
-    def __init__(self, layout: Layout, store: Store) -> None:
-        self.layout, self.reused = layout, set[str]()
-        self.unusable: dict[Path, str] = {}
+    A job is as long as `ranks` can finish in some minutes. It may take fewer, if it is short.
+    """
+
+    def __init__(self, layout: Layout, shards: Iterable[Path], ranks: int) -> None:
+        self.layout, self.ranks, self.reused = layout, ranks, set[str]()
+        self.damaged: list[Path] = []
         self._stored: dict[str, Array] = {}
-        for path in store.shard_paths():
+        for path in shards:
             try:
                 self._stored[path.stem] = read_shard(path)[0]
-            except ShardError as error:
-                self.unusable[path] = str(error)
+            except OtherNumerics:
+                continue
+            except ShardError:
+                self.damaged.append(path)
 
     def __iter__(self) -> Iterator[tuple[str, Job]]:
         names, catalogue = list(self._stored), Catalogue(list(self._stored.values()))
@@ -93,7 +80,8 @@ class JobPlan:
         for index in np.unique(sky_index):
             winds[index] = block.skies[index].winds()
             seconds[sky_index == index] = estimated_seconds(points[sky_index == index], winds[index])
-        load = np.cumsum(np.maximum(seconds / _TARGET_SECONDS, 1 / (MOST_ROWS - 1)))
+        most_rows = ROWS_PER_RANK * min(self.ranks, 16)
+        load = np.cumsum(np.maximum(seconds / (_SECONDS_PER_RANK * self.ranks), 1 / (most_rows - 1)))
         cuts = np.searchsorted(load, np.linspace(0, load[-1], int(np.ceil(load[-1])) + 1)[1:-1])
         for part in filter(len, np.split(np.arange(len(rows)), cuts)):
             skies, local_index = np.unique(sky_index[part], return_inverse=True)
@@ -101,18 +89,3 @@ class JobPlan:
                 keys[part], points[part], local_index, tuple(winds[sky] for sky in skies), seconds[part].sum()
             )
             yield hashlib.sha256(job.keys.tobytes()).hexdigest()[:16], job
-
-
-def freeze_jobs(layout: Layout, store: Store) -> list[Path]:
-    """Write the job files for whatever no shard holds yet. Returns all shards that the merge needs."""
-    plan, names = JobPlan(layout, store), set()
-    for path, problem in plan.unusable.items():
-        warn(f"{problem}; it is removed, and what is still needed of it is computed again")
-        path.unlink()
-    for name, job in plan:
-        names.add(name)
-        try:
-            read_job(store.job(name))
-        except (ShardError, FileNotFoundError):
-            write_job(store.job(name), job)
-    return [store.shard(name) for name in sorted(names | plan.reused)]

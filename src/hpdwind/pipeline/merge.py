@@ -14,7 +14,7 @@ from .layout import Block, Layout
 from .shards import ShardError, read_shard
 
 
-def merge_shards(config: Config, paths: list[Path]) -> xr.Dataset:
+def merge_shards(config: Config, paths: list[Path], covariances: xr.Dataset | None = None) -> xr.Dataset:
     shards = [read_shard(path) for path in paths]
     catalogue = Catalogue([keys for keys, _ in shards])
     results = np.concatenate([np.empty(0, RESULT), *(results for _, results in shards)])
@@ -25,4 +25,4 @@ def merge_shards(config: Config, paths: list[Path]) -> xr.Dataset:
             raise ShardError(f"no shard holds {(rows < 0).sum()} points of {block.experiment!r}; run again")
         return results[rows]
 
-    return assemble(Layout(config), results_of)
+    return assemble(Layout(config), results_of, covariances)

@@ -21,6 +21,9 @@ class World:
 
     @classmethod
     def join(cls, ranks: int) -> "World":
+        """The world that a launcher has started, which must have that many `ranks`. One rank needs no MPI."""
+        if ranks == 1:
+            return cls()
         if "SLURM_STEP_ID" in os.environ and any(metadata.distributions(name="mpich")):
             # With UCX, the wheel pads its address with stray memory, which at times overruns srun's PMI and hangs.
             os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
@@ -50,6 +53,10 @@ class World:
     def collect(self, value: Outcome) -> list[Outcome]:
         """Every rank's value, in the order of the ranks, on every rank."""
         return self.communicator.allgather(value) if self.communicator else [value]
+
+    def gather(self, value: Outcome) -> list[Outcome]:
+        """Every rank's value on the root, and none on the others."""
+        return (self.communicator.gather(value) or []) if self.communicator else [value]
 
     def share(self, value: Outcome | None) -> Outcome:
         """The root's value, on every rank."""

@@ -1,25 +1,27 @@
-"""The config of a workflow run, and the frozen files through which its jobs learn of it.
+"""A workflow run as its rules see it. Nothing here writes a file: that is left to the rules.
 
 Under SLURM each job reads the Snakefile again, perhaps after the user has edited the config. Only
-the main process therefore reads the config; a job finds what that process has frozen.
+the main process therefore reads the config. It tells the jobs, through their environment, which
+frozen settings are theirs.
 """
 
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError, plain_messages
-from .frozen import MERGED_STAMP, RESULT_FILE, RESULTS, SIMULATED_SCANS, claim_results, freeze, thaw
-from .launch import CONFIG_VARIABLE, project_folder
-from .resources import Resources
+from ..errors import InputError, plain_messages, warn
+from .frozen import RESULTS, SIMULATED_SCANS, Frozen, is_current, thaw
+from .launch import CONFIG_VARIABLE, DOTTED_VARIABLE, project_folder
+from .lock import claim_results
+from .resources import MpiRule, announce
+from .shards import ShardError, Store, job_size
+from .work import Work, shard_work
 
 if TYPE_CHECKING:
     from ..config.model import Config
-    from .layout import Layout
 
 
 @contextmanager
@@ -34,120 +36,168 @@ def _stop_on_error() -> Iterator[None]:
 
 
 class Project:
-    def __init__(self, workflow: Any) -> None:
-        self._layout: Layout | None = None
-        self._workflow, self.resources = workflow, Resources(workflow)
+    """`given` is the Snakefile's `config`, which counts where another workflow has set it."""
+
+    def __init__(self, workflow: Any, given: Mapping[str, Any]) -> None:
+        self._workflow, self._store = workflow, Store(RESULTS)
+        self._config: Config | None = None
+        self._frozen: dict[str, Frozen] = {}
+        self._new_jobs: dict[str, Work] = {}
+        self.shards: list[str] = []
+        """All that the merge needs, stored or still to compute."""
         if workflow.is_main_process:
-            from .review import read_overlays
-
             with _stop_on_error():
-                self._layout = _reviewed_config(workflow.config_settings)
-                self._overlays = read_overlays(self._layout.config)
-            self.resources.announce(self._layout.config.mpi.ranks, self._layout.config.mpi.launcher)
-        self._shards: list[Path] | None = None
+                self._config = _config_of(workflow, given)
+                self._plan(self._config)
+            announce(self._config.mpi.ranks, self._config.mpi.launcher)
+            _use_all_cores_by_default(workflow)
 
-    @contextmanager
-    def _changing_results(self) -> Iterator[None]:
-        """Input functions write while Snakemake builds its graph, and its cached listings would go stale."""
-        self._workflow.iocache.deactivate()
+    def _plan(self, config: "Config") -> None:
+        from . import stages
+        from .jobs import JobPlan
+        from .review import review
+
+        plan = JobPlan(review(config), self._store.shard_paths(), config.mpi.ranks)
+        self._new_jobs = {name: shard_work(len(job.keys), job.seconds) for name, job in plan}
+        for path in plan.damaged:
+            warn(f"{path} is damaged or cut short, and is not used; what is needed of it is computed again")
+        self.shards = [str(self._store.shard(name)) for name in sorted({*self._new_jobs, *plan.reused})]
+        jobs = {"config": config.plain("mpi"), "reused": sorted(plan.reused)}
+        for stage, settings in (("jobs", jobs), ("overlays", stages.overlays(config))):
+            self._frozen[stage] = Frozen(stage, settings)
+
+    def start(self) -> None:
+        """Before the first job of a real run."""
         with _stop_on_error():
+            if getattr(self._workflow.executor_settings, "array_jobs", None):
+                raise InputError(
+                    "--slurm-array-jobs: every task of an MPI rule would compute the first job; leave it out"
+                )
             claim_results()
-            yield
 
-    def _frozen(self, stage: str, settings: Callable[["Config"], dict[str, Any]]) -> str:
-        if self._layout is None:
-            return str(next(RESULTS.glob(f"jobs/{stage}-*.json")))
-        with self._changing_results():
-            return str(freeze(stage, settings(self._layout.config)))
+    @property
+    def job_files(self) -> list[str]:
+        return [str(self._store.job(name)) for name in self._new_jobs]
 
-    def sweep_settings(self, wildcards: Any) -> str:
-        return self._frozen("sweep", lambda config: config.plain())
+    @property
+    def keeps_covariances(self) -> bool:
+        return bool(self._config and self._config.keep_covariances)
 
-    def item_settings(self, wildcards: Any) -> str:
-        """Each study and cross-check sees only its own section, so that editing another leaves it done."""
-        group, name = wildcards.group, wildcards.name
+    def settings(self, stage: str, result: str = "", staged: str = "") -> Callable[[Any], str]:
+        """An input function for the frozen settings of a `stage`, whose name may hold wildcards.
 
-        def settings(config: "Config") -> dict[str, Any]:
-            data = config.plain("studies", group)
-            for section in {"studies", group}:
-                shared = ("benchmark", "seed", "amplitude_factor", *([name] if section == group else []))
-                data[section] = {key: value for key, value in data[section].items() if key in shared}
-            return data
+        If the `result` is not what a job made of these settings, Snakemake is told to remake it, and the
+        `staged` file that it is moved from.
+        """
 
-        return self._frozen(f"{group}_{name}", settings)
+        def frozen_file(wildcards: Any) -> str:
+            name = stage.format(**wildcards)
+            if self._config is None:
+                return os.environ[_variable(name)]
+            frozen = self._freeze(name, self._config)
+            if result and not is_current(path := result.format(**wildcards), frozen.path):
+                self._remake(path, staged or path)
+            if frozen.is_damaged():
+                self._remake(frozen.path)
+            return str(frozen.path)
 
-    def simulation_settings(self, wildcards: Any) -> str:
-        return self._frozen("simulate", lambda config: config.plain("select", "simulate"))
+        return frozen_file
 
-    def search_settings(self, wildcards: Any) -> str:
-        """With the size and age of each data file, so that new data are searched again."""
+    def frozen_text(self, wildcards: Any) -> str:
+        return self._frozen[wildcards.stage].text if self._config else ""
 
-        def settings(config: "Config") -> dict[str, Any]:
-            files = [
-                (str(path), path.stat().st_size, path.stat().st_mtime_ns) for path in _data_files(config)
-            ]
-            size = sum(size for _, size, _ in files) or 8 * config.simulate.scans * 20_000
-            return {"config": config.plain("select", "search"), "files": files, "bytes": size}
+    def job_file(self, wildcards: Any) -> str:
+        """A stored shard is named by its content, so the age of its job file does not count."""
+        from snakemake.io import ancient
 
-        return self._frozen("search", settings)
+        job = self._store.job(wildcards.name)
+        if wildcards.name not in self._new_jobs:
+            return ancient(str(job))
+        self._remake(job, self._store.shard(wildcards.name))  # whatever lies there is damaged, or may be
+        return str(job)
 
-    def simulated_scans(self, wildcards: Any) -> list[str]:
-        return [] if thaw(Path(self.search_settings(wildcards)))["files"] else [str(SIMULATED_SCANS)]
+    def scans(self, wildcards: Any) -> list[str]:
+        return list(self._values("search")["files"]) or [SIMULATED_SCANS]
 
-    def search_sums(self, wildcards: Any) -> list[str]:
-        jobs = thaw(Path(self.search_settings(wildcards)))["config"]["search"]["jobs"]
+    def search_parts(self, wildcards: Any) -> list[str]:
+        jobs = self._values("search")["config"]["search"]["jobs"]
         return [f"{RESULTS}/search/sums-{part}.nc" for part in range(jobs)]
 
-    def overlays(self, wildcards: Any) -> str:
-        """Frozen with their contents, so that an edited file redraws the figure."""
-        return self._frozen("overlays", lambda _: {"overlays": list(map(asdict, self._overlays))})
+    def mpi(self, stage: str, work: Callable[[dict[str, Any]], Work]) -> MpiRule:
+        """For a rule whose `work` follows from the settings of its `stage`."""
+        return MpiRule(self._workflow, lambda wildcards: work(self._values(stage.format(**wildcards))))
 
-    def shards(self, wildcards: Any) -> list[str]:
-        from .jobs import Store, freeze_jobs
+    def shard_mpi(self) -> MpiRule:
+        return MpiRule(self._workflow, self._shard_work)
 
-        assert self._layout is not None, "the merge is a local rule"
-        if self._shards is None:
-            with self._changing_results():
-                self._shards = freeze_jobs(self._layout, Store(RESULTS))
-                if not all(map(Path.exists, self._shards)) or not _result_matches(self._layout):
-                    MERGED_STAMP.unlink(missing_ok=True)
-        return list(map(str, self._shards))
+    def _shard_work(self, wildcards: Any) -> Work:
+        try:
+            return self._new_jobs.get(wildcards.name) or shard_work(
+                *job_size(self._store.job(wildcards.name))
+            )
+        except (
+            ShardError,
+            FileNotFoundError,
+        ):  # the shard is done; if it is forced, its worker will say why not
+            return shard_work(1, 0.0)
+
+    def _remake(self, *paths: str | Path) -> None:
+        """As --forcerun does. Snakemake has no other way to learn that a file which exists is wrong."""
+        self._workflow.dag.forcefiles.update(map(str, paths))
+
+    def _values(self, stage: str) -> dict[str, Any]:
+        return (
+            self._freeze(stage, self._config).settings if self._config else thaw(os.environ[_variable(stage)])
+        )
+
+    def _freeze(self, stage: str, config: "Config") -> Frozen:
+        from . import stages
+
+        if stage not in self._frozen:
+            plain = {
+                "sweep": stages.sweep,
+                "covariances": stages.covariances,
+                "simulation": stages.simulation,
+                "search": stages.search,
+            }
+            with _stop_on_error():
+                settings = (
+                    plain[stage](config) if stage in plain else stages.study(config, *stage.split("_", 1))
+                )
+            self._frozen[stage] = Frozen(stage, settings)
+        os.environ[_variable(stage)] = str(self._frozen[stage].path)
+        return self._frozen[stage]
 
 
-def _reviewed_config(settings: Any) -> "Layout":
+def _variable(stage: str) -> str:
+    return f"HPDWIND_SETTINGS_{stage.upper()}"
+
+
+def _config_of(workflow: Any, given: Mapping[str, Any]) -> "Config":
     from ..config.load import load_config
     from ..config.reader import read_yaml
-    from .review import review
 
+    if not workflow.modifier.is_main_snakefile():
+        paths = workflow.modifier.path_modifier
+        if paths.prefix or paths._prefix_replacements:
+            raise InputError("as a module, hpdwind works in results/ and takes no prefix")
+        if not given:
+            raise InputError("as a module, hpdwind needs its settings under `config:`")
+        return load_config(given)
+    settings = workflow.config_settings
     files = [Path(name) for name in [os.environ.get(CONFIG_VARIABLE), *settings.configfiles] if name]
+    if not files and workflow.configfiles:  # included by a Snakefile with a `configfile:` of its own
+        return load_config(given)
     local = Path("config/config.yaml")
     first, *others = files or [local if local.exists() else project_folder() / local]
-    return review(load_config(first, *map(read_yaml, others), settings.config or {}))
+    dotted = os.environ.get(DOTTED_VARIABLE, "").splitlines()
+    return load_config(first, *map(read_yaml, others), settings.config or {}, dotted=dotted)
 
 
-def _data_files(config: "Config") -> list[Path]:
-    from ..config.selection import selected_campaign
+def _use_all_cores_by_default(workflow: Any) -> None:
+    """In a workflow profile this default would override the user's --profile."""
+    from snakemake.utils import available_cpu_count
 
-    selected_campaign(config)  # an ambiguous choice should stop the run before any job
-    files = []
-    for pattern in config.search.data:
-        matches = (
-            [pattern]
-            if pattern.exists()
-            else sorted(Path(pattern.anchor).glob(str(pattern.relative_to(pattern.anchor))))
-        )
-        if not matches:
-            raise InputError(f"search.data: no file matches {pattern}")
-        files += matches
-    return files
-
-
-def _result_matches(layout: "Layout") -> bool:
-    import h5py
-
-    try:
-        with h5py.File(RESULT_FILE, "r", locking=False) as file:
-            stored = file.attrs["config"]
-    except (OSError, KeyError):
-        return False
-    return str(stored.decode() if isinstance(stored, bytes) else stored) == layout.config.as_json()
+    if workflow.resource_settings.cores is None:
+        workflow.resource_settings.cores = available_cpu_count()
+        workflow.register_resource("_cores", workflow.resource_settings.cores)

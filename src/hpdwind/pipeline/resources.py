@@ -1,85 +1,83 @@
-"""The ranks, launcher, memory and run time of the workflow's MPI jobs, as Snakemake resource functions."""
+"""The ranks, launcher, memory and run time of the workflow's jobs, as Snakemake resource functions."""
 
-import math
 import os
 import shlex
 import sys
 import sysconfig
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from .frozen import thaw
+from .work import Work
 
 PYTHON = shlex.quote(sys.executable)
 
 # Jobs under SLURM inherit the environment, and read no config.
 _RANKS, _LAUNCHER = "HPDWIND_RANKS", "HPDWIND_LAUNCHER"
 _ONE_THREAD = " ".join(f"{library}_NUM_THREADS=1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"))
-_SAFETY_FACTOR = 5
 
 
-class Resources:
-    def __init__(self, workflow: Any) -> None:
-        self._workflow = workflow
+def announce(ranks: int, launcher: str | None) -> None:
+    os.environ[_RANKS], os.environ[_LAUNCHER] = str(ranks), launcher or ""
 
-    def announce(self, ranks: int, launcher: str | None) -> None:
-        os.environ[_RANKS], os.environ[_LAUNCHER] = str(ranks), launcher or ""
+
+def doubled(amount: int, attempt: int) -> int:
+    """Each retry gets twice as much as the attempt before."""
+    return int(amount * 2 ** (attempt - 1))
+
+
+def local_memory(wildcards: Any, attempt: int) -> int:
+    """In MB, for the rules that run where Snakemake does."""
+    return doubled(2000, attempt)
+
+
+def python_on_ranks(wildcards: Any, resources: Any) -> str:
+    """Runs a module on every rank. Through mpi4py, an exception on one rank ends them all."""
+    if resources.tasks == 1:
+        return f"{_ONE_THREAD} {PYTHON} -m"
+    return f"{_ONE_THREAD} {resources.mpi} -n {resources.tasks} {PYTHON} -m mpi4py -m"
+
+
+class MpiRule:
+    """The `threads` and `resources` of a rule whose jobs have the `work` that their wildcards name."""
+
+    def __init__(self, workflow: Any, work: Callable[[Any], Work]) -> None:
+        self._workflow, self._work = workflow, work
+        self.resources = {
+            "mpi": self._launcher,
+            "tasks": self._tasks,
+            "cpus_per_task": 1,
+            "mem_mb_per_cpu": self._megabytes,
+            "runtime": self._minutes,
+        }
 
     @property
     def _on_cluster(self) -> bool:
-        return bool(self._workflow.remote_exec or self._workflow.non_local_exec)
+        """A dry run hides its executor, but only a cluster's is given a number of nodes."""
+        workflow = self._workflow
+        return bool(workflow.remote_exec or workflow.non_local_exec or (workflow.dryrun and workflow.nodes))
+
+    def _ranks(self, wildcards: Any) -> int:
+        return self._work(wildcards).ranks(int(os.environ[_RANKS]), self._on_cluster)
 
     def threads(self, wildcards: Any) -> int:
         """The local executor counts threads, not tasks. SLURM would multiply the two."""
-        return 1 if self._on_cluster else int(os.environ[_RANKS])
+        return 1 if self._on_cluster else self._ranks(wildcards)
 
-    def tasks(self, wildcards: Any, threads: int) -> int:
-        return int(os.environ[_RANKS]) if self._on_cluster else threads
+    def _tasks(self, wildcards: Any, threads: int) -> int:
+        return self._ranks(wildcards) if self._on_cluster else threads
 
-    def launcher(self, wildcards: Any, threads: int) -> str | None:
+    def _launcher(self, wildcards: Any, threads: int) -> str | None:
         """None for one rank, for which the SLURM plugin refuses a launcher."""
-        if self.tasks(wildcards, threads) == 1:
+        if self._tasks(wildcards, threads) == 1:
             return None
         # The wheel's mpiexec lies beside the interpreter, which need not be on the PATH.
         bundled = Path(sysconfig.get_path("scripts")) / "mpiexec"
         local = shlex.quote(str(bundled)) if bundled.exists() else "mpiexec"
         return os.environ[_LAUNCHER] or ("srun --mpi=pmi2" if self._on_cluster else local)
 
-    @staticmethod
-    def python(wildcards: Any, resources: Any) -> str:
-        """Runs a module on every rank. Through mpi4py, an exception on one rank ends them all."""
-        launcher = f"{resources.mpi} -n {resources.tasks}" if resources.tasks > 1 else ""
-        return f"{_ONE_THREAD} {launcher} {PYTHON} -m mpi4py -m"
+    def _megabytes(self, wildcards: Any, attempt: int) -> int:
+        return doubled(self._work(wildcards).megabytes, attempt)
 
-    def minutes(self, core_seconds: float, attempt: int) -> int:
-        return attempt * math.ceil(2 + _SAFETY_FACTOR * core_seconds / 60 / int(os.environ[_RANKS]))
-
-    def search_minutes(self, wildcards: Any, input: Any, attempt: int) -> int:
-        """A sample takes 8 bytes and about 10 µs. The survey reads them all, but only takes a fifth of that."""
-        frozen = thaw(Path(input.settings))
-        share = max(1 / frozen["config"]["search"]["jobs"], 0.2)
-        return self.minutes(60 + 1.3e-6 * frozen["bytes"] * share, attempt)
-
-    def item_minutes(self, wildcards: Any, input: Any, attempt: int) -> int:
-        """The simulations grow with their settings; all else takes a few minutes at the most."""
-        checks = thaw(Path(input.settings)).get("crosschecks")
-        if checks is None:
-            return self.minutes(600, attempt)
-        seconds = 10.0
-        if field := checks.get("field"):
-            seconds += 5e-7 * field["modes"] * field["realisations"]
-        if wall := checks.get("wall"):
-            seconds += wall["steps_per_radian"] * (0.7 * wall["realisations"] / wall["slowdown"] ** 0.5 + 2)
-        return self.minutes(seconds, attempt)
-
-    def shard_minutes(self, wildcards: Any, input: Any, attempt: int) -> int:
-        from .shards import job_size
-
-        return self.minutes(job_size(Path(input.job))[1], attempt)
-
-    @staticmethod
-    def shard_megabytes(wildcards: Any, input: Any, attempt: int) -> int:
-        """Of one rank, and of the Snakemake that the plugin starts beside it."""
-        from .shards import job_size
-
-        return attempt * (600 + job_size(Path(input.job))[0] // 1000)
+    def _minutes(self, wildcards: Any, threads: int, attempt: int) -> int:
+        return doubled(self._work(wildcards).minutes(self._tasks(wildcards, threads)), attempt)

@@ -8,43 +8,48 @@ import xarray as xr
 from ..config.load import load_config
 from ..config.model import Config
 from ..config.selection import selected_campaign
-from ..formats.files import read_dataset, write_dataset
+from ..formats.files import read_dataset
 from ..formats.scans import ScanFiles
 from ..likelihood.result import describe
 from ..likelihood.sums import merge_sums
 from ..likelihood.survey import grid_of
 from . import search as pipeline
-from .frozen import SIMULATED_SCANS, thaw
+from .frozen import SIMULATED_SCANS, deliver, thaw, write_receipt
 from .parallel import World
 from .program import run_step
 
 
-def _thawed(settings: str) -> tuple[Config, list[Path]]:
-    frozen = thaw(Path(settings))
-    return load_config(frozen["config"]), [Path(path) for path, *_ in frozen["files"]] or [SIMULATED_SCANS]
+def _config(settings: str) -> Config:
+    return load_config(thaw(settings)["config"])
+
+
+def _scans(settings: str) -> ScanFiles:
+    """Named in the settings, since thousands of files would not fit on a command line."""
+    return ScanFiles(list(thaw(settings)["files"]) or [SIMULATED_SCANS])
 
 
 def simulate(settings: str, output: str) -> None:
     from .simulate import write_simulation
 
-    write_simulation(load_config(thaw(Path(settings))), Path(output))
+    write_simulation(load_config(thaw(settings)), Path(output))
+    write_receipt(output, settings)
 
 
 def examine(settings: str, output: str, ranks: str) -> None:
-    world, (config, files) = World.join(int(ranks)), _thawed(settings)
-    surveyed = pipeline.survey_scans(config, ScanFiles(files), selected_campaign(config), world)
+    world, config = World.join(int(ranks)), _config(settings)
+    surveyed = pipeline.survey_scans(config, _scans(settings), selected_campaign(config), world)
     if surveyed is not None:
-        write_dataset(surveyed, Path(output))
+        deliver(surveyed, output, settings)
 
 
 def add_up(settings: str, surveyed: str, part: str, output: str, ranks: str) -> None:
-    world, (config, files) = World.join(int(ranks)), _thawed(settings)
-    scans, grid = ScanFiles(files), grid_of(read_dataset(Path(surveyed)))
+    world, config = World.join(int(ranks)), _config(settings)
+    scans, grid = _scans(settings), grid_of(read_dataset(Path(surveyed)))
     own = range(len(scans))[int(part) :: config.search.jobs][world.rank :: world.size]
     sums = pipeline.sum_scans(scans, own, grid, selected_campaign(config), config.search.noise == "measured")
     world.fold(sums, merge_sums)
     if world.is_root:
-        write_dataset(xr.Dataset({"sums": (("mass", "column"), sums)}), Path(output))
+        deliver(xr.Dataset({"sums": (("mass", "column"), sums)}), output, settings)
 
 
 def conclude(settings: str, surveyed: str, output: str, *parts: str) -> None:
@@ -52,8 +57,8 @@ def conclude(settings: str, surveyed: str, output: str, *parts: str) -> None:
     sums = grid_of(overview).empty_sums()
     for part in parts:
         merge_sums(sums, np.asarray(read_dataset(Path(part)).sums))
-    result = pipeline.conclude(_thawed(settings)[0], overview, sums)
-    write_dataset(result, Path(output))
+    result = pipeline.conclude(_config(settings), overview, sums)
+    deliver(result, output, settings)
     print(describe(result))
 
 

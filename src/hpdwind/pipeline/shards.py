@@ -11,7 +11,6 @@ import h5py
 import numpy as np
 
 from ..arrays import Array
-from ..fisher.limit import NUMERICS_VERSION
 from ..fisher.points import RESULT, Points
 from ..formats.files import write_bytes
 from ..physics.apparatus import Apparatus
@@ -21,14 +20,35 @@ from ..physics.noise import SOURCES
 from ..physics.readouts import READOUTS
 from ..physics.records import Record
 from ..version import FORMAT_VERSION, provenance
+from .fingerprint import numerics_version
 
 
 class ShardError(OSError):
-    """A job file or shard that is cut short, damaged or from other numerics."""
+    """A job file or shard that cannot be used."""
+
+
+class OtherNumerics(ShardError):
+    """It is whole, but other code has made it."""
+
+
+@dataclass(frozen=True)
+class Store:
+    """Job files and shards under `results`. A job and its shard share a name, made from their rows."""
+
+    results: Path
+
+    def job(self, name: str) -> Path:
+        return self.results / "jobs" / f"{name}.h5"
+
+    def shard(self, name: str) -> Path:
+        return self.results / "shards" / f"{name}.h5"
+
+    def shard_paths(self) -> list[Path]:
+        return sorted(self.shard("").parent.glob("[0-9a-f]*.h5"))
 
 
 def text_key(text: str) -> int:
-    return int.from_bytes(hashlib.sha256(f"{NUMERICS_VERSION} {text}".encode()).digest()[:8])
+    return int.from_bytes(hashlib.sha256(f"{numerics_version()} {text}".encode()).digest()[:8])
 
 
 def row_keys(points: Points, sky_keys: Array) -> Array:
@@ -115,7 +135,7 @@ def _write(path: Path, columns: dict[str, Array], attributes: dict[str, Any]) ->
     # Built in memory: HDF5 recovers badly from a full disk, and its file locks fail on some NFS mounts.
     image = io.BytesIO()
     with h5py.File(image, "w", libver=("v110", "v110")) as file:
-        file.attrs.update(attributes | provenance() | {"numerics_version": NUMERICS_VERSION})
+        file.attrs.update(attributes | provenance() | {"numerics_version": numerics_version()})
         for name, values in columns.items():
             file.create_dataset(name, data=values, compression="gzip", compression_opts=1, fletcher32=True)
     write_bytes(path, image.getvalue())
@@ -129,6 +149,6 @@ def _read(path: Path, *names: str) -> tuple[dict[str, Array], dict[str, Any]]:
             versions = attributes["format_version"], attributes["numerics_version"]
     except (OSError, KeyError, RuntimeError, ValueError):
         raise ShardError(f"{path} is damaged or cut short") from None
-    if versions != (FORMAT_VERSION, NUMERICS_VERSION):
-        raise ShardError(f"{path} comes from a release with other numerics")
+    if versions != (FORMAT_VERSION, numerics_version()):
+        raise OtherNumerics(f"{path} comes from other numerics than those now installed; run again")
     return columns, attributes

@@ -1,46 +1,77 @@
-"""The programs behind the sweep's local rules: python -m hpdwind.pipeline.sweep_steps STEP FILE..."""
+"""The programs behind the sweep's rules: python -m hpdwind.pipeline.sweep_steps STEP FILE...
+
+Each imports what it needs, since a whole run waits for these.
+"""
 
 import gc
 import json
 from pathlib import Path
 
-from ..formats.files import read_dataset, write_dataset
-from .frozen import RESULT_FILE, RESULTS, thaw
+from ..formats.files import read_dataset
+from .frozen import RESULTS, deliver, thaw
 from .program import run_step
 
 
-def merge(settings: str) -> None:
+def jobs(settings: str) -> None:
+    """The plan is that of the main process, since it rests on the same settings and stored shards."""
     from ..config.load import load_config
-    from .jobs import Store
+    from .jobs import JobPlan
+    from .layout import Layout
+    from .shards import Store, write_job
+
+    frozen, store = thaw(settings), Store(RESULTS)
+    config = load_config(frozen["config"])
+    for name, job in JobPlan(Layout(config), map(store.shard, frozen["reused"]), config.mpi.ranks):
+        write_job(store.job(name), job)
+
+
+def covariances(settings: str, output: str, ranks: str) -> None:
+    from ..config.load import load_config
+    from .covariances import kept_covariances
+    from .parallel import World
+
+    world = World.join(int(ranks))
+    kept = kept_covariances(load_config(thaw(settings)["config"]), world)
+    if kept is not None:
+        deliver(kept, output, settings)
+
+
+def join(settings: str, output: str, *parts: str) -> None:
+    """The `parts` are the shards, and the NetCDF file of the kept covariances if there are any."""
+    from ..config.load import load_config
     from .merge import merge_shards
 
-    write_dataset(merge_shards(load_config(thaw(Path(settings))), Store(RESULTS).shard_paths()), RESULT_FILE)
+    shards = [Path(part) for part in parts if part.endswith(".h5")]
+    kept = next((read_dataset(Path(part)) for part in parts if part.endswith(".nc")), None)
+    deliver(merge_shards(load_config(thaw(settings)), shards, kept), output, settings)
 
 
-def figure(overlays: str, *images: str) -> None:
+def figure(result: str, overlays: str, *images: str) -> None:
     from ..formats.axion_limits import Exclusion
     from ..formats.files import save_figure
     from ..plots.sensitivity import sensitivity_figure
 
-    outlines = [Exclusion(**entry).as_array() for entry in thaw(Path(overlays))["overlays"]]
-    save_figure(sensitivity_figure(read_dataset(RESULT_FILE), outlines), *map(Path, images))
+    outlines = [Exclusion(**entry).as_array() for entry in thaw(overlays)["overlays"]]
+    save_figure(sensitivity_figure(read_dataset(Path(result)), outlines), *map(Path, images))
 
 
-def tables(csv: str, config: str, limits: str) -> None:
+def tables(result: str, csv: str, config: str, limits: str) -> None:
     from ..formats.axion_limits import export_curves
     from ..formats.config_file import write_yaml
     from ..formats.curves import print_summary, write_curves
 
-    result = read_dataset(RESULT_FILE)
-    write_curves(result, Path(csv))
+    dataset = read_dataset(Path(result))
+    write_curves(dataset, Path(csv))
     write_yaml(
-        Path(config), json.loads(result.attrs["config"]), "The config of sensitivity.nc, with all defaults."
+        Path(config), json.loads(dataset.attrs["config"]), "The config of sensitivity.nc, with all defaults."
     )
-    export_curves(result, Path(limits))
-    print_summary(result)
+    export_curves(dataset, Path(limits))
+    print_summary(dataset)
 
 
 if __name__ == "__main__":
-    gc.disable()  # these programs are brief, and would spend a fifth of their time collecting imports
-    run_step({"merge": merge, "figure": figure, "tables": tables})
+    gc.set_threshold(
+        100_000
+    )  # these programs are brief, and would spend a fifth of their time collecting imports
+    run_step({"jobs": jobs, "covariances": covariances, "join": join, "figure": figure, "tables": tables})
     gc.freeze()

@@ -27,8 +27,8 @@ def compute_shard(job_path: Path, shard_path: Path, world: World) -> None:
         1 if sys.platform == "darwin" else 1024
     )
     node = os.environ.get("SLURMD_NODENAME", socket.gethostname())
-    shares, nodes, memory = zip(*world.collect((own, node, peak_bytes)), strict=True)
-    if world.is_root:
+    if reports := world.gather((own, node, peak_bytes)):
+        shares, nodes, memory = zip(*reports, strict=True)
         results = np.empty(len(job.keys), RESULT)
         for rank, share in enumerate(shares):
             results[rank :: world.size] = share

@@ -1,6 +1,6 @@
-"""The figure of each study, cross-check and validation. Each function fills an empty figure from a Dataset."""
+"""The figure of each study, check and search. Each function fills an empty figure from a Dataset."""
 
-from . import crosschecks, studies, validation
+from . import crosschecks, search, studies, validation
 
 FIGURES = {
     "signal": studies.signal,
@@ -14,4 +14,5 @@ FIGURES = {
     "likelihood": validation.likelihood,
     "toys": validation.toys,
     "injection": validation.injection,
+    "search": search.search,
 }

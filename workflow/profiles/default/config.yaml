@@ -1,9 +1,5 @@
-# Snakemake applies this profile by itself; it finds it through the link `profiles` beside the Snakefile.
-cores: all
-# hpdwind takes a lock that a killed run cannot leave behind, and writes every file in one step.
+# Plain `snakemake` finds this profile through the link `profiles` beside the Snakefile, and lets it override
+# the user's. So it holds only what recovery needs: hpdwind takes a lock that a killed run cannot leave behind,
+# and writes every file in one step.
 nolock: true
 rerun-incomplete: true
-# All that a result depends on is in its frozen input files.
-rerun-triggers: [mtime, input]
-scheduler: greedy
-quiet: [host, reason]

@@ -1,14 +1,13 @@
-# ./run --profile slurm. Each job asks for mpi.ranks tasks, and estimates its own memory and run time.
+# ./run --profile slurm. Each job asks for up to mpi.ranks tasks, and estimates its memory and run time.
 executor: slurm
 jobs: 100
 # A job that ran out of memory or time is tried once more, with twice as much.
 retries: 1
 latency-wait: 60
 show-failed-logs: true
-# As in the default profile, which --workflow-profile would replace.
+# As in the default profile, which plain `snakemake --workflow-profile` would replace.
 nolock: true
 rerun-incomplete: true
-rerun-triggers: [mtime, input]
 # If your cluster needs them:
 # default-resources:
 #   slurm_account: my_account

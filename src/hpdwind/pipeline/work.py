@@ -1,0 +1,69 @@
+"""How much work a job is, and the ranks, time and memory that follow from that."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+_RANK_SECONDS_ON_A_CLUSTER = 120
+"""The least work for each rank. A wide job waits longer in the queue, and takes 5 s to start on all its ranks."""
+
+_RANK_SECONDS_LOCALLY = 1.0
+"""Twice the time that a rank takes to start."""
+
+_SAFETY_FACTOR = 5  # on the run time, for slower nodes and a rough estimate
+_START_MINUTES = 2
+_COMPILE_SECONDS = 60  # of the search's kernels, the first time
+
+
+@dataclass(frozen=True)
+class Work:
+    """The `seconds` of one core, in `pieces` that ranks can share, with `megabytes` for each rank."""
+
+    seconds: float
+    pieces: float = math.inf
+    megabytes: int = 1500
+
+    def ranks(self, most: int, on_cluster: bool) -> int:
+        """As many of the `most` as it keeps busy. A second rank is cheap anywhere."""
+        busy = self.seconds / _RANK_SECONDS_LOCALLY
+        if on_cluster:
+            busy = max(min(busy, 2), self.seconds / _RANK_SECONDS_ON_A_CLUSTER)
+        return max(int(min(most, busy, self.pieces)), 1)
+
+    def minutes(self, ranks: int) -> int:
+        return math.ceil(_START_MINUTES + _SAFETY_FACTOR * self.seconds / ranks / 60)
+
+
+def shard_work(rows: int, seconds: float) -> Work:
+    """A rank takes 120 MB and the Snakemake beside it 300 MB. The rest is margin, and 0.3 kB a row."""
+    return Work(seconds, rows, 600 + rows * 3 // 10_000)
+
+
+def covariance_work(settings: dict[str, Any]) -> Work:
+    """Each point takes its best cadence, and then up to 512 samples at some hundreds of speeds."""
+    return Work(0.2 * settings["points"], settings["points"])
+
+
+def survey_work(settings: dict[str, Any]) -> Work:
+    """A sample takes 8 bytes, and 2 µs for the fit of the mean."""
+    return Work(_COMPILE_SECONDS + 2e-6 * settings["bytes"] / 8)
+
+
+def sums_work(settings: dict[str, Any]) -> Work:
+    """A sample takes about 10 µs, and each job has its share of them."""
+    return Work(
+        _COMPILE_SECONDS + 1e-5 * settings["bytes"] / 8 / settings["config"]["search"]["jobs"], megabytes=2000
+    )
+
+
+def study_work(settings: dict[str, Any]) -> Work:
+    """The simulations grow with their settings, at rates measured on one core. All else takes a few minutes."""
+    checks = settings.get("crosschecks")
+    if checks is None:
+        return Work(600 if "validation" in settings else 200)
+    seconds = 10.0
+    if field := checks.get("field"):
+        seconds += 5e-7 * field["modes"] * field["realisations"]
+    if wall := checks.get("wall"):
+        seconds += wall["steps_per_radian"] * (0.7 * wall["realisations"] / wall["slowdown"] ** 0.5 + 2)
+    return Work(seconds)
