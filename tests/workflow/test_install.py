@@ -9,6 +9,7 @@ import pytest
 import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
+from packaging.version import Version
 from support import BIN, ROOT, assert_same_result, command, result_in
 
 import hpdwind
@@ -73,3 +74,10 @@ def test_the_pins_satisfy_the_package():
         ]
         assert versions
         assert all(version in needed.specifier for version in versions)
+
+
+def test_the_lowest_pins_are_the_lowest_versions_that_the_package_allows():
+    pins = dict(line.split("==") for line in (ROOT / "envs" / "lowest.txt").read_text().splitlines())
+    for needed in map(Requirement, DEPENDENCIES):
+        (floor,) = needed.specifier
+        assert Version(Version(pins[canonicalize_name(needed.name)]).base_version) == Version(floor.version)
