@@ -42,7 +42,7 @@ def plain_information(point, halo, budget):
     point = point[0]
     interval, crossing, duration = 1 / point.cadence, float(point.resonance_times), point.scan_duration
     resonance, noise = point.resonance, point.noise(interval).tridiagonal()
-    step, width = resonance.sweep_rate * interval, resonance.lead * halo.energy_range[1]
+    step, width = resonance.fresnel_rate * interval, resonance.lead * halo.energy_range[1]
     side = int((width + 1500 / step) / step + 12 * noise.correlation_length + 4)
     samples = min(duration / interval, 2 * side)
     count = int(np.clip(3 * step**2, 48 if samples < 3000 else 6, 3000))

@@ -30,6 +30,6 @@ def plain_messages() -> Iterator[None]:
             raise SystemExit(1) from None
 
 
-def mass_text(low: float, high: float, digits: int = 5) -> str:
+def mass_text(low_ev: float, high_ev: float, digits: int = 5) -> str:
     """A range of masses in eV, as messages word it."""
-    return f"{low * 1e9:.{digits}g} to {high * 1e9:.{digits}g} neV"
+    return f"{low_ev * 1e9:.{digits}g} to {high_ev * 1e9:.{digits}g} neV"

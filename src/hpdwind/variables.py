@@ -14,10 +14,10 @@ def variable(dimensions: str | Sequence[Hashable], values: Any, units: str, long
     return xr.Variable(dimensions, np.array(values), {"units": units, "long_name": long_name})
 
 
-def mass_coordinates(masses: Array) -> dict[str, xr.Variable]:
+def mass_coordinates(masses_ev: Array) -> dict[str, xr.Variable]:
     return {
-        "mass": variable("mass", masses, "eV", "axion mass"),
-        "frequency": variable("mass", masses * HERTZ_PER_EV, "Hz", "Compton frequency"),
+        "mass": variable("mass", masses_ev, "eV", "axion mass"),
+        "frequency": variable("mass", masses_ev * HERTZ_PER_EV, "Hz", "Compton frequency"),
     }
 
 

@@ -53,7 +53,7 @@ def test_every_comparison_of_the_signal_fails_with_an_amplitude_off_by_a_fifth(m
     assert not any(ok for name, ok in passed.items() if not any(word in name for word in blind))
 
 
-@pytest.mark.parametrize("name", ["field", "wall", "qubit"])
+@pytest.mark.parametrize("name", ["axion_field", "wall", "qubit"])
 def test_the_simulations_take_nothing_from_the_forecast(name):
     tree = ast.parse((ROOT / "src" / "hpdwind" / "simulation" / f"{name}.py").read_text(encoding="utf-8"))
     own = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom) and node.level]

@@ -23,9 +23,9 @@ def spectrum_of(eigenvalues):
 
 
 def test_the_compiled_fresnel_integral():
-    sweeps = np.append(np.random.default_rng(0).normal(size=500) * np.geomspace(0.01, 1e4, 500), 0)
-    sine, cosine = fresnel(sweeps)
-    assert np.abs(np.array([kernel._fresnel(x) for x in sweeps]) - (cosine + 1j * sine)).max() < 2e-6
+    arguments = np.append(np.random.default_rng(0).normal(size=500) * np.geomspace(0.01, 1e4, 500), 0)
+    sine, cosine = fresnel(arguments)
+    assert np.abs(np.array([kernel._fresnel(x) for x in arguments]) - (cosine + 1j * sine)).max() < 2e-6
 
 
 @pytest.mark.parametrize("count", [1, 3, 300])

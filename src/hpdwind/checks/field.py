@@ -15,7 +15,7 @@ from ..config.sky import HaloSettings
 from ..physics.constants import SPEED_OF_LIGHT
 from ..physics.winds import HaloHistory
 from ..pipeline.parallel import World
-from ..simulation.field import draw_velocities, gradient_envelope
+from ..simulation.axion_field import draw_velocities, gradient_envelope
 from ..variables import variable
 from .verdict import FALSE_ALARM, most_errors, verdict
 

@@ -14,7 +14,7 @@ from ..physics.halo import Component, Halo
 from ..physics.signal import Resonance
 from ..pipeline.parallel import World
 from ..simulation import wall
-from ..simulation.field import draw_velocities, gradient_envelope
+from ..simulation.axion_field import draw_velocities, gradient_envelope
 from ..variables import variable
 from .verdict import FALSE_ALARM, most_errors, verdict
 

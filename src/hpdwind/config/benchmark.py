@@ -6,7 +6,7 @@ from ..errors import InputError, mass_text
 from ..physics.apparatus import Campaign
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from .apparatus import Qubits
-from .coverage import mass_range
+from .coverage import mass_range_ev
 from .model import Config
 from .resolve import campaign_of, field_runs
 
@@ -28,7 +28,7 @@ def benchmark_of(
     settings = config.studies.benchmark
     experiment = settings.experiment.model_copy(update={"scan_duration": scan_duration})
     (run,) = field_runs(experiment)
-    low, high = mass_range(run)
+    low, high = mass_range_ev(run)
     if scan_duration is None and not low < settings.mass < high:
         raise InputError(f"studies.benchmark.mass: the benchmark's scan covers only {mass_text(low, high)}")
     campaign = campaign_of(config, experiment, run, scenario or next(iter(config.qubits.values())))

@@ -7,7 +7,7 @@ from ..physics.constants import HIGHEST_STABLE_FIELD, RADIANS_PER_SECOND_PER_EV
 from .resolve import FieldRun
 
 
-def mass_range(run: FieldRun) -> tuple[float, float]:
+def mass_range_ev(run: FieldRun) -> tuple[float, float]:
     """The masses (eV) that a field's scan crosses, at any of the swept settings."""
     low, high = run.frequency_range
     return float(low.min()) / RADIANS_PER_SECOND_PER_EV, float(high.max()) / RADIANS_PER_SECOND_PER_EV
@@ -15,7 +15,7 @@ def mass_range(run: FieldRun) -> tuple[float, float]:
 
 def covered(runs: list[FieldRun]) -> list[tuple[float, float]]:
     stretches: list[tuple[float, float]] = []
-    for low, high in sorted(map(mass_range, runs)):
+    for low, high in sorted(map(mass_range_ev, runs)):
         if stretches and low <= stretches[-1][1] * (1 + 1e-12):
             stretches[-1] = stretches[-1][0], max(high, stretches[-1][1])
         else:

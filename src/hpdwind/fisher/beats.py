@@ -26,10 +26,10 @@ class Span(NamedTuple):
     def core_limits(self) -> tuple[float, float]:
         return max(self.start, -self.core), min(self.end, max(self.start, 0) + self.core)
 
-    def in_core(self, sweep: Array) -> Array:
+    def in_core(self, x: Array) -> Array:
         """Where the core meets an end of the scan, it also accounts for all beyond that end."""
         low, high = self.core_limits
-        return ((sweep > low) | (low == self.start)) & ((sweep < high) | (high == self.end)) & (self.core > 0)
+        return ((x > low) | (low == self.start)) & ((x < high) | (high == self.end)) & (self.core > 0)
 
 
 def beat_overlap(window: Window, span: Span, lags: Array, line_spread: Array, refine: float) -> Array:
@@ -49,10 +49,10 @@ def beat_overlap(window: Window, span: Span, lags: Array, line_spread: Array, re
             continue
         cells = int(np.clip(32 * refine * overlap * (end - start), 64 * refine, 2**18))
         width = (end - start) / cells
-        sweep = start + width * (np.arange(cells) + 0.5)
-        beat = sweep * step / 2
+        x = start + width * (np.arange(cells) + 0.5)
+        beat = x * step / 2
         envelope = step * width * np.sinc(beat) ** 2 / window.noise.spectrum(beat)
-        phases = np.pi * (lags[1] - lags[0]) * sweep % (2 * np.pi)
+        phases = np.pi * (lags[1] - lags[0]) * x % (2 * np.pi)
         sums = nufft1d1(phases, envelope.astype(complex), len(lags), eps=1e-7, nthreads=1)
         total += sums * np.sinc(lags * width / 2)
     return total * np.exp(0.5j * np.pi * lags**2)
@@ -78,8 +78,8 @@ def distant_overlap(
     energies, weights = halo.nodes(int(refine * np.clip(8 * window.overlap * _extent(window, halo), 24, 512)))
     lag = (window.lead * energies - lead)[:, None]
     slower = (-lag * step / 4) % 0.5 + np.arange(-8, 8) / 2
-    sweep = 2 * slower / step
-    inside = fresnel_step(np.sqrt(2) * (span.end - sweep)) - fresnel_step(np.sqrt(2) * (span.start - sweep))
+    x = 2 * slower / step
+    inside = fresnel_step(np.sqrt(2) * (span.end - x)) - fresnel_step(np.sqrt(2) * (span.start - x))
     crossings = strength(slower, slower + lag * step / 2, lag) * np.abs(inside) ** 2 / 2
     total = step**2 * weights @ crossings.sum(axis=1)
 

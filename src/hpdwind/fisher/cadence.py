@@ -32,7 +32,7 @@ def rough_information(points: Points, intervals: Array, winds: Winds) -> Array:
     """A closed form, for first guesses only: the whole step, less what a wide line spreads out."""
     resonance, noise = points.resonance, points.noise(intervals).tridiagonal()
     halo = winds[0][1]
-    overlap = intervals * resonance.sweep_rate * np.hypot(noise.correlation_length, 2 / 3)
+    overlap = intervals * resonance.fresnel_rate * np.hypot(noise.correlation_length, 2 / 3)
     dilution = np.hypot(1, 3 * resonance.lead * halo.energy_spread / overlap)
     return (resonance.step_variance(halo) * noise.precision) ** 2 / (2 * dilution)
 
@@ -131,7 +131,7 @@ def floor_interval(points: Points) -> Array:
     """A Δt so short that white noise hides any gain from a shorter one, with a perfect readout."""
     noise = points.noise(1.0).tridiagonal()
     blend_time = np.sqrt(noise.per_sample / noise.per_difference)
-    return np.minimum(blend_time, 1 / points.resonance.sweep_rate).clip(max=points.scan_duration) / 256
+    return np.minimum(blend_time, 1 / points.resonance.fresnel_rate).clip(max=points.scan_duration) / 256
 
 
 def _saturating_interval(point: Points, winds: Winds) -> float:

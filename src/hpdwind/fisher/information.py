@@ -16,7 +16,7 @@ TOLERANCE = 3e-3
 def window_of(points: Points, intervals: Array) -> Window:
     resonance, noise = points.resonance, points.noise(intervals).tridiagonal()
     rate, time, precision = (
-        resonance.sweep_rate,
+        resonance.fresnel_rate,
         points.apparatus.cell.crossing_time(points.mass),
         noise.precision,
     )

@@ -105,7 +105,7 @@ class _Table:
         margins = 3 * interval * np.maximum(points.noise(interval).tridiagonal().correlation_length, 1)
         margins += (
             10 + resonance.lead * max(halo.energy_range[1] for _, halo in planner.winds)
-        ) / resonance.sweep_rate
+        ) / resonance.fresnel_rate
         self._information, self._margin = (
             RectBivariateSpline(np.log(masses), depths, np.log(values))
             for values in (results["information"], margins)

@@ -79,23 +79,23 @@ def _traces(window: Window, halo: Halo, speeds: int, offset_rule: tuple[Array, A
     for start in range(0, len(offset_rule[0]), chunk):
         offsets, shares = (values[start : start + chunk] for values in offset_rule)
         # Axes: sample, column of U, offset, crossing. x is counted from the centre of the line.
-        sweep = (np.arange(-side - 1, side + 1)[:, None] + offsets)[..., None] * window.step
-        factor = np.empty((len(sweep), 2 * len(weights), *sweep.shape[1:]))
+        x = (np.arange(-side - 1, side + 1)[:, None] + offsets)[..., None] * window.step
+        factor = np.empty((len(x), 2 * len(weights), *x.shape[1:]))
         factor[0], factor[-1] = -0.5, 0.5
         scipy.special.fresnel(
-            sweep[1:-1, None] + shifts, factor[1:-1, : len(weights)], factor[1:-1, len(weights) :]
+            x[1:-1, None] + shifts, factor[1:-1, : len(weights)], factor[1:-1, len(weights) :]
         )
-        whitened = _whiten(factor, _sample_variances(window, halo, sweep), window.per_difference)
+        whitened = _whiten(factor, _sample_variances(window, halo, x), window.per_difference)
         whitened *= np.sqrt(np.tile(weights, 2) / 2)[:, None, None]
         total += shares @ _squared_gram_norm(whitened)
     return total
 
 
-def _sample_variances(window: Window, halo: Halo, sweep: Array) -> Array:
+def _sample_variances(window: Window, halo: Halo, x: Array) -> Array:
     centre = window.lead * halo.mean_energy
-    from_start = (sweep + (window.before - centre)) / window.step
-    to_end = ((window.after + centre) - sweep) / window.step
-    variances = np.broadcast_to(window.per_sample, sweep.shape).copy()
+    from_start = (x + (window.before - centre)) / window.step
+    to_end = ((window.after + centre) - x) / window.step
+    variances = np.broadcast_to(window.per_sample, x.shape).copy()
     variances[0] = window.noise.pooled_variance(np.floor(np.maximum(from_start[0], 0)) + 1)
     variances[-1] = window.noise.pooled_variance(np.floor(np.maximum(to_end[-1], 0)) + 1)
     variances[(from_start < 0) | (to_end < 0)] = ABSENT

@@ -146,14 +146,14 @@ def _core_sums(window: Window, span: Span, lags: Array, refine: float) -> tuple[
         outside = (first - np.ceil(span.start / step - offset), np.floor(span.end / step - offset) - last)
         if last < first or last - first + sum(outside) < 1:
             continue
-        sweep = (np.arange(first - reach, last + reach + 1) + offset) * step
-        probe, settled = _probe(window, sweep[reach : len(sweep) - reach], outside)
-        size = scipy.fft.next_fast_len(len(sweep))
+        x = (np.arange(first - reach, last + reach + 1) + offset) * step
+        probe, settled = _probe(window, x[reach : len(x) - reach], outside)
+        size = scipy.fft.next_fast_len(len(x))
         spectra = np.conj(scipy.fft.fft([probe, probe.conj()], size))
         sums = np.empty((2, len(remainders), 2 * reach + 1), complex)
         rows = max(2**17 // size, 1)
         for top in range(0, len(remainders), rows):
-            partners = scipy.fft.fft(fresnel_step(sweep + spacing * remainders[top : top + rows, None]), size)
+            partners = scipy.fft.fft(fresnel_step(x + spacing * remainders[top : top + rows, None]), size)
             sums[:, top : top + rows] = scipy.fft.ifft(spectra[:, None] * partners)[..., : 2 * reach + 1]
         hermitian, plain = sums[:, row, whole + reach] + FULL_STEP * np.array([[settled.conj()], [settled]])
         mean += share * hermitian
@@ -161,15 +161,15 @@ def _core_sums(window: Window, span: Span, lags: Array, refine: float) -> tuple[
     return mean, mean_square
 
 
-def _probe(window: Window, sweep: Array, outside: tuple[float, float]) -> tuple[Array, Array]:
+def _probe(window: Window, x: Array, outside: tuple[float, float]) -> tuple[Array, Array]:
     """Dᵀ B⁻¹ D u for the differencing D: its entries on the samples, and on the settled step.
 
     The samples of the scan that lie `outside` the core are pooled into one on each side.
     """
     left, right = (int(count > 0) for count in outside)
     pooled = window.noise.pooled_variance(np.maximum(outside, 1))
-    signal = np.concatenate([[-FULL_STEP] * left, fresnel_step(sweep), [FULL_STEP] * right])
-    variances = np.concatenate([pooled[:left], np.full(len(sweep), window.per_sample), pooled[1 : 1 + right]])
+    signal = np.concatenate([[-FULL_STEP] * left, fresnel_step(x), [FULL_STEP] * right])
+    variances = np.concatenate([pooled[:left], np.full(len(x), window.per_sample), pooled[1 : 1 + right]])
     bands = np.array([window.per_difference + variances[1:] + variances[:-1], -variances[1:]])
     solved = scipy.linalg.solveh_banded(
         bands[: len(signal) - 1], np.diff(signal), lower=True, check_finite=False

@@ -14,7 +14,7 @@ ABSENT = 1e60
 
 @dataclass(frozen=True)
 class Window(Record):
-    """One crossing, or a batch of them, in the sweep coordinate x of `physics.signal`.
+    """One crossing, or a batch of them, in the coordinate x of `physics.signal`.
 
     Samples are `step` apart, and the scan runs from x = −`before` to `after`. A wave resonates at
     x = −`lead` v²/2. The noise is in units in which the diagonal of B⁻¹ is 1 far from the ends.

@@ -41,7 +41,7 @@ class Baseline:
     slope_variance: Array
     noise_ratio: float
     neighbour_correlation: float
-    freedom: int
+    degrees_of_freedom: int
 
     @cached_property
     def correlation_length(self) -> float:
@@ -135,8 +135,8 @@ def _fit(
     drift = np.interp(places, _between(places), slope)
     noise = noise_at(drift)
     whitened = _whitened(factor(noise, slice(None)), differences - fitted) * kept
-    freedom = int(kept.sum()) - parameters
-    ratio = float(whitened @ whitened / max(freedom, 1))
+    degrees_of_freedom = int(kept.sum()) - parameters
+    ratio = float(whitened @ whitened / max(degrees_of_freedom, 1))
     level = ratio if measured else 1.0
     if not level > 0:
         raise InputError(f"{scan.name}: holds no noise to measure")
@@ -159,7 +159,7 @@ def _fit(
         neighbour_correlation=float(
             (whitened[1:] @ whitened[:-1] + parameters * ratio) / np.maximum(whitened @ whitened, 1e-300)
         ),
-        freedom=freedom,
+        degrees_of_freedom=degrees_of_freedom,
     )
 
 

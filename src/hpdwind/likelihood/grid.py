@@ -19,8 +19,8 @@ _MOST_CADENCES = 8
 
 def mass_grid(table: dict[str, Array], campaign: Campaign, settings: SearchSettings) -> MassGrid:
     low, high = table["lowest_mass"].min(), table["highest_mass"].max()
-    if settings.mass_range:
-        lowest, highest = settings.mass_range
+    if settings.mass_range_ev:
+        lowest, highest = settings.mass_range_ev
         if lowest >= high or highest <= low:
             raise InputError(f"search.masses: the scans cross only {mass_text(low, high)}")
         low, high = max(low, lowest), min(high, highest)
@@ -62,7 +62,7 @@ def peak_share(campaign: Campaign, mass: float, interval: float, misses: Array) 
         campaign.apparatus.noise(mass, interval).tridiagonal(),
     )
     template = Template.of(resonance, halo, interval, noise.correlation_length)
-    step = resonance.sweep_rate * interval
+    step = resonance.fresnel_rate * interval
     count = int(np.clip(step**2, 2, 128))
     ticks = np.arange(-int(template.before) - 2, int(template.after) + 3)
     bands = np.outer(

@@ -29,9 +29,9 @@ COLUMNS = TOP_SCAN + 1
 
 _TABLE = 2048
 _TURNS = np.exp(2j * np.pi * np.arange(_TABLE + 1) / _TABLE)
-_SWEEPS = _TABLE / np.arange(1, _TABLE + 2) - 1
+_ARGUMENTS = _TABLE / np.arange(1, _TABLE + 2) - 1
 # (F(∞) − F(x)) exp(−iπx²/2) is smooth in 1 / (1 + x).
-_ENVELOPE = np.append(0, (FULL_STEP - fresnel_step(_SWEEPS)) * np.exp(-0.5j * np.pi * _SWEEPS**2))
+_ENVELOPE = np.append(0, (FULL_STEP - fresnel_step(_ARGUMENTS)) * np.exp(-0.5j * np.pi * _ARGUMENTS**2))
 
 _OPTIONS = {"nogil": True, "fastmath": {"contract", "reassoc", "arcp", "nsz"}}
 _compiled = compiled(**_OPTIONS)
@@ -40,16 +40,16 @@ _inner = compiled(**_OPTIONS, _nrt=False)
 
 
 @_inner
-def _fresnel(sweep: float) -> complex:
+def _fresnel(x: float) -> complex:
     """Good to 1e-6, and several times as fast as SciPy's."""
-    place = _TABLE / (1 + abs(sweep))
+    place = _TABLE / (1 + abs(x))
     cell = int(place)
     envelope = _ENVELOPE[cell] + (place - cell) * (_ENVELOPE[cell + 1] - _ENVELOPE[cell])
-    turns = sweep * sweep / 4
+    turns = x * x / 4
     turns = (turns - math.floor(turns)) * _TABLE
     angle = (turns - int(turns)) * (2 * math.pi / _TABLE)
     value = FULL_STEP - envelope * _TURNS[int(turns)] * complex(1 - angle * angle / 2, angle)
-    return value if sweep >= 0 else -value
+    return value if x >= 0 else -value
 
 
 @_inner

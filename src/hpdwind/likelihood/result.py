@@ -23,7 +23,7 @@ _BLOCK = 50_000
 def per_mass(sums: Array, grid: MassGrid) -> xr.Dataset:
     """All that is known of each mass on its own. It is NaN where no scan crosses."""
     crossed = np.flatnonzero(sums[:, POWER_SUMS + 1] > 1e-60)
-    amplitude, statistic, local, limit, linear, error, freedom = np.full((7, len(sums)), np.nan)
+    amplitude, statistic, local, limit, linear, error, degrees_of_freedom = np.full((7, len(sums)), np.nan)
     bands = np.full((len(BANDS), len(sums)), np.nan)
     for rows in np.array_split(crossed, 1 + len(crossed) // _BLOCK):
         block = sums[rows]
@@ -32,7 +32,7 @@ def per_mass(sums: Array, grid: MassGrid) -> xr.Dataset:
             block[:, SCORE].copy(), *Spectrum.of(block)
         )
         linear[rows] = (block[:, SCORE] - block[:, POWER_SUMS]) / block[:, POWER_SUMS + 1]
-        freedom[rows] = block[:, POWER_SUMS] ** 2 / block[:, POWER_SUMS + 1]
+        degrees_of_freedom[rows] = block[:, POWER_SUMS] ** 2 / block[:, POWER_SUMS + 1]
         error[rows] = np.sqrt(2 / block[:, POWER_SUMS + 1])
     beyond = amplitude > 0.99 * AMPLITUDES[-1]
     if beyond.any():
@@ -64,7 +64,7 @@ def per_mass(sums: Array, grid: MassGrid) -> xr.Dataset:
             "coupling_limit": coupling(limit, "observed 95% upper limit on g_aNN"),
             "expected_limit": coupling(bands[BANDS.index(0)], "median limit without an axion"),
             "expected_band": coupling(bands, "quantiles of the limit without an axion"),
-            "freedom": variable("mass", freedom, "1", "effective degrees of freedom of all scans"),
+            "freedom": variable("mass", degrees_of_freedom, "1", "effective degrees of freedom of all scans"),
             "scans_crossing": variable("mass", sums[:, SCANS].astype(int), "1", "scans that cross the mass"),
         },
         coords=mass_coordinates(grid.masses / RADIANS_PER_SECOND_PER_EV)

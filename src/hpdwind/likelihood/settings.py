@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class SearchSettings:
-    """`measured_noise` scales each scan's noise to its own level. `mass_range` (eV) narrows the search."""
+    """`measured_noise` scales each scan's noise to its own level. `mass_range_ev` (eV) narrows the search."""
 
     measured_noise: bool = False
-    mass_range: tuple[float, float] | None = None
+    mass_range_ev: tuple[float, float] | None = None

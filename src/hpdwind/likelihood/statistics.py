@@ -68,7 +68,7 @@ def likelihood_ratio(curve: Array, amplitude: float) -> float:
 def best_fits(curves: Array) -> tuple[Array, Array]:
     """The A ≥ 0 that maximises Θ at each mass, and that maximum."""
     amplitudes, maxima = np.zeros(len(curves)), np.zeros(len(curves))
-    for mass, curve in enumerate(curves):
+    for row, curve in enumerate(curves):
         best = int(np.argmax(curve * np.arange(NODES + 1)))
         if best == 0 and curve[0] <= 0:
             continue
@@ -79,8 +79,8 @@ def best_fits(curves: Array) -> tuple[Array, Array]:
                 curve, math.expm1(middle)
             )
             low, high = (middle, high) if rising else (low, middle)
-        amplitudes[mass] = math.expm1(low)
-        maxima[mass] = max(likelihood_ratio(curve, amplitudes[mass]), 0)
+        amplitudes[row] = math.expm1(low)
+        maxima[row] = max(likelihood_ratio(curve, amplitudes[row]), 0)
     return amplitudes, maxima
 
 
@@ -88,27 +88,27 @@ def best_fits(curves: Array) -> tuple[Array, Array]:
 def significance(score: float, values: Array, counts: Array, amplitude: float) -> float:
     """Φ⁻¹ of the chance of a lower score at `amplitude`, by Barndorff-Nielsen's r*."""
     largest = values[-1] * (1 + amplitude * values[-1])
-    target, tilt = max(score / largest, 1e-30), 0.0
+    target, saddlepoint = max(score / largest, 1e-30), 0.0
     for _ in range(200):
         mean = variance = 0.0
         for j in range(len(values)):
             weight = values[j] * (1 + amplitude * values[j]) / largest
-            tilted = weight / (1 - 2 * tilt * weight)
-            mean += counts[j] * tilted
-            variance += 2 * counts[j] * tilted**2
+            scaled = weight / (1 - 2 * saddlepoint * weight)
+            mean += counts[j] * scaled
+            variance += 2 * counts[j] * scaled**2
         if abs(mean / target - 1) < 1e-10:
             break
         # Newton's method on 1 / mean, which is nearly straight, held short of the pole at 1/2.
-        tilt = min(tilt + mean * (1 - mean / target) / variance, (tilt + 3 * 0.5) / 4)
+        saddlepoint = min(saddlepoint + mean * (1 - mean / target) / variance, (saddlepoint + 3 * 0.5) / 4)
     exponent = third = 0.0
     for j in range(len(values)):
         weight = values[j] * (1 + amplitude * values[j]) / largest
-        exponent += counts[j] * math.log1p(-2 * tilt * weight)
+        exponent += counts[j] * math.log1p(-2 * saddlepoint * weight)
         third += 8 * counts[j] * weight**3
-    root = math.copysign(math.sqrt(max(2 * tilt * target + exponent, 0)), tilt)
+    root = math.copysign(math.sqrt(max(2 * saddlepoint * target + exponent, 0)), saddlepoint)
     if abs(root) < 1e-3:
         return root + third / variance**1.5 / 6
-    return root + math.log(tilt * math.sqrt(variance) / root) / root
+    return root + math.log(saddlepoint * math.sqrt(variance) / root) / root
 
 
 @_compiled
@@ -140,22 +140,20 @@ def _solve(goal: float, score: float, values: Array, counts: Array) -> float:
 def significances_and_limits(scores: Array, values: Array, counts: Array) -> tuple[Array, Array, Array]:
     """The local significance, the 95% limit on A, and that limit's expected `BANDS` at each mass."""
     local, limits, bands = np.empty(len(scores)), np.empty(len(scores)), np.empty((len(BANDS), len(scores)))
-    for mass, score in enumerate(scores):
+    for row, score in enumerate(scores):
         for band, sigma in enumerate(BANDS):
-            quantile = _solve(max(sigma, POWER_CONSTRAINT), 0.0, values[mass], counts[mass])
-            bands[band, mass] = _solve(-ONE_SIDED_95, quantile, values[mass], counts[mass])
-        local[mass] = significance(score, values[mass], counts[mass], 0.0)
-        constrained = local[mass] <= POWER_CONSTRAINT
-        limits[mass] = (
-            bands[0, mass] if constrained else _solve(-ONE_SIDED_95, score, values[mass], counts[mass])
-        )
+            quantile = _solve(max(sigma, POWER_CONSTRAINT), 0.0, values[row], counts[row])
+            bands[band, row] = _solve(-ONE_SIDED_95, quantile, values[row], counts[row])
+        local[row] = significance(score, values[row], counts[row], 0.0)
+        constrained = local[row] <= POWER_CONSTRAINT
+        limits[row] = bands[0, row] if constrained else _solve(-ONE_SIDED_95, score, values[row], counts[row])
     return local, limits, bands
 
 
-def null_survival(statistic: Array, freedom: Number) -> Array:
-    """The chance of a larger test statistic without an axion, for `freedom` ν equal eigenvalues.
+def null_survival(statistic: Array, degrees_of_freedom: Number) -> Array:
+    """The chance of a larger test statistic without an axion, for `degrees_of_freedom` ν equal eigenvalues.
 
     Then Θ = ν (x − 1 − ln x) where x = χ²/ν exceeds 1, and 0 elsewhere. For large ν it is the half χ²₁.
     """
-    scaled = -special.lambertw(-np.exp(-1 - np.maximum(statistic / freedom, 1e-9)), -1).real
-    return np.asarray(special.chdtrc(freedom, freedom * scaled))
+    scaled = -special.lambertw(-np.exp(-1 - np.maximum(statistic / degrees_of_freedom, 1e-9)), -1).real
+    return np.asarray(special.chdtrc(degrees_of_freedom, degrees_of_freedom * scaled))

@@ -50,7 +50,7 @@ class Template:
     @classmethod
     def of(cls, resonance: Resonance, halo: Halo, interval: float, correlation_length: Number) -> "Template":
         """The ringing left outside holds about 2% of the signal, or 1% of the limit."""
-        step, lead = resonance.sweep_rate * interval, resonance.lead
+        step, lead = resonance.fresnel_rate * interval, resonance.lead
         spread = lead * halo.energy_spread
         ringing = np.clip(
             np.minimum(10 / (step * np.maximum(correlation_length, 1)), 4 + 3 / spread), step, None
@@ -143,7 +143,7 @@ def add_windows(
         first,
         last,
         place,
-        resonance.sweep_rate * baseline.interval,
+        resonance.fresnel_rate * baseline.interval,
         resonance.lead,
         resonance.step_variance(halo) / grid.reference,
         np.interp(place, baseline.ticks, baseline.slope_variance),

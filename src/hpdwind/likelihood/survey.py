@@ -89,7 +89,11 @@ def examine(scan: Scan, apparatus: Apparatus) -> Findings:
         apparatus.drifting_at(baseline.frequency, baseline.drift).cell.relaxation_time
     )
     row = [len(scan.times), 1 / baseline.interval, lowest, highest, relaxation_time, baseline.noise_ratio]
-    row += [baseline.neighbour_correlation, baseline.freedom, np.nan if scan.start is None else scan.start]
+    row += [
+        baseline.neighbour_correlation,
+        baseline.degrees_of_freedom,
+        np.nan if scan.start is None else scan.start,
+    ]
     return Findings(scan.name, hashlib.sha256(scan.offsets.tobytes()).digest(), row)
 
 

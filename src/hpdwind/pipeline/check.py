@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..config.coverage import gaps, mass_range
+from ..config.coverage import gaps, mass_range_ev
 from ..config.model import Config
 from ..errors import mass_text
 from .frozen import RESULTS
@@ -14,7 +14,7 @@ from .shards import Store
 def describe_coverage(config: Config) -> str:
     layout = review(config)
     read_overlays(config)
-    masses = layout.masses
+    masses = layout.masses_ev
     lines = [f"{len(masses)} masses, {mass_text(masses[0], masses[-1])}"]
     if layout.axes:
         sizes = ", ".join(f"{len(values)} {name}" for name, values in layout.axes.items())
@@ -22,7 +22,7 @@ def describe_coverage(config: Config) -> str:
     for name, runs in layout.runs.items():
         lines.append(f"{name}:")
         for run in runs:
-            low, high = mass_range(run)
+            low, high = mass_range_ev(run)
             field = " to ".join(
                 f"{value:.5g}" for value in np.unique([np.min(run.cell.field), np.max(run.cell.field)])
             )

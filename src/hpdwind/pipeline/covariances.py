@@ -31,7 +31,7 @@ def kept_covariances(config: Config, world: World) -> xr.Dataset | None:
     kept = {place: matrices for share in world.gather(own) for place, matrices in share.items()}
     if not world.is_root:
         return None
-    for column, mass in enumerate(layout.masses):
+    for column, mass in enumerate(layout.masses_ev):
         if not any(place[-1] == column for place in kept):
             warn(f"keep_covariances: no scan crosses {mass * 1e9:g} neV")
 
@@ -50,7 +50,7 @@ def kept_covariances(config: Config, world: World) -> xr.Dataset | None:
             "difference_time": variable(rows, times, "s", "middle of each interval, from the resonance"),
         },
         coords={
-            "kept_mass": variable("kept_mass", layout.masses, "eV", "axion mass of the kept covariances")
+            "kept_mass": variable("kept_mass", layout.masses_ev, "eV", "axion mass of the kept covariances")
         },
     )
 

@@ -75,7 +75,7 @@ def assemble(
                 name: variable(name, values, SWEEPABLE[name].quantity.unit or "1", name.replace("_", " "))
                 for name, values in layout.axes.items()
             },
-            **mass_coordinates(layout.masses),
+            **mass_coordinates(layout.masses_ev),
         },
         attrs={"config": config.as_json(), "numerics_version": numerics_version()} | provenance(),
     )

@@ -43,9 +43,9 @@ class Layout:
 
     def __init__(self, config: Config, masses: GridValues | None = None) -> None:
         self.config = config
-        self.masses = np.array(config.masses if masses is None else masses)
+        self.masses_ev = np.array(config.masses if masses is None else masses)
         self.axes = {name: np.array(values, float) for name, values in config.sweep.axes.items()}
-        self.shape = (*map(len, self.axes.values()), len(self.masses))
+        self.shape = (*map(len, self.axes.values()), len(self.masses_ev))
         self.field_count = max(len(experiment.listed_fields) for experiment in config.experiments.values())
         self.size = len(config.experiments) * self.field_count * len(config.qubits) * math.prod(self.shape)
         if self.size > MOST_POINTS:
@@ -64,7 +64,7 @@ class Layout:
 
     def blocks(self) -> Iterator[Block]:
         config = self.swept
-        masses = np.broadcast_to(self.masses * RADIANS_PER_SECOND_PER_EV, self.shape)
+        masses = np.broadcast_to(self.masses_ev * RADIANS_PER_SECOND_PER_EV, self.shape)
         sky_shape = [len(values) if name in self._sky_axes else 1 for name, values in self.axes.items()]
         sky_index = np.broadcast_to(np.arange(math.prod(sky_shape)).reshape(*sky_shape, 1), self.shape)
         at_each_sky = [

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..config.coverage import gaps, mass_range
+from ..config.coverage import gaps, mass_range_ev
 from ..config.load import load_config
 from ..config.model import FURTHER_SECTIONS, Config
 from ..config.resolve import campaign_of, choose, field_runs
@@ -91,7 +91,7 @@ def worst_limit(config: Config, name: str, qubits: str, margin: float = 0.0) -> 
     runs = field_runs(config.experiments[name])
     if gaps(runs, low, high):
         return np.inf
-    ends = np.array([mass_range(run) for run in runs]).ravel()
+    ends = np.array([mass_range_ev(run) for run in runs]).ravel()
     probes = np.concatenate([np.geomspace(low, high, 60), ends * (1 - margin), ends * (1 + margin)])
     masses = [f"{mass:.14g} eV" for mass in probes if low <= mass <= high]
     settings = config.plain()

@@ -46,7 +46,7 @@ def review(config: Config) -> Layout:
     for name, runs in layout.runs.items():
         warn_of_strong_field(name, runs)
         stretches = covered(runs)
-        if not any(np.any((layout.masses >= low) & (layout.masses <= high)) for low, high in stretches):
+        if not any(np.any((layout.masses_ev >= low) & (layout.masses_ev <= high)) for low, high in stretches):
             ranges = ", ".join(mass_text(*stretch) for stretch in stretches)
             warn(f"experiment {name!r} crosses none of the masses; it covers {ranges}")
         if cadence is not None and any(np.any(cadence * run.scan_duration <= 1) for run in runs):

@@ -71,14 +71,14 @@ class SimulatedScans(Sequence[Scan]):
 
 def _axion_shift(resonance: Resonance, halo: Halo, times: Array, random: np.random.Generator) -> Array:
     """One realisation at g = 1/GeV. Beyond 99.9% of the signal, the ringing is left out."""
-    step = (times[1] - times[0]) * resonance.sweep_rate
+    step = (times[1] - times[0]) * resonance.fresnel_rate
     reach = resonance.lead * halo.energy_range[1] + max(2 * step, 200 / step)
-    near = np.flatnonzero(np.abs(times * resonance.sweep_rate) < reach)
+    near = np.flatnonzero(np.abs(times * resonance.fresnel_rate) < reach)
     speeds = int(
         32 + np.minimum(resonance.lead * halo.energy_spread * 12 * np.minimum(1 / step + 1, 20), 4000)
     )
     amplitudes = random.normal(size=2 * speeds * len(halo.components))
-    settled = resonance.signal_factor(halo, np.array(1e12) / resonance.sweep_rate, speeds) @ amplitudes
+    settled = resonance.signal_factor(halo, np.array(1e12) / resonance.fresnel_rate, speeds) @ amplitudes
     shift = np.where(times > 0, settled, 0.0)
     for part in np.array_split(near, 1 + len(near) * speeds // 2**20):
         shift[part] = resonance.signal_factor(halo, times[part], speeds) @ amplitudes

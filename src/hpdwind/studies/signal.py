@@ -19,7 +19,7 @@ def run(config: Config, world: World) -> xr.Dataset:
     benchmark, settings = benchmark_of(config), config.studies.signal
     resonance, winds = Resonance(benchmark.apparatus.cell, benchmark.mass), benchmark.sky.winds()
     earliest = 6 + 0.3 * resonance.lead * winds[0][1].energy_range[1]
-    times = np.linspace(-earliest, 10, 481) / resonance.sweep_rate
+    times = np.linspace(-earliest, 10, 481) / resonance.fresnel_rate
     factor = np.hstack([np.sqrt(share) * resonance.signal_factor(halo, times) for share, halo in winds])
     factor *= settings.coupling / benchmark.mass
     draws = np.random.default_rng(settings.seed).normal(size=(factor.shape[1], settings.realisations))
