@@ -9,6 +9,7 @@ import scipy
 
 from ..arrays import Array
 from ..physics.halo import Halo
+from ..physics.signal import RINGING_STEPS, speed_count
 from .window import ABSENT, Window, offset_count, split_offsets, uniform_offsets
 
 _BATCH_VALUES = 2**15  # keeps the arrays of a batch in the processor's cache
@@ -27,9 +28,7 @@ def gram_settings(window: Window, halo: Halo, refine: float = 1, draft: Array | 
     half_line = window.lead * max(high - halo.mean_energy, halo.mean_energy - low)
     # Ringing beyond x holds 1/(step x) of the signal, but adds up only while the line is coherent.
     ringing = np.minimum(300 / window.step, 1.5 / spread + 8 / np.sqrt(window.step * spread))
-    widest = window.lead * max(part.energy_spread for part in halo.line)
-    speeds = 1.5 + 70 * widest / window.step + 4 * np.sqrt(widest)
-    speeds = np.where(speeds > 16, 2 * speeds, speeds)
+    speeds = speed_count(window.lead * halo.widest_spread, RINGING_STEPS / window.step)
     speeds, ringing = np.where(draft, 1, speeds), np.where(draft, ringing / 2, ringing)
     side = np.maximum((half_line + refine * ringing) / window.step, 2 * refine)
     return _rounded_up(np.stack([refine * speeds, refine * offset_count(window), side], axis=-1))

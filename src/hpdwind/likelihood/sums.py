@@ -13,11 +13,12 @@ from ..arrays import Array, Number
 from ..physics.apparatus import Apparatus, Campaign
 from ..physics.halo import Halo
 from ..physics.scan import Scan
-from ..physics.signal import Resonance
+from ..physics.signal import RINGING_STEPS, Resonance, speed_count
 from . import kernel
 from .baseline import Baseline
 
 _PART = 16384  # masses; their arrays stay in the cache
+_RINGING_STEPS = 10  # as RINGING_STEPS, for 2% of the signal
 _WIND_UPDATE = 600  # s, in which the Earth turns by 2.5°
 
 
@@ -51,21 +52,18 @@ class Template:
     def of(cls, resonance: Resonance, halo: Halo, interval: float, correlation_length: Number) -> "Template":
         """The ringing left outside holds about 2% of the signal, or 1% of the limit."""
         step, lead = resonance.fresnel_rate * interval, resonance.lead
-        spread = lead * halo.energy_spread
-        ringing = np.clip(
-            np.minimum(10 / (step * np.maximum(correlation_length, 1)), 4 + 3 / spread), step, None
+        # Ringing beyond x holds 1 / (5 x) of the signal, over the distance that B⁻¹ joins.
+        faded = _RINGING_STEPS / (step * np.maximum(correlation_length, 1))
+        # It counts only while the line is coherent, but at least for the first fringes and one sample.
+        coherent = 4 + 3 / (lead * halo.energy_spread)
+        ringing = np.maximum(
+            np.maximum(np.minimum(faded, coherent), step), np.minimum(6, _RINGING_STEPS / step)
         )
-        ringing = np.maximum(ringing, np.minimum(6, 10 / step))
-        widest = lead * max(part.energy_spread for part in halo.line)
-        speeds = float(
-            np.max(1.2 + 2 * np.sqrt(widest) + widest * np.minimum(35 / step, 3 * ringing + 20 * widest))
-        )
+        width = lead * halo.widest_spread
+        window_reach = 6 * ringing + 40 * width  # beats between any two samples of the window
+        speeds = speed_count(width, np.minimum(RINGING_STEPS / step, window_reach), fineness=0.5)
         low, high = halo.energy_range
-        return cls(
-            (ringing + lead * high) / step,
-            (ringing - lead * low) / step,
-            int(np.ceil(speeds * (1 + (speeds > 16)))),
-        )
+        return cls((ringing + lead * high) / step, (ringing - lead * low) / step, int(np.ceil(speeds.max())))
 
 
 def add_scan(

@@ -170,6 +170,10 @@ class Halo(Record):
         return sum(p.strength * (p.energy_spread**2 + (p.mean_energy - mean) ** 2) for p in self.line) ** 0.5
 
     @property
+    def widest_spread(self) -> float:
+        return max(part.energy_spread for part in self.line)
+
+    @property
     def energy_range(self) -> tuple[float, float]:
         lows, highs = zip(*(part.energy_range for part in self.line), strict=True)
         return min(lows), max(highs)

@@ -13,16 +13,32 @@ import scipy  # loads its parts on first use, which programs that only plan or m
 from ..arrays import Array, Number
 from .cell import Cell
 from .constants import GIGA_ELECTRON_VOLT, HBAR, SPEED_OF_LIGHT, TAN_SQUARED_TIP_ANGLE
-from .halo import Halo
+from .halo import MOST_GAUSS_SPEEDS, Halo
 
 FULL_STEP = (1 + 1j) / 2
 """The Fresnel integral at x = +∞."""
+
+RINGING_STEPS = 70
+"""Ringing beyond x = RINGING_STEPS / (the step between samples, in x) holds 0.3% of the signal."""
+
+_FARTHEST_BEAT = 1000  # in x; here the ringing is 0.05% of the step
 
 
 def fresnel_step(x: Number) -> Array:
     """∫ exp(iπx²/2) dx from 0 to `x`."""
     sine, cosine = scipy.special.fresnel(x)
     return cosine + 1j * sine
+
+
+def speed_count(width: Number, reach: Number, fineness: float = 1) -> Array:
+    """How many speeds of one component of the halo give its S. Each caller rounds this up.
+
+    The line has the rms `width` in x. Two speeds Δ apart drift out of phase as π Δ x, so following the
+    ringing out to x = `reach` takes speeds in proportion to both. The other terms suit the Gauss rule for
+    the step itself. At a `fineness` of 1 the information is good to 0.3%, and at ½ to about 1%.
+    """
+    count = 1 + fineness * (0.5 + 4 * np.sqrt(width) + width * reach)
+    return np.where(count > MOST_GAUSS_SPEEDS, 2 * count, count)  # evenly spaced ones are half as efficient
 
 
 @dataclass(frozen=True)
@@ -56,8 +72,8 @@ class Resonance:
         """
         x = times * self.fresnel_rate
         if speeds is None:
-            low, high = np.array(halo.energy_range) * self.lead
-            speeds = int(24 + 1.5 * (high - low) * min(np.abs(x).max() + high, 4 * high + 200))
+            reach = np.abs(x).max() + self.lead * halo.energy_range[1]
+            speeds = max(int(speed_count(self.lead * halo.widest_spread, min(reach, _FARTHEST_BEAT), 8)), 24)
         energies, weights = halo.nodes(speeds)
         steps = fresnel_step(x[..., None] + self.lead * energies) + FULL_STEP
         steps *= np.sqrt(weights * self.step_variance(halo) / 2)

@@ -10,7 +10,11 @@ from ..arrays import Array
 from ..physics.apparatus import Campaign
 from ..physics.halo import Halo
 from ..physics.scan import Scan
-from ..physics.signal import Resonance
+from ..physics.signal import RINGING_STEPS, Resonance, speed_count
+
+_RINGING_STEPS = 200  # as RINGING_STEPS, for 0.1% of the signal
+_FARTHEST_BEAT = 120  # in x; beats further out are made, but recur where the true ones would have faded
+_SPEEDS = 32, 4000  # the fewest cost little, and the most take a second a scan
 
 
 class Axion(NamedTuple):
@@ -72,11 +76,10 @@ class SimulatedScans(Sequence[Scan]):
 def _axion_shift(resonance: Resonance, halo: Halo, times: Array, random: np.random.Generator) -> Array:
     """One realisation at g = 1/GeV. Beyond 99.9% of the signal, the ringing is left out."""
     step = (times[1] - times[0]) * resonance.fresnel_rate
-    reach = resonance.lead * halo.energy_range[1] + max(2 * step, 200 / step)
+    reach = resonance.lead * halo.energy_range[1] + max(2 * step, _RINGING_STEPS / step)
     near = np.flatnonzero(np.abs(times * resonance.fresnel_rate) < reach)
-    speeds = int(
-        32 + np.minimum(resonance.lead * halo.energy_spread * 12 * np.minimum(1 / step + 1, 20), 4000)
-    )
+    width = resonance.lead * halo.widest_spread
+    speeds = int(np.clip(speed_count(width, min(RINGING_STEPS / step, _FARTHEST_BEAT)), *_SPEEDS))
     amplitudes = random.normal(size=2 * speeds * len(halo.components))
     settled = resonance.signal_factor(halo, np.array(1e12) / resonance.fresnel_rate, speeds) @ amplitudes
     shift = np.where(times > 0, settled, 0.0)
