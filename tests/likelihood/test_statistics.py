@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import linalg, stats
 from scipy.special import fresnel
 from support import assert_close, benchmark
 
@@ -67,3 +67,25 @@ def test_small_validations_pass(module):
     result = module.run(load_config(benchmark(validation=sizes)), World())
     assert result.passed.all(), result.deviation.to_series()
     getattr(plots, module.__name__.rpartition(".")[2])(result, new_figure())
+
+
+@pytest.mark.parametrize(("samples", "speeds"), [(5, 6), (30, 3)])
+def test_the_kernel_s_sums_are_those_of_a_plain_eigendecomposition(samples, speeds):
+    random = np.random.default_rng(0)
+    ticks, energies, weights = np.arange(samples, dtype=float), random.uniform(size=speeds), np.ones(speeds)
+    series = kernel.Series(
+        random.normal(size=samples), ticks, np.full(samples - 1, 0.7), np.full(samples, 0.4)
+    )
+    own = kernel.Estimates(series.residual, ticks, series.per_sample)  # no samples lie outside the window
+    crossing = kernel.Crossings(*(np.array([value]) for value in (0, samples - 1, 2.3, 0.9, 3.0, 0.2, 0.0)))
+    sums = np.zeros((1, kernel.COLUMNS))
+    kernel.add_scan(sums, 0, series, own, own, crossing, energies, weights)
+
+    factor = np.diff(np.hstack(fresnel((ticks[:, None] - 2.3) * 0.9 + 3 * energies)), axis=0) * np.sqrt(0.1)
+    background = 1.5 * np.eye(samples - 1) - 0.4 * (np.eye(samples - 1, k=1) + np.eye(samples - 1, k=-1))
+    values, vectors = linalg.eigh(factor @ factor.T, background)
+    squares = (np.diff(series.residual) @ vectors) ** 2
+    assert_close(sums[0, kernel.SCORE], values @ squares, 1e-5)
+    assert_close(sums[0, kernel.POWER_SUMS : kernel.SCANS], [np.sum(values**k) for k in range(1, 9)], 1e-4)
+    signal = np.outer(kernel.AMPLITUDES[:12], values)
+    assert_close(sums[0, :12], signal / (1 + signal) @ squares - np.log1p(signal).sum(axis=1), 1e-3)

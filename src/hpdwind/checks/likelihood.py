@@ -1,4 +1,4 @@
-"""The compiled likelihood against a dense multivariate Gaussian of all the samples of a short scan."""
+"""The compiled likelihood against a dense multivariate Gaussian (Eq. 51) of all the samples of a short scan."""
 
 from dataclasses import replace
 
@@ -12,7 +12,7 @@ from ..config.model import Config
 from ..likelihood.baseline import fit_baseline
 from ..likelihood.grid import reference_eigenvalues
 from ..likelihood.statistics import likelihood_curve, likelihood_ratio
-from ..likelihood.sums import Filters, MassGrid, add_windows, windows
+from ..likelihood.sums import Filters, MassGrid, add_windows, crossings_of
 from ..pipeline.parallel import World
 from ..simulation.scans import Axion, Jitter, SimulatedScans
 from ..variables import variable
@@ -67,12 +67,12 @@ def _both(config: Config, couplings: Array, cadence: float, qubit_count: float, 
     add_windows(sums, grid, halo, 0, baseline, Filters.of(baseline), apparatus)
     fast = [likelihood_ratio(likelihood_curve(sums)[0], g**2 * grid.reference[0]) for g in couplings]
 
-    resonance, place, first, last, speeds = windows(grid, baseline, apparatus, halo)
-    single = apparatus.drifting_at(mass, resonance.cell.drift(mass)[0]).resonance(mass)
-    inside = np.clip(np.arange(len(baseline.ticks)), first[0], last[0])
-    factor = np.diff(
-        single.signal_factor(halo, (baseline.ticks[inside] - place[0]) * baseline.interval, speeds), axis=0
-    )
+    crossing, speeds = crossings_of(grid, baseline, apparatus, halo)
+    drift = np.interp(crossing.tick[0], baseline.ticks, baseline.drift)
+    resonance = apparatus.drifting_at(mass, drift).resonance(mass)
+    inside = np.clip(np.arange(len(baseline.ticks)), crossing.first[0], crossing.last[0])
+    times = (baseline.ticks[inside] - crossing.tick[0]) * baseline.interval
+    factor = np.diff(resonance.signal_factor(halo, times, speeds), axis=0)
     differencing = np.diff(np.eye(len(inside)), axis=0)
     background = (
         np.diag(baseline.difference_variances) + differencing * baseline.noise.per_sample @ differencing.T

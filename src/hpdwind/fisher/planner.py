@@ -22,8 +22,10 @@ from .points import Points
 DEEPEST = 8.0
 """The longest scan that is planned, in relaxation times."""
 
-_EDGES = 400
-_MASS_NODES, _DEPTH_NODES = 6, 9
+_EDGES = 400  # masses at which a scan may end; over a decade they are 0.6% apart
+_MASS_NODES, _DEPTH_NODES = 6, 9  # of the table, whose logarithm is nearly straight in both
+_OVERLAPS = (2, 3, 4, 6, 9, 14, 20)  # scans that cross each mass, in the layouts tried for dead time
+_MARGIN_SAMPLES, _MARGIN_FRINGES = 3, 10  # from an end of a scan, beyond which the limit loses under 0.5%
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,7 @@ class Planner:
         layouts = [table.abutting(most_fields)]
         for count in sorted({*range(2, min(most_fields, 20) + 1), most_fields} if self.dead_time else ()):
             edges = np.geomspace(self.high, self.low, count + 1)
-            spans = sorted({min(span, count) for span in (2, 3, 4, 6, 9, 14, 20)})
+            spans = sorted({min(span, count) for span in _OVERLAPS})
             layouts += [(edges[:-1], edges[np.minimum(np.arange(count) + span, count)]) for span in spans]
         return max((table.shared_out(*layout) for layout in layouts), key=lambda scored: scored[0])[1]
 
@@ -102,9 +104,13 @@ class _Table:
 
         # A crossing this close to an end of the scan loses information.
         resonance, interval = points.resonance, 1 / results["cadence"]
-        margins = 3 * interval * np.maximum(points.noise(interval).tridiagonal().correlation_length, 1)
+        margins = (
+            _MARGIN_SAMPLES
+            * interval
+            * np.maximum(points.noise(interval).tridiagonal().correlation_length, 1)
+        )
         margins += (
-            10 + resonance.lead * max(halo.energy_range[1] for _, halo in planner.winds)
+            _MARGIN_FRINGES + resonance.lead * max(halo.energy_range[1] for _, halo in planner.winds)
         ) / resonance.fresnel_rate
         self._information, self._margin = (
             RectBivariateSpline(np.log(masses), depths, np.log(values))

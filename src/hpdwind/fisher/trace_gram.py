@@ -10,6 +10,7 @@ import scipy
 from ..arrays import Array
 from ..physics.halo import Halo
 from ..physics.signal import RINGING_STEPS, speed_count
+from ..physics.tridiagonal import kalman_step
 from .window import ABSENT, Window, offset_count, split_offsets, uniform_offsets
 
 _BATCH_VALUES = 2**15  # keeps the arrays of a batch in the processor's cache
@@ -105,12 +106,10 @@ def _whiten(samples: Array, variances: Array, per_difference: Array) -> Array:
     """L⁻¹ times the differences of `samples`, as the innovations of a Kalman filter. Works in place."""
     level, uncertainty = samples[0], variances[0]
     for sample, variance in zip(samples[1:], variances[1:], strict=True):
-        predicted = uncertainty + per_difference
-        gain = predicted / (predicted + variance)
+        gain, scatter, uncertainty = kalman_step(uncertainty, per_difference, variance)
         sample -= level
         level += gain * sample
-        sample /= np.sqrt(predicted + variance)
-        uncertainty = gain * variance
+        sample /= np.sqrt(scatter)
     return samples[1:]
 
 

@@ -18,10 +18,13 @@ from ..physics.scan import Scan
 from ..physics.tridiagonal import Tridiagonal
 
 FEWEST_SAMPLES = 24
+"""Three for each term of the first polynomial that is tried."""
 
 _STRETCH = 4096  # samples; the fit takes up (its degree / this) of a signal
-_OUTLIER = 6.0
-_SIGNIFICANT = 4.5
+_OUTLIER = 6.0  # σ; Gaussian noise passes it once in ten months of samples at 20 Hz
+_SIGNIFICANT = 4.5  # σ; noise raises a stretch's degree once in 10,000 stretches
+_DEGREES_AT_A_TIME, _HIGHEST_DEGREE = 8, 24  # 24 follows a stretch of 1.5 T1 to double precision
+_MAD_PER_SIGMA = 0.6745  # the median of |x| for a unit Gaussian
 _HEADROOM = 1.1  # a cell may be a little taller, or its gradient steeper, than its config
 
 
@@ -179,7 +182,7 @@ def _fit_stretch(places: Array, differences: Array, factor: Array) -> tuple[Arra
     """The fitted differences, their variances, which ones were not outliers, and the degree needed."""
     span = 2 * (places - places[0]) / (places[-1] - places[0]) - 1
     data, kept = _whitened(factor, differences), np.ones(len(differences), bool)
-    highest, room = 8, min(24, len(data) // 2)
+    highest, room = _DEGREES_AT_A_TIME, min(_HIGHEST_DEGREE, len(data) // 2)
     for _ in range(12):
         basis = np.diff(np.polynomial.legendre.legvander(span, min(highest, room))[:, 1:], axis=0)
         design = _whitened(factor, basis)
@@ -187,11 +190,13 @@ def _fit_stretch(places: Array, differences: Array, factor: Array) -> tuple[Arra
         projections = orthogonal.T @ data[kept]
         residual = data - design @ linalg.solve_triangular(triangle, projections)
         scatter = (
-            np.median(np.abs(residual[kept])) / 0.6745 * np.sqrt(kept.sum() / (kept.sum() - len(projections)))
+            np.median(np.abs(residual[kept]))
+            / _MAD_PER_SIGMA
+            * np.sqrt(kept.sum() / (kept.sum() - len(projections)))
         )
         needed = 1 + np.flatnonzero(np.abs(projections) > _SIGNIFICANT * scatter).max(initial=0)
         if needed > highest - 2 and highest < room:
-            highest += 8
+            highest += _DEGREES_AT_A_TIME
             continue
         inliers = np.abs(residual) <= _OUTLIER * scatter
         if (inliers == kept).all() or inliers.mean() < 0.75:

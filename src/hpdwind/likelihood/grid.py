@@ -14,7 +14,7 @@ MOST_MASSES = 2_000_000
 PEAK_LOSS = 0.08
 """Of the test statistic, for an axion halfway between two masses of the grid."""
 
-_MOST_CADENCES = 8
+_MOST_CADENCES = 8  # of those in the data, at which the peak's width is worked out
 
 
 def mass_grid(table: dict[str, Array], campaign: Campaign, settings: SearchSettings) -> MassGrid:

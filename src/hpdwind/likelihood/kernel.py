@@ -1,24 +1,27 @@
 """One scan's log-likelihood ratio at many masses, in a compiled loop.
 
-In the window of a mass, Θ(A) = rᵀ [B⁻¹ − (B + A S)⁻¹] r − ln |1 + A B⁻¹ S| for A = g². The samples
+In the window of a mass, Θ(A) = rᵀ [B⁻¹ − (B + A S)⁻¹] r − ln |1 + A B⁻¹ S| for A = g² (Eq. 53). The samples
 outside the window enter through its first and last one, as the estimates of Kalman filters. After
 whitening, a reduction to a tridiagonal matrix gives Θ at every A from one continued fraction.
+docs/search.md has the derivation, and checks/likelihood.py the plain twin.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..physics.signal import FULL_STEP, fresnel_step
+from ..physics.tridiagonal import kalman_step
 from .compiled import compiled
 
-NODE_SPACING = 0.6
-NODES = 24
+NODE_SPACING = 0.6  # in ln(1 + A); six nodes then interpolate Θ to 1e-4
+NODES = 24  # up to a signal of 1,000 times the noise
 AMPLITUDES = np.expm1(NODE_SPACING * np.arange(1, NODES + 1))
 """The values of A at which Θ is kept, in units of 1 / (a mass's reference eigenvalue)."""
 
-POWERS = 8
+POWERS = 8  # enough for a Gauss rule of four nodes, which gives significances to 0.06σ
 
 # The columns of the sums over scans. λ are the eigenvalues of B⁻¹S, and z the data along its eigenvectors.
 SCORE = NODES  # Σ λ z²
@@ -27,7 +30,9 @@ SCANS = POWER_SUMS + POWERS
 TOP_SCORE, TOP_TRACE, TOP_SCAN = SCANS + 1, SCANS + 2, SCANS + 3  # of the scan with the largest score
 COLUMNS = TOP_SCAN + 1
 
-_TABLE = 2048
+_MOST_TAKEN_BY_FIT = 0.8  # of a slope; in a scan this short, undoing more would magnify the fit's own error
+
+_TABLE = 2048  # entries, for 1e-6
 _TURNS = np.exp(2j * np.pi * np.arange(_TABLE + 1) / _TABLE)
 _ARGUMENTS = _TABLE / np.arange(1, _TABLE + 2) - 1
 # (F(∞) − F(x)) exp(−iπx²/2) is smooth in 1 / (1 + x).
@@ -64,113 +69,134 @@ def _log(value: float) -> float:
     return float(np.int32(exponent) * math.log(2) + 2 * ratio * (1 + square * series))
 
 
+class Series(NamedTuple):
+    """Over a scan's samples: the `residual` of ω, their `ticks`, and the variances of the noise."""
+
+    residual: Array
+    ticks: Array
+    per_difference: Array
+    per_sample: Array
+
+
+class Estimates(NamedTuple):
+    """At each sample, what a Kalman filter makes of the two series from the samples so far, and its variance."""
+
+    residual: Array
+    ticks: Array
+    uncertainty: Array
+
+
+class Crossings(NamedTuple):
+    """For each mass: its window from the sample `first` to `last`, and the `tick` of its resonance.
+
+    `step` and `lead` are as in `physics.signal`, `strength` is the variance of the whole step at A = 1, and
+    `slope_variance` is that of the baseline's slope there.
+    """
+
+    first: Array
+    last: Array
+    tick: Array
+    step: Array
+    lead: Array
+    strength: Array
+    slope_variance: Array
+
+
+class _Scratch(NamedTuple):
+    """Room for the functions below, which may not allocate."""
+
+    gain: Array
+    whitening: Array
+    reflector: Array
+    reflected: Array
+    excess: Array
+    determinant: Array
+    diagonal: Array
+    beside: Array
+    images: Array
+
+
+_kalman_step = _inner(kalman_step)
+
+
 @_compiled
-def filtered(values: Array, per_difference: Array, per_sample: Array) -> Array:
-    """The level that the samples up to each one suggest for each row of `values`, and then its variance."""
-    result = np.empty((len(values) + 1, values.shape[1]))
-    result[:-1, 0], result[-1, 0] = values[:, 0], per_sample[0]
-    for sample in range(1, values.shape[1]):
-        predicted = result[-1, sample - 1] + per_difference[sample - 1]
-        gain = predicted / (predicted + per_sample[sample])
-        for row in range(len(values)):
-            result[row, sample] = result[row, sample - 1] + gain * (
-                values[row, sample] - result[row, sample - 1]
-            )
-        result[-1, sample] = gain * per_sample[sample]
-    return result
+def filtered(series: Series) -> Estimates:
+    residual, ticks, uncertainty = series.residual.copy(), series.ticks.copy(), series.per_sample.copy()
+    for k in range(1, len(residual)):
+        gain, _, uncertainty[k] = _kalman_step(
+            uncertainty[k - 1], series.per_difference[k - 1], series.per_sample[k]
+        )
+        residual[k] = residual[k - 1] + gain * (residual[k] - residual[k - 1])
+        ticks[k] = ticks[k - 1] + gain * (ticks[k] - ticks[k - 1])
+    return Estimates(residual, ticks, uncertainty)
 
 
 @_compiled
 def add_scan(
     sums: Array,
     scan_number: int,
-    samples: Array,
-    forward: Array,
-    backward: Array,
-    per_difference: Array,
-    per_sample: Array,
-    first: Array,
-    last: Array,
-    place: Array,
-    step: Array,
-    lead: Array,
-    strength: Array,
-    slope_variance: Array,
+    series: Series,
+    forward: Estimates,
+    backward: Estimates,
+    crossings: Crossings,
     energies: Array,
     weights: Array,
 ) -> None:
-    """Add one scan to the row of `sums` for each mass.
-
-    `samples` holds the residual and the tick of each sample, and `forward` and `backward` are these
-    `filtered` from either end. A mass has the window `first` to `last`, its resonance at the tick
-    `place`, and the step variance `strength` at A = 1.
-    """
-    columns, longest = 2 * len(energies), (last - first).max()
-    # Rows: the columns of U, the residual, and a steady slope.
+    """Add one scan to the row of `sums` for each mass. `forward` and `backward` are filtered from either end."""
+    columns, longest = 2 * len(energies), (crossings.last - crossings.first).max()
+    residual, slope = columns, columns + 1  # the rows of the window, below the columns of U
     window = np.empty((columns + 2, longest + 1))
     matrix = np.empty((min(columns, longest) + 1, min(columns, longest) + 1))
-    work = np.empty((5, max(len(matrix) + 2, longest + 1, NODES)))
-    for mass in range(len(first)):
-        start, size = first[mass], last[mass] - first[mass]
+    scratch = _scratch(max(len(matrix) + 2, longest + 1, NODES))
+    for row in range(len(sums)):
+        first, last = crossings.first[row], crossings.last[row]
+        size, tick, step = last - first, crossings.tick[row], crossings.step[row]
         for speed in range(len(energies)):
-            amplitude = math.sqrt(strength[mass] * weights[speed] / 2)
+            amplitude = math.sqrt(crossings.strength[row] * weights[speed] / 2)
+            lead = crossings.lead[row] * energies[speed]
             for k in range(size + 1):
-                value = _fresnel(
-                    (samples[1, start + k] - place[mass]) * step[mass] + lead[mass] * energies[speed]
-                )
-                window[2 * speed, k], window[2 * speed + 1, k] = (
-                    amplitude * value.real,
-                    amplitude * value.imag,
-                )
-        for row in range(2):
-            for k in range(size + 1):
-                window[columns + row, k] = samples[row, start + k]
-            window[columns + row, 0], window[columns + row, size] = (
-                forward[row, start],
-                backward[row, start + size],
-            )
-        _whiten(
-            window,
-            size,
-            per_difference,
-            per_sample,
-            start,
-            forward[2, start],
-            backward[2, start + size],
-            work,
-        )
-        _allow_for_fitted_slope(window, size, slope_variance[mass])
+                value = amplitude * _fresnel((series.ticks[first + k] - tick) * step + lead)
+                window[2 * speed, k], window[2 * speed + 1, k] = value.real, value.imag
+        for k in range(1, size):
+            window[residual, k], window[slope, k] = series.residual[first + k], series.ticks[first + k]
+        window[residual, 0], window[slope, 0] = forward.residual[first], forward.ticks[first]
+        window[residual, size], window[slope, size] = backward.residual[last], backward.ticks[last]
+
+        _whiten(window, series, first, size, forward.uncertainty[first], backward.uncertainty[last], scratch)
+        _allow_for_fitted_slope(window, size, crossings.slope_variance[row])
         in_samples = size <= columns
         order = _bordered_gram(window, size, in_samples, matrix)
-        _tridiagonalise(matrix, order, work)
-        _add_likelihood(sums, mass, scan_number, matrix, order, in_samples, work)
-        _add_power_sums(sums, mass, matrix, order, work)
+        _tridiagonalise(matrix, order, scratch)
+        _add_likelihood(sums, row, scan_number, matrix, order, in_samples, scratch)
+        _add_power_sums(sums, row, matrix, order, scratch)
+
+
+@_compiled
+def _scratch(size: int) -> _Scratch:
+    gain, whitening, reflector, reflected, excess, determinant, diagonal, beside = np.empty((8, size))
+    return _Scratch(
+        gain, whitening, reflector, reflected, excess, determinant, diagonal, beside, np.empty((2, size))
+    )
 
 
 @_inner
 def _whiten(
-    window: Array,
-    size: int,
-    per_difference: Array,
-    per_sample: Array,
-    start: int,
-    before: float,
-    after: float,
-    work: Array,
+    window: Array, series: Series, first: int, size: int, before: float, after: float, scratch: _Scratch
 ) -> None:
-    """Replace each row by the `size` innovations of a Kalman filter, which are L⁻¹ times its differences."""
+    """Replace each row by L⁻¹ times its `size` differences. The end samples have the variances `before` and `after`."""
     uncertainty = before
     for k in range(size):
-        variance = per_sample[start + k + 1] if k + 1 < size else after
-        predicted = uncertainty + per_difference[start + k]
-        work[0, k], work[1, k] = predicted / (predicted + variance), 1 / math.sqrt(predicted + variance)
-        uncertainty = work[0, k] * variance
+        per_sample = series.per_sample[first + k + 1] if k + 1 < size else after
+        scratch.gain[k], variance, uncertainty = _kalman_step(
+            uncertainty, series.per_difference[first + k], per_sample
+        )
+        scratch.whitening[k] = 1 / math.sqrt(variance)
     for row in range(len(window)):
         level = window[row, 0]
         for k in range(size):
             innovation = window[row, k + 1] - level
-            level += work[0, k] * innovation
-            window[row, k] = innovation * work[1, k]
+            level += scratch.gain[k] * innovation
+            window[row, k] = innovation * scratch.whitening[k]
 
 
 @_inner
@@ -186,7 +212,7 @@ def _allow_for_fitted_slope(window: Array, size: int, slope_variance: float) -> 
     """The baseline's fit took a share of the noise and of the signal along a steady slope."""
     slope = len(window) - 1
     norm = _dot(window, slope, slope, size)
-    left = math.sqrt(1 - min(slope_variance * norm, 0.8))
+    left = math.sqrt(1 - min(slope_variance * norm, _MOST_TAKEN_BY_FIT))
     for row in range(slope):
         change = ((1 / left if row == slope - 1 else left) - 1) * _dot(window, row, slope, size) / norm
         for k in range(size):
@@ -212,38 +238,40 @@ def _bordered_gram(window: Array, size: int, in_samples: bool, matrix: Array) ->
 
 
 @_inner
-def _tridiagonalise(matrix: Array, order: int, work: Array) -> None:
+def _tridiagonalise(matrix: Array, order: int, scratch: _Scratch) -> None:
     """By Householder reflections. The first turns the data into the first basis vector."""
+    reflector, reflected = scratch.reflector, scratch.reflected
     for row in range(order - 1):
         norm = 0.0
         for i in range(row + 1, order + 1):
-            work[0, i] = matrix[row, i]
-            norm += work[0, i] ** 2
+            reflector[i] = matrix[row, i]
+            norm += reflector[i] ** 2
         if norm < 1e-200:
             continue
-        length = math.copysign(math.sqrt(norm), work[0, row + 1])
-        scale = 1 / (norm + length * work[0, row + 1])
-        work[0, row + 1] += length
+        length = math.copysign(math.sqrt(norm), reflector[row + 1])
+        scale = 1 / (norm + length * reflector[row + 1])
+        reflector[row + 1] += length
         matrix[row, row + 1] = -length
         along = 0.0
         for i in range(row + 1, order + 1):
             total = 0.0
             for j in range(row + 1, order + 1):
-                total += matrix[i, j] * work[0, j]
-            work[1, i] = scale * total
-            along += work[1, i] * work[0, i]
+                total += matrix[i, j] * reflector[j]
+            reflected[i] = scale * total
+            along += reflected[i] * reflector[i]
         for i in range(row + 1, order + 1):
-            work[1, i] -= along * scale / 2 * work[0, i]
+            reflected[i] -= along * scale / 2 * reflector[i]
         for i in range(row + 1, order + 1):
             for j in range(row + 1, order + 1):
-                matrix[i, j] -= work[0, i] * work[1, j] + work[1, i] * work[0, j]
+                matrix[i, j] -= reflector[i] * reflected[j] + reflected[i] * reflector[j]
 
 
 @_inner
 def _add_likelihood(
-    sums: Array, mass: int, scan_number: int, matrix: Array, order: int, in_samples: bool, work: Array
+    sums: Array, row: int, scan_number: int, matrix: Array, order: int, in_samples: bool, scratch: _Scratch
 ) -> None:
-    excess, determinant = work[0], work[1]
+    """Each pivot of 1 + A T is 1 + excess. Their product is the determinant, and the last gives the data's term."""
+    excess, determinant = scratch.excess, scratch.determinant
     for node in range(NODES):
         excess[node], determinant[node] = 0.0, 1.0
     trace = 0.0
@@ -255,39 +283,39 @@ def _add_likelihood(
             determinant[node] *= 1 + excess[node]
         if i % 32 == 1:  # before the product can overflow
             for node in range(NODES):
-                sums[mass, node] -= _log(determinant[node])
+                sums[row, node] -= _log(determinant[node])
                 determinant[node] = 1.0
     data = matrix[0, 1] ** 2
     for node in range(NODES):
-        sums[mass, node] += data * (excess[node] if in_samples else AMPLITUDES[node]) / (1 + excess[node])
+        sums[row, node] += data * (excess[node] if in_samples else AMPLITUDES[node]) / (1 + excess[node])
     score = data * matrix[1, 1] if in_samples else data
-    sums[mass, SCORE] += score
-    sums[mass, SCANS] += 1
-    if score > sums[mass, TOP_SCORE]:
-        sums[mass, TOP_SCORE], sums[mass, TOP_TRACE], sums[mass, TOP_SCAN] = score, trace, scan_number
+    sums[row, SCORE] += score
+    sums[row, SCANS] += 1
+    if score > sums[row, TOP_SCORE]:
+        sums[row, TOP_SCORE], sums[row, TOP_TRACE], sums[row, TOP_SCAN] = score, trace, scan_number
 
 
 @_inner
-def _add_power_sums(sums: Array, mass: int, matrix: Array, order: int, work: Array) -> None:
+def _add_power_sums(sums: Array, row: int, matrix: Array, order: int, scratch: _Scratch) -> None:
     """Tr Tᵏ, from each basis vector's images under the tridiagonal T."""
-    diagonal, beside = work[3], work[4]
+    diagonal, beside, images = scratch.diagonal, scratch.beside, scratch.images
     for i in range(1, order + 1):
         diagonal[i], beside[i] = matrix[i, i], matrix[i, i + 1] if i < order else 0.0
     beside[0] = 0.0
     for start in range(1, order + 1):
         for i in range(max(start - 5, 0), min(start + 6, order + 2)):
-            work[0, i] = work[1, i] = 0.0
-        work[0, start] = 1.0
+            images[0, i] = images[1, i] = 0.0
+        images[0, start] = 1.0
         for power in range(POWERS // 2):
             old, odd, even = power % 2, 0.0, 0.0
             for i in range(max(start - power - 1, 1), min(start + power + 1, order) + 1):
                 value = (
-                    beside[i - 1] * work[old, i - 1]
-                    + diagonal[i] * work[old, i]
-                    + beside[i] * work[old, i + 1]
+                    beside[i - 1] * images[old, i - 1]
+                    + diagonal[i] * images[old, i]
+                    + beside[i] * images[old, i + 1]
                 )
-                work[1 - old, i] = value
-                odd += value * work[old, i]
+                images[1 - old, i] = value
+                odd += value * images[old, i]
                 even += value * value
-            sums[mass, POWER_SUMS + 2 * power] += odd
-            sums[mass, POWER_SUMS + 2 * power + 1] += even
+            sums[row, POWER_SUMS + 2 * power] += odd
+            sums[row, POWER_SUMS + 2 * power + 1] += even

@@ -15,9 +15,9 @@ from .sums import MassGrid
 LIMIT_METHOD = "power-constrained 95% upper limit (at -1 sigma), from the exact distribution of the score"
 
 _SAME_PEAK = 40  # masses of the grid; a peak and its side lobes span about this many
-_GLITCH_REST = 3.0  # σ
+_GLITCH_REST = 3.0  # σ; below this, the other scans give no evidence of their own
 _STRONG = 30  # times the noise variance, in one scan
-_BLOCK = 50_000
+_BLOCK = 50_000  # masses; it bounds the memory
 
 
 def per_mass(sums: Array, grid: MassGrid) -> xr.Dataset:

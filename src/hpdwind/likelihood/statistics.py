@@ -66,7 +66,7 @@ def likelihood_ratio(curve: Array, amplitude: float) -> float:
 
 @_compiled
 def best_fits(curves: Array) -> tuple[Array, Array]:
-    """The A ≥ 0 that maximises Θ at each mass, and that maximum."""
+    """The A ≥ 0 that maximises Θ (Eq. 52) at each mass, and that maximum, by bisection around the best node."""
     amplitudes, maxima = np.zeros(len(curves)), np.zeros(len(curves))
     for row, curve in enumerate(curves):
         best = int(np.argmax(curve * np.arange(NODES + 1)))

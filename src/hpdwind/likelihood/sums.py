@@ -93,35 +93,44 @@ def add_scan(
 class Filters(NamedTuple):
     """What the kernel needs of a whole scan."""
 
-    samples: Array
-    forward: Array
-    backward: Array
-    per_difference: Array
-    per_sample: Array
+    series: kernel.Series
+    forward: kernel.Estimates
+    backward: kernel.Estimates
 
     @classmethod
     def of(cls, baseline: Baseline) -> "Filters":
-        inputs = (
-            np.array([baseline.residual, baseline.ticks]),
+        series = kernel.Series(
+            baseline.residual,
+            baseline.ticks.astype(float),
             baseline.difference_variances,
             baseline.noise.per_sample,
         )
-        backward = kernel.filtered(*(values[..., ::-1].copy() for values in inputs))[:, ::-1].copy()
-        return cls(inputs[0], kernel.filtered(*inputs), backward, *inputs[1:])
+        backward = kernel.filtered(kernel.Series(*(values[::-1].copy() for values in series)))
+        return cls(
+            series, kernel.filtered(series), kernel.Estimates(*(values[::-1].copy() for values in backward))
+        )
 
 
-def windows(
+def crossings_of(
     grid: MassGrid, baseline: Baseline, apparatus: Apparatus, halo: Halo
-) -> tuple[Resonance, Array, Array, Array, int]:
-    """Each mass's resonance, its tick, its first and last sample; and the number of speeds."""
-    place = np.interp(grid.masses, baseline.frequency[::-1], baseline.ticks[::-1])
-    drift = np.interp(place, baseline.ticks, baseline.drift)
+) -> tuple[kernel.Crossings, int]:
+    """Where the scan's own frequency crosses each mass, and the number of speeds that the windows need."""
+    tick = np.interp(grid.masses, baseline.frequency[::-1], baseline.ticks[::-1])
+    drift = np.interp(tick, baseline.ticks, baseline.drift)
     resonance = apparatus.drifting_at(grid.masses, drift).resonance(grid.masses)
     template = Template.of(resonance, halo, baseline.interval, baseline.correlation_length)
     numbers = np.arange(len(baseline.ticks))
-    last = np.ceil(np.interp(place + template.after, baseline.ticks, numbers)).astype(int).clip(1)
-    first = np.interp(place - template.before, baseline.ticks, numbers).astype(int).clip(max=last - 1)
-    return resonance, place, first, last, template.speeds
+    last = np.ceil(np.interp(tick + template.after, baseline.ticks, numbers)).astype(int).clip(1)
+    crossings = kernel.Crossings(
+        first=np.interp(tick - template.before, baseline.ticks, numbers).astype(int).clip(max=last - 1),
+        last=last,
+        tick=tick,
+        step=resonance.fresnel_rate * baseline.interval,
+        lead=resonance.lead,
+        strength=resonance.step_variance(halo) / grid.reference,
+        slope_variance=np.interp(tick, baseline.ticks, baseline.slope_variance),
+    )
+    return crossings, template.speeds
 
 
 def add_windows(
@@ -133,17 +142,5 @@ def add_windows(
     filters: Filters,
     apparatus: Apparatus,
 ) -> None:
-    resonance, place, first, last, speeds = windows(grid, baseline, apparatus, halo)
-    kernel.add_scan(
-        sums,
-        number,
-        *filters,
-        first,
-        last,
-        place,
-        resonance.fresnel_rate * baseline.interval,
-        resonance.lead,
-        resonance.step_variance(halo) / grid.reference,
-        np.interp(place, baseline.ticks, baseline.slope_variance),
-        *halo.nodes(speeds),
-    )
+    crossings, speeds = crossings_of(grid, baseline, apparatus, halo)
+    kernel.add_scan(sums, number, *filters, crossings, *halo.nodes(speeds))

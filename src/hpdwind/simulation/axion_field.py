@@ -1,4 +1,4 @@
-"""The axion's gradient as a sum of plane waves with random velocities and phases. Speeds are in units of c."""
+"""The axion's gradient as a sum of plane waves with random velocities and phases (Eq. A1). Speeds are in units of c."""
 
 import numpy as np
 from finufft import nufft1d1

@@ -1,4 +1,4 @@
-"""A qubit under H = A sin(ωt + ω̇t²/2) σz / 2, with π pulses at the antinodes (the paper's Appendix C)."""
+"""A qubit under H = A sin(ωt + ω̇t²/2) σz / 2, with π pulses at the antinodes (Appendix C, Eq. C1)."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ class ChirpedQubit:
     drift: float
 
     def fisher_information(self, start: float, end: float, pulsed: bool) -> float:
-        """On ω̇, from the distance between the final states at two nearby drifts. The pulses stay put."""
+        """On ω̇, from the distance between the final states at two nearby drifts (Eq. C10). The pulses stay put."""
         change = 1e-3 / (self.modulation * end**2 * ((end - start) if pulsed else 1 / self.frequency))
         edges = self._antinodes(start, end)
         first, second = (self._final_state(edges, sign * change / 2, pulsed) for sign in (1, -1))

@@ -1,4 +1,4 @@
-"""The wall's nonlinear stochastic motion (the paper's Appendix B), with no rotating-wave approximation.
+"""The wall's nonlinear stochastic motion (Appendix B, Eqs. B1 to B5), with no rotating-wave approximation.
 
 The axion enters as γB_a = Re(drive(t) exp(i m t)) across the field. `drive` has the shape (2, points)
 and is interpolated between its points, which are `stride` steps apart.
@@ -70,7 +70,7 @@ def drive_strength(coupling: float, density: float) -> float:
 
 
 def linear_shift(domain: Domain, times: Array, drive: Array) -> Array:
-    """z0 z_a in metres, from the paper's linear equation with its fast terms dropped."""
+    """z0 z_a in metres, from the linear Eq. 22 with its fast terms dropped."""
     lift = domain.mean_lift(times)
     lag = cumulative_simpson(domain.bottom_frequency * (lift - domain.lift), x=times, initial=0)
     push = ((1j * drive[0] - drive[1]) * np.exp(-1j * lag)).real / 2
