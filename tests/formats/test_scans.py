@@ -37,9 +37,8 @@ VARIANTS = {
     "commented titles": table("# time [s]  frequency [Hz]", "{!r}   {!r}"),
     "empty rows and a footer": table().replace("\n", ",,\n").replace("\n1.0,", "\n,,,\n\n1.0,")
     + "End of data,,\n",
-    "more columns": table("n,frequency_error,Frequency (Hz),T,t_s", "7,0.1,{1!r},0.3,{0!r}").replace(
-        ",T,", ",temp,"
-    ),
+    "more columns": table("n,frequency_error,Frequency (Hz),T,t_s", "7,0.1,{1!r},0.3,{0!r}"),
+    "a thermometer": table("T [mK],t,f", "0.3,{!r},{!r}"),
     "units in titles": table("Time / ms,frequency_MHz", times=TIMES * 1e3, values=HERTZ / 1e6),
     "row of units": table("time,frequency\nms,kHz", times=TIMES * 1e3, values=HERTZ / 1e3),
     "angular": table("time,frequency [rad/s]", values=HERTZ * 2 * np.pi),

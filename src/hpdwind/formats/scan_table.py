@@ -28,6 +28,7 @@ _TIME = re.compile(rf"(?:elapsed[\s_]*)?(?:timestamp|time|t(?![a-z])){_UNIT}", r
 _FREQUENCY = re.compile(
     rf"(?:(?:precession|larmor)[\s_]*)?(?:frequency|freq\.?|(?:f|nu)(?![a-z]))(?:[\s_]*offset)?{_UNIT}", re.I
 )
+_KNOWN_UNIT = re.compile(r"|[kMGmuµμn]?(Hz|s)|rad/s|min|h")
 _NOTE = re.compile(
     r"(reference[\s_]*frequency|start[\s_]*time)\s*(?:[\[(](.*?)[\])])?[\s\"]*[:=,;|\t ][\s\"]*(.*)", re.I
 )
@@ -122,10 +123,13 @@ def _titled_layout(path: Path, lines: list[str]) -> _Layout | None:
 
 
 def _only(place: str, matches: dict[int, re.Match[str]]) -> int:
-    """A title such as frequency_error looks like one with a unit, so only known units count in a tie."""
+    """In a tie only known units count, which frequency_error and T [mK] lack. A bare T is then a temperature."""
     columns = list(matches)
     if len(columns) > 1:
-        columns = [i for i in columns if re.fullmatch(r"|[kMGmuµμn]?(Hz|s)|rad/s", matches[i]["bare"] or "")]
+        units = {i: title["bracketed"] or title["bare"] or "" for i, title in matches.items()}
+        columns = [i for i in columns if _KNOWN_UNIT.fullmatch(units[i])]
+    if len(columns) > 1:
+        columns = [i for i in columns if matches[i].string != "T"]
     if len(columns) != 1:
         raise InputError(f"{place}: more than one column could be the time or the frequency")
     return columns[0]
