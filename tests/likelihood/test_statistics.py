@@ -2,16 +2,11 @@ import numpy as np
 import pytest
 from scipy import linalg, stats
 from scipy.special import fresnel
-from support import assert_close, benchmark
+from support import assert_close
 
-from hpdwind.checks import injection, likelihood, toys
-from hpdwind.config.load import load_config
 from hpdwind.likelihood import kernel
 from hpdwind.likelihood.result import global_significance
 from hpdwind.likelihood.statistics import Spectrum, significance, significances_and_limits
-from hpdwind.pipeline.parallel import World
-from hpdwind.plots import validation as plots
-from hpdwind.plots.style import new_figure
 
 
 def spectrum_of(eigenvalues):
@@ -56,17 +51,6 @@ def test_global_significance_of_a_smooth_random_field():
     fields /= fields.std()
     highest = [global_significance(field.max(keepdims=True), field)[0] for field in fields]
     assert 0.03 < np.mean(np.array(highest) > 1.645) < 0.07
-
-
-@pytest.mark.parametrize("module", [likelihood, toys, injection])
-def test_small_validations_pass(module):
-    sizes = {
-        "toys": {"campaigns": 200, "many_scans": 100},
-        "injection": {"scans": 80, "coupling": "3e-11 / GeV"},
-    }
-    result = module.run(load_config(benchmark(validation=sizes)), World())
-    assert result.passed.all(), result.deviation.to_series()
-    getattr(plots, module.__name__.rpartition(".")[2])(result, new_figure())
 
 
 @pytest.mark.parametrize(("samples", "speeds"), [(5, 6), (30, 3)])

@@ -72,7 +72,9 @@ def _both(config: Config, couplings: Array, cadence: float, qubit_count: float, 
     resonance = apparatus.drifting_at(mass, drift).resonance(mass)
     inside = np.clip(np.arange(len(baseline.ticks)), crossing.first[0], crossing.last[0])
     times = (baseline.ticks[inside] - crossing.tick[0]) * baseline.interval
-    factor = np.diff(resonance.signal_factor(halo, times, speeds), axis=0)
+    factor = config.validation.amplitude_factor * np.diff(
+        resonance.signal_factor(halo, times, speeds), axis=0
+    )
     differencing = np.diff(np.eye(len(inside)), axis=0)
     background = (
         np.diag(baseline.difference_variances) + differencing * baseline.noise.per_sample @ differencing.T

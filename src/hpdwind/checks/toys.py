@@ -88,7 +88,7 @@ def _campaigns(config: Config, scans: int, world: World) -> xr.Dataset:
     forecast = coupling_limit(scans * evaluate(points, campaign.sky.winds())["information"])
     # With few scans the true limit is well above the forecast's, which assumes many.
     injected = forecast[1::2] * _INJECTED * (1 + 3 / scans)
-    axions = list(map(Axion, masses[1::2], injected))
+    axions = list(map(Axion, masses[1::2], config.validation.amplitude_factor * injected))
     grid = MassGrid(masses, reference_eigenvalues(campaign, masses, np.array([1 / CADENCE])))
 
     def one_set(number: int) -> list[np.ndarray]:

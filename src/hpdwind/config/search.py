@@ -72,5 +72,7 @@ class Injection(Section):
 
 class Validation(Section):
     seed: Annotated[int, units.SEED] = 1
+    amplitude_factor: Annotated[float, units.Kind("", 0.01, 100)] = 1.0
+    """Multiplies the injected signal, to show that the validations can fail."""
     toys: Toys = Toys()
     injection: Injection = Injection()
