@@ -100,3 +100,18 @@ def shards_in(folder):
 def files_in(folder):
     """Every file and folder of the results, with its time of writing."""
     return {path: path.stat().st_mtime_ns for path in (folder / "results").rglob("*")}
+
+
+def key_paths(schema, node=None, path=""):
+    """Every key of a config's JSON schema with its parents, like sweep.height. A * stands for a name or an index."""
+    node = schema if node is None else node
+    if "$ref" in node:
+        return key_paths(schema, schema["$defs"][node["$ref"].rpartition("/")[2]], path)
+    paths = set()
+    for key, child in node.get("properties", {}).items():
+        paths |= {f"{path}{key}"} | key_paths(schema, child, f"{path}{key}.")
+    for child in (node.get("additionalProperties"), node.get("items")):
+        paths |= key_paths(schema, child, f"{path}*.") if isinstance(child, dict) else set()
+    return paths.union(
+        *(key_paths(schema, child, path) for child in node.get("anyOf", []) + node.get("oneOf", []))
+    )

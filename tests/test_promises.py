@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 import typer.main
-from support import assert_close
+from support import assert_close, key_paths
 
 import hpdwind
 from hpdwind.cli import app
@@ -17,16 +17,17 @@ STORED = Path(__file__).parent / "data" / "format-1"
 CHOICE = {"--experiment", "--qubits"}
 
 
-def test_the_public_functions():
-    assert hpdwind.__all__ == ["InputError", "__version__", "forecast", "search", "simulate"]
-    arguments = {
-        name: list(inspect.signature(getattr(hpdwind, name)).parameters) for name in hpdwind.__all__[2:]
-    }
-    assert arguments == {
+def test_the_public_functions_keep_their_arguments_and_need_no_new_ones():
+    promised = {
         "forecast": ["config"],
         "search": ["config", "data", "experiment", "qubits", "field", "noise"],
         "simulate": ["config"],
     }
+    assert {"InputError", "__version__", *promised} <= set(hpdwind.__all__)
+    for name, arguments in promised.items():
+        present = list(inspect.signature(getattr(hpdwind, name)).parameters.values())
+        assert [argument.name for argument in present[: len(arguments)]] == arguments
+        assert all(argument.default is not argument.empty for argument in present[len(arguments) :])
 
 
 def test_the_commands_and_their_flags():
@@ -35,7 +36,7 @@ def test_the_commands_and_their_flags():
         name: {o for p in command.params for o in p.opts if o[:2] == "--"}
         for name, command in commands.items()
     }
-    assert flags == {
+    promised = {
         "init": set(),
         "run": set(),
         "check": set(),
@@ -44,12 +45,13 @@ def test_the_commands_and_their_flags():
         "plan": CHOICE | {"--output", "--most-fields"},
         "export": {"--output"},
     }
+    assert {name: flags[name] & kept for name, kept in promised.items()} == promised
 
 
 def test_no_config_key_is_gone():
-    schema = Config.model_json_schema()
-    present = {key for model in (schema, *schema["$defs"].values()) for key in model.get("properties", ())}
-    assert set((STORED / "keys.txt").read_text().split()) <= present
+    promised = set((STORED / "keys.txt").read_text().split())
+    assert {"sweep.height", "experiments.*.height", "experiments.*.fields.*.field"} <= promised
+    assert promised <= key_paths(Config.model_json_schema())
 
 
 def test_a_stored_result_opens_and_its_config_still_gives_it():
@@ -57,6 +59,8 @@ def test_a_stored_result_opens_and_its_config_still_gives_it():
     for config in (STORED / "config.yaml", json.loads(stored.attrs["config"])):
         fresh = hpdwind.forecast(config)
         assert set(stored.variables) <= set(fresh.variables)
+        assert set(stored.attrs) <= set(fresh.attrs)
+        assert all(fresh[name].dims == stored[name].dims for name in stored.variables)
         assert_close(fresh.coupling_limit, stored.coupling_limit, 3e-3)
 
 

@@ -7,6 +7,7 @@ from support import EXPERIMENT, QUBITS, ROOT, SITE, benchmark
 import hpdwind
 from hpdwind.config.load import load_config
 from hpdwind.config.model import FURTHER_SECTIONS, Config
+from hpdwind.config.sweep import SWEEPABLE
 
 DEFAULT = (ROOT / "config" / "config.yaml").read_text(encoding="utf-8")
 
@@ -136,3 +137,5 @@ def test_every_key_is_documented():
         re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", (ROOT / "config" / "README.md").read_text())))
     )
     assert keys - documented == set()
+    (table,) = re.findall(r"### `sweep`(.*?)\n###", (ROOT / "config" / "README.md").read_text(), re.S)
+    assert {name for name in SWEEPABLE if f"`{name}`" not in table} == set()

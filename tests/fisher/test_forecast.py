@@ -11,12 +11,9 @@ from support import assert_close, benchmark, limit
 import hpdwind
 
 REFERENCE = json.loads((Path(__file__).parent.parent / "data" / "reference_forecasts.json").read_text())
-OFF_PEAK = "10 cm^3, 10 s, one month"
 
 
-@pytest.mark.parametrize(
-    "case", [case for case in REFERENCE if case["name"] != OFF_PEAK], ids=lambda c: c["name"]
-)
+@pytest.mark.parametrize("case", REFERENCE, ids=lambda c: c["name"])
 def test_reference_forecasts(case):
     result = hpdwind.forecast(case["config"])
     assert_close(result.coupling_limit.item(), case["coupling_limit"], 1e-3)
@@ -24,19 +21,17 @@ def test_reference_forecasts(case):
     assert_close(result.resonance_time.item(), case["resonance_time"], 5e-5)
 
 
-def test_the_reference_with_a_cadence_off_the_peak():
-    """Its limit is right for its 98.1 Hz, but the double integral too finds more information at 105 Hz."""
-    (case,) = (case for case in REFERENCE if case["name"] == OFF_PEAK)
-    at_its_cadence = hpdwind.forecast(case["config"] | {"cadence": "98.1 Hz"})
-    assert_close(at_its_cadence.coupling_limit.item(), case["coupling_limit"], 5e-4)
-
+def test_the_ringing_makes_no_false_peak_in_the_cadence():
+    """An average over only 32 offsets has one at 98.1 Hz. The double integral too finds more at 105 Hz."""
+    (case,) = (case for case in REFERENCE if case["name"] == "10 cm^3, 10 s, one month")
+    off_peak = hpdwind.forecast(case["config"] | {"cadence": "98.1 Hz"})
     best = hpdwind.forecast(case["config"])
     assert_close(best.cadence.item(), 105, 0.01)
     direct = Benchmark(mass=Benchmark.mass * 60 / 73, relaxation_time=10, volume=1e-5)
     slower, faster = (
         direct.information(1 / cadence, side=2, offsets=120, nodes=260) for cadence in (98.1, 105)
     )
-    assert_close(faster / slower, best.information.item() / at_its_cadence.information.item(), 1e-3)
+    assert_close(faster / slower, best.information.item() / off_peak.information.item(), 1e-3)
     assert faster / slower > 1.01
 
 

@@ -24,10 +24,21 @@ def assert_standard_normal(result, tolerance=0.12):
     assert abs(significance.std() - 1) < tolerance
 
 
+def assert_found_at(result, mass):
+    """Within a peak's width, which is a few of the grid's masses and a small part of the scan."""
+    assert result.mass.size > 300
+    assert (
+        abs(
+            np.searchsorted(result.mass, result.candidate_mass[0].item()) - np.searchsorted(result.mass, mass)
+        )
+        <= 3
+    )
+
+
 @pytest.mark.parametrize("relaxation_time", [1000, 950])
 def test_an_axion_is_found_at_its_mass_and_coupling_even_with_a_wrong_t1(relaxation_time):
     result = hpdwind.search(CONFIG, other_scans(300, coupling=1e-11, relaxation_time=relaxation_time))
-    assert_close(result.candidate_mass[0], 73e-9, 1e-5)
+    assert_found_at(result, 73e-9)
     assert_close(result.candidate_coupling[0], 1e-11, 0.15)
     assert result.candidate_global_significance[0] > 8
     assert not result.candidate_glitch[0]
@@ -41,6 +52,7 @@ def test_an_axion_is_found_at_its_mass_and_coupling_even_with_a_wrong_t1(relaxat
 def test_a_signal_far_above_the_noise_keeps_its_size():
     with pytest.warns(UserWarning, match="test_statistic is a lower bound"):
         result = hpdwind.search(CONFIG, other_scans(300, coupling=1e-9), noise="measured")
+    assert_found_at(result, 73e-9)
     assert_close(result.candidate_coupling[0], 1e-9, 0.15)
 
 
@@ -73,7 +85,8 @@ def test_missing_samples_and_scans_of_unequal_length():
     missing[::2, 100:200] = missing[5] = True
     with pytest.warns(UserWarning, match="1 scans have under 24 samples"):
         result = hpdwind.search(CONFIG, scans.where(~missing))
-    assert_close([result.candidate_mass[0], result.candidate_coupling[0]], [73e-9, 2e-11], 0.15)
+    assert_found_at(result, 73e-9)
+    assert_close(result.candidate_coupling[0], 2e-11, 0.15)
     assert_standard_normal(result.sel(mass=slice(73.01e-9, None)), 0.2)
     assert result.scans_crossing.max() == 199
 
@@ -136,7 +149,7 @@ def test_own_simulations_in_other_regimes(config, coupling):
     (mass,) = config["masses"]
     settings = {"scans": 60, "height_jitter": 1e-5, "axion": {"mass": mass, "coupling": f"{coupling} / GeV"}}
     result = hpdwind.search(config, hpdwind.simulate(config | {"simulate": settings}))
-    assert_close(result.candidate_mass[0], float(mass.split()[0]) * 1e-9, 5e-4)
+    assert_found_at(result, float(mass.split()[0]) * 1e-9)
     assert_close(result.candidate_coupling[0], coupling, 0.25)
     assert_close(result.noise_ratio, 1, 0.04)
 

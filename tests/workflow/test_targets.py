@@ -1,5 +1,7 @@
 """The studies, cross-checks and search as workflow targets."""
 
+import re
+
 import pytest
 import xarray as xr
 import yaml
@@ -48,10 +50,8 @@ def test_the_targets_name_all_their_files(tmp_path):
 
 def test_the_search_over_jobs_and_ranks_equals_the_search_in_one_process(tmp_path):
     config = yaml.safe_load((ROOT / "config" / "examples" / "search.yaml").read_text())
-    assert (
-        "73.000" in (output := run_workflow(tmp_path, config, "search", "--cores", 2).stdout)
-        or "72.999" in output
-    )
+    output = run_workflow(tmp_path, config, "search", "--cores", 2).stdout
+    assert_close(float(re.search(r"Candidates: \d+\n +(\S+) neV", output)[1]), 73, 1e-5)
     spread = xr.load_dataset(tmp_path / "results" / "search" / "search.nc")
     alone = hpdwind.search(config, hpdwind.simulate(config))
     for name in ("mass", "coupling_limit", "expected_band", "candidate_test_statistic", "candidate_top_scan"):
