@@ -1,5 +1,6 @@
 """The config's experiments, qubits, clock and magnet."""
 
+from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Annotated, Any
 
@@ -8,12 +9,21 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from .. import units
 from ..physics.noise import RandomWalk, Source, White
+from ..physics.readouts import QubitReadout, Readout
 from .base import NestedError, Section
 
 MOST_FIELDS = 1000
 
 
-class Qubits(Section):
+class Scenario(Section):
+    """The settings of a readout."""
+
+    @abstractmethod
+    def readout(self, accumulating: bool) -> Readout:
+        """`accumulating` is the config's `readout_noise`."""
+
+
+class Qubits(Scenario):
     count: Annotated[float, units.QUBIT_COUNT]
     """N_q; inf is a perfect readout."""
     coherence_time: Annotated[float, units.DURATION]
@@ -21,6 +31,15 @@ class Qubits(Section):
     """A / 2π."""
     reference_magnetisation: Annotated[float, units.MAGNETISATION] | None = None
     """If given, the modulation holds at this magnetisation and scales with the domain's."""
+
+    def readout(self, accumulating: bool) -> Readout:
+        return QubitReadout(
+            self.count,
+            self.coherence_time,
+            2 * np.pi * self.modulation,
+            self.reference_magnetisation,
+            accumulating,
+        )
 
 
 class Magnet(Section):

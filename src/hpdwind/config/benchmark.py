@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ..errors import InputError, mass_text
 from ..physics.apparatus import Campaign
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
-from .apparatus import Qubits
+from .apparatus import Scenario
 from .coverage import mass_range_ev
 from .model import Config
 from .resolve import campaign_of, field_runs
@@ -19,7 +19,7 @@ class BenchmarkCampaign(Campaign):
 
 
 def benchmark_of(
-    config: Config, scenario: Qubits | None = None, scan_duration: float | None = None
+    config: Config, scenario: Scenario | None = None, scan_duration: float | None = None
 ) -> BenchmarkCampaign:
     """`studies.benchmark` under the config's halo, clock and magnet, read out by the first `scenario` by default.
 
@@ -31,5 +31,5 @@ def benchmark_of(
     low, high = mass_range_ev(run)
     if scan_duration is None and not low < settings.mass < high:
         raise InputError(f"studies.benchmark.mass: the benchmark's scan covers only {mass_text(low, high)}")
-    campaign = campaign_of(config, experiment, run, scenario or next(iter(config.qubits.values())))
+    campaign = campaign_of(config, experiment, run, scenario or next(iter(config.scenarios.values())))
     return BenchmarkCampaign(**vars(campaign), mass=settings.mass * RADIANS_PER_SECOND_PER_EV)

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, WithJsonSchema, mo
 from .. import units
 from ..arrays import Number
 from ..version import FORMAT_VERSION
-from .apparatus import Clock, Experiment, Magnet, Qubits
+from .apparatus import Clock, Experiment, Magnet, Qubits, Scenario
 from .base import Grid, GridValues, Named, NestedError, RelativePath, Section
 from .search import Search, Select, Simulate, Validation
 from .sky import HaloSettings, Site
@@ -117,6 +117,11 @@ class Config(Section):
             if not has_target(self, name):
                 raise NestedError(f"sweep.{name}", f"needs {SWEEPABLE[name].needs}")
         return self
+
+    @property
+    def scenarios(self) -> dict[str, Scenario]:
+        """All readouts by name. They make the dimension `qubits` of a result."""
+        return {**self.qubits}
 
     @property
     def fixed_cadence(self) -> float | None:

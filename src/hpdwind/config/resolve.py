@@ -5,17 +5,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from ..arrays import Array, Number
 from ..errors import InputError
 from ..physics.apparatus import Apparatus, Campaign
 from ..physics.cell import Cell
 from ..physics.constants import GIGA_ELECTRON_VOLT
 from ..physics.halo import Vector
-from ..physics.readouts import QubitReadout, Readout
+from ..physics.readouts import Readout
 from ..physics.sky import Itinerary, Population, Sky
-from .apparatus import Experiment, Qubits, Tiles
+from .apparatus import Experiment, Scenario, Tiles
 from .base import Entry
 from .model import Config
 from .sky import HaloSettings, Site
@@ -72,22 +70,16 @@ def field_runs(experiment: Experiment) -> list[FieldRun]:
     return runs
 
 
-def readout_of(config: Config, scenario: Qubits) -> Readout:
-    return QubitReadout(
-        count=scenario.count,
-        coherence_time=scenario.coherence_time,
-        modulation=2 * np.pi * scenario.modulation,
-        reference_magnetisation=scenario.reference_magnetisation,
-        accumulating=config.readout_noise == "accumulating",
-    )
+def readout_of(config: Config, scenario: Scenario) -> Readout:
+    return scenario.readout(accumulating=config.readout_noise == "accumulating")
 
 
-def apparatus_of(config: Config, run: FieldRun, scenario: Qubits) -> Apparatus:
+def apparatus_of(config: Config, run: FieldRun, scenario: Scenario) -> Apparatus:
     instabilities = (*config.clock.sources().values(), *config.magnet.sources().values())
     return Apparatus(run.cell, run.scan_duration, readout_of(config, scenario), instabilities)
 
 
-def campaign_of(config: Config, experiment: Experiment, run: FieldRun, scenario: Qubits) -> Campaign:
+def campaign_of(config: Config, experiment: Experiment, run: FieldRun, scenario: Scenario) -> Campaign:
     sky = sky_of(config.halo, config.site, experiment.integration_time)
     return Campaign(apparatus_of(config, run, scenario), sky, float(run.period), float(run.scans))
 

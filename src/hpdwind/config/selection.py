@@ -15,7 +15,7 @@ _SAME_FIELD = 2e-3  # relative; a field may be typed with three digits
 def selected_campaign(config: Config) -> Campaign:
     """The one that the config's `select` names."""
     experiment = choose(config.experiments, config.select.experiment, "select.experiment (--experiment)")
-    scenario = choose(config.qubits, config.select.qubits, "select.qubits (--qubits)")
+    scenario = choose(config.scenarios, config.select.qubits, "select.qubits (--qubits)")
     run = _choose_field(field_runs(experiment), config.select.field)
     warn_of_strong_field(config.select.experiment or next(iter(config.experiments)), [run])
     return campaign_of(config, experiment, run, scenario)

@@ -21,7 +21,7 @@ MOST_SAMPLES_KEPT = 512
 def kept_covariances(config: Config, world: World) -> xr.Dataset | None:
     """Of the differences between samples, with the resonance halfway between two. Only the root has them."""
     layout = Layout(config, config.keep_covariances)
-    experiments, scenarios = list(config.experiments), list(config.qubits)
+    experiments, scenarios = list(config.experiments), list(config.scenarios)
     crossings = [(block, tuple(index)) for block in layout.blocks() for index in np.argwhere(block.crossed)]
     own = {}
     for block, index in crossings[world.rank :: world.size]:

@@ -39,7 +39,7 @@ def assemble(
     layout: Layout, results_of: Callable[[Block], Array], covariances: xr.Dataset | None
 ) -> xr.Dataset:
     config = layout.config
-    experiments, scenarios = list(config.experiments), list(config.qubits)
+    experiments, scenarios = list(config.experiments), list(config.scenarios)
     results = uncrossed((len(experiments), layout.field_count, len(scenarios), *layout.shape))
     for block in layout.blocks():
         place = experiments.index(block.experiment), block.field_number, scenarios.index(block.qubits)

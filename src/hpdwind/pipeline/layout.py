@@ -47,7 +47,7 @@ class Layout:
         self.axes = {name: np.array(values, float) for name, values in config.sweep.axes.items()}
         self.shape = (*map(len, self.axes.values()), len(self.masses_ev))
         self.field_count = max(len(experiment.listed_fields) for experiment in config.experiments.values())
-        self.size = len(config.experiments) * self.field_count * len(config.qubits) * math.prod(self.shape)
+        self.size = len(config.experiments) * self.field_count * len(config.scenarios) * math.prod(self.shape)
         if self.size > MOST_POINTS:
             raise InputError(
                 f"masses × sweep × experiments × fields × qubits makes {self.size:,} points; "
@@ -76,7 +76,7 @@ class Layout:
                 sky_of(each.halo, each.site, each.experiments[name].integration_time) for each in at_each_sky
             ]
             for number, run in enumerate(self.runs[name]):
-                for scenario, qubits in config.qubits.items():
+                for scenario, qubits in config.scenarios.items():
                     points = Points.of(apparatus_of(config, run, qubits), masses, config.fixed_cadence)
                     yield Block(name, number, scenario, points, skies, sky_index)
 

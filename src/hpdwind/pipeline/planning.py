@@ -30,8 +30,8 @@ def plan(config: Config) -> Plan:
     if len(config.masses) < 2:
         raise InputError("masses: a plan needs a range, so at least two masses")
     review(config)
-    qubits = config.select.qubits or next(iter(config.qubits))
-    choose(config.qubits, qubits, "select.qubits (--qubits)")
+    qubits = config.select.qubits or next(iter(config.scenarios))
+    choose(config.scenarios, qubits, "select.qubits (--qubits)")
     names = list(config.experiments)
     if config.select.experiment is not None:
         choose(config.experiments, config.select.experiment, "select.experiment (--experiment)")
@@ -51,7 +51,7 @@ def plan(config: Config) -> Plan:
 def _best_fields(config: Config, name: str, qubits: str) -> list[dict[str, str]]:
     experiment, most = config.experiments[name], config.plan.most_fields
     low, high = (config.masses[end] * RADIANS_PER_SECOND_PER_EV for end in (0, -1))
-    campaign = campaign_of(config, experiment, field_runs(experiment)[0], config.qubits[qubits])
+    campaign = campaign_of(config, experiment, field_runs(experiment)[0], config.scenarios[qubits])
     planner = Planner(
         apparatus=campaign.apparatus,
         cadence=config.fixed_cadence,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..config.apparatus import Qubits
+from ..config.apparatus import Scenario
 from ..config.coverage import covered, warn_of_strong_field
 from ..config.model import Config
 from ..config.resolve import readout_of
@@ -29,7 +29,7 @@ def review(config: Config) -> Layout:
     cadence_key = "sweep.fixed_cadence" if "fixed_cadence" in layout.axes else "cadence"
     swept = layout.swept
     cadence = swept.fixed_cadence
-    for name, scenario in swept.qubits.items():
+    for name, scenario in swept.scenarios.items():
         if lacks_best_cadence(swept, scenario):
             raise InputError(
                 f"clock.variance_at_1s: must be above zero, or the perfect readout {name!r} has no best cadence"
@@ -56,7 +56,7 @@ def review(config: Config) -> Layout:
     return layout
 
 
-def lacks_best_cadence(config: Config, scenario: Qubits) -> bool:
+def lacks_best_cadence(config: Config, scenario: Scenario) -> bool:
     """Without white noise, a perfect readout gains from ever faster sampling."""
     no_white_noise = config.clock.variance_at_1s + config.magnet.variance_at_1s == 0
     return config.fixed_cadence is None and bool(

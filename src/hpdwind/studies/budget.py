@@ -25,10 +25,10 @@ _PLENTY = 1e12  # times the magnons, which leaves their noise negligible
 
 def run(config: Config, world: World) -> xr.Dataset:
     masses = _thinned_masses(config)
-    cases = list(itertools.product(config.experiments, config.qubits, masses))
+    cases = list(itertools.product(config.experiments, config.scenarios, masses))
     rows = np.reshape(
         world.map(lambda case: _budget(config, *case), cases),
-        (len(config.experiments), len(config.qubits), len(masses), -1),
+        (len(config.experiments), len(config.scenarios), len(masses), -1),
     )
     limits, costs, tolerances = np.split(rows, [1, 1 + len(SOURCES)], axis=-1)
     curve = ("experiment", "qubits", "mass")
@@ -49,7 +49,7 @@ def run(config: Config, world: World) -> xr.Dataset:
         },
         coords={
             "experiment": variable("experiment", list(config.experiments), "1", "experiment"),
-            "qubits": variable("qubits", list(config.qubits), "1", "qubit scenario"),
+            "qubits": variable("qubits", list(config.scenarios), "1", "qubit scenario"),
             "source": variable("source", SOURCES, "1", "noise source"),
             "term": variable("term", TERMS, "1", "setting of the clock or the magnet"),
             **mass_coordinates(masses),
@@ -75,7 +75,7 @@ def _budget(config: Config, experiment: str, scenario: str, mass: float) -> Arra
             (
                 run.scans,
                 Points.of(
-                    apparatus_of(changed, run, changed.qubits[scenario]), frequency, config.fixed_cadence
+                    apparatus_of(changed, run, changed.scenarios[scenario]), frequency, config.fixed_cadence
                 ),
             )
             for run in field_runs(changed.experiments[experiment])
@@ -87,7 +87,7 @@ def _budget(config: Config, experiment: str, scenario: str, mass: float) -> Arra
         for index, (scans, point) in enumerate(crossings(changed)):
             if cadences:
                 point = point.at_cadence(cadences[index])
-            elif lacks_best_cadence(changed, changed.qubits[scenario]):
+            elif lacks_best_cadence(changed, changed.scenarios[scenario]):
                 return np.nan
             information += scans * evaluate(point, winds)["information"].item()
         return float(coupling_limit(information))

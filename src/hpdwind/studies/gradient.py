@@ -25,7 +25,7 @@ def run(config: Config, world: World) -> xr.Dataset:
     field = benchmark.mass / (GYROMAGNETIC_RATIO * (1 + alpha_h * settings.resonance_height))
     cell = replace(benchmark.apparatus.cell, gradient=alpha_h / benchmark.apparatus.cell.height, field=field)
     apparatuses = [
-        replace(benchmark_of(config, scenario).apparatus, cell=cell) for scenario in config.qubits.values()
+        replace(benchmark_of(config, scenario).apparatus, cell=cell) for scenario in config.scenarios.values()
     ]
     points = [Points.of(apparatus, benchmark.mass, config.fixed_cadence) for apparatus in apparatuses]
     results = evaluate_over(world, points, benchmark.sky.winds())
@@ -50,7 +50,7 @@ def run(config: Config, world: World) -> xr.Dataset:
             "coherence_time": variable((), coherence_time(benchmark.mass), "s", "2π / (m v²) at 300 km/s"),
         },
         coords={
-            "qubits": variable("qubits", list(config.qubits), "1", "qubit scenario"),
+            "qubits": variable("qubits", list(config.scenarios), "1", "qubit scenario"),
             "alpha_h": variable("alpha_h", alpha_h, "1", "gradient times height"),
         },
     )

@@ -19,7 +19,9 @@ _HOUR, _PAPER_YEAR = DAY / 24, 365 * DAY
 
 def run(config: Config, world: World) -> xr.Dataset:
     settings = config.studies.modulation
-    scenario = choose(config.qubits, settings.qubits or list(config.qubits)[-1], "studies.modulation.qubits")
+    scenario = choose(
+        config.scenarios, settings.qubits or list(config.scenarios)[-1], "studies.modulation.qubits"
+    )
     benchmark = benchmark_of(config, scenario)
     point = Points.of(benchmark.apparatus, benchmark.mass, config.fixed_cadence)
 
