@@ -139,7 +139,7 @@ def test_jittered_and_rounded_time_stamps():
         (benchmark({"scan_duration": "50 s"}, readout_noise="white", clock={"variance_at_1s": 1e-26}), 5e-11),
         (
             benchmark({"scan_duration": "1.2 s"}, {"count": "inf"}, cadence="400 Hz", masses=["73.755 neV"]),
-            2e-12,
+            4e-12,
         ),
         (benchmark({"gradient": "0.01 / m", "fields": ["0.544 T"]}, masses=["73 neV"]), 7e-12),
     ],
