@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..columns import column_text, parse_columns
 from ..errors import InputError, warn
-from ..text import read_text
 from .files import write_bytes
 
 if TYPE_CHECKING:
@@ -39,23 +39,12 @@ class Exclusion:
 
 
 def read_exclusion(path: Path, convention: str, label: str) -> Exclusion:
-    rows: list[list[float]] = []
-    for number, line in enumerate(read_text(path, 16 * 2**20)[0].split("\n"), 1):
-        content = line.split("#")[0].replace('"', "").strip(" \t;,")
-        cells = re.split(r"\s*;\s*|,?\s+", content) if re.search(r"[;\s]", content) else content.split(",")
-        if not content or not (rows or re.match(r"[+-]?\.?\d", content)):
-            continue  # blank, or a title above the numbers
-        try:
-            row = [float(cell.replace(",", ".")) for cell in cells]
-        except ValueError:
-            row = []
-        if len(row) != 2 or not all(0 < value < math.inf for value in row):
-            raise InputError(
-                f"{path}, line {number}: expected a mass and a coupling above zero, not {content[:60]!r}"
-            )
-        rows.append(row)
-    if len(rows) < 2:
-        raise InputError(f"{path} holds fewer than two points")
+    expected = "a mass and a coupling above zero"
+    numbered = parse_columns(path, column_text(path), expected).rows
+    for number, row in numbered.items():
+        if not all(0 < value < math.inf for value in row):
+            raise InputError(f"{path}, line {number}: expected {expected}, not {row[0]:g} and {row[1]:g}")
+    rows = numbered.values()
     return Exclusion(label, [row[0] for row in rows], [row[1] * _TO_G_ANN[convention] for row in rows])
 
 

@@ -1,0 +1,60 @@
+"""Files of two columns of numbers, as people and instruments save them."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from .errors import InputError
+from .text import read_text
+
+MOST_BYTES = 16 * 2**20
+
+_COMMENT = re.compile(r"#|^\s*(%|//|!)")
+_SEPARATOR = re.compile(r"\s*[;|]\s*|,?\s+")  # a comma alone separates only where nothing else does
+_STARTS_A_NUMBER = re.compile(r"[+-]?[.,]?\d")
+
+
+class Columns(NamedTuple):
+    """The two numbers of each row under its line number, and the lines of text above the first."""
+
+    rows: dict[int, tuple[float, float]]
+    titles: list[str]
+
+
+def column_text(path: Path) -> str:
+    return read_text(path, MOST_BYTES)[0]
+
+
+def parse_columns(path: Path, text: str, expected: str) -> Columns:
+    """Text above and below the numbers is passed over. `expected` says what a row holds, for the messages."""
+    lines = text.split("\n")
+    contents = [_COMMENT.split(line)[0].replace('"', "").strip(" \t;,|") for line in lines]
+    rows = {number: row for number, content in enumerate(contents, 1) if (row := _pair(content))}
+    if len(rows) < 2:
+        numeric = [number for number, content in enumerate(contents, 1) if _STARTS_A_NUMBER.match(content)]
+        if len(numeric) < 2:
+            raise InputError(f"{path} holds fewer than two points")
+    first, last = min(rows, default=len(lines)), max(rows, default=0)
+    for number, content in enumerate(contents, 1):
+        # A title may start with a date, but a row that is merely broken holds nothing but numbers.
+        if not content or number in rows:
+            continue
+        if first < number < last or (re.fullmatch(r"[\d\s.,;|eE+-]+", content) and not _is_date(content)):
+            raise InputError(f"{path}, line {number}: expected {expected}, not {content[:60]!r}")
+    if len(rows) < 2:
+        raise InputError(f"{path}: expected {expected} on each line")
+    return Columns(rows, [line for line in lines[: first - 1] if line.strip(" \t;,|")])
+
+
+def _is_date(content: str) -> bool:
+    return bool(re.fullmatch(r"\d{4}-\d\d-\d\d|\d\d?\.\d\d?\.\d{4}", content))
+
+
+def _pair(content: str) -> tuple[float, float] | None:
+    cells = _SEPARATOR.split(content)
+    cells = cells if len(cells) > 1 else content.split(",")
+    try:
+        first, second = (float(cell.replace(",", ".")) for cell in cells)
+    except ValueError:
+        return None
+    return first, second
