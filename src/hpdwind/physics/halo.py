@@ -170,6 +170,10 @@ class Halo(Record):
         return sum(p.strength * (p.energy_spread**2 + (p.mean_energy - mean) ** 2) for p in self.line) ** 0.5
 
     @property
+    def narrowest_spread(self) -> float:
+        return min(part.energy_spread for part in self.line)
+
+    @property
     def widest_spread(self) -> float:
         return max(part.energy_spread for part in self.line)
 

@@ -24,7 +24,7 @@ class Record:
         return type(self)(*map(mapped, self.values()))
 
     def values(self) -> list[Any]:
-        return [getattr(self, name) for name in getattr(self, "__dataclass_fields__", ())]
+        return [getattr(self, name) for name in getattr(self, "__match_args__", ())]
 
     def leaves(self) -> Iterator[Any]:
         """The names of this record's class and of those inside, and all their other values, in a fixed order."""

@@ -14,6 +14,7 @@ from ..arrays import Array, Number
 from .cell import Cell
 from .constants import GIGA_ELECTRON_VOLT, HBAR, SPEED_OF_LIGHT, TAN_SQUARED_TIP_ANGLE
 from .halo import MOST_GAUSS_SPEEDS, Halo
+from .sampling import Sampling
 
 FULL_STEP = (1 + 1j) / 2
 """The Fresnel integral at x = +∞."""
@@ -23,11 +24,47 @@ RINGING_STEPS = 70
 
 _FARTHEST_BEAT = 1000  # in x; here the ringing is 0.05% of the step
 
+_SERIES_FROM = 10  # in x; four terms are good to 1e-6 there
+_RINGING_SERIES = {1: (1, 3, 15, 105), 2: (1, 6, 45, 420)}  # in 1/(iπx²)
+_AT_INSTANTS = Sampling(0.0)
+
 
 def fresnel_step(x: Number) -> Array:
     """∫ exp(iπx²/2) dx from 0 to `x`."""
-    sine, cosine = scipy.special.fresnel(x)
-    return cosine + 1j * sine
+    step = np.empty(np.shape(x), complex)
+    scipy.special.fresnel(x, out=(step.imag, step.real))
+    return step
+
+
+def sampled_step(x: Array, step: Number, averages: int) -> Array:
+    """The Fresnel integral after so many running `averages` over one `step`: differences of its own integrals."""
+    if not averages:
+        return fresnel_step(x)
+    if averages == 1:
+        settled = np.clip(2 * x / step, -1, 1)
+        return FULL_STEP * settled + (_ringing(x + step / 2, 1) - _ringing(x - step / 2, 1)) / step
+    ramp = np.clip(x / step, -1, 1)
+    bend = sum(weight * _ringing(x + shift * step, 2) for shift, weight in ((-1, 1), (0, -2), (1, 1)))
+    return FULL_STEP * ramp * (2 - np.abs(ramp)) + bend / step**2
+
+
+def _ringing(x: Array, times: int) -> Array:
+    """F integrated so many `times`, less the same integral of a sharp step. With e = exp(iπx²/2),
+
+    ∫F = xF + ie/π, and ∫∫F = (x²/2 + i/2π) F + ixe/2π.
+
+    Far out these cancel against the step's, and their asymptotic series takes over.
+    """
+    chirp, far = np.exp(0.5j * np.pi * x**2), np.abs(x) > _SERIES_FROM
+    ringing = np.empty(x.shape, complex)
+    series = np.polynomial.polynomial.polyval(-1j / (np.pi * x[far] ** 2), _RINGING_SERIES[times])
+    ringing[far] = chirp[far] * series * (-1j / (np.pi * x[far])) ** (times + 1)
+    near = x[~far]
+    unsettled, wave = fresnel_step(near) - np.sign(near) * FULL_STEP, 1j / np.pi * chirp[~far]
+    ringing[~far] = (
+        near * unsettled + wave if times == 1 else ((near**2 + 1j / np.pi) * unsettled + near * wave) / 2
+    )
+    return ringing if times == 1 else ringing + 0.5j / np.pi * FULL_STEP * np.sign(x)
 
 
 def speed_count(width: Number, reach: Number, fineness: float = 1) -> Array:
@@ -63,7 +100,9 @@ class Resonance:
         drive = halo.density * HBAR * SPEED_OF_LIGHT**3 / GIGA_ELECTRON_VOLT**2 * halo.transverse_mean_square
         return TAN_SQUARED_TIP_ANGLE * self.cell.response(self.mass) ** 2 * drive / (2 * self.fresnel_rate**2)
 
-    def signal_factor(self, halo: Halo, times: Array, speeds: int | None = None) -> Array:
+    def signal_factor(
+        self, halo: Halo, times: Array, speeds: int | None = None, sampling: Sampling = _AT_INSTANTS
+    ) -> Array:
         """U, such that U Uᵀ is the covariance at g = 1/GeV of ω at `times` from the resonance.
 
         The shape is (*times.shape, columns), with two columns a speed; the shift starts from 0 at
@@ -75,6 +114,7 @@ class Resonance:
             reach = np.abs(x).max() + self.lead * halo.energy_range[1]
             speeds = max(int(speed_count(self.lead * halo.widest_spread, min(reach, _FARTHEST_BEAT), 8)), 24)
         energies, weights = halo.nodes(speeds)
-        steps = fresnel_step(x[..., None] + self.lead * energies) + FULL_STEP
+        step = sampling.interval * self.fresnel_rate
+        steps = sampled_step(x[..., None] + self.lead * energies, step, sampling.averages) + FULL_STEP
         steps *= np.sqrt(weights * self.step_variance(halo) / 2)
         return np.concatenate([steps.real, steps.imag], axis=-1)

@@ -1,0 +1,109 @@
+"""A measured density S_y(f), and what sampling folds it into.
+
+Between its rows the table is a power law, and beyond its ends it is constant. A difference of samples that
+were averaged a times sees it through 4 sin²(πν) sinc²ᵃ(ν), at ν = fΔt cycles a sample. All ν that differ by a
+whole number, or by their sign, are aliases of one another. A line may be far narrower than any grid in ν, so
+the aliases are folded by their integrated power, and never by their value at a point.
+"""
+
+import base64
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ..arrays import Array, Number
+
+_GRID = np.geomspace(
+    1e-10, 1e12, 5000
+)  # Hz, 1% apart; the density is taken as constant between these and the rows
+_LARGEST_FACTOR = 2  # by which it may change within such a piece
+_ALIAS_BANDS = 4096  # a strong line blinds the band that it falls in, which costs 0.01% in the limit
+_FAINTEST = 1e-80  # stands for a density of zero, which has no logarithm
+
+
+@dataclass(frozen=True, eq=False)
+class SpectrumTable:
+    """Ascending `frequencies` in Hz, and the one-sided `densities` of fractional frequency noise in 1/Hz."""
+
+    frequencies: Array
+    densities: Array
+
+    def pack(self) -> str:
+        return base64.b64encode(np.array([self.frequencies, self.densities], "<f8").tobytes()).decode()
+
+    @staticmethod
+    @lru_cache(maxsize=8)
+    def unpack(text: str) -> "SpectrumTable":
+        return SpectrumTable(*np.frombuffer(base64.b64decode(text), "<f8").reshape(2, -1))
+
+    def density(self, frequency: Number) -> Array:
+        return np.exp(np.interp(np.log(frequency), *self._logarithms))
+
+    def spectrum(self, cycles: Number, intervals: Number, averages: int) -> Array:
+        """Of the differences, as `Source.spectrum` gives it."""
+        distinct, which = np.unique(intervals, return_inverse=True)
+        folded = np.array([self._aliases(_ALIAS_BANDS, interval, averages) for interval in distinct.tolist()])
+        band = np.minimum(np.multiply(cycles, 2 * _ALIAS_BANDS).astype(int), _ALIAS_BANDS - 1)
+        direct = self.density(np.divide.outer(np.ravel(cycles), distinct))
+        place = np.arange(np.size(cycles)).reshape(np.shape(cycles))
+        which = which.reshape(np.shape(intervals))
+        return _through_sampling(direct[place, which], folded[which, band], cycles, intervals, averages)
+
+    def band_means(self, bands: int, interval: float, averages: int) -> Array:
+        edges, densities = self._pieces
+        power = np.append(0, np.cumsum(densities * np.diff(edges)))
+        limits = np.linspace(0, 0.5, bands + 1)
+        direct = np.diff(np.interp(limits / interval, edges, power)).clip(0) * (2 * bands * interval)
+        cycles = (limits[1:] + limits[:-1]) / 2
+        return _through_sampling(direct, self._fold(bands, interval, averages), cycles, interval, averages)
+
+    @cached_property
+    def _logarithms(self) -> tuple[Array, Array]:
+        return np.log(self.frequencies), np.log(np.maximum(self.densities, _FAINTEST))
+
+    @cached_property
+    def _pieces(self) -> tuple[Array, Array]:
+        """Edges in Hz, and the mean density between them, which is exact for each power law."""
+        log_frequency, log_density = self._logarithms
+        changes = np.append(0, np.cumsum(np.abs(np.diff(log_density))))
+        flanks = np.interp(np.arange(0, changes[-1], np.log(_LARGEST_FACTOR)), changes, log_frequency)
+        edges = np.unique([*_GRID, *self.frequencies, *np.exp(flanks)])
+        widths, per_log = np.log1p(np.diff(edges) / edges[:-1]), self.density(edges) * edges
+        growth = np.diff(np.log(per_log))
+        mean = per_log[:-1] * np.divide(np.expm1(growth), growth, np.ones_like(growth), where=growth != 0)
+        return edges, mean * widths / np.diff(edges)
+
+    @lru_cache(maxsize=512)  # noqa: B019
+    def _aliases(self, bands: int, interval: float, averages: int) -> Array:
+        return self._fold(bands, interval, averages)
+
+    def _fold(self, bands: int, interval: float, averages: int) -> Array:
+        """Σ S_y / (πν)²ᵃ over the aliases with ν > ½, as a mean over each of the `bands`.
+
+        A piece from ν = a to b covers a point θ of the unit circle ⌊b⌋ − ⌊a⌋ + [θ ≥ a mod 1] − [θ ≥ b mod 1] times.
+        The sum over all pieces is so a constant plus one jump at each edge.
+        """
+        edges, densities = self._pieces
+        first = max(int(np.searchsorted(edges, 0.5 / interval)) - 1, 0)
+        cycles = np.maximum(edges[first:] * interval, 0.5)
+        weights = densities[first:] / (np.pi**2 * cycles[1:] * cycles[:-1]) ** averages
+        turns, angles = np.divmod(cycles, 1)
+        jumps = np.diff(weights, prepend=0, append=0)
+        band, past = np.divmod(angles * 2 * bands, 1)
+        within = np.bincount(band.astype(int), jumps * (1 - past), 2 * bands + 1)
+        after = np.bincount(band.astype(int) + 1, jumps * past, 2 * bands + 1)
+        circle = weights @ np.diff(turns) + np.cumsum(within + after)[:-1]
+        return (circle[:bands] + circle[: bands - 1 : -1]).clip(0)
+
+
+def _through_sampling(
+    direct: Array, aliases: Array, cycles: Number, interval: Number, averages: int
+) -> Array:
+    sine = np.sin(np.pi * cycles)
+    return (
+        2
+        * sine**2
+        / interval
+        * (direct * np.sinc(cycles) ** (2 * averages) + aliases * sine ** (2 * averages))
+    )
