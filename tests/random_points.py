@@ -1,65 +1,82 @@
-"""Random points of the supported range, and the plainest way to their information."""
+"""Random points of the supported range, and their information by a dense Toeplitz solve."""
 
 from dataclasses import replace
 
+import dense_solve
 import numpy as np
-from scipy.linalg import solveh_banded
 from support import NEV, isotropic_halo
 
+from hpdwind.fisher.crossing import Crossing
+from hpdwind.fisher.line import Line
 from hpdwind.fisher.points import Points
-from hpdwind.fisher.window import split_offsets
+from hpdwind.fisher.weighting import Weighting
 from hpdwind.physics.apparatus import Apparatus
 from hpdwind.physics.cell import Cell
-from hpdwind.physics.noise import White
-from hpdwind.physics.readouts import QubitReadout
+from hpdwind.physics.noise import Flicker, Measured, White
+from hpdwind.physics.readouts import CoilReadout, QubitReadout
+from hpdwind.physics.spectrum_table import SpectrumTable
 
 
 def random_point(seed, near_an_end=False, optimal=False):
+    """The point, its winds, and the dispersion and the wind for `dense_solve`."""
     random = np.random.default_rng(seed)
 
     def between(low, high):
         return float(np.exp(random.uniform(np.log(low), np.log(high))))
 
-    lift, relaxation_time, mass = between(1e-3, 30), between(1, 1e4), between(0.5, 100) * NEV
+    lift, relaxation_time, mass = between(1e-6, 30), between(1, 1e4), between(0.5, 100) * NEV
     place = random.uniform()
     if near_an_end:
         place = between(1e-6, 0.1) if place < 0.7 else 1 - between(1e-6, 0.1)
     cell = Cell(0.1, 1e-4, relaxation_time, 10 * lift, 1.0, 1e-7)
     cell = replace(cell, field=mass / cell.frequency(place * relaxation_time))
     direction = random.normal(size=3)
-    cadence = between(max(0.1, 2 / relaxation_time), 3000)
-    count = np.inf if random.uniform() < 0.35 else between(1, 1e9)
-    readout = QubitReadout(count, between(1e-4, 1e-3), 2e7 * np.pi, accumulating=random.uniform() < 0.6)
-    apparatus = Apparatus(cell, relaxation_time, readout, (White(between(1e-33, 1e-25)),))
-    point = Points.of(apparatus, mass, None if optimal else cadence)
-    return point, (
-        (1.0, isotropic_halo(between(10e3, 300e3), 230e3 * direction / np.linalg.norm(direction))),
+    halo = between(10e3, 300e3), tuple(230e3 * direction / np.linalg.norm(direction))
+    cadence = between(max(0.1, 4 / relaxation_time), 3000)
+
+    count = np.inf if random.uniform() < 0.3 else between(1, 1e9)
+    readout = QubitReadout(
+        count, between(1e-4, 1e-3), 2e7 * np.pi, None, random.uniform() < 0.6, int(random.uniform() < 0.3)
     )
+    if random.uniform() < 0.2:
+        readout = CoilReadout(between(1e-12, 1e-8), between(0.05, 5))
+    sources, colour = [White(between(1e-33, 1e-25))], random.uniform()
+    if colour < 0.2:
+        sources.append(Flicker(between(1e-30, 1e-23)))
+    elif colour < 0.4:  # a slope, and a line that is a thousandth wide
+        line, level = between(0.3, 300), between(1e-30, 1e-23)
+        frequencies = np.array([1e-3, 0.999 * line, line, 1.001 * line, 1e3])
+        densities = level * frequencies ** -random.uniform(0, 2.5) * [1, 1, between(1, 1e6), 1, 1]
+        sources.append(Measured(SpectrumTable(frequencies, densities).pack()))
+    point = Points.of(
+        Apparatus(cell, relaxation_time, readout, tuple(sources)), mass, None if optimal else cadence
+    )
+    return point, ((1.0, isotropic_halo(*halo)),), halo
 
 
-def plain_information(point, halo, budget):
-    """Every sample of a very wide window and a banded solve; None if that takes over `budget` values."""
-    point = point[0]
-    interval, crossing, duration = 1 / point.cadence, float(point.resonance_times), point.scan_duration
-    resonance, noise = point.resonance, point.noise(interval).tridiagonal()
-    step, width = resonance.fresnel_rate * interval, resonance.lead * halo.energy_range[1]
-    side = int((width + 1500 / step) / step + 12 * noise.correlation_length + 4)
-    samples = min(duration / interval, 2 * side)
-    count = int(np.clip(3 * step**2, 48 if samples < 3000 else 6, 3000))
-    speeds = int(24 + width * max(8 / step, 2) / max(1, min(noise.correlation_length, 1 / step)))
-    if samples * speeds * count * max(min(samples, speeds) / 300, 1) > budget:
+def dense_information(point, winds, halo, budget):
+    """Every sample of a wide window, at the point's cadence. None if that takes over `budget` values."""
+    line = Line.of(winds)
+    row = Crossing.of(point, np.array([1 / point.cadence]), line)
+    joined, crossing = Weighting.of(row.noise).correlation_length[0], row[0]
+    step, averages, width = crossing.step, crossing.averages, crossing.lead * line.spread
+    ringing = 10 + 5 / step if averages else min(150 / step, 20 + 10 / width + 10 / step)
+    reach = max(4 * step, 1.5 * joined * step, ringing, 20, 8 * width, 300 * step * crossing.noise.has_lines)
+    extent = crossing.lead * line.energy_range[1]
+    window = min(crossing.before, extent + reach) + min(crossing.after, reach)
+    samples, speeds = window / step, int(40 + 0.7 * extent * window)
+    offsets = int(np.clip(step**2 + 10 * step, 8 if step > 0.1 else 2, 3000))
+    cost = (
+        samples
+        * speeds
+        * 2
+        * offsets
+        * (1 + min(samples, speeds) / 300)
+        * (1 + averages * (4 + step * window))
+    )
+    if cost + samples**3 / 3000 > budget or step > 55:
         return None
-    total = 0
-    ends = [-crossing / interval, (duration - crossing) / interval]
-    for offset, share in zip(*split_offsets(count, ends, step), strict=True):
-        first, last = max(np.ceil(ends[0] - offset), -side), min(np.floor(ends[1] - offset), side)
-        if last > first:
-            times = (np.arange(first, last + 1) + offset) * interval
-            factor = np.diff(resonance.signal_factor(halo, times, speeds), axis=0)
-            bands = np.outer(
-                [noise.per_difference + 2 * noise.per_sample, -noise.per_sample], np.ones(len(factor))
-            )
-            solved = solveh_banded(bands[: len(factor)], factor, lower=True)
-            product = solved @ factor.T if len(factor) < 2 * speeds else factor.T @ solved
-            total += share * (product * product.T).sum() / 2
-    return total
+    limits = crossing.before, crossing.after
+    return dense_solve.information(
+        crossing.noise.covariance, step, crossing.lead, *limits, averages, halo, reach, offsets, speeds
+    )

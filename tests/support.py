@@ -30,6 +30,7 @@ EXPERIMENT = {
     "fields": ["0.05 T"],
     "integration_time": "1 month",
 }
+COILS = {"qubits": None, "coils": {"c": {"signal_power": "1 nW", "noise_temperature": "1 K"}}}
 SITE = {"latitude": "42 deg", "longitude": "-88 deg", "start": "2027-01-01"}
 
 

@@ -71,6 +71,8 @@ def unit_scale(unit: str, target: str) -> float:
             factor = registry.Quantity(1.0, name)
         except (AttributeError, TypeError, ValueError):  # Pint's errors derive from these
             raise ValueError(f"the unit {name!r} is unknown") from None
+        if registry.Quantity(0.0, name).to_root_units().magnitude:
+            raise ValueError(f"the unit {name!r} does not start at zero; give the value in {target}")
         root = factor.to_root_units()
         radians = int(dict(root.unit_items()).get("radian", 0) != 0)
         if root.dimensionless and not radians:
@@ -154,6 +156,9 @@ SPEED = Kind("km/s", 0, 1e4)
 COUPLING = Kind("1/GeV", 0, 1)
 LATITUDE = Kind("deg", -90, 90)
 BEARING = Kind("deg", -360, 360)
+POWER = Kind("W", 1e-30, 1e3)
+TEMPERATURE = Kind("K", 1e-9, 1e9)
+CONFIDENCE = Kind("", 0.6, 0.999999)
 FRACTION = Kind("", 1e-30, 1)
 VARIANCE = Kind("", 0, 1e-6)
 QUBIT_COUNT = Kind("", 1, math.inf, whole=True)

@@ -23,3 +23,26 @@ def mass_coordinates(masses_ev: Array) -> dict[str, xr.Variable]:
 
 def swept_dimensions(result: xr.Dataset) -> list[str]:
     return [str(name) for name in result.coupling_limit.dims if name not in ("experiment", "qubits", "mass")]
+
+
+def percent(confidence: float) -> str:
+    return f"{100 * confidence:.6g}%"
+
+
+def limit_name(result: xr.Dataset) -> str:
+    """Like "95% limit". Results of format 1 state no level, and are all at 95%."""
+    if "confidence" in result.dims:
+        return "limit at each confidence"
+    return f"{percent(float(result.get('confidence', result.attrs.get('confidence', 0.95))))} limit"
+
+
+NOTABLY_WEAKER = 1.2
+"""The factor between `median_limit` and `coupling_limit` from which tables and figures point it out."""
+
+
+def few_scans_factor(result: xr.Dataset) -> float | None:
+    """The most by which the median limit is weaker than the Fisher limit, if that is notable."""
+    if "median_limit" not in result:
+        return None
+    factor = float((result.median_limit / result.coupling_limit).fillna(1).max())
+    return factor if factor > NOTABLY_WEAKER else None

@@ -2,7 +2,7 @@ import json
 import re
 
 import pytest
-from support import EXPERIMENT, QUBITS, ROOT, SITE, benchmark
+from support import COILS, EXPERIMENT, QUBITS, ROOT, SITE, benchmark
 
 import hpdwind
 from hpdwind.config.load import load_config
@@ -108,6 +108,18 @@ def test_bad_files_are_refused(tmp_path, text, complaint):
             ),
             "points",
         ),
+        (benchmark(coils={"q": COILS["coils"]["c"]}), "coils.q: a qubit scenario has this name too"),
+        (
+            benchmark(coils={"c": {"signal_power": "3 dBm", "noise_temperature": "1 K"}}),
+            "does not start at zero",
+        ),
+        (
+            benchmark(coils={"c": {"signal_power": "1 nW", "noise_temperature": "4 degC"}}),
+            "does not start at zero",
+        ),
+        (benchmark(sweep={"signal_power": ["1 nW"]}), "sweep.signal_power: needs coils"),
+        (benchmark(**COILS, sweep={"qubit_count": [1]}), "sweep.qubit_count: needs qubits"),
+        (benchmark(confidence=95), "confidence: .* at most 0.999999"),
         (benchmark(format_version=99), "format_version: is newer"),
         ({"masses": ["73 neV"], "experiments": {"e": EXPERIMENT}}, "qubits: this key is required"),
     ],

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import SITE, assert_close, benchmark
+from support import COILS, SITE, assert_close, benchmark
 
 import hpdwind
 from hpdwind.config.sweep import SWEEPABLE
@@ -21,6 +21,10 @@ def in_scenario(key):
 
 def in_section(section, key):
     return lambda value: {section: {key: value}}
+
+
+def in_coil(key):
+    return lambda value: COILS | {"coils": {"c": COILS["coils"]["c"] | {key: value}}}
 
 
 def at_site(key):
@@ -42,6 +46,11 @@ CASES = {
     "coherence_time": (["0.1 ms", "3 ms"], in_scenario("coherence_time")),
     "modulation": (["1 MHz", "20 MHz"], in_scenario("modulation")),
     "reference_magnetisation": (["50 nT", "500 nT"], in_scenario("reference_magnetisation")),
+    "signal_power": (["0.1 nW", "2 nW"], in_coil("signal_power")),
+    "noise_temperature": (["50 mK", "4 K"], in_coil("noise_temperature")),
+    "clock_flicker_allan_variance": ([0, 1e-24], in_section("clock", "flicker_allan_variance")),
+    "magnet_flicker_allan_variance": ([1e-25, 1e-24], in_section("magnet", "flicker_allan_variance")),
+    "confidence": ([0.9, 0.99], lambda value: {"confidence": value}),
     "fixed_cadence": (["9 Hz", "30 Hz"], lambda value: {"cadence": value}),
     "clock_variance_at_1s": ([1e-27, 1e-26], in_section("clock", "variance_at_1s")),
     "clock_random_walk_at_1s": ([1e-24, 1e-23], in_section("clock", "random_walk_at_1s")),

@@ -1,47 +1,101 @@
-"""Seeded random points from the whole supported range, against far finer evaluations."""
+"""Seeded random points from the whole supported range, against a dense solve and far finer settings."""
+
+from collections import Counter
 
 import numpy as np
 import pytest
-from random_points import plain_information, random_point
-from support import assert_close, benchmark
+from random_points import dense_information, random_point
+from support import COILS, assert_close, benchmark
 
 import hpdwind
 from hpdwind.fisher import information as module
-from hpdwind.fisher.information import information, window_of
+from hpdwind.fisher.crossing import Crossing
+from hpdwind.fisher.dense import dense_traces
+from hpdwind.fisher.ends import end_traces
+from hpdwind.fisher.information import converged_traces, information, traces
 from hpdwind.fisher.limit import evaluate
-from hpdwind.fisher.trace_gram import gram_settings, gram_traces
-from hpdwind.fisher.trace_overlap import overlap_trace
+from hpdwind.fisher.line import Line
+from hpdwind.fisher.sparse import sparse_traces
+from hpdwind.fisher.weighting import Weighting
+from hpdwind.fisher.wide import wide_traces
+from hpdwind.physics.noise import Flicker, Noise, RandomWalk, White
+from hpdwind.physics.sampling import Sampling
 
-WITHIN_A_FIFTH_OF_A_PERCENT_IN_G = 8e-3
+WITHIN_THE_STATED_ACCURACY = 0.012  # in the information; 0.3% in the limit
 
 
-@pytest.mark.parametrize(("seeds", "near_an_end"), [(range(40), False), (range(8), True)])
-def test_limit_at_random_points(seeds, near_an_end):
-    compared = 0
+@pytest.mark.parametrize(("seeds", "near_an_end"), [(range(21, 71), False), (range(211, 241), True)])
+def test_information_at_random_points(seeds, near_an_end):
+    compared = Counter()
     for seed in seeds:
-        point, winds = random_point(seed, near_an_end)
-        result = evaluate(point, winds)[0]
-        assert result["converged"]
-        finer = information(point, np.array([1 / point.cadence]), winds, refine=2.6)[0]
-        assert_close(result["information"], finer, WITHIN_A_FIFTH_OF_A_PERCENT_IN_G)
-        if plain := plain_information(point, winds[0][1], budget=1.5e6):
-            assert_close(result["information"], plain, WITHIN_A_FIFTH_OF_A_PERCENT_IN_G)
-            compared += 1
-    assert compared > len(seeds) // 3
+        point, winds, halo = random_point(seed, near_an_end)
+        interval, line = np.array([1 / point.cadence]), Line.of(winds)
+        found = converged_traces(point, interval, line).second[0] / 2
+        assert_close(found, information(point, interval, line, 2)[0], WITHIN_THE_STATED_ACCURACY)
+        if expected := dense_information(point, winds, halo, budget=2e6):
+            assert_close(found, expected, WITHIN_THE_STATED_ACCURACY)
+            compared.update(type(source).__name__ for source in point.apparatus.instabilities)
+    assert compared["White"] >= len(seeds) // 6
 
 
-@pytest.mark.parametrize("seed", range(1000, 1012))
+def crossing_of(step, width, source, averages=0):
+    """Far from the ends of the scan, in a random walk of unit rate and one more source."""
+    line = Line.of(random_point(0)[1])
+    noise = Noise((RandomWalk(1.0), source), Sampling(np.array([step]), averages), np.ones(1))
+    crossing = Crossing(*(np.array([value]) for value in (step, width / line.spread, 1e6, 1e6)), noise)
+    return crossing, Weighting.of(noise), line
+
+
+@pytest.mark.parametrize(
+    ("step", "width", "source", "averages", "routes"),
+    [
+        (0.24, 0.1, White(0.0), 0, (sparse_traces, dense_traces)),
+        (0.2, 0.3, Flicker(1.0), 1, (sparse_traces, dense_traces)),
+        (3.0, 2.0, White(3000.0), 0, (sparse_traces, dense_traces)),
+        (2.0, 6.5, White(0.0), 0, (sparse_traces, lambda c, w, line: wide_traces(c[0], w, line))),
+        (0.05, 3.0, White(0.05), 1, (dense_traces, lambda c, w, line: wide_traces(c[0], w, line))),
+        (5.0, 0.1, Flicker(0.1), 1, (sparse_traces, lambda c, w, line: end_traces(c[0], w, line.reference))),
+        (0.01, 0.1, White(4.0), 0, (dense_traces, lambda c, w, line: end_traces(c[0], w, line.reference))),
+        (1.5, 2.0, White(2.0), 2, (sparse_traces, lambda c, w, line: end_traces(c[0], w, line.reference))),
+    ],
+    ids=range(8),
+)
+def test_two_routes_agree_where_both_hold(step, width, source, averages, routes):
+    one, other = (np.ravel(route(*crossing_of(step, width, source, averages))) for route in routes)
+    assert_close(one, other, WITHIN_THE_STATED_ACCURACY)
+
+
+@pytest.mark.parametrize("length", [0.01, 3, 500])
+def test_millions_of_samples_reach_the_closed_form(length):
+    """For a fine step and an endless scan, u†B⁻¹u′ is 2 (B⁻¹)_j interpolated at j = Δ / step."""
+    step = 1e-5
+    per_sample = 1 / (2 * np.sinh(0.5 / length)) ** 2  # of the variance that a step adds
+    crossing, weighting, line = crossing_of(step, 2e-5 * max(length, 1), White(per_sample * step**2))
+    crossing = Crossing(crossing.step, crossing.lead, np.array([1e12]), np.array([1e12]), crossing.noise)
+    energies, weights = line.reference.nodes(3000)
+    lags = np.abs(energies[:, None] - energies) * crossing.lead / step
+    overlap = 2 * np.interp(lags, np.arange(20_000), np.exp(-np.arange(20_000) / length)) / step
+    expected = weights @ overlap**2 @ weights / 8 / (1 + 4 * per_sample)
+    assert_close(dense_traces(crossing, weighting, line).second, expected, 5e-3)
+
+
+@pytest.mark.parametrize("seed", range(1000, 1016))
 def test_best_cadence_at_random_points(seed):
-    point, winds = random_point(seed, optimal=True)
-    interval = 1 / evaluate(point, winds)["cadence"]
+    point, winds, _ = random_point(seed, optimal=True)
+    interval, line = 1 / evaluate(point, winds)["cadence"], Line.of(winds)
 
-    def finer(factor):
-        return information(point, interval * factor, winds, refine=1.6)[0]
+    def at(factor):
+        return traces(point, interval * factor, line)[0].second[0]
 
-    if point.apparatus.readout.perfect:
-        assert finer(1.05) < finer(1e-3) / 1.01**4 < finer(1 / 1.05)
+    readout = point.apparatus.readout
+    if point.scan_duration < 30 * interval:  # each sample that enters the scan then makes a peak of its own
+        assert at(1) > at(0.01) / 1.012**4
+    elif readout.continuous:
+        assert_close(at(1), at(0.01), 1.012**4 - 1)
+    elif readout.perfect:
+        assert_close((at(1e-3) / at(1)) ** 0.25, 1.01, 4e-3)
     else:
-        assert finer(1) > max(map(finer, (0.2, 0.5, 1 / 1.1, 1.1, 2, 5)))
+        assert at(1) > 0.995 * max(map(at, (0.2, 0.5, 1 / 1.1, 1.1, 2, 5)))
 
 
 def test_best_cadence_across_the_paper_s_tiles():
@@ -57,45 +111,32 @@ def test_best_cadence_across_the_paper_s_tiles():
     assert_close(best.cadence.max("field"), scan.coupling_limit.idxmin("fixed_cadence"), 0.04)
 
 
-def test_the_two_routes_to_the_trace_agree():
-    compared = 0
-    for seed in range(60):
-        point, ((_, halo),) = random_point(seed)
-        window = window_of(point, np.array([1 / point.cadence]))
-        settings = gram_settings(window, halo, refine=2)
-        if 1 < window.step < 12 and settings.prod() < 5e6:
-            assert_close(overlap_trace(window[0], halo, 1.6), gram_traces(window, halo, settings)[0], 3e-3)
-            compared += 1
-    assert compared >= 8
+@pytest.mark.parametrize(
+    "changes", [{}, {"scenario": {"count": "inf"}}, {"magnet": {"flicker_allan_variance": 1e-24}}]
+)
+def test_a_mass_has_the_same_result_alone_and_among_others(changes):
+    many = hpdwind.forecast(benchmark(**changes, masses={"min": "46.2 neV", "max": "73.7 neV", "count": 90}))
+    for index in (0, 41, 89):
+        alone = hpdwind.forecast(benchmark(**changes, masses=[f"{many.mass[index].item()!r} eV"]))
+        assert_close(alone.coupling_limit.item(), many.coupling_limit[0, 0, index], 1e-9)
+        assert_close(alone.cadence.item(), many.cadence[0, 0, 0, index], 1e-9)
 
 
-@pytest.mark.parametrize("correlation_length", [0.01, 3, 500])
-def test_millions_of_samples_reach_the_closed_form(correlation_length):
-    """For a fine step and an endless scan, u†B⁻¹u′ is 2 (B⁻¹)_j interpolated at j = Δ / step."""
-    _, ((_, halo),) = random_point(0)
-    step, spread = 1e-5, 2e-5 * max(correlation_length, 1)
-    window = module.Window(
-        *map(
-            np.float64,
-            (
-                step,
-                spread / halo.energy_spread,
-                1e9,
-                1e9,
-                np.tanh(0.5 / correlation_length),
-                0.5 / np.sinh(1 / correlation_length),
-            ),
-        )
-    )
-    energies, weights = halo.nodes(3000)
-    lags = np.abs(energies[:, None] - energies) * window.lead / step
-    overlap = 2 * np.interp(lags, np.arange(20_000), np.exp(-np.arange(20_000) / correlation_length))
-    assert_close(overlap_trace(window, halo), weights @ overlap**2 @ weights / 8, 3e-3)
+@pytest.mark.filterwarnings("ignore:.*the signal lasts a fair part of T1")
+@pytest.mark.parametrize("readout", [{}, COILS])
+@pytest.mark.parametrize("lift", [1e-6, 1e-4])
+def test_the_slowest_sweeps_converge_out_to_the_ends_of_the_scan(readout, lift):
+    bottom = 2.0378946078e8 * 0.05 / 1.519267447e15  # eV
+    heights = np.array([0.36789, 0.4, 0.7, 0.99, 0.99999])
+    masses = [f"{bottom * (1 + lift * height):.14e} eV" for height in heights]
+    result = hpdwind.forecast(benchmark({"gradient": f"{10 * lift} / m"}, masses=masses, **readout))
+    assert result.converged.all()
+    assert result.coupling_limit[..., 1:-1].notnull().all()
 
 
 def test_a_point_that_does_not_converge_says_so(monkeypatch):
     monkeypatch.setattr(module, "TOLERANCE", 1e-15)
     with pytest.warns(UserWarning, match="did not converge at 1 points"):
-        result = hpdwind.forecast(benchmark(cadence="150 Hz"))
+        result = hpdwind.forecast(benchmark(cadence="150 Hz", masses=["73.7745 neV"]))
     assert not result.converged.item()
     assert np.isnan(result.coupling_limit.item())

@@ -1,6 +1,9 @@
 """Each further noise term against the setting of the plain model that it must equal."""
 
-from support import assert_close, limit
+import numpy as np
+from support import COILS, assert_close, benchmark, limit
+
+import hpdwind
 
 MAGNONS = 9.097e-25  # D / ω² at the benchmark
 
@@ -39,3 +42,23 @@ def test_one_component_at_rest_is_the_standard_halo():
         limit(halo={"lab_velocity": ["0 km/s", "0 km/s", "220 km/s"]}),
         1e-9,
     )
+
+
+def test_a_coil_takes_no_notice_of_the_cadence_and_joins_the_qubits():
+    both = hpdwind.forecast(benchmark(coils=COILS["coils"], cadence="3 Hz", samples="averaged"))
+    assert both.qubits.values.tolist() == ["q", "c"]
+    assert_close(both.coupling_limit.sel(qubits="c").item(), limit(**COILS), 1e-12)
+
+
+def test_a_coil_s_power_falls_along_the_scan():
+    later = hpdwind.forecast(benchmark(**COILS, masses=["55 neV"]))
+    # A shorter cell that starts just above that mass, with the power that is left by then.
+    height, start = 0.0725, 1000 * np.log(1.1 / (0.0725 * 8.25))
+    coil = {"c": {"signal_power": f"{np.exp(-2 * start / 1000)} nW", "noise_temperature": "1 K"}}
+    shorter = limit(
+        {"height": f"{height} m", "volume": f"{1e3 * height} cm^3"},
+        qubits=None,
+        coils=coil,
+        masses=["55 neV"],
+    )
+    assert_close(later.coupling_limit.item(), shorter, 1e-3)

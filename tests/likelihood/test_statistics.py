@@ -30,7 +30,7 @@ def test_equal_eigenvalues_give_the_chi_square(count):
         score = 0.3 * stats.chi2.isf(stats.norm.sf(sigma), count)
         assert abs(significance(score, values[0], counts[0], 0.0) - sigma) < 0.06
     score = 0.3 * stats.chi2.median(count)
-    _, limit, bands = significances_and_limits(np.array([score]), values, counts)
+    _, limit, bands = significances_and_limits(np.array([score]), values, counts, stats.norm.ppf(0.95))
     assert_close([limit[0], bands[2, 0]], (score / 0.3 / stats.chi2.ppf(0.05, count) - 1) / 0.3, 0.2 / count)
 
 

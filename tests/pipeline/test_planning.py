@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import yaml
-from support import ROOT, assert_close, benchmark, command
+from support import COILS, ROOT, assert_close, benchmark, command
 
 import hpdwind
 from hpdwind.config.load import load_config
@@ -75,3 +75,14 @@ def test_with_dead_time_the_plan_beats_all_equal_tiles(dead_time):
 def test_what_cannot_be_planned_is_refused(changes, complaint):
     with pytest.raises(hpdwind.InputError, match=complaint):
         plan(load_config(benchmark(**changes)))
+
+
+@pytest.mark.parametrize("readout", [COILS, {"scenario": {"count": "inf"}}], ids=["coil", "perfect"])
+def test_a_plan_for_a_continuous_readout_beats_equal_tiles(readout):
+    masses = {"min": "30 neV", "max": "73 neV", "count": 100}
+    config = benchmark(
+        {"fields": {"highest": "0.05 T", "tiles": 2}}, masses=masses, plan={"most_fields": 3}, **readout
+    )
+    planned = plan(load_config(config))
+    assert_close(worst(planned.settings, masses), float(planned.report.split(" is ")[1].split()[0]), 0.015)
+    assert worst(planned.settings, masses) < 0.99 * worst(config, masses)

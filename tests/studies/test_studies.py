@@ -2,7 +2,7 @@ import re
 
 import numpy as np
 import pytest
-from support import QUBITS, ROOT, assert_close, benchmark, limit
+from support import COILS, QUBITS, ROOT, assert_close, benchmark, limit
 
 import hpdwind
 from hpdwind.config.load import load_config
@@ -82,3 +82,17 @@ def test_the_docs_carry_the_table_of_claims():
     table = claims.markdown(claims.run(load_config(benchmark()), World()))
     assert re.search(r"\| ≈ 5 \| 18\.\d, \*\*differs\*\* \| 5\.\d+, agrees \|", table)
     assert table == (ROOT / "docs" / "claims.md").read_text(encoding="utf-8")
+
+
+def test_the_budget_covers_a_coil_flicker_and_a_spectrum(tmp_path):
+    (tmp_path / "clock.txt").write_text("1e-5 2e-27\n1e5 2e-27")
+    noisy = {"magnet": {"flicker_allan_variance": 1e-25}, "clock": {"spectrum": str(tmp_path / "clock.txt")}}
+    result = study(budget, **COILS, **noisy).squeeze()
+    cost, whole = result.cost.to_series(), limit(**COILS, **noisy)
+    assert_close(cost["magnet_flicker_allan_variance"], whole / limit(**COILS, clock=noisy["clock"]), 1e-6)
+    assert_close(cost["clock_spectrum"], whole / limit(**COILS, magnet=noisy["magnet"]), 1e-6)
+    assert_close(cost["readout"], whole / limit(scenario={"count": "inf"}, **noisy) * 1.01, 3e-3)
+    tolerated = {"flicker_allan_variance": result.tolerance.sel(term="magnet_flicker_allan_variance").item()}
+    assert_close(
+        limit(**COILS, **noisy | {"magnet": tolerated}) / limit(**COILS, clock=noisy["clock"]), 1.1, 1e-3
+    )

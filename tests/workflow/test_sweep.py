@@ -6,6 +6,7 @@ import shutil
 import h5py
 import pytest
 from support import (
+    COILS,
     EXPERIMENT,
     QUBITS,
     ROOT,
@@ -123,3 +124,13 @@ def test_check_prints_coverage_gaps_and_jobs(tmp_path):
     assert "gaps: 29.51 to 46.149 neV" in output
     assert "2 jobs" in output
     assert not (tmp_path / "results").exists()
+
+
+def test_an_edited_spectrum_reruns_what_depends_on_it(tmp_path):
+    config = benchmark(coils=COILS["coils"], magnet={"spectrum": "magnet.txt"})
+    for density in (1e-27, 1e-25):
+        (tmp_path / "magnet.txt").write_text(f"1e-5 {density}\n1e5 {density}")
+        run_workflow(tmp_path, config, "tables")
+        assert_same_result(result_in(tmp_path), hpdwind.forecast(tmp_path / "config.yaml"))
+    assert len(shards_in(tmp_path)) == 4
+    assert f"spectrum: {tmp_path / 'magnet.txt'}" in (tmp_path / "results" / "config.yaml").read_text()

@@ -18,7 +18,7 @@ _WITHIN_A_PERCENT = 0.01
 
 def run(config: Config, world: World) -> xr.Dataset:
     benchmark, settings = benchmark_of(config), config.crosschecks.control
-    modulation = 2 * np.pi * next(iter(config.qubits.values())).modulation
+    modulation = 2 * np.pi * config.first_qubits.modulation
     drift = -float(benchmark.apparatus.cell.drift(benchmark.mass))
     qubit = ChirpedQubit(config.crosschecks.amplitude_factor * modulation, benchmark.mass, drift)
     period = 2 * np.pi / benchmark.mass

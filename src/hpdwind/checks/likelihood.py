@@ -48,7 +48,7 @@ def run(config: Config, world: World) -> xr.Dataset:
 
 
 def _both(config: Config, couplings: Array, cadence: float, qubit_count: float, missing: bool) -> Array:
-    scenario = next(iter(config.qubits.values())).model_copy(update={"count": qubit_count})
+    scenario = config.first_qubits.model_copy(update={"count": qubit_count})
     campaign = benchmark_of(config, scenario, scan_duration=_SAMPLES / cadence)
     apparatus, (mass,) = campaign.apparatus, spread_masses(campaign.apparatus, 1)
     seed = (config.validation.seed, int(cadence), missing)

@@ -34,6 +34,7 @@ def run(config: Config, world: World) -> xr.Dataset:
     toys = xr.concat([_campaigns(config, scans, world) for scans in sizes], "scans")
     campaigns = toys.sizes["campaign"]
     criteria: dict[str, tuple[float, float]] = {}
+    miss_rate = 1 - config.confidence
     distance = stats.kstwo.isf(FALSE_ALARM, campaigns)
     for index, scans in enumerate(sizes):
         toy = toys.isel(scans=index)
@@ -51,7 +52,7 @@ def run(config: Config, world: World) -> xr.Dataset:
             ),
             f"{scans} scans: share of limits below the injected coupling": (
                 (toy.limit < 1).mean().item(),
-                max(0.07, stats.binom.isf(0.01, campaigns, 0.05) / campaigns),
+                max(1.4 * miss_rate, stats.binom.isf(0.01, campaigns, miss_rate) / campaigns),
             ),
             f"{scans} scans: bias of the fitted g², in Monte Carlo errors": (
                 abs(fits.mean() - 1) / stats.sem(fits),
@@ -85,7 +86,9 @@ def _campaigns(config: Config, scans: int, world: World) -> xr.Dataset:
     campaign = benchmark_of(config, scan_duration=2 * _PER_SET * _SAMPLES_APART / 0.8 / CADENCE)
     masses = spread_masses(campaign.apparatus, 2 * _PER_SET)[::-1].copy()
     points = Points.of(campaign.apparatus, masses, CADENCE)
-    forecast = coupling_limit(scans * evaluate(points, campaign.sky.winds())["information"])
+    forecast = coupling_limit(
+        scans * evaluate(points, campaign.sky.winds())["information"], config.confidence
+    )
     # With few scans the true limit is well above the forecast's, which assumes many.
     injected = forecast[1::2] * _INJECTED * (1 + 3 / scans)
     axions = list(map(Axion, masses[1::2], config.validation.amplitude_factor * injected))
@@ -95,7 +98,7 @@ def _campaigns(config: Config, scans: int, world: World) -> xr.Dataset:
         simulated = SimulatedScans(
             campaign, CADENCE, scans, (config.validation.seed, scans, number), JITTER, axions
         )
-        found = per_mass(sum_scans(simulated, range(scans), grid, campaign), grid)
+        found = per_mass(sum_scans(simulated, range(scans), grid, campaign), grid, config.confidence)
         null, signal = found.isel(mass=slice(0, None, 2)), found.isel(mass=slice(1, None, 2))
         return [
             null.freedom.values,

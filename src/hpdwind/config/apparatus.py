@@ -8,9 +8,10 @@ import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from .. import units
-from ..physics.noise import RandomWalk, Source, White
-from ..physics.readouts import QubitReadout, Readout
+from ..physics.noise import Flicker, Measured, RandomWalk, Source, White
+from ..physics.readouts import CoilReadout, QubitReadout, Readout
 from .base import NestedError, Section
+from .spectrum import Spectrum
 
 MOST_FIELDS = 1000
 
@@ -19,8 +20,8 @@ class Scenario(Section):
     """The settings of a readout."""
 
     @abstractmethod
-    def readout(self, accumulating: bool) -> Readout:
-        """`accumulating` is the config's `readout_noise`."""
+    def readout(self, accumulating: bool, averages: int) -> Readout:
+        """The arguments are the config's `readout_noise` and `samples`."""
 
 
 class Qubits(Scenario):
@@ -32,14 +33,25 @@ class Qubits(Scenario):
     reference_magnetisation: Annotated[float, units.MAGNETISATION] | None = None
     """If given, the modulation holds at this magnetisation and scales with the domain's."""
 
-    def readout(self, accumulating: bool) -> Readout:
+    def readout(self, accumulating: bool, averages: int) -> Readout:
         return QubitReadout(
             self.count,
             self.coherence_time,
             2 * np.pi * self.modulation,
             self.reference_magnetisation,
             accumulating,
+            averages,
         )
+
+
+class Coil(Scenario):
+    signal_power: Annotated[float, units.POWER]
+    """At the start of a scan."""
+    noise_temperature: Annotated[float, units.TEMPERATURE]
+    """Of the coil and its amplifier together."""
+
+    def readout(self, accumulating: bool, averages: int) -> Readout:
+        return CoilReadout(self.signal_power, self.noise_temperature)
 
 
 class Magnet(Section):
@@ -47,13 +59,19 @@ class Magnet(Section):
     """White noise: the fractional variance of a 1 s average."""
     random_walk_at_1s: Annotated[float, units.VARIANCE] = 0.0
     """The fractional variance gained in 1 s."""
+    flicker_allan_variance: Annotated[float, units.VARIANCE] = 0.0
+    """The Allan variance of flicker noise, which is the same at any averaging time."""
+    spectrum: Spectrum | None = None
+    """Measured noise, which adds to the other terms."""
 
     def sources(self) -> dict[str, Source]:
         """The noise that each key stands for."""
-        return {
+        terms: dict[str, Source] = {
             "variance_at_1s": White(self.variance_at_1s),
             "random_walk_at_1s": RandomWalk(self.random_walk_at_1s),
+            "flicker_allan_variance": Flicker(self.flicker_allan_variance),
         }
+        return terms | ({"spectrum": Measured(self.spectrum.table)} if self.spectrum else {})
 
 
 class Clock(Magnet):

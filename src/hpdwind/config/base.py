@@ -68,14 +68,14 @@ def _checked_names(entries: Any) -> Any:
     return named
 
 
-def _beside_config(path: Path, info: ValidationInfo) -> Path:
+def beside_config(path: Path, info: ValidationInfo) -> Path:
     return ((info.context or {}).get("folder", Path()) / path.expanduser()).absolute()
 
 
 Named = Annotated[dict[str, Entry], BeforeValidator(_checked_names), Field(min_length=1)]
 """Entries under names of the user's choice."""
 
-RelativePath = Annotated[Path, AfterValidator(_beside_config)]
+RelativePath = Annotated[Path, AfterValidator(beside_config)]
 
 
 @dataclass(frozen=True)

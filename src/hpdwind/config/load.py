@@ -15,7 +15,7 @@ from .reader import parse_yaml, read_yaml
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 AnySection = TypeVar("AnySection", bound=Section)
 
-_REPLACED_WHOLE = {"masses", "qubits", "experiments", "sweep"}
+_REPLACED_WHOLE = {"masses", "qubits", "coils", "experiments", "sweep"}
 _WORDING = {
     "missing": "this key is required",
     "model_type": "must hold keys and values",

@@ -8,8 +8,9 @@ from pydantic import BeforeValidator, Field, PlainSerializer, WithJsonSchema, mo
 
 from .. import units
 from ..arrays import Number
+from ..errors import InputError
 from ..version import FORMAT_VERSION
-from .apparatus import Clock, Experiment, Magnet, Qubits, Scenario
+from .apparatus import Clock, Coil, Experiment, Magnet, Qubits, Scenario
 from .base import Grid, GridValues, Named, NestedError, RelativePath, Section
 from .search import Search, Select, Simulate, Validation
 from .sky import HaloSettings, Site
@@ -71,11 +72,16 @@ class Config(Section):
     masses: Annotated[GridValues, Grid(units.MASS)]
     cadence: Cadence = "optimal"
     readout_noise: Literal["accumulating", "white"] = "accumulating"
+    samples: Literal["instant", "averaged"] = "instant"
+    """Whether a sample of the qubits is ω at an instant, or its mean over the interval."""
+    confidence: Annotated[float, units.CONFIDENCE] = 0.95
+    """Of every limit, one-sided."""
     halo: HaloSettings = HaloSettings()
     site: Site | None = None
     clock: Clock = Clock()
     magnet: Magnet = Magnet()
-    qubits: Named[Qubits]
+    qubits: Named[Qubits] | None = None
+    coils: Named[Coil] | None = None
     experiments: Named[Experiment]
     sweep: Sweep = Sweep()
     keep_covariances: Annotated[GridValues, Grid(units.MASS)] | None = None
@@ -107,6 +113,10 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> "Config":
+        if not self.scenarios:
+            raise NestedError("qubits", "this key is required, unless there are coils")
+        for name in (self.qubits or {}).keys() & (self.coils or {}).keys():
+            raise NestedError(f"coils.{name}", "a qubit scenario has this name too")
         if self.site and self.halo.lab_velocity:
             raise NestedError("halo.lab_velocity", "remove it: the site takes its place")
         if not self.site and not self.halo.lab_velocity:
@@ -121,7 +131,14 @@ class Config(Section):
     @property
     def scenarios(self) -> dict[str, Scenario]:
         """All readouts by name. They make the dimension `qubits` of a result."""
-        return {**self.qubits}
+        return {**(self.qubits or {}), **(self.coils or {})}
+
+    @property
+    def first_qubits(self) -> Qubits:
+        """For the studies and checks that are about qubits."""
+        if not self.qubits:
+            raise InputError("qubits: this target needs a qubit scenario")
+        return next(iter(self.qubits.values()))
 
     @property
     def fixed_cadence(self) -> float | None:

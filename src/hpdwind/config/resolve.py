@@ -12,6 +12,7 @@ from ..physics.cell import Cell
 from ..physics.constants import GIGA_ELECTRON_VOLT
 from ..physics.halo import Vector
 from ..physics.readouts import Readout
+from ..physics.sampling import AVERAGED, INSTANT
 from ..physics.sky import Itinerary, Population, Sky
 from .apparatus import Experiment, Scenario, Tiles
 from .base import Entry
@@ -71,11 +72,15 @@ def field_runs(experiment: Experiment) -> list[FieldRun]:
 
 
 def readout_of(config: Config, scenario: Scenario) -> Readout:
-    return scenario.readout(accumulating=config.readout_noise == "accumulating")
+    return scenario.readout(
+        accumulating=config.readout_noise == "accumulating",
+        averages=AVERAGED if config.samples == "averaged" else INSTANT,
+    )
 
 
 def apparatus_of(config: Config, run: FieldRun, scenario: Scenario) -> Apparatus:
-    instabilities = (*config.clock.sources().values(), *config.magnet.sources().values())
+    sources = (*config.clock.sources().values(), *config.magnet.sources().values())
+    instabilities = tuple(source for source in sources if not source.is_silent)
     return Apparatus(run.cell, run.scan_duration, readout_of(config, scenario), instabilities)
 
 

@@ -13,7 +13,7 @@ from pydantic import create_model
 
 from .. import units
 from ..arrays import Number
-from .apparatus import Clock, Experiment, Magnet, Qubits, Tiles
+from .apparatus import Clock, Coil, Experiment, Magnet, Qubits, Tiles
 from .base import Grid, GridValues, Section
 from .sky import HaloSettings, Site
 
@@ -99,13 +99,15 @@ SWEEPABLE = {
     "scan_duration": Sweepable(Experiment, "scan_duration", changes=_scan_duration),
     "dead_time": Sweepable(Experiment, "dead_time"),
     "integration_time": Sweepable(Experiment, "integration_time", changes=_integration_time),
-    "qubit_count": Sweepable(Qubits, "count"),
-    "coherence_time": Sweepable(Qubits, "coherence_time"),
-    "modulation": Sweepable(Qubits, "modulation"),
-    "reference_magnetisation": Sweepable(Qubits, "reference_magnetisation"),
+    "qubit_count": Sweepable(Qubits, "count", needs="qubits"),
+    "coherence_time": Sweepable(Qubits, "coherence_time", needs="qubits"),
+    "modulation": Sweepable(Qubits, "modulation", needs="qubits"),
+    "reference_magnetisation": Sweepable(Qubits, "reference_magnetisation", needs="qubits"),
+    "signal_power": Sweepable(Coil, "signal_power", needs="coils"),
+    "noise_temperature": Sweepable(Coil, "noise_temperature", needs="coils"),
     "fixed_cadence": Sweepable(None, "cadence", units.FREQUENCY),
-    **{f"clock_{key}": Sweepable(Clock, key) for key in Clock.model_fields},
-    **{f"magnet_{key}": Sweepable(Magnet, key) for key in Magnet.model_fields},
+    **{f"clock_{key}": Sweepable(Clock, key) for key in Clock().sources()},
+    **{f"magnet_{key}": Sweepable(Magnet, key) for key in Magnet().sources()},
     "density": Sweepable(HaloSettings, "density"),
     "dispersion": Sweepable(
         HaloSettings, "dispersion", needs="a halo without components", fits=lambda halo: not halo.components
@@ -120,6 +122,7 @@ SWEEPABLE = {
     ),
     "latitude": Sweepable(Site, "latitude", needs="a site"),
     "longitude": Sweepable(Site, "longitude", needs="a site"),
+    "confidence": Sweepable(None, "confidence", units.CONFIDENCE),
 }
 
 _GRIDS: dict[str, Any] = {

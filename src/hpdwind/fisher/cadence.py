@@ -1,147 +1,294 @@
-"""The best interval between samples at each point."""
+"""The best interval between samples at each point (Sec. V B). All points are searched together, in ln Δt."""
 
-from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy
 
 from ..arrays import Array
-from ..physics.halo import Winds
-from .information import allows_draft, information, is_routine
+from .crossing import Crossing
+from .information import DRAFT, information, traces
+from .line import Line
 from .points import Points
+from .weighting import Weighting
 
 FLOOR_MARGIN = 1.01
-"""With a perfect readout, the best cadence is the lowest whose limit is within this factor of the floor."""
+"""Where the gain from faster sampling saturates, the best cadence is the lowest within this factor of the floor."""
 
+_NODE_SPACING = (
+    0.03  # in the logarithm of the wall's height; the best cadence is within 1% of the nearest node's
+)
+_SHORTEST_TO_SHARE = 2000  # scan, in x
+_SAMPLES_TO_AN_END = 8  # with fewer, what the end costs depends on the cadence
 _RUNG = 0.06  # in ln Δt; the ringing gives the peak shoulders about twice as wide
+_LADDER = np.arange(-2, 3)[:, None]
 _SHARP = 1.5  # the curvature of ln(information) below which other peaks may compete
-_WALK_STEP = 0.3
-_JUST_ABOVE = 1 + 1e-9
+_STRIDE = 5  # rungs, of the walk over a plateau
+_LOSS_INSIDE, _LOSS_NEAR_AN_END = (
+    0.03,
+    np.log(2),
+)  # at which the walk ends; an end of the scan makes several peaks
+_LEVEL = 3e-3  # in ln(information)
+_INSIDE_LIMITS = 1e-9  # in ln Δt, so that rounding cannot carry Δt to the other side of a jump
+_GUESS_CYCLES = 0.25 / 4.0 ** np.arange(10)  # one in each factor 4, down to a million samples
+_KEPT_WEIGHT, _SAMPLES_PER_BEAT, _FEWEST_OF_A_RECORD = 0.99, 4, 256
+_FLOOR_TO_BEST = 32  # the usual ratio of the two intervals
+_FLOOR_STEP, _FLOOR_CORRELATION = (
+    1 / 256,
+    0.995,
+)  # in x, and of neighbours in B⁻¹; what is left to gain is 0.05%
 
 
-def best_intervals(points: Points, winds: Winds) -> Array:
-    """Δt for each of the crossed `points`."""
-    intervals = np.empty(len(points))
-    perfect = np.broadcast_to(points.apparatus.readout.perfect, len(points))
-    intervals[perfect] = [_saturating_interval(points[i : i + 1], winds) for i in np.flatnonzero(perfect)]
-    intervals[~perfect] = _best_across_coherence_time(points[~perfect], winds)
+def best_intervals(points: Points, line: Line) -> Array:
+    """Δt for each of the crossed `points`. Away from the ends of the scan it is that of the nearest node."""
+    intervals = np.full(len(points), np.nan)
+    rows, nodes, membership = shared_nodes(points)
+    if rows.size:
+        found = _searched_intervals(nodes, line)
+        sharing = _ends_cost_alike(nodes, found, line)[0][membership]
+        sharing &= _ends_cost_alike(points[rows], found[membership], line)[0]
+        intervals[rows[sharing]] = found[membership[sharing]]
+    if (alone := np.isnan(intervals)).any():
+        intervals[alone] = _searched_intervals(points[alone], line)
     return intervals
 
 
-def rough_information(points: Points, intervals: Array, winds: Winds) -> Array:
+def shared_nodes(points: Points) -> tuple[Array, Points, Array]:
+    """The rows that have a node, the distinct nodes, and which of them each row has.
+
+    Nodes lie at fixed heights of the wall, so that a point's result does not depend on what else is computed.
+    """
+    cell = points.apparatus.cell
+    depth = np.log(cell.wall_height_at(points.mass) / cell.height) / _NODE_SPACING
+    deepest = np.log(cell.wall_height(points.scan_duration) / cell.height) / _NODE_SPACING
+    depth = np.clip(np.floor(depth), np.ceil(deepest), -1) + 0.5
+    # In a slow sweep the ends are seldom far enough, and searching a node would only double the work.
+    length = points.resonance.fresnel_rate * points.scan_duration
+    rows = np.flatnonzero((deepest < -1) & (length > _SHORTEST_TO_SHARE))
+    masses = cell.bottom_frequency * (1 + cell.gradient * cell.height * np.exp(_NODE_SPACING * depth))
+    nodes = replace(points, mass=masses)[rows]
+    settings = np.column_stack([leaf for leaf in nodes.leaves() if np.ndim(leaf)])
+    _, distinct, membership = np.unique(settings, axis=0, return_index=True, return_inverse=True)
+    return rows, nodes[distinct], membership
+
+
+def _searched_intervals(points: Points, line: Line) -> Array:
+    intervals = np.empty(len(points))
+    readout = points.apparatus.readout
+    saturates = np.broadcast_to(readout.perfect, len(points))
+    for rows, search in ((saturates, _saturating_intervals), (~saturates, _best_across_jump)):
+        if rows.any():
+            intervals[rows] = search(points[rows], line)
+    return intervals
+
+
+def rough_information(points: Points, intervals: Array, line: Line) -> Array:
     """A closed form, for first guesses only: the whole step, less what a wide line spreads out."""
-    resonance, noise = points.resonance, points.noise(intervals).tridiagonal()
-    halo = winds[0][1]
-    overlap = intervals * resonance.fresnel_rate * np.hypot(noise.correlation_length, 2 / 3)
-    dilution = np.hypot(1, 3 * resonance.lead * halo.energy_spread / overlap)
-    return (resonance.step_variance(halo) * noise.precision) ** 2 / (2 * dilution)
+    resonance = points.resonance
+    cycles = _GUESS_CYCLES.reshape(-1, *[1] * np.ndim(intervals))
+    weights, widths = 1 / points.noise(intervals).spectrum(cycles), cycles / _GUESS_CYCLES.sum()
+    precision = (widths * weights).sum(axis=0)
+    joined = (
+        intervals
+        * resonance.fresnel_rate
+        * np.hypot((widths * weights**2).sum(axis=0) / precision**2 - 1, 2 / 3)
+    )
+    dilution = np.hypot(1, 3 * resonance.lead * line.spread / joined)
+    return (resonance.step_variance(line.reference) * precision) ** 2 / (2 * dilution)
 
 
-def first_guess(points: Points, winds: Winds, low: Array, high: Array) -> Array:
-    """The Δt between `low` and `high` at which the closed form peaks."""
+def first_guess(points: Points, line: Line, low: Array, high: Array) -> Array:
+    """The Δt between `low` and `high` at which the closed form peaks, to about 3%."""
     low, high, rows = np.log(low), np.log(high), np.arange(len(points))
-    for _ in range(4):
-        grid = np.linspace(low, high, 9)
-        best = rough_information(points, np.exp(grid), winds).argmax(axis=0)
-        low, high = grid[np.maximum(best - 1, 0), rows], grid[np.minimum(best + 1, 8), rows]
+    for _ in range(5):
+        grid = np.linspace(low, high, 7)
+        best = rough_information(points, _snapped(points, grid), line).argmax(axis=0)
+        low, high = grid[np.maximum(best - 1, 0), rows], grid[np.minimum(best + 1, 6), rows]
     return np.exp(grid[best, rows])
 
 
-def _best_across_coherence_time(points: Points, winds: Winds) -> Array:
-    """The readout error jumps at Δt = T_q, so each side that could win is searched on its own."""
-    longest = 0.9 * points.scan_duration
+def _snapped(points: Points, log_intervals: Array) -> Array:
+    """A measured spectrum is folded anew for each interval, so points that have one share their intervals."""
+    has_lines = any(source.has_lines for source in points.apparatus.instabilities)
+    return np.exp(_RUNG * np.round(log_intervals / _RUNG) if has_lines else log_intervals)
+
+
+def _ends_cost_alike(points: Points, intervals: Array, line: Line) -> tuple[Array, Array]:
+    """Whether the ends of the scan cost the same at any cadence near these `intervals`, and up to which interval.
+
+    They can then be left out of the search, which is far quicker.
+    """
+    intervals = _snapped(points, np.log(intervals))
+    crossing = Crossing.of(points, intervals, line)
+    samples = crossing.room(line) / crossing.step
+    alike = samples > np.maximum(4 * _SAMPLES_TO_AN_END, Weighting.of(crossing.noise).peak_width)
+    return alike, np.where(alike, intervals * samples / _SAMPLES_TO_AN_END, np.inf)
+
+
+def _best_across_jump(points: Points, line: Line) -> Array:
+    """The readout's error may jump at one interval, so each side that could win is searched on its own."""
+    longest = 0.9 * points.scan_duration / (1 + points.apparatus.readout.sampling(1.0).averages)
     shortest = 1e-12 * longest
-    boundary = np.clip(points.apparatus.readout.error_jump, shortest, longest)
-    sides = [(boundary * _JUST_ABOVE, longest * _JUST_ABOVE), (shortest, boundary)]
-    guesses = [first_guess(points, winds, *side) for side in sides]
-    promise = np.array([rough_information(points, guess, winds) for guess in guesses])
+    jump = np.clip(points.apparatus.readout.error_jump, shortest, longest)
+    sides = [(jump * (1 + 4 * _INSIDE_LIMITS), longest * (1 + 8 * _INSIDE_LIMITS)), (shortest * 0.999, jump)]
+    guesses = [first_guess(points, line, *side) for side in sides]
+    promise = np.array(
+        [rough_information(points, _snapped(points, np.log(guess)), line) for guess in guesses]
+    )
     contends = promise > 0.25 * promise.max(axis=0)
-    intervals = np.full((2, len(points)), np.nan)
+    contends[1] &= np.abs(promise[1] / promise[0] - 1) > _LEVEL  # on one plateau, the longer side will do
+    peaks, heights = np.zeros((2, len(points))), np.full((2, len(points)), -np.inf)
     for side, (low, high) in enumerate(sides):
-        rows = contends[side]
-        intervals[side, rows] = _climb(points[rows], winds, guesses[side][rows], low[rows], high[rows])
-    both = contends.all(axis=0)
-    peaks = contends.astype(float)
-    peaks[:, both] = [information(points[both], found[both], winds) for found in intervals]
-    return intervals[peaks.argmax(axis=0), np.arange(len(points))]
+        if (rows := contends[side]).any():
+            guess = guesses[side][rows]
+            endless, furthest = _ends_cost_alike(points[rows], guess, line)
+            limits = (
+                np.log(low[rows]) + _INSIDE_LIMITS,
+                np.log(np.minimum(high[rows], furthest)) - _INSIDE_LIMITS,
+            )
+            peaks[side, rows], heights[side, rows] = _Curve(points[rows], line, *limits, endless).peak(
+                np.log(guess)
+            )
+    # The two sides may have been searched with the ends and without, and are compared as they are.
+    if (both := contends.all(axis=0)).any():
+        heights[:, both] = [information(points[both], np.exp(peak[both]), line, DRAFT) for peak in peaks]
+    return np.exp(peaks[heights.argmax(axis=0), np.arange(len(points))])
 
 
-def _climb(points: Points, winds: Winds, guess: Array, low: Array, high: Array) -> Array:
-    """The peak of the information: from a short ladder of intervals where it is sharp, else by a full search."""
-    intervals, settled = guess.copy(), np.zeros(len(points), bool)
-    ladder = np.exp(_RUNG * np.arange(-2, 3))
-    pending = np.arange(len(points))
-    for _ in range(5):
-        centres = intervals[pending]
-        inside = (centres * ladder[0] > low[pending]) & (centres * ladder[-1] < high[pending])
-        pending = pending[inside & is_routine(points[pending], centres * ladder[-1], winds)]
+@dataclass(frozen=True)
+class _Curve:
+    """ln(information) over the rungs of one ladder in ln Δt, which each point climbs between `low` and `high`."""
+
+    points: Points
+    line: Line
+    low: Array
+    high: Array
+    endless: Array
+
+    def place(self, rows: Array, rungs: Array) -> Array:
+        return np.clip(_RUNG * rungs, self.low[rows], self.high[rows])
+
+    def heights(self, rows: Array, rungs: Array, fineness: float = DRAFT) -> tuple[Array, Array]:
+        """At `rungs` (trial, row); and whether an end of the scan is in sight."""
+        intervals = np.exp(self.place(rows, rungs)).ravel()
+        found, routes = traces(
+            self.points[np.tile(rows, len(rungs))],
+            intervals,
+            self.line,
+            fineness,
+            np.tile(self.endless[rows], len(rungs)),
+        )
+        return np.log(np.maximum(found.second, 1e-300)).reshape(rungs.shape), routes.near_an_end.reshape(
+            rungs.shape
+        )
+
+    def peak(self, guess: Array) -> tuple[Array, Array]:
+        """Its place and height. Most peaks are sharp and within two rungs of the `guess`. The others are walked to."""
+        rows, rungs = np.arange(len(guess)), np.round(guess / _RUNG)
+        heights, near_an_end = self.heights(rows, rungs + np.array([[-2], [0], [2]]))
+        left, middle, right = heights
+        curvature = (2 * middle - left - right) / (2 * _RUNG) ** 2
+        close = np.abs(right - left) < 2 * (2 * middle - left - right)
+        walkers = np.flatnonzero(~((curvature > _SHARP) & close) | near_an_end.any(axis=0))
+        if walkers.size:
+            rungs[walkers] = self._walk(walkers, rungs[walkers], middle[walkers], near_an_end[1, walkers])
+            heights[:, walkers] = self.heights(walkers, rungs[walkers] + np.array([[-2], [0], [2]]))[0]
+
+        # Five rungs around the best of these, and a parabola through the highest and its neighbours.
+        rungs += heights.argmax(axis=0) - 1
+        ladder = np.empty((len(_LADDER), len(rows)))
+        for group, fineness in ((~near_an_end.any(axis=0), 1.0), (near_an_end.any(axis=0), DRAFT)):
+            if group.any():
+                ladder[:, group] = self.heights(rows[group], rungs[group] + _LADDER, fineness)[0]
+        best = ladder.argmax(axis=0)
+        left, middle, right = (ladder[best.clip(1, len(_LADDER) - 2) + side, rows] for side in (-1, 0, 1))
+        rungs += _LADDER[best, 0]
+        inner = (
+            (best % (len(_LADDER) - 1) > 0)
+            & (_RUNG * (rungs - 1) > self.low)
+            & (_RUNG * (rungs + 1) < self.high)
+        )
+        shift = inner * (right - left) / (2 * np.maximum(2 * middle - left - right, 1e-9))
+        return self.place(rows, rungs + shift), ladder.max(axis=0)
+
+    def _walk(self, rows: Array, start: Array, height: Array, near_an_end: Array) -> Array:
+        """The best rung of a walk to both sides. Over a plateau the strides grow, and are then halved back."""
+        best, highest, spacing = start.copy(), height.copy(), np.full(len(rows), float(_STRIDE))
+        loss = np.where(near_an_end, _LOSS_NEAR_AN_END, _LOSS_INSIDE)
+        for direction, limit in ((1, self.high[rows]), (-1, self.low[rows])):
+            rungs, last, stride = start.copy(), height.copy(), np.full(len(rows), float(_STRIDE))
+            walking = np.arange(len(rows))
+            while (walking := walking[direction * (limit - _RUNG * rungs)[walking] > 0]).size:
+                rungs[walking] += direction * stride[walking]
+                reached = self.heights(rows[walking], rungs[None, walking])[0][0]
+                higher = walking[reached > highest[walking]]
+                best[higher], spacing[higher] = rungs[higher], stride[higher]
+                highest[walking] = np.maximum(highest[walking], reached)
+                stride[walking] = np.where(
+                    np.abs(reached - last[walking]) < _LOSS_INSIDE, 2 * stride[walking], _STRIDE
+                )
+                # Toward short intervals, a plateau this level holds nothing more.
+                is_level = (
+                    (direction < 0)
+                    & (np.abs(reached - last[walking]) < _LEVEL)
+                    & (stride[walking] > 2 * _STRIDE)
+                )
+                last[walking] = reached
+                walking = walking[(reached > highest[walking] - loss[walking]) & ~is_level]
+        while (coarse := np.flatnonzero(spacing > _STRIDE)).size:
+            spacing[coarse] /= 2
+            trials = best[coarse] + np.array([[0], [-1], [1]]) * spacing[coarse]
+            heights = np.vstack([highest[coarse], self.heights(rows[coarse], trials[1:])[0]])
+            best[coarse], highest[coarse] = (
+                trials[heights.argmax(axis=0), np.arange(coarse.size)],
+                heights.max(axis=0),
+            )
+        return best
+
+
+def floor_intervals(points: Points, line: Line) -> Array:
+    """A Δt so short that the noise hides any gain from a shorter one. It is a power of 2, which points can share."""
+    fastest = np.minimum(_FLOOR_STEP / points.resonance.fresnel_rate, points.scan_duration / 1024)
+    intervals, pending = 2 ** np.floor(np.log2(fastest)), np.arange(len(points))
+    for _ in range(24):
+        weighting = Weighting.of(Crossing.of(points[pending], intervals[pending], line).noise)
+        pending = pending[weighting.neighbour_correlation < _FLOOR_CORRELATION]
         if not pending.size:
             break
-        draft = np.tile(allows_draft(points[pending], intervals[pending], winds), len(ladder))
-        trial = np.outer(ladder, intervals[pending]).ravel()
-        heights = np.log(information(points[np.tile(pending, len(ladder))], trial, winds, draft=draft))
-        heights = heights.reshape(len(ladder), -1)
-        best = heights.argmax(axis=0)
-        rung = best.clip(1, len(ladder) - 2)
-        left, middle, right = (heights[rung + side, np.arange(len(rung))] for side in (-1, 0, 1))
-        found = (best == rung) & (2 * heights[2] - heights[0] - heights[-1] > _SHARP * (2 * _RUNG) ** 2)
-        shift = (right - left) / (2 * np.where(found, 2 * middle - left - right, np.inf))
-        intervals[pending] *= ladder[best] * np.exp(_RUNG * shift)
-        settled[pending[found]] = True
-        pending = pending[best != rung]
-    for index in np.flatnonzero(~settled):
-        start = np.clip(intervals[index], low[index], high[index])
-        curve = _log_information(points[index : index + 1], winds)
-        peak = _maximise(curve, np.log(start), np.log(low[index]), np.log(high[index]))
-        intervals[index] = np.clip(np.exp(peak), low[index], high[index])
+        intervals[pending] /= 4
     return intervals
 
 
-def _log_information(point: Points, winds: Winds) -> Callable[[float], float]:
-    known: dict[float, float] = {}
-
-    def curve(log_interval: float) -> float:
-        if log_interval not in known:
-            known[log_interval] = np.log(information(point, np.exp([log_interval]), winds)[0] + 1e-300)
-        return known[log_interval]
-
-    return curve
+def sufficient_intervals(points: Points, floor: Array, line: Line) -> Array:
+    """The Δt at which samples of a continuous record keep its limit to about 1%. `floor` is `floor_intervals`."""
+    fastest_beat = Weighting.of(Crossing.of(points, floor, line).noise).quantile(_KEPT_WEIGHT) / floor
+    return np.minimum(1 / (_SAMPLES_PER_BEAT * fastest_beat), points.scan_duration / _FEWEST_OF_A_RECORD)
 
 
-def _maximise(curve: Callable[[float], float], start: float, low: float, high: float) -> float:
-    # A hair inside, so that rounding cannot carry Δt to the other side of T_q.
-    low, high = low + 1e-12, max(high - 1e-12, low + 1e-12)
-    middle = float(np.clip(start, low, high))
-    # Plateaus and the ends of the scan make several peaks, so walk on until half the best is lost.
-    # Toward short intervals, which are costly, a plateau holds nothing more.
-    visited = [middle]
-    while visited[-1] < high and curve(visited[-1]) > max(map(curve, visited)) - np.log(2):
-        visited.append(min(visited[-1] + _WALK_STEP, high))
-    while visited[0] > low and curve(visited[0]) > max(map(curve, visited)) - np.log(2):
-        visited.insert(0, max(visited[0] - _WALK_STEP, low))
-        if abs(curve(visited[0]) - curve(visited[1])) < 1e-3 and visited[0] < middle - 2 * _WALK_STEP:
+def _saturating_intervals(points: Points, line: Line) -> Array:
+    """The loss against the floor grows as a power of Δt, so the secant method in logarithms is quick."""
+    shortest = floor_intervals(points, line)
+    endless, longest = _ends_cost_alike(points, _FLOOR_TO_BEST * shortest, line)
+    floor, allowed = information(points, shortest, line, endless=endless), 4 * np.log(FLOOR_MARGIN)
+    short, long = np.log(shortest), np.log(np.minimum(0.3 * points.scan_duration, longest))
+    place, slope = np.minimum(short + np.log(_FLOOR_TO_BEST), long), np.full(len(points), 1.5)
+    previous, previous_miss = np.full((2, len(points)), np.nan)
+    pending = np.arange(len(points))
+    for _ in range(8):
+        here = place[pending] = np.log(_snapped(points, place[pending]))
+        ratio = floor[pending] / np.maximum(
+            information(points[pending], np.exp(here), line, endless=endless[pending]), 1e-300
+        )
+        miss = np.log(np.maximum(np.log(np.maximum(ratio, 1)), allowed / 100) / allowed)
+        short[pending], long[pending] = np.where(miss < 0, [here, long[pending]], [short[pending], here])
+        moved = np.abs(here - previous[pending]) > 1e-6
+        secant = (miss - previous_miss[pending])[moved] / (here - previous[pending])[moved]
+        slope[pending[moved]] = np.clip(secant, 0.5, 5)
+        previous[pending], previous_miss[pending] = here, miss
+        target = here - miss / slope[pending]
+        within = (target >= short[pending]) & (target <= long[pending])
+        place[pending] = np.where(within, target, (short[pending] + long[pending]) / 2)
+        # From this close, the secant's own last step is good to 0.1%.
+        pending = pending[np.abs(place[pending] - here) > _RUNG / 2]
+        if not pending.size:
             break
-    middle = max(visited, key=curve)
-    left, right = max(middle - _WALK_STEP, low), min(middle + _WALK_STEP, high)
-    found = scipy.optimize.minimize_scalar(lambda x: -curve(x), bounds=(left, right), options={"xatol": 0.01})
-    return max(middle, float(found.x), key=curve)
-
-
-def floor_interval(points: Points) -> Array:
-    """A Δt so short that white noise hides any gain from a shorter one, with a perfect readout."""
-    noise = points.noise(1.0).tridiagonal()
-    blend_time = np.sqrt(noise.per_sample / noise.per_difference)
-    return np.minimum(blend_time, 1 / points.resonance.fresnel_rate).clip(max=points.scan_duration) / 256
-
-
-def _saturating_interval(point: Points, winds: Winds) -> float:
-    curve = _log_information(point, winds)
-    shortest = float(np.log(floor_interval(point)[0]))
-    target = curve(shortest) - 4 * np.log(FLOOR_MARGIN)
-    short = shortest + np.log(64)
-    while curve(short) < target:
-        short = max(short - 1, shortest)
-    long = short + 0.7
-    while curve(long) > target:
-        short, long = long, long + 0.7
-    return float(np.exp(scipy.optimize.brentq(lambda x: curve(x) - target, short, long, xtol=0.003)))
+    return np.exp(place)

@@ -4,25 +4,60 @@ import numpy as np
 
 from ..arrays import Array
 from ..physics.halo import Winds
-from .cadence import first_guess
-from .information import window_of
+from .cadence import first_guess, floor_intervals, shared_nodes
+from .crossing import CORE, Crossing
+from .information import Routes
+from .line import Line
 from .points import Points
-from .trace_gram import gram_settings, suits_gram
+from .sparse import lag_settings, offset_count
+from .weighting import Weighting
 
-_SAMPLE = 512
-_SECONDS_PER_FRESNEL = 1e-7
-_SECONDS_PER_OVERLAP = 0.05
+_SAMPLE = 256
+_SHARING_SAMPLE = 4096  # successive rows, in which the nodes are counted
+
+# Seconds of one core, fitted to `./run benchmark forecast`.
+_START = 0.02
+_PER_POINT = 8e-5
+_PER_LEVEL = 1.7e-7  # of one speed at one sample; each running average takes as much again
+_PER_DENSE_LAG = 6e-5
+_PER_WIDE_LINE = 2e-3
+_PER_END = 0.012
+_PER_SPECTRUM = 1e-3
+_SEARCH = 6  # evaluations, which one search for the best cadence is worth
 
 
 def estimated_seconds(points: Points, winds: Winds) -> Array:
     """Of one core. Only a sample of a long table is priced, and stands for its neighbours."""
     chosen = np.linspace(0, len(points) - 1, min(len(points), _SAMPLE)).astype(int)
-    sample = points[chosen]
-    free = sample.cadence is None
-    guess = first_guess(sample, winds, 1e-9 * sample.scan_duration, sample.scan_duration)
-    window = window_of(sample, guess if sample.cadence is None else 1 / np.full(len(sample), sample.cadence))
-    settings = gram_settings(window, winds[0][1])
-    gram = _SECONDS_PER_FRESNEL * 2 * settings.prod(axis=1, dtype=float) * np.where(free, 3, 1)
-    overlap = _SECONDS_PER_OVERLAP * np.where(free, 15, 4)
-    seconds = len(winds) * np.where(suits_gram(window, settings), gram, overlap)
-    return np.interp(np.arange(len(points)), chosen, seconds)
+    sample, line, readout = points[chosen], Line.of(winds), points.apparatus.readout
+    is_searched = points.cadence is None and not readout.continuous
+    crossing = Crossing.of(sample, _likely_intervals(sample, line), line)
+    weighting = Weighting.of(crossing.noise)
+    routes = Routes.of(crossing, weighting, line)
+
+    lags, step = lag_settings(crossing, weighting, line, 1)[0], crossing.step
+    extent = 2 * CORE + crossing.averages * step + crossing.lead * line.longest_lag
+    levels = (lags + 1) * offset_count(step, np.minimum(step, extent), 1) * (extent / step + 1)
+    inside = np.select(
+        [routes.sparse, routes.wide],
+        [_PER_LEVEL * (1 + crossing.averages) * levels, _PER_WIDE_LINE],
+        _PER_DENSE_LAG * lags,
+    )
+    inside += _PER_POINT + _PER_SPECTRUM * crossing.noise.has_lines
+    ends = _PER_END * len(winds) * (1 if np.isfinite(crossing.noise.bandwidth) else 4)
+    seconds = np.where(routes.near_an_end, ends * (1 + 2 * routes.at_an_end), inside)
+    if is_searched:
+        head = points[:_SHARING_SAMPLE]
+        rows, nodes, _ = shared_nodes(head)
+        searches = 1 - (len(rows) - len(nodes)) / len(head)
+        seconds += _SEARCH * np.where(routes.at_an_end, 3 * ends, searches * inside)
+    return np.interp(np.arange(len(points)), chosen, seconds) + _START / len(points)
+
+
+def _likely_intervals(points: Points, line: Line) -> Array:
+    readout = points.apparatus.readout
+    if readout.continuous:
+        return floor_intervals(points, line)
+    if points.cadence is not None:
+        return np.full(len(points), 1 / points.cadence)
+    return first_guess(points, line, 1e-9 * points.scan_duration, points.scan_duration)

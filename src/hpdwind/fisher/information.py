@@ -1,84 +1,111 @@
-"""The information of one scan on g², ½ Tr[(S B⁻¹)²] at g = 1/GeV (Eq. 58), at a given cadence."""
+"""The information of one scan on g², ½ Tr[(S B⁻¹)²] at g = 1/GeV (Eq. 58), at a given cadence.
+
+docs/numerics.md derives the routes to the trace, among which each point takes the one that suits it.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from ..physics.halo import Winds
+from .crossing import SAMPLES_FOR_LINES, Crossing, Traces
+from .dense import BLENDING_CORRELATION, RESOLVING_STEP, dense_traces
+from .ends import end_traces
+from .line import Line
 from .points import Points
-from .trace_gram import gram_settings, gram_traces, reaches_an_end, suits_gram
-from .trace_overlap import overlap_trace
-from .window import Window
+from .sparse import sparse_traces
+from .weighting import Weighting
+from .wide import wide_traces
 
-TOLERANCE = 3e-3
-"""Two refinements must agree on the information to this fraction, less than 0.1% in the limit."""
+TOLERANCE = 8e-3
+"""At an end of a scan, two refinements must agree on the information to this fraction, 0.2% in the limit."""
+
+DRAFT = 0.65
+"""The fineness at which the information is a percent or so off, but smoothly so. It serves to find the best cadence."""
+
+_FEW_SAMPLES = 6  # with more before the end, the first settings hold to 0.3%
+_REFINEMENTS = (1.4, 2, 2.8)
 
 
-def window_of(points: Points, intervals: Array) -> Window:
-    resonance, noise = points.resonance, points.noise(intervals).tridiagonal()
-    rate, time, precision = (
-        resonance.fresnel_rate,
-        points.apparatus.cell.crossing_time(points.mass),
-        noise.precision,
-    )
-    return Window(
-        step=rate * intervals,
-        lead=resonance.lead,
-        before=rate * time,
-        after=rate * (points.scan_duration - time),
-        per_difference=noise.per_difference * precision,
-        per_sample=noise.per_sample * precision,
-    )
+class Routes(NamedTuple):
+    """Which points take each route. Those whose interval is as long as the scan take none.
+
+    Of the points `near_an_end`, those `at_an_end` have it within a few samples of the resonance. The others feel
+    it only through a long correlation of the noise.
+    """
+
+    sparse: Array
+    dense: Array
+    wide: Array
+    near_an_end: Array
+    at_an_end: Array
+
+    @classmethod
+    def of(
+        cls, crossing: Crossing, weighting: Weighting, line: Line, endless: Array | bool = False
+    ) -> "Routes":
+        step, samples = crossing.step, weighting.correlation_length
+        sampled = step * (crossing.averages + 1) < crossing.length
+        room = crossing.room(line) / step - crossing.averages
+        inside = room >= samples
+        if crossing.noise.has_lines:
+            inside &= crossing.length > SAMPLES_FOR_LINES * step
+        inside |= endless
+        at_an_end = ~inside & (room < np.minimum(samples, _FEW_SAMPLES))
+        wide = crossing.is_wide(weighting, line.narrowest)
+        dense = (step < RESOLVING_STEP) | (weighting.neighbour_correlation > BLENDING_CORRELATION)
+        return cls(
+            inside & ~wide & ~dense,
+            inside & ~wide & dense,
+            inside & wide,
+            sampled & ~inside,
+            sampled & at_an_end,
+        )
+
+
+def traces(
+    points: Points, intervals: Array, line: Line, fineness: float = 1, endless: Array | bool = False
+) -> tuple[Traces, Routes]:
+    """Averaged over the sample offsets and the winds. `fineness` scales every numerical setting.
+
+    Points that are taken as `endless` feel the ends of the scan only in their beats.
+    """
+    crossing = Crossing.of(points, intervals, line)
+    weighting = Weighting.of(crossing.noise)
+    routes = Routes.of(crossing, weighting, line, endless)
+    first, second = np.zeros((2, len(points)))
+    for rows, batched in ((routes.sparse, sparse_traces), (routes.dense, dense_traces)):
+        if rows.any():
+            first[rows], second[rows] = batched(crossing[rows], weighting[rows], line, fineness)
+    for row in np.flatnonzero(routes.wide):
+        first[row], second[row] = wide_traces(crossing[row], weighting[row : row + 1], line)
+    first *= line.shares @ line.strengths
+    second *= line.shares @ line.strengths**2
+    for row in np.flatnonzero(routes.near_an_end):
+        each = np.array(
+            [end_traces(crossing[row], weighting[row : row + 1], halo, fineness) for _, halo in line.winds]
+        )
+        first[row], second[row] = line.shares @ (each * np.column_stack([line.strengths, line.strengths**2]))
+    return Traces(first, second), routes
 
 
 def information(
-    points: Points, intervals: Array, winds: Winds, refine: float = 1, draft: Array | bool = False
+    points: Points, intervals: Array, line: Line, fineness: float = 1, endless: Array | bool = False
 ) -> Array:
-    """Averaged over the sample offsets and the `winds`. `refine` scales every numerical setting.
-
-    A `draft` is a few percent off, but smoothly so: it serves to find the best cadence.
-    """
-    window, resonance = window_of(points, intervals), points.resonance
-    precision = points.noise(intervals).tridiagonal().precision
-    total = np.zeros(len(points))
-    for share, halo in winds:
-        traces = np.zeros(len(points))
-        sampled = intervals < points.scan_duration
-        batched = sampled & suits_gram(window, gram_settings(window, halo))
-        traces[batched] = gram_traces(
-            window[batched], halo, gram_settings(window, halo, refine, draft)[batched]
-        )
-        for index in np.flatnonzero(sampled & ~batched):
-            traces[index] = overlap_trace(window[int(index)], halo, refine)
-        total += share * traces * (resonance.step_variance(halo) * precision) ** 2 / 2
-    return total
+    return np.asarray(traces(points, intervals, line, fineness, endless)[0].second) / 2
 
 
-def allows_draft(points: Points, intervals: Array, winds: Winds) -> Array:
-    """A narrow line in coarse steps is a single step, whose ringing hardly changes with the cadence."""
-    window = window_of(points, intervals)
-    return np.all([(gram_settings(window, halo)[:, 0] <= 5) & (window.step > 4) for _, halo in winds], axis=0)
-
-
-def is_routine(points: Points, intervals: Array, winds: Winds) -> Array:
-    """Few samples across the resonance and no end of the scan in sight: the first settings hold."""
-    window = window_of(points, intervals)
-    routine = np.ones(len(points), bool)
-    for _, halo in winds:
-        settings = gram_settings(window, halo)
-        routine &= suits_gram(window, settings) & ~reaches_an_end(window, halo, settings)
-    return routine
-
-
-def converged_information(points: Points, intervals: Array, winds: Winds) -> Array:
-    """Refine all but routine points until the result stands. It is NaN where it never does."""
-    values = information(points, intervals, winds)
-    unsettled = np.flatnonzero(~is_routine(points, intervals, winds))
-    for refine in (1.6, 2.6, 4):
+def converged_traces(points: Points, intervals: Array, line: Line) -> Traces:
+    """Refine the points at an end of the scan until the result stands. It is NaN where it never does."""
+    found, routes = traces(points, intervals, line)
+    first, second = np.array(found)
+    unsettled = np.flatnonzero(routes.at_an_end)
+    for fineness in _REFINEMENTS:
         if not unsettled.size:
             break
-        finer = information(points[unsettled], intervals[unsettled], winds, refine)
-        moved = ~(np.abs(finer - values[unsettled]) <= TOLERANCE * finer)
-        values[unsettled] = finer
+        finer, _ = traces(points[unsettled], intervals[unsettled], line, fineness)
+        moved = ~(np.abs(finer.second - second[unsettled]) <= TOLERANCE * finer.second)
+        first[unsettled], second[unsettled] = finer
         unsettled = unsettled[moved]
-    values[unsettled] = np.nan
-    return values
+    first[unsettled] = second[unsettled] = np.nan
+    return Traces(first, second)

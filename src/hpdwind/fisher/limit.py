@@ -3,12 +3,14 @@
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 
 from ..arrays import Array, Number
-from ..physics.constants import ONE_SIDED_95
 from ..physics.halo import Winds
-from .cadence import best_intervals
-from .information import converged_information
+from .approximation import approximation_error
+from .cadence import best_intervals, floor_intervals, sufficient_intervals
+from .information import converged_traces
+from .line import Line
 from .points import RESULT, Points
 
 _BLOCK = 2048  # points; it bounds the memory, and is long enough that Python's own time does not count
@@ -16,23 +18,30 @@ _BLOCK = 2048  # points; it bounds the memory, and is long enough that Python's 
 
 def uncrossed(shape: tuple[int, ...]) -> Array:
     """The results of masses that no scan crosses."""
-    return np.full(shape, np.array((0, np.nan, np.nan, True), RESULT))
+    return np.full(shape, np.array((0, 0, np.nan, np.nan, np.nan, True), RESULT))
 
 
 def evaluate(points: Points, winds: Winds) -> Array:
     """A `RESULT` for each of the `points`. It does not depend on the other points."""
-    results = uncrossed(points.shape)
+    results, line = uncrossed(points.shape), Line.of(winds)
     results["resonance_time"] = points.resonance_times
     crossed = np.nonzero(np.isfinite(results["resonance_time"]))
     for start in range(0, len(crossed[0]), _BLOCK):
         rows = tuple(axis[start : start + _BLOCK] for axis in crossed)
         block = points[rows]
-        cadence = (
-            1 / best_intervals(block, winds) if block.cadence is None else np.full(len(block), block.cadence)
-        )
-        values = converged_information(block, 1 / cadence, winds)
-        results["information"][rows], results["cadence"][rows] = values, cadence
-        results["converged"][rows] = np.isfinite(values)
+        if block.apparatus.readout.continuous:
+            intervals = floor_intervals(block, line)
+            reported = sufficient_intervals(block, intervals, line)
+        else:
+            intervals = reported = (
+                best_intervals(block, line)
+                if block.cadence is None
+                else np.full(len(block), 1 / block.cadence)
+            )
+        first, second = converged_traces(block, intervals, line)
+        results["information"][rows], results["signal_to_noise"][rows] = second / 2, first
+        results["approximation_error"][rows] = approximation_error(block, intervals, line)
+        results["cadence"][rows], results["converged"][rows] = 1 / reported, np.isfinite(second)
     return results
 
 
@@ -44,6 +53,25 @@ def evaluate_by_sky(points: Points, sky_index: Array, winds_of: Callable[[int], 
     return results
 
 
-def coupling_limit(information: Number) -> Array:
-    """The expected one-sided 95% limit on g in 1/GeV (Eq. 59); NaN without information."""
-    return np.sqrt(ONE_SIDED_95 / np.sqrt(np.where(np.asarray(information) > 0, information, np.nan)))
+def coupling_limit(information: Number, confidence: Number) -> Array:
+    """The expected one-sided limit on g in 1/GeV, for many scans (Eq. 59). It is NaN without information."""
+    known = np.where(np.asarray(information) > 0, information, np.nan)
+    return np.sqrt(scipy.special.ndtri(confidence) / np.sqrt(known))
+
+
+def equal_eigenvalue_limit(signal_to_noise: Array, information: Array, confidence: Number) -> Array:
+    """The median limit if all ν eigenvalues λ of B⁻¹S were equal: g²λ = χ²(50%) / χ²(1 − confidence) − 1.
+
+    `signal_to_noise` is Σλ and `information` is ½Σλ². As ν grows, this becomes `coupling_limit`.
+    """
+    known = np.where(information > 0, information, np.nan)
+    eigenvalue = 2 * known / signal_to_noise
+    degrees_of_freedom = np.maximum(signal_to_noise / eigenvalue, 1)
+    # Wilson and Hilferty's cube root is good to 0.1% from ν = 100 on, and far quicker than the inverse.
+    shrink = 2 / (9 * degrees_of_freedom)
+    ratio = ((1 - shrink) / (1 - shrink - scipy.special.ndtri(confidence) * np.sqrt(shrink))) ** 3
+    few, level = degrees_of_freedom < 100, np.broadcast_to(confidence, np.shape(ratio))
+    ratio[few] = scipy.special.chdtri(degrees_of_freedom[few], 0.5) / scipy.special.chdtri(
+        degrees_of_freedom[few], level[few]
+    )
+    return np.sqrt((ratio - 1) / eigenvalue)

@@ -16,8 +16,11 @@ from ..physics.apparatus import Apparatus
 from ..physics.cell import Cell
 from ..physics.constants import HIGHEST_STABLE_FIELD
 from ..physics.halo import Winds
+from .crossing import Crossing
 from .limit import evaluate
+from .line import Line
 from .points import Points
+from .weighting import Weighting
 
 DEEPEST = 8.0
 """The longest scan that is planned, in relaxation times."""
@@ -95,7 +98,7 @@ class _Table:
             planner.apparatus,
             cell=tall,
             scan_duration=tall.crossing_time(masses) + tall.relaxation_time,
-            readout=planner.apparatus.readout.in_taller_cell(2),
+            readout=planner.apparatus.readout.in_taller_cell(cell, tall),
         )
         points = Points.of(apparatus, masses, planner.cadence)
         results = evaluate(points, planner.winds)
@@ -103,15 +106,11 @@ class _Table:
             raise ArithmeticError("a scan gives no information at some of the masses")
 
         # A crossing this close to an end of the scan loses information.
-        resonance, interval = points.resonance, 1 / results["cadence"]
-        margins = (
-            _MARGIN_SAMPLES
-            * interval
-            * np.maximum(points.noise(interval).tridiagonal().correlation_length, 1)
-        )
-        margins += (
-            _MARGIN_FRINGES + resonance.lead * max(halo.energy_range[1] for _, halo in planner.winds)
-        ) / resonance.fresnel_rate
+        crossed = points[np.nonzero(np.ones(points.shape))]
+        resonance, intervals, line = crossed.resonance, 1 / results["cadence"].ravel(), Line.of(planner.winds)
+        peak_width = Weighting.of(Crossing.of(crossed, intervals, line).noise).peak_width
+        fringes = (_MARGIN_FRINGES + resonance.lead * line.energy_range[1]) / resonance.fresnel_rate
+        margins = (_MARGIN_SAMPLES * intervals * peak_width + fringes).reshape(points.shape)
         self._information, self._margin = (
             RectBivariateSpline(np.log(masses), depths, np.log(values))
             for values in (results["information"], margins)

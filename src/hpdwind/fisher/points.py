@@ -12,7 +12,14 @@ from ..physics.records import Record
 from ..physics.signal import Resonance
 
 RESULT = np.dtype(
-    [("information", float), ("cadence", float), ("resonance_time", float), ("converged", bool)]
+    [
+        ("information", float),
+        ("signal_to_noise", float),
+        ("cadence", float),
+        ("resonance_time", float),
+        ("approximation_error", float),
+        ("converged", bool),
+    ]
 )
 
 

@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ..errors import mass_text
-from ..variables import swept_dimensions
+from ..variables import few_scans_factor, limit_name, swept_dimensions
 from .files import atomic_path
 
 
@@ -26,16 +26,28 @@ def write_curves(result: xr.Dataset, path: Path) -> None:
     titles = [f"{name} [{result[name].units}]".removesuffix(" [1]") for name in (*swept, "mass", "frequency")]
     with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as stream:
         writer = csv.writer(stream)
-        writer.writerow(["experiment", "qubits", *titles, "coupling_limit [1/GeV]"])
-        for labels, limits in zip(curves, result.coupling_limit.values.reshape(-1, len(masses)), strict=True):
-            cells = ["" if limit != limit else limit for limit in limits.tolist()]
-            writer.writerows((*labels, *mass, cell) for mass, cell in zip(masses, cells, strict=True))
+        writer.writerow(["experiment", "qubits", *titles, "coupling_limit [1/GeV]", "median_limit [1/GeV]"])
+        limits = np.stack([result.coupling_limit.values, result.median_limit.values], axis=-1)
+        for labels, curve in zip(curves, limits.reshape(-1, len(masses), 2), strict=True):
+            cells = [("", "") if fisher != fisher else (fisher, median) for fisher, median in curve.tolist()]
+            writer.writerows((*labels, *mass, *pair) for mass, pair in zip(masses, cells, strict=True))
 
 
 def print_summary(result: xr.Dataset) -> None:
     over = ", over the whole sweep" if swept_dimensions(result) else ""
-    table = Table(title=f"Expected 95% limit on g_aNN in 1/GeV{over}", box=box.SIMPLE_HEAD, pad_edge=False)
-    for heading in ("experiment", "qubits", "masses", "best", "worst", "cadence [Hz]"):
+    few = few_scans_factor(result)
+    table = Table(
+        title=f"Expected {limit_name(result)} on g_aNN in 1/GeV{over}", box=box.SIMPLE_HEAD, pad_edge=False
+    )
+    for heading in (
+        "experiment",
+        "qubits",
+        "masses",
+        "best",
+        "worst",
+        "cadence [Hz]",
+        *(["few scans"] if few else []),
+    ):
         table.add_column(heading, overflow="fold")
     for experiment, qubits in itertools.product(result.experiment.values, result.qubits.values):
         curve = result.sel(experiment=experiment, qubits=qubits)
@@ -46,7 +58,13 @@ def print_summary(result: xr.Dataset) -> None:
             cadences = f"{float(curve.cadence.min()):.3g} to {float(curve.cadence.max()):.3g}"
             reach = mass_text(masses[0], masses[-1], digits=3)
             cells = [reach, f"{float(limits.min()):.2e}", f"{float(limits.max()):.2e}", cadences]
+            if factor := few_scans_factor(curve):
+                cells.append(f"× {factor:.2g}")
         table.add_row(*map(Text, [str(experiment), str(qubits), *cells]))
     console = Console()
     console.width = console.width if console.is_terminal else 120
     console.print(table)
+    if few:
+        console.print(
+            "These Fisher limits assume many scans. With few, median_limit is weaker by up to the factor shown."
+        )

@@ -56,6 +56,11 @@ class Baseline:
 
 
 def fit_baseline(scan: Scan, apparatus: Apparatus, measured_noise: bool = False) -> Baseline:
+    if not apparatus.noise(apparatus.cell.frequency(0.0), 1.0).is_tridiagonal:
+        raise InputError(
+            "the search takes instant samples of qubits, with white and random-walk noise. It has no templates for "
+            "a coil or `samples: averaged`, and no model of `flicker_allan_variance` or a `spectrum`"
+        )
     _check_reach(scan, apparatus)
     ticks, interval = _lattice(scan)
     # Time stamps are often rounded, and the even lattice then knows the times better than they do.

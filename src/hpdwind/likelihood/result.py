@@ -2,17 +2,15 @@
 
 import numpy as np
 import xarray as xr
-from scipy.special import log_ndtr, ndtri_exp
+from scipy.special import log_ndtr, ndtri, ndtri_exp
 
 from ..arrays import Array
 from ..errors import warn
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
-from ..variables import mass_coordinates, variable
+from ..variables import limit_name, mass_coordinates, percent, variable
 from .kernel import AMPLITUDES, POWER_SUMS, SCANS, SCORE, TOP_SCAN, TOP_SCORE, TOP_TRACE
 from .statistics import BANDS, Spectrum, best_fits, likelihood_curve, significance, significances_and_limits
 from .sums import MassGrid
-
-LIMIT_METHOD = "power-constrained 95% upper limit (at -1 sigma), from the exact distribution of the score"
 
 _SAME_PEAK = 40  # masses of the grid; a peak and its side lobes span about this many
 _GLITCH_REST = 3.0  # σ; below this, the other scans give no evidence of their own
@@ -20,7 +18,7 @@ _STRONG = 30  # times the noise variance, in one scan
 _BLOCK = 50_000  # masses; it bounds the memory
 
 
-def per_mass(sums: Array, grid: MassGrid) -> xr.Dataset:
+def per_mass(sums: Array, grid: MassGrid, confidence: float) -> xr.Dataset:
     """All that is known of each mass on its own. It is NaN where no scan crosses."""
     crossed = np.flatnonzero(sums[:, POWER_SUMS + 1] > 1e-60)
     amplitude, statistic, local, limit, linear, error, degrees_of_freedom = np.full((7, len(sums)), np.nan)
@@ -29,7 +27,7 @@ def per_mass(sums: Array, grid: MassGrid) -> xr.Dataset:
         block = sums[rows]
         amplitude[rows], statistic[rows] = best_fits(likelihood_curve(block))
         local[rows], limit[rows], bands[:, rows] = significances_and_limits(
-            block[:, SCORE].copy(), *Spectrum.of(block)
+            block[:, SCORE].copy(), *Spectrum.of(block), ndtri(confidence)
         )
         linear[rows] = (block[:, SCORE] - block[:, POWER_SUMS]) / block[:, POWER_SUMS + 1]
         degrees_of_freedom[rows] = block[:, POWER_SUMS] ** 2 / block[:, POWER_SUMS + 1]
@@ -61,7 +59,7 @@ def per_mass(sums: Array, grid: MassGrid) -> xr.Dataset:
             "coupling_squared_error": variable(
                 "mass", error / grid.reference, "1/GeV^2", "its scatter without an axion"
             ),
-            "coupling_limit": coupling(limit, "observed 95% upper limit on g_aNN"),
+            "coupling_limit": coupling(limit, f"observed {percent(confidence)} upper limit on g_aNN"),
             "expected_limit": coupling(bands[BANDS.index(0)], "median limit without an axion"),
             "expected_band": coupling(bands, "quantiles of the limit without an axion"),
             "freedom": variable("mass", degrees_of_freedom, "1", "effective degrees of freedom of all scans"),
@@ -69,7 +67,11 @@ def per_mass(sums: Array, grid: MassGrid) -> xr.Dataset:
         },
         coords=mass_coordinates(grid.masses / RADIANS_PER_SECOND_PER_EV)
         | {"sigma": variable("sigma", BANDS, "1", "standard deviations from the median")},
-        attrs={"limit_method": LIMIT_METHOD},
+        attrs={
+            "confidence": confidence,
+            "limit_method": f"power-constrained {percent(confidence)} upper limit, "
+            "from the exact distribution of the score",
+        },
     )
 
 
@@ -129,7 +131,8 @@ def describe(result: xr.Dataset, most: int = 10) -> str:
         f"{result.sizes['scan']} scans; {result.mass.size:,} masses from {result.mass[0].item() * 1e9:.6g} to "
         f"{result.mass[-1].item() * 1e9:.6g} neV",
         f"Noise variance over the model's: {result.noise_ratio.item():.4f}",
-        f"Median 95% limit: {limits.median().item():.3g} /GeV (expected {result.expected_limit.median().item():.3g})",
+        f"Median {limit_name(result)}: {limits.median().item():.3g} /GeV "
+        f"(expected {result.expected_limit.median().item():.3g})",
         f"Candidates: {result.sizes['candidate']}",
     ]
     for index in range(min(result.sizes["candidate"], most)):

@@ -13,13 +13,14 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Array, Number
-from ..physics.constants import ONE_SIDED_95
 from .compiled import compiled
 from .kernel import NODE_SPACING, NODES, POWER_SUMS, POWERS, SCORE
 
 BANDS = (-2, -1, 0, 1, 2)
 POWER_CONSTRAINT = -1
 """No limit is lower than the one expected this many σ from the median (Cowan et al., arXiv:1105.3166)."""
+
+_LEAST_EXCLUSION = 0.2  # σ; below 88% confidence the constraint rises, or the limit there would be zero
 
 _compiled = compiled()
 
@@ -32,8 +33,12 @@ class Spectrum(NamedTuple):
 
     @classmethod
     def of(cls, sums: Array) -> "Spectrum":
-        """The Gauss rule with the same first eight power sums."""
-        powers, orders = sums[:, POWER_SUMS : POWER_SUMS + POWERS], np.arange(POWERS)
+        return cls.with_powers(sums[:, POWER_SUMS : POWER_SUMS + POWERS])
+
+    @classmethod
+    def with_powers(cls, powers: Array) -> "Spectrum":
+        """The Gauss rule with the same first eight power sums Σλ, Σλ², ..."""
+        orders = np.arange(POWERS)
         typical = powers[:, -1:] / powers[:, -2:-1]
         # A trace of a uniform spectrum keeps the rule defined when fewer than four λ differ.
         moments = powers / powers[:, :1] / typical**orders + 1e-9 / (orders + 1)
@@ -137,16 +142,22 @@ def _solve(goal: float, score: float, values: Array, counts: Array) -> float:
 
 
 @_compiled
-def significances_and_limits(scores: Array, values: Array, counts: Array) -> tuple[Array, Array, Array]:
-    """The local significance, the 95% limit on A, and that limit's expected `BANDS` at each mass."""
+def significances_and_limits(
+    scores: Array, values: Array, counts: Array, exclusion: float
+) -> tuple[Array, Array, Array]:
+    """The local significance, the limit on A, and that limit's expected `BANDS` at each mass.
+
+    `exclusion` is Φ⁻¹ of the confidence.
+    """
     local, limits, bands = np.empty(len(scores)), np.empty(len(scores)), np.empty((len(BANDS), len(scores)))
+    constraint = max(POWER_CONSTRAINT, _LEAST_EXCLUSION - exclusion)
     for row, score in enumerate(scores):
         for band, sigma in enumerate(BANDS):
-            quantile = _solve(max(sigma, POWER_CONSTRAINT), 0.0, values[row], counts[row])
-            bands[band, row] = _solve(-ONE_SIDED_95, quantile, values[row], counts[row])
+            quantile = _solve(max(sigma, constraint), 0.0, values[row], counts[row])
+            bands[band, row] = _solve(-exclusion, quantile, values[row], counts[row])
         local[row] = significance(score, values[row], counts[row], 0.0)
-        constrained = local[row] <= POWER_CONSTRAINT
-        limits[row] = bands[0, row] if constrained else _solve(-ONE_SIDED_95, score, values[row], counts[row])
+        constrained = local[row] <= constraint
+        limits[row] = bands[0, row] if constrained else _solve(-exclusion, score, values[row], counts[row])
     return local, limits, bands
 
 

@@ -16,5 +16,3 @@ TAN_SQUARED_TIP_ANGLE = 15.0  # Leggett angle, cos β0 = −1/4
 HIGHEST_STABLE_FIELD = 0.55  # T; a stronger field destabilises the domain
 
 DAY = 86400.0
-
-ONE_SIDED_95 = 1.6448536269514722  # Φ⁻¹(0.95)

@@ -28,9 +28,6 @@ class Tridiagonal(Record):
         """The diagonal of B⁻¹ far from the ends of the scan."""
         return 1 / np.sqrt(self.per_difference * (self.per_difference + 4 * self.per_sample))
 
-    def spectrum(self, cycles: Array) -> Array:
-        return self.per_difference + 4 * self.per_sample * np.sin(np.pi * cycles) ** 2
-
     def pooled_variance(self, samples: Number) -> Array:
         """How well a run of one or more signal-free `samples` fixes ω at its first."""
         decay = -1 / np.maximum(self.correlation_length, _SHORTEST_CORRELATION)

@@ -6,11 +6,10 @@ import xarray as xr
 from ..arrays import Array
 from ..config.model import Config
 from ..errors import warn
-from ..fisher.information import window_of
 from ..fisher.limit import evaluate
 from ..fisher.points import Points
-from ..fisher.trace_gram import gram_settings
 from ..physics.halo import Winds
+from ..physics.signal import RINGING_STEPS
 from ..variables import variable
 from .layout import Layout
 from .parallel import World
@@ -25,9 +24,9 @@ def kept_covariances(config: Config, world: World) -> xr.Dataset | None:
     crossings = [(block, tuple(index)) for block in layout.blocks() for index in np.argwhere(block.crossed)]
     own = {}
     for block, index in crossings[world.rank :: world.size]:
-        place = experiments.index(block.experiment), block.field_number, scenarios.index(block.qubits), *index
-        point = block.points[tuple(np.reshape(index, (-1, 1)))]
-        own[place] = _covariances(point, block.skies[block.sky_index[index]].winds())
+        own[*block.place, *index] = _covariances(
+            block.point(index), block.skies[block.sky_index[index]].winds()
+        )
     kept = {place: matrices for share in world.gather(own) for place, matrices in share.items()}
     if not world.is_root:
         return None
@@ -58,14 +57,16 @@ def kept_covariances(config: Config, world: World) -> xr.Dataset | None:
 def _covariances(point: Points, winds: Winds) -> tuple[Array, Array, Array]:
     result = evaluate(point, winds)[0]
     interval, crossing = 1 / result["cadence"], result["resonance_time"]
-    needed = gram_settings(window_of(point, np.array([interval])), winds[0][1], refine=2)[0, 2]
+    resonance, sampling = point[0].resonance, point.apparatus.readout.sampling(interval)
+    step = resonance.fresnel_rate * interval
+    needed = (resonance.lead * winds[0][1].energy_range[1] + 4 * RINGING_STEPS / step) / step
     side = int(np.clip(needed, 8, MOST_SAMPLES_KEPT // 2))
     times = (np.arange(-side, side) + 0.5) * interval
     times = times[(times >= -crossing) & (times <= point.scan_duration[0] - crossing)]
     if len(times) < 2:
         return np.empty(0), np.empty((0, 0)), np.empty((0, 0))
     factors = [
-        np.sqrt(share) * np.diff(point[0].resonance.signal_factor(halo, times), axis=0)
+        np.sqrt(share) * np.diff(resonance.signal_factor(halo, times, sampling=sampling), axis=0)
         for share, halo in winds
     ]
     signal = np.sum([factor @ factor.T for factor in factors], axis=0)

@@ -8,15 +8,17 @@ import xarray as xr
 from ..arrays import Array
 from ..config.model import Config
 from ..config.sweep import SWEEPABLE
-from ..errors import warn
-from ..fisher.limit import coupling_limit, evaluate, evaluate_by_sky, uncrossed
+from ..fisher.limit import coupling_limit, equal_eigenvalue_limit, evaluate, evaluate_by_sky, uncrossed
+from ..fisher.line import Line
 from ..fisher.points import Points
 from ..physics.halo import Winds
-from ..variables import mass_coordinates, variable
+from ..variables import limit_name, mass_coordinates, variable
 from ..version import provenance
 from .covariances import kept_covariances
+from .doubts import spectrum_doubts, warn_of_numerics, warn_of_spectra
 from .fingerprint import numerics_version
 from .layout import Block, Layout
+from .median import FEW_DEGREES_OF_FREEDOM, unequal_eigenvalue_factor
 from .parallel import World
 from .review import review
 
@@ -41,9 +43,13 @@ def assemble(
     config = layout.config
     experiments, scenarios = list(config.experiments), list(config.scenarios)
     results = uncrossed((len(experiments), layout.field_count, len(scenarios), *layout.shape))
+    doubts = []
     for block in layout.blocks():
-        place = experiments.index(block.experiment), block.field_number, scenarios.index(block.qubits)
-        results[place][block.crossed] = results_of(block)
+        results[block.place][block.crossed] = own = results_of(block)
+        if config.clock.spectrum or config.magnet.spectrum:
+            doubts.append(spectrum_doubts(config, block.points[block.crossed], own["cadence"]))
+    warn_of_spectra(doubts)
+    warn_of_numerics(results)
 
     fields, scans = np.full((2, len(experiments), layout.field_count, *layout.shape[:-1], 1), np.nan)
     for row, runs in enumerate(layout.runs.values()):
@@ -62,6 +68,12 @@ def assemble(
                 per_scan, results["resonance_time"], "s", "time of the crossing in a scan"
             ),
             "converged": variable(per_scan, results["converged"], "1", "whether the numerics converged"),
+            "approximation_error": variable(
+                per_scan,
+                results["approximation_error"],
+                "1",
+                "estimated error of the limit from the constant drift and noise",
+            ),
             "scans": variable(per_field, scans[..., 0], "1", "number of scans"),
             "magnetic_field": variable(per_field, fields[..., 0], "T", "field B0 at the bottom of the cell"),
         },
@@ -70,7 +82,7 @@ def assemble(
             "field": variable(
                 "field", np.arange(layout.field_count), "1", "number of the field configuration"
             ),
-            "qubits": variable("qubits", np.array(scenarios), "1", "qubit scenario"),
+            "qubits": variable("qubits", np.array(scenarios), "1", "readout scenario"),
             **{
                 name: variable(name, values, SWEEPABLE[name].quantity.unit or "1", name.replace("_", " "))
                 for name, values in layout.axes.items()
@@ -79,18 +91,42 @@ def assemble(
         },
         attrs={"config": config.as_json(), "numerics_version": numerics_version()} | provenance(),
     )
-    total = (dataset.scan_information * dataset.scans.fillna(0)).sum("field", skipna=False)
-    dataset["information"] = variable(total.dims, total.values, "GeV^4", "Fisher information on g^2")
-    dataset["coupling_limit"] = variable(
-        total.dims, coupling_limit(total.values), "1/GeV", "expected 95% upper limit on g_aNN"
+    if "confidence" not in layout.axes:
+        dataset.attrs["confidence"] = config.confidence
+    curves, counted = ("experiment", "qubits", *layout.axes, "mass"), np.nan_to_num(scans)[:, :, None]
+    information = (results["information"] * counted).sum(axis=1)
+    fisher, median = (
+        coupling_limit(information, layout.swept.confidence),
+        _median_limit(layout, results, counted),
     )
-    if failures := int((~results["converged"]).sum()):
-        warn(
-            f"the numerics did not converge at {failures} points; their limits are NaN, and `converged` is false"
-        )
+    level = limit_name(dataset).replace("limit", "upper limit")
+    dataset["information"] = variable(curves, information, "GeV^4", "Fisher information on g^2")
+    dataset["coupling_limit"] = variable(curves, fisher, "1/GeV", f"expected {level} on g_aNN")
+    dataset["median_limit"] = variable(
+        curves, median, "1/GeV", f"median {level} on g_aNN, for this number of scans"
+    )
     return (
         xr.merge([dataset, covariances], join="exact", combine_attrs="override") if covariances else dataset
     )
+
+
+def _median_limit(layout: Layout, results: Array, scans: Array) -> Array:
+    """Where the scans are few, the field with the most information stands for all in the eigenvalues' spread."""
+    each_field = results["information"] * scans
+    information, signal_to_noise = each_field.sum(axis=1), (results["signal_to_noise"] * scans).sum(axis=1)
+    limits = equal_eigenvalue_limit(signal_to_noise, information, layout.swept.confidence)
+    few = (information > 0) & (signal_to_noise**2 < 2 * information * FEW_DEGREES_OF_FREEDOM)
+    confidence = np.broadcast_to(layout.swept.confidence, layout.shape)
+    for block in layout.blocks() if few.any() else ():
+        experiment, field_number, scenario = block.place
+        leads = each_field[experiment, :, scenario].argmax(axis=0) == field_number
+        for index in map(tuple, np.argwhere(few[experiment, scenario] & leads)):
+            own, line = results[block.place][index], Line.of(block.skies[block.sky_index[index]].winds())
+            count = information[experiment, scenario][index] / own["information"]
+            limits[experiment, scenario][index] *= unequal_eigenvalue_factor(
+                block.point(index), 1 / own["cadence"], line, count, confidence[index]
+            )
+    return limits
 
 
 def evaluate_over(world: World, rows: list[Points], winds: Winds) -> Array:

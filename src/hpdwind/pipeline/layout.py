@@ -1,4 +1,4 @@
-"""The points that a config asks for, one block for each experiment, field and qubit scenario."""
+"""The points that a config asks for, one block for each experiment, field and readout scenario."""
 
 import itertools
 import math
@@ -24,14 +24,19 @@ MOST_SKIES = 10_000
 
 @dataclass(frozen=True)
 class Block:
-    """`points` has the shape (*swept settings, mass); `sky_index` says which of `skies` each one sees."""
+    """`points` has the shape (*swept settings, mass); `sky_index` says which of `skies` each one sees.
 
-    experiment: str
-    field_number: int
-    qubits: str
+    `place` holds the numbers of its experiment, field and scenario.
+    """
+
+    place: tuple[int, int, int]
     points: Points
     skies: list[Sky]
     sky_index: Array
+
+    def point(self, index: tuple[int, ...]) -> Points:
+        """As a row of one."""
+        return self.points[tuple(np.reshape(index, (-1, 1)))]
 
     @cached_property
     def crossed(self) -> Array:
@@ -71,14 +76,14 @@ class Layout:
             self.config.at(dict(zip(self._sky_axes, map(float, values), strict=True)))
             for values in itertools.product(*self._sky_axes.values())
         ]
-        for name in config.experiments:
+        for row, name in enumerate(config.experiments):
             skies = [
                 sky_of(each.halo, each.site, each.experiments[name].integration_time) for each in at_each_sky
             ]
             for number, run in enumerate(self.runs[name]):
-                for scenario, qubits in config.scenarios.items():
-                    points = Points.of(apparatus_of(config, run, qubits), masses, config.fixed_cadence)
-                    yield Block(name, number, scenario, points, skies, sky_index)
+                for column, scenario in enumerate(config.scenarios.values()):
+                    points = Points.of(apparatus_of(config, run, scenario), masses, config.fixed_cadence)
+                    yield Block((row, number, column), points, skies, sky_index)
 
 
 def _moves_sky(config: Config, name: str) -> bool:

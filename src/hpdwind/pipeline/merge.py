@@ -22,7 +22,7 @@ def merge_shards(config: Config, paths: list[Path], covariances: xr.Dataset | No
     def results_of(block: Block) -> Array:
         rows = catalogue.find(block_keys(block))
         if (rows < 0).any():
-            raise ShardError(f"no shard holds {(rows < 0).sum()} points of {block.experiment!r}; run again")
+            raise ShardError(f"no shard holds {(rows < 0).sum()} points of this config; run again")
         return results[rows]
 
     return assemble(Layout(config), results_of, covariances)

@@ -10,6 +10,7 @@ from ..config.coverage import gaps, mass_range_ev
 from ..config.load import load_config
 from ..config.model import FURTHER_SECTIONS, Config
 from ..config.resolve import campaign_of, choose, field_runs
+from ..config.spectrum import with_file_names
 from ..errors import InputError, InputWarning, mass_text
 from ..fisher.planner import Planner
 from ..physics.constants import HIGHEST_STABLE_FIELD, RADIANS_PER_SECOND_PER_EV
@@ -45,7 +46,7 @@ def plan(config: Config) -> Plan:
         settings["experiments"][name]["fields"] = _best_fields(config, name, qubits)
         settings["experiments"][name].pop("scan_duration", None)
     planned = load_config(settings)
-    return Plan(settings, "\n".join(_gain(config, planned, name, qubits) for name in names))
+    return Plan(with_file_names(settings), "\n".join(_gain(config, planned, name, qubits) for name in names))
 
 
 def _best_fields(config: Config, name: str, qubits: str) -> list[dict[str, str]]:
@@ -95,9 +96,10 @@ def worst_limit(config: Config, name: str, qubits: str, margin: float = 0.0) -> 
     probes = np.concatenate([np.geomspace(low, high, 60), ends * (1 - margin), ends * (1 + margin)])
     masses = [f"{mass:.14g} eV" for mass in probes if low <= mass <= high]
     settings = config.plain()
+    kind = "qubits" if qubits in settings.get("qubits", ()) else "coils"
     alone = {
         "masses": masses,
-        "qubits": {qubits: settings["qubits"][qubits]},
+        **{"qubits": None, "coils": None, kind: {qubits: settings[kind][qubits]}},
         "experiments": {name: settings["experiments"][name]},
     }
     settings.pop("keep_covariances", None)
@@ -114,7 +116,6 @@ def _gain(before: Config, after: Config, name: str, qubits: str) -> str:
     change = "the config's own fields leave gaps"
     if np.isfinite(old):
         change = f"{abs(1 - new / old):.1%} {'below' if new <= old else 'above'} the config's {old:.3g}"
+    readout = "qubits" if qubits in (before.qubits or ()) else "coil"
     masses = mass_text(before.masses[0], before.masses[-1])
-    return (
-        f"{name}, {qubits} qubits: {fields} fields; the worst limit over {masses} is {new:.3g} /GeV; {change}"
-    )
+    return f"{name}, {qubits} {readout}: {fields} fields; the worst limit over {masses} is {new:.3g} /GeV; {change}"

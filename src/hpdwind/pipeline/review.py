@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from ..arrays import Array
 from ..config.apparatus import Scenario
 from ..config.coverage import covered, warn_of_strong_field
 from ..config.model import Config
 from ..config.resolve import readout_of
 from ..errors import InputError, mass_text, warn
 from ..formats.axion_limits import Exclusion, read_exclusion
+from ..physics.spectrum_table import SpectrumTable
 from .layout import Layout
 
 MOST_SAMPLES = 100_000_000
@@ -28,7 +30,7 @@ def review(config: Config) -> Layout:
         )
     cadence_key = "sweep.fixed_cadence" if "fixed_cadence" in layout.axes else "cadence"
     swept = layout.swept
-    cadence = swept.fixed_cadence
+    cadence = swept.fixed_cadence if config.qubits else None  # a coil has no cadence
     for name, scenario in swept.scenarios.items():
         if lacks_best_cadence(swept, scenario):
             raise InputError(
@@ -58,9 +60,17 @@ def review(config: Config) -> Layout:
 
 def lacks_best_cadence(config: Config, scenario: Scenario) -> bool:
     """Without white noise, a perfect readout gains from ever faster sampling."""
-    no_white_noise = config.clock.variance_at_1s + config.magnet.variance_at_1s == 0
-    return config.fixed_cadence is None and bool(
-        np.any(readout_of(config, scenario).perfect & no_white_noise)
+    readout = readout_of(config, scenario)
+    is_free = config.fixed_cadence is None or readout.continuous
+    return is_free and bool(np.any(readout.perfect & ~has_white_noise(config)))
+
+
+def has_white_noise(config: Config) -> Array:
+    """A measured spectrum has, beyond its last row."""
+    parts = config.clock, config.magnet
+    tables = [SpectrumTable.unpack(part.spectrum.table) for part in parts if part.spectrum]
+    return np.asarray(
+        sum(part.variance_at_1s for part in parts) + sum(table.densities[-1] for table in tables) > 0
     )
 
 

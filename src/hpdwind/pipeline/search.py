@@ -55,7 +55,7 @@ def sum_scans(
 
 
 def conclude(config: Config, surveyed: xr.Dataset, sums: Array) -> xr.Dataset:
-    result = per_mass(sums, grid_of(surveyed))
+    result = per_mass(sums, grid_of(surveyed), config.confidence)
     result = result.assign(candidates(result, sums, config.search.threshold)).assign(
         surveyed.drop_dims("grid")
     )

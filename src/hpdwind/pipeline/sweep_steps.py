@@ -56,6 +56,7 @@ def figure(result: str, overlays: str, *images: str) -> None:
 
 
 def tables(result: str, csv: str, config: str, limits: str) -> None:
+    from ..config.spectrum import with_file_names
     from ..formats.axion_limits import export_curves
     from ..formats.config_file import write_yaml
     from ..formats.curves import print_summary, write_curves
@@ -63,7 +64,9 @@ def tables(result: str, csv: str, config: str, limits: str) -> None:
     dataset = read_dataset(Path(result))
     write_curves(dataset, Path(csv))
     write_yaml(
-        Path(config), json.loads(dataset.attrs["config"]), "The config of sensitivity.nc, with all defaults."
+        Path(config),
+        with_file_names(json.loads(dataset.attrs["config"])),
+        "The config of sensitivity.nc, with all defaults.",
     )
     export_curves(dataset, Path(limits))
     print_summary(dataset)

@@ -15,13 +15,17 @@ from ..fisher.points import RESULT
 from .parallel import World
 from .shards import read_job, write_shard
 
+_RUNS_PER_RANK, _LONGEST_RUN = 8, 500
+
 
 def compute_shard(job_path: Path, shard_path: Path, world: World) -> None:
     started = time.perf_counter()
     job = read_job(job_path)
-    # Neighbouring rows cost alike, so dealing them out in turn balances the ranks.
-    points, sky_index = job.points[world.rank :: world.size], job.sky_index[world.rank :: world.size]
-    own = evaluate_by_sky(points, sky_index, job.winds.__getitem__)
+    # Neighbouring rows cost alike and share work, so short runs of them are dealt out in turn.
+    run = int(np.clip(len(job.keys) // (_RUNS_PER_RANK * world.size), 1, _LONGEST_RUN))
+    owners = np.arange(len(job.keys)) // run % world.size
+    mine = owners == world.rank
+    own = evaluate_by_sky(job.points[mine], job.sky_index[mine], job.winds.__getitem__)
 
     peak_bytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
         1 if sys.platform == "darwin" else 1024
@@ -31,7 +35,7 @@ def compute_shard(job_path: Path, shard_path: Path, world: World) -> None:
         shares, nodes, memory = zip(*reports, strict=True)
         results = np.empty(len(job.keys), RESULT)
         for rank, share in enumerate(shares):
-            results[rank :: world.size] = share
+            results[owners == rank] = share
         usage = {"nodes": list(nodes), "peak_bytes": max(memory), "seconds": time.perf_counter() - started}
         write_shard(shard_path, job, results, usage)
 

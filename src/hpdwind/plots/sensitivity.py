@@ -11,8 +11,8 @@ from matplotlib.lines import Line2D
 
 from ..physics.bounds import CASPER_MASSES, NEUTRON_STAR_COOLING, QCD_BAND, SUPERNOVA_1987A, casper_wind
 from ..physics.constants import HERTZ_PER_EV
-from ..variables import swept_dimensions
-from .style import COUPLING_LABEL, colour, dashes, literal, plain_log_ticks
+from ..variables import NOTABLY_WEAKER, few_scans_factor, limit_name, swept_dimensions
+from .style import COUPLING_LABEL, colour, dashes, literal, plain_log_ticks, scenario_label
 
 _MHZ_PER_NEV = HERTZ_PER_EV * 1e-15
 _FEWEST_FOR_A_LINE = 8
@@ -22,7 +22,7 @@ _CASPER_COLOUR = "#7B3294"
 
 def sensitivity_figure(result: xr.Dataset, overlays: Sequence[xr.DataArray] = ()) -> Figure:
     """Laid out by hand, with room for each row of the legend: the automatic layout takes as long as the drawing."""
-    entries = result.experiment.size + result.qubits.size + len(overlays)
+    entries = result.experiment.size + result.qubits.size + len(overlays) + bool(few_scans_factor(result))
     below = 0.85 + 0.2 * np.ceil(entries / _LEGEND_COLUMNS)
     figure = Figure(figsize=(7, 4.4 + below))
     height = figure.get_figheight()
@@ -50,6 +50,14 @@ def plot_sensitivity(result: xr.Dataset, ax: Axes, overlays: Sequence[xr.DataArr
             )
 
     values = result.coupling_limit.values[np.isfinite(result.coupling_limit.values)]
+    if factor := few_scans_factor(result):
+        median = result.median_limit.min(swept)
+        values = np.append(values, median.max())
+        for row, column in np.ndindex(best.shape[:2]):
+            notable = median.where(median > NOTABLY_WEAKER * best).values[row, column]
+            ax.plot(
+                masses, notable, "x", color=colour(row), markersize=3.5, markevery=max(len(masses) // 40, 1)
+            )
     ax.set(xscale="log", yscale="log", xlim=span, xlabel="Axion mass $m_a$ [neV]", ylabel=COUPLING_LABEL)
     ax.set_ylim(
         min(QCD_BAND[0] * span[0] * 1e-9 / 3, values.min(initial=1) / 3), max(3e-9, 2 * values.max(initial=0))
@@ -65,12 +73,15 @@ def plot_sensitivity(result: xr.Dataset, ax: Axes, overlays: Sequence[xr.DataArr
         look: dict[str, Any] = (
             {"linestyle": "", "marker": _marker(index)} if scattered else {"linestyle": dashes(index)}
         )
-        handles.append(Line2D([], [], color="0.4", label=f"{literal(name)} qubits", **look))
+        handles.append(Line2D([], [], color="0.4", label=scenario_label(result, name), **look))
+    if factor:
+        label = f"median limit: with so few scans, up to {factor:.2g} times weaker"
+        handles.append(Line2D([], [], color="0.4", linestyle="", marker="x", label=label))
     for index, overlay in enumerate(overlays):
         shade = colour(result.experiment.size + index)
         handles += ax.plot(overlay.mass.values * 1e9, overlay.values, color=shade, linewidth=0.9)
         handles[-1].set_label(literal(overlay.name))
-    title = "Expected 95% limit" + ("; best curve and range over the sweep" if swept else "")
+    title = f"Expected {limit_name(result)}" + ("; best curve and range over the sweep" if swept else "")
     ax.legend(
         handles=handles,
         loc="upper center",

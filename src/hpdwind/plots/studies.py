@@ -1,12 +1,15 @@
 """The figures of the studies. Each function fills an empty figure from its study's Dataset."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib import ticker
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from .style import COUPLING_LABEL, colour, dashes, literal, plain_log_ticks
+from ..variables import limit_name
+from .style import COUPLING_LABEL, colour, dashes, literal, plain_log_ticks, scenario_label
 
 
 def signal(study: xr.Dataset, figure: Figure) -> None:
@@ -44,7 +47,7 @@ def cadence(study: xr.Dataset, figure: Figure) -> None:
     floor = study.floor.item()
     ax.axhline(floor, color="0.4", linestyle="-.", linewidth=1, label="magnon and clock floor")
     ax.plot([], [], "o", color="0.4", markersize=5, label="optimal cadence")
-    ax.set(xlabel="Measurement cadence [Hz]", ylabel=f"Expected 95% limit on {COUPLING_LABEL}")
+    ax.set(xlabel="Measurement cadence [Hz]", ylabel=f"Expected {limit_name(study)} on {COUPLING_LABEL}")
     ax.set_ylim(floor / 1.5, 8 * study.best_limit.max().item())
     figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9)
 
@@ -67,7 +70,7 @@ def gradient(study: xr.Dataset, figure: Figure) -> None:
                 study[name][index],
                 color="black",
                 linestyle=dashes(index),
-                label=f"{literal(qubits)} qubits",
+                label=scenario_label(study, qubits),
             )
         ax.set(ylabel=label, ylim=(0, None))
     axes[0].legend(frameon=False)
@@ -101,7 +104,10 @@ def modulation(study: xr.Dataset, figure: Figure) -> None:
                 label=f"{case}, {long}",
             )
         ax.set(
-            xlabel=label, ylabel=f"Expected 95% limit on {COUPLING_LABEL}", xlim=(0, period), ylim=(0, None)
+            xlabel=label,
+            ylabel=f"Expected {limit_name(study)} on {COUPLING_LABEL}",
+            xlim=(0, period),
+            ylim=(0, None),
         )
         ax.legend(loc="lower center", ncols=2, frameon=False, fontsize=9)
 
@@ -111,23 +117,26 @@ def budget(study: xr.Dataset, figure: Figure) -> None:
     figure.set_size_inches(max(3.6 * columns, 7), 7.6)
     axes = figure.subplots(2, columns, sharex=True, sharey="row", squeeze=False)
     masses = 1e9 * study.mass.values
-    sources = study.source.values.tolist()
+    matters = (np.abs(study.cost - 1) > 1e-9).any(["experiment", "qubits", "mass"]).to_series()
+    # The magnet's terms and the clock's cost alike, so each kind has one colour, and the clock the wider line.
+    kinds = {
+        source: source.removeprefix("clock_").removeprefix("magnet_")
+        for source in study.source.values.tolist()
+    }
+    looks: dict[str, dict[str, Any]] = {
+        source: {"color": colour(list(dict.fromkeys(kinds.values())).index(kind)), "linewidth": 1.2}
+        | ({"linewidth": 3.5, "alpha": 0.4} if source.startswith("clock") else {})
+        for source, kind in kinds.items()
+        if matters[source] or source in study.term
+    }
     for column, row in np.ndindex(columns, study.qubits.size):
         curve = study.isel(experiment=column, qubits=row)
-        for index, source in enumerate(sources):
-            look = {
-                "color": colour(index),
-                "linestyle": dashes(row),
-                "marker": ".",
-                "markersize": 3,
-                "linewidth": 1.2,
-            }
-            if (curve.cost.sel(source=source) != 1).where(curve.coupling_limit.notnull(), False).any():
-                axes[0, column].semilogx(masses, curve.cost.sel(source=source), **look)
+        for source, look in looks.items():
+            drawn = look | {"linestyle": dashes(row), "marker": ".", "markersize": 3}
+            if matters[source]:
+                axes[0, column].semilogx(masses, curve.cost.sel(source=source), **drawn)
             if source in study.term:
-                # The magnet's curves lie on the clock's where the config gives both little noise.
-                look["linewidth"] = 3 if source.startswith("clock") else 1
-                axes[1, column].loglog(masses, np.sqrt(curve.tolerance.sel(term=source)), **look)
+                axes[1, column].loglog(masses, np.sqrt(curve.tolerance.sel(term=source)), **drawn)
         axes[0, column].set_title(literal(curve.experiment.item()))
         axes[1, column].set_xlabel("Axion mass [neV]")
     axes[0, 0].set_ylabel("Limit with the source / without it")
@@ -135,13 +144,22 @@ def budget(study: xr.Dataset, figure: Figure) -> None:
         ylabel=f"Fractional rms at 1 s that costs {study.worsening.item():.0%}", xscale="log", yscale="log"
     )
     plain_log_ticks(axes[1, 0].xaxis)
-    names = [
-        s.replace("_variance_at_1s", ", white").replace("_random_walk_at_1s", ", random walk")
-        for s in sources
+    names = {
+        "variance_at_1s": "white",
+        "random_walk_at_1s": "random walk",
+        "flicker_allan_variance": "flicker",
+    }
+    handles = [
+        Line2D(
+            [],
+            [],
+            label=source.replace(f"_{kinds[source]}", f", {names.get(kinds[source], kinds[source])}"),
+            **look,
+        )
+        for source, look in looks.items()
     ]
-    handles = [Line2D([], [], color=colour(index), label=name) for index, name in enumerate(names)]
     handles += [
-        Line2D([], [], color="0.5", linestyle=dashes(index), label=f"{literal(name)} qubits")
+        Line2D([], [], color="0.5", linestyle=dashes(index), label=scenario_label(study, name))
         for index, name in enumerate(study.qubits.values)
     ]
     figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False, fontsize=9)

@@ -1,5 +1,6 @@
 """What all figures share."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,12 @@ def literal(name: object) -> str:
     """A user's name as Matplotlib text: no mathematics, and not hidden from a legend."""
     text = str(name).replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text
+
+
+def scenario_label(result: xr.Dataset, name: str) -> str:
+    """The config that a result carries tells a coil from qubits."""
+    coils = json.loads(result.attrs.get("config", "{}")).get("coils", ())
+    return f"{literal(name)} {'coil' if name in coils else 'qubits'}"
 
 
 def colour(index: int) -> str:

@@ -1,7 +1,7 @@
 """What each noise source costs, and how stable the magnet and the clock must be."""
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
@@ -15,10 +15,11 @@ from ..fisher.points import Points
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from ..pipeline.parallel import World
 from ..pipeline.review import lacks_best_cadence
-from ..variables import mass_coordinates, variable
+from ..variables import mass_coordinates, percent, variable
 
-TERMS = [f"{part}_{kind}" for part in ("clock", "magnet") for kind in Magnet().sources()]
-SOURCES = ["magnons", "readout", *TERMS]
+PARTS = ("clock", "magnet")
+TERMS = [f"{part}_{kind}" for part in PARTS for kind in Magnet().sources()]
+SOURCES = ["magnons", "readout", *TERMS, *(f"{part}_spectrum" for part in PARTS)]
 
 _PLENTY = 1e12  # times the magnons, which leaves their noise negligible
 
@@ -35,7 +36,9 @@ def run(config: Config, world: World) -> xr.Dataset:
     worsening = config.studies.budget.worsening
     return xr.Dataset(
         {
-            "coupling_limit": variable(curve, limits[..., 0], "1/GeV", "expected 95% limit"),
+            "coupling_limit": variable(
+                curve, limits[..., 0], "1/GeV", f"expected {percent(config.confidence)} limit"
+            ),
             "cost": variable(
                 (*curve, "source"), costs, "1", "limit with the source / without it, at the same cadence"
             ),
@@ -54,6 +57,7 @@ def run(config: Config, world: World) -> xr.Dataset:
             "term": variable("term", TERMS, "1", "setting of the clock or the magnet"),
             **mass_coordinates(masses),
         },
+        attrs={"confidence": config.confidence},
     )
 
 
@@ -82,26 +86,32 @@ def _budget(config: Config, experiment: str, scenario: str, mass: float) -> Arra
         ]
         return [(scans, point) for scans, point in found if np.isfinite(point.resonance_times)]
 
-    def limit(changes: Mapping[str, float], cadences: list[Array] | None = None) -> float:
-        changed, information = config.at(changes), 0.0
+    def limit(changed: Config, cadences: list[Array] | None = None) -> float:
+        information = 0.0
         for index, (scans, point) in enumerate(crossings(changed)):
             if cadences:
                 point = point.at_cadence(cadences[index])
-            elif lacks_best_cadence(changed, changed.scenarios[scenario]):
+            if (not cadences or point.apparatus.readout.continuous) and lacks_best_cadence(
+                changed, changed.scenarios[scenario]
+            ):
                 return np.nan
             information += scans * evaluate(point, winds)["information"].item()
-        return float(coupling_limit(information))
+        return float(coupling_limit(information, config.confidence))
 
     points = [point for _, point in crossings(config)]
     if not points:
         return np.full(1 + len(SOURCES) + len(TERMS), np.nan)
     cadences = [evaluate(point, winds)["cadence"] for point in points]
     absences = [
-        {"volume": settings.volume * _PLENTY},
-        {"qubit_count": np.inf},
-        *({term: 0.0} for term in TERMS),
+        config.at({"volume": settings.volume * _PLENTY}),
+        config.at({"qubit_count": np.inf, "noise_temperature": 0.0}),
+        *(config.at({term: 0.0}) for term in TERMS),
+        *(
+            config.model_copy(update={part: getattr(config, part).model_copy(update={"spectrum": None})})
+            for part in PARTS
+        ),
     ]
-    base = limit({}, cadences)
+    base = limit(config, cadences)
     costs = [base / limit(absence, cadences) for absence in absences]
 
     def tolerance(term: str) -> float:
@@ -112,7 +122,7 @@ def _budget(config: Config, experiment: str, scenario: str, mass: float) -> Arra
             for changed in (config, config.at({term: 0.0}), config.at({term: trial}))
         )
         guess = 0.2 * trial * present / (added - without)
-        return _solve(lambda value: limit({term: value}), config.studies.budget.worsening, guess)
+        return _solve(lambda value: limit(config.at({term: value})), config.studies.budget.worsening, guess)
 
     return np.array([base, *costs, *map(tolerance, TERMS)])
 

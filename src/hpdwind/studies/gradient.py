@@ -32,7 +32,7 @@ def run(config: Config, world: World) -> xr.Dataset:
 
     top, bottom = cell.frequency(0.0), cell.frequency(cell.relaxation_time)
     mass_range = 2 * (top - bottom) / (top + bottom)
-    limits = coupling_limit(results["information"])
+    limits = coupling_limit(results["information"], config.confidence)
     both = ("qubits", "alpha_h")
     on_resonance = _AXION_BANDWIDTH * benchmark.mass / cell.drift(benchmark.mass)
     return xr.Dataset(
@@ -53,4 +53,5 @@ def run(config: Config, world: World) -> xr.Dataset:
             "qubits": variable("qubits", list(config.scenarios), "1", "qubit scenario"),
             "alpha_h": variable("alpha_h", alpha_h, "1", "gradient times height"),
         },
+        attrs={"confidence": config.confidence},
     )

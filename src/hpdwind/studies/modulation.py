@@ -43,16 +43,25 @@ def run(config: Config, world: World) -> xr.Dataset:
     return xr.Dataset(
         {
             "daily_limit": variable(
-                ("orientation", "hour"), coupling_limit(daily * _HOUR), "1/GeV", "limit of one hour"
+                ("orientation", "hour"),
+                coupling_limit(daily * _HOUR, config.confidence),
+                "1/GeV",
+                "limit of one hour",
             ),
             "daily_integrated": variable(
-                "orientation", coupling_limit(daily.mean(1) * DAY), "1/GeV", "limit of the day"
+                "orientation",
+                coupling_limit(daily.mean(1) * DAY, config.confidence),
+                "1/GeV",
+                "limit of the day",
             ),
             "annual_limit": variable(
-                ("orbit", "day"), coupling_limit(annual * DAY), "1/GeV", "limit of one day"
+                ("orbit", "day"), coupling_limit(annual * DAY, config.confidence), "1/GeV", "limit of one day"
             ),
             "annual_integrated": variable(
-                "orbit", coupling_limit(annual.mean(1) * _PAPER_YEAR), "1/GeV", "limit of the year"
+                "orbit",
+                coupling_limit(annual.mean(1) * _PAPER_YEAR, config.confidence),
+                "1/GeV",
+                "limit of the year",
             ),
         },
         coords={
@@ -65,4 +74,5 @@ def run(config: Config, world: World) -> xr.Dataset:
             "hour": variable("hour", 24 * turns, "h", "time of day"),
             "day": variable("day", 365 * turns, "d", "time of year"),
         },
+        attrs={"confidence": config.confidence},
     )

@@ -28,9 +28,15 @@ def run(config: Config, world: World) -> xr.Dataset:
     interval = 1 / evaluate(Points.of(apparatus, benchmark.mass, config.fixed_cadence), winds)["cadence"][0]
 
     def noise_band(readout: Readout) -> np.ndarray:
-        noise = replace(apparatus, readout=readout).noise(benchmark.mass, interval).tridiagonal()
+        """The rms change of ω since the first of the `times`."""
+        count = int(np.ceil(np.ptp(times) / interval))
+        covariance = (
+            replace(apparatus, readout=readout).noise(benchmark.mass, interval).covariance(np.arange(count))
+        )
+        variances = np.append(0, np.cumsum(2 * np.cumsum(covariance) - covariance[0]))
         return (
-            np.sqrt(noise.per_difference * (times - times[0]) / interval + noise.per_sample) / benchmark.mass
+            np.sqrt(np.interp((times - times[0]) / interval, np.arange(count + 1), variances))
+            / benchmark.mass
         )
 
     # δω = (ω − γB0) z_a, with z_a the wall's shift as a fraction of its height.
@@ -43,13 +49,18 @@ def run(config: Config, world: World) -> xr.Dataset:
                 ("realisation", "time"), (factor @ draws).T, "1", "axion's shift of ω / ω"
             ),
             "noise": variable(
-                "time", noise_band(QubitReadout(np.inf, 1, 1)), "1", "rms of magnon and clock noise in ω / ω"
+                "time",
+                noise_band(
+                    QubitReadout(np.inf, 1, 1, averages=apparatus.readout.sampling(interval).averages)
+                ),
+                "1",
+                "rms of magnon and clock noise in ω / ω",
             ),
             "noise_with_readout": variable(
                 "time", noise_band(apparatus.readout), "1", "rms of all noise in ω / ω"
             ),
             "coupling": variable((), settings.coupling, "1/GeV", "coupling g_aNN"),
-            "cadence": variable((), 1 / interval, "Hz", "cadence of the first qubit scenario"),
+            "cadence": variable((), 1 / interval, "Hz", "cadence of the first scenario"),
             "resonance_time": variable(
                 (), benchmark.apparatus.cell.crossing_time(benchmark.mass), "s", "time of the crossing"
             ),

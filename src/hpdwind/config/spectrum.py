@@ -1,0 +1,112 @@
+"""A measured noise spectrum. The file is read when the config is, and its numbers then travel with the config."""
+
+import re
+from functools import lru_cache
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, ValidationInfo, WithJsonSchema, field_validator
+
+from .. import units
+from ..columns import column_text, parse_columns
+from ..errors import InputError
+from ..physics.spectrum_table import SpectrumTable
+from .base import Section, beside_config
+
+_EXPECTED = "a frequency in Hz and a density in 1/Hz"
+_LARGEST_DENSITY = 1e-6  # 1/Hz; that is 0.1% of noise in a second
+_OTHER_QUANTITY = re.compile(
+    r"\bdB|√|sqrt|\brtHz|Hz\^?\(?-?(0\.5|1/2)|\bASD\b|\b[pnuµμm]?(T|V|Hz|rad)(\^?2|²)", re.I
+)
+
+
+class MeasuredSpectrum(Section):
+    file: str
+    table: str
+    """Its rows, as `SpectrumTable.pack` writes them."""
+
+    @field_validator("table")
+    @classmethod
+    def _is_whole(cls, table: str) -> str:
+        try:
+            rows = SpectrumTable.unpack(table)
+        except ValueError:
+            raise ValueError("is damaged; give the spectrum's file again") from None
+        if not (np.diff(rows.frequencies, prepend=0) > 0).all() or not (rows.densities >= 0).all():
+            raise ValueError("is damaged; give the spectrum's file again")
+        return table
+
+
+def _from_file(value: Any, info: ValidationInfo) -> Any:
+    if not isinstance(value, str | Path):
+        return value
+    path = beside_config(Path(value), info)
+    return {"file": str(path), "table": _packed(path, column_text(path))}
+
+
+@lru_cache(maxsize=4)
+def _packed(path: Path, text: str) -> str:
+    """Parsing takes longer than a small forecast, and a notebook asks for many of those."""
+    return parse_spectrum(path, text).pack()
+
+
+Spectrum = Annotated[
+    MeasuredSpectrum,
+    BeforeValidator(_from_file),
+    WithJsonSchema({"type": ["string", "object"], "description": f"a file with {_EXPECTED} on each line"}),
+]
+
+
+def parse_spectrum(path: Path, text: str) -> SpectrumTable:
+    """The rows may come in any order. One at 0 Hz, which a Fourier transform gives, is the mean and is left out."""
+    rows, titles = parse_columns(path, text, _EXPECTED)
+    hertz = _frequency_unit(path, titles)
+    seen: dict[float, int] = {}
+    for number, (frequency, density) in rows.items():
+        place = f"{path}, line {number}"
+        if not 0 <= frequency < 1e12:
+            raise InputError(f"{place}: {frequency:g} is no frequency of a one-sided spectrum")
+        if frequency and not 0 <= density <= _LARGEST_DENSITY:
+            hint = (
+                "give it linearly, not in dB"
+                if density < 0
+                else "divide by the carrier squared, or swap the columns"
+            )
+            raise InputError(
+                f"{place}: {density:g} is no density of fractional frequency noise in 1/Hz; {hint}"
+            )
+        if frequency in seen and rows[seen[frequency]][1] != density:
+            raise InputError(
+                f"{place}: the frequency of line {seen[frequency]} again; store more of its digits"
+            )
+        seen[frequency] = number
+    kept = [rows[number] for frequency, number in sorted(seen.items()) if frequency]
+    if len(kept) < 2:
+        raise InputError(f"{path} holds fewer than two frequencies above zero")
+    frequencies, densities = np.array(kept).T
+    return SpectrumTable(hertz * frequencies, densities)
+
+
+def _frequency_unit(path: Path, titles: list[str]) -> float:
+    """From the line of titles, which is the last above the numbers."""
+    title = titles[-1] if titles else ""
+    if found := _OTHER_QUANTITY.search(title):
+        raise InputError(
+            f"{path}: the title {title.strip()[:60]!r} speaks of {found[0]!r}, but the second column "
+            "must be the power density of the fractional frequency, in 1/Hz"
+        )
+    unit = re.search(r"(?:[\[(/_]|\bin\b|^\W*)\s*([mkM]?Hz|rad/s)(?![a-z])", title)
+    if unit and unit[1] == "rad/s":
+        raise InputError(f"{path}: give the frequency in Hz, and the density for each Hz")
+    return units.unit_scale(unit[1], "Hz") if unit else 1.0
+
+
+def with_file_names(settings: dict[str, Any]) -> dict[str, Any]:
+    """Stored `settings` as a person would write them, with each spectrum as the name of its file."""
+    named = {
+        part: settings[part] | {"spectrum": settings[part]["spectrum"]["file"]}
+        for part in ("clock", "magnet")
+        if "spectrum" in settings.get(part, ())
+    }
+    return settings | named

@@ -1,0 +1,66 @@
+"""What the model's two approximations cost: a phase that is quadratic in time, and the noise of the crossing.
+
+Both take the cell as it is at the crossing. But a fast wave resonates earlier, and its beats are seen both earlier
+and later. If that is a fair part of T1, the signal meets another drift, response and noise.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from .cadence import rough_information
+from .crossing import Crossing
+from .line import Line, speeds_of
+from .points import Points
+from .weighting import Weighting
+
+_QUANTILES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
+_NEGLIGIBLE_SPAN = 1e-3  # of T1; the information changes as a few powers of exp(−t/T1)
+_SAFETY_FACTOR = 1.5  # tests/fisher/test_approximation.py compares with the exact phase and noise
+_SLOW_EDGE_POWER = 1.6  # where the line rises, the information goes as this power of the share in the scan
+_MOSTLY_MISSED = (
+    0.05  # of the line; with less in the scan, its beats count, which come as late as it is early
+)
+
+
+def approximation_error(points: Points, intervals: Array, line: Line) -> Array:
+    """A generous estimate of the relative error of the limit."""
+    crossing = Crossing.of(points, intervals, line)
+    weighting, rate = Weighting.of(crossing.noise), points.resonance.fresnel_rate
+    # How long before and after its resonance a wave is weighed: by its beats, or by B⁻¹ joining the samples.
+    beats = np.array([2 * weighting.quantile(share) / crossing.step for share in _QUANTILES])
+    delays = (
+        np.hypot(beats, -np.log1p(-_QUANTILES)[:, None] * crossing.step * weighting.peak_width / 2) / rate
+    )
+    earliness = crossing.lead * line.reference.mean_energy / rate
+    errors = (earliness + delays[-1]) / points.apparatus.cell.relaxation_time
+    rows = errors > _NEGLIGIBLE_SPAN
+    if rows.any():
+        errors[rows] = _SAFETY_FACTOR * _error(
+            points[rows], intervals[rows], line, delays[:, rows], earliness[rows]
+        )
+    return errors
+
+
+def _error(points: Points, intervals: Array, line: Line, delays: Array, earliness: Array) -> Array:
+    cell, mass, speeds = points.apparatus.cell, points.mass, speeds_of(line.reference)
+    crossing_time, duration = cell.crossing_time(mass), points.scan_duration
+    true_share, model_share = (
+        np.maximum(speeds.below(excess / mass), 1e-12)
+        for excess in (cell.frequency(0.0) - mass, cell.drift(mass) * crossing_time)
+    )
+    energies = np.interp(np.outer(_QUANTILES, true_share), speeds.shares, speeds.edges)
+    resonances = cell.crossing_time(mass * (1 + energies)).clip(0)
+    times = (resonances[:, None] + np.concatenate([-delays, delays])).reshape(-1, len(mass))
+    in_scan = (times >= 0) & (times <= duration)
+    in_scan |= ~in_scan.any(axis=0)
+    there = replace(points, mass=cell.frequency(times.clip(0, duration)))
+    gains = np.log(
+        rough_information(there, np.broadcast_to(intervals, times.shape), line)
+        / rough_information(points, intervals, line)
+    )
+    change = np.log((np.exp(gains) * in_scan).sum(axis=0) / in_scan.sum(axis=0))
+    cut = _SLOW_EDGE_POWER * np.log(true_share / model_share)
+    missed = np.where(true_share < _MOSTLY_MISSED, earliness / cell.relaxation_time, 0)
+    return np.expm1((np.abs(change) + np.abs(cut)) / 4 + missed)

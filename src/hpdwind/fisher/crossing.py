@@ -1,0 +1,105 @@
+"""The dimensionless problem behind one scan's information."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, Number
+from ..physics.noise import Noise
+from ..physics.records import Record
+from .line import Line
+from .points import Points
+from .weighting import Weighting
+
+CORE = 12.0
+"""In x. This close to a speed's resonance its samples are summed. Further out they are a beat of slowly changing
+frequency, which stationary phase sums to 1 / (π CORE)² of the whole."""
+
+SAMPLES_FOR_LINES = 600
+"""A strong line in the noise blinds two of the samples that are solved for, however narrow it is."""
+
+_SMOOTH_STEP, _SMOOTH_POOL = 0.1, 0.5  # in x; the offset then changes the information by under 0.2%
+_WIDE = 3  # the line's width over the distance that B⁻¹ joins; from here on `wide` is good to 0.3%
+_COHERENCE_TIMES = 60  # in the scan, for the same
+
+
+class Traces(NamedTuple):
+    """Tr[S B⁻¹] and Tr[(S B⁻¹)²], averaged over the sample offsets."""
+
+    first: Number
+    second: Number
+
+
+@dataclass(frozen=True)
+class Crossing(Record):
+    """A row of crossings (arrays) or a single one (floats), in the coordinate x of `physics.signal`.
+
+    Samples are `step` apart, and the scan runs from x = −`before` to `after`. A wave resonates at
+    x = −`lead` v²/2. The unit of the `noise` is the variance of the whole step in the reference wind.
+    """
+
+    step: Any
+    lead: Any
+    before: Any
+    after: Any
+    noise: Noise
+    is_pooled: bool = False
+
+    @classmethod
+    def of(cls, points: Points, intervals: Array, line: Line) -> "Crossing":
+        resonance, noise = points.resonance, points.noise(intervals)
+        rate, time = resonance.fresnel_rate, points.apparatus.cell.crossing_time(points.mass)
+        return cls(
+            step=rate * intervals,
+            lead=resonance.lead,
+            before=rate * time,
+            after=rate * (points.scan_duration - time),
+            noise=replace(noise, scale=noise.scale / resonance.step_variance(line.reference)),
+        )
+
+    @property
+    def averages(self) -> int:
+        return self.noise.sampling.averages
+
+    @property
+    def length(self) -> Any:
+        return self.before + self.after
+
+    @property
+    def offset_is_immaterial(self) -> bool:
+        """Whether the mean offset stands for all. Pools at the mean offset fill the scan exactly."""
+        return bool(self.step < (_SMOOTH_POOL if self.is_pooled else _SMOOTH_STEP))
+
+    def room(self, line: Line) -> Array:
+        """In x, between the core and the nearer end of the scan."""
+        return np.minimum(self.before - self.lead * line.energy_range[1], self.after) - CORE
+
+    def peak_width(self, weighting: Weighting) -> Array:
+        """In x: the lag over which two speeds overlap. A short scan cannot tell close ones apart."""
+        return np.maximum(self.step * weighting.peak_width, 1 / self.length)
+
+    def is_wide(self, weighting: Weighting, narrowest: float) -> Array:
+        """Whether a line whose `narrowest` component has this rms of v²/2 takes the route `wide`."""
+        joined = self.step * (weighting.correlation_length + self.averages / 2)
+        return self.lead * narrowest > np.maximum(_WIDE * joined, _COHERENCE_TIMES / self.length)
+
+    def pooled(self, step: float) -> "Crossing":
+        """One crossing with its samples pooled into means over a longer `step`.
+
+        At an unknown offset, half a step of the scan is unused at each end. The pooled scan is lengthened to
+        match, so that its samples span what the true ones do. Instants stand for half a step on both sides.
+        """
+        unused = min(self.averages, 1) * self.step / 2
+        length = self.length - 2 * unused
+        fitting = length / np.ceil(length / step)
+        noise = self.noise.pooled(self.noise.sampling.interval * fitting / self.step)
+        unused -= fitting * noise.unused_at_an_end()
+        return Crossing(
+            fitting,
+            self.lead,
+            self.before - unused + fitting / 2,
+            self.after - unused + fitting / 2,
+            noise,
+            True,
+        )

@@ -1,0 +1,40 @@
+"""The eigenvalues of B⁻¹S in one scan. With few scans their spread matters, and not only their sums."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..physics.signal import FULL_STEP, sampled_step
+from .crossing import CORE, Crossing
+from .line import Line
+from .points import Points
+from .weighting import Weighting
+
+_OFFSETS = 48
+_SPEEDS = 12  # of a component; enough for the few eigenvalues of a line that has under ten
+_SHORTEST_STEP, _POOLS_PER_PEAK = 0.4, 8  # of pooled samples; the ratios of the eigenvalues need no more
+
+
+def scan_eigenvalues(point: Points, interval: float, line: Line) -> Array:
+    """At evenly spread sample offsets, of shape (offsets, eigenvalues), up to a common factor.
+
+    The ends of the scan are left out. Fast samples are pooled, and the line is widened to match the beats lost.
+    """
+    row = Crossing.of(point, np.array([interval]), line)
+    crossing, peak = row[0], float(row.peak_width(Weighting.of(row.noise))[0])
+    if (pooled := max(_SHORTEST_STEP, peak / _POOLS_PER_PEAK)) > 1.5 * crossing.step:
+        crossing = crossing.pooled(pooled)
+        crossing = replace(crossing, lead=crossing.lead * max(crossing.step / peak, 1))
+    step, averages = crossing.step, crossing.averages
+    energies, weights = line.reference.nodes(_SPEEDS)
+    high = CORE + averages * step / 2
+    low = -high - crossing.lead * energies.max()
+    count = int((high - low) / step) + 2
+    x = low + step * np.add.outer((np.arange(_OFFSETS) + 0.5) / _OFFSETS, np.arange(count - 1))
+    levels = sampled_step(x[:, None] + crossing.lead * energies[:, None], step, averages)
+    signals = np.diff(levels, prepend=-FULL_STEP, append=FULL_STEP) * np.sqrt(weights)[:, None]
+    factor = np.concatenate([signals.real, signals.imag], axis=1)
+    precisions = Weighting.of(crossing.noise.map(np.atleast_1d)).precisions(count)[0]
+    inverse = precisions[np.abs(np.subtract.outer(np.arange(count), np.arange(count)))] / precisions[0]
+    return np.linalg.eigvalsh(factor @ inverse @ factor.swapaxes(1, 2)).clip(0)

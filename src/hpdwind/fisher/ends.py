@@ -1,0 +1,305 @@
+"""The traces of one crossing near an end of the scan, where the samples themselves have to be solved for.
+
+The lag between two speeds no longer says all, and B⁻¹ is that of the finite scan. Samples that are closer than
+anything here can resolve are pooled first.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy
+
+from ..arrays import Array
+from ..physics.halo import Halo
+from ..physics.quadrature import gauss_legendre
+from ..physics.sampling import PHASE_AVERAGED
+from ..physics.signal import FULL_STEP, sampled_step, speed_count
+from .crossing import CORE, SAMPLES_FOR_LINES, Crossing, Traces
+from .line import speeds_of
+from .sparse import beat_overlaps, offset_count
+from .toeplitz import solve_within
+from .weighting import Weighting
+from .wide import cut_wide_traces, fade_in
+
+_FINEST_STEP = 1 / 32  # in x; the fastest beat of the core then has 5 samples a cycle
+_POOLS_PER_SCALE = 24  # what pooling loses is added back to first order, and the rest is below 0.3%
+_SLOWEST_CORRECTED = (
+    0.02  # cycles a pool; pooling and truth agree on slower beats, which an end of the scan changes
+)
+_SLOWEST_IN_WIDE = 0.07  # the same for a wide line, where slow beats would swamp the difference
+_STEPS = 48  # of W, in that correction
+_FAR_BEATS = 100  # in x; beyond, ringing that starts at x = 1 has 1% of its weight left
+_MOST_SPEEDS = 400
+_LEVER = 400  # samples further off than this many times the distance to the end add under 0.5%
+_MOST_IN_FULL = 1500  # differences on a side, of a B that is not banded; its solve takes their square
+_MOST_OF_A_COIL = 2500  # the condition of its B grows as their fourth power
+_BEATS_ONLY = (
+    0.1  # in x; with a shorter correlation length, a wide line's beats outweigh all that an end does
+)
+_MOST_IN_WINDOW = 700  # differences of a wide line; with more, an end costs under 0.5% beyond the plain cut
+_FADED = 0.63  # the part of the fade that is lost to the information, which goes as its fourth power
+_LATTICE_VALUES = 3e5  # of S, which take about as long as the rest of the route
+_COHERENCE = 10  # over the line's width: the lag in x at which the field's correlation has fallen to 0.1%
+
+
+class _Run(NamedTuple):
+    """Offsets that have equally many samples, at `x` (offset, sample) and so many `earlier` and `later`."""
+
+    x: Array
+    shares: Array
+    earlier: int
+    later: int
+
+
+def end_traces(crossing: Crossing, weighting: Weighting, halo: Halo, fineness: float = 1) -> Traces:
+    """For a line of unit strength."""
+    joined = crossing.step * weighting.correlation_length[0]
+    width = crossing.lead * halo.energy_spread
+    if crossing.is_wide(weighting, halo.narrowest_spread)[0] and joined < _BEATS_ONLY:
+        return cut_wide_traces(crossing, weighting, halo, (-crossing.before, crossing.after), fineness)
+    distance = min(
+        abs(crossing.before - crossing.lead * halo.mean_energy) + width,
+        crossing.after + width,
+        crossing.before,
+    )
+    peak = crossing.peak_width(weighting)[0]
+    scale, reach = max(min(peak, distance), 1), min(joined + 4 * crossing.step, _LEVER * max(distance, 1))
+    # Pairs of speeds are cheap until their beats need hundreds. The lattice of the other route needs step² points.
+    is_wide = width > max(1, crossing.step / 30) or width > max(2 * peak, 0.3)
+    route = _banded_traces if is_wide else _pair_traces
+    return route(crossing, weighting, halo, scale, reach, fineness)
+
+
+def _pooled(crossing: Crossing, step: float, reach: float, fineness: float) -> tuple[Crossing, float]:
+    """With about this `step`, or as it is if its own is hardly shorter; and how far its samples are solved for."""
+    noise, most = crossing.noise, math.inf
+    if not np.isfinite(noise.bandwidth):
+        most = _MOST_IN_FULL * min(fineness, 1.4) ** 2
+    if noise.sampling.averages == PHASE_AVERAGED:
+        most = _MOST_OF_A_COIL if np.isfinite(noise.bandwidth) else min(most, _MOST_IN_FULL)
+    step = min(max(step, min(reach, crossing.length) / most), crossing.length / _POOLS_PER_SCALE)
+    sampled = crossing.pooled(step) if step > 1.5 * crossing.step else crossing
+    fewest = SAMPLES_FOR_LINES * min(fineness, 1) ** 2 if noise.has_lines else 0
+    return sampled, float(np.clip(fineness * reach, fewest * sampled.step, most * sampled.step))
+
+
+def _run(crossing: Crossing, phases: Array, shares: Array, low: float, high: float, reach: float) -> _Run:
+    """The samples from the last below `low` to the first above `high`, for the `phases` of the scan's first."""
+    step, margin = crossing.step, crossing.averages * crossing.step / 2
+    start, middle = margin - crossing.before, phases.mean()
+    last_in_scan = int(np.floor((crossing.after - margin - start) / step - middle + 1e-9))
+    first = max(int(np.floor((low - start) / step - middle)), 0)
+    last = min(max(int(np.ceil((high - start) / step - middle)), first + 1), last_in_scan)
+    most = int(reach / step) + 1
+    x = start + step * (phases[:, None] + np.arange(first, last + 1))
+    return _Run(x, shares, min(first, most), min(last_in_scan - last, most))
+
+
+def _runs(crossing: Crossing, low: float, high: float, reach: float, fineness: float) -> Iterator[_Run]:
+    """A sample enters the scan or the core at certain offsets, so each stretch between gets nodes of its own."""
+    step = crossing.step
+    start = crossing.averages * step / 2 - crossing.before
+    turning = [crossing.length - crossing.averages * step, *((low - start, high - start) if step > 1 else ())]
+    edges = np.unique([0, 1, *(round(place / step, 9) % 1 for place in turning)])
+    for first, width in zip(edges[:-1], np.diff(edges), strict=True):
+        middle = start + step * (first + width / 2)
+        nearest = middle + step * max(np.ceil((low - middle) / step), 0)
+        if nearest > high or crossing.offset_is_immaterial:
+            phases, shares = np.array([first + width / 2]), np.array([width])
+        else:  # what the first sample sees of the step depends steeply on its offset
+            panels = int(offset_count(step, 2 * step * width, fineness) / 4) + 1
+            phases, shares = gauss_legendre(4, np.linspace(first, first + width, panels + 1))
+        yield _run(crossing, phases, shares, low, high, reach)
+
+
+def _pair_traces(
+    crossing: Crossing, weighting: Weighting, halo: Halo, scale: float, reach: float, fineness: float
+) -> Traces:
+    """For a narrow line: the overlaps of all pairs of speeds, as in `sparse`."""
+    sampled, reach = _pooled(
+        crossing, max(scale / _POOLS_PER_SCALE, _FINEST_STEP) / fineness, reach, fineness
+    )
+    step, lead, core = sampled.step, crossing.lead, CORE * fineness
+    high = core + sampled.averages * step / 2
+    low = -high - lead * halo.energy_range[1]
+    # The speeds follow the beats that hold the weight. Those are the far ones if the scan misses the step.
+    beats_reach = 8 * weighting.quantile(0.97)[0] / crossing.step
+    if step < core:
+        beats_reach = max(beats_reach, _FAR_BEATS if -crossing.before > low + core - 3 else 2 * core)
+    speeds = speed_count(
+        lead * halo.widest_spread, min(fineness * beats_reach, 4 * crossing.length), fineness
+    )
+    energies, weights = halo.nodes(int(np.minimum(speeds + 3, _MOST_SPEEDS * fineness)))
+    leads = lead * energies
+
+    centre, whole_scan = np.median(leads), (-crossing.before, crossing.after)
+    outside = [
+        (np.array([near + centre]), np.array([far + centre]))
+        for near, far in zip((low, high), whole_scan, strict=True)
+    ]
+    # The core cuts all speeds at one x, and so at different frequencies, which gives each its own phase.
+    phases = np.exp(0.5j * np.pi * (leads - centre) ** 2)
+    beats = np.outer(phases.conj(), phases) * _between_speeds(
+        leads, lambda lags: beat_overlaps(weighting, np.array([crossing.step]), outside, lags)
+    )
+    lost = np.zeros((2, 1, 1))
+    if sampled is not crossing:
+        in_core = max(low, whole_scan[0]) + centre, min(high, whole_scan[1]) + centre
+        lost = _lost_to_pooling(crossing, weighting, sampled, leads, in_core)
+
+    first = second = 0.0
+    for run in _runs(sampled, low, high, reach, fineness):
+        if run.x.shape[1] < 2:
+            continue
+        x = run.x.T[:, :, None]  # axes: sample, offset, speed
+        levels = sampled_step(x + leads, step, sampled.averages)
+        signals = np.diff(np.where(x < low, -FULL_STEP, np.where(x > high, FULL_STEP, levels)), axis=0)
+        solved = solve_within(
+            sampled.noise, run.earlier, signals.view(float).reshape(len(signals), -1), run.later
+        )
+        probes = np.ascontiguousarray(solved).view(complex).reshape(signals.shape).transpose(1, 0, 2)
+        signals = signals.transpose(1, 2, 0)
+        hermitian, plain = signals.conj() @ probes + beats + lost[0], signals @ probes + lost[1]
+        first += run.shares @ np.einsum("oss->os", hermitian).real @ weights / 2
+        second += run.shares @ ((np.abs(hermitian) ** 2 + np.abs(plain) ** 2) @ weights @ weights) / 8
+    return Traces(first, second)
+
+
+def _between_speeds(leads: Array, overlap: Callable[[Array], Array], is_even: bool = False) -> Array:
+    """The matrix of an `overlap` that depends on the lag alone. For many speeds it is interpolated."""
+    lags = leads - leads[:, None]
+    grid = np.unique(np.abs(lags)) if lags.size < 600 else np.linspace(0, 1, 300) ** 2 * lags.max()
+    overlaps = np.interp(np.abs(lags), grid, overlap(grid[None])[0])
+    return overlaps if is_even else np.where(lags < 0, overlaps.conj(), overlaps)
+
+
+def _lost_to_pooling(
+    crossing: Crossing, weighting: Weighting, pooled: Crossing, leads: Array, limits: tuple[float, float]
+) -> Array:
+    """What the true samples add to the two overlaps beyond the pools, between the `limits` of x. See `dense`."""
+    slowest = _SLOWEST_CORRECTED / pooled.step
+    stretches = [(side, *np.maximum(sorted(side * np.array(limits) / 2), slowest)) for side in (-1, 1)]
+    pooled_weighting = Weighting.of(pooled.noise.map(np.atleast_1d))
+    both = [(2, weighting, np.array([crossing.step])), (-2, pooled_weighting, np.array([pooled.step]))]
+    terms = [
+        (factor, each, step, side, low * step, high * step)
+        for factor, each, step in both
+        for side, low, high in stretches
+    ]
+
+    def hermitian(lags: Array) -> Any:
+        return sum(
+            factor * each.transform(low, high, side * lags / step, _STEPS)
+            for factor, each, step, side, low, high in terms
+        )
+
+    def plain(lags: Array) -> Any:
+        return 1j * sum(
+            factor * each.chirped_transform(low, high, step, side * lags, _STEPS)
+            for factor, each, step, side, low, high in terms
+        )
+
+    return np.array([_between_speeds(leads, hermitian), _between_speeds(leads, plain, is_even=True)])
+
+
+def _banded_traces(
+    crossing: Crossing, weighting: Weighting, halo: Halo, scale: float, reach: float, fineness: float
+) -> Traces:
+    """For a wide line, whose S joins only differences within the field's coherence time.
+
+    What the window and the pooling leave out lies far from the resonance, where `wide` holds.
+    """
+    lead, width = crossing.lead, crossing.lead * halo.energy_spread
+    start, end = -crossing.before, crossing.after
+    extent = min(lead * halo.energy_range[1], crossing.before) + min(2 * CORE, crossing.after)
+    most = _MOST_IN_WINDOW * fineness
+    if extent / most > max(crossing.step * weighting.peak_width[0], _BEATS_ONLY):
+        return cut_wide_traces(crossing, weighting, halo, (start, end), fineness)
+    sampled, reach = _pooled(
+        crossing, max(min(scale, 2 * width) / (16 * fineness), extent / most), reach, fineness
+    )
+    margin = max(CORE * fineness, min(max(4 * width, 4 * sampled.step), most * sampled.step / 4))
+    low, high = -lead * halo.energy_range[1] - margin, margin
+    fade = 0.7 * margin
+    parts = [_window_traces(sampled, halo, low, high, fade, reach, fineness)]
+    low, high = low + _FADED * fade, high - _FADED * fade
+    outside = [limits for limits in ((start, low), (high, end)) if limits[0] < limits[1]]
+    parts += [cut_wide_traces(crossing, weighting, halo, limits, fineness) for limits in outside]
+    if sampled is not crossing:
+        window, slowest = (max(low, start), min(high, end)), _SLOWEST_IN_WIDE / sampled.step
+        pooled_weighting = Weighting.of(sampled.noise.map(np.atleast_1d))
+        true = cut_wide_traces(crossing, weighting, halo, window, fineness, slowest)
+        pooled = cut_wide_traces(sampled, pooled_weighting, halo, window, fineness, slowest)
+        parts.append(Traces(true.first - pooled.first, true.second - pooled.second))
+    return Traces(*np.array(parts).sum(axis=0))
+
+
+def _window_traces(
+    crossing: Crossing, halo: Halo, low: float, high: float, fade: float, reach: float, fineness: float
+) -> Traces:
+    """S on a lattice of x that holds all offsets and speeds, where the sum over the speeds is a convolution."""
+    step, lead, order = crossing.step, crossing.lead, crossing.averages + 1
+    narrowest = lead * halo.narrowest_spread
+    samples = int((min(high, crossing.after) - max(low, -crossing.before)) / step) + 3
+    # The correlation has a long, faint tail, which is all that a scan sees if it misses most of the line.
+    affordable = (
+        min(_LATTICE_VALUES / samples, np.sqrt(_LATTICE_VALUES / samples) / step) * min(fineness, 1) ** 4
+    )
+    band = int(min(max(fineness * _COHERENCE / (narrowest * step) + order, affordable), samples))
+    # The product of two differences j apart holds up to (j + order) step / 2 cycles in a unit of x.
+    per_step = (
+        int(
+            max(
+                (band + order) * step**2,
+                6 * fineness * step / (lead * halo.energy_spread),
+                0 if crossing.offset_is_immaterial else 24 * fineness,
+            )
+        )
+        + 1
+    )
+    per_step += 1 - per_step % 2  # odd, so that the mean offset is on the lattice
+    spacing = step / per_step
+    cells = np.arange(-0.5, lead * halo.energy_range[1] / spacing + 1.5)
+    weights = np.diff(speeds_of(halo).below(cells * spacing / lead))
+
+    wanted = int(min(fineness * (2 + 200 * step / (lead * halo.energy_spread)), 128, 2 + 2e8 / samples**3))
+    wanted = 1 if crossing.offset_is_immaterial else wanted
+    # An early first sample sees the most of a line that the start of the scan cuts, so offsets crowd there.
+    edges = np.unique(np.round(per_step * np.linspace(0, 1, wanted + 1) ** (2 if step > 4 else 1)))
+    phases, shares = ((edges[1:] + edges[:-1]) // 2 + 0.5) / per_step, np.diff(edges) / per_step
+    runs = [
+        _run(crossing, *offset, low, high, reach)
+        for offset in zip(phases[:, None], shares[:, None], strict=True)
+    ]
+    runs = [run for run in runs if run.x.size > 1]
+    if not runs:
+        return Traces(0.0, 0.0)
+    origin, last = min(run.x[0, 0] for run in runs), max(run.x[0, -1] for run in runs)
+    places = (round((last - origin) / spacing)) + 1
+    lattice = origin + spacing * np.arange(places + len(weights) + (band + 1) * per_step)
+    levels = sampled_step(lattice, step, crossing.averages)
+    signal, needed = levels[per_step:] - levels[:-per_step], places + len(weights) - 1
+    products = [(signal[:needed] * signal[lag * per_step :][:needed].conj()).real for lag in range(band + 1)]
+    diagonals = scipy.signal.fftconvolve(products, weights[None, ::-1], "valid", axes=1) / 2
+
+    first = second = 0.0
+    precisions: dict[tuple[int, int, int], Array] = {}
+    for run in runs:
+        size = run.x.size - 1
+        if (key := (run.earlier, size, run.later)) not in precisions:
+            precisions[key] = solve_within(crossing.noise, run.earlier, np.eye(size), run.later)
+        rows = np.arange(size)
+        apart, earlier = np.abs(rows[:, None] - rows), np.minimum.outer(rows, rows)
+        start = round((run.x[0, 0] - origin) / spacing)
+        covariance = np.where(
+            apart <= band, diagonals[np.minimum(apart, band), start + earlier * per_step], 0
+        )
+        middles = (run.x[0, 1:] + run.x[0, :-1]) / 2
+        # A sharp cut through the ringing would leave a step, which B⁻¹ may weigh far more.
+        fading = fade_in(np.minimum(middles - low, high - middles) / fade)
+        ratio = precisions[key] @ (covariance * np.outer(fading, fading))
+        first += run.shares[0] * np.trace(ratio)
+        second += run.shares[0] * np.vdot(ratio, ratio.T)
+    return Traces(first, second)

@@ -1,0 +1,121 @@
+"""The axion's line as the forecast integrates over it: the weights of single speeds, and of pairs."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ..arrays import Array, Number
+from ..physics.halo import Halo, LinePart, Winds
+from ..physics.quadrature import gauss_rule
+
+_LAG_CELLS = 400  # from 1e-3 of the narrowest component's width to the whole line, geometrically
+_THINNING = 4  # of a component's table, where it is summed against another's distribution
+_NEGLECTED_PAIRS = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """A weight of 1 over v²/2, which is even between the `edges`, and of which `shares` lie below each."""
+
+    edges: Array
+    shares: Array
+
+    def below(self, energies: Number) -> Array:
+        return np.asarray(np.interp(energies, self.edges, self.shares))
+
+    def density(self, energies: Number) -> Array:
+        middles = (self.edges[1:] + self.edges[:-1]) / 2
+        return np.asarray(np.interp(energies, middles, np.diff(self.shares) / np.diff(self.edges), 0, 0))
+
+
+@lru_cache(maxsize=256)
+def speeds_of(halo: Halo) -> Distribution:
+    parts = [_cumulative(part) for part in halo.line]
+    edges = np.unique([edges for edges, _ in parts])
+    return Distribution(edges, sum((np.interp(edges, *part) for part in parts), np.zeros(len(edges))))
+
+
+def _cumulative(part: LinePart) -> tuple[Array, Array]:
+    half_cell = (part.speeds[1] - part.speeds[0]) / 2
+    return np.append(part.speeds[0] - half_cell, part.speeds + half_cell) ** 2 / 2, np.append(
+        0, np.cumsum(part.weights)
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """The lines of all `winds` of a campaign.
+
+    Far from the ends of a scan, two speeds count only through the difference of their v²/2, their lag. The
+    distribution of that lag then stands for all winds at once.
+    """
+
+    winds: Winds
+
+    @staticmethod
+    @lru_cache(maxsize=256)
+    def of(winds: Winds) -> "Line":
+        return Line(winds)
+
+    @property
+    def reference(self) -> Halo:
+        """The wind whose step has unit variance."""
+        return self.winds[0][1]
+
+    @cached_property
+    def strengths(self) -> Array:
+        """The variance of each wind's step."""
+        drives = np.array([halo.density * halo.transverse_mean_square for _, halo in self.winds])
+        return drives / drives[0]
+
+    @cached_property
+    def shares(self) -> Array:
+        return np.array([share for share, _ in self.winds])
+
+    @cached_property
+    def energy_range(self) -> tuple[float, float]:
+        lows, highs = zip(*(halo.energy_range for _, halo in self.winds), strict=True)
+        return min(lows), max(highs)
+
+    @cached_property
+    def narrowest(self) -> float:
+        """The rms of v²/2 in the narrowest component."""
+        return min(halo.narrowest_spread for _, halo in self.winds)
+
+    @cached_property
+    def spread(self) -> float:
+        return max(halo.energy_spread for _, halo in self.winds)
+
+    @cached_property
+    def lags(self) -> Distribution:
+        """Each wind counts as it does in the information, with its strength squared."""
+        extent = self.energy_range[1] - self.energy_range[0]
+        edges = np.geomspace(1e-3 * self.narrowest, extent, _LAG_CELLS)
+        within = np.zeros(_LAG_CELLS)
+        for weight, (_, halo) in zip(self.shares * self.strengths**2, self.winds, strict=True):
+            partners = speeds_of(halo)
+            for part in halo.line:
+                energies = part.energies.reshape(-1, _THINNING).mean(axis=1)[:, None]
+                weights = part.weights.reshape(-1, _THINNING).sum(axis=1)
+                within += (
+                    weight * weights @ (partners.below(energies + edges) - partners.below(energies - edges))
+                )
+        within /= 2 * within[-1]
+        return Distribution(np.append(-edges[::-1], edges), 0.5 + np.append(-within[::-1], within))
+
+    @cached_property
+    def longest_lag(self) -> float:
+        return float(np.interp(1 - _NEGLECTED_PAIRS / 2, self.lags.shares, self.lags.edges))
+
+    @lru_cache(maxsize=1024)  # noqa: B019
+    def lag_rule(self, count: int, octave: int) -> tuple[Array, Array]:
+        """A Gauss rule for |lag|, for overlaps whose peak is 2^`octave` times the line's spread wide.
+
+        It is built in asinh √(lag / width), since overlaps have a cusp where two speeds meet, and may have long wings.
+        """
+        width = self.spread * 2.0**octave
+        edges = np.append(0, self.lags.edges[_LAG_CELLS:]).clip(max=self.longest_lag)
+        middles, weights = (edges[1:] + edges[:-1]) / 2, np.diff(self.lags.below(edges))
+        places, weights = gauss_rule(np.arcsinh(np.sqrt(middles / width)), weights / weights.sum(), count)
+        return width * np.sinh(places) ** 2, weights

@@ -1,0 +1,44 @@
+"""B⁻¹ of a finite run of differences, for any noise."""
+
+import numpy as np
+import scipy
+
+from ..arrays import Array
+from ..physics.noise import Noise
+from ..physics.sampling import PHASE_AVERAGED
+
+_MOST_FOR_A_DENSE_SOLVE = 200
+
+
+def solve_within(noise: Noise, earlier: int, values: Array, later: int) -> Array:
+    """B⁻¹ times the real columns of `values`, on their own rows. So many `earlier` and `later` ones hold zeros."""
+    if values.shape[1] > len(values):
+        return solve_within(noise, earlier, np.eye(len(values)), later) @ values
+    size = earlier + len(values) + later
+    padded = np.pad(values, ((earlier, later), (0, 0)))
+    if np.isfinite(noise.bandwidth):
+        bands = np.outer(
+            noise.covariance(np.arange(min(noise.bandwidth + 1, size), dtype=int)), np.ones(size)
+        )
+        solved = scipy.linalg.solveh_banded(bands, padded, lower=True, check_finite=False)
+    elif size <= _MOST_FOR_A_DENSE_SOLVE or noise.sampling.averages == PHASE_AVERAGED:
+        # A coil's B is too ill-conditioned for the quicker way.
+        matrix = scipy.linalg.toeplitz(noise.covariance(np.arange(size)))
+        solved = scipy.linalg.cho_solve(scipy.linalg.cho_factor(matrix.T, overwrite_a=True), padded)
+    else:
+        solved = _by_first_column(
+            scipy.linalg.solve_toeplitz(noise.covariance(np.arange(size)), np.eye(size, 1)[:, 0]), padded
+        )
+    return solved[earlier : size - later]
+
+
+def _by_first_column(first: Array, values: Array) -> Array:
+    """Gohberg and Semencul: B⁻¹ = (L Lᵀ − M Mᵀ) / first[0], with triangular Toeplitz L and M from that column."""
+    size = len(first)
+    length = scipy.fft.next_fast_len(2 * size, real=True)
+    spectra, total = scipy.fft.rfft(values.T, length), 0.0
+    for sign, column in ((1, first), (-1, np.append(0, first[:0:-1]))):
+        response = scipy.fft.rfft(column, length)
+        halfway = scipy.fft.irfft(spectra * response.conj(), length)[:, :size]
+        total = total + sign * response * scipy.fft.rfft(halfway, length)
+    return scipy.fft.irfft(total, length)[:, :size].T / first[0]

@@ -1,0 +1,67 @@
+"""Warnings about a forecast that only its results can give."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..config.model import Config
+from ..errors import warn
+from ..fisher.points import Points
+from ..fisher.weighting import Weighting
+from ..physics.noise import Measured, Source
+from ..physics.spectrum_table import SpectrumTable
+
+NOTABLE_ERROR = 0.01
+"""In the limit."""
+
+_PROBED_POINTS = 8  # of a block; the noise changes slowly with the mass
+
+
+def warn_of_numerics(results: Array) -> None:
+    if failures := int((~results["converged"]).sum()):
+        warn(
+            f"the numerics did not converge at {failures} points; their limits are NaN, and `converged` is false"
+        )
+    if doubtful := int((results["approximation_error"] > NOTABLE_ERROR).sum()):
+        warn(
+            f"at {doubtful} points the signal lasts a fair part of T1, but the drift and the noise are taken as at the "
+            f"crossing. That may cost up to {np.nanmax(results['approximation_error']):.0%} in the limit; "
+            "`approximation_error` has the estimate for each point"
+        )
+
+
+def spectrum_doubts(config: Config, points: Points, cadences: Array) -> dict[str, float]:
+    """By how much the limit would worsen, for each other guess of what a spectrum does beyond its ends."""
+    doubts = {}
+    probed = np.unique(np.linspace(0, len(points) - 1, _PROBED_POINTS).astype(int))
+    for name, part in (("clock", config.clock), ("magnet", config.magnet)):
+        if not part.spectrum or not len(points):
+            continue
+        noise = points[probed].noise(1 / cadences[probed])
+        for guess, table in _other_ends(SpectrumTable.unpack(part.spectrum.table)).items():
+            sources: list[Source] = list(noise.sources)
+            sources[sources.index(Measured(part.spectrum.table))] = Measured(table.pack())
+            assumed, other = (
+                Weighting.of(each).precisions(1) for each in (noise, replace(noise, sources=tuple(sources)))
+            )
+            doubts[f"{name}.spectrum: {guess}"] = float(np.sqrt(assumed / other).max() - 1)
+    return doubts
+
+
+def warn_of_spectra(doubts: list[dict[str, float]]) -> None:
+    for guess in dict.fromkeys(guess for each in doubts for guess in each):
+        if (worst := max(each.get(guess, 0) for each in doubts)) > NOTABLE_ERROR:
+            warn(f"{guess}, the limit would be up to {worst:.0%} weaker; measure further")
+
+
+def _other_ends(table: SpectrumTable) -> dict[str, SpectrumTable]:
+    frequencies, densities = table.frequencies, table.densities
+    below = np.append(frequencies[0] / 1e6, frequencies), np.append(densities[0] * 1e12, densities)
+    above = np.append(frequencies, frequencies[-1] * 1.01), np.append(densities, densities[-1] * 2)
+    return {
+        f"it is taken as constant below {frequencies[0]:g} Hz. If it rose there as a random walk": SpectrumTable(
+            *below
+        ),
+        f"it is taken as constant above {frequencies[-1]:g} Hz. If it were twice that": SpectrumTable(*above),
+    }
