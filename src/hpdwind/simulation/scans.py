@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..physics.apparatus import Campaign
 from ..physics.halo import Halo
+from ..physics.sampling import Sampling
 from ..physics.scan import Scan
 from ..physics.signal import RINGING_STEPS, Resonance, speed_count
 
@@ -58,22 +59,28 @@ class SimulatedScans(Sequence[Scan]):
         times = np.arange(int(apparatus.scan_duration * self.cadence) + 1) / self.cadence
         mean = cell.frequency(times + delay)
 
-        noise = replace(apparatus, cell=cell).noise(mean, 1 / self.cadence).tridiagonal()
-        steps, errors = random.normal(size=(2, len(times))) * np.sqrt(
-            [noise.per_difference, noise.per_sample]
-        )
-        shift = np.cumsum(steps) - steps[0] + errors
+        noise = replace(apparatus, cell=cell).noise(mean, 1 / self.cadence)
+        shift = noise.draw(random, len(times))
+        if (
+            averages := noise.sampling.averages
+        ):  # each one raises a curve by Δt²/24 times its second derivative
+            earlier, later = (cell.frequency(times + delay + side / self.cadence) for side in (-1, 1))
+            shift += averages * ((earlier - mean) + (later - mean)) / 24
         start = sky.itinerary.start + number * self.campaign.period if sky.itinerary else None
         for axion in self.axions:
             resonance = Resonance(cell, axion.mass)
             crossing = float(cell.crossing_time(resonance.mass) - delay)
             if np.isfinite(crossing):
                 halo = sky.halo_at(None if start is None else start + np.clip(crossing, 0, times[-1]))
-                shift += axion.coupling * _axion_shift(resonance, halo, times - crossing, random)
+                shift += axion.coupling * _axion_shift(
+                    resonance, halo, times - crossing, noise.sampling, random
+                )
         return Scan(f"simulated scan {number}", times, (mean + shift) / (2 * np.pi), start=start)
 
 
-def _axion_shift(resonance: Resonance, halo: Halo, times: Array, random: np.random.Generator) -> Array:
+def _axion_shift(
+    resonance: Resonance, halo: Halo, times: Array, sampling: Sampling, random: np.random.Generator
+) -> Array:
     """One realisation at g = 1/GeV. Beyond 99.9% of the signal, the ringing is left out."""
     step = (times[1] - times[0]) * resonance.fresnel_rate
     reach = resonance.lead * halo.energy_range[1] + max(2 * step, _RINGING_STEPS / step)
@@ -84,5 +91,5 @@ def _axion_shift(resonance: Resonance, halo: Halo, times: Array, random: np.rand
     settled = resonance.signal_factor(halo, np.array(1e12) / resonance.fresnel_rate, speeds) @ amplitudes
     shift = np.where(times > 0, settled, 0.0)
     for part in np.array_split(near, 1 + len(near) * speeds // 2**20):
-        shift[part] = resonance.signal_factor(halo, times[part], speeds) @ amplitudes
+        shift[part] = resonance.signal_factor(halo, times[part], speeds, sampling) @ amplitudes
     return shift - shift[0]
