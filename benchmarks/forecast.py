@@ -1,36 +1,45 @@
-"""The cost of one mass, in values of scipy.special.fresnel and against the direct double integral."""
+"""The cost of one mass in each regime, in values of scipy.special.fresnel: ./run benchmark forecast [WORD]."""
 
+import sys
+import tempfile
 import timeit
+from pathlib import Path
 
 import common  # noqa: F401
 import numpy as np
-from direct import Benchmark
+from regimes import regimes
 from scipy.special import fresnel
-from support import benchmark
 
 import hpdwind
+from hpdwind.config.load import load_config
+from hpdwind.pipeline.jobs import JobPlan
+from hpdwind.pipeline.layout import Layout
 
-MASSES = 2000
-config = benchmark(masses={"min": "46.2 neV", "max": "73.7 neV", "count": MASSES})
-arguments = np.random.default_rng(0).uniform(-30, 30, 10**6)
+ARGUMENTS = np.random.default_rng(0).uniform(-30, 30, 10**6)
 
 
-def best_of(repeats, function):
+def seconds(function, repeats=3):
     return min(timeit.repeat(function, number=1, repeat=repeats))
 
 
-assert hpdwind.forecast(config).coupling_limit.notnull().all()
-unit = best_of(5, lambda: fresnel(arguments)) / len(arguments)
-mass = best_of(5, lambda: hpdwind.forecast(config)) / MASSES
-# At one cadence that it is told, with settings that are just good enough.
-direct = best_of(
-    3, lambda: (Benchmark.correlation_blocks.cache_clear(), Benchmark().information(1 / 18.5, 3, 48, 140))
-)
-exact = hpdwind.forecast(benchmark(cadence="18.5 Hz")).scan_information.item()
-error = (Benchmark().information(1 / 18.5, 3, 48, 140) / exact) ** 0.25 - 1
+def report(name, config, low, high):
+    count = 2000 if name == "the benchmark" else 200
+    many = config | {"masses": {"min": low, "max": high, "count": count}}
+    result = hpdwind.forecast(many)
+    assert result.coupling_limit.notnull().all()
+    unit = seconds(lambda: fresnel(ARGUMENTS)) / len(ARGUMENTS)
+    total = seconds(lambda: hpdwind.forecast(many))
+    lone = [config | {"masses": [f"{mass} eV"]} for mass in result.mass.values[:: count // 10]]
+    alone = np.median([seconds(lambda one=one: hpdwind.forecast(one), 2) for one in lone])
+    estimate = sum(job.seconds for _, job in JobPlan(Layout(load_config(many)), [], 1))
+    print(
+        f"| {name} | {total / count / unit:,.0f} | {alone / unit:,.0f} | {estimate / total:.2f} | {unit * 1e9:.0f} |",
+        flush=True,
+    )
 
-print(f"one Fresnel value: {unit * 1e9:.0f} ns")
-print(f"one mass at its best cadence: {mass * 1e3:.2f} ms = {mass / unit:,.0f} Fresnel values")
-print(
-    f"the double integral at one cadence (off by {error:.2%} in g): {direct * 1e3:.0f} ms = {direct / mass:,.0f} masses"
-)
+
+print("| Regime | A mass | A lone point | Estimated time over measured | One Fresnel value in ns |")
+with tempfile.TemporaryDirectory() as scratch:
+    for name, (config, masses) in regimes(Path(scratch)).items():
+        if all(word in name for word in sys.argv[1:]):
+            report(name, config, *masses)
