@@ -145,10 +145,15 @@ def _read(path: Path, *names: str) -> tuple[dict[str, Array], dict[str, Any]]:
     image = io.BytesIO(path.read_bytes())
     try:
         with h5py.File(image, "r") as file:
-            columns, attributes = {name: file[name][()] for name in names or file}, dict(file.attrs)
-            versions = attributes["format_version"], attributes["numerics_version"]
+            attributes = dict(file.attrs)
+            is_ours = (attributes["format_version"], attributes["numerics_version"]) == (
+                FORMAT_VERSION,
+                numerics_version(),
+            )
+            # Other numerics may have other columns, which is no damage.
+            columns = {name: file[name][()] for name in names or file} if is_ours else {}
     except (OSError, KeyError, RuntimeError, ValueError):
         raise ShardError(f"{path} is damaged or cut short") from None
-    if versions != (FORMAT_VERSION, numerics_version()):
+    if not is_ours:
         raise OtherNumerics(f"{path} comes from other numerics than those now installed; run again")
     return columns, attributes
