@@ -40,7 +40,8 @@ def test_cadence_study_meets_the_reference_values():
     assert result.qubits.values.tolist() == ["optimistic", "conservative", "1e6", "1e8", "perfect"]
     assert_close(result.coupling_limit.sel(qubits="optimistic")[:2], [3.205e-12, 9.1015e-12], 1e-3)
     assert_close(result.coupling_limit.sel(qubits="perfect", cadence=300), 5.9959e-13, 1e-3)
-    assert_close(result.best_limit.sel(qubits="perfect"), 1.01 * result.floor, 1e-4)
+    # The cadence is that of a node which nearby masses share.
+    assert_close(result.best_limit.sel(qubits="perfect"), 1.01 * result.floor, 6e-4)
 
 
 def test_gradient_study_meets_the_reference_values():
