@@ -52,6 +52,7 @@ def test_a_mass_at_the_very_start_of_the_highest_scan_gets_more_time():
 def test_with_dead_time_the_plan_beats_all_equal_tiles(dead_time):
     masses = {"min": "20 neV", "max": "73 neV", "count": 150}
     planned = plan(load_config(benchmark({"dead_time": dead_time}, masses=masses))).settings
+    planned_worst = worst(planned, masses)
     for tiles in (1, 2, 3, 5, 10, 20):
         lift = 11 * (19.9 / 73.775) ** (1 / tiles) - 1
         duration = 1000 * np.log(110 / (lift * (1 + lift)))
@@ -60,7 +61,7 @@ def test_with_dead_time_the_plan_beats_all_equal_tiles(dead_time):
             "scan_duration": f"{duration} s",
             "fields": {"highest": "0.05 T", "tiles": tiles},
         }
-        assert worst(planned, masses) < worst(benchmark(experiment), masses)
+        assert planned_worst < worst(benchmark(experiment), masses)
 
 
 @pytest.mark.parametrize(
