@@ -87,13 +87,13 @@ def _best_fields(config: Config, name: str, qubits: str) -> list[dict[str, str]]
 
 
 def worst_limit(config: Config, name: str, qubits: str, margin: float = 0.0) -> float:
-    """Over the whole range of masses, which is probed on both sides of every end of a scan."""
+    """Over the whole range of masses, which is also probed just beyond every end of a scan, where that adds nothing."""
     low, high = config.masses[0], config.masses[-1]
     runs = field_runs(config.experiments[name])
     if gaps(runs, low, high):
         return np.inf
-    ends = np.array([mass_range_ev(run) for run in runs]).ravel()
-    probes = np.concatenate([np.geomspace(low, high, 60), ends * (1 - margin), ends * (1 + margin)])
+    beyond = np.array([mass_range_ev(run) for run in runs]) * [1 - margin, 1 + margin]
+    probes = np.append(np.geomspace(low, high, 60), beyond)
     masses = [f"{mass:.14g} eV" for mass in probes if low <= mass <= high]
     settings = config.plain()
     kind = "qubits" if qubits in settings.get("qubits", ()) else "coils"
@@ -109,8 +109,8 @@ def worst_limit(config: Config, name: str, qubits: str, margin: float = 0.0) -> 
 
 
 def _gain(before: Config, after: Config, name: str, qubits: str) -> str:
-    # Scans that merely abut lose information in the few samples at each joint. The old plan is not
-    # charged for those slivers; the new one overlaps its scans, and is probed right at their ends.
+    # Scans that do not overlap lose information within a few samples of each joint. That is left out for the old
+    # fields, so as not to flatter the plan. The new ones overlap, and are probed right at their ends.
     old, new = worst_limit(before, name, qubits, margin=2e-3), worst_limit(after, name, qubits, margin=1e-9)
     fields = len(after.experiments[name].listed_fields)
     change = "the config's own fields leave gaps"
