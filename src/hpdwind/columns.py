@@ -9,7 +9,7 @@ from .text import read_text
 
 MOST_BYTES = 16 * 2**20
 
-_COMMENT = re.compile(r"#|^\s*(%|//|!)")
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]{3,5}[!?])|^\s*(%|//|!)")  # but not a spreadsheet's #N/A or #DIV/0!
 _SEPARATOR = re.compile(r"\s*[;|]\s*|,?\s+")  # a comma alone separates only where nothing else does
 _STARTS_A_NUMBER = re.compile(r"[+-]?[.,]?\d")
 
@@ -39,7 +39,12 @@ def parse_columns(path: Path, text: str, expected: str) -> Columns:
         # A title may start with a date, but a row that is merely broken holds nothing but numbers.
         if not content or number in rows:
             continue
-        if first < number < last or (re.fullmatch(r"[\d\s.,;|eE+-]+", content) and not _is_date(content)):
+        is_half_a_row = number in (first - 1, last + 1) and _is_half_a_row(content)
+        if (
+            first < number < last
+            or is_half_a_row
+            or (re.fullmatch(r"[\d\s.,;|eE+-]+", content) and not _is_date(content))
+        ):
             raise InputError(f"{path}, line {number}: expected {expected}, not {content[:60]!r}")
     if len(rows) < 2:
         raise InputError(f"{path}: expected {expected} on each line")
@@ -48,6 +53,12 @@ def parse_columns(path: Path, text: str, expected: str) -> Columns:
 
 def _is_date(content: str) -> bool:
     return bool(re.fullmatch(r"\d{4}-\d\d-\d\d|\d\d?\.\d\d?\.\d{4}", content))
+
+
+def _is_half_a_row(content: str) -> bool:
+    """One of its two numbers is spoilt. Next to the rows, that is no title, unless it reads `name: value`."""
+    halves = r"\d[eE]-\d+$|^[\d.,eE+-]+[\s,;|]+(n/a|#.*)$"
+    return bool(re.search(halves, content, re.I)) and not re.search("[:=]", content)
 
 
 def _pair(content: str) -> tuple[float, float] | None:
