@@ -25,21 +25,25 @@ def _computation(group: str, name: str) -> Callable[..., Any]:
 def compute(group: str, name: str, settings: str, output: str, ranks: str) -> None:
     from .config.load import load_config
     from .pipeline.parallel import World
+    from .variables import normalisation_attributes
 
     world, config = World.join(int(ranks)), load_config(thaw(settings))
     result = _computation(group, name)(config, world)
     if world.is_root:
-        deliver(result.assign_attrs(config=json.dumps(thaw(settings), ensure_ascii=False)), output, settings)
+        # A result that does not follow the config's normalisation says so itself.
+        stated = normalisation_attributes(config.normalisation) | result.attrs
+        deliver(
+            result.assign_attrs(stated, config=json.dumps(thaw(settings), ensure_ascii=False)),
+            output,
+            settings,
+        )
 
 
 def draw(name: str, result: str, output: str) -> None:
     from .formats.files import save_figure
-    from .plots.catalogue import FIGURES
-    from .plots.style import new_figure
+    from .plots.catalogue import figure_of
 
-    figure = new_figure()
-    FIGURES[name](read_dataset(Path(result)), figure)
-    save_figure(figure, Path(output))
+    save_figure(figure_of(name, read_dataset(Path(result))), Path(output))
 
 
 def tabulate(name: str, result: str, output: str) -> None:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from .arrays import Array
 from .physics.constants import HERTZ_PER_EV
+from .physics.normalisation import NORMALISATIONS, Normalisation
 
 
 def variable(dimensions: str | Sequence[Hashable], values: Any, units: str, long_name: str) -> xr.Variable:
@@ -46,3 +47,12 @@ def few_scans_factor(result: xr.Dataset) -> float | None:
         return None
     factor = float((result.median_limit / result.coupling_limit).fillna(1).max())
     return factor if factor > NOTABLY_WEAKER else None
+
+
+def normalisation_attributes(name: str) -> dict[str, str]:
+    return {"normalisation": name, "coupling_convention": NORMALISATIONS[name].convention}
+
+
+def normalisation_of(result: xr.Dataset) -> Normalisation:
+    """Results of the first release state none, and all have the paper's."""
+    return NORMALISATIONS[result.attrs.get("normalisation", "paper")]

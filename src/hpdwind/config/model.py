@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, WithJsonSchema, mo
 from .. import units
 from ..arrays import Number
 from ..errors import InputError
+from ..physics.normalisation import NORMALISATIONS
 from ..version import FORMAT_VERSION
 from .apparatus import Clock, Coil, Experiment, Magnet, Qubits, Scenario
 from .base import Grid, GridValues, Named, NestedError, RelativePath, Section
@@ -72,6 +73,8 @@ class Config(Section):
     masses: Annotated[GridValues, Grid(units.MASS)]
     cadence: Cadence = "optimal"
     readout_noise: Literal["accumulating", "white"] = "accumulating"
+    normalisation: Literal["paper", "corrected"] = "paper"
+    """The size of the signal: as in the paper, or 2.9 times smaller, as docs/helium.md derives it."""
     samples: Literal["instant", "averaged"] = "instant"
     """Whether a sample of the qubits is ω at an instant, or its mean over the interval."""
     confidence: Annotated[float, units.CONFIDENCE] = 0.95
@@ -139,6 +142,11 @@ class Config(Section):
         if not self.qubits:
             raise InputError("qubits: this target needs a qubit scenario")
         return next(iter(self.qubits.values()))
+
+    @property
+    def signal_amplitude(self) -> float:
+        """Over the paper's."""
+        return NORMALISATIONS[self.normalisation].amplitude
 
     @property
     def fixed_cadence(self) -> float | None:

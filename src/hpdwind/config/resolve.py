@@ -81,7 +81,8 @@ def readout_of(config: Config, scenario: Scenario) -> Readout:
 def apparatus_of(config: Config, run: FieldRun, scenario: Scenario) -> Apparatus:
     sources = (*config.clock.sources().values(), *config.magnet.sources().values())
     instabilities = tuple(source for source in sources if not source.is_silent)
-    return Apparatus(run.cell, run.scan_duration, readout_of(config, scenario), instabilities)
+    readout = readout_of(config, scenario)
+    return Apparatus(run.cell, run.scan_duration, readout, instabilities, config.signal_amplitude)
 
 
 def campaign_of(config: Config, experiment: Experiment, run: FieldRun, scenario: Scenario) -> Campaign:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..columns import column_text, parse_columns
 from ..errors import InputError, warn
+from ..physics.normalisation import CORRECTED, PAPER
 from .files import write_bytes
 
 if TYPE_CHECKING:
@@ -66,13 +67,27 @@ def export_curves(result: "xr.Dataset", folder: Path) -> list[Path]:
         header = [
             f"hpdwind {result.attrs.get('hpdwind_version', '')}: {limit.long_name}",
             *([", ".join(labels)] if labels else []),
-            "Convention: H = g_aNN grad(a).sigma, so g_aNN = g_an/2m_n",
-            "m_a [eV]  g_an/2m_n [GeV^-1]",
+            *_convention(result),
         ]
         lines = [f"# {line}" for line in header] + [f"{m:.9e}\t{g:.6e}" for m, g in _outline(curve)]
         paths.append(folder / _file_name(labels, paths))
         write_bytes(paths[-1], "\n".join([*lines, ""]).encode())
     return paths
+
+
+def _convention(result: "xr.Dataset") -> list[str]:
+    from ..variables import normalisation_of
+
+    normalisation = normalisation_of(result)
+    lines = [f"In {normalisation.label}. Convention: {normalisation.convention}"]
+    if normalisation is not PAPER:
+        return [*lines, "m_a [eV]  g_an/2m_n [GeV^-1]"]
+    factor = 1 / CORRECTED.amplitude
+    return [
+        *lines,
+        f"For g_an/2m_n in hpdwind's corrected normalisation, which is unpublished, multiply by {factor:.3f}",
+        "m_a [eV]  g_aNN [GeV^-1]",
+    ]
 
 
 def _labels(curve: "xr.DataArray") -> list[str]:

@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ..errors import mass_text
-from ..variables import few_scans_factor, limit_name, swept_dimensions
+from ..variables import few_scans_factor, limit_name, normalisation_of, swept_dimensions
 from .files import atomic_path
 
 
@@ -26,18 +26,32 @@ def write_curves(result: xr.Dataset, path: Path) -> None:
     titles = [f"{name} [{result[name].units}]".removesuffix(" [1]") for name in (*swept, "mass", "frequency")]
     with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as stream:
         writer = csv.writer(stream)
-        writer.writerow(["experiment", "qubits", *titles, "coupling_limit [1/GeV]", "median_limit [1/GeV]"])
+        writer.writerow(
+            [
+                "experiment",
+                "qubits",
+                *titles,
+                "coupling_limit [1/GeV]",
+                "median_limit [1/GeV]",
+                "normalisation",
+            ]
+        )
         limits = np.stack([result.coupling_limit.values, result.median_limit.values], axis=-1)
         for labels, curve in zip(curves, limits.reshape(-1, len(masses), 2), strict=True):
             cells = [("", "") if fisher != fisher else (fisher, median) for fisher, median in curve.tolist()]
-            writer.writerows((*labels, *mass, *pair) for mass, pair in zip(masses, cells, strict=True))
+            writer.writerows(
+                (*labels, *mass, *pair, result.normalisation)
+                for mass, pair in zip(masses, cells, strict=True)
+            )
 
 
 def print_summary(result: xr.Dataset) -> None:
     over = ", over the whole sweep" if swept_dimensions(result) else ""
     few = few_scans_factor(result)
     table = Table(
-        title=f"Expected {limit_name(result)} on g_aNN in 1/GeV{over}", box=box.SIMPLE_HEAD, pad_edge=False
+        title=f"Expected {limit_name(result)} on g_aNN in 1/GeV{over}, in {normalisation_of(result).label}",
+        box=box.SIMPLE_HEAD,
+        pad_edge=False,
     )
     for heading in (
         "experiment",

@@ -7,7 +7,8 @@ from scipy.special import log_ndtr, ndtri, ndtri_exp
 from ..arrays import Array
 from ..errors import warn
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
-from ..variables import limit_name, mass_coordinates, percent, variable
+from ..physics.normalisation import CORRECTED, PAPER
+from ..variables import limit_name, mass_coordinates, normalisation_of, percent, variable
 from .kernel import AMPLITUDES, POWER_SUMS, SCANS, SCORE, TOP_SCAN, TOP_SCORE, TOP_TRACE
 from .statistics import BANDS, Spectrum, best_fits, likelihood_curve, significance, significances_and_limits
 from .sums import MassGrid
@@ -126,13 +127,18 @@ def candidates(result: xr.Dataset, sums: Array, threshold: float) -> xr.Dataset:
 
 
 def describe(result: xr.Dataset, most: int = 10) -> str:
-    limits = result.coupling_limit
+    median, normalisation = result.coupling_limit.median().item(), normalisation_of(result)
     lines = [
         f"{result.sizes['scan']} scans; {result.mass.size:,} masses from {result.mass[0].item() * 1e9:.6g} to "
         f"{result.mass[-1].item() * 1e9:.6g} neV",
         f"Noise variance over the model's: {result.noise_ratio.item():.4f}",
-        f"Median {limit_name(result)}: {limits.median().item():.3g} /GeV "
-        f"(expected {result.expected_limit.median().item():.3g})",
+        f"Median {limit_name(result)}: {median:.3g} /GeV "
+        f"(expected {result.expected_limit.median().item():.3g}), in {normalisation.label}",
+        *(
+            [f"In the corrected normalisation it is {median / CORRECTED.amplitude:.3g} /GeV"]
+            if normalisation is PAPER
+            else []
+        ),
         f"Candidates: {result.sizes['candidate']}",
     ]
     for index in range(min(result.sizes["candidate"], most)):

@@ -13,15 +13,19 @@ from .sky import Sky
 
 @dataclass(frozen=True)
 class Apparatus(Record):
-    """All that one scan depends on, but for the axion. `instabilities` are the clock's and the magnet's noise."""
+    """All that one scan depends on, but for the axion.
+
+    `instabilities` are the clock's and the magnet's noise. `signal_amplitude` is that of a `Normalisation`.
+    """
 
     cell: Cell
     scan_duration: Number
     readout: Readout
     instabilities: tuple[Source, ...]
+    signal_amplitude: float = 1.0
 
     def resonance(self, mass: Number) -> Resonance:
-        return Resonance(self.cell, mass)
+        return Resonance(self.cell, mass, self.signal_amplitude)
 
     def noise(self, frequency: Number, interval: Number) -> Noise:
         """All noise in ω where the precession has `frequency`, for samples `interval` (Δt) apart."""

@@ -80,10 +80,11 @@ def speed_count(width: Number, reach: Number, fineness: float = 1) -> Array:
 
 @dataclass(frozen=True)
 class Resonance:
-    """The crossing of one axion mass (rad/s), or of an array of them."""
+    """The crossing of one axion mass (rad/s), or of an array of them. `amplitude` is 1 in the paper's normalisation."""
 
     cell: Cell
     mass: Number
+    amplitude: float = 1.0
 
     @cached_property
     def fresnel_rate(self) -> Array:
@@ -98,7 +99,8 @@ class Resonance:
     def step_variance(self, halo: Halo) -> Array:
         """The variance of the whole step in ω at g = 1/GeV: tan²β0 (ωs)² ρ ⟨v⊥²⟩ π / (2ω̇), from Eq. 27."""
         drive = halo.density * HBAR * SPEED_OF_LIGHT**3 / GIGA_ELECTRON_VOLT**2 * halo.transverse_mean_square
-        return TAN_SQUARED_TIP_ANGLE * self.cell.response(self.mass) ** 2 * drive / (2 * self.fresnel_rate**2)
+        response = self.amplitude * self.cell.response(self.mass)
+        return TAN_SQUARED_TIP_ANGLE * response**2 * drive / (2 * self.fresnel_rate**2)
 
     def signal_factor(
         self, halo: Halo, times: Array, speeds: int | None = None, sampling: Sampling = _AT_INSTANTS

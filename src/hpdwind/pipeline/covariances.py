@@ -41,6 +41,7 @@ def kept_covariances(config: Config, world: World) -> xr.Dataset | None:
         used = slice(len(middles))
         times[place][used] = middles
         signal[place][used, used], background[place][used, used] = matrices
+    signal *= config.signal_amplitude**2
     rows = ("experiment", "field", "qubits", *layout.axes, "kept_mass", "row")
     return xr.Dataset(
         {

@@ -12,7 +12,7 @@ from ..fisher.limit import coupling_limit, equal_eigenvalue_limit, evaluate, eva
 from ..fisher.line import Line
 from ..fisher.points import Points
 from ..physics.halo import Winds
-from ..variables import limit_name, mass_coordinates, variable
+from ..variables import limit_name, mass_coordinates, normalisation_attributes, variable
 from ..version import provenance
 from .covariances import kept_covariances
 from .doubts import spectrum_doubts, warn_of_numerics, warn_of_spectra
@@ -48,6 +48,8 @@ def assemble(
         results[block.place][block.crossed] = own = results_of(block)
         if config.clock.spectrum or config.magnet.spectrum:
             doubts.append(spectrum_doubts(config, block.points[block.crossed], own["cadence"]))
+    results["signal_to_noise"] *= config.signal_amplitude**2
+    results["information"] *= config.signal_amplitude**4
     warn_of_spectra(doubts)
     warn_of_numerics(results)
 
@@ -89,7 +91,9 @@ def assemble(
             },
             **mass_coordinates(layout.masses_ev),
         },
-        attrs={"config": config.as_json(), "numerics_version": numerics_version()} | provenance(),
+        attrs={"config": config.as_json(), "numerics_version": numerics_version()}
+        | normalisation_attributes(config.normalisation)
+        | provenance(),
     )
     if "confidence" not in layout.axes:
         dataset.attrs["confidence"] = config.confidence

@@ -68,7 +68,8 @@ class Layout:
             raise InputError(f"sweep: {', '.join(self._sky_axes)} make more than {MOST_SKIES:,} halos")
 
     def blocks(self) -> Iterator[Block]:
-        config = self.swept
+        """Their points have the paper's normalisation, so that stored results serve any."""
+        config = self.swept.model_copy(update={"normalisation": "paper"})
         masses = np.broadcast_to(self.masses_ev * RADIANS_PER_SECOND_PER_EV, self.shape)
         sky_shape = [len(values) if name in self._sky_axes else 1 for name, values in self.axes.items()]
         sky_index = np.broadcast_to(np.arange(math.prod(sky_shape)).reshape(*sky_shape, 1), self.shape)

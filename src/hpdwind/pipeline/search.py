@@ -13,6 +13,7 @@ from ..likelihood.sums import MassGrid, add_scan, merge_sums
 from ..likelihood.survey import examine, grid_of, survey
 from ..physics.apparatus import Campaign
 from ..physics.scan import Scan
+from ..variables import normalisation_attributes
 from ..version import provenance
 from .parallel import World
 
@@ -59,4 +60,8 @@ def conclude(config: Config, surveyed: xr.Dataset, sums: Array) -> xr.Dataset:
     result = result.assign(candidates(result, sums, config.search.threshold)).assign(
         surveyed.drop_dims("grid")
     )
-    return result.assign_attrs(provenance(), config=config.as_json("select", "search"))
+    return result.assign_attrs(
+        provenance(),
+        **normalisation_attributes(config.normalisation),
+        config=config.as_json("select", "search"),
+    )

@@ -13,7 +13,7 @@ from ..formats.scan_arrays import write_scans
 from ..formats.scan_table import write_table
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from ..simulation.scans import Axion, Jitter, SimulatedScans
-from ..variables import variable
+from ..variables import normalisation_attributes, variable
 from ..version import provenance
 
 MOST_SAMPLES = 10**7
@@ -43,7 +43,7 @@ def simulated_scans(config: Config) -> SimulatedScans:
 
 
 def _attributes(config: Config) -> dict[str, str]:
-    return {"config": config.as_json("select", "simulate")}
+    return {"config": config.as_json("select", "simulate")} | normalisation_attributes(config.normalisation)
 
 
 def simulation_dataset(config: Config) -> xr.Dataset:

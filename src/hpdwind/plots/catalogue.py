@@ -1,6 +1,11 @@
 """The figure of each study, check and search. Each function fills an empty figure from a Dataset."""
 
+import xarray as xr
+from matplotlib.figure import Figure
+
+from ..variables import normalisation_of
 from . import crosschecks, search, studies, validation
+from .style import new_figure
 
 FIGURES = {
     "signal": studies.signal,
@@ -16,3 +21,14 @@ FIGURES = {
     "injection": validation.injection,
     "search": search.search,
 }
+_WITHOUT_NOTE = {"field", "control", "search"}  # they show no coupling, or name the normalisation themselves
+
+
+def figure_of(name: str, result: xr.Dataset) -> Figure:
+    figure = new_figure()
+    FIGURES[name](result, figure)
+    if name not in _WITHOUT_NOTE:
+        figure.supxlabel(
+            f"In {normalisation_of(result).label}", x=0.995, ha="right", fontsize=8, color="0.35"
+        )
+    return figure

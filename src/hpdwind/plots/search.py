@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..variables import limit_name
+from ..variables import limit_name, normalisation_of
 from .style import COUPLING_LABEL, ONE_SIGMA, TWO_SIGMA, colour
 
 _MOST_DRAWN = 600
@@ -25,7 +25,7 @@ def search(result: xr.Dataset, figure: Figure) -> None:
     axes[1, 1].set_xlabel(f"Offset from {1e9 * centre:.5f} neV [ppm]")
     axes[0, 0].set(
         ylabel=f"{limit_name(result)} on {COUPLING_LABEL}",
-        title=f"{result.sizes['scan']:,} scans, power-constrained limit",
+        title=f"{result.sizes['scan']:,} scans, power-constrained limit, in {normalisation_of(result).label}",
     )
     axes[0, 1].set_title("Around the largest excess")
     for glitch, marker, label in ((False, "o", "candidate"), (True, "x", "glitch in one scan")):

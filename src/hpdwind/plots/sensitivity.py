@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from ..physics.bounds import CASPER_MASSES, NEUTRON_STAR_COOLING, QCD_BAND, SUPERNOVA_1987A, casper_wind
 from ..physics.constants import HERTZ_PER_EV
-from ..variables import NOTABLY_WEAKER, few_scans_factor, limit_name, swept_dimensions
+from ..variables import NOTABLY_WEAKER, few_scans_factor, limit_name, normalisation_of, swept_dimensions
 from .style import COUPLING_LABEL, colour, dashes, literal, plain_log_ticks, scenario_label
 
 _MHZ_PER_NEV = HERTZ_PER_EV * 1e-15
@@ -81,7 +81,8 @@ def plot_sensitivity(result: xr.Dataset, ax: Axes, overlays: Sequence[xr.DataArr
         shade = colour(result.experiment.size + index)
         handles += ax.plot(overlay.mass.values * 1e9, overlay.values, color=shade, linewidth=0.9)
         handles[-1].set_label(literal(overlay.name))
-    title = f"Expected {limit_name(result)}" + ("; best curve and range over the sweep" if swept else "")
+    title = f"Expected {limit_name(result)}, in {normalisation_of(result).label}"
+    title += "; best curve and range over the sweep" if swept else ""
     ax.legend(
         handles=handles,
         loc="upper center",

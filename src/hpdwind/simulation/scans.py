@@ -61,14 +61,13 @@ class SimulatedScans(Sequence[Scan]):
 
         noise = replace(apparatus, cell=cell).noise(mean, 1 / self.cadence)
         shift = noise.draw(random, len(times))
-        if (
-            averages := noise.sampling.averages
-        ):  # each one raises a curve by Δt²/24 times its second derivative
+        # Each average raises a curve by Δt²/24 times its second derivative.
+        if averages := noise.sampling.averages:
             earlier, later = (cell.frequency(times + delay + side / self.cadence) for side in (-1, 1))
             shift += averages * ((earlier - mean) + (later - mean)) / 24
         start = sky.itinerary.start + number * self.campaign.period if sky.itinerary else None
         for axion in self.axions:
-            resonance = Resonance(cell, axion.mass)
+            resonance = Resonance(cell, axion.mass, apparatus.signal_amplitude)
             crossing = float(cell.crossing_time(resonance.mass) - delay)
             if np.isfinite(crossing):
                 halo = sky.halo_at(None if start is None else start + np.clip(crossing, 0, times[-1]))

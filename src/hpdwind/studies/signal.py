@@ -10,14 +10,13 @@ from ..config.model import Config
 from ..fisher.limit import evaluate
 from ..fisher.points import Points
 from ..physics.readouts import QubitReadout, Readout
-from ..physics.signal import Resonance
 from ..pipeline.parallel import World
 from ..variables import variable
 
 
 def run(config: Config, world: World) -> xr.Dataset:
     benchmark, settings = benchmark_of(config), config.studies.signal
-    resonance, winds = Resonance(benchmark.apparatus.cell, benchmark.mass), benchmark.sky.winds()
+    resonance, winds = benchmark.apparatus.resonance(benchmark.mass), benchmark.sky.winds()
     earliest = 6 + 0.3 * resonance.lead * winds[0][1].energy_range[1]
     times = np.linspace(-earliest, 10, 481) / resonance.fresnel_rate
     factor = np.hstack([np.sqrt(share) * resonance.signal_factor(halo, times) for share, halo in winds])
