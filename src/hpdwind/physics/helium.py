@@ -1,0 +1,93 @@
+"""Superfluid ³He-B at a pressure and a temperature, from published fits. docs/helium.md lists their sources."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial.polynomial import polyfit, polyval
+
+from ..arrays import Array, Number
+from .constants import AVOGADRO, BOLTZMANN, GYROMAGNETIC_RATIO, HBAR, VACUUM_PERMEABILITY
+from .quadrature import gauss_legendre
+
+MELTING_PRESSURE = 34.338
+"""In bar. The fits end here."""
+
+# Polynomials in the pressure in bar, with ascending powers.
+_MOLAR_VOLUME = (36.837231, -1.1803474, 8.3421417e-2, -3.8859562e-3, 9.475978e-5, -9.1253577e-7)  # cm³
+_HEAT_CAPACITY = (2.7840464, 6.9575243e-2, -1.4738303e-3, 4.6153498e-5, -5.3785385e-7)  # C/RT in 1/K
+_CRITICAL_TEMPERATURE = (
+    0.92938375,
+    0.13867188,
+    -6.9302185e-3,
+    2.5685169e-4,
+    -5.7248644e-6,
+    5.3010918e-8,
+)  # mK
+_LANDAU_PARAMETER = (-0.69863, -1.2308e-2, 1.695e-3, -1.3904e-4, 6.0659e-6, -1.3033e-7, 1.0891e-9)  # F0a
+_DIPOLE_COUPLING = (0.27733e45, 5.8087e41, 2.515e41)  # g_D in 1/(J m³)
+_STRONG_COUPLING = polyfit([0, 10, 20, 30], [1.006, 1.043, 1.060, 1.071], 3)  # a factor on the gap
+
+_BCS_GAP = 1.764  # Δ/kTc at zero temperature
+_ENERGIES, _ENERGY_WEIGHTS = gauss_legendre(8, np.linspace(0, 16, 5))  # ξ/2kT; Y is then good to 1e-6
+
+
+@dataclass(frozen=True)
+class Helium:
+    """The `pressure` is in bar, as the fits have it, and all else is in SI. Both may be arrays."""
+
+    pressure: Number
+    temperature: Number
+
+    @property
+    def critical_temperature(self) -> Array:
+        return 1e-3 * polyval(self.pressure, _CRITICAL_TEMPERATURE)
+
+    @property
+    def reduced_temperature(self) -> Array:
+        return self.temperature / self.critical_temperature
+
+    @property
+    def gap(self) -> Array:
+        """Δ in J."""
+        reduced = self.reduced_temperature
+        below = 1 - reduced
+        root = np.sqrt(0.9507 * below / reduced * polyval(below, (1, 0.1916, 0.2065)))
+        weak = _BCS_GAP * np.tanh(np.pi / _BCS_GAP * root) * BOLTZMANN * self.critical_temperature
+        return weak * polyval(self.pressure, _STRONG_COUPLING)
+
+    @property
+    def yosida(self) -> Array:
+        """Y = ∫ sech²(E/2kT) dξ/2kT, with E² = ξ² + Δ²."""
+        gap = np.asarray(self.gap / (2 * BOLTZMANN * self.temperature))
+        decay = np.exp(-2 * np.hypot(_ENERGIES, gap[..., None]))
+        return np.asarray(4 * decay / (1 + decay) ** 2 @ _ENERGY_WEIGHTS)
+
+    @property
+    def susceptibility(self) -> Array:
+        """χ_B in SI, at low fields."""
+        landau, yosida = polyval(self.pressure, _LANDAU_PARAMETER), self.yosida
+        atoms = AVOGADRO / (1e-6 * polyval(self.pressure, _MOLAR_VOLUME))
+        states = 3 * polyval(self.pressure, _HEAT_CAPACITY) * atoms / (np.pi**2 * BOLTZMANN)
+        pauli = VACUUM_PERMEABILITY * (GYROMAGNETIC_RATIO * HBAR / 2) ** 2 * states
+        return pauli * (2 + yosida) / (3 + landau * (2 + yosida))
+
+    @property
+    def leggett_frequency(self) -> Array:
+        """Ω_B in rad/s."""
+        dipole = 15 * VACUUM_PERMEABILITY * polyval(self.pressure, _DIPOLE_COUPLING)
+        return GYROMAGNETIC_RATIO * self.gap * np.sqrt(dipole / self.susceptibility)
+
+    @property
+    def transition_field(self) -> Array:
+        """B_AB, at which the B phase gives way to the A phase (Hahn's fit). It is 0 where there is no B phase."""
+        pressure, squared = self.pressure / MELTING_PRESSURE, self.reduced_temperature**2
+        coldest = polyval(pressure, (0.3391, 2.15, -0.849)) / (1 + 2.098 * pressure)
+        f3, f4 = 1.41, -0.29 - 0.41 * pressure
+        f5 = polyval(pressure, (0.04187, 5.417531, -10.044312, 7.639438, -2.379517)) / (
+            1 - 0.537422 * pressure
+        )
+        scale = 1970 * self.critical_temperature * (1 + polyval(self.pressure, _LANDAU_PARAMETER)) / coldest
+        f2 = scale**2 / 4 * polyval(pressure, (0.616, -1.174, 0.301)) * (1 + f5) - (1 + 2 * f3 + 3 * f4)
+        f1 = 1 + f5 - f2 - f3 - f4
+        shape = squared * (f1 + squared * (f2 + squared * (f3 + squared * f4))) / (1 + f5 * squared)
+        return np.where(squared < 1, coldest * np.sqrt(np.maximum(1 - shape**2, 0)), 0)
