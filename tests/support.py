@@ -30,6 +30,9 @@ EXPERIMENT = {
     "fields": ["0.05 T"],
     "integration_time": "1 month",
 }
+HELIUM = {"pressure": "20 bar", "temperature": "1.12 mK"}
+# A cell that can exist. Its scan crosses 6.7 neV after half of T1.
+NARROW = {"relaxation_time": "50 s", "gradient": "2e-5 / cm", "fields": ["0.0499420676 T"], "helium": HELIUM}
 COILS = {"qubits": None, "coils": {"c": {"signal_power": "1 nW", "noise_temperature": "1 K"}}}
 SITE = {"latitude": "42 deg", "longitude": "-88 deg", "start": "2027-01-01"}
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import COILS, SITE, assert_close, benchmark
+from support import COILS, HELIUM, SITE, assert_close, benchmark
 
 import hpdwind
 from hpdwind.config.sweep import SWEEPABLE
@@ -27,6 +27,10 @@ def in_coil(key):
     return lambda value: COILS | {"coils": {"c": COILS["coils"]["c"] | {key: value}}}
 
 
+def in_helium(key):
+    return lambda value: {"experiment": {"helium": HELIUM | {key: value}}}
+
+
 def at_site(key):
     return lambda value: AT_A_SITE | {"site": SITE | {key: value}}
 
@@ -38,6 +42,8 @@ CASES = {
     "relaxation_time": (["300 s", "2000 s"], in_experiment("relaxation_time")),
     "gradient": (["0.9 / cm", "1.2 / cm"], in_experiment("gradient")),
     "susceptibility": ([5e-8, 4e-7], in_experiment("susceptibility")),
+    "pressure": (["10 bar", "25 bar"], in_helium("pressure")),
+    "temperature": (["1 mK", "2 mK"], in_helium("temperature")),
     "highest_field": (["0.045 T", "0.06 T"], lambda value: {"experiment": {"fields": [value]}}),
     "scan_duration": (["600 s", "1500 s"], in_experiment("scan_duration")),
     "dead_time": (["1 min", "1 h"], in_experiment("dead_time")),
@@ -65,7 +71,7 @@ CASES = {
     "latitude": (["0 deg", "60 deg"], at_site("latitude")),
     "longitude": (["-60 deg", "90 deg"], at_site("longitude")),
 }
-pytestmark = pytest.mark.filterwarnings("ignore:.*that the domain tolerates")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(that the domain tolerates|the domain cannot exist)")
 
 
 def limits(arguments, **more):

@@ -8,12 +8,14 @@ import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from .. import units
+from ..physics.helium import MELTING_PRESSURE, Helium
 from ..physics.noise import Flicker, Measured, RandomWalk, Source, White
 from ..physics.readouts import CoilReadout, QubitReadout, Readout
 from .base import NestedError, Section
 from .spectrum import Spectrum
 
 MOST_FIELDS = 1000
+PAPER_SUSCEPTIBILITY = 1e-7
 
 
 class Scenario(Section):
@@ -109,13 +111,43 @@ _Fields = Annotated[
 ]
 
 
+class HeliumSettings(Section):
+    pressure: Annotated[float, units.PRESSURE]
+    temperature: Annotated[float, units.TEMPERATURE]
+
+    @property
+    def liquid(self) -> Helium:
+        return Helium(self.pressure, self.temperature)
+
+    def refusal(self) -> str | None:
+        """Why these values, or some of these arrays of values, are not those of ³He-B."""
+        for pressure, temperature in np.broadcast(self.pressure, self.temperature):
+            if pressure > MELTING_PRESSURE:
+                return f"{pressure:g} bar is beyond the fits, which end where helium freezes, at {MELTING_PRESSURE} bar"
+            liquid, place = Helium(pressure, temperature), f"{1e3 * temperature:g} mK at {pressure:g} bar"
+            if liquid.reduced_temperature >= 1:
+                return f"{place} is no superfluid; Tc is {1e3 * liquid.critical_temperature:.4g} mK"
+            if not liquid.transition_field > 0:
+                return f"{place} is in the A phase; lower the temperature or the pressure"
+        return None
+
+    @model_validator(mode="after")
+    def _is_b_phase(self) -> "HeliumSettings":
+        if refusal := self.refusal():
+            raise ValueError(refusal)
+        return self
+
+
 class Experiment(Section):
     height: Annotated[float, units.LENGTH]
     volume: Annotated[float, units.VOLUME]
     relaxation_time: Annotated[float, units.DURATION]
     gradient: Annotated[float, units.GRADIENT]
     """α in B(z) = B0 (1 + αz)."""
-    susceptibility: Annotated[float, units.FRACTION] = 1e-7
+    susceptibility: Annotated[float, units.FRACTION] | None = None
+    """In SI. Without `helium`, it is the paper's 1e-7 by default."""
+    helium: HeliumSettings | None = None
+    """It gives the susceptibility, the thermal magnons, and the bounds on the domain."""
     scan_duration: Annotated[float, units.DURATION] | None = None
     """The relaxation time by default."""
     dead_time: Annotated[float, units.PAUSE] = 0.0
@@ -138,6 +170,17 @@ class Experiment(Section):
         left = 1 - sum(time / self.integration_time for time in own if time is not None)
         sharing = sum(time is None for time in own)
         return [left / sharing if time is None else time / self.integration_time for time in own]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_susceptibility(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        if data.get("susceptibility") is None:
+            return data if data.get("helium") else data | {"susceptibility": PAPER_SUSCEPTIBILITY}
+        if data.get("helium"):
+            raise NestedError("susceptibility", "remove it: the helium gives it")
+        return data
 
     @model_validator(mode="after")
     def _times_fit(self) -> "Experiment":

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ..errors import warn
-from ..physics.constants import HIGHEST_STABLE_FIELD, RADIANS_PER_SECOND_PER_EV
+from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from .resolve import FieldRun
 
 
@@ -29,12 +28,3 @@ def gaps(runs: list[FieldRun], lowest: float, highest: float) -> list[tuple[floa
     return [
         (max(low, lowest), min(high, highest)) for low, high in between if low < highest and high > lowest
     ]
-
-
-def warn_of_strong_field(name: str, runs: list[FieldRun]) -> None:
-    top = max(float(np.max(run.cell.top_field)) for run in runs)
-    if top > HIGHEST_STABLE_FIELD * (1 + 1e-9):
-        warn(
-            f"experiments.{name}.fields: the field reaches {top:.6g} T at the top of the cell, "
-            f"above the {HIGHEST_STABLE_FIELD} T that the domain tolerates"
-        )

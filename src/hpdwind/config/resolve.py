@@ -45,15 +45,23 @@ class FieldRun:
         return self.cell.frequency(self.scan_duration), self.cell.frequency(0.0)
 
 
-def field_runs(experiment: Experiment) -> list[FieldRun]:
-    cell = Cell(
+def cell_of(experiment: Experiment, field: Number) -> Cell:
+    liquid = experiment.helium.liquid if experiment.helium else None
+    susceptibility = liquid.susceptibility if liquid else experiment.susceptibility
+    assert susceptibility is not None
+    return Cell(
         height=experiment.height,
         volume=experiment.volume,
         relaxation_time=experiment.relaxation_time,
         gradient=experiment.gradient,
-        field=1.0,
-        susceptibility=experiment.susceptibility,
+        field=field,
+        susceptibility=susceptibility,
+        temperature=liquid.temperature if liquid else 0.0,
     )
+
+
+def field_runs(experiment: Experiment) -> list[FieldRun]:
+    cell = cell_of(experiment, 1.0)
     usual_duration = (
         experiment.relaxation_time if experiment.scan_duration is None else experiment.scan_duration
     )

@@ -5,7 +5,7 @@ import numpy as np
 from .. import units
 from ..errors import InputError
 from ..physics.apparatus import Campaign
-from .coverage import warn_of_strong_field
+from .domain import warn_of_domain
 from .model import Config
 from .resolve import FieldRun, campaign_of, choose, field_runs
 
@@ -17,7 +17,7 @@ def selected_campaign(config: Config) -> Campaign:
     experiment = choose(config.experiments, config.select.experiment, "select.experiment (--experiment)")
     scenario = choose(config.scenarios, config.select.qubits, "select.qubits (--qubits)")
     run = _choose_field(field_runs(experiment), config.select.field)
-    warn_of_strong_field(config.select.experiment or next(iter(config.experiments)), [run])
+    warn_of_domain(config, config.select.experiment or next(iter(config.experiments)), [run])
     return campaign_of(config, experiment, run, scenario)
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import model_validator
 
 from .. import units
-from .apparatus import Experiment
+from .apparatus import PAPER_SUSCEPTIBILITY, Experiment
 from .base import Grid, GridValues, NestedError, Section, default_grid
 
 
@@ -17,7 +17,7 @@ class Benchmark(Section):
     volume: Annotated[float, units.VOLUME] = 1e-4
     relaxation_time: Annotated[float, units.DURATION] = 1000.0
     gradient: Annotated[float, units.GRADIENT] = 100.0
-    susceptibility: Annotated[float, units.FRACTION] = 1e-7
+    susceptibility: Annotated[float, units.FRACTION] = PAPER_SUSCEPTIBILITY
     field: Annotated[float, units.FIELD] = 0.05
     integration_time: Annotated[float, units.DURATION] = 2629800.0
 

@@ -82,6 +82,15 @@ def _for_each_field(experiment: Experiment, changes: Callable[[Any], dict[str, A
     return {"fields": [entry.model_copy(update=changes(entry)) for entry in experiment.listed_fields]}
 
 
+def _of_helium(key: str, kind: units.Kind) -> Sweepable:
+    def changes(experiment: Any, value: Number) -> dict[str, Any]:
+        return {"helium": experiment.helium.model_copy(update={key: value})}
+
+    return Sweepable(
+        Experiment, "helium", kind, changes, "an experiment with helium", lambda each: bool(each.helium)
+    )
+
+
 def _lab_speed(halo: Any, speed: Number) -> dict[str, Any]:
     """The direction stays."""
     scale = speed / float(np.linalg.norm(halo.lab_velocity))
@@ -94,7 +103,11 @@ SWEEPABLE = {
     "volume": Sweepable(Experiment, "volume"),
     "relaxation_time": Sweepable(Experiment, "relaxation_time"),
     "gradient": Sweepable(Experiment, "gradient"),
-    "susceptibility": Sweepable(Experiment, "susceptibility"),
+    "susceptibility": Sweepable(
+        Experiment, "susceptibility", needs="an experiment without helium", fits=lambda each: not each.helium
+    ),
+    "pressure": _of_helium("pressure", units.PRESSURE),
+    "temperature": _of_helium("temperature", units.TEMPERATURE),
     "highest_field": Sweepable(Experiment, "fields", units.FIELD, _highest_field),
     "scan_duration": Sweepable(Experiment, "scan_duration", changes=_scan_duration),
     "dead_time": Sweepable(Experiment, "dead_time"),

@@ -14,7 +14,6 @@ from scipy.optimize import linprog
 from ..arrays import Array, Number
 from ..physics.apparatus import Apparatus
 from ..physics.cell import Cell
-from ..physics.constants import HIGHEST_STABLE_FIELD
 from ..physics.halo import Winds
 from .crossing import Crossing
 from .limit import evaluate
@@ -42,7 +41,10 @@ class Scans:
 
 @dataclass(frozen=True)
 class Planner:
-    """For masses from `low` to `high` (rad/s). The field and the scan length of the `apparatus` are ignored."""
+    """For masses from `low` to `high` (rad/s). B0 stays at or below `highest_field`.
+
+    The field and the scan length of the `apparatus` are ignored.
+    """
 
     apparatus: Apparatus
     cadence: float | None
@@ -50,6 +52,7 @@ class Planner:
     dead_time: float
     low: float
     high: float
+    highest_field: float
 
     @property
     def cell(self) -> Cell:
@@ -60,7 +63,7 @@ class Planner:
 
     @property
     def highest_top(self) -> float:
-        return float(self.cell.frequency(0.0) * HIGHEST_STABLE_FIELD / self.cell.top_field)
+        return float(self.cell.frequency(0.0) * self.highest_field / self.cell.field)
 
     def fall(self, time: Number) -> Array:
         """The frequency after `time`, over that at the start."""

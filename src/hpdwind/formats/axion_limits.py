@@ -67,6 +67,10 @@ def export_curves(result: "xr.Dataset", folder: Path) -> list[Path]:
         header = [
             f"hpdwind {result.attrs.get('hpdwind_version', '')}: {limit.long_name}",
             *([", ".join(labels)] if labels else []),
+            *(
+                f"The domain cannot exist. {line}"
+                for line in result.attrs.get("broken_bounds", "").splitlines()
+            ),
             *_convention(result),
         ]
         lines = [f"# {line}" for line in header] + [f"{m:.9e}\t{g:.6e}" for m, g in _outline(curve)]

@@ -78,6 +78,8 @@ def print_summary(result: xr.Dataset) -> None:
     console = Console()
     console.width = console.width if console.is_terminal else 120
     console.print(table)
+    for line in result.attrs.get("broken_bounds", "").splitlines():
+        console.print(Text(f"The domain cannot exist. {line}"))
     if few:
         console.print(
             "These Fisher limits assume many scans. With few, median_limit is weaker by up to the factor shown."

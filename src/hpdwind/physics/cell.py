@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, Number
-from .constants import GYROMAGNETIC_RATIO, HBAR, VACUUM_PERMEABILITY
+from .constants import BOLTZMANN, GYROMAGNETIC_RATIO, HBAR, VACUUM_PERMEABILITY
 from .records import Record
 
 
@@ -14,6 +14,7 @@ class Cell(Record):
     """A cell in the field B(z) = B0 (1 + αz), with the wall at the top at time 0 (Eq. 14).
 
     `field` is B0 and `gradient` is α. Attributes and arguments may be arrays that broadcast.
+    The paper leaves out thermal magnons, as a `temperature` of 0 does.
     """
 
     height: Number
@@ -22,6 +23,7 @@ class Cell(Record):
     gradient: Number
     field: Number
     susceptibility: Number
+    temperature: Number = 0.0
 
     @property
     def top_field(self) -> Number:
@@ -70,7 +72,20 @@ class Cell(Record):
 
     def magnon_diffusion(self, frequency: Number) -> Array:
         """D, the variance that random magnon loss adds to ω each second (Eqs. 38 and 49)."""
-        return self.response(frequency) ** 2 / (self.relaxation_time * self.magnon_count(frequency))
+        loss = self.response(frequency) ** 2 / (self.relaxation_time * self.magnon_count(frequency))
+        return loss * self.thermal_factor(frequency)
+
+    def thermal_factor(self, frequency: Number) -> Number:
+        """A bath with the occupation n takes magnons at the rate n + 1, and makes them at n: 2n + 1 = coth(ħω/2kT)."""
+        if not np.any(self.temperature):
+            return 1.0
+        return 1 / np.tanh(HBAR * frequency / (2 * BOLTZMANN * self.temperature))
+
+    @property
+    def released_power(self) -> Array:
+        """Nħω/T1 at the start of a scan, of which a coil can only take a part."""
+        frequency = self.frequency(0.0)
+        return self.magnon_count(frequency) * HBAR * frequency / self.relaxation_time
 
     def _content(self, wall_height: Array) -> Array:
         return self.field * (1 + self.gradient * wall_height) * wall_height

@@ -3,7 +3,9 @@
 import numpy as np
 
 from ..config.coverage import gaps, mass_range_ev
+from ..config.domain import bounds_of
 from ..config.model import Config
+from ..config.resolve import FieldRun
 from ..errors import mass_text
 from .frozen import RESULTS
 from .jobs import JobPlan
@@ -30,8 +32,24 @@ def describe_coverage(config: Config) -> str:
             lines.append(f"  field {field} T covers {mass_text(low, high)}: {crossed} masses")
         missed = [mass_text(*gap) for gap in gaps(runs, masses[0], masses[-1])]
         lines.append(f"  gaps: {', '.join(missed) or 'none'}")
+        lines += _domain(layout.swept, name, runs)
+    if without := [repr(name) for name, each in config.experiments.items() if not each.helium]:
+        lines.append(
+            "The bounds on gradient, field and temperature need `helium`, "
+            f"and were not applied to {', '.join(without)}."
+        )
     plan = JobPlan(layout, Store(RESULTS).shard_paths(), config.mpi.ranks)
     rows = [len(job.keys) for _, job in plan]
     jobs = "1 job" if len(rows) == 1 else f"{len(rows)} jobs"
     lines.append(f"{jobs} to run, with {sum(rows):,} points; stored shards reused: {len(plan.reused)}")
     return "\n".join(lines)
+
+
+def _domain(config: Config, name: str, runs: list[FieldRun]) -> list[str]:
+    bounds = bounds_of(config, name, runs)
+    lines = [f"    {'BROKEN' if bound.is_broken else 'within'}: {bound.describe()}" for bound in bounds]
+    if any(bound.is_broken for bound in bounds):
+        return ["  the domain cannot exist:", *lines]
+    if config.experiments[name].helium:
+        return ["  the domain can exist:", *lines]
+    return [line[2:] for line in lines]

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import Array
+from ..config.domain import BOUNDS, bounds_of
 from ..config.model import Config
 from ..config.sweep import SWEEPABLE
 from ..fisher.limit import coupling_limit, equal_eigenvalue_limit, evaluate, evaluate_by_sky, uncrossed
@@ -109,9 +110,28 @@ def assemble(
     dataset["median_limit"] = variable(
         curves, median, "1/GeV", f"median {level} on g_aNN, for this number of scans"
     )
+    if any(experiment.helium for experiment in config.experiments.values()):
+        dataset = _with_bounds(dataset, layout)
     return (
         xr.merge([dataset, covariances], join="exact", combine_attrs="override") if covariances else dataset
     )
+
+
+def _with_bounds(dataset: xr.Dataset, layout: Layout) -> xr.Dataset:
+    """Each bound is taken at the field, and for the coil, that comes off worst. It is NaN where none applies."""
+    usage, broken = np.full((len(layout.runs), len(BOUNDS), *layout.shape[:-1], 1), np.nan), []
+    for row, (name, runs) in enumerate(layout.runs.items()):
+        for bound in bounds_of(layout.swept, name, runs) if layout.config.experiments[name].helium else ():
+            worst = np.broadcast_to(bound.usage, (len(runs), *usage.shape[2:])).max(axis=0)
+            place = row, BOUNDS.index(bound.kind)
+            usage[place] = np.fmax(usage[place], worst)
+            if bound.is_broken:
+                broken.append(f"{name}: {bound.describe()}")
+    meaning = "how much of each bound on the domain is used; above 1 it cannot exist"
+    return dataset.assign(
+        bound=variable("bound", BOUNDS, "1", "bound on the domain"),
+        bound_usage=variable(("experiment", "bound", *layout.axes), usage[..., 0], "1", meaning),
+    ).assign_attrs(broken_bounds="\n".join(broken))
 
 
 def _median_limit(layout: Layout, results: Array, scans: Array) -> Array:

@@ -60,6 +60,9 @@ class Layout:
             )
         self.swept = config.at(dict(zip(self.axes, np.ix_(*self.axes.values(), np.zeros(1)), strict=False)))
         """The config with an array, of the shape (*swept settings, 1), for each swept setting."""
+        for name, experiment in self.swept.experiments.items():
+            if experiment.helium and (refusal := experiment.helium.refusal()):
+                raise InputError(f"sweep: for {name!r}, {refusal}")
         self.runs: dict[str, list[FieldRun]] = {
             name: field_runs(experiment) for name, experiment in self.swept.experiments.items()
         }

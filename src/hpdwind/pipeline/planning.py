@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..config.coverage import gaps, mass_range_ev
+from ..config.domain import bounds_of
 from ..config.load import load_config
 from ..config.model import FURTHER_SECTIONS, Config
 from ..config.resolve import campaign_of, choose, field_runs
@@ -14,6 +15,7 @@ from ..config.spectrum import with_file_names
 from ..errors import InputError, InputWarning, mass_text
 from ..fisher.planner import Planner
 from ..physics.constants import HIGHEST_STABLE_FIELD, RADIANS_PER_SECOND_PER_EV
+from ..physics.stability import highest_field
 from .forecast import forecast
 from .review import review
 
@@ -30,7 +32,9 @@ def plan(config: Config) -> Plan:
         raise InputError("sweep: a plan is for one set of settings; remove the sweep")
     if len(config.masses) < 2:
         raise InputError("masses: a plan needs a range, so at least two masses")
-    review(config)
+    with warnings.catch_warnings():  # of the fields, which the plan replaces
+        warnings.filterwarnings("ignore", ".*the domain cannot exist", InputWarning)
+        review(config)
     qubits = config.select.qubits or next(iter(config.scenarios))
     choose(config.scenarios, qubits, "select.qubits (--qubits)")
     names = list(config.experiments)
@@ -46,13 +50,27 @@ def plan(config: Config) -> Plan:
         settings["experiments"][name]["fields"] = _best_fields(config, name, qubits)
         settings["experiments"][name].pop("scan_duration", None)
     planned = load_config(settings)
+    for name in names:
+        _refuse_broken_bounds(planned, name)
     return Plan(with_file_names(settings), "\n".join(_gain(config, planned, name, qubits) for name in names))
+
+
+def _refuse_broken_bounds(planned: Config, name: str) -> None:
+    """No choice of fields mends the temperature, or a coil that is too strong at the lowest mass."""
+    experiment = planned.experiments[name]
+    for bound in bounds_of(planned, name, field_runs(experiment)) if experiment.helium else ():
+        if bound.is_broken:
+            raise InputError(f"experiments.{name}: cannot be planned: {bound.describe()}")
 
 
 def _best_fields(config: Config, name: str, qubits: str) -> list[dict[str, str]]:
     experiment, most = config.experiments[name], config.plan.most_fields
     low, high = (config.masses[end] * RADIANS_PER_SECOND_PER_EV for end in (0, -1))
     campaign = campaign_of(config, experiment, field_runs(experiment)[0], config.scenarios[qubits])
+    cell = campaign.apparatus.cell
+    top_field = HIGHEST_STABLE_FIELD
+    if experiment.helium:
+        top_field = float(highest_field(cell, experiment.helium.liquid) * cell.top_field / cell.field)
     planner = Planner(
         apparatus=campaign.apparatus,
         cadence=config.fixed_cadence,
@@ -60,6 +78,7 @@ def _best_fields(config: Config, name: str, qubits: str) -> list[dict[str, str]]
         dead_time=experiment.dead_time,
         low=low,
         high=high,
+        highest_field=float(top_field * cell.field / cell.top_field),
     )
     if high > planner.highest_top or low < planner.lowest_reach(most):
         reach = (
@@ -67,7 +86,7 @@ def _best_fields(config: Config, name: str, qubits: str) -> list[dict[str, str]]
         )
         raise InputError(
             f"masses: {mass_text(config.masses[0], config.masses[-1])} is out of reach. With {most} fields of at most "
-            f"{HIGHEST_STABLE_FIELD} T, {name!r} can cover {mass_text(reach[0] * 1.0001, reach[1] / 1.00001)}"
+            f"{top_field:.3g} T, {name!r} can cover {mass_text(reach[0] * 1.0001, reach[1] / 1.00001)}"
         )
     try:
         scans = planner.best(most)

@@ -4,7 +4,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..config.apparatus import Scenario
-from ..config.coverage import covered, warn_of_strong_field
+from ..config.coverage import covered
+from ..config.domain import warn_of_domain
 from ..config.model import Config
 from ..config.resolve import readout_of
 from ..errors import InputError, mass_text, warn
@@ -46,7 +47,7 @@ def review(config: Config) -> Layout:
                     f"samples; the limit is {MOST_SAMPLES:.0e}"
                 )
     for name, runs in layout.runs.items():
-        warn_of_strong_field(name, runs)
+        warn_of_domain(swept, name, runs)
         stretches = covered(runs)
         if not any(np.any((layout.masses_ev >= low) & (layout.masses_ev <= high)) for low, high in stretches):
             ranges = ", ".join(mass_text(*stretch) for stretch in stretches)
