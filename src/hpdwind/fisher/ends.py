@@ -31,6 +31,7 @@ _SLOWEST_CORRECTED = (
 _SLOWEST_IN_WIDE = 0.07  # the same for a wide line, where slow beats would swamp the difference
 _STEPS = 48  # of W, in that correction
 _FAR_BEATS = 100  # in x; beyond, ringing that starts at x = 1 has 1% of its weight left
+_MISSED_REACH = 4  # times the distance from the step; the information falls as the cube of that
 _MOST_SPEEDS = 400
 _LEVER = 400  # samples further off than this many times the distance to the end add under 0.5%
 _MOST_IN_FULL = 1500  # differences on a side, of a B that is not banded; its solve takes their square
@@ -41,6 +42,7 @@ _BEATS_ONLY = (
 _MOST_IN_WINDOW = 700  # differences of a wide line; with more, an end costs under 0.5% beyond the plain cut
 _FADED = 0.63  # the part of the fade that is lost to the information, which goes as its fourth power
 _LATTICE_VALUES = 3e5  # of S, which take about as long as the rest of the route
+_FEW_COHERENCE_TIMES = 60  # in a scan; with fewer, `wide` cannot make up for what pooling loses
 _COHERENCE = 10  # over the line's width: the lag in x at which the field's correlation has fallen to 0.1%
 
 
@@ -67,7 +69,9 @@ def end_traces(crossing: Crossing, weighting: Weighting, halo: Halo, fineness: f
     peak = crossing.peak_width(weighting)[0]
     scale, reach = max(min(peak, distance), 1), min(joined + 4 * crossing.step, _LEVER * max(distance, 1))
     # Pairs of speeds are cheap until their beats need hundreds. The lattice of the other route needs step² points.
-    is_wide = width > max(1, crossing.step / 30) or width > max(2 * peak, 0.3)
+    is_wide = width > max(1, crossing.step / 30) or width > max(
+        2 * peak, 0.3, min(_FEW_COHERENCE_TIMES / crossing.length, 1)
+    )
     route = _banded_traces if is_wide else _pair_traces
     return route(crossing, weighting, halo, scale, reach, fineness)
 
@@ -124,10 +128,18 @@ def _pair_traces(
     step, lead, core = sampled.step, crossing.lead, CORE * fineness
     high = core + sampled.averages * step / 2
     low = -high - lead * halo.energy_range[1]
+    missed = max(lead * halo.mean_energy - crossing.before, 0)
+    if step >= CORE:
+        # If the scan misses the step, all depends on how early its first sample comes, which beats cannot tell.
+        high += _MISSED_REACH * fineness * missed
     # The speeds follow the beats that hold the weight. Those are the far ones if the scan misses the step.
     beats_reach = 8 * weighting.quantile(0.97)[0] / crossing.step
-    if step < core:
+    if step < CORE:
         beats_reach = max(beats_reach, _FAR_BEATS if -crossing.before > low + core - 3 else 2 * core)
+    elif missed and step < 2 * CORE:
+        beats_reach = max(
+            beats_reach, 2 * step
+        )  # the first two samples both ring, and beat against each other
     speeds = speed_count(
         lead * halo.widest_spread, min(fineness * beats_reach, 4 * crossing.length), fineness
     )
