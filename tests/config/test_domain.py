@@ -58,14 +58,14 @@ def test_thermal_magnons_act_like_so_many_times_fewer():
             {},
             "gradient",
             0.1 / 0.01716,
-            r"αh is 0\.1, and may be at most 0\.0172; lower the gradient to 0\.172 / m",
+            r"αh is 0\.1, and must be at most 0\.0172; lower the gradient to 0\.172 / m",
         ),
         (
             {"fields": ["0.5 T", "0.0499420676 T"], "gradient": "1e-5 / cm"},
             {},
             "field",
             0.5 / 0.468,
-            r"0\.5 T, and may be at most 0\.468 T",
+            r"0\.5 T, and must be at most 0\.468 T",
         ),
         (
             {"helium": HELIUM | {"temperature": "0.5 mK"}},
@@ -74,7 +74,7 @@ def test_thermal_magnons_act_like_so_many_times_fewer():
             0.4 * 2.239 / 0.5,
             r"warm the helium to 0\.896 mK",
         ),
-        ({}, coil("4 nW"), "coil", 4 / 2.064, r"coil 'c' is 4e-09 W, and may be at most 2\.0[67]e-09 W"),
+        ({}, coil("4 nW"), "coil", 4 / 2.064, r"coil 'c' is 4e-09 W, and must be at most 2\.0[67]e-09 W"),
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*(crosses none|fair part of T1)")

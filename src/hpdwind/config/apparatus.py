@@ -2,10 +2,10 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from .. import units
 from ..physics.helium import MELTING_PRESSURE, Helium
@@ -104,10 +104,23 @@ def _shape(value: Any) -> str:
 _FieldEntry = Annotated[
     Annotated[float, units.FIELD, Tag("[plain]")] | Annotated[OwnField, Tag("[keys]")], Discriminator(_shape)
 ]
+
+
+def _form(fields: Any) -> str:
+    return "[word]" if isinstance(fields, str) else _shape(fields)
+
+
+def _stepped(word: str) -> str:
+    if word.strip().lower() != "stepped":
+        raise ValueError(f"give a list such as [{word}], or `highest` and `tiles`, or the word stepped")
+    return "stepped"
+
+
 _Fields = Annotated[
     Annotated[list[_FieldEntry], Field(min_length=1, max_length=MOST_FIELDS), Tag("[plain]")]
-    | Annotated[Tiles, Tag("[keys]")],
-    Discriminator(_shape),
+    | Annotated[Tiles, Tag("[keys]")]
+    | Annotated[Literal["stepped"], BeforeValidator(_stepped), Tag("[word]")],
+    Discriminator(_form),
 ]
 
 
@@ -153,13 +166,24 @@ class Experiment(Section):
     dead_time: Annotated[float, units.PAUSE] = 0.0
     """Lost between scans; it is part of the integration time."""
     fields: _Fields
-    """B0 of each field configuration."""
+    """B0 of each field configuration, or `stepped` for a new field in each scan."""
     integration_time: Annotated[float, units.DURATION]
     """Fields without a time of their own share what is left equally."""
 
     @property
+    def usual_duration(self) -> float:
+        """Of a scan at a field that has no length of its own."""
+        return self.relaxation_time if self.scan_duration is None else self.scan_duration
+
+    @property
+    def is_stepped(self) -> bool:
+        return isinstance(self.fields, str)
+
+    @property
     def listed_fields(self) -> list[OwnField]:
         """Tiles all start at the highest field here; their own follow from the scan's length."""
+        if isinstance(self.fields, str):
+            return []
         if isinstance(self.fields, Tiles):
             return [OwnField.model_construct(field=self.fields.highest)] * self.fields.tiles
         return [f if isinstance(f, OwnField) else OwnField.model_construct(field=f) for f in self.fields]
@@ -185,6 +209,6 @@ class Experiment(Section):
     @model_validator(mode="after")
     def _times_fit(self) -> "Experiment":
         shares = np.array(self.time_shares)
-        if shares.sum() > 1 + 1e-6 or shares.min() <= 1e-12:
+        if shares.sum() > 1 + 1e-6 or (shares <= 1e-12).any():
             raise NestedError("integration_time", "is too short for the times that the fields ask for")
         return self

@@ -3,13 +3,16 @@
 import numpy as np
 
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
-from .resolve import FieldRun
+from .resolve import FieldRun, SteppedRun
 
 
 def mass_range_ev(run: FieldRun) -> tuple[float, float]:
     """The masses (eV) that a field's scan crosses, at any of the swept settings."""
     low, high = run.frequency_range
-    return float(low.min()) / RADIANS_PER_SECOND_PER_EV, float(high.max()) / RADIANS_PER_SECOND_PER_EV
+    rounding = 1e-15 * isinstance(run, SteppedRun)  # its range ends at the very masses of the config
+    return float(np.min(low)) / RADIANS_PER_SECOND_PER_EV * (1 - rounding), float(
+        np.max(high)
+    ) / RADIANS_PER_SECOND_PER_EV * (1 + rounding)
 
 
 def covered(runs: list[FieldRun]) -> list[tuple[float, float]]:

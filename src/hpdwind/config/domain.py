@@ -46,13 +46,13 @@ class Bound:
         """At the field and the swept settings that come off worst."""
         usage, *numbers = np.broadcast_arrays(self.usage, self.value, self.limit, *self.mends)
         value, limit, *mends = (float(each.flat[usage.argmax()]) for each in numbers)
-        text = f"{self.quantity} is {value:.3g}{self.unit}, and may be at {self.side} {limit:.3g}{self.unit}"
+        text = f"{self.quantity} is {value:.3g}{self.unit}, and must be at {self.side} {limit:.3g}{self.unit}"
         return f"{text}; {self.remedy.format(*mends)}" if self.is_broken else text
 
 
 def bounds_of(config: Config, name: str, runs: list[FieldRun]) -> list[Bound]:
     """Those of the helium, if the experiment has any, and that of each coil."""
-    highest = lowest = _stacked([run.cell for run in runs], config)
+    lowest, highest = (_stacked(config, runs, end) for end in (0, 1))
     bounds = []
     if settings := config.experiments[name].helium:
         bounds += _helium_bounds(highest, settings.liquid)
@@ -74,12 +74,12 @@ def bounds_of(config: Config, name: str, runs: list[FieldRun]) -> list[Bound]:
     return bounds
 
 
-def _stacked(cells: list[Cell], config: Config) -> Cell:
-    """One cell with all their fields along a first axis."""
-    shape = np.broadcast_shapes(
-        *(np.shape(cell.field) for cell in cells), (1,) * (len(config.sweep.axes) + 1)
+def _stacked(config: Config, runs: list[FieldRun], end: int) -> Cell:
+    """One cell with the lowest (`end` 0) or highest field of each of the `runs`, along a first axis."""
+    *fields, _ = np.broadcast_arrays(
+        *(run.field_range[end] for run in runs), np.ones((1,) * (len(config.sweep.axes) + 1))
     )
-    return replace(cells[0], field=np.array([np.broadcast_to(cell.field, shape) for cell in cells]))
+    return replace(runs[0].cell, field=np.array(fields))
 
 
 def _helium_bounds(cell: Cell, helium: Helium) -> list[Bound]:
@@ -123,7 +123,7 @@ def warn_of_domain(config: Config, name: str, runs: list[FieldRun]) -> None:
             if bound.is_broken:
                 warn(f"experiments.{name}: the domain cannot exist: {bound.describe()}")
         return
-    top = max(float(np.max(run.cell.top_field)) for run in runs)
+    top = max(float(np.max(replace(run.cell, field=run.field_range[1]).top_field)) for run in runs)
     if top > HIGHEST_STABLE_FIELD * (1 + 1e-9):
         warn(
             f"experiments.{name}.fields: the field reaches {top:.6g} T at the top of the cell, "

@@ -84,6 +84,6 @@ def _describe(error: Any) -> str:
     cause = error.get("ctx", {}).get("error")
     path = [*error["loc"], cause.key] if isinstance(cause, NestedError) else error["loc"]
     steps = [f"[{step}]" if isinstance(step, int) else f".{step}" for step in path]
-    key = "".join(step for step in steps if step not in (".[plain]", ".[keys]")).removeprefix(".")
+    key = "".join(step for step in steps if step not in (".[plain]", ".[keys]", ".[word]")).removeprefix(".")
     problem = cause or _WORDING.get(error["type"]) or error["msg"].replace("Input should", "must")
     return f"{key}: {problem}" if key else str(problem)

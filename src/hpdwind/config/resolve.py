@@ -1,16 +1,19 @@
 """From the config's settings to the objects of the physics, in SI. Swept settings are arrays."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..arrays import Array, Number
+import numpy as np
+
+from ..arrays import Number
 from ..errors import InputError
 from ..physics.apparatus import Apparatus, Campaign
 from ..physics.cell import Cell
-from ..physics.constants import GIGA_ELECTRON_VOLT
+from ..physics.constants import GIGA_ELECTRON_VOLT, RADIANS_PER_SECOND_PER_EV
 from ..physics.halo import Vector
+from ..physics.quadrature import gauss_legendre
 from ..physics.readouts import Readout
 from ..physics.sampling import AVERAGED, INSTANT
 from ..physics.sky import Itinerary, Population, Sky
@@ -18,6 +21,9 @@ from .apparatus import Experiment, Scenario, Tiles
 from .base import Entry
 from .model import Config
 from .sky import HaloSettings, Site
+
+STEPPED_DEPTHS = 8
+"""Into a scan, at which a stepped campaign is computed. The limit is then within 0.4% of that from 40."""
 
 
 def choose(entries: Mapping[str, Entry], name: str | None, setting: str) -> Entry:
@@ -41,8 +47,41 @@ class FieldRun:
     scans: Number
 
     @property
-    def frequency_range(self) -> tuple[Array, Array]:
+    def frequency_range(self) -> tuple[Number, Number]:
         return self.cell.frequency(self.scan_duration), self.cell.frequency(0.0)
+
+    @property
+    def field_range(self) -> tuple[Number, Number]:
+        return self.cell.field, self.cell.field
+
+    def crossing(self, mass: Number) -> "FieldRun":
+        """The scans that are meant to cross this `mass`."""
+        return self
+
+
+@dataclass(frozen=True)
+class SteppedRun(FieldRun):
+    """Those scans of a stepped campaign that cross a mass at about one depth into the scan.
+
+    They are equally many for each mass from `lowest` to `highest`. The `cell` has the field for the highest.
+    """
+
+    lowest: float
+    highest: float
+
+    @property
+    def frequency_range(self) -> tuple[Number, Number]:
+        return self.lowest, self.highest
+
+    @property
+    def field_range(self) -> tuple[Number, Number]:
+        """Of the whole campaign: the first scan starts at the lowest mass, and the last ends at the highest."""
+        end, start = super().frequency_range
+        return self.cell.field * self.lowest / start, self.cell.field * self.highest / end
+
+    def crossing(self, mass: Number) -> FieldRun:
+        field = self.cell.field * np.clip(mass, self.lowest, self.highest) / self.highest
+        return FieldRun(replace(self.cell, field=field), self.scan_duration, self.period, self.scans)
 
 
 def cell_of(experiment: Experiment, field: Number) -> Cell:
@@ -60,11 +99,11 @@ def cell_of(experiment: Experiment, field: Number) -> Cell:
     )
 
 
-def field_runs(experiment: Experiment) -> list[FieldRun]:
-    cell = cell_of(experiment, 1.0)
-    usual_duration = (
-        experiment.relaxation_time if experiment.scan_duration is None else experiment.scan_duration
-    )
+def field_runs(experiment: Experiment, masses_ev: Sequence[float] = ()) -> list[FieldRun]:
+    """Stepped fields need the config's masses."""
+    if experiment.is_stepped:
+        return _stepped_runs(experiment, *(masses_ev[end] * RADIANS_PER_SECOND_PER_EV for end in (0, -1)))
+    cell, usual_duration = cell_of(experiment, 1.0), experiment.usual_duration
     tile_ratio = cell.frequency(usual_duration) / cell.frequency(0.0)
 
     runs = []
@@ -77,6 +116,30 @@ def field_runs(experiment: Experiment) -> list[FieldRun]:
         scans = share * experiment.integration_time / period
         runs.append(FieldRun(replace(cell, field=field), duration, period, scans))
     return runs
+
+
+def _stepped_runs(experiment: Experiment, lowest: float, highest: float) -> list[FieldRun]:
+    """The scans are even in ln B0, so those that cross a mass do so evenly in ln ω. A Gauss rule sums over that."""
+    cell, duration = cell_of(experiment, 1.0), experiment.usual_duration
+    start, period = cell.frequency(0.0), duration + experiment.dead_time
+    width = np.log(start / cell.frequency(duration))
+    if np.any(width > math.log(highest / lowest)):
+        raise InputError(
+            "masses: stepped fields need a range that is wider than one scan, "
+            f"which spans a factor {math.exp(np.max(width)):.8g}"
+        )
+    crossings = experiment.integration_time / period * width / math.log(highest / lowest)
+    return [
+        SteppedRun(
+            replace(cell, field=highest / start * np.exp(depth * width)),
+            duration,
+            period,
+            weight * crossings,
+            lowest,
+            highest,
+        )
+        for depth, weight in zip(*gauss_legendre(STEPPED_DEPTHS, np.array([0.0, 1.0])), strict=True)
+    ]
 
 
 def readout_of(config: Config, scenario: Scenario) -> Readout:

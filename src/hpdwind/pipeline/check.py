@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..arrays import Array, Number
 from ..config.coverage import gaps, mass_range_ev
 from ..config.domain import bounds_of
 from ..config.model import Config
@@ -23,13 +24,10 @@ def describe_coverage(config: Config) -> str:
         lines.append(f"sweep: {sizes}; the ranges below are those reached at any of these")
     for name, runs in layout.runs.items():
         lines.append(f"{name}:")
-        for run in runs:
-            low, high = mass_range_ev(run)
-            field = " to ".join(
-                f"{value:.5g}" for value in np.unique([np.min(run.cell.field), np.max(run.cell.field)])
-            )
-            crossed = np.count_nonzero((masses >= low) & (masses <= high))
-            lines.append(f"  field {field} T covers {mass_text(low, high)}: {crossed} masses")
+        if config.experiments[name].is_stepped:
+            lines.append(_stepping(layout.swept.experiments[name].integration_time, runs))
+        else:
+            lines += [_coverage(run, masses) for run in runs]
         missed = [mass_text(*gap) for gap in gaps(runs, masses[0], masses[-1])]
         lines.append(f"  gaps: {', '.join(missed) or 'none'}")
         lines += _domain(layout.swept, name, runs)
@@ -43,6 +41,25 @@ def describe_coverage(config: Config) -> str:
     jobs = "1 job" if len(rows) == 1 else f"{len(rows)} jobs"
     lines.append(f"{jobs} to run, with {sum(rows):,} points; stored shards reused: {len(plan.reused)}")
     return "\n".join(lines)
+
+
+def _span(*values: Number, digits: int = 5) -> str:
+    ends = min(map(np.min, values)), max(map(np.max, values))
+    return " to ".join(f"{value:,.{digits}g}" for value in np.unique(ends))
+
+
+def _coverage(run: FieldRun, masses: Array) -> str:
+    low, high = mass_range_ev(run)
+    crossed = np.count_nonzero((masses >= low) & (masses <= high))
+    return f"  field {_span(run.cell.field)} T covers {mass_text(low, high)}: {crossed} masses"
+
+
+def _stepping(time: Number, runs: list[FieldRun]) -> str:
+    scans, crossings = np.round(time / runs[0].period), sum(run.scans for run in runs)
+    return (
+        f"  {_span(scans, digits=12)} scans, stepped from {_span(*runs[0].field_range)} T; "
+        f"each mass is crossed {_span(crossings, digits=4)} times"
+    )
 
 
 def _domain(config: Config, name: str, runs: list[FieldRun]) -> list[str]:

@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..config.base import MOST_POINTS, GridValues
 from ..config.model import Config
-from ..config.resolve import FieldRun, apparatus_of, field_runs, sky_of
+from ..config.resolve import STEPPED_DEPTHS, FieldRun, apparatus_of, field_runs, sky_of
 from ..config.sky import HaloSettings, Site
 from ..config.sweep import SWEEPABLE
 from ..errors import InputError
@@ -51,7 +51,10 @@ class Layout:
         self.masses_ev = np.array(config.masses if masses is None else masses)
         self.axes = {name: np.array(values, float) for name, values in config.sweep.axes.items()}
         self.shape = (*map(len, self.axes.values()), len(self.masses_ev))
-        self.field_count = max(len(experiment.listed_fields) for experiment in config.experiments.values())
+        self.field_count = max(
+            STEPPED_DEPTHS if each.is_stepped else len(each.listed_fields)
+            for each in config.experiments.values()
+        )
         self.size = len(config.experiments) * self.field_count * len(config.scenarios) * math.prod(self.shape)
         if self.size > MOST_POINTS:
             raise InputError(
@@ -64,7 +67,7 @@ class Layout:
             if experiment.helium and (refusal := experiment.helium.refusal()):
                 raise InputError(f"sweep: for {name!r}, {refusal}")
         self.runs: dict[str, list[FieldRun]] = {
-            name: field_runs(experiment) for name, experiment in self.swept.experiments.items()
+            name: field_runs(experiment, config.masses) for name, experiment in self.swept.experiments.items()
         }
         self._sky_axes = {name: values for name, values in self.axes.items() if _moves_sky(config, name)}
         if math.prod(map(len, self._sky_axes.values())) > MOST_SKIES:
@@ -86,7 +89,9 @@ class Layout:
             ]
             for number, run in enumerate(self.runs[name]):
                 for column, scenario in enumerate(config.scenarios.values()):
-                    points = Points.of(apparatus_of(config, run, scenario), masses, config.fixed_cadence)
+                    points = Points.of(
+                        apparatus_of(config, run.crossing(masses), scenario), masses, config.fixed_cadence
+                    )
                     yield Block((row, number, column), points, skies, sky_index)
 
 

@@ -66,7 +66,9 @@ def _refuse_broken_bounds(planned: Config, name: str) -> None:
 def _best_fields(config: Config, name: str, qubits: str) -> list[dict[str, str]]:
     experiment, most = config.experiments[name], config.plan.most_fields
     low, high = (config.masses[end] * RADIANS_PER_SECOND_PER_EV for end in (0, -1))
-    campaign = campaign_of(config, experiment, field_runs(experiment)[0], config.scenarios[qubits])
+    campaign = campaign_of(
+        config, experiment, field_runs(experiment, config.masses)[0], config.scenarios[qubits]
+    )
     cell = campaign.apparatus.cell
     top_field = HIGHEST_STABLE_FIELD
     if experiment.helium:
@@ -87,6 +89,11 @@ def _best_fields(config: Config, name: str, qubits: str) -> list[dict[str, str]]
         raise InputError(
             f"masses: {mass_text(config.masses[0], config.masses[-1])} is out of reach. With {most} fields of at most "
             f"{top_field:.3g} T, {name!r} can cover {mass_text(reach[0] * 1.0001, reach[1] / 1.00001)}"
+            + (
+                ". For a wide range with narrow scans, use `fields: stepped`"
+                if high <= planner.highest_top
+                else ""
+            )
         )
     try:
         scans = planner.best(most)
@@ -108,7 +115,7 @@ def _best_fields(config: Config, name: str, qubits: str) -> list[dict[str, str]]
 def worst_limit(config: Config, name: str, qubits: str, margin: float = 0.0) -> float:
     """Over the whole range of masses, which is also probed just beyond every end of a scan, where that adds nothing."""
     low, high = config.masses[0], config.masses[-1]
-    runs = field_runs(config.experiments[name])
+    runs = field_runs(config.experiments[name], config.masses)
     if gaps(runs, low, high):
         return np.inf
     beyond = np.array([mass_range_ev(run) for run in runs]) * [1 - margin, 1 + margin]

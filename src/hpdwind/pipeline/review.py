@@ -54,7 +54,13 @@ def review(config: Config) -> Layout:
             warn(f"experiment {name!r} crosses none of the masses; it covers {ranges}")
         if cadence is not None and any(np.any(cadence * run.scan_duration <= 1) for run in runs):
             warn(f"{cadence_key}: too slow for two samples in a scan of {name!r}, which then gives no limit")
-        if any(np.any(run.scans < 1 - 1e-9) for run in runs):
+        if config.experiments[name].is_stepped:
+            if (crossings := np.min(sum(run.scans for run in runs))) < 1:
+                warn(
+                    f"experiments.{name}.integration_time: suffices to cross only {100 * crossings:.3g}% of the masses "
+                    "once, and the limits hold at none; narrow the range of masses, or take more time"
+                )
+        elif any(np.any(run.scans < 1 - 1e-9) for run in runs):
             warn(f"experiments.{name}.integration_time: leaves a field less than one whole scan")
     return layout
 

@@ -79,10 +79,12 @@ def _budget(config: Config, experiment: str, scenario: str, mass: float) -> Arra
             (
                 run.scans,
                 Points.of(
-                    apparatus_of(changed, run, changed.scenarios[scenario]), frequency, config.fixed_cadence
+                    apparatus_of(changed, run.crossing(frequency), changed.scenarios[scenario]),
+                    frequency,
+                    config.fixed_cadence,
                 ),
             )
-            for run in field_runs(changed.experiments[experiment])
+            for run in field_runs(changed.experiments[experiment], config.masses)
         ]
         return [(scans, point) for scans, point in found if np.isfinite(point.resonance_times)]
 

@@ -1,0 +1,15 @@
+# A cell within all bounds on the domain, with a coil and the corrected signal. docs/helium.md explains it.
+# hpdwind check buildable.yaml
+masses: {min: 7.1 neV, max: 60 neV, count: 12}
+normalisation: corrected
+coils:
+  tuned: {signal_power: 0.5 nW, noise_temperature: 0.1 K}
+experiments:
+  buildable:
+    height: 10 cm
+    volume: 100 cm^3
+    relaxation_time: 50 s  # an assumption, and a hopeful one at this gradient: put in your own measurement
+    gradient: 2e-5 / cm
+    helium: {pressure: 20 bar, temperature: 1.12 mK}
+    fields: stepped
+    integration_time: 7.5 years

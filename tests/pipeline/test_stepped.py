@@ -1,0 +1,79 @@
+"""`fields: stepped` against a campaign whose fields are all listed."""
+
+import numpy as np
+import pytest
+from support import COILS, NARROW, NEV, assert_close, benchmark
+
+import hpdwind
+
+GAMMA = 2.0378946078e8
+pytestmark = pytest.mark.filterwarnings("ignore:.*(that the domain tolerates|fair part of T1)")
+
+
+def stepped(experiment=None, **top):
+    masses = {"masses": ["6.6 neV", "6.7 neV", "6.8 neV"]}
+    return benchmark(NARROW | {"fields": "stepped"} | (experiment or {}), **masses | top)
+
+
+@pytest.mark.parametrize(
+    ("experiment", "top", "lift", "masses"),
+    [
+        ({"dead_time": "20 s"}, {"cadence": "2 Hz"}, 2e-4, (6.6, 6.7, 6.8)),
+        ({"scan_duration": "150 s"}, COILS, 2e-4, (6.6, 6.7, 6.8)),
+        ({"helium": None, "gradient": "1 / cm", "relaxation_time": "1000 s"}, {}, 10, (10, 20, 40)),
+    ],
+    ids=["dead time", "coil", "wide scans"],
+)
+def test_it_is_the_mean_over_many_listed_fields(experiment, top, lift, masses):
+    """The listed fields are even in ln B0, over a stretch that holds all those that cross the middle mass."""
+    count, (low, middle, high) = 60, masses
+    config = stepped(experiment, masses=[f"{mass} neV" for mass in masses], **top)
+    content = lift * (1 + lift) * np.exp(-3 if "scan_duration" in experiment else -1)
+    start, end = 1 + lift, (1 + np.sqrt(1 + 4 * content)) / 2
+    fields = middle * NEV / GAMMA / np.geomspace(start, end, 2 * count + 1)[1::2]
+    time = 2629800 * np.log(start / end) / np.log(high / low)
+    listed = {"fields": [f"{field:.14g} T" for field in fields], "integration_time": f"{time} s"}
+    expected = hpdwind.forecast(stepped(experiment | listed, masses=[f"{middle} neV"], **top))
+    result = hpdwind.forecast(config)
+    assert_close(result.coupling_limit.isel(mass=[1]), expected.coupling_limit, 5e-3)
+    assert_close(result.median_limit.isel(mass=[1]), expected.median_limit, 5e-3)
+    assert_close(result.scans.sum(), expected.scans.sum(), 1e-6)
+    assert result.coupling_limit.notnull().all()
+
+
+def test_it_can_be_swept():
+    gradients = ["1e-5 / cm", "4e-5 / cm"]
+    swept = hpdwind.forecast(stepped(cadence="2 Hz", sweep={"gradient": gradients})).coupling_limit.squeeze()
+    plain = [
+        hpdwind.forecast(stepped({"gradient": each}, cadence="2 Hz")).coupling_limit.squeeze()
+        for each in gradients
+    ]
+    assert_close(swept, plain, 1e-7)
+
+
+def test_too_little_time_to_cross_each_mass_is_warned_of():
+    """72 scans of 1.264e-4 each cover 30.5% of ln(6.8/6.6)."""
+    with pytest.warns(UserWarning, match=r"integration_time: suffices to cross only 30\.5% of the masses"):
+        hpdwind.forecast(stepped({"integration_time": "1 h"}, cadence="2 Hz"))
+
+
+@pytest.mark.parametrize(
+    ("config", "complaint"),
+    [
+        (stepped(masses=["6.7 neV"]), "masses: stepped fields need a range"),
+        (stepped(masses=["6.7 neV", "6.7001 neV"]), "wider than one scan"),
+        (stepped({"fields": "0.05 T"}), r"fields: give a list such as \[0.05 T\]"),
+        (stepped(sweep={"highest_field": ["0.05 T"]}), "needs fields that are not stepped"),
+    ],
+)
+def test_what_cannot_be_stepped_is_refused(config, complaint):
+    with pytest.raises(hpdwind.InputError, match=complaint):
+        hpdwind.forecast(config)
+
+
+def test_scans_are_simulated_at_the_field_that_is_given():
+    config = stepped(cadence="2 Hz", simulate={"scans": 1})
+    with pytest.raises(hpdwind.InputError, match="the fields are stepped, so give the B0"):
+        hpdwind.simulate(config)
+    scans = hpdwind.simulate(config | {"select": {"field": "0.05 T"}})
+    assert_close(scans.frequency[0, 0], 0.05 * (1 + 2e-4) * GAMMA / (2 * np.pi), 1e-6)
