@@ -18,15 +18,20 @@ NOTABLE_ERROR = 0.01
 _PROBED_POINTS = 8  # of a block; the noise changes slowly with the mass
 
 
-def warn_of_numerics(results: Array) -> None:
+def warn_of_numerics(results: Array, scans: Array) -> None:
+    """The second axis of the `results` is the field, and `scans` are those of each."""
     if failures := int((~results["converged"]).sum()):
         warn(
             f"the numerics did not converge at {failures} points; their limits are NaN, and `converged` is false"
         )
-    if doubtful := int((results["approximation_error"] > NOTABLE_ERROR).sum()):
+    information = np.nan_to_num(results["information"] * scans)
+    errors = np.nansum(information * results["approximation_error"], axis=1) / np.maximum(
+        information.sum(axis=1), 1e-300
+    )
+    if doubtful := int((errors > NOTABLE_ERROR).sum()):
         warn(
             f"at {doubtful} points the signal lasts a fair part of T1, but the drift and the noise are taken as at the "
-            f"crossing. That may cost up to {np.nanmax(results['approximation_error']):.0%} in the limit; "
+            f"crossing. That may cost up to {errors.max():.0%} in the limit; "
             "`approximation_error` has the estimate for each point"
         )
 

@@ -52,7 +52,6 @@ def assemble(
     results["signal_to_noise"] *= config.signal_amplitude**2
     results["information"] *= config.signal_amplitude**4
     warn_of_spectra(doubts)
-    warn_of_numerics(results)
 
     fields, scans = np.full((2, len(experiments), layout.field_count, *layout.shape[:-1], 1), np.nan)
     for row, runs in enumerate(layout.runs.values()):
@@ -99,6 +98,7 @@ def assemble(
     if "confidence" not in layout.axes:
         dataset.attrs["confidence"] = config.confidence
     curves, counted = ("experiment", "qubits", *layout.axes, "mass"), np.nan_to_num(scans)[:, :, None]
+    warn_of_numerics(results, counted)
     information = (results["information"] * counted).sum(axis=1)
     fisher, median = (
         coupling_limit(information, layout.swept.confidence),
