@@ -1,5 +1,6 @@
 """How problems reach the user."""
 
+import math
 import sys
 import warnings
 from collections.abc import Iterator
@@ -31,5 +32,7 @@ def plain_messages() -> Iterator[None]:
 
 
 def mass_text(low_ev: float, high_ev: float, digits: int = 5) -> str:
-    """A range of masses in eV, as messages word it."""
+    """A range of masses in eV, as messages word it. A narrow one gets more `digits`, so that two show its width."""
+    if 0 < low_ev < high_ev < math.inf:
+        digits = min(max(digits, 1 + math.ceil(math.log10(high_ev / (high_ev - low_ev)))), 14)
     return f"{low_ev * 1e9:.{digits}g} to {high_ev * 1e9:.{digits}g} neV"
