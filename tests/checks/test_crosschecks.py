@@ -5,7 +5,7 @@ import ast
 import pytest
 from support import ROOT, assert_close, benchmark
 
-from hpdwind.checks import control, field, wall
+from hpdwind.checks import control, field, leggett, wall
 from hpdwind.config.load import load_config
 from hpdwind.pipeline.parallel import World
 from hpdwind.plots import crosschecks as plots
@@ -15,6 +15,7 @@ SMALL = {
     "field": {"modes": 3000, "realisations": 64, "coherence_times": 30},
     "wall": {"realisations": 600, "slowdown": 2e4, "steps_per_radian": 1},
     "control": {"longest_periods": 300, "most_readouts": 40},
+    "leggett": {"healing_length": 0.06},
 }
 
 
@@ -38,6 +39,19 @@ def test_wall_check_passes_and_confirms_the_real_step():
     assert_close(result.real_magnons, 2.4898e20, 1e-4)
 
 
+def test_the_leggett_equations_give_the_corrected_gain_and_an_overloaded_domain_collapses():
+    result = check(leggett, 1)
+    assert result.passed.all()
+    assert_close(result.gain, (3 / 5) ** 0.5, 0.02)
+    assert result.collapsed_height < 0.5 * result.domain_height.sel(domain="holding")[-1]
+
+
+def test_the_leggett_check_would_fail_for_the_paper_s_gain():
+    result = check(leggett, 5)
+    assert_close(result.gain, 15**0.5, 0.1)
+    assert result.passed.values.tolist() == [False, False, True, True]
+
+
 @pytest.mark.parametrize(
     ("module", "factor", "blind"),
     [
@@ -53,7 +67,7 @@ def test_every_comparison_of_the_signal_fails_with_an_amplitude_off_by_a_fifth(m
     assert not any(ok for name, ok in passed.items() if not any(word in name for word in blind))
 
 
-@pytest.mark.parametrize("name", ["axion_field", "wall", "qubit"])
+@pytest.mark.parametrize("name", ["axion_field", "wall", "qubit", "leggett"])
 def test_the_simulations_take_nothing_from_the_forecast(name):
     tree = ast.parse((ROOT / "src" / "hpdwind" / "simulation" / f"{name}.py").read_text(encoding="utf-8"))
     own = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom) and node.level]

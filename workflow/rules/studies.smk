@@ -1,5 +1,5 @@
 STUDIES = ["signal", "cadence", "gradient", "modulation", "budget"]
-CROSSCHECKS = ["field", "wall", "control"]
+CROSSCHECKS = ["field", "wall", "control", "leggett"]
 
 study_mpi = project.mpi("{group}_{name}", work.study_work)
 

@@ -15,7 +15,7 @@ from ..physics.signal import Resonance
 from ..pipeline.parallel import World
 from ..simulation import wall
 from ..simulation.axion_field import draw_velocities, gradient_envelope
-from ..variables import variable
+from ..variables import normalisation_attributes, variable
 from .verdict import FALSE_ALARM, most_errors, verdict
 
 _TOY_SUSCEPTIBILITY = 1e-15
@@ -33,7 +33,8 @@ def run(config: Config, world: World) -> xr.Dataset:
     for part in (monochromatic_toy, toy_ensemble, real_parameters):
         more_variables, more_criteria = part(config, world)
         variables, criteria = variables | more_variables, criteria | more_criteria
-    return verdict(criteria).assign(variables)
+    # Appendix B, which is simulated here, has the paper's normalisation built in.
+    return verdict(criteria).assign(variables).assign_attrs(normalisation_attributes("paper"))
 
 
 def _domain(config: Config, slowdown: float, susceptibility: float) -> wall.Domain:

@@ -101,6 +101,11 @@ class ControlCheck(Section):
     """Coherence times in one measurement."""
 
 
+class LeggettCheck(Section):
+    healing_length: Annotated[float, units.Kind("", 0.015, 0.06)] = 0.035
+    """The width of the wall, as a share of the cell. The time goes with its power −2.5."""
+
+
 class Crosschecks(Section):
     seed: Annotated[int, units.SEED] = 1
     amplitude_factor: Annotated[float, units.Kind("", 0.01, 100)] = 1.0
@@ -108,3 +113,4 @@ class Crosschecks(Section):
     field: FieldCheck = FieldCheck()
     wall: WallCheck = WallCheck()
     control: ControlCheck = ControlCheck()
+    leggett: LeggettCheck = LeggettCheck()

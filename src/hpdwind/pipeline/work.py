@@ -66,4 +66,6 @@ def study_work(settings: dict[str, Any]) -> Work:
         seconds += 5e-7 * field["modes"] * field["realisations"]
     if wall := checks.get("wall"):
         seconds += wall["steps_per_radian"] * (0.7 * wall["realisations"] / wall["slowdown"] ** 0.5 + 2)
+    if leggett := checks.get("leggett"):
+        seconds += 7e-3 / leggett["healing_length"] ** 2.5
     return Work(seconds)

@@ -16,12 +16,18 @@ FIGURES = {
     "field": crosschecks.field,
     "wall": crosschecks.wall,
     "control": crosschecks.control,
+    "leggett": crosschecks.leggett,
     "likelihood": validation.likelihood,
     "toys": validation.toys,
     "injection": validation.injection,
     "search": search.search,
 }
-_WITHOUT_NOTE = {"field", "control", "search"}  # they show no coupling, or name the normalisation themselves
+_WITHOUT_NOTE = {
+    "field",
+    "control",
+    "leggett",
+    "search",
+}  # they show no coupling, or name the normalisation themselves
 
 
 def figure_of(name: str, result: xr.Dataset) -> Figure:

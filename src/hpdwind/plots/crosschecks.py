@@ -93,3 +93,49 @@ def control(check: xr.Dataset, figure: Figure) -> None:
     below.axhspan(-1, 1, color=ONE_SIGMA, alpha=0.4, linewidth=0, zorder=0)
     below.set(xlabel="Measurement time $T$ [s]", ylabel="Deviation [%]")
     title_with_verdict(figure, "Optimal control of a qubit", check)
+
+
+def leggett(check: xr.Dataset, figure: Figure) -> None:
+    figure.set_size_inches(10, 7)
+    above, (history, profile) = figure.subplots(2, 2)
+    time, time_label = check.time / 1e5, r"Time [$10^5 / \omega$]"
+    for ax, name in zip(above, check.drive.values, strict=True):
+        one = check.sel(drive=name)
+        ax.plot(
+            time,
+            one.phase_shift,
+            color=colour(0),
+            linewidth=3,
+            label=f"simulated: $K$ = {one.gain.item():.3f}",
+        )
+        for gain, label, shade in (
+            (check.corrected_gain, r"$K = \sqrt{3/5}$ = 0.775", "black"),
+            (check.paper_gain, r"the paper's $K = \sqrt{15}$", colour(1)),
+        ):
+            ax.plot(time, gain * one.response, "--", color=shade, linewidth=1.2, label=label)
+        ax.set(xlabel=time_label, ylabel="Phase shift of the total spin [rad]", title=name.capitalize())
+        ax.legend(frameon=False, fontsize=9)
+    for index, name in enumerate(check.domain.values):
+        history.plot(
+            time, check.domain_height.sel(domain=name), color=colour(index), linewidth=0.8, label=name
+        )
+        profile.plot(check.height, check.tip_angle.sel(domain=name), color=colour(index), label=name)
+    wall_height = check.collapsed_height.item()
+    label = f"the {check.capacity.item():g} of the cell that\nthe bound lets precess"
+    profile.axvspan(
+        wall_height - check.capacity.item(),
+        wall_height,
+        color=colour(1),
+        alpha=0.12,
+        linewidth=0,
+        label=label,
+    )
+    history.set(
+        xlabel=time_label,
+        ylabel="Wall height, from the frequency",
+        ylim=(0, 1),
+        title="Without a drive",
+    )
+    profile.set(xlabel="Height in the cell", ylabel="Tip angle [deg]", xlim=(0, 1), title="At the end")
+    profile.legend(frameon=False, fontsize=9)
+    title_with_verdict(figure, "The Leggett equations", check)

@@ -1,0 +1,160 @@
+"""The Leggett equations of ³He-B along the height of a cell. They know nothing of domains or of a wall.
+
+The spin s = γ²S/χ is a frequency, and the order parameter is a rotation by θ about n, kept as the quaternion q.
+With the Larmor vector h, the dipole torque T and the rate of rotation along the cell w = 2 q′q⁻¹,
+
+    ds/dt = s × h + T + c² w′ + D s″,    dq/dt = ½ (s − h + τT) q,    T = (16/15) Ω_B² sinθ (cosθ + ¼) n.
+
+D is spin diffusion, and τ is Leggett–Takagi relaxation. No spin flows through the ends. Lengths are in units of the
+height, and frequencies in units of the Larmor frequency at the bottom. All is written in a frame that turns at that
+frequency in both spin and orbital space. This is exact, since no energy changes under such a turn, and it makes the
+precession slow enough for long steps.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from ..arrays import Array
+
+_STEP = 1.25  # in time; the fastest mode has a frequency under 2, and Runge-Kutta is stable up to 2.8 a step
+_STEPS_PER_READING = 80
+
+
+@dataclass(frozen=True)
+class Liquid:
+    """The Larmor frequency rises by `spread` over the height. `stiffness` is c², and `relaxation` is τ."""
+
+    leggett_frequency: float
+    spread: float
+    stiffness: float
+    diffusion: float
+    relaxation: float
+    cells: int
+
+    @property
+    def heights(self) -> Array:
+        return (np.arange(self.cells) + 0.5) / self.cells
+
+    @property
+    def healing_length(self) -> float:
+        """Over which the stiffness holds out against the gradient."""
+        return float((self.stiffness / self.spread) ** (1 / 3))
+
+
+class Drive(NamedTuple):
+    """A rotating field γB1 = `amplitude`, with the phase `phase` + `frequency` t in the turning frame.
+
+    If it `is_locked`, the phase of the total transverse spin is added to that.
+    """
+
+    amplitude: float = 0.0
+    phase: float = 0.0
+    frequency: float = 0.0
+    is_locked: bool = False
+
+
+class Motion(NamedTuple):
+    """The `phases` of the total transverse spin at `times`, in the sense of precession; and the last `state`."""
+
+    times: Array
+    phases: Array
+    state: Array
+
+
+def tipped(liquid: Liquid, height: float) -> Array:
+    """A first guess, which has to settle: the spins below `height` are tipped. The rows are s and q."""
+    depth = height - liquid.heights
+    # Beyond 104°, the dipole torque makes up for the lower field. Without that the guess would ring for long.
+    shift = 15 / 16 * liquid.spread * depth.clip(0) / liquid.leggett_frequency**2
+    cos_turn = np.maximum(-1 / 4 - shift, -0.9)
+    cos_tip = np.cos(np.arccos(cos_turn) * (1 + np.tanh(depth / liquid.healing_length)) / 2)
+    upright = np.sqrt(((cos_tip - cos_turn) / (1 - cos_turn)).clip(0, 1))
+    across = np.sqrt(1 - upright**2)
+    # Rodrigues' formula for ẑ, turned by θ about n = (across, 0, upright).
+    turned = np.array([(1 - cos_turn) * across * upright, -np.sqrt(1 - cos_turn**2) * across, cos_tip])
+    spin = (1 + liquid.spread * height) * turned - np.outer([0, 0, liquid.spread], depth)
+    axis = np.array([across, 0 * across, upright])
+    return np.array([*spin, np.sqrt((1 + cos_turn) / 2), *(np.sqrt((1 - cos_turn) / 2) * axis)])
+
+
+def tip_angles(state: Array) -> Array:
+    """Of the spin from the field, in degrees."""
+    return np.degrees(np.arctan2(np.hypot(state[0], state[1]), state[2]))
+
+
+def evolve(liquid: Liquid, state: Array, duration: float, drive: Drive | None = None) -> Motion:
+    readings, state = int(duration / (_STEP * _STEPS_PER_READING)) + 1, state.copy()
+    constants = (
+        16 / 15 * liquid.leggett_frequency**2,
+        2 * liquid.stiffness * liquid.cells**2,
+        liquid.diffusion * liquid.cells**2,
+        float(liquid.relaxation),
+    )
+    phases = _integrate(state, liquid.spread * liquid.heights, constants, drive or Drive(), readings)
+    return Motion(_STEP * _STEPS_PER_READING * np.arange(readings), np.unwrap(phases), state)
+
+
+@njit(fastmath=True)
+def _phase(state: Array) -> float:
+    return -math.atan2(state[1].sum(), state[0].sum())
+
+
+@njit(fastmath=True, error_model="numpy")
+def _rates(
+    state: Array, larmor: Array, constants: tuple[float, ...], drive: Drive, time: float, rates: Array
+) -> None:
+    dipole, stiffness, diffusion, relaxation = constants
+    phase = drive.phase + drive.frequency * time + (_phase(state) if drive.is_locked else 0.0)
+    hx, hy = drive.amplitude * math.cos(phase), -drive.amplitude * math.sin(phase)
+    for cell in range(len(larmor)):
+        sx, sy, sz, hz = state[0, cell], state[1, cell], state[2, cell], larmor[cell]
+        q0, qx, qy, qz = state[3, cell], state[4, cell], state[5, cell], state[6, cell]
+        torque = dipole * 2 * q0 * (2 * q0 * q0 - 0.75)  # times the vector part of q
+        # The sum over both neighbours. At an end, the cell stands in for the one that is missing.
+        below, above = max(cell - 1, 0), min(cell + 1, len(larmor) - 1)
+        p0, px = state[3, below] + state[3, above], state[4, below] + state[4, above]
+        py, pz = state[5, below] + state[5, above], state[6, below] + state[6, above]
+        rates[0, cell] = sy * hz - sz * hy + torque * qx + stiffness * (px * q0 - p0 * qx - py * qz + pz * qy)
+        rates[1, cell] = sz * hx - sx * hz + torque * qy + stiffness * (py * q0 - p0 * qy - pz * qx + px * qz)
+        rates[2, cell] = sx * hy - sy * hx + torque * qz + stiffness * (pz * q0 - p0 * qz - px * qy + py * qx)
+        for axis in range(3):
+            rates[axis, cell] += diffusion * (state[axis, below] + state[axis, above] - 2 * state[axis, cell])
+        # The turning frame cancels the bottom's Larmor frequency in h, and multiplies q by −ẑ from the right.
+        wx, wy = sx - hx + relaxation * torque * qx, sy - hy + relaxation * torque * qy
+        wz = sz - hz + relaxation * torque * qz
+        rates[3, cell] = (-wx * qx - wy * qy - wz * qz + qz) / 2
+        rates[4, cell] = (wx * q0 + wy * qz - wz * qy - qy) / 2
+        rates[5, cell] = (wy * q0 + wz * qx - wx * qz + qx) / 2
+        rates[6, cell] = (wz * q0 + wx * qy - wy * qx - q0) / 2
+
+
+@njit(fastmath=True)
+def _add(result: Array, state: Array, factor: float, rates: Array) -> None:
+    for row in range(state.shape[0]):
+        for cell in range(state.shape[1]):
+            result[row, cell] = state[row, cell] + factor * rates[row, cell]
+
+
+@njit(fastmath=True)
+def _integrate(
+    state: Array, larmor: Array, constants: tuple[float, ...], drive: Drive, readings: int
+) -> Array:
+    """By the classical Runge–Kutta method. It changes `state`."""
+    phases = np.empty(readings)
+    rates, trial, following = np.empty_like(state), np.empty_like(state), np.empty_like(state)
+    for step in range((readings - 1) * _STEPS_PER_READING):
+        if step % _STEPS_PER_READING == 0:
+            phases[step // _STEPS_PER_READING] = _phase(state)
+        _rates(state, larmor, constants, drive, step * _STEP, rates)
+        _add(following, state, _STEP / 6, rates)
+        for advance, weight in ((0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6)):
+            _add(trial, state, advance * _STEP, rates)
+            _rates(trial, larmor, constants, drive, (step + advance) * _STEP, rates)
+            _add(following, following, weight * _STEP, rates)
+        _add(state, following, 0.0, rates)
+    phases[-1] = _phase(state)
+    return phases
