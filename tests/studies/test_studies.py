@@ -8,8 +8,9 @@ import hpdwind
 from hpdwind.config.load import load_config
 from hpdwind.pipeline.parallel import World
 from hpdwind.plots import studies as plots
+from hpdwind.plots.catalogue import figure_of
 from hpdwind.plots.style import new_figure
-from hpdwind.studies import budget, cadence, claims, gradient, modulation, signal
+from hpdwind.studies import budget, cadence, claims, gradient, modulation, reality, signal
 
 PAPER_QUBITS = {"optimistic": QUBITS, "conservative": QUBITS | {"coherence_time": "0.1 ms"}}
 
@@ -97,3 +98,19 @@ def test_the_budget_covers_a_coil_flicker_and_a_spectrum(tmp_path):
     assert_close(
         limit(**COILS, **noisy | {"magnet": tolerated}) / limit(**COILS, clock=noisy["clock"]), 1.1, 1e-3
     )
+
+
+@pytest.mark.filterwarnings("ignore:.*crosses none")
+def test_the_walk_to_reality_starts_at_the_paper_and_ends_at_the_buildable_example(monkeypatch):
+    _, last = list(reality.steps())[-1]
+    assert load_config(last).plain() == load_config(ROOT / "config" / "examples" / "buildable.yaml").plain()
+    for name, smaller in (("_MASSES", 4), ("_STEPPED_MASSES", 2), ("_RANGES", np.array([0.001, 0.016]))):
+        monkeypatch.setattr(reality, name, smaller)
+    result = reality.run(load_config(benchmark()), World())
+    figure_of("reality", result).draw_without_rendering()
+    paper = hpdwind.forecast(load_config(ROOT / "config" / "config.yaml").plain() | {"masses": ["7.1 neV"]})
+    limits = result.coupling_limit.isel(mass=0)
+    assert_close(limits[0], paper.coupling_limit.sel(experiment="ultimate", qubits="optimistic"), 1e-9)
+    assert_close(limits[1] / limits[0], 5 / 1.72, 1e-9)
+    # Sixteen times the range has a sixteenth of the scans.
+    assert_close(result.worst_limit[1] / result.worst_limit[0], 2, 0.005)

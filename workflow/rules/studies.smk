@@ -1,4 +1,4 @@
-STUDIES = ["signal", "cadence", "gradient", "modulation", "budget"]
+STUDIES = ["signal", "cadence", "gradient", "modulation", "budget", "reality"]
 CROSSCHECKS = ["field", "wall", "control", "leggett"]
 
 study_mpi = project.mpi("{group}_{name}", work.study_work)

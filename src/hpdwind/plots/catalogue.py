@@ -4,7 +4,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ..variables import normalisation_of
-from . import crosschecks, search, studies, validation
+from . import crosschecks, reality, search, studies, validation
 from .style import new_figure
 
 FIGURES = {
@@ -13,6 +13,7 @@ FIGURES = {
     "gradient": studies.gradient,
     "modulation": studies.modulation,
     "budget": studies.budget,
+    "reality": reality.reality,
     "field": crosschecks.field,
     "wall": crosschecks.wall,
     "control": crosschecks.control,

@@ -21,7 +21,7 @@ from ..physics.halo import coherence_time
 from ..physics.readouts import QubitReadout
 from ..pipeline.forecast import forecast
 from ..pipeline.parallel import World
-from ..variables import variable
+from ..variables import normalisation_attributes, variable
 from . import cadence, gradient, modulation, signal
 
 MODULATIONS = (10, 1)  # MHz
@@ -69,6 +69,7 @@ def run(config: Config, world: World) -> xr.Dataset:
         coords={
             "modulation": variable("modulation", 1e6 * np.array(MODULATIONS), "Hz", "qubit modulation A / 2π")
         },
+        attrs=normalisation_attributes("paper"),
     )
 
 
