@@ -47,7 +47,7 @@ def test_the_tutorial(tmp_path):
             output = command(tmp_path, *shlex.split(line)).stdout
             assert all(expected in output for expected in shown), output
     assert result_in(tmp_path).coupling_limit.notnull().all()
-    assert (tmp_path / "results" / "studies" / "budget.png").exists()
+    assert (result_in(tmp_path).bound_usage.fillna(0) <= 1).all()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
