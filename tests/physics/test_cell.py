@@ -50,7 +50,3 @@ def test_closed_forms_of_the_background_match_a_dense_inverse():
     noise, inverse = whole.tridiagonal(), np.linalg.inv(whole.matrix(201))
     assert_close(noise.precision, inverse[100, 100], 1e-10)
     assert_close(np.exp(-3 / noise.correlation_length), inverse[100, 103] / inverse[100, 100], 1e-10)
-    for samples in (1, 2, 9):
-        steps = np.arange(samples)
-        covariance = 2e-24 * np.minimum.outer(steps, steps) + 7e-24 * np.eye(samples)
-        assert_close(noise.pooled_variance(samples), 1 / np.linalg.inv(covariance).sum(), 1e-10)

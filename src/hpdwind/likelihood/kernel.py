@@ -13,7 +13,6 @@ import numpy as np
 
 from ..arrays import Array
 from ..physics.signal import FULL_STEP, fresnel_step
-from ..physics.tridiagonal import kalman_step
 from .compiled import compiled
 
 NODE_SPACING = 0.6  # in ln(1 + A); six nodes then interpolate Θ to 1e-4
@@ -116,7 +115,17 @@ class _Scratch(NamedTuple):
     images: Array
 
 
-_kalman_step = _inner(kalman_step)
+@_inner
+def _kalman_step(uncertainty: float, per_difference: float, per_sample: float) -> tuple[float, float, float]:
+    """Advance the estimate of ω, whose variance is `uncertainty`, by one interval and one sample.
+
+    Returns the gain, the variance of the innovation (the sample less the estimate), and the new uncertainty.
+    The estimate grows by gain × innovation. The innovations over their roots are L⁻¹ times the differences,
+    for B = L Lᵀ.
+    """
+    predicted = uncertainty + per_difference
+    gain = predicted / (predicted + per_sample)
+    return gain, predicted + per_sample, gain * per_sample
 
 
 @_compiled
