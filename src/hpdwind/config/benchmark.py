@@ -7,8 +7,9 @@ from ..physics.apparatus import Campaign
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from .apparatus import Scenario
 from .coverage import mass_range_ev
+from .fields import field_runs
 from .model import Config
-from .resolve import campaign_of, field_runs
+from .resolve import campaign_of
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
-from .resolve import FieldRun, SteppedRun
+from .fields import FieldRun, SteppedRun
 
 
 def mass_range_ev(run: FieldRun) -> tuple[float, float]:

@@ -11,8 +11,8 @@ from ..physics.cell import Cell
 from ..physics.constants import HIGHEST_STABLE_FIELD
 from ..physics.helium import Helium
 from ..physics.stability import COLDEST, field_for_gradient, steepest_gradient
+from .fields import FieldRun
 from .model import Config
-from .resolve import FieldRun
 
 BOUNDS = ("gradient", "field", "temperature", "coil")
 

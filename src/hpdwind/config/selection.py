@@ -6,8 +6,9 @@ from .. import units
 from ..errors import InputError
 from ..physics.apparatus import Campaign
 from .domain import warn_of_domain
+from .fields import FieldRun, field_runs
 from .model import Config
-from .resolve import FieldRun, campaign_of, choose, field_runs
+from .resolve import campaign_of, choose
 
 _SAME_FIELD = 2e-3  # relative; a field may be typed with three digits
 

@@ -5,8 +5,8 @@ import numpy as np
 from ..arrays import Array, Number
 from ..config.coverage import gaps, mass_range_ev
 from ..config.domain import bounds_of
+from ..config.fields import FieldRun
 from ..config.model import Config
-from ..config.resolve import FieldRun
 from ..errors import mass_text
 from .frozen import RESULTS
 from .jobs import JobPlan

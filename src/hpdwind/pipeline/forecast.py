@@ -9,8 +9,7 @@ from ..arrays import Array
 from ..config.domain import BOUNDS, bounds_of
 from ..config.model import Config
 from ..config.sweep import SWEEPABLE
-from ..fisher.limit import coupling_limit, equal_eigenvalue_limit, evaluate, evaluate_by_sky, uncrossed
-from ..fisher.line import Line
+from ..fisher.limit import coupling_limit, evaluate, evaluate_by_sky, uncrossed
 from ..fisher.points import Points
 from ..physics.halo import Winds
 from ..variables import limit_name, mass_coordinates, normalisation_attributes, variable
@@ -19,7 +18,7 @@ from .covariances import kept_covariances
 from .doubts import spectrum_doubts, warn_of_numerics, warn_of_spectra
 from .fingerprint import numerics_version
 from .layout import Block, Layout
-from .median import FEW_DEGREES_OF_FREEDOM, unequal_eigenvalue_factor
+from .median import median_limit
 from .parallel import World
 from .review import review
 
@@ -102,7 +101,7 @@ def assemble(
     information = (results["information"] * counted).sum(axis=1)
     fisher, median = (
         coupling_limit(information, layout.swept.confidence),
-        _median_limit(layout, results, counted),
+        median_limit(layout, results, counted),
     )
     level = limit_name(dataset).replace("limit", "upper limit")
     dataset["information"] = variable(curves, information, "GeV^4", "Fisher information on g^2")
@@ -132,25 +131,6 @@ def _with_bounds(dataset: xr.Dataset, layout: Layout) -> xr.Dataset:
         bound=variable("bound", BOUNDS, "1", "bound on the domain"),
         bound_usage=variable(("experiment", "bound", *layout.axes), usage[..., 0], "1", meaning),
     ).assign_attrs(broken_bounds="\n".join(broken))
-
-
-def _median_limit(layout: Layout, results: Array, scans: Array) -> Array:
-    """Where the scans are few, the field with the most information stands for all in the eigenvalues' spread."""
-    each_field = results["information"] * scans
-    information, signal_to_noise = each_field.sum(axis=1), (results["signal_to_noise"] * scans).sum(axis=1)
-    limits = equal_eigenvalue_limit(signal_to_noise, information, layout.swept.confidence)
-    few = (information > 0) & (signal_to_noise**2 < 2 * information * FEW_DEGREES_OF_FREEDOM)
-    confidence = np.broadcast_to(layout.swept.confidence, layout.shape)
-    for block in layout.blocks() if few.any() else ():
-        experiment, field_number, scenario = block.place
-        leads = each_field[experiment, :, scenario].argmax(axis=0) == field_number
-        for index in map(tuple, np.argwhere(few[experiment, scenario] & leads)):
-            own, line = results[block.place][index], Line.of(block.skies[block.sky_index[index]].winds())
-            count = information[experiment, scenario][index] / own["information"]
-            limits[experiment, scenario][index] *= unequal_eigenvalue_factor(
-                block.point(index), 1 / own["cadence"], line, count, confidence[index]
-            )
-    return limits
 
 
 def evaluate_over(world: World, rows: list[Points], winds: Winds) -> Array:

@@ -10,8 +10,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..config.base import MOST_POINTS, GridValues
+from ..config.fields import STEPPED_DEPTHS, FieldRun, field_runs
 from ..config.model import Config
-from ..config.resolve import STEPPED_DEPTHS, FieldRun, apparatus_of, field_runs, sky_of
+from ..config.resolve import apparatus_of, sky_of
 from ..config.sky import HaloSettings, Site
 from ..config.sweep import SWEEPABLE
 from ..errors import InputError

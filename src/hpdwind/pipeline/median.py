@@ -12,11 +12,31 @@ from ..fisher.eigenvalues import scan_eigenvalues
 from ..fisher.limit import equal_eigenvalue_limit
 from ..fisher.line import Line
 from ..fisher.points import Points
+from .layout import Layout
 
 FEW_DEGREES_OF_FREEDOM = 12
 """With more in all scans together, taking the eigenvalues as equal is good to 3%."""
 
 _CAMPAIGNS = 96  # each draws the offsets of its scans
+
+
+def median_limit(layout: Layout, results: Array, scans: Array) -> Array:
+    """Where the scans are few, the field with the most information stands for all in the eigenvalues' spread."""
+    each_field = results["information"] * scans
+    information, signal_to_noise = each_field.sum(axis=1), (results["signal_to_noise"] * scans).sum(axis=1)
+    limits = equal_eigenvalue_limit(signal_to_noise, information, layout.swept.confidence)
+    few = (information > 0) & (signal_to_noise**2 < 2 * information * FEW_DEGREES_OF_FREEDOM)
+    confidence = np.broadcast_to(layout.swept.confidence, layout.shape)
+    for block in layout.blocks() if few.any() else ():
+        experiment, field_number, scenario = block.place
+        leads = each_field[experiment, :, scenario].argmax(axis=0) == field_number
+        for index in map(tuple, np.argwhere(few[experiment, scenario] & leads)):
+            own, line = results[block.place][index], Line.of(block.skies[block.sky_index[index]].winds())
+            count = information[experiment, scenario][index] / own["information"]
+            limits[experiment, scenario][index] *= unequal_eigenvalue_factor(
+                block.point(index), 1 / own["cadence"], line, count, confidence[index]
+            )
+    return limits
 
 
 def unequal_eigenvalue_factor(

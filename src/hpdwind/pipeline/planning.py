@@ -8,9 +8,10 @@ import numpy as np
 
 from ..config.coverage import gaps, mass_range_ev
 from ..config.domain import bounds_of
+from ..config.fields import field_runs
 from ..config.load import load_config
 from ..config.model import FURTHER_SECTIONS, Config
-from ..config.resolve import campaign_of, choose, field_runs
+from ..config.resolve import campaign_of, choose
 from ..config.spectrum import with_file_names
 from ..errors import InputError, InputWarning, mass_text
 from ..fisher.planner import Planner

@@ -8,8 +8,9 @@ import xarray as xr
 
 from ..arrays import Array, Number
 from ..config.apparatus import Magnet
+from ..config.fields import field_runs
 from ..config.model import Config
-from ..config.resolve import apparatus_of, field_runs, sky_of
+from ..config.resolve import apparatus_of, sky_of
 from ..fisher.limit import coupling_limit, evaluate
 from ..fisher.points import Points
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV

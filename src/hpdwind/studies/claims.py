@@ -12,9 +12,9 @@ import xarray as xr
 
 from ..config.benchmark import benchmark_of
 from ..config.coverage import covered
+from ..config.fields import field_runs
 from ..config.load import load_config
 from ..config.model import Config
-from ..config.resolve import field_runs
 from ..physics import bounds
 from ..physics.constants import HERTZ_PER_EV, RADIANS_PER_SECOND_PER_EV, TAN_SQUARED_TIP_ANGLE
 from ..physics.halo import coherence_time
