@@ -28,10 +28,14 @@ def compute(group: str, name: str, settings: str, output: str, ranks: str) -> No
     from .variables import normalisation_attributes
 
     world, config = World.join(int(ranks)), load_config(thaw(settings))
+    if group != "studies":  # their couplings are chosen for the paper's signal
+        config = config.model_copy(update={"normalisation": "paper"})
     result = _computation(group, name)(config, world)
     if world.is_root:
-        # A result that does not follow the config's normalisation says so itself.
-        stated = normalisation_attributes(config.normalisation) | result.attrs
+        # Most cross-checks have no coupling. A result that does not follow the config says so itself.
+        stated = (
+            {} if group == "crosschecks" else normalisation_attributes(config.normalisation)
+        ) | result.attrs
         deliver(
             result.assign_attrs(stated, config=json.dumps(thaw(settings), ensure_ascii=False)),
             output,

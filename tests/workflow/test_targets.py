@@ -37,7 +37,10 @@ def test_a_study_runs_again_only_when_its_own_settings_change(tmp_path):
         "Nothing to be done"
         in run_workflow(tmp_path, benchmark(studies={"gradient": {"alpha_h": [1]}}), target).stdout
     )
-    run_workflow(tmp_path, benchmark(studies={"signal": {"realisations": 2}}), target)
+    run_workflow(
+        tmp_path, benchmark(studies={"signal": {"realisations": 2}}, normalisation="corrected"), target
+    )
+    assert xr.load_dataset(tmp_path / target).normalisation == "corrected"
     assert xr.load_dataset(tmp_path / target).sizes["realisation"] == 2
 
 
