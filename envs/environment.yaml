@@ -4,7 +4,7 @@ channels: [conda-forge, bioconda, nodefaults]
 dependencies:
   - python>=3.11
   - pip
-  - astropy>=7
+  - astropy>=7.2
   - finufft>=2.3
   - h5py>=3.12.1
   - matplotlib>=3.9

@@ -7,7 +7,7 @@ from pathlib import Path
 
 def ensure_writable_cache(fallback: Path | None = None) -> None:
     """For programs: point Snakemake, Matplotlib, Numba and Pint to a `fallback` if their usual folder is closed."""
-    home = Path(os.environ.get("HOME", os.devnull))  # noqa: PTH111; Path.home() raises where the user has none
+    home = Path(os.environ.get("HOME", os.devnull))  # Path.home() raises where the user has none
     if not _is_writable(Path(os.environ.get("XDG_CACHE_HOME") or home / ".cache")):
         os.environ["XDG_CACHE_HOME"] = str(
             fallback.absolute() if fallback and _is_writable(fallback) else scratch()
