@@ -1,6 +1,6 @@
 # A cell within all bounds on the domain, with a coil and the corrected signal. docs/helium.md explains it.
 # hpdwind check buildable.yaml
-masses: {min: 7.1 neV, max: 60 neV, count: 12}
+masses: {min: 7.1 neV, max: 60 neV, count: 8}
 normalisation: corrected
 coils:
   tuned: {signal_power: 0.5 nW, noise_temperature: 0.1 K}

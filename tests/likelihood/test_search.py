@@ -35,7 +35,7 @@ def assert_found_at(result, mass):
     )
 
 
-@pytest.mark.parametrize("relaxation_time", [1000, 950])
+@pytest.mark.parametrize("relaxation_time", [pytest.param(1000, marks=pytest.mark.slow), 950])
 def test_an_axion_is_found_at_its_mass_and_coupling_even_with_a_wrong_t1(relaxation_time):
     result = hpdwind.search(CONFIG, other_scans(300, coupling=1e-11, relaxation_time=relaxation_time))
     assert_found_at(result, 73e-9)

@@ -25,7 +25,12 @@ REGIMES = {
 @pytest.mark.parametrize(
     ("regime", "scans", "confidence"),
     [
-        *((regime, scans, 0.95) for regime in REGIMES for scans in (1, 2, 5)),
+        *((regime, 1, 0.95) for regime in REGIMES),
+        *(
+            pytest.param(regime, scans, 0.95, marks=pytest.mark.slow)
+            for regime in REGIMES
+            for scans in (2, 5)
+        ),
         ("benchmark", 3, 0.9),
         ("benchmark", 20, 0.99),
     ],

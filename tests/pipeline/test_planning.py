@@ -78,7 +78,11 @@ def test_what_cannot_be_planned_is_refused(changes, complaint):
         plan(load_config(benchmark(**changes)))
 
 
-@pytest.mark.parametrize("readout", [COILS, {"scenario": {"count": "inf"}}], ids=["coil", "perfect"])
+@pytest.mark.parametrize(
+    "readout",
+    [COILS, pytest.param({"scenario": {"count": "inf"}}, marks=pytest.mark.slow)],
+    ids=["coil", "perfect"],
+)
 def test_a_plan_for_a_continuous_readout_beats_equal_tiles(readout):
     masses = {"min": "30 neV", "max": "73 neV", "count": 100}
     config = benchmark(

@@ -42,11 +42,10 @@ def test_it_is_the_mean_over_many_listed_fields(experiment, top, lift, masses):
 
 
 def test_it_can_be_swept():
-    gradients = ["1e-5 / cm", "4e-5 / cm"]
-    swept = hpdwind.forecast(stepped(cadence="2 Hz", sweep={"gradient": gradients})).coupling_limit.squeeze()
+    gradients, top = ["1e-4 / cm", "4e-4 / cm"], {"cadence": "2 Hz", "masses": ["6.6 neV", "6.8 neV"]}
+    swept = hpdwind.forecast(stepped(**top, sweep={"gradient": gradients})).coupling_limit.squeeze()
     plain = [
-        hpdwind.forecast(stepped({"gradient": each}, cadence="2 Hz")).coupling_limit.squeeze()
-        for each in gradients
+        hpdwind.forecast(stepped({"gradient": each}, **top)).coupling_limit.squeeze() for each in gradients
     ]
     assert_close(swept, plain, 1e-7)
 

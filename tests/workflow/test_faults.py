@@ -130,7 +130,7 @@ def test_an_error_on_one_rank_ends_the_job(tmp_path):
     assert "ZeroDivisionError" in done.stdout
 
 
-@pytest.mark.parametrize("spare_kilobytes", [0, 260])
+@pytest.mark.parametrize("spare_kilobytes", [pytest.param(0, marks=pytest.mark.slow), 260])
 def test_a_full_disk(folder, spare_kilobytes):
     """With some room the shard fits, and it is the merged file that does not."""
     if not shutil.which("unshare") or command(folder, "unshare", "-rm", "true", check=False).returncode:

@@ -17,7 +17,7 @@ import hpdwind
 DEPENDENCIES = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize("source", ["wheel", pytest.param("git", marks=pytest.mark.slow)])
 def test_init_and_run_outside_the_checkout(tmp_path, source):
     """The new environment borrows the dependencies, so that the test needs no network."""
     if source == "wheel":

@@ -65,11 +65,13 @@ def test_the_search_runs_on_the_cluster_whatever_the_heap_holds(on_cluster, tmp_
     assert_close(found.coupling_limit, hpdwind.search(config, hpdwind.simulate(config)).coupling_limit, 1e-6)
 
 
+@pytest.mark.slow
 def test_a_short_job_takes_one_rank_and_runs_without_a_launcher(on_cluster, tmp_path):
     on_cluster(benchmark())
     assert_same_result(result_in(tmp_path), hpdwind.forecast(benchmark()))
 
 
+@pytest.mark.slow
 def test_plain_srun_is_refused(on_cluster, tmp_path):
     done = on_cluster(CONFIG | {"mpi": {"launcher": "srun"}}, check=False)
     assert done.returncode != 0

@@ -19,7 +19,7 @@ from ..variables import mass_coordinates, variable
 _LOWEST_NEV, _HIGHEST_NEV = 7.1, 60  # the paper's range, up to what the B phase allows
 _BAR, _KELVIN = 20, 1.12e-3  # that is 0.5 Tc
 _RANGES = np.geomspace(1e-3, _HIGHEST_NEV / _LOWEST_NEV - 1, 9)  # relative to the lowest mass
-_MASSES, _STEPPED_MASSES = 128, 12  # stepped fields give a smooth curve, which is interpolated
+_MASSES, _STEPPED_MASSES = 128, 8  # stepped fields give a smooth curve, which is interpolated
 
 
 def steps() -> Iterator[tuple[str, dict[str, Any]]]:
