@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .arrays import Array
+from .errors import warn
 from .physics.constants import HERTZ_PER_EV
 from .physics.normalisation import NORMALISATIONS, Normalisation
 
@@ -56,3 +57,14 @@ def normalisation_attributes(name: str) -> dict[str, str]:
 def normalisation_of(result: xr.Dataset) -> Normalisation:
     """Results of the first release state none, and all have the paper's."""
     return NORMALISATIONS[result.attrs.get("normalisation", "paper")]
+
+
+def stored_warnings(result: xr.Dataset) -> list[str]:
+    return str(result.attrs.get("warnings", "")).splitlines()
+
+
+def with_warnings(result: xr.Dataset, messages: list[str]) -> xr.Dataset:
+    """Warn now, and keep the `messages` for whoever opens the result later."""
+    for message in messages:
+        warn(message)
+    return result.assign_attrs(warnings="\n".join([*stored_warnings(result), *messages]))

@@ -71,6 +71,7 @@ def export_curves(result: "xr.Dataset", folder: Path) -> list[Path]:
                 f"The domain cannot exist. {line}"
                 for line in result.attrs.get("broken_bounds", "").splitlines()
             ),
+            *(f"Warning: {line}" for line in result.attrs.get("warnings", "").splitlines()),
             *_convention(result),
         ]
         lines = [f"# {line}" for line in header] + [f"{m:.9e}\t{g:.6e}" for m, g in _outline(curve)]

@@ -5,10 +5,9 @@ import xarray as xr
 from scipy.special import log_ndtr, ndtri, ndtri_exp
 
 from ..arrays import Array
-from ..errors import warn
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from ..physics.normalisation import CORRECTED, PAPER
-from ..variables import limit_name, mass_coordinates, normalisation_of, percent, variable
+from ..variables import limit_name, mass_coordinates, normalisation_of, percent, variable, with_warnings
 from .kernel import AMPLITUDES, POWER_SUMS, SCANS, SCORE, TOP_SCAN, TOP_SCORE, TOP_TRACE
 from .statistics import BANDS, Spectrum, best_fits, likelihood_curve, significance, significances_and_limits
 from .sums import MassGrid
@@ -34,10 +33,10 @@ def per_mass(sums: Array, grid: MassGrid, confidence: float) -> xr.Dataset:
         degrees_of_freedom[rows] = block[:, POWER_SUMS] ** 2 / block[:, POWER_SUMS + 1]
         error[rows] = np.sqrt(2 / block[:, POWER_SUMS + 1])
     beyond = amplitude > 0.99 * AMPLITUDES[-1]
-    if beyond.any():
-        warn(
-            f"at {beyond.sum()} masses the signal is over 1,000 times the noise; test_statistic is a lower bound there"
-        )
+    too_strong = (
+        f"at {beyond.sum()} masses the signal is over 1,000 times the noise; "
+        "test_statistic is a lower bound there"
+    )
     # Far above the noise, the likelihood is ruled by the little that the mass misses the grid by.
     strong = linear * sums[:, POWER_SUMS + 1] > _STRONG * sums[:, POWER_SUMS]
     amplitude[strong] = linear[strong]
@@ -47,7 +46,7 @@ def per_mass(sums: Array, grid: MassGrid, confidence: float) -> xr.Dataset:
             ("sigma", "mass")[-values.ndim :], np.sqrt(values / grid.reference), "1/GeV", long_name
         )
 
-    return xr.Dataset(
+    result = xr.Dataset(
         {
             "test_statistic": variable(
                 "mass", statistic, "1", "2 ln of the likelihood ratio at the best coupling"
@@ -74,6 +73,7 @@ def per_mass(sums: Array, grid: MassGrid, confidence: float) -> xr.Dataset:
             "from the exact distribution of the score",
         },
     )
+    return with_warnings(result, [too_strong] if beyond.any() else [])
 
 
 def global_significance(local: Array, everywhere: Array) -> Array:
@@ -132,6 +132,7 @@ def describe(result: xr.Dataset, most: int = 10) -> str:
         f"{result.sizes['scan']} scans; {result.mass.size:,} masses from {result.mass[0].item() * 1e9:.6g} to "
         f"{result.mass[-1].item() * 1e9:.6g} neV",
         f"Noise variance over the model's: {result.noise_ratio.item():.4f}",
+        f"Significance over the masses: {result.null_mean.item():.2f} ± {result.null_width.item():.2f}",
         f"Median {limit_name(result)}: {median:.3g} /GeV "
         f"(expected {result.expected_limit.median().item():.3g}), in {normalisation.label}",
         *(

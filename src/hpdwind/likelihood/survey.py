@@ -1,18 +1,18 @@
 """The first pass over the scans: it checks them, measures their noise, and fixes the mass grid."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from ..arrays import Array
-from ..errors import InputError, warn
+from ..errors import InputError
 from ..physics.apparatus import Apparatus, Campaign
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from ..physics.scan import Scan
-from ..variables import variable
+from ..variables import variable, with_warnings
 from .baseline import FEWEST_SAMPLES, fit_baseline
 from .grid import mass_grid
 from .settings import SearchSettings
@@ -56,14 +56,14 @@ def survey(findings: Sequence[Findings], campaign: Campaign, settings: SearchSet
             )
         seen[digest] = name
     used = {key: values[usable] for key, values in table.items()}
+    doubts = list(_mismatches(used, campaign, settings))
     if not usable.all():
-        warn(
+        doubts.append(
             f"{(~usable).sum()} scans have under {FEWEST_SAMPLES} samples and are left out; "
             f"the first is {names[usable.argmin()]}"
         )
-    _warn_of_mismatches(used, campaign, settings)
     grid = mass_grid(used, campaign, settings)
-    return xr.Dataset(
+    surveyed = xr.Dataset(
         {f"scan_{key}": variable("scan", table[key], *_COLUMNS[key]) for key in _COLUMNS}
         | {
             "scan_name": variable("scan", names, "1", "where the scan comes from"),
@@ -74,6 +74,7 @@ def survey(findings: Sequence[Findings], campaign: Campaign, settings: SearchSet
             "grid_reference": variable("grid", grid.reference, "GeV^2", "bound on the eigenvalues of S / B"),
         }
     )
+    return with_warnings(surveyed, doubts)
 
 
 def grid_of(surveyed: xr.Dataset) -> MassGrid:
@@ -101,29 +102,29 @@ def _pooled(table: dict[str, Array], key: str) -> float:
     return float(np.average(table[key], weights=np.maximum(table["freedom"], 1)))
 
 
-def _warn_of_mismatches(table: dict[str, Array], campaign: Campaign, settings: SearchSettings) -> None:
+def _mismatches(table: dict[str, Array], campaign: Campaign, settings: SearchSettings) -> Iterator[str]:
     scans, error = len(table["freedom"]), 1 / np.sqrt(max(table["freedom"].sum(), 1))
     ratio, correlation = _pooled(table, "noise_ratio"), _pooled(table, "noise_correlation")
     # A wrong level shifts every significance by about (ratio − 1) √(scans / 2).
     if not settings.measured_noise and abs(ratio - 1) > max(
         4 * np.sqrt(2) * error, min(0.3 * np.sqrt(2 / scans), 0.1)
     ):
-        warn(
+        yield (
             f"the noise's variance is {ratio:.4g} times the model's, so the significances and limits are off. "
             "Unless a very strong signal explains it, correct the config or use the measured level "
             "(search.noise: measured, or --noise measured)"
         )
     if abs(correlation) > max(5 * error, 0.05):
-        warn(
+        yield (
             f"neighbouring residuals are correlated by {correlation:.2f}: the noise is not of the configured kind. "
             "Check readout_noise and the terms of the clock and the magnet"
         )
     relaxation_time = float(np.median(table["relaxation_time"]))
     if not 0.7 < relaxation_time / campaign.apparatus.cell.relaxation_time < 1.4:
-        warn(
+        yield (
             f"the scans drift as if T1 were {relaxation_time:.4g} s; check the time's unit and the experiment"
         )
     if campaign.sky.itinerary and np.isnan(table["start_time"]).any():
-        warn(
+        yield (
             "scans without a start_time are searched with a typical wind of the site, and not with their own"
         )

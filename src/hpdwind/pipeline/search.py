@@ -7,13 +7,14 @@ import xarray as xr
 from ..arrays import Array
 from ..config.model import Config
 from ..likelihood.baseline import FEWEST_SAMPLES, fit_baseline
+from ..likelihood.null import check_null
 from ..likelihood.result import candidates, per_mass
 from ..likelihood.settings import SearchSettings
 from ..likelihood.sums import MassGrid, add_scan, merge_sums
 from ..likelihood.survey import examine, grid_of, survey
 from ..physics.apparatus import Campaign
 from ..physics.scan import Scan
-from ..variables import normalisation_attributes
+from ..variables import normalisation_attributes, stored_warnings, with_warnings
 from ..version import provenance
 from .parallel import World
 
@@ -60,6 +61,9 @@ def conclude(config: Config, surveyed: xr.Dataset, sums: Array) -> xr.Dataset:
     result = result.assign(candidates(result, sums, config.search.threshold)).assign(
         surveyed.drop_dims("grid")
     )
+    check, complaints = check_null(result)
+    earlier = [*stored_warnings(surveyed), *stored_warnings(result)]
+    result = with_warnings(result.assign(check).assign_attrs(warnings="\n".join(earlier)), complaints)
     return result.assign_attrs(
         provenance(),
         **normalisation_attributes(config.normalisation),
