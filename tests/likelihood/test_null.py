@@ -30,13 +30,16 @@ def jumps(steps, random):
 @pytest.mark.parametrize(
     ("blemish", "cause"), [(drifting_level, "level may change"), (jumps, "such as jumps")]
 )
+@pytest.mark.filterwarnings("ignore:.*a lower bound")
 def test_a_blemish_that_the_noise_ratio_misses_fails_the_null_and_the_export_says_so(
     blemish, cause, tmp_path
 ):
     with pytest.warns(UserWarning, match=f"cannot be trusted.*{cause}"):
         result = hpdwind.search(benchmark(), blemished(blemish))
     assert abs(result.noise_ratio - 1) < 0.03
-    assert f"# Warning: {result.warnings}\n" in export_curves(result, tmp_path)[0].read_text(encoding="utf-8")
+    assert f"# Warning: {result.warnings.splitlines()[-1]}\n" in export_curves(result, tmp_path)[0].read_text(
+        encoding="utf-8"
+    )
 
 
 def test_clean_scans_pass_the_null():

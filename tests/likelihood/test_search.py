@@ -50,7 +50,11 @@ def test_an_axion_is_found_at_its_mass_and_coupling_even_with_a_wrong_t1(relaxat
 
 
 def test_a_signal_far_above_the_noise_keeps_its_size():
-    with pytest.warns(UserWarning, match="test_statistic is a lower bound"):
+    """Its ringing raises the measured noise, which the check of the null notices."""
+    with (
+        pytest.warns(UserWarning, match="less noise than assumed"),
+        pytest.warns(UserWarning, match="test_statistic is a lower bound"),
+    ):
         result = hpdwind.search(CONFIG, other_scans(300, coupling=1e-9), noise="measured")
     assert_found_at(result, 73e-9)
     assert_close(result.candidate_coupling[0], 1e-9, 0.15)
@@ -93,7 +97,10 @@ def test_missing_samples_and_scans_of_unequal_length():
 
 def test_a_wrong_noise_level_is_reported_and_the_measured_one_can_be_used():
     scans = other_scans(40, duration=100, noise_factor=1.5)
-    with pytest.warns(UserWarning, match=r"variance is 1\.[45]\d* times the model's"):
+    with (
+        pytest.warns(UserWarning, match="cannot be trusted.*more noise than assumed"),
+        pytest.warns(UserWarning, match=r"variance is 1\.[45]\d* times the model's"),
+    ):
         assert hpdwind.search(CONFIG, scans).local_significance.mean() > 1.5
     assert_standard_normal(hpdwind.search(CONFIG, scans, noise="measured"))
 
