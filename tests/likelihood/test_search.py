@@ -144,9 +144,10 @@ def test_jittered_and_rounded_time_stamps():
     [
         (benchmark({"relaxation_time": "10 s", "volume": "10 cm^3"}, masses=["60 neV"]), 4e-9),
         (benchmark({"scan_duration": "50 s"}, readout_noise="white", clock={"variance_at_1s": 1e-26}), 5e-11),
-        (
+        pytest.param(
             benchmark({"scan_duration": "1.2 s"}, {"count": "inf"}, cadence="400 Hz", masses=["73.755 neV"]),
             4e-12,
+            marks=pytest.mark.slow,
         ),
         (benchmark({"gradient": "0.01 / m", "fields": ["0.544 T"]}, masses=["73 neV"]), 7e-12),
     ],
@@ -161,6 +162,7 @@ def test_own_simulations_in_other_regimes(config, coupling):
     assert_close(result.noise_ratio, 1, 0.04)
 
 
+@pytest.mark.slow
 def test_each_scan_is_searched_with_its_own_wind():
     """Scans a sidereal day apart all meet the wind along the field, where it is weakest."""
     experiment = {"scan_duration": "40 s", "dead_time": "86124.1 s", "integration_time": "1 year"}

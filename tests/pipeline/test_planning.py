@@ -30,6 +30,7 @@ def test_the_ultimate_experiment_gains_over_a_fifth(tmp_path):
     assert_close(sum(field.integration_time for field in fields), 7.5 * 31557600, 1e-8)
 
 
+@pytest.mark.slow
 def test_the_joints_between_scans_lose_nothing():
     masses = {"min": "40 neV", "max": "70 neV", "count": 200}
     planned = plan(

@@ -168,6 +168,7 @@ def as_module(folder, settings):
     return command(folder, "snakemake", "--cores", 1, "results/sensitivity.nc", check=False)
 
 
+@pytest.mark.slow
 def test_as_a_module_the_given_config_is_honoured_and_a_prefix_is_refused(tmp_path):
     config = benchmark(cadence="7 Hz")
     assert "takes no prefix" in as_module(tmp_path, f"    config: {config!r}\n    prefix: 'x'\n").stdout

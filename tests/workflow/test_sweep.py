@@ -28,7 +28,7 @@ def ranks_of(folder):
     return {len(h5py.File(path).attrs["nodes"]) for path in shards_in(folder)}
 
 
-@pytest.mark.parametrize("cores", [1, 2])
+@pytest.mark.parametrize("cores", [pytest.param(1, marks=pytest.mark.slow), 2])
 def test_one_rank_two_ranks_and_forecast_agree(tmp_path, cores):
     config = benchmark(masses=MASSES, sweep={"qubit_count": [100, 1e6]}, keep_covariances=["73 neV"])
     run_workflow(
@@ -110,6 +110,7 @@ def test_a_bad_config_stops_the_run_with_one_message(tmp_path, program):
     assert not (tmp_path / "results").exists()
 
 
+@pytest.mark.slow
 def test_a_config_that_crosses_nothing_warns_and_still_finishes(tmp_path):
     assert "it covers 46.149 to 73.775 neV" in run_workflow(tmp_path, benchmark(masses=["1 neV"])).stdout
     assert result_in(tmp_path).coupling_limit.isnull().all()
@@ -126,6 +127,7 @@ def test_check_prints_coverage_gaps_and_jobs(tmp_path):
     assert not (tmp_path / "results").exists()
 
 
+@pytest.mark.slow
 def test_an_edited_spectrum_reruns_what_depends_on_it(tmp_path):
     config = benchmark(coils=COILS["coils"], magnet={"spectrum": "magnet.txt"})
     for density in (1e-27, 1e-25):
