@@ -18,7 +18,7 @@ from .files import atomic_path
 
 def write_curves(result: xr.Dataset, path: Path) -> None:
     """One row for each experiment, scenario, swept setting and mass. An empty limit is a mass not crossed."""
-    swept = swept_dimensions(result)
+    swept, normalisation = swept_dimensions(result), result.attrs["normalisation"]
     curves = itertools.product(*(result[name].values.tolist() for name in ("experiment", "qubits", *swept)))
     masses = list(
         zip(map(repr, result.mass.values.tolist()), map(repr, result.frequency.values.tolist()), strict=True)
@@ -40,8 +40,7 @@ def write_curves(result: xr.Dataset, path: Path) -> None:
         for labels, curve in zip(curves, limits.reshape(-1, len(masses), 2), strict=True):
             cells = [("", "") if fisher != fisher else (fisher, median) for fisher, median in curve.tolist()]
             writer.writerows(
-                (*labels, *mass, *pair, result.normalisation)
-                for mass, pair in zip(masses, cells, strict=True)
+                (*labels, *mass, *pair, normalisation) for mass, pair in zip(masses, cells, strict=True)
             )
 
 
