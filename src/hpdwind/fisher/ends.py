@@ -16,7 +16,7 @@ from ..physics.halo import Halo
 from ..physics.quadrature import gauss_legendre
 from ..physics.sampling import PHASE_AVERAGED
 from ..physics.signal import FULL_STEP, sampled_step, speed_count
-from .crossing import CORE, SAMPLES_FOR_LINES, Crossing, Traces
+from .crossing import CORE, FEWEST_COHERENCE_TIMES, SAMPLES_FOR_LINES, Crossing, Traces
 from .line import speeds_of
 from .sparse import beat_overlaps, offset_count
 from .toeplitz import solve_within
@@ -42,7 +42,6 @@ _BEATS_ONLY = (
 _MOST_IN_WINDOW = 700  # differences of a wide line; with more, an end costs under 0.5% beyond the plain cut
 _FADED = 0.63  # the part of the fade that is lost to the information, which goes as its fourth power
 _LATTICE_VALUES = 3e5  # of S, which take about as long as the rest of the route
-_FEW_COHERENCE_TIMES = 60  # in a scan; with fewer, `wide` cannot make up for what pooling loses
 _COHERENCE = 10  # over the line's width: the lag in x at which the field's correlation has fallen to 0.1%
 
 
@@ -69,8 +68,9 @@ def end_traces(crossing: Crossing, weighting: Weighting, halo: Halo, fineness: f
     peak = crossing.peak_width(weighting)[0]
     scale, reach = max(min(peak, distance), 1), min(joined + 4 * crossing.step, _LEVER * max(distance, 1))
     # Pairs of speeds are cheap until their beats need hundreds. The lattice of the other route needs step² points.
+    # That route also leans on `wide` for what pooling loses, which a short scan does not allow.
     is_wide = width > max(1, crossing.step / 30) or width > max(
-        2 * peak, 0.3, min(_FEW_COHERENCE_TIMES / crossing.length, 1)
+        2 * peak, 0.3, min(FEWEST_COHERENCE_TIMES / crossing.length, 1)
     )
     route = _banded_traces if is_wide else _pair_traces
     return route(crossing, weighting, halo, scale, reach, fineness)

@@ -51,6 +51,8 @@ def read_exclusion(path: Path, convention: str, label: str) -> Exclusion:
 
 def export_curves(result: "xr.Dataset", folder: Path) -> list[Path]:
     """One file for each curve of `coupling_limit` that has a limit anywhere."""
+    from ..variables import stored_warnings
+
     limit = result.coupling_limit.transpose(..., "mass")
     folder.mkdir(parents=True, exist_ok=True)
     if math.prod(limit.shape[:-1]) > MOST_EXPORTS:
@@ -71,7 +73,7 @@ def export_curves(result: "xr.Dataset", folder: Path) -> list[Path]:
                 f"The domain cannot exist. {line}"
                 for line in result.attrs.get("broken_bounds", "").splitlines()
             ),
-            *(f"Warning: {line}" for line in result.attrs.get("warnings", "").splitlines()),
+            *(f"Warning: {line}" for line in stored_warnings(result)),
             *_convention(result),
         ]
         lines = [f"# {line}" for line in header] + [f"{m:.9e}\t{g:.6e}" for m, g in _outline(curve)]
