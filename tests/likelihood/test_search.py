@@ -10,7 +10,7 @@ from support import EXPERIMENT, NEV, QUBITS, SITE, assert_close, benchmark
 import hpdwind
 from hpdwind.config.load import load_config
 from hpdwind.config.selection import selected_campaign
-from hpdwind.likelihood.grid import peak_share
+from hpdwind.likelihood.lattice import peak_share
 from hpdwind.plots.search import search as plot
 from hpdwind.plots.style import new_figure
 

@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..config.benchmark import benchmark_of
 from ..config.model import Config
 from ..likelihood.baseline import fit_baseline
-from ..likelihood.grid import reference_eigenvalues
+from ..likelihood.lattice import reference_eigenvalues
 from ..likelihood.statistics import likelihood_curve, likelihood_ratio
 from ..likelihood.sums import Filters, MassGrid, add_windows, crossings_of
 from ..pipeline.parallel import World

@@ -12,7 +12,7 @@ from ..config.benchmark import benchmark_of
 from ..config.model import Config
 from ..fisher.limit import coupling_limit, evaluate
 from ..fisher.points import Points
-from ..likelihood.grid import reference_eigenvalues
+from ..likelihood.lattice import reference_eigenvalues
 from ..likelihood.result import per_mass
 from ..likelihood.statistics import null_survival
 from ..likelihood.sums import MassGrid

@@ -14,7 +14,7 @@ from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from ..physics.scan import Scan
 from ..variables import variable, with_warnings
 from .baseline import FEWEST_SAMPLES, fit_baseline
-from .grid import mass_grid
+from .lattice import mass_grid
 from .settings import SearchSettings
 from .sums import MassGrid
 
