@@ -19,3 +19,15 @@ def compiled(**options: Any) -> Callable[[Any], Any]:
             return numba.njit(cache=True, error_model="numpy", **options)(function)
 
     return decorate
+
+
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "fastmath": {"contract", "reassoc", "arcp", "nsz"},
+    "no_cfunc_wrapper": True,
+}
+
+fast = compiled(**_OPTIONS)
+
+inner: Callable[[Any], Any] = numba.njit(**_OPTIONS, error_model="numpy", _nrt=False, no_cpython_wrapper=True)
+"""For what only compiled code calls. It counts no references, and so may neither allocate nor return an array."""
