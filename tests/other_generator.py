@@ -7,24 +7,39 @@ from scipy import constants
 
 
 def other_scans(
-    count, duration=40.0, coupling=0.0, seed=0, relaxation_time=1000.0, noise_factor=1.0, cadence=20
+    count,
+    duration=40.0,
+    coupling=0.0,
+    seed=0,
+    relaxation_time=1000.0,
+    noise_factor=1.0,
+    cadence=20,
+    masses=(73,),
+    field=0.05,
+    gradient=100.0,
+    gate=1,
+    blemish=None,
 ):
-    random, times = np.random.default_rng(seed), np.arange(int(duration * cadence)) / cadence
-    axion, scans = Benchmark(relaxation_time=relaxation_time), []
+    """`masses` are in neV. Each sample is the mean of `gate` instants. `blemish` changes the noise's differences."""
+    random, times = np.random.default_rng(seed), np.arange(int(duration * cadence) * gate) / (cadence * gate)
+    cell = {"relaxation_time": relaxation_time, "field": field, "gradient": gradient}
+    axions = [Benchmark(mass * 1e-9 * constants.e / constants.hbar, **cell) for mass in masses if coupling]
+    top, scans, other_random = gradient / 10, [], np.random.default_rng(seed + 1)
     for _ in range(count):
         elapsed = times + random.uniform(0, 2)
-        lift = (np.sqrt(1 + 440 * np.exp(-elapsed / relaxation_time)) - 1) / 2
-        frequency = GAMMA * 0.05 * (1 + lift)
+        lift = (np.sqrt(1 + 4 * top * (1 + top) * np.exp(-elapsed / relaxation_time)) - 1) / 2
+        frequency = GAMMA * field * (1 + lift)
         response = frequency * lift / (1 + 2 * lift)
-        magnons = 1.25e-7 * 0.05 * (1 + lift) * 1e-5 * lift / (constants.mu_0 * constants.hbar * GAMMA)
+        magnons = 1.25e-11 * field * (1 + lift) * lift / top / (constants.mu_0 * constants.hbar * GAMMA)
         variance = response**2 / (magnons * relaxation_time * cadence) + 5 * cadence**3 / (4e14 * 0.4)
-        shift = np.cumsum(np.sqrt(variance) * random.normal(size=len(times)))
-        shift += frequency * np.sqrt(3.6e-31 * cadence) * random.normal(size=len(times))
+        steps = np.sqrt(variance / gate) * random.normal(size=len(times))
+        shift = np.cumsum(blemish(steps, other_random) if blemish else steps)
+        shift += frequency * np.sqrt(3.6e-31 * cadence * gate) * random.normal(size=len(times))
         shift *= np.sqrt(noise_factor)
-        if coupling:
+        for axion in axions:
             shift += coupling * _push(axion, times - np.interp(-axion.mass, -frequency, times), random)
-        scans.append((frequency + shift) / (2 * np.pi))
-    return xr.Dataset({"frequency": (("scan", "time"), scans)}, coords={"time": times})
+        scans.append((frequency + shift).reshape(-1, gate).mean(axis=1) / (2 * np.pi))
+    return xr.Dataset({"frequency": (("scan", "time"), scans)}, coords={"time": times[::gate]})
 
 
 def _push(axion, times, random):
