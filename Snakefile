@@ -1,7 +1,7 @@
 from snakemake.utils import min_version
 
 from hpdwind.pipeline import work
-from hpdwind.pipeline.frozen import SIMULATED_SCANS
+from hpdwind.pipeline.frozen import SIMULATED_SCANS, sums_file
 from hpdwind.pipeline.project import Project
 from hpdwind.pipeline.resources import PYTHON, local_memory, python_on_ranks
 

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import xarray as xr
 
+    from .config.model import Config
     from .formats.scans import Source
+    from .pipeline.combine import Result
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -44,13 +46,56 @@ def search(
 
     `data` is a path or a Dataset, or several. The keywords override the config's `select` and `search.noise`.
     """
-    from .config.load import flags, load_config
-    from .config.selection import selected_campaign
+    from .config.selection import all_fields, selected_fields
     from .formats.scans import ScanFiles
     from .pipeline.parallel import World
     from .pipeline.search import search_scans
 
+    settings = _chosen(config, experiment, qubits, field, noise)
+    fields = selected_fields(settings), all_fields(settings)
+    return World().share(search_scans(settings, ScanFiles(data), *fields, World()))
+
+
+def combine(results: "Result | Iterable[Result]") -> "xr.Dataset":
+    """One search result from several, given as Datasets or paths. A scan that two of them hold is refused."""
+    from .pipeline.combine import combine
+
+    return combine(results)
+
+
+def inject(
+    config: ConfigSource,
+    data: "Source | Iterable[Source]",
+    *,
+    mass: str,
+    coupling: str,
+    seed: int = 1,
+    experiment: str | None = None,
+    qubits: str | None = None,
+    field: int | str | None = None,
+) -> "xr.Dataset":
+    """The scans of `data` with an axion added."""
+    from .config.load import validate
+    from .config.search import Axion
+    from .formats.scan_writing import scans_dataset
+    from .formats.scans import ScanFiles
+    from .pipeline.injection import salted
+
+    axion, settings = (
+        validate(Axion, {"mass": mass, "coupling": coupling}),
+        _chosen(config, experiment, qubits, field),
+    )
+    return scans_dataset(list(salted(settings, ScanFiles(data), axion.mass, axion.coupling, seed)), {})
+
+
+def _chosen(
+    config: ConfigSource,
+    experiment: str | None,
+    qubits: str | None,
+    field: int | str | None,
+    noise: str | None = None,
+) -> "Config":
+    from .config.load import flags, load_config
+
     choice = {"experiment": experiment, "qubits": qubits, "field": field}
-    settings = load_config(config, flags(select=choice, search={"noise": noise}))
-    campaign = selected_campaign(settings)
-    return World().share(search_scans(settings, ScanFiles(data), campaign, World()))
+    return load_config(config, flags(select=choice, search={"noise": noise}))

@@ -1,7 +1,7 @@
 """The `hpdwind` command. Each subcommand imports what it needs, so that the others start quickly."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,11 +9,15 @@ from .caches import ensure_writable_cache
 from .errors import InputError, plain_messages
 from .version import __version__
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
 ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="A YAML config.")]
 
 
+Data = Annotated[list[Path], typer.Argument(help="Files of scans.")]
 Output = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
 Experiment = Annotated[str | None, typer.Option(help="Which experiment, if the config has several.")]
 Qubits = Annotated[str | None, typer.Option(help="Which qubit scenario, if the config has several.")]
@@ -112,28 +116,121 @@ def simulate(
 @app.command()
 def search(
     config: ConfigPath,
-    data: Annotated[list[Path], typer.Argument(help="NetCDF or HDF5 files, or one CSV file a scan.")],
+    data: Data,
     output: Output,
     experiment: Experiment = None,
     qubits: Qubits = None,
     field: Field = None,
-    noise: Annotated[str | None, typer.Option(help="The noise level to use: 'model' or 'measured'.")] = None,
+    noise: Annotated[str | None, typer.Option(help="Which noise to use: auto, model or measured.")] = None,
 ) -> None:
-    """Search scans for an axion. Writes the result as NetCDF, and its plot beside it as PNG."""
+    """Search scans for an axion. Writes the result as NetCDF, and its plot and diagnostics beside it as PNG."""
     from . import api
-    from .formats.files import save_figure, write_dataset
-    from .likelihood.result import describe
-    from .plots import search as plots
-    from .plots.style import new_figure
 
-    plot = output.with_suffix(".png") if output.suffix != ".png" else output.with_suffix(".plot.png")
-    _keep_inputs([output, plot], [config, *data])
-    result = api.search(config, data, experiment=experiment, qubits=qubits, field=field, noise=noise)
+    _keep_inputs([output, *_figures_beside(output).values()], [config, *data])
+    _report(api.search(config, data, experiment=experiment, qubits=qubits, field=field, noise=noise), output)
+
+
+@app.command()
+def combine(
+    results: Annotated[list[Path], typer.Argument(help="Results of searches.")], output: Output
+) -> None:
+    """Join finished searches into one, as if all their scans had been searched at once."""
+    from . import api
+
+    _keep_inputs([output, *_figures_beside(output).values()], results)
+    _report(api.combine(results), output)
+
+
+def _figures_beside(output: Path) -> dict[str, Path]:
+    plot = output.with_suffix(".png" if output.suffix != ".png" else ".plot.png")
+    return {"search": plot, "diagnostics": output.with_suffix(".diagnostics.png")}
+
+
+def _report(result: "xr.Dataset", output: Path) -> None:
+    from .formats.files import save_figure, write_dataset
+    from .likelihood.summary import describe
+    from .plots.catalogue import figure_of
+
     write_dataset(result, output)
-    figure = new_figure()
-    plots.search(result, figure)
-    save_figure(figure, plot)
+    for name, path in _figures_beside(output).items():
+        save_figure(figure_of(name, result), path)
     print(describe(result))
+
+
+@app.command()
+def inject(
+    config: ConfigPath,
+    data: Data,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="A NetCDF file; or NAME.csv, for one file a scan.")
+    ],
+    coupling: Annotated[str, typer.Option(help="Of the axion, like '1e-11 / GeV'.")],
+    mass: Annotated[str | None, typer.Option(help="Of the axion. Without it, a secret one is drawn.")] = None,
+    seed: Annotated[
+        int | None, typer.Option(min=0, help="Of the random numbers; a secret one by default.")
+    ] = None,
+    experiment: Experiment = None,
+    qubits: Qubits = None,
+    field: Field = None,
+) -> None:
+    """Copy scans with an axion added. Only the file NAME.key.yaml, beside the output, says what was added."""
+    import secrets
+
+    from . import units
+    from .config.load import flags, load_config
+    from .formats.config_file import write_yaml
+    from .formats.scan_writing import write_scans
+    from .formats.scans import ScanFiles
+    from .physics.constants import RADIANS_PER_SECOND_PER_EV
+    from .pipeline.injection import salted
+
+    key = output.with_suffix(".key.yaml")
+    _keep_inputs([output, key], [config, *data])
+    settings = load_config(config, flags(select={"experiment": experiment, "qubits": qubits, "field": field}))
+    mass_ev = None if mass is None else units.option(units.MASS, "--mass", mass)
+    seed = secrets.randbits(52) if seed is None else seed
+    scans = salted(
+        settings, ScanFiles(data), mass_ev, units.option(units.COUPLING, "--coupling", coupling), seed
+    )
+    added = {
+        "mass": units.MASS.text(scans.axions[0].mass / RADIANS_PER_SECOND_PER_EV),
+        "coupling": coupling,
+        "seed": seed,
+    }
+    write_yaml(key, added, f"The axion that hpdwind inject added to {output.name}.")
+    first, *more = write_scans(output, scans, {}, shared_times=False)
+    print(f"Wrote {first}" + (f" to {more[-1]}" if more else "") + f", and the key to {key}")
+
+
+@app.command()
+def efficiency(
+    config: ConfigPath,
+    data: Data,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A NetCDF file for the table.")
+    ] = None,
+    coupling: Annotated[
+        str | None, typer.Option(help="Of the axions; twice the expected limit by default.")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, help="Of the random numbers.")] = 1,
+    experiment: Experiment = None,
+    qubits: Qubits = None,
+    field: Field = None,
+) -> None:
+    """Add axions to scans at many masses, and count how many the search finds, and how many it wrongly excludes."""
+    from . import units
+    from .config.load import flags, load_config
+    from .formats.files import write_dataset
+    from .formats.scans import ScanFiles
+    from .pipeline import injection
+
+    _keep_inputs([output] if output else [], [config, *data])
+    settings = load_config(config, flags(select={"experiment": experiment, "qubits": qubits, "field": field}))
+    strength = None if coupling is None else units.option(units.COUPLING, "--coupling", coupling)
+    table = injection.efficiency(settings, ScanFiles(data), strength, seed)
+    if output:
+        write_dataset(table, output)
+    print(injection.describe_efficiency(table))
 
 
 @app.command()

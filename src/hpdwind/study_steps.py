@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .errors import InputError
-from .formats.files import read_dataset, write_bytes
+from .formats.files import open_dataset, read_dataset, write_bytes
 from .pipeline.frozen import deliver, thaw
 from .pipeline.program import run_step
 
@@ -47,7 +47,8 @@ def draw(name: str, result: str, output: str) -> None:
     from .formats.files import save_figure
     from .plots.catalogue import figure_of
 
-    save_figure(figure_of(name, read_dataset(Path(result))), Path(output))
+    with open_dataset(Path(result)) as dataset:
+        save_figure(figure_of(name, dataset), Path(output))
 
 
 def tabulate(name: str, result: str, output: str) -> None:

@@ -11,6 +11,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, PlainSerializer, WithJsonSchema
 
+from .errors import InputError
 from .physics.constants import HERTZ_PER_EV
 
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
@@ -168,6 +169,13 @@ SEED = Kind("", 0, 2**53, whole=True)
 
 def count(least: int, most: int) -> Kind:
     return Kind("", least, most, whole=True)
+
+
+def option(kind: Kind, flag: str, value: str) -> float:
+    try:
+        return kind.parse(value)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None
 
 
 def utc(value: Any) -> datetime:

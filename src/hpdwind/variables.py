@@ -1,6 +1,6 @@
 """Labelled variables for result files: each has `units` and a `long_name`."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,11 @@ from .physics.normalisation import NORMALISATIONS, Normalisation
 
 def variable(dimensions: str | Sequence[Hashable], values: Any, units: str, long_name: str) -> xr.Variable:
     return xr.Variable(dimensions, np.array(values), {"units": units, "long_name": long_name})
+
+
+def texts(values: Iterable[str]) -> Array:
+    """An array that NetCDF stores as text, even if it is empty. One long entry does not widen the others."""
+    return np.array(listed, object) if (listed := list(values)) else np.zeros(0, str)
 
 
 def mass_coordinates(masses_ev: Array) -> dict[str, xr.Variable]:

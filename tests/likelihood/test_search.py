@@ -1,7 +1,5 @@
 """The search as a user calls it, mostly on scans from a generator that shares no code with it."""
 
-import warnings
-
 import numpy as np
 import pytest
 from other_generator import other_scans
@@ -9,8 +7,9 @@ from support import EXPERIMENT, NEV, QUBITS, SITE, assert_close, benchmark
 
 import hpdwind
 from hpdwind.config.load import load_config
-from hpdwind.config.selection import selected_campaign
+from hpdwind.config.selection import selected_fields
 from hpdwind.likelihood.lattice import peak_share
+from hpdwind.likelihood.template import Template
 from hpdwind.plots.search import search as plot
 from hpdwind.plots.style import new_figure
 
@@ -50,11 +49,7 @@ def test_an_axion_is_found_at_its_mass_and_coupling_even_with_a_wrong_t1(relaxat
 
 
 def test_a_signal_far_above_the_noise_keeps_its_size():
-    """Its ringing raises the measured noise, which the check of the null notices."""
-    with (
-        pytest.warns(UserWarning, match="less noise than assumed"),
-        pytest.warns(UserWarning, match="test_statistic is a lower bound"),
-    ):
+    with pytest.warns(UserWarning, match="test_statistic is a lower bound"):
         result = hpdwind.search(CONFIG, other_scans(300, coupling=1e-9), noise="measured")
     assert_found_at(result, 73e-9)
     assert_close(result.candidate_coupling[0], 1e-9, 0.15)
@@ -75,9 +70,9 @@ def test_limits_of_noise_alone_follow_their_bands():
 def test_the_grid_loses_under_a_tenth_of_a_peak():
     masses = hpdwind.search(CONFIG, other_scans(1)).mass.values
     half_step = np.diff(masses)[np.searchsorted(masses, 73e-9)] / 2 * 1e9 * NEV
-    shares = peak_share(
-        selected_campaign(load_config(CONFIG)), 73 * NEV, 0.05, np.array([-half_step, half_step])
-    )
+    (campaign,) = selected_fields(load_config(CONFIG)).campaigns
+    template = Template.of(campaign.apparatus, 73 * NEV, 0.05, campaign.sky.halo_at(None))
+    shares = peak_share(template, np.array([-half_step, half_step]))
     assert ((shares > 0.9) & (shares < 0.95)).all()
 
 
@@ -101,7 +96,7 @@ def test_a_wrong_noise_level_is_reported_and_the_measured_one_can_be_used():
         pytest.warns(UserWarning, match="cannot be trusted.*more noise than assumed"),
         pytest.warns(UserWarning, match=r"variance is 1\.[45]\d* times the model's"),
     ):
-        assert hpdwind.search(CONFIG, scans).local_significance.mean() > 1.5
+        assert hpdwind.search(CONFIG, scans, noise="model").local_significance.mean() > 1.5
     assert_standard_normal(hpdwind.search(CONFIG, scans, noise="measured"))
 
 
@@ -112,16 +107,33 @@ def test_noise_of_the_wrong_kind_is_reported():
 
 @pytest.mark.parametrize("size", [3e-5, 3e-2])
 @pytest.mark.parametrize("lasting", [True, False])
-def test_a_glitch_in_one_scan_is_flagged_and_spoils_nothing_else(size, lasting):
+def test_a_glitch_in_one_scan_is_cut_and_spoils_nothing_else(size, lasting):
     scans = other_scans(12, duration=100)
     clean = hpdwind.search(CONFIG, scans)
     scans.frequency[7, 900 : None if lasting else 901] += 3 * size
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "at .* masses the signal is over")
-        result = hpdwind.search(CONFIG, scans)
-    assert (result.candidate_glitch[0], result.candidate_top_scan[0]) == (True, 7)
-    elsewhere = np.abs(result.mass / result.candidate_mass[0] - 1) > 3e-4
+    result = hpdwind.search(CONFIG, scans)
+    assert (result.cut_reason.item(), result.cut_scan.item()) == ("jump" if lasting else "spike", 7)
+    assert result.sizes["candidate"] == clean.sizes["candidate"]
+    elsewhere = np.abs(result.frequency / result.cut_frequency.item() - 1) > 3e-4
     assert np.abs(result.local_significance.values - clean.local_significance.values)[elsewhere].max() < 0.2
+
+
+def test_a_glitch_that_few_scans_cannot_tell_from_an_axion_stays_and_is_flagged():
+    scans = other_scans(2)
+    scans.frequency[1, 400:] += 4e-5
+    result = hpdwind.search(CONFIG, scans)
+    assert (result.candidate_glitch[0], result.candidate_top_scan[0]) == (True, 1)
+    assert result.candidate_veto[0] == "one scan carries it"
+
+
+def test_a_narrow_range_of_masses_has_the_limits_of_the_whole_and_cls_is_weaker():
+    scans, narrow = other_scans(20), {"masses": {"min": "73 neV", "max": "73.01 neV"}}
+    part = hpdwind.search(benchmark(search=narrow), scans)
+    assert 50 < part.mass.size < 60
+    assert_close(part.coupling_limit, hpdwind.search(CONFIG, scans).coupling_limit.sel(mass=part.mass), 1e-9)
+    cls = hpdwind.search(benchmark(search=narrow | {"limit": "cls"}), scans)
+    assert cls.limit_method.startswith("CLs")
+    assert (cls.coupling_limit > part.coupling_limit).all()
 
 
 def test_jittered_and_rounded_time_stamps():
@@ -192,12 +204,12 @@ def test_flags_choose_among_several():
     scans, choice = other_scans(2), {"experiment": "y", "qubits": "b"}
     for flags, complaint in (
         ({}, r"--experiment\): choose one of 'x', 'y'"),
-        (choice, r"--field\): choose one of 0 \(0.01 T\), 1"),
+        (choice | {"field": 2}, r"--field\): choose one of 0 \(0.01 T\), 1"),
         (choice | {"qubits": "c"}, "'c' is not among"),
         (choice | {"field": 0}, "out of reach"),
     ):
         with pytest.raises(hpdwind.InputError, match=complaint):
             hpdwind.search(config, scans, **flags)
     expected = hpdwind.search(CONFIG, scans).coupling_limit
-    for field in (1, "50 mT"):
+    for field in (1, "50 mT", None):
         assert_close(hpdwind.search(config, scans, **choice, field=field).coupling_limit, expected, 1e-12)

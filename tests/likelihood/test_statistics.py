@@ -1,26 +1,15 @@
 import numpy as np
 import pytest
-from scipy import linalg, stats
-from scipy.special import fresnel
+from scipy import stats
 from support import assert_close
 
-from hpdwind.likelihood import kernel
-from hpdwind.likelihood.result import global_significance
-from hpdwind.likelihood.statistics import Spectrum, significance, significances_and_limits
+from hpdwind.likelihood.candidates import global_significance
+from hpdwind.likelihood.columns import POWERS
+from hpdwind.likelihood.statistics import Spectrum, expected_limit, observed_limit, significance
 
 
 def spectrum_of(eigenvalues):
-    sums = np.zeros((1, kernel.COLUMNS))
-    sums[0, kernel.POWER_SUMS : kernel.SCANS] = [
-        np.sum(np.power(eigenvalues, k + 1)) for k in range(kernel.POWERS)
-    ]
-    return Spectrum.of(sums)
-
-
-def test_the_compiled_fresnel_integral():
-    arguments = np.append(np.random.default_rng(0).normal(size=500) * np.geomspace(0.01, 1e4, 500), 0)
-    sine, cosine = fresnel(arguments)
-    assert np.abs(np.array([kernel._fresnel(x) for x in arguments]) - (cosine + 1j * sine)).max() < 2e-6
+    return Spectrum.with_powers(np.array([[np.sum(np.power(eigenvalues, k + 1)) for k in range(POWERS)]]))
 
 
 @pytest.mark.parametrize("count", [1, 3, 300])
@@ -30,8 +19,18 @@ def test_equal_eigenvalues_give_the_chi_square(count):
         score = 0.3 * stats.chi2.isf(stats.norm.sf(sigma), count)
         assert abs(significance(score, values[0], counts[0], 0.0) - sigma) < 0.06
     score = 0.3 * stats.chi2.median(count)
-    _, limit, bands = significances_and_limits(np.array([score]), values, counts, stats.norm.ppf(0.95))
-    assert_close([limit[0], bands[2, 0]], (score / 0.3 / stats.chi2.ppf(0.05, count) - 1) / 0.3, 0.2 / count)
+    spectrum = Spectrum(values, counts)
+    limits = observed_limit(np.array([score]), np.zeros(1), spectrum, 0.95), expected_limit(spectrum, 0, 0.95)
+    assert_close(np.ravel(limits), (score / 0.3 / stats.chi2.ppf(0.05, count) - 1) / 0.3, 0.2 / count)
+
+
+@pytest.mark.parametrize("sigma", [-4, -2, 0, 2])
+def test_cls_divides_by_the_chance_without_an_axion(sigma):
+    count, spectrum = 40, spectrum_of([0.3] * 40)
+    squares = stats.chi2.ppf(stats.norm.cdf(sigma), count)
+    expected = (squares / stats.chi2.ppf(0.05 * stats.norm.cdf(sigma), count) - 1) / 0.3
+    observed = observed_limit(np.array([0.3 * squares]), np.array([float(sigma)]), spectrum, 0.95, cls=True)
+    assert_close([observed[0], expected_limit(spectrum, sigma, 0.95, cls=True)[0]], expected, 5e-3)
 
 
 def test_unequal_eigenvalues_give_the_distribution_of_toys():
@@ -51,25 +50,3 @@ def test_global_significance_of_a_smooth_random_field():
     fields /= fields.std()
     highest = [global_significance(field.max(keepdims=True), field)[0] for field in fields]
     assert 0.03 < np.mean(np.array(highest) > 1.645) < 0.07
-
-
-@pytest.mark.parametrize(("samples", "speeds"), [(5, 6), (30, 3)])
-def test_the_kernel_s_sums_are_those_of_a_plain_eigendecomposition(samples, speeds):
-    random = np.random.default_rng(0)
-    ticks, energies, weights = np.arange(samples, dtype=float), random.uniform(size=speeds), np.ones(speeds)
-    series = kernel.Series(
-        random.normal(size=samples), ticks, np.full(samples - 1, 0.7), np.full(samples, 0.4)
-    )
-    own = kernel.Estimates(series.residual, ticks, series.per_sample)  # no samples lie outside the window
-    crossing = kernel.Crossings(*(np.array([value]) for value in (0, samples - 1, 2.3, 0.9, 3.0, 0.2, 0.0)))
-    sums = np.zeros((1, kernel.COLUMNS))
-    kernel.add_scan(sums, 0, series, own, own, crossing, energies, weights)
-
-    factor = np.diff(np.hstack(fresnel((ticks[:, None] - 2.3) * 0.9 + 3 * energies)), axis=0) * np.sqrt(0.1)
-    background = 1.5 * np.eye(samples - 1) - 0.4 * (np.eye(samples - 1, k=1) + np.eye(samples - 1, k=-1))
-    values, vectors = linalg.eigh(factor @ factor.T, background)
-    squares = (np.diff(series.residual) @ vectors) ** 2
-    assert_close(sums[0, kernel.SCORE], values @ squares, 1e-5)
-    assert_close(sums[0, kernel.POWER_SUMS : kernel.SCANS], [np.sum(values**k) for k in range(1, 9)], 1e-4)
-    signal = np.outer(kernel.AMPLITUDES[:12], values)
-    assert_close(sums[0, :12], signal / (1 + signal) @ squares - np.log1p(signal).sum(axis=1), 1e-3)

@@ -10,7 +10,7 @@ from astropy.utils import iers
 from support import ROOT, SITE, assert_close, benchmark, limit
 
 from hpdwind.config.load import load_config
-from hpdwind.config.selection import selected_campaign
+from hpdwind.config.selection import selected_fields
 from hpdwind.fisher.limit import evaluate
 from hpdwind.fisher.points import Points
 from hpdwind.physics.sky import lab_motion
@@ -69,7 +69,7 @@ print(hpdwind.forecast({config!r}).converged.item())"""
     ],
 )
 def test_a_few_winds_give_the_mean_information_of_all(config, slow):
-    campaign = selected_campaign(load_config(config))
+    (campaign,) = selected_fields(load_config(config)).campaigns
     history, cell = campaign.sky.history(), campaign.apparatus.cell
     crossing = 5000 if slow else 500
     point = Points.of(replace(campaign.apparatus, scan_duration=6000), cell.frequency(crossing), 10)

@@ -9,7 +9,7 @@ from hpdwind.config.load import load_config
 from hpdwind.formats.axion_limits import export_curves
 from hpdwind.formats.curves import print_summary, write_curves
 from hpdwind.formats.files import read_dataset
-from hpdwind.likelihood.result import describe
+from hpdwind.likelihood.summary import describe
 from hpdwind.pipeline.jobs import JobPlan
 from hpdwind.pipeline.layout import Layout
 from hpdwind.pipeline.parallel import World

@@ -73,6 +73,6 @@ def test_what_cannot_be_stepped_is_refused(config, complaint):
 def test_scans_are_simulated_at_the_field_that_is_given():
     config = stepped(cadence="2 Hz", simulate={"scans": 1})
     with pytest.raises(hpdwind.InputError, match="the fields are stepped, so give the B0"):
-        hpdwind.simulate(config)
+        hpdwind.simulate(config | {"select": {"field": 0}})
     scans = hpdwind.simulate(config | {"select": {"field": "0.05 T"}})
     assert_close(scans.frequency[0, 0], 0.05 * (1 + 2e-4) * GAMMA / (2 * np.pi), 1e-6)

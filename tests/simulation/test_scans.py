@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import COILS, assert_close, benchmark
+from support import COILS, ROOT, assert_close, benchmark
 
 import hpdwind
 
@@ -47,8 +47,16 @@ def test_an_axion_s_step_is_spread_over_as_many_samples_as_are_averaged(changes,
     assert_close(np.mean(shares), [1, 2 / 3, 11 / 20][averages], 0.06)
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_the_search_refuses_what_it_has_no_model_of(name):
-    config = benchmark({"scan_duration": "5 s"}, cadence="20 Hz", simulate={"scans": 1}, **CASES[name])
-    with pytest.raises(hpdwind.InputError, match="the search takes instant samples"):
-        hpdwind.search(config, hpdwind.simulate(config))
+@pytest.mark.parametrize("name", [*CASES, "spectrum"])
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_the_search_takes_them_with_the_forecast_s_limit_and_finds_their_axion(name):
+    changes = CASES.get(
+        name, {"magnet": {"spectrum": str(ROOT / "config" / "examples" / "magnet_spectrum.txt")}}
+    )
+    config = benchmark({"scan_duration": "20 s", "integration_time": "800 s"}, masses=["73.3 neV"], **changes)
+    forecast = hpdwind.forecast(config).squeeze()
+    axion = {"mass": "73.3 neV", "coupling": f"{4 * forecast.median_limit.item()} / GeV"}
+    result = hpdwind.search(config, hpdwind.simulate(config | {"simulate": {"scans": 40, "axion": axion}}))
+    assert_close(result.expected_limit.median(), forecast.median_limit, 0.1)
+    assert_close(result.candidate_mass[0], 73.3e-9, 1e-4)
+    assert_close(result.candidate_coupling[0], 4 * forecast.median_limit, 0.3)

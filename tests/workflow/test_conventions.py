@@ -127,9 +127,7 @@ with api.SnakemakeApi() as snakemake:
 """
     write_config(tmp_path, benchmark(keep_covariances=["73 neV"]))
     rows = re.findall(r"MEMORY (\w+) (\S+) (\S+) (\S+)", command(tmp_path, "python", "-c", script).stdout)
-    assert {"shard", "covariances", "join", "survey", "sums", "conclude", "compute", "draw"} <= {
-        row[0] for row in rows
-    }
+    assert {"shard", "covariances", "join", "sums", "conclude", "compute", "draw"} <= {row[0] for row in rows}
     assert all(
         (int(second), int(third)) == (2 * int(first), 4 * int(first)) for _, first, second, third in rows
     )

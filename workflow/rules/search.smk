@@ -1,15 +1,15 @@
-survey_mpi = project.mpi("search", work.survey_work)
-sums_mpi = project.mpi("search", work.sums_work)
+sums_mpi = project.mpi("sums_{batch}", work.sums_work)
 
 
 rule search:
     input:
         "results/search/search.png",
+        "results/search/diagnostics.png",
 
 
 rule validation:
     input:
-        expand("results/validation/{name}.passed", name=["likelihood", "toys", "injection"]),
+        expand("results/validation/{name}.passed", name=["likelihood", "toys", "injection", "blemishes"]),
 
 
 rule simulate:
@@ -30,56 +30,32 @@ rule simulate:
         "{params.python} -m hpdwind.pipeline.search_steps simulate {input} {output} 2>&1 | tee {log}"
 
 
-rule survey:
-    input:
-        settings=project.settings("search", "results/search/survey.nc"),
-        scans=project.scans,
-    output:
-        "results/search/survey.nc",
-    log:
-        "results/logs/survey.log",
-    benchmark:
-        "results/benchmarks/survey.tsv"
-    threads: survey_mpi.threads
-    resources:
-        **survey_mpi.resources,
-    params:
-        python=python_on_ranks,
-    message:
-        "Checking the scans and measuring their noise"
-    shell:
-        "{params.python} hpdwind.pipeline.search_steps examine {input.settings} {output} {resources.tasks}"
-        " 2>&1 | tee {log}"
-
-
 rule sums:
     input:
-        settings=project.settings("search", "results/search/sums-{part}.nc"),
+        settings=project.settings("sums_{batch}", sums_file("{batch}")),
         scans=project.scans,
-        survey=rules.survey.output,
     output:
-        "results/search/sums-{part}.nc",
+        sums_file("{batch}"),
     log:
-        "results/logs/sums-{part}.log",
+        "results/logs/sums-{batch}.log",
     benchmark:
-        "results/benchmarks/sums-{part}.tsv"
+        "results/benchmarks/sums-{batch}.tsv"
     threads: sums_mpi.threads
     resources:
         **sums_mpi.resources,
     params:
         python=python_on_ranks,
     message:
-        "Summing the likelihood over part {wildcards.part} of the scans"
+        "Cleaning and summing the scans of {input.scans[0]}"
     shell:
-        "{params.python} hpdwind.pipeline.search_steps add_up {input.settings} {input.survey} {wildcards.part}"
-        " {output} {resources.tasks} 2>&1 | tee {log}"
+        "{params.python} hpdwind.pipeline.search_steps add_up {input.settings} {output} {resources.tasks}"
+        " 2>&1 | tee {log}"
 
 
 rule conclude:
     input:
         settings=project.settings("search", "results/search/search.nc"),
-        survey=rules.survey.output,
-        sums=project.search_parts,
+        sums=project.search_sums,
     output:
         "results/search/search.nc",
     log:
@@ -92,5 +68,14 @@ rule conclude:
     message:
         "Setting limits"
     shell:
-        "{params.python} -m hpdwind.pipeline.search_steps conclude {input.settings} {input.survey} {output}"
-        " {input.sums} 2>&1 | tee {log}"
+        "{params.python} -m hpdwind.pipeline.search_steps conclude {input.settings} {output} 2>&1 | tee {log}"
+
+
+use rule draw as diagnose with:
+    input:
+        result="results/search/search.nc",
+    output:
+        report("results/{group,search}/{name,diagnostics}.png", category="search"),
+
+
+ruleorder: diagnose > draw

@@ -4,6 +4,7 @@ import xarray as xr
 
 from ..config.benchmark import benchmark_of
 from ..config.model import Config
+from ..physics.apparatus import Fields
 from ..pipeline.parallel import World
 from ..pipeline.search import search_scans
 from ..simulation.scans import Axion, SimulatedScans
@@ -14,8 +15,9 @@ from .verdict import verdict
 def run(config: Config, world: World) -> xr.Dataset:
     settings, benchmark = config.validation.injection, benchmark_of(config)
     axion = Axion(benchmark.mass, config.validation.amplitude_factor * settings.coupling)
-    scans = SimulatedScans(benchmark, CADENCE, settings.scans, (config.validation.seed,), JITTER, [axion])
-    result = search_scans(config, scans, benchmark, world)
+    fields = Fields((benchmark,))
+    scans = SimulatedScans(fields, CADENCE, settings.scans, (config.validation.seed,), JITTER, [axion])
+    result = search_scans(config, scans, fields, fields, world)
     if result is None:
         return xr.Dataset()
     best = result.isel(mass=result.test_statistic.argmax("mass"))
@@ -26,4 +28,4 @@ def run(config: Config, world: World) -> xr.Dataset:
         ),
         "its coupling, relative": (abs(best.coupling_fit.item() / settings.coupling - 1), 0.2),
     }
-    return result.merge(verdict(criteria))
+    return result.drop_dims(["sums_row", "jump_sums_row"]).merge(verdict(criteria))

@@ -9,10 +9,16 @@ from scipy import stats
 from ..arrays import Array
 from ..config.benchmark import benchmark_of
 from ..config.model import Config
-from ..likelihood.baseline import fit_baseline
-from ..likelihood.lattice import reference_eigenvalues
+from ..likelihood.cleaning import Fit
+from ..likelihood.kernel import Labels
+from ..likelihood.lattice import lattice_for
+from ..likelihood.screening import screen
 from ..likelihood.statistics import likelihood_curve, likelihood_ratio
-from ..likelihood.sums import Filters, MassGrid, add_windows, crossings_of
+from ..likelihood.stretch import stretches
+from ..likelihood.summing import parts_of
+from ..likelihood.sums import PAGE
+from ..physics.apparatus import Fields
+from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from ..pipeline.parallel import World
 from ..simulation.scans import Axion, Jitter, SimulatedScans
 from ..variables import variable
@@ -20,10 +26,11 @@ from .rig import spread_masses
 from .verdict import verdict
 
 _CASES = {
-    "20 Hz": (20.0, 100, False),
-    "20 Hz, every third sample missing": (20.0, 100, True),
-    "500 Hz, perfect readout": (500.0, np.inf, False),
-    "1500 Hz, perfect readout, every third missing": (1500.0, np.inf, True),
+    "20 Hz": (20.0, 100, False, "instant"),
+    "20 Hz, every third sample missing": (20.0, 100, True, "instant"),
+    "20 Hz, averaged, every third missing": (20.0, 100, True, "averaged"),
+    "500 Hz, perfect readout": (500.0, np.inf, False, "instant"),
+    "1500 Hz, perfect readout, every third missing": (1500.0, np.inf, True, "instant"),
 }
 _SAMPLES = 700
 _COUPLING = 2e-11
@@ -47,45 +54,53 @@ def run(config: Config, world: World) -> xr.Dataset:
     )
 
 
-def _both(config: Config, couplings: Array, cadence: float, qubit_count: float, missing: bool) -> Array:
+def _both(
+    config: Config, couplings: Array, cadence: float, qubit_count: float, missing: bool, samples: str
+) -> Array:
     scenario = config.first_qubits.model_copy(update={"count": qubit_count})
-    campaign = benchmark_of(config, scenario, scan_duration=_SAMPLES / cadence)
-    apparatus, (mass,) = campaign.apparatus, spread_masses(campaign.apparatus, 1)
+    campaign = benchmark_of(config.model_copy(update={"samples": samples}), scenario, _SAMPLES / cadence)
+    fields, halo = Fields((campaign,)), campaign.sky.halo_at(None)
+    lattice = lattice_for(fields, 1 / cadence)
+    index = round(lattice.places(spread_masses(campaign.apparatus, 1) / RADIANS_PER_SECOND_PER_EV).item())
+    mass = float(lattice.masses_ev(np.array(index)) * RADIANS_PER_SECOND_PER_EV)
     seed = (config.validation.seed, int(cadence), missing)
-    (scan,) = SimulatedScans(campaign, cadence, 1, seed, Jitter(0, 0), [Axion(mass, _COUPLING)])
+    (scan,) = SimulatedScans(fields, cadence, 1, seed, Jitter(0, 0), [Axion(mass, _COUPLING)])
     present = (np.arange(len(scan.times)) % 3 != 2) | (not missing)
-    baseline = fit_baseline(
-        replace(scan, times=scan.times[present], offsets=scan.offsets[present]), apparatus
+    (stretch,) = stretches(
+        screen(replace(scan, times=scan.times[present], offsets=scan.offsets[present]), fields)
     )
+    fit = Fit(stretch)
+    (part,) = parts_of(fit, lattice, (index, index))
     # The dense Gaussian takes the fitted mean as known.
-    baseline = replace(baseline, slope_variance=np.zeros(len(baseline.ticks)))
+    sums = part.alone(Labels(0, 0, 0, 1.0), replace(fit.baseline, modes=0 * fit.baseline.modes))[
+        :, :, index % PAGE
+    ]
+    fast = [likelihood_ratio(likelihood_curve(sums)[0], g**2 * lattice.reference) for g in couplings]
 
-    grid = MassGrid(
-        np.array([mass]), reference_eigenvalues(campaign, np.array([mass]), np.array([1 / cadence]))
+    # It has only the samples that are present, and so the sums of the differences between them.
+    ticks = stretch.series.ticks
+    summing = (ticks[:-1, None] <= np.arange(stretch.size)) & (np.arange(stretch.size) < ticks[1:, None])
+    crossings = part.crossings
+    tick = crossings.ticks[0, index % PAGE]
+    step = crossings.values[0, 0] + crossings.slopes[0, 0] * (tick - crossings.ticks[0, 0])
+    first = np.floor(tick - part.window.before)
+    times = (np.clip(ticks, first, first + part.window.size) - tick) / cadence
+    resonance = campaign.apparatus.drifting_at(mass, np.pi * (step * cadence) ** 2).resonance(mass)
+    sampling, speeds = (
+        campaign.apparatus.readout.sampling(1 / cadence),
+        len(part.window.energies) // len(halo.components),
     )
-    halo, sums = campaign.sky.halo_at(None), grid.empty_sums()
-    add_windows(sums, grid, halo, 0, baseline, Filters.of(baseline), apparatus)
-    fast = [likelihood_ratio(likelihood_curve(sums)[0], g**2 * grid.reference[0]) for g in couplings]
-
-    crossing, speeds = crossings_of(grid, baseline, apparatus, halo)
-    drift = np.interp(crossing.tick[0], baseline.ticks, baseline.drift)
-    resonance = apparatus.drifting_at(mass, drift).resonance(mass)
-    inside = np.clip(np.arange(len(baseline.ticks)), crossing.first[0], crossing.last[0])
-    times = (baseline.ticks[inside] - crossing.tick[0]) * baseline.interval
     factor = config.validation.amplitude_factor * np.diff(
-        resonance.signal_factor(halo, times, speeds), axis=0
+        resonance.signal_factor(halo, times, speeds, sampling), axis=0
     )
-    differencing = np.diff(np.eye(len(inside)), axis=0)
-    background = (
-        np.diag(baseline.difference_variances) + differencing * baseline.noise.per_sample @ differencing.T
-    )
+    upper = sum(np.diag(band[: stretch.size - lag], lag) for lag, band in enumerate(stretch.model.T))
+    background = summing @ (upper + np.triu(upper, 1).T) @ summing.T
+    residual = summing @ (stretch.differences - fit.baseline.mean)
 
     def log_density(coupling: float) -> float:
         covariance = stats.Covariance.from_cholesky(
             np.linalg.cholesky(background + coupling**2 * factor @ factor.T)
         )
-        return float(
-            stats.multivariate_normal(np.zeros(len(factor)), covariance).logpdf(np.diff(baseline.residual))
-        )
+        return float(stats.multivariate_normal(np.zeros(len(factor)), covariance).logpdf(residual))
 
     return np.array([fast, 2 * (np.array(list(map(log_density, couplings))) - log_density(0))])

@@ -4,6 +4,8 @@ A campaign is one mass in one set of simulated scans. The masses of a set are 40
 times their windows, so they see independent noise; every other one has an axion.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 from scipy import stats
@@ -12,12 +14,15 @@ from ..config.benchmark import benchmark_of
 from ..config.model import Config
 from ..fisher.limit import coupling_limit, evaluate
 from ..fisher.points import Points
-from ..likelihood.lattice import reference_eigenvalues
+from ..likelihood.corrections import Corrected
+from ..likelihood.lattice import lattice_for
 from ..likelihood.result import per_mass
+from ..likelihood.settings import SearchSettings
 from ..likelihood.statistics import null_survival
-from ..likelihood.sums import MassGrid
+from ..likelihood.tally import Tally, share_of
+from ..physics.apparatus import Fields
+from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from ..pipeline.parallel import World
-from ..pipeline.search import sum_scans
 from ..simulation.scans import Axion, SimulatedScans
 from ..variables import variable
 from .rig import CADENCE, JITTER, spread_masses
@@ -84,7 +89,12 @@ def run(config: Config, world: World) -> xr.Dataset:
 
 def _campaigns(config: Config, scans: int, world: World) -> xr.Dataset:
     campaign = benchmark_of(config, scan_duration=2 * _PER_SET * _SAMPLES_APART / 0.8 / CADENCE)
-    masses = spread_masses(campaign.apparatus, 2 * _PER_SET)[::-1].copy()
+    fields, settings = Fields((campaign,)), SearchSettings(noise="model", confidence=config.confidence)
+    # A lattice so coarse that it holds just these masses.
+    highest, *_, lowest = spread_masses(campaign.apparatus, 2 * _PER_SET) / RADIANS_PER_SECOND_PER_EV
+    lattice = replace(lattice_for(fields, 1 / CADENCE), step=np.log(highest / lowest) / (2 * _PER_SET - 1))
+    indices = np.rint(lattice.places(lowest)).astype(int) + np.arange(2 * _PER_SET)
+    masses = lattice.masses_ev(indices) * RADIANS_PER_SECOND_PER_EV
     points = Points.of(campaign.apparatus, masses, CADENCE)
     forecast = coupling_limit(
         scans * evaluate(points, campaign.sky.winds())["information"], config.confidence
@@ -92,13 +102,19 @@ def _campaigns(config: Config, scans: int, world: World) -> xr.Dataset:
     # With few scans the true limit is well above the forecast's, which assumes many.
     injected = forecast[1::2] * _INJECTED * (1 + 3 / scans)
     axions = list(map(Axion, masses[1::2], config.validation.amplitude_factor * injected))
-    grid = MassGrid(masses, reference_eigenvalues(campaign, masses, np.array([1 / CADENCE])))
 
     def one_set(number: int) -> list[np.ndarray]:
         simulated = SimulatedScans(
-            campaign, CADENCE, scans, (config.validation.seed, scans, number), JITTER, axions
+            fields, CADENCE, scans, (config.validation.seed, scans, number), JITTER, axions
         )
-        found = per_mass(sum_scans(simulated, range(scans), grid, campaign), grid, config.confidence)
+        tally = Tally.of(share_of(simulated, range(scans), fields, lambda cadence: lattice, settings))
+        # So many axions would pass for stray jumps. The toys test the statistics, so all cuts are undone.
+        restored = np.isin(tally.sums.indices, tally.jump_sums.indices)
+        found = per_mass(
+            Corrected(tally, restored, np.zeros_like(restored), np.ones(len(restored)), 1.0),
+            tally.sums.rows_of(indices),
+            settings,
+        )
         null, signal = found.isel(mass=slice(0, None, 2)), found.isel(mass=slice(1, None, 2))
         return [
             null.freedom.values,

@@ -1,5 +1,6 @@
 """The config's `select`, `simulate`, `search` and `validation`."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -47,16 +48,32 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def _as_range(value: Any) -> Any:
+    return value if isinstance(value, Mapping) else {"min": value, "max": value}
+
+
+class LineRange(Section):
+    min: Annotated[float, units.MASS]
+    max: Annotated[float, units.MASS]
+
+
+KnownLine = Annotated[LineRange, BeforeValidator(_as_range, json_schema_input_type=str | LineRange)]
+
+
 class Search(Section):
     data: Annotated[list[RelativePath], BeforeValidator(_listed)] = Field(default_factory=list)
     """For the workflow: files or patterns. Without any, it searches the scans of `simulate`."""
-    noise: Literal["model", "measured"] = "model"
+    noise: Literal["auto", "model", "measured"] = "auto"
+    """With auto, it is the config's where the data agree with that, and else the measured one."""
+    limit: Literal["power_constrained", "cls"] = "power_constrained"
+    known_lines: Annotated[list[KnownLine], BeforeValidator(_listed)] = Field(default_factory=list)
+    """Masses or frequencies at which candidates are vetoed: each one value, or a range with min and max."""
     masses: MassRange | None = None
     """All that the scans cross, by default."""
     threshold: Annotated[float, units.Kind("", 2, 100)] = 4.0
     """The local significance that makes a candidate."""
     jobs: Annotated[int, units.count(1, 1000)] = 1
-    """Into how many MPI jobs the workflow splits the scans."""
+    """Into how many MPI jobs the workflow splits the scans that are new."""
 
 
 class Toys(Section):
@@ -70,9 +87,16 @@ class Injection(Section):
     coupling: Annotated[float, units.Kind("1/GeV", 1e-30, 1)] = 1e-11
 
 
+class Blemishes(Section):
+    scans: Annotated[int, units.count(20, 10**4)] = 400
+    sets: Annotated[int, units.count(1, 1000)] = 5
+    """Of scans with 20 axions each, for the coverage."""
+
+
 class Validation(Section):
     seed: Annotated[int, units.SEED] = 1
     amplitude_factor: Annotated[float, units.Kind("", 0.01, 100)] = 1.0
     """Multiplies the injected signal, to show that the validations can fail."""
     toys: Toys = Toys()
     injection: Injection = Injection()
+    blemishes: Blemishes = Blemishes()

@@ -1,10 +1,14 @@
-"""The one cell, field and readout that a set of scans comes from."""
+"""The cell, the fields and the readout that a set of scans comes from."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from .. import units
 from ..errors import InputError
-from ..physics.apparatus import Campaign
+from ..physics.apparatus import Fields
+from ..physics.constants import RADIANS_PER_SECOND_PER_EV
+from .apparatus import Experiment
 from .domain import warn_of_domain
 from .fields import FieldRun, field_runs
 from .model import Config
@@ -13,19 +17,49 @@ from .resolve import campaign_of, choose
 _SAME_FIELD = 2e-3  # relative; a field may be typed with three digits
 
 
-def selected_campaign(config: Config) -> Campaign:
-    """The one that the config's `select` names."""
-    experiment = choose(config.experiments, config.select.experiment, "select.experiment (--experiment)")
-    scenario = choose(config.scenarios, config.select.qubits, "select.qubits (--qubits)")
-    if experiment.is_stepped:
+def selected_fields(config: Config) -> Fields:
+    """The one field that the config's `select` names, or else all of its experiment's."""
+    experiment = _experiment(config)
+    if experiment.is_stepped and config.select.field is not None:
         experiment = experiment.model_copy(update={"fields": [_stepped_field(config.select.field)]})
-    run = _choose_field(field_runs(experiment), config.select.field)
-    warn_of_domain(config, config.select.experiment or next(iter(config.experiments)), [run])
-    return campaign_of(config, experiment, run, scenario)
+    runs = _runs(config, experiment)
+    if config.select.field is not None:
+        runs = [_choose_field(runs, config.select.field)]
+    warn_of_domain(config, config.select.experiment or next(iter(config.experiments)), runs)
+    return _fields(config, experiment, runs)
 
 
-def _stepped_field(choice: str | None) -> float:
-    if choice is None or choice.strip().isdecimal():
+def all_fields(config: Config) -> Fields:
+    """Those of the selected experiment, whichever of them `select` names."""
+    experiment = _experiment(config)
+    return _fields(config, experiment, _runs(config, experiment))
+
+
+def _experiment(config: Config) -> Experiment:
+    return choose(config.experiments, config.select.experiment, "select.experiment (--experiment)")
+
+
+def _runs(config: Config, experiment: Experiment) -> list[FieldRun]:
+    """Of stepped fields, the first scan starts at the lowest mass, and the last ends at the highest."""
+    if not experiment.is_stepped:
+        return field_runs(experiment)
+    (run,) = field_runs(experiment.model_copy(update={"fields": [1.0]}))
+    (end, start), masses = run.frequency_range, RADIANS_PER_SECOND_PER_EV * np.array(config.masses)
+    return [
+        replace(run, cell=replace(run.cell, field=float(field)))
+        for field in (masses[0] / start, masses[-1] / end)
+    ]
+
+
+def _fields(config: Config, experiment: Experiment, runs: list[FieldRun]) -> Fields:
+    scenario = choose(config.scenarios, config.select.qubits, "select.qubits (--qubits)")
+    return Fields(
+        tuple(campaign_of(config, experiment, run, scenario) for run in runs), experiment.is_stepped
+    )
+
+
+def _stepped_field(choice: str) -> float:
+    if choice.strip().isdecimal():
         raise InputError(
             "select.field (--field): the fields are stepped, so give the B0 of these scans, like '0.05 T'"
         )
@@ -33,20 +67,15 @@ def _stepped_field(choice: str | None) -> float:
 
 
 def _parsed_field(choice: str) -> float:
-    try:
-        return units.FIELD.parse(choice)
-    except ValueError as error:
-        raise InputError(f"select.field (--field): {error}") from None
+    return units.option(units.FIELD, "select.field (--field)", choice)
 
 
-def _choose_field(runs: list[FieldRun], choice: str | None) -> FieldRun:
+def _choose_field(runs: list[FieldRun], choice: str) -> FieldRun:
     fields = np.array([run.cell.field for run in runs])
-    if choice is None and len(runs) == 1:
-        return runs[0]
-    if choice is not None and choice.strip().isdecimal():
+    if choice.strip().isdecimal():
         if int(choice) < len(runs):
             return runs[int(choice)]
-    elif choice is not None:
+    else:
         misses = np.abs(fields / _parsed_field(choice) - 1)
         if misses.min() < _SAME_FIELD:
             return runs[int(misses.argmin())]

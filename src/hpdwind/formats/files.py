@@ -48,15 +48,21 @@ def write_dataset(dataset: "xr.Dataset", path: Path) -> None:
         dataset.assign_attrs(provenance()).to_netcdf(temporary, engine="netcdf4")
 
 
-def read_dataset(path: Path) -> "xr.Dataset":
+def open_dataset(path: Path) -> "xr.Dataset":
+    """Lazily: a variable is read when it is used, and is not kept."""
     import xarray as xr
 
     try:
-        dataset = xr.load_dataset(path, engine="netcdf4", decode_timedelta=False)
+        dataset = xr.open_dataset(path, engine="netcdf4", cache=False, decode_timedelta=False)
     except OSError as error:
         raise InputError(f"cannot read {path} as NetCDF: {error.strerror or error}") from None
     check_format(path, dataset.attrs.get("format_version", FORMAT_VERSION))
     return dataset
+
+
+def read_dataset(path: Path) -> "xr.Dataset":
+    with open_dataset(path) as dataset:
+        return dataset.load()
 
 
 def save_figure(figure: "Figure", *paths: Path) -> None:

@@ -1,7 +1,7 @@
 """Scans in a NetCDF or HDF5 file, or in an xarray Dataset: frequency(scan, time) and time."""
 
 import re
-from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +11,8 @@ import xarray as xr
 from ..arrays import Array
 from ..errors import InputError
 from ..physics.scan import Scan
-from ..version import FORMAT_VERSION, provenance
-from .files import atomic_path, check_format
+from ..version import FORMAT_VERSION
+from .files import check_format
 from .scan_checks import checked_scan, scale, stated_reference, stated_time
 
 _SECOND = np.timedelta64(1, "s")
@@ -80,7 +80,14 @@ class ScanArrays:
             abs(stored.get("scale_factor", 0.0)) if np.dtype(stored.get("dtype", float)).kind in "iu" else 0.0
         )
         columns = time_unit, _unit(self.frequency, "Hz")
-        return checked_scan(name, times, values, columns, self._reference(name, number), start, packed)
+        scan = checked_scan(name, times, values, columns, self._reference(name, number), start, packed)
+        field, unit = self._stated("magnetic_field", number)
+        stated = field is not None and field == field
+        return (
+            replace(scan, field=float(field) * scale(name, "magnetic_field", unit or "T", "T"))
+            if stated
+            else scan
+        )
 
     def _row(self, values: xr.Variable, number: int) -> Array:
         return (
@@ -134,30 +141,3 @@ def _unit(variable: xr.Variable, default: str) -> str:
 
 def _unix_time(name: str, text: str) -> float:
     return stated_time(f"{name}: start_time", text).timestamp()
-
-
-def write_scans(path: Path, scans: Iterable[Scan], attributes: dict[str, str]) -> None:
-    """Scans that share their times, one at a time."""
-    import netCDF4
-
-    with atomic_path(path) as temporary, netCDF4.Dataset(temporary, "w") as file:
-        file.setncatts(attributes | provenance())
-
-        def create(name: str, dimensions: tuple[str, ...], unit: str, long_name: str) -> Any:
-            created = file.createVariable(
-                name, "f8", dimensions, chunksizes=[file.dimensions[d].size or 1 for d in dimensions]
-            )
-            created.setncatts({"units": unit, "long_name": long_name})
-            return created
-
-        for number, scan in enumerate(scans):
-            if number == 0:
-                file.createDimension("scan", None)
-                file.createDimension("time", len(scan.times))
-                create("time", ("time",), "s", "time from the start of the scan")[:] = scan.times
-                create("frequency", ("scan", "time"), "Hz", "precession frequency")
-                if scan.start is not None:
-                    create("start_time", ("scan",), "seconds since 1970-01-01", "start of the scan, UTC")
-            file["frequency"][number] = scan.frequencies
-            if scan.start is not None:
-                file["start_time"][number] = scan.start

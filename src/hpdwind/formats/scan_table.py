@@ -2,7 +2,6 @@
 
 import csv
 import re
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,8 +11,6 @@ from ..arrays import Array
 from ..errors import InputError
 from ..physics.scan import Scan
 from ..text import read_text
-from ..version import FORMAT_VERSION
-from .files import write_bytes
 from .scan_checks import checked_scan, stated_reference, stated_time
 
 MOST_BYTES = 2**29
@@ -192,15 +189,3 @@ def _numbers(path: Path, cells: dict[int, str]) -> Array:
             except ValueError:
                 raise InputError(f"{path}, line {number}: {cell[:40]!r} is not a number") from None
     return values
-
-
-def write_table(path: Path, scan: Scan) -> None:
-    lines = [f"# hpdwind scan, format version {FORMAT_VERSION}"]
-    if scan.start is not None:
-        lines.append(f"# start_time: {datetime.fromtimestamp(scan.start, UTC).isoformat()}")
-    lines.append("time [s],frequency [Hz]")
-    lines += [
-        f"{time!r},{value!r}"
-        for time, value in zip(scan.times.tolist(), scan.frequencies.tolist(), strict=True)
-    ]
-    write_bytes(path, "\n".join([*lines, ""]).encode())

@@ -1,5 +1,6 @@
 """All the scans of a search, read one at a time."""
 
+import copy
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -39,6 +40,12 @@ class ScanFiles(Sequence[Scan]):
         index, number = self._places[place]
         arrays, source = self._arrays(index), self._sources[index]
         return arrays.scan(number) if arrays else read_table(Path(str(source)))
+
+    def part(self, number: int, parts: int) -> "ScanFiles":
+        """One of so many runs of the scans, which are equally long."""
+        chosen = copy.copy(self)
+        chosen._places = self._places[len(self) * number // parts : len(self) * (number + 1) // parts]
+        return chosen
 
     def _arrays(self, index: int) -> ScanArrays | None:
         """None for a CSV file. Only the latest file stays open."""

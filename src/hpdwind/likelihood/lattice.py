@@ -1,89 +1,88 @@
-"""The masses of a search: as few as resolve an axion's peak."""
+"""The masses of a search. They are even in ln m, as few as resolve an axion's peak, and the same for all data."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import solveh_banded
+from scipy.linalg import toeplitz
 
-from ..arrays import Array
-from ..errors import InputError, mass_text
-from ..physics.apparatus import Campaign
-from ..physics.constants import RADIANS_PER_SECOND_PER_EV
-from .settings import SearchSettings
-from .sums import MassGrid, Template
+from ..arrays import Array, Number
+from ..physics.apparatus import Campaign, Fields
+from .template import Template
 
-MOST_MASSES = 2_000_000
-PEAK_LOSS = 0.08
-"""Of the test statistic, for an axion halfway between two masses of the grid."""
+PEAK_LOSS = 0.1
+"""The most that an axion halfway between two masses loses of its test statistic."""
 
-_MOST_CADENCES = 8  # of those in the data, at which the peak's width is worked out
-
-
-def mass_grid(table: dict[str, Array], campaign: Campaign, settings: SearchSettings) -> MassGrid:
-    low, high = table["lowest_mass"].min(), table["highest_mass"].max()
-    if settings.mass_range_ev:
-        lowest, highest = settings.mass_range_ev
-        if lowest >= high or highest <= low:
-            raise InputError(f"search.masses: the scans cross only {mass_text(low, high)}")
-        low, high = max(low, lowest), min(high, highest)
-    # Rounded, so that the same scans give the same grid whatever format they were stored in.
-    low, high = (float(f"{mass:.10g}") * RADIANS_PER_SECOND_PER_EV for mass in (low, high))
-    cadences = np.unique([float(f"{cadence:.3g}") for cadence in table["cadence"]])
-    intervals = 1 / cadences[np.unique(np.linspace(0, len(cadences) - 1, _MOST_CADENCES).round().astype(int))]
-    probes = np.geomspace(low, high, 5)
-    spacings = [min(_spacing(campaign, mass, interval) for interval in intervals) for mass in probes]
-    fine = np.geomspace(low, high, 1000)
-    density = np.exp(-np.interp(np.log(fine), np.log(probes), np.log(spacings)))
-    counted = np.append(0, np.cumsum(np.diff(fine) * (density[1:] + density[:-1]) / 2))
-    if counted[-1] > MOST_MASSES:
-        raise InputError(
-            f"search.masses: resolving {mass_text(*np.array([low, high]) / RADIANS_PER_SECOND_PER_EV)} takes "
-            f"{counted[-1]:.3g} masses, and the limit is {MOST_MASSES:,}. Search the range in parts"
-        )
-    count = int(np.ceil(counted[-1]))
-    masses = np.interp((np.arange(count) + 0.5) * counted[-1] / count, counted, fine)
-    level = float(f"{table['noise_ratio'].min():.2g}") if settings.measured_noise else 1.0
-    return MassGrid(masses, reference_eigenvalues(campaign, masses, intervals) / level)
+_FIRST_STEP = 1e-5  # in ln m; every other step is this times a power of two
+_REFERENCE_BASE = 4.0  # references are its powers, so that small changes of the cadence leave them alone
+_MOST_OFFSETS = 128  # of the samples from the resonance, over which a peak is averaged
+_MISSES = 14  # at which its shape is computed
 
 
-def reference_eigenvalues(campaign: Campaign, masses: Array, intervals: Array) -> Array:
-    """Twice the trace of B⁻¹S, which leaves room for a longer T1 or a stronger wind."""
-    precision = np.max(
-        [campaign.apparatus.noise(masses, interval).tridiagonal().precision for interval in intervals], axis=0
-    )
-    return np.asarray(
-        2 * campaign.apparatus.resonance(masses).step_variance(campaign.sky.halo_at(None)) * precision
+@dataclass(frozen=True)
+class Lattice:
+    """The masses exp(index × `step`) eV. The `reference` (GeV²) bounds the eigenvalues of B⁻¹S at g = 1/GeV."""
+
+    step: float
+    reference: float
+
+    def masses_ev(self, indices: Array) -> Array:
+        return np.exp(indices * self.step)
+
+    def places(self, masses_ev: Number) -> Array:
+        """Their indices, not rounded."""
+        return np.asarray(np.log(masses_ev) / self.step)
+
+    def finest_with(self, other: "Lattice") -> "Lattice":
+        """The one that suits the scans of both."""
+        return Lattice(min(self.step, other.step), max(self.reference, other.reference))
+
+    def for_noise(self, noise_ratio: float) -> "Lattice":
+        """Noise that is far below the model's raises the eigenvalues beyond the reference."""
+        powers = max(int(-np.log(noise_ratio) / np.log(_REFERENCE_BASE)), 0)
+        return replace(self, reference=self.reference * _REFERENCE_BASE**powers)
+
+
+def lattice_for(fields: Fields, interval: float) -> Lattice:
+    """It suits the lowest and the highest of the `fields`, at the start of a scan and one T1 later."""
+    extremes = {int(fields.values.argmin()), int(fields.values.argmax())}
+    probes = [probe for number in extremes for probe in probes_of(fields.campaigns[number], interval)]
+    spacing = min(_spacing(probe) / probe.resonance.mass for probe in probes)
+    # Twice the trace leaves room for a longer T1 or a stronger wind.
+    powers = np.ceil(np.log(2 * max(probe.trace for probe in probes)) / np.log(_REFERENCE_BASE))
+    return Lattice(
+        float(_FIRST_STEP * 2 ** np.floor(np.log2(spacing / _FIRST_STEP))), float(_REFERENCE_BASE**powers)
     )
 
 
-def peak_share(campaign: Campaign, mass: float, interval: float, misses: Array) -> Array:
+def probes_of(campaign: Campaign, interval: float) -> list[Template]:
+    apparatus, halo = campaign.apparatus, campaign.sky.halo_at(None)
+    masses = apparatus.cell.frequency(np.array([0.0, apparatus.cell.relaxation_time]))
+    return [Template.of(apparatus, mass, interval, halo) for mass in masses]
+
+
+def peak_share(template: Template, misses: Array) -> Array:
     """The share of a weak axion's test statistic that is left at each of the `misses` (rad/s) from its mass."""
-    resonance, halo, noise = (
-        campaign.apparatus.resonance(mass),
-        campaign.sky.halo_at(None),
-        campaign.apparatus.noise(mass, interval).tridiagonal(),
-    )
-    template = Template.of(resonance, halo, interval, noise.correlation_length)
-    step = resonance.fresnel_rate * interval
-    count = int(np.clip(step**2, 2, 128))
-    ticks = np.arange(-int(template.before) - 2, int(template.after) + 3)
-    bands = np.outer(
-        [noise.per_difference + 2 * noise.per_sample, -noise.per_sample], np.ones(len(ticks) - 1)
-    )
-    delays = np.append(0, misses) / resonance.cell.drift(mass)
+    resonance, sampling, (before, after) = template.resonance, template.noise.sampling, template.extent
+    count = int(np.clip(template.step**2, 2, _MOST_OFFSETS))
+    ticks = np.arange(-int(before) - 2, int(after) + 3)
+    precision = toeplitz(template.precisions(len(ticks) - 1))
+    delays = np.append(0, misses) / resonance.cell.drift(resonance.mass)
     overlaps = np.zeros(len(delays))
     for offset in (np.arange(count) + 0.5) / count:
-        times = (ticks + offset) * interval + delays[:, None]
-        factors = np.diff(resonance.signal_factor(halo, times, template.speeds + 2), axis=1)
-        overlaps += np.square(solveh_banded(bands, factors[0], lower=True).T @ factors).sum(axis=(1, 2))
+        times = (ticks + offset) * sampling.interval + delays[:, None]
+        factors = np.diff(
+            resonance.signal_factor(template.halo, times, template.speeds + 2, sampling), axis=1
+        )
+        overlaps += np.square((precision @ factors[0]).T @ factors).sum(axis=(1, 2))
     return (overlaps[1:] / overlaps[0]) ** 2
 
 
-def _spacing(campaign: Campaign, mass: float, interval: float) -> float:
-    resonance, halo = campaign.apparatus.resonance(mass), campaign.sky.halo_at(None)
-    overlap = (
-        interval
-        * max(float(campaign.apparatus.noise(mass, interval).tridiagonal().correlation_length), 1)
-        * resonance.cell.drift(mass)
+def _spacing(template: Template) -> float:
+    """In rad/s. The misses that are tried run from far inside the peak to beyond it."""
+    resonance = template.resonance
+    joined = (
+        template.noise.sampling.interval * template.correlation_length * resonance.cell.drift(resonance.mass)
     )
-    misses = np.geomspace(overlap / 200, overlap / 4 + mass * halo.energy_spread, 14)
-    loss = np.maximum.accumulate(np.maximum(1 - peak_share(campaign, mass, interval, misses), 1e-9))
+    misses = np.geomspace(joined / 200, joined / 4 + resonance.mass * template.halo.energy_spread, _MISSES)
+    loss = np.maximum.accumulate(np.maximum(1 - peak_share(template, misses), 1e-9))
     return float(2 * np.exp(np.interp(np.log(PEAK_LOSS), np.log(loss), np.log(misses))))

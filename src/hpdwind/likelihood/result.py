@@ -1,50 +1,105 @@
-"""The result of a search as an xarray Dataset, with its candidates."""
+"""The result of a search as an xarray Dataset."""
 
 import numpy as np
 import xarray as xr
-from scipy.special import log_ndtr, ndtri, ndtri_exp
 
 from ..arrays import Array
-from ..physics.constants import RADIANS_PER_SECOND_PER_EV
-from ..physics.normalisation import CORRECTED, PAPER
-from ..variables import limit_name, mass_coordinates, normalisation_of, percent, variable, with_warnings
-from .kernel import AMPLITUDES, POWER_SUMS, SCANS, SCORE, TOP_SCAN, TOP_SCORE, TOP_TRACE
-from .statistics import BANDS, Spectrum, best_fits, likelihood_curve, significance, significances_and_limits
-from .sums import MassGrid
+from ..errors import InputError, mass_text
+from ..physics.apparatus import Fields
+from ..physics.constants import HERTZ_PER_EV
+from ..physics.sampling import SAMPLE_KINDS
+from ..variables import mass_coordinates, percent, variable, with_warnings
+from .candidates import candidates
+from .columns import AMPLITUDES, SCANS, SCORE, SQUARE, TRACE
+from .corrections import Corrected, local_significance
+from .cuts import JUMP, SPIKE
+from .doubts import doubts, refuse_if_unsound
+from .null import check_null
+from .settings import SearchSettings
+from .statistics import (
+    BANDS,
+    Spectrum,
+    best_fits,
+    expected_limit,
+    likelihood_curve,
+    observed_limit,
+    significances,
+)
+from .survey import pooled
+from .tally import Tally, wanted_indices
 
-_SAME_PEAK = 40  # masses of the grid; a peak and its side lobes span about this many
-_GLITCH_REST = 3.0  # σ; below this, the other scans give no evidence of their own
 _STRONG = 30  # times the noise variance, in one scan
-_BLOCK = 50_000  # masses; it bounds the memory
 
 
-def per_mass(sums: Array, grid: MassGrid, confidence: float) -> xr.Dataset:
-    """All that is known of each mass on its own. It is NaN where no scan crosses."""
-    crossed = np.flatnonzero(sums[:, POWER_SUMS + 1] > 1e-60)
-    amplitude, statistic, local, limit, linear, error, degrees_of_freedom = np.full((7, len(sums)), np.nan)
-    bands = np.full((len(BANDS), len(sums)), np.nan)
-    for rows in np.array_split(crossed, 1 + len(crossed) // _BLOCK):
-        block = sums[rows]
-        amplitude[rows], statistic[rows] = best_fits(likelihood_curve(block))
-        local[rows], limit[rows], bands[:, rows] = significances_and_limits(
-            block[:, SCORE].copy(), *Spectrum.of(block), ndtri(confidence)
+def conclude(tally: Tally, fields: Fields, settings: SearchSettings) -> xr.Dataset:
+    refuse_if_unsound(tally.survey)
+    lowest, highest = wanted_indices(tally.lattice, settings.mass_range, 0)
+    rows = np.flatnonzero((tally.sums.indices >= lowest) & (tally.sums.indices <= highest))
+    if not rows.size:
+        crossed = mass_text(
+            tally.survey.scan_lowest_mass.min().item(), tally.survey.scan_highest_mass.max().item()
         )
-        linear[rows] = (block[:, SCORE] - block[:, POWER_SUMS]) / block[:, POWER_SUMS + 1]
-        degrees_of_freedom[rows] = block[:, POWER_SUMS] ** 2 / block[:, POWER_SUMS + 1]
-        error[rows] = np.sqrt(2 / block[:, POWER_SUMS + 1])
-    beyond = amplitude > 0.99 * AMPLITUDES[-1]
-    too_strong = (
-        f"at {beyond.sum()} masses the signal is over 1,000 times the noise; "
-        "test_statistic is a lower bound there"
+        raise InputError(
+            f"search.masses: the scans cross only {crossed}, in steps of {tally.lattice.step:.2g} of the mass"
+        )
+    corrected = Corrected.of(tally, settings)
+    result = per_mass(corrected, rows, settings)
+    known = result.local_significance.notnull().values
+    check, complaints = check_null(result.mass.values[known], result.local_significance.values[known])
+    result = result.assign(candidates(result, corrected, settings)).assign(check).assign(tally.as_dataset())
+    kinds = sorted({int(count) for count in result.scan_averages.values if count == count})
+    result = result.assign(
+        noise_ratio=variable(
+            (), pooled(result, "noise_ratio"), "1", "variance of the noise, over the model's"
+        ),
+        null_scale=variable(
+            (), corrected.width, "1", "width that the significances had before their correction"
+        ),
+        response_ratio=variable(
+            (), np.median(corrected.response(rows)), "1", "drift × T1 over the geometry's response"
+        ),
+        restored_jumps=variable(
+            (), _restored_jumps(corrected), "1", "cuts that are undone, as an axion could make them"
+        ),
+    ).assign_attrs(samples=" and ".join(SAMPLE_KINDS[kind] for kind in kinds))
+    return with_warnings(result, [*doubts(result, fields, settings), *complaints])
+
+
+def per_mass(corrected: Corrected, rows: Array, settings: SearchSettings) -> xr.Dataset:
+    """All that is known of the masses of these `rows`, each on its own. A mass of NaNs marks each gap between them."""
+    crossed = corrected.tally.sums.indices[rows]
+    indices = np.union1d(crossed, crossed[:-1][np.diff(crossed) > 1] + 1)
+    cls, level = settings.limit == "cls", percent(settings.confidence)
+    fit, statistic, local, limit, linear, error, freedom, beyond = np.full((8, len(indices)), np.nan)
+    bands, scans, null_level = (
+        np.full((len(BANDS), len(indices)), np.nan),
+        np.zeros(len(indices), int),
+        np.ones(len(indices)),
     )
-    # Far above the noise, the likelihood is ruled by the little that the mass misses the grid by.
-    strong = linear * sums[:, POWER_SUMS + 1] > _STRONG * sums[:, POWER_SUMS]
-    amplitude[strong] = linear[strong]
+    for block in corrected.blocks(rows):
+        sums, unit = corrected.sums(block), corrected.unit(block)
+        here, spectrum = np.searchsorted(indices, corrected.tally.sums.indices[block]), Spectrum.of(sums)
+        amplitude, statistic[here] = best_fits(likelihood_curve(sums))
+        local[here] = significances(sums[:, SCORE].copy(), *spectrum)
+        limit[here] = unit * observed_limit(sums[:, SCORE], local[here], spectrum, settings.confidence, cls)
+        if (unsure := corrected.doubtful[block]).any():
+            uncut = corrected.sums(block[unsure], corrected.doubtful)
+            weaker = observed_limit(
+                uncut[:, SCORE], local_significance(uncut), Spectrum.of(uncut), settings.confidence, cls
+            )
+            limit[here[unsure]] = np.maximum(limit[here[unsure]], unit[unsure] * weaker)
+        bands[:, here] = [unit * expected_limit(spectrum, sigma, settings.confidence, cls) for sigma in BANDS]
+        excess = sums[:, SCORE] - sums[:, TRACE]
+        linear[here], error[here] = unit * excess / sums[:, SQUARE], unit * np.sqrt(2 / sums[:, SQUARE])
+        # Far above the noise, the likelihood is ruled by the little that the mass misses the lattice by.
+        # A stray jump that came back with an axion's would rule it too.
+        plain = (excess > _STRONG * sums[:, TRACE]) | (corrected.restored[block] & (excess > 0))
+        fit[here] = np.where(plain, linear[here], unit * amplitude)
+        freedom[here], scans[here] = sums[:, TRACE] ** 2 / sums[:, SQUARE], sums[:, SCANS]
+        beyond[here], null_level[here] = amplitude > 0.99 * AMPLITUDES[-1], corrected.level[block]
 
-    def coupling(values: Array, long_name: str) -> xr.Variable:
-        return variable(
-            ("sigma", "mass")[-values.ndim :], np.sqrt(values / grid.reference), "1/GeV", long_name
-        )
+    def coupling(squares: Array, long_name: str) -> xr.Variable:
+        return variable(("sigma", "mass")[-squares.ndim :], np.sqrt(squares), "1/GeV", long_name)
 
     result = xr.Dataset(
         {
@@ -52,106 +107,35 @@ def per_mass(sums: Array, grid: MassGrid, confidence: float) -> xr.Dataset:
                 "mass", statistic, "1", "2 ln of the likelihood ratio at the best coupling"
             ),
             "local_significance": variable("mass", local, "1", "one-sided, in standard deviations"),
-            "coupling_fit": coupling(amplitude, "maximum-likelihood g_aNN"),
-            "coupling_squared": variable(
-                "mass", linear / grid.reference, "1/GeV^2", "unbiased estimate of g^2"
-            ),
-            "coupling_squared_error": variable(
-                "mass", error / grid.reference, "1/GeV^2", "its scatter without an axion"
-            ),
-            "coupling_limit": coupling(limit, f"observed {percent(confidence)} upper limit on g_aNN"),
+            "coupling_fit": coupling(fit, "maximum-likelihood g_aNN"),
+            "coupling_squared": variable("mass", linear, "1/GeV^2", "unbiased estimate of g^2"),
+            "coupling_squared_error": variable("mass", error, "1/GeV^2", "its scatter without an axion"),
+            "coupling_limit": coupling(limit, f"observed {level} upper limit on g_aNN"),
             "expected_limit": coupling(bands[BANDS.index(0)], "median limit without an axion"),
             "expected_band": coupling(bands, "quantiles of the limit without an axion"),
-            "freedom": variable("mass", degrees_of_freedom, "1", "effective degrees of freedom of all scans"),
-            "scans_crossing": variable("mass", sums[:, SCANS].astype(int), "1", "scans that cross the mass"),
+            "freedom": variable("mass", freedom, "1", "effective degrees of freedom of all scans"),
+            "scans_crossing": variable("mass", scans, "1", "scans that cross the mass"),
+            "null_level": variable(
+                "mass", null_level, "1", "factor by which the noise's variance is corrected"
+            ),
         },
-        coords=mass_coordinates(grid.masses / RADIANS_PER_SECOND_PER_EV)
+        coords=mass_coordinates(corrected.tally.lattice.masses_ev(indices))
         | {"sigma": variable("sigma", BANDS, "1", "standard deviations from the median")},
         attrs={
-            "confidence": confidence,
-            "limit_method": f"power-constrained {percent(confidence)} upper limit, "
-            "from the exact distribution of the score",
+            "confidence": settings.confidence,
+            "limit_method": f"{'CLs' if cls else 'power-constrained'} {level} upper limit, "
+            "from the distribution of the score",
         },
     )
-    return with_warnings(result, [too_strong] if beyond.any() else [])
-
-
-def global_significance(local: Array, everywhere: Array) -> Array:
-    """Allowing for the whole grid, by the upcrossings of 1σ (Gross and Vitells, arXiv:1005.1891). At least 0."""
-    upcrossings = max(int(np.sum((everywhere[:-1] < 1) & (everywhere[1:] >= 1))), 1)
-    expected = np.logaddexp(log_ndtr(-local), np.log(upcrossings) - (local**2 - 1) / 2)
-    expected = np.minimum(expected, log_ndtr(-local) + np.log(np.isfinite(everywhere).sum()))
-    chance = np.where(expected < -30, expected, np.log(-np.expm1(-np.exp(np.maximum(expected, -30)))))
-    return np.asarray(np.maximum(-ndtri_exp(chance), 0))
-
-
-def candidates(result: xr.Dataset, sums: Array, threshold: float) -> xr.Dataset:
-    """One for each cluster of masses above the `threshold`, the most significant first."""
-    local, statistic = result.local_significance.values, result.test_statistic.values
-    above = np.flatnonzero(local >= threshold)
-    clusters = np.split(above, 1 + np.flatnonzero(np.diff(above) > _SAME_PEAK)) if above.size else []
-    peaks = np.array(
-        sorted((rows[statistic[rows].argmax()] for rows in clusters), key=lambda row: -local[row]), int
+    too_strong = (
+        f"at {np.nansum(beyond):.0f} masses the signal is several hundred times the noise; "
+        "test_statistic is a lower bound there"
     )
-
-    top = sums[peaks]
-    excess, top_excess = top[:, SCORE] - top[:, POWER_SUMS], top[:, TOP_SCORE] - top[:, TOP_TRACE]
-    others = np.maximum(1 - top[:, TOP_TRACE] / top[:, POWER_SUMS], 0)
-    rest = [
-        significance(score, values, counts * share, 0.0) if share > 1e-6 else 0.0
-        for score, values, counts, share in zip(
-            top[:, SCORE] - top[:, TOP_SCORE], *Spectrum.of(top), others, strict=True
-        )
-    ]
-    columns = {
-        "mass": (result.mass.values[peaks], "eV", "axion mass"),
-        "test_statistic": (statistic[peaks], "1", "test statistic"),
-        "coupling": (result.coupling_fit.values[peaks], "1/GeV", "maximum-likelihood g_aNN"),
-        "local_significance": (local[peaks], "1", "in standard deviations"),
-        "global_significance": (
-            global_significance(local[peaks], local),
-            "1",
-            "allowing for all masses searched",
-        ),
-        "top_scan": (top[:, TOP_SCAN].astype(int), "1", "the scan that contributes most"),
-        "top_scan_share": (top_excess / excess, "1", "that scan's share of the excess"),
-        "glitch": (
-            (top_excess > excess / 2) & (np.array(rest) < _GLITCH_REST),
-            "1",
-            "one scan carries most of the excess, and the others show under 3 sigma",
-        ),
-    }
-    return xr.Dataset(
-        {f"candidate_{name}": variable("candidate", *column) for name, column in columns.items()}
-    )
+    return with_warnings(result, [too_strong] if np.nansum(beyond) else [])
 
 
-def describe(result: xr.Dataset, most: int = 10) -> str:
-    median, normalisation = result.coupling_limit.median().item(), normalisation_of(result)
-    lines = [
-        f"{result.sizes['scan']} scans; {result.mass.size:,} masses from {result.mass[0].item() * 1e9:.6g} to "
-        f"{result.mass[-1].item() * 1e9:.6g} neV",
-        f"Noise variance over the model's: {result.noise_ratio.item():.4f}",
-        f"Significance over the masses: {result.null_mean.item():.2f} ± {result.null_width.item():.2f}",
-        f"Median {limit_name(result)}: {median:.3g} /GeV "
-        f"(expected {result.expected_limit.median().item():.3g}), in {normalisation.label}",
-        *(
-            [f"In the corrected normalisation it is {median / CORRECTED.amplitude:.3g} /GeV"]
-            if normalisation is PAPER
-            else []
-        ),
-        f"Candidates: {result.sizes['candidate']}",
-    ]
-    for index in range(min(result.sizes["candidate"], most)):
-        row = result.isel(candidate=index)
-        glitch = (
-            f"; GLITCH in {result.scan_name.values[row.candidate_top_scan.item()]}"
-            if row.candidate_glitch
-            else ""
-        )
-        lines.append(
-            f"  {row.candidate_mass.item() * 1e9:.6f} neV, g = {row.candidate_coupling.item():.3g} /GeV, "
-            f"{row.candidate_local_significance.item():.1f} sigma local, "
-            f"{row.candidate_global_significance.item():.1f} sigma global{glitch}"
-        )
-    return "\n".join(lines)
+def _restored_jumps(corrected: Corrected) -> int:
+    surveyed, lattice = corrected.tally.survey, corrected.tally.lattice
+    frequencies = surveyed.cut_frequency.values[np.isin(surveyed.cut_reason.values, [JUMP, SPIKE])]
+    rows = corrected.tally.sums.rows_of(lattice.places(frequencies / HERTZ_PER_EV))
+    return int(corrected.restored[rows.clip(max=len(corrected.restored) - 1)].sum())

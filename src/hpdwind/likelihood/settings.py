@@ -1,11 +1,18 @@
 """What a user chooses of a search."""
 
 from dataclasses import dataclass
+from typing import Literal
+
+NoiseChoice = Literal["auto", "model", "measured"]
 
 
 @dataclass(frozen=True)
 class SearchSettings:
-    """`measured_noise` scales each scan's noise to its own level. `mass_range_ev` (eV) narrows the search."""
+    """As in the config's `search`. The `mass_range` and the `known_lines` are (lowest, highest) masses in eV."""
 
-    measured_noise: bool = False
-    mass_range_ev: tuple[float, float] | None = None
+    noise: NoiseChoice = "auto"
+    mass_range: tuple[float, float] | None = None
+    threshold: float = 4.0
+    limit: Literal["power_constrained", "cls"] = "power_constrained"
+    confidence: float = 0.95
+    known_lines: tuple[tuple[float, float], ...] = ()

@@ -3,7 +3,7 @@
 Significances and limits rest on the score V = Σ λ z², the slope of the likelihood at g = 0. It is a
 weighted sum of χ² variables at any coupling, so its distribution is known for any number of scans:
 the weights are λ (1 + g² λ). Four Gauss nodes stand for the spectrum of the λ, and a saddlepoint
-gives the tails. A is g² in units of 1 / (the mass's reference eigenvalue).
+gives the tails. A is g² in units of 1 / (the lattice's reference).
 """
 
 import math
@@ -13,8 +13,9 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Array, Number
+from . import columns
+from .columns import AMPLITUDES, NODE_SPACING, NODES, POWER_SUMS, POWERS, SCORE
 from .compiled import compiled
-from .kernel import NODE_SPACING, NODES, POWER_SUMS, POWERS, SCORE
 
 BANDS = (-2, -1, 0, 1, 2)
 POWER_CONSTRAINT = -1
@@ -22,7 +23,9 @@ POWER_CONSTRAINT = -1
 
 _LEAST_EXCLUSION = 0.2  # σ; below 88% confidence the constraint rises, or the limit there would be zero
 
-_compiled = compiled()
+_STENCIL = 8  # nodes through which Θ is interpolated
+
+_compiled = compiled(no_cfunc_wrapper=True)
 
 
 class Spectrum(NamedTuple):
@@ -57,12 +60,12 @@ def likelihood_curve(sums: Array) -> Array:
 
 @_compiled
 def likelihood_ratio(curve: Array, amplitude: float) -> float:
-    """Θ(A), by Lagrange interpolation through six nodes of one mass's `likelihood_curve`."""
+    """Θ(A), by Lagrange interpolation through the nearest nodes of one mass's `likelihood_curve`."""
     place = math.log1p(amplitude) / NODE_SPACING
-    first, total = min(max(int(place) - 2, 0), NODES - 5), 0.0
-    for node in range(first, first + 6):
+    first, total = min(max(int(place) + 1 - _STENCIL // 2, 0), NODES + 1 - _STENCIL), 0.0
+    for node in range(first, first + _STENCIL):
         term = curve[node]
-        for other in range(first, first + 6):
+        for other in range(first, first + _STENCIL):
             if other != node:
                 term *= (place - other) / (node - other)
         total += term
@@ -142,23 +145,64 @@ def _solve(goal: float, score: float, values: Array, counts: Array) -> float:
 
 
 @_compiled
-def significances_and_limits(
-    scores: Array, values: Array, counts: Array, exclusion: float
-) -> tuple[Array, Array, Array]:
-    """The local significance, the limit on A, and that limit's expected `BANDS` at each mass.
-
-    `exclusion` is Φ⁻¹ of the confidence.
-    """
-    local, limits, bands = np.empty(len(scores)), np.empty(len(scores)), np.empty((len(BANDS), len(scores)))
-    constraint = max(POWER_CONSTRAINT, _LEAST_EXCLUSION - exclusion)
+def significances(scores: Array, values: Array, counts: Array) -> Array:
+    """The local significance at each mass."""
+    local = np.empty(len(scores))
     for row, score in enumerate(scores):
-        for band, sigma in enumerate(BANDS):
-            quantile = _solve(max(sigma, constraint), 0.0, values[row], counts[row])
-            bands[band, row] = _solve(-exclusion, quantile, values[row], counts[row])
         local[row] = significance(score, values[row], counts[row], 0.0)
-        constrained = local[row] <= constraint
-        limits[row] = bands[0, row] if constrained else _solve(-exclusion, score, values[row], counts[row])
-    return local, limits, bands
+    return local
+
+
+@_compiled
+def _limits(scores: Array, goals: Array, sigma: float, values: Array, counts: Array) -> Array:
+    """The A at which each score has its goal's significance. A score of 0 stands for the one expected at `sigma`."""
+    limits = np.empty(len(scores))
+    for row in range(len(scores)):
+        score = scores[row] if scores[row] > 0 else _solve(sigma, 0.0, values[row], counts[row])
+        limits[row] = _solve(goals[row], score, values[row], counts[row])
+    return limits
+
+
+def expected_limit(spectrum: Spectrum, sigma: float, confidence: float, cls: bool = False) -> Array:
+    """The limit on A that is expected at so many `sigma` from the median, without an axion."""
+    sigma = sigma if cls else max(sigma, _constraint(confidence))
+    zeros = np.zeros(len(spectrum.values))
+    return np.asarray(_limits(zeros, zeros + _goal(sigma, confidence, cls), float(sigma), *spectrum))
+
+
+def observed_limit(
+    scores: Array, local: Array, spectrum: Spectrum, confidence: float, cls: bool = False
+) -> Array:
+    """On A, from the `scores` and their `local` significances."""
+    constraint = -np.inf if cls else _constraint(confidence)
+    goals = _goal(local, confidence, cls) + np.zeros(len(local))
+    return np.asarray(
+        _limits(np.where(local > constraint, np.maximum(scores, 1e-300), 0), goals, constraint, *spectrum)
+    )
+
+
+def _constraint(confidence: float) -> float:
+    return float(max(POWER_CONSTRAINT, _LEAST_EXCLUSION - special.ndtri(confidence)))
+
+
+def _goal(local: Number, confidence: float, cls: bool) -> Array:
+    """The score's significance at the limit. CLs divides the chance of a lower score by that without an axion."""
+    return np.asarray(special.ndtri_exp(np.log1p(-confidence) + (special.log_ndtr(local) if cls else 0.0)))
+
+
+def rescale(sums: Array, factor: float) -> None:
+    """Multiply every λ by a `factor` below 1, in place."""
+    curves, places = likelihood_curve(sums), np.log1p(factor * AMPLITUDES)
+    interpolation = [
+        [likelihood_ratio(unit, np.expm1(place)) for place in places] for unit in np.eye(NODES + 1)
+    ]
+    sums[:, :NODES] = curves @ np.array(interpolation)
+    powers = np.zeros(columns.COLUMNS)
+    powers[[SCORE, columns.RESPONSE, columns.TOP_SCORE, columns.TOP_TRACE]] = 1
+    powers[POWER_SUMS : POWER_SUMS + POWERS] = np.arange(1, POWERS + 1)
+    powers[columns.WIND : columns.PERIODS] = 1, 2, 2
+    powers[columns.PERIODS : columns.TOP_SCORE] = np.tile([1, 1, 2], 2 * columns.GROUPS)
+    sums *= factor**powers
 
 
 def null_survival(statistic: Array, degrees_of_freedom: Number) -> Array:

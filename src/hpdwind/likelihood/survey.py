@@ -1,130 +1,241 @@
-"""The first pass over the scans: it checks them, measures their noise, and fixes the mass grid."""
+"""What the search learns of each scan, besides its likelihood: a row of properties, its cuts and its spectrum."""
 
-import hashlib
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..arrays import Array
-from ..errors import InputError
-from ..physics.apparatus import Apparatus, Campaign
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from ..physics.scan import Scan
-from ..variables import variable, with_warnings
-from .baseline import FEWEST_SAMPLES, fit_baseline
-from .lattice import mass_grid
-from .settings import SearchSettings
-from .sums import MassGrid
+from ..variables import texts, variable
+from .cleaning import Fit
+from .cuts import JUMP, SPIKE, Cut
+from .repeats import MARKS, marks_of
 
-_COLUMNS = {
+BANDS = 128  # of the pooled spectra
+PHASES = 16  # equal parts of a scan, in which its level is recorded
+
+_PROPERTIES = {
     "samples": ("1", "samples present"),
+    "cut_samples": ("1", "samples cut"),
     "cadence": ("Hz", "measurement cadence"),
+    "field": ("T", "B0"),
     "lowest_mass": ("eV", "lowest mass crossed"),
     "highest_mass": ("eV", "highest mass crossed"),
-    "relaxation_time": ("s", "T1 that gives the measured drift"),
-    "noise_ratio": ("1", "variance of the noise, over the model's"),
-    "noise_correlation": ("1", "correlation of neighbouring whitened residuals"),
-    "freedom": ("1", "degrees of freedom of the residuals"),
     "start_time": ("s", "Unix time of the start"),
+    "relaxation_time": ("s", "T1 that gives the measured drift"),
+    "noise_ratio": ("1", "variance of the noise without its lines, over the model's"),
+    "noise_correlation": ("1", "correlation of neighbouring whitened residuals"),
+    "step_correlation": ("1", "correlation of neighbouring differences, which averaging makes positive"),
+    "freedom": ("1", "degrees of freedom of the residuals"),
+    "averages": ("1", "running averages that a sample is taken to have"),
+    "measured": ("1", "share of the scan whose noise is taken from the data"),
+    "coloured": ("1", "share of the scan whose spectrum is taken from the data"),
+    "line": ("Hz", "strongest line, as the samples alias it"),
+    "needed_step": ("1", "step in ln m that resolves its peaks"),
+}
+_CUT_COLUMNS = {
+    "time": ("s", "time of the cut in its scan"),
+    "frequency": ("Hz", "reading there"),
+    "samples": ("1", "samples cut"),
+    "size": ("1", "size of an outlier, in standard deviations"),
 }
 
 
-class Findings(NamedTuple):
-    """What the first pass learns of one scan. `row` has a value for each of the `_COLUMNS`."""
+@dataclass
+class Findings:
+    """Of the scan of this `number`. `spectra` has the rows: samples, and their power over the model's and the fit's."""
 
+    number: int
     name: str
-    digest: bytes
-    row: list[Any]
+    properties: dict[str, float]
+    cuts: list[Cut]
+    first_bad_reading: str = ""
+    spectra: Array = field(default_factory=lambda: np.zeros((3, BANDS), np.float32))
+    levels: Array = field(default_factory=lambda: np.full(PHASES, np.nan))
+    marks: tuple[Array, Array] = field(
+        default_factory=lambda: (np.full(MARKS, np.nan), np.zeros(MARKS, np.int64))
+    )
 
 
-def survey(findings: Sequence[Findings], campaign: Campaign, settings: SearchSettings) -> xr.Dataset:
-    """A `scan_...` variable for each property of the scans, and the grid as `grid_mass` and `grid_reference`."""
-    names, digests, rows = zip(*findings, strict=True)
-    table = dict(zip(_COLUMNS, np.array(rows).T, strict=True))
-    usable = table["samples"] >= FEWEST_SAMPLES
-    if not usable.any():
-        raise InputError(
-            f"{names[0]}: no scan has the {FEWEST_SAMPLES} samples that the fit of its mean needs"
+def of_bad_scan(number: int, scan: Scan, reason: str) -> Findings:
+    samples = len(scan.times)
+    cut = Cut(np.nan, np.nan, samples, np.nan, f"scan: {reason}")
+    return Findings(number, scan.name, {"samples": samples, "cut_samples": samples}, [cut])
+
+
+def of_fits(number: int, fits: Sequence[Fit]) -> Findings:
+    """From the fits of all of a scan's stretches."""
+    series = fits[0].stretch.series
+    scan, cuts = series.scan, [*series.cuts, *(cut for fit in fits for cut in _outliers(fit))]
+    configured = [_as_configured(fit) for fit in fits]
+    weights = np.array([max(fit.degrees_of_freedom, 1) for fit in configured])
+    squares = np.array([fit.whitened @ fit.whitened for fit in configured])
+    ratio = squares.sum() / weights.sum()
+    # The fit of the mean leaves neighbours anticorrelated by its share of the samples.
+    products = [
+        fit.whitened[1:] @ fit.whitened[:-1] + fit.baseline.modes.shape[1] * ratio for fit in configured
+    ]
+    whitened = np.concatenate([fit.whitened[slice(*fit.stretch.core)] for fit in configured])
+    informative = np.concatenate([fit.cuts.informative[slice(*fit.stretch.core)] for fit in configured])
+    frequencies = np.concatenate([fit.stretch.frequencies[slice(*fit.stretch.core)] for fit in fits])
+    share = (
+        weights
+        * [fit.stretch.core[1] - fit.stretch.core[0] for fit in fits]
+        / [fit.stretch.size for fit in fits]
+    )
+    properties = {
+        "samples": len(scan.times),
+        "cut_samples": sum(cut.samples for cut in cuts),
+        "cadence": 1 / series.interval,
+        "field": series.campaign.apparatus.cell.field,
+        "lowest_mass": fits[-1].stretch.frequencies[-1] / RADIANS_PER_SECOND_PER_EV,
+        "highest_mass": frequencies[0] / RADIANS_PER_SECOND_PER_EV,
+        "start_time": np.nan if scan.start is None else scan.start,
+        "relaxation_time": np.median([fit.stretch.relaxation_time for fit in fits]),
+        "noise_ratio": ratio,
+        "noise_correlation": sum(products) / max(squares.sum(), 1e-300),
+        "step_correlation": weights @ [fit.neighbour_correlation[0] for fit in fits] / weights.sum(),
+        "freedom": share.sum(),
+        "averages": max(fit.stretch.averages for fit in fits),
+        "measured": weights @ [fit.is_measured for fit in fits] / weights.sum(),
+        "coloured": weights @ [fit.filters is not None for fit in fits] / weights.sum(),
+        "line": next((fit.lines[0] / series.interval for fit in fits if fit.lines), np.nan),
+    }
+    phases = np.linspace(0, len(whitened), PHASES, endpoint=False).astype(int)
+    counts = np.add.reduceat(informative, phases) * share.sum() / informative.sum()
+    first_bad = scan.place(int(np.searchsorted(scan.times, series.cuts[0].time))) if series.cuts else ""
+    return Findings(
+        number,
+        scan.name,
+        properties,
+        cuts,
+        first_bad,
+        np.array(sum(map(_spectra, configured, fits)), np.float32),
+        np.add.reduceat(whitened**2, phases) / np.where(counts > 0, counts, np.nan),
+        marks_of(frequencies, whitened),
+    )
+
+
+def _as_configured(fit: Fit) -> Fit:
+    """With the same cuts and lines, and the config's noise."""
+    apparatus = fit.stretch.series.campaign.apparatus
+    if fit.level is None and fit.stretch.apparatus is apparatus:
+        return fit
+    stretch = fit.stretch if fit.stretch.apparatus is apparatus else replace(fit.stretch, apparatus=apparatus)
+    return Fit(stretch, fit.outliers, fit.lines)
+
+
+def _outliers(fit: Fit) -> list[Cut]:
+    stretch, series = fit.stretch, fit.stretch.series
+    return [
+        Cut(
+            series.scan.times[series.samples[0]] + (stretch.start + place + 0.5) * series.interval,
+            stretch.frequencies[[int(np.ceil(place)), int(place) + 1]].mean() / (2 * np.pi),
+            1,
+            size,
+            SPIKE if place % 1 else JUMP,
         )
-    seen: dict[bytes, str] = {}
-    for name, digest in zip(np.array(names)[usable], np.array(digests, object)[usable], strict=True):
-        if digest in seen:
-            raise InputError(
-                f"{name} holds the same samples as {seen[digest]}; counted twice, they would fake a signal"
-            )
-        seen[digest] = name
-    used = {key: values[usable] for key, values in table.items()}
-    doubts = list(_mismatches(used, campaign, settings))
-    if not usable.all():
-        doubts.append(
-            f"{(~usable).sum()} scans have under {FEWEST_SAMPLES} samples and are left out; "
-            f"the first is {names[usable.argmin()]}"
+        for place, size in sorted(fit.outliers.items())
+        if stretch.core[0] <= place < stretch.core[1]
+    ]
+
+
+def _spectra(configured: Fit, fit: Fit) -> Array:
+    bands = np.minimum(np.arange(len(fit.power)) * BANDS // (len(fit.power) - 1), BANDS - 1)
+    configured = replace(configured, lines=()) if configured.lines else configured
+    count = np.full(len(bands), fit.cuts.informative.mean())
+    return np.array([np.bincount(bands, each, BANDS) for each in (count, configured.power, fit.power)])
+
+
+def survey(findings: Sequence[Findings]) -> xr.Dataset:
+    """The tables of the scans and of the cuts, and the pooled spectra."""
+    cuts = [(place, cut) for place, each in enumerate(findings) for cut in each.cuts]
+    variables: dict[str, Any] = {
+        f"scan_{name}": variable(
+            "scan", np.array([each.properties.get(name, np.nan) for each in findings], float), *labels
         )
-    grid = mass_grid(used, campaign, settings)
-    surveyed = xr.Dataset(
-        {f"scan_{key}": variable("scan", table[key], *_COLUMNS[key]) for key in _COLUMNS}
+        for name, labels in _PROPERTIES.items()
+    }
+    for name, labels in _CUT_COLUMNS.items():
+        variables[f"cut_{name}"] = variable(
+            "cut", np.array([getattr(cut, name) for _, cut in cuts], float), *labels
+        )
+    spectra = np.sum([each.spectra for each in findings], axis=0, dtype=float)
+    return xr.Dataset(
+        variables
         | {
-            "scan_name": variable("scan", names, "1", "where the scan comes from"),
-            "noise_ratio": variable(
-                (), _pooled(used, "noise_ratio"), "1", "variance of the noise, over the model's"
+            "scan_name": variable(
+                "scan", texts(each.name for each in findings), "1", "where the scan comes from"
             ),
-            "grid_mass": variable("grid", grid.masses, "rad/s", "axion mass"),
-            "grid_reference": variable("grid", grid.reference, "GeV^2", "bound on the eigenvalues of S / B"),
+            "scan_first_bad_reading": variable(
+                "scan",
+                texts(each.first_bad_reading for each in findings),
+                "1",
+                "where its first cut reading is",
+            ),
+            "scan_level": variable(
+                ("scan", "phase"),
+                [each.levels for each in findings],
+                "1",
+                "noise_ratio in equal parts of the scan",
+            ),
+            "scan_mark_frequency": variable(
+                ("scan", "mark"),
+                [each.marks[0] for each in findings],
+                "rad/s",
+                "samples by which a copy is recognised",
+            ),
+            "scan_mark_signs": variable(
+                ("scan", "mark"),
+                [each.marks[1] for each in findings],
+                "1",
+                "signs of the noise after them, as bits",
+            ),
+            "cut_scan": variable(
+                "cut", np.array([place for place, _ in cuts], int), "1", "number of the scan"
+            ),
+            "cut_reason": variable("cut", texts(cut.reason for _, cut in cuts), "1", "why it is cut"),
+            "spectrum_weight": variable("band", spectra[0], "1", "values of the periodograms in the band"),
+            "spectrum_over_model": variable(
+                "band", spectra[1], "1", "their sum, whitened by the config's noise"
+            ),
+            "spectrum_over_fit": variable(
+                "band", spectra[2], "1", "their sum, whitened by the noise that was used"
+            ),
         }
     )
-    return with_warnings(surveyed, doubts)
 
 
-def grid_of(surveyed: xr.Dataset) -> MassGrid:
-    return MassGrid(surveyed.grid_mass.values, surveyed.grid_reference.values)
-
-
-def examine(scan: Scan, apparatus: Apparatus) -> Findings:
-    if len(scan.times) < FEWEST_SAMPLES:
-        return Findings(scan.name, b"", [len(scan.times)] + [np.nan] * (len(_COLUMNS) - 1))
-    baseline = fit_baseline(scan, apparatus)
-    lowest, highest = baseline.frequency[[-1, 0]] / RADIANS_PER_SECOND_PER_EV
-    relaxation_time = np.median(
-        apparatus.drifting_at(baseline.frequency, baseline.drift).cell.relaxation_time
-    )
-    row = [len(scan.times), 1 / baseline.interval, lowest, highest, relaxation_time, baseline.noise_ratio]
-    row += [
-        baseline.neighbour_correlation,
-        baseline.degrees_of_freedom,
-        np.nan if scan.start is None else scan.start,
+def joined(surveys: Sequence[xr.Dataset]) -> xr.Dataset:
+    """The survey of all their scans, in this order."""
+    earlier = np.cumsum([0, *(each.sizes["scan"] for each in surveys)])
+    renumbered = [
+        each.assign(cut_scan=each.cut_scan.copy(data=each.cut_scan.values + before))
+        for each, before in zip(surveys, earlier, strict=False)
     ]
-    return Findings(scan.name, hashlib.sha256(scan.offsets.tobytes()).digest(), row)
+
+    def join(name: Any) -> xr.Variable:
+        first, arrays = surveys[0].variables[name], [each[name].values for each in renumbered]
+        if first.dims == ("band",):
+            return xr.Variable(first.dims, np.sum(arrays, axis=0), first.attrs)
+        values = np.concatenate([each for each in arrays if len(each)] or arrays[:1])
+        return xr.Variable(first.dims, values, first.attrs)
+
+    return xr.Dataset({name: join(name) for name in surveys[0].data_vars})
 
 
-def _pooled(table: dict[str, Array], key: str) -> float:
-    return float(np.average(table[key], weights=np.maximum(table["freedom"], 1)))
+def is_survey(name: object) -> bool:
+    """Whether a result's variable of this name belongs to its survey."""
+    return str(name).startswith(("scan_", "cut_", "spectrum_"))
 
 
-def _mismatches(table: dict[str, Array], campaign: Campaign, settings: SearchSettings) -> Iterator[str]:
-    scans, error = len(table["freedom"]), 1 / np.sqrt(max(table["freedom"].sum(), 1))
-    ratio, correlation = _pooled(table, "noise_ratio"), _pooled(table, "noise_correlation")
-    # A wrong level shifts every significance by about (ratio − 1) √(scans / 2).
-    if not settings.measured_noise and abs(ratio - 1) > max(
-        4 * np.sqrt(2) * error, min(0.3 * np.sqrt(2 / scans), 0.1)
-    ):
-        yield (
-            f"the noise's variance is {ratio:.4g} times the model's, so the significances and limits are off. "
-            "Unless a very strong signal explains it, correct the config or use the measured level "
-            "(search.noise: measured, or --noise measured)"
-        )
-    if abs(correlation) > max(5 * error, 0.05):
-        yield (
-            f"neighbouring residuals are correlated by {correlation:.2f}: the noise is not of the configured kind. "
-            "Check readout_noise and the terms of the clock and the magnet"
-        )
-    relaxation_time = float(np.median(table["relaxation_time"]))
-    if not 0.7 < relaxation_time / campaign.apparatus.cell.relaxation_time < 1.4:
-        yield (
-            f"the scans drift as if T1 were {relaxation_time:.4g} s; check the time's unit and the experiment"
-        )
-    if campaign.sky.itinerary and np.isnan(table["start_time"]).any():
-        yield (
-            "scans without a start_time are searched with a typical wind of the site, and not with their own"
-        )
+def pooled(surveyed: xr.Dataset, name: str) -> float:
+    """The mean of a property over all scans that were used, weighted by their samples."""
+    used = np.isfinite(surveyed.scan_freedom.values)
+    return float(
+        np.average(surveyed[f"scan_{name}"].values[used], weights=surveyed.scan_freedom.values[used])
+    )

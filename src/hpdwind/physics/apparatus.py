@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ..arrays import Array, Number
 from .cell import Cell
 from .noise import Noise, RandomWalk, Source
@@ -46,3 +48,27 @@ class Campaign:
     sky: Sky
     period: float
     scans: float
+
+
+@dataclass(frozen=True)
+class Fields:
+    """An experiment's `campaigns`, one for each field. If it is `stepped`, they are its lowest and its highest."""
+
+    campaigns: tuple[Campaign, ...]
+    stepped: bool = False
+
+    @property
+    def sky(self) -> Sky:
+        return self.campaigns[0].sky
+
+    @property
+    def values(self) -> Array:
+        """Their B0."""
+        return np.array([campaign.apparatus.cell.field for campaign in self.campaigns])
+
+    def at(self, field: float) -> Campaign:
+        """A stepped experiment at any B0."""
+        first = self.campaigns[0]
+        return replace(
+            first, apparatus=replace(first.apparatus, cell=replace(first.apparatus.cell, field=field))
+        )

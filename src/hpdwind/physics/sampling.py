@@ -6,6 +6,7 @@ from ..arrays import Number
 from .records import Record
 
 INSTANT, AVERAGED, PHASE_AVERAGED = 0, 1, 2
+SAMPLE_KINDS = {INSTANT: "instant", AVERAGED: "averaged", PHASE_AVERAGED: "phase-averaged (a coil's)"}
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ class Scan:
     """The samples that are present: `times` in s, and frequencies in Hz as `offsets` from a `reference`.
 
     `resolution` is the step in Hz to which they were rounded, and `start` the Unix time of `times` = 0.
+    `field` is B0 in tesla, if the file states it. A text file gives each sample's place in `lines`.
     """
 
     name: str
@@ -18,7 +19,14 @@ class Scan:
     reference: float = 0.0
     resolution: float = 0.0
     start: float | None = None
+    field: float | None = None
+    lines: Array | None = None
 
     @property
     def frequencies(self) -> Array:
         return self.reference + self.offsets
+
+    def place(self, sample: int) -> str:
+        """Where a user finds that sample."""
+        where = f"at {self.times[sample]:.9g} s" if self.lines is None else f"line {self.lines[sample]}"
+        return f"{self.name}, {where}"

@@ -18,6 +18,10 @@ RESULTS = Path("results")
 SIMULATED_SCANS = f"{RESULTS}/search/simulated.nc"
 
 
+def sums_file(batch: str) -> str:
+    return f"{RESULTS}/search/sums/{batch}.nc"
+
+
 @dataclass(frozen=True)
 class Frozen:
     """The `settings` of one `stage` of the workflow. Their file is named by its content."""

@@ -5,7 +5,6 @@ scans, the search's own statistic is applied to the eigenvalues themselves.
 """
 
 import numpy as np
-import scipy
 
 from ..arrays import Array
 from ..fisher.eigenvalues import scan_eigenvalues
@@ -43,8 +42,8 @@ def unequal_eigenvalue_factor(
     point: Points, interval: float, line: Line, scans: float, confidence: float
 ) -> float:
     """The median limit of so many `scans` at one `point`, over that for equal eigenvalues with the same two sums."""
-    from ..likelihood.kernel import POWERS
-    from ..likelihood.statistics import BANDS, Spectrum, significances_and_limits
+    from ..likelihood.columns import POWERS
+    from ..likelihood.statistics import Spectrum, expected_limit
 
     eigenvalues = scan_eigenvalues(point, interval, line)
     powers = (eigenvalues[..., None] ** np.arange(1, POWERS + 1)).sum(axis=1)
@@ -53,12 +52,7 @@ def unequal_eigenvalue_factor(
     for count in counts:
         drawn = [random.permutation(_CAMPAIGNS) % len(powers) for _ in range(count)]
         sums: Array = powers[drawn].sum(axis=0)
-        bands = significances_and_limits(
-            sums[:, 0].copy(), *Spectrum.with_powers(sums), scipy.special.ndtri(confidence)
-        )[2]
+        medians = expected_limit(Spectrum.with_powers(sums), 0, confidence)
         first, second = count * powers[:, :2].mean(axis=0)[:, None]
-        factors.append(
-            np.sqrt(np.median(bands[BANDS.index(0)]))
-            / equal_eigenvalue_limit(first, second / 2, confidence)[0]
-        )
+        factors.append(np.sqrt(np.median(medians)) / equal_eigenvalue_limit(first, second / 2, confidence)[0])
     return float(np.interp(scans, counts, factors))

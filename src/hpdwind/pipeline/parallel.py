@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from importlib import metadata
 from typing import Any, TypeVar, cast
 
-from ..arrays import Array
 from ..errors import InputError
 
 Item = TypeVar("Item")
@@ -62,15 +61,18 @@ class World:
         """The root's value, on every rank."""
         return cast(Outcome, self.communicator.bcast(value) if self.communicator else value)
 
-    def fold(self, array: Array, merge: Callable[[Array, Array], None]) -> None:
-        """Merge every rank's `array` into the root's, in place. The root holds one other at a time."""
-        if not self.is_root:
-            self.communicator.Send(array, dest=0)
-            return
-        for rank in range(1, self.size):
-            received = array.copy()
-            self.communicator.Recv(received, source=rank)
-            merge(array, received)
+    def fold(self, value: Outcome, merge: Callable[[Outcome, Outcome], None]) -> None:
+        """Merge every rank's `value` into the root's, in place. Pairs merge at once, so n ranks take log₂ n rounds."""
+        distance = 1
+        while distance < self.size:
+            from mpi4py.util.pkl5 import Intracomm  # sends large arrays without copying them
+
+            if self.rank % (2 * distance):
+                Intracomm(self.communicator).send(value, dest=self.rank - distance)
+                return
+            if self.rank + distance < self.size:
+                merge(value, Intracomm(self.communicator).recv(source=self.rank + distance))
+            distance *= 2
 
     def map(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
         """Deal `items` out to the ranks. Every rank gets all outcomes, in the order of the items."""

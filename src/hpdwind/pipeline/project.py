@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, plain_messages, warn
-from .frozen import RESULTS, SIMULATED_SCANS, Frozen, is_current, thaw
+from .frozen import RESULTS, SIMULATED_SCANS, Frozen, is_current, sums_file, thaw
 from .launch import CONFIG_VARIABLE, DOTTED_VARIABLE, project_folder
 from .lock import claim_results
 from .resources import MpiRule, announce
@@ -117,11 +117,10 @@ class Project:
         return str(job)
 
     def scans(self, wildcards: Any) -> list[str]:
-        return list(self._values("search")["files"]) or [SIMULATED_SCANS]
+        return list(self._values(f"sums_{wildcards.batch}")["files"]) or [SIMULATED_SCANS]
 
-    def search_parts(self, wildcards: Any) -> list[str]:
-        jobs = self._values("search")["config"]["search"]["jobs"]
-        return [f"{RESULTS}/search/sums-{part}.nc" for part in range(jobs)]
+    def search_sums(self, wildcards: Any) -> list[str]:
+        return list(map(sums_file, self._values("search")["batches"]))
 
     def mpi(self, stage: str, work: Callable[[dict[str, Any]], Work]) -> MpiRule:
         """For a rule whose `work` follows from the settings of its `stage`."""
@@ -153,6 +152,9 @@ class Project:
     def _freeze(self, stage: str, config: "Config") -> Frozen:
         from . import stages
 
+        if stage.startswith("sums_") and stage not in self._frozen:
+            batches = self._freeze("search", config).settings["batches"]
+            self._frozen |= {f"sums_{name}": Frozen(f"sums_{name}", batch) for name, batch in batches.items()}
         if stage not in self._frozen:
             plain = {
                 "sweep": stages.sweep,

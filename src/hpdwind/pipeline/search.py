@@ -1,70 +1,68 @@
 """The steps of a search, which the workflow runs as separate jobs and `search` in one process."""
 
 from collections.abc import Sequence
+from functools import cache, reduce
 
 import xarray as xr
 
-from ..arrays import Array
 from ..config.model import Config
-from ..likelihood.baseline import FEWEST_SAMPLES, fit_baseline
-from ..likelihood.null import check_null
-from ..likelihood.result import candidates, per_mass
+from ..likelihood import result
+from ..likelihood.candidates import candidate_steps
+from ..likelihood.lattice import Lattice, lattice_for
 from ..likelihood.settings import SearchSettings
-from ..likelihood.sums import MassGrid, add_scan, merge_sums
-from ..likelihood.survey import examine, grid_of, survey
-from ..physics.apparatus import Campaign
+from ..likelihood.tally import Share, Tally, share_of
+from ..physics.apparatus import Fields
 from ..physics.scan import Scan
-from ..variables import normalisation_attributes, stored_warnings, with_warnings
+from ..progress import progress
+from ..variables import normalisation_attributes
 from ..version import provenance
 from .parallel import World
 
 
 def search_scans(
-    config: Config, scans: Sequence[Scan], campaign: Campaign, world: World
+    config: Config, scans: Sequence[Scan], fields: Fields, all_fields: Fields, world: World
 ) -> xr.Dataset | None:
     """The whole search. Only the root has its result."""
-    surveyed = world.share(survey_scans(config, scans, campaign, world))
-    own = range(len(scans))[world.rank :: world.size]
-    sums = sum_scans(scans, own, grid_of(surveyed), campaign, settings_of(config).measured_noise)
-    world.fold(sums, merge_sums)
-    return conclude(config, surveyed, sums) if world.is_root else None
+    tally = tally_scans(config, scans, fields, all_fields, world)
+    return conclude(config, tally, fields, scans) if tally else None
 
 
 def settings_of(config: Config) -> SearchSettings:
-    masses = config.search.masses
-    return SearchSettings(config.search.noise == "measured", (masses.min, masses.max) if masses else None)
-
-
-def survey_scans(
-    config: Config, scans: Sequence[Scan], campaign: Campaign, world: World
-) -> xr.Dataset | None:
-    """The first pass. Only the root has its result, and warns."""
-    findings = world.map(lambda number: examine(scans[number], campaign.apparatus), range(len(scans)))
-    return survey(findings, campaign, settings_of(config)) if world.is_root else None
-
-
-def sum_scans(
-    scans: Sequence[Scan], numbers: range, grid: MassGrid, campaign: Campaign, measured_noise: bool = False
-) -> Array:
-    sums = grid.empty_sums()
-    for number in numbers:
-        scan = scans[number]
-        if len(scan.times) >= FEWEST_SAMPLES:
-            add_scan(
-                sums, grid, number, scan, fit_baseline(scan, campaign.apparatus, measured_noise), campaign
-            )
-    return sums
-
-
-def conclude(config: Config, surveyed: xr.Dataset, sums: Array) -> xr.Dataset:
-    result = per_mass(sums, grid_of(surveyed), config.confidence)
-    result = result.assign(candidates(result, sums, config.search.threshold)).assign(
-        surveyed.drop_dims("grid")
+    search = config.search
+    return SearchSettings(
+        noise=search.noise,
+        mass_range=(search.masses.min, search.masses.max) if search.masses else None,
+        threshold=search.threshold,
+        limit=search.limit,
+        confidence=config.confidence,
+        known_lines=tuple((min(line.min, line.max), max(line.min, line.max)) for line in search.known_lines),
     )
-    check, complaints = check_null(result)
-    earlier = [*stored_warnings(surveyed), *stored_warnings(result)]
-    result = with_warnings(result.assign(check).assign_attrs(warnings="\n".join(earlier)), complaints)
-    return result.assign_attrs(
+
+
+def tally_scans(
+    config: Config, scans: Sequence[Scan], fields: Fields, all_fields: Fields, world: World
+) -> Tally | None:
+    """Only the root has the tally. A rank whose scans needed a coarser lattice than another's adds them again.
+
+    The lattice suits `all_fields` of the experiment, so that searches of single `fields` share their masses.
+    """
+    own, settings = range(len(scans))[world.rank :: world.size], settings_of(config)
+    lattice_at = cache(lambda cadence: lattice_for(all_fields, 1 / cadence))
+    with progress("Searching scans", len(own)) as advance:
+        share = share_of(scans, own, fields, lattice_at, settings, advance=advance)
+    lattice = reduce(Lattice.finest_with, world.collect(share.lattice))
+    if share.lattice != lattice:
+        share = share_of(scans, own, fields, lattice_at, settings, lattice)
+    world.fold(share, Share.add)
+    return Tally.of(share) if world.is_root else None
+
+
+def conclude(config: Config, tally: Tally, fields: Fields, scans: Sequence[Scan] | None) -> xr.Dataset:
+    """With the `scans`, some are read again for the steps of the candidates."""
+    found = result.conclude(tally, fields, settings_of(config))
+    if scans is not None:
+        found = found.assign(candidate_steps(found, scans, fields, settings_of(config)))
+    return found.assign_attrs(
         provenance(),
         **normalisation_attributes(config.normalisation),
         config=config.as_json("select", "search"),

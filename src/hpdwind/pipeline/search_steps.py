@@ -1,31 +1,19 @@
 """The programs behind the search's rules: python -m hpdwind.pipeline.search_steps STEP SETTINGS ..."""
 
+import warnings
 from pathlib import Path
 
-import numpy as np
-import xarray as xr
-
 from ..config.load import load_config
-from ..config.model import Config
-from ..config.selection import selected_campaign
-from ..formats.files import read_dataset
+from ..config.selection import all_fields, selected_fields
+from ..errors import InputWarning
+from ..formats.files import open_dataset
 from ..formats.scans import ScanFiles
-from ..likelihood.result import describe
-from ..likelihood.sums import merge_sums
-from ..likelihood.survey import grid_of
+from ..likelihood.summary import describe
 from . import search as pipeline
-from .frozen import SIMULATED_SCANS, deliver, thaw, write_receipt
+from .combine import joined_tally
+from .frozen import SIMULATED_SCANS, deliver, sums_file, thaw, write_receipt
 from .parallel import World
 from .program import run_step
-
-
-def _config(settings: str) -> Config:
-    return load_config(thaw(settings)["config"])
-
-
-def _scans(settings: str) -> ScanFiles:
-    """Named in the settings, since thousands of files would not fit on a command line."""
-    return ScanFiles(list(thaw(settings)["files"]) or [SIMULATED_SCANS])
 
 
 def simulate(settings: str, output: str) -> None:
@@ -35,32 +23,25 @@ def simulate(settings: str, output: str) -> None:
     write_receipt(output, settings)
 
 
-def examine(settings: str, output: str, ranks: str) -> None:
-    world, config = World.join(int(ranks)), _config(settings)
-    surveyed = pipeline.survey_scans(config, _scans(settings), selected_campaign(config), world)
-    if surveyed is not None:
-        deliver(surveyed, output, settings)
+def add_up(settings: str, output: str, ranks: str) -> None:
+    world, batch = World.join(int(ranks)), thaw(settings)
+    config = load_config(batch["config"])
+    with warnings.catch_warnings(action="ignore", category=InputWarning):  # `conclude` gives them, once
+        fields = selected_fields(config), all_fields(config)
+    scans = ScanFiles(list(batch["files"]) or [SIMULATED_SCANS]).part(batch["part"], batch["parts"])
+    if tally := pipeline.tally_scans(config, scans, *fields, world):
+        deliver(tally.as_dataset(), output, settings)
 
 
-def add_up(settings: str, surveyed: str, part: str, output: str, ranks: str) -> None:
-    world, config = World.join(int(ranks)), _config(settings)
-    scans, grid = _scans(settings), grid_of(read_dataset(Path(surveyed)))
-    own = range(len(scans))[int(part) :: config.search.jobs][world.rank :: world.size]
-    sums = pipeline.sum_scans(scans, own, grid, selected_campaign(config), config.search.noise == "measured")
-    world.fold(sums, merge_sums)
-    if world.is_root:
-        deliver(xr.Dataset({"sums": (("mass", "column"), sums)}), output, settings)
-
-
-def conclude(settings: str, surveyed: str, output: str, *parts: str) -> None:
-    overview = read_dataset(Path(surveyed))
-    sums = grid_of(overview).empty_sums()
-    for part in parts:
-        merge_sums(sums, np.asarray(read_dataset(Path(part)).sums))
-    result = pipeline.conclude(_config(settings), overview, sums)
+def conclude(settings: str, output: str) -> None:
+    stage = thaw(settings)
+    config, batches = load_config(stage["config"]), stage["batches"]
+    tally = joined_tally([open_dataset(Path(sums_file(name))) for name in batches])
+    files = [path for batch in batches.values() if batch["part"] == 0 for path in batch["files"]]
+    result = pipeline.conclude(config, tally, selected_fields(config), ScanFiles(files or [SIMULATED_SCANS]))
     deliver(result, output, settings)
     print(describe(result))
 
 
 if __name__ == "__main__":
-    run_step({"simulate": simulate, "examine": examine, "add_up": add_up, "conclude": conclude})
+    run_step({"simulate": simulate, "add_up": add_up, "conclude": conclude})

@@ -2,44 +2,44 @@
 
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from ..config.model import Config
-from ..config.selection import selected_campaign
+from ..config.selection import selected_fields
 from ..errors import InputError, mass_text, warn
 from ..fisher.limit import evaluate
 from ..fisher.points import Points
-from ..formats.scan_arrays import write_scans
-from ..formats.scan_table import write_table
+from ..formats.scan_writing import scans_dataset, write_scans
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from ..simulation.scans import Axion, Jitter, SimulatedScans
-from ..variables import normalisation_attributes, variable
-from ..version import provenance
+from ..variables import normalisation_attributes
 
 MOST_SAMPLES = 10**7
 """In one simulated scan."""
 
 
 def simulated_scans(config: Config) -> SimulatedScans:
-    """An optimal cadence is that of the middle of the scan, rounded as an experimenter would."""
-    campaign, settings = selected_campaign(config), config.simulate
-    cell, duration = campaign.apparatus.cell, campaign.apparatus.scan_duration
+    """An optimal cadence is that of the middle of the first field's scan, rounded as an experimenter would."""
+    fields, settings = selected_fields(config), config.simulate
+    apparatuses = [campaign.apparatus for campaign in fields.campaigns]
     axions = []
     if axion := settings.axion:
         axions.append(Axion(axion.mass * RADIANS_PER_SECOND_PER_EV, axion.coupling))
-        low, high = (float(cell.frequency(time)) / RADIANS_PER_SECOND_PER_EV for time in (duration, 0.0))
-        if not low < axion.mass < high:
-            warn(f"simulate.axion.mass: the scans cross only {mass_text(low, high)}")
-    cadence = config.fixed_cadence
+        ranges = np.array([each.cell.frequency(np.array([each.scan_duration, 0.0])) for each in apparatuses])
+        ranges = np.array([[ranges.min(), ranges.max()]]) if fields.stepped else ranges
+        if not any(low < axions[0].mass < high for low, high in ranges):
+            crossed = ", ".join(mass_text(*each / RADIANS_PER_SECOND_PER_EV) for each in ranges)
+            warn(f"simulate.axion.mass: the scans cross only {crossed}")
+    cadence, first = config.fixed_cadence, apparatuses[0]
     if cadence is None:
-        middle = Points.of(campaign.apparatus, cell.frequency(duration / 2))
-        cadence = float(f"{evaluate(middle, campaign.sky.winds())['cadence'].item():.3g}")
-    if not 2 <= cadence * duration <= MOST_SAMPLES:
-        raise InputError(
-            f"cadence: a scan needs 2 to {MOST_SAMPLES:.0e} samples, not {cadence * duration:.3g}"
-        )
+        middle = Points.of(first, first.cell.frequency(first.scan_duration / 2))
+        cadence = float(f"{evaluate(middle, fields.sky.winds())['cadence'].item():.3g}")
+    for samples in (cadence * each.scan_duration for each in apparatuses):
+        if not 2 <= samples <= MOST_SAMPLES:
+            raise InputError(f"cadence: a scan needs 2 to {MOST_SAMPLES:.0e} samples, not {samples:.3g}")
     jitter = Jitter(settings.height_jitter, settings.relaxation_time_jitter)
-    return SimulatedScans(campaign, cadence, settings.scans, (settings.seed,), jitter, axions)
+    return SimulatedScans(fields, cadence, settings.scans, (settings.seed,), jitter, axions)
 
 
 def _attributes(config: Config) -> dict[str, str]:
@@ -47,29 +47,8 @@ def _attributes(config: Config) -> dict[str, str]:
 
 
 def simulation_dataset(config: Config) -> xr.Dataset:
-    scans = list(simulated_scans(config))
-    dataset = xr.Dataset(
-        {
-            "frequency": variable(
-                ("scan", "time"), [scan.frequencies for scan in scans], "Hz", "precession frequency"
-            )
-        },
-        coords={"time": variable("time", scans[0].times, "s", "time from the start of the scan")},
-        attrs=_attributes(config) | provenance(),
-    )
-    if config.site:
-        starts = [scan.start for scan in scans]
-        dataset["start_time"] = variable("scan", starts, "seconds since 1970-01-01", "start of the scan, UTC")
-    return dataset
+    return scans_dataset(list(simulated_scans(config)), _attributes(config))
 
 
 def write_simulation(config: Config, path: Path) -> list[Path]:
-    """One NetCDF file, or for NAME.csv one file NAME-0000.csv for each scan."""
-    scans = simulated_scans(config)
-    if path.suffix.lower() != ".csv":
-        write_scans(path, scans, _attributes(config))
-        return [path]
-    paths = [path.with_stem(f"{path.stem}-{number:04}") for number in range(len(scans))]
-    for each, scan in zip(paths, scans, strict=True):
-        write_table(each, scan)
-    return paths
+    return write_scans(path, simulated_scans(config), _attributes(config))

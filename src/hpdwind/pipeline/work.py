@@ -12,7 +12,7 @@ _RANK_SECONDS_LOCALLY = 1.0
 
 _SAFETY_FACTOR = 5  # on the run time, for slower nodes and a rough estimate
 _START_MINUTES = 2
-_COMPILE_SECONDS = 60  # of the search's kernels, the first time
+_COMPILE_SECONDS = 30  # of the search's kernels, the first time
 
 
 @dataclass(frozen=True)
@@ -44,16 +44,9 @@ def covariance_work(settings: dict[str, Any]) -> Work:
     return Work(0.2 * settings["points"], settings["points"])
 
 
-def survey_work(settings: dict[str, Any]) -> Work:
-    """A sample takes 8 bytes, and 2 µs for the fit of the mean."""
-    return Work(_COMPILE_SECONDS + 2e-6 * settings["bytes"] / 8)
-
-
-def sums_work(settings: dict[str, Any]) -> Work:
-    """A sample takes about 10 µs, and each job has its share of them."""
-    return Work(
-        _COMPILE_SECONDS + 1e-5 * settings["bytes"] / 8 / settings["config"]["search"]["jobs"], megabytes=2000
-    )
+def sums_work(batch: dict[str, Any]) -> Work:
+    """From the batch's own scans and cadence. Python and the compiler take the first 1,000 MB."""
+    return Work(_COMPILE_SECONDS + batch["seconds"], batch["scans"], 1000 + batch["megabytes"])
 
 
 def study_work(settings: dict[str, Any]) -> Work:

@@ -4,7 +4,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ..variables import normalisation_of
-from . import crosschecks, reality, search, studies, validation
+from . import crosschecks, diagnostics, reality, search, studies, validation
 from .style import new_figure
 
 FIGURES = {
@@ -21,14 +21,12 @@ FIGURES = {
     "likelihood": validation.likelihood,
     "toys": validation.toys,
     "injection": validation.injection,
+    "blemishes": validation.blemishes,
     "search": search.search,
+    "diagnostics": diagnostics.diagnostics,
 }
-_WITHOUT_NOTE = {
-    "field",
-    "control",
-    "leggett",
-    "search",
-}  # they show no coupling, or name the normalisation themselves
+# They show no coupling, or name the normalisation themselves.
+_WITHOUT_NOTE = {"field", "control", "leggett", "blemishes", "search", "injection", "diagnostics"}
 
 
 def figure_of(name: str, result: xr.Dataset) -> Figure:

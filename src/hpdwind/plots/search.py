@@ -18,6 +18,7 @@ def search(result: xr.Dataset, figure: Figure) -> None:
     axes = figure.subplots(2, 2, sharex="col", height_ratios=[2.2, 1], width_ratios=[2, 1])
     peak = int(result.test_statistic.fillna(0).argmax("mass").item())
     near = result.isel(mass=slice(max(peak - _CLOSE_UP, 0), peak + _CLOSE_UP))
+    method = result.limit_method.split()[0]
     centre = result.mass.values[peak]
     plot_limit(result, axes[0, 0], axes[1, 0], 1e9 * result.mass.values)
     plot_limit(near, axes[0, 1], axes[1, 1], 1e6 * (near.mass.values / centre - 1))
@@ -25,11 +26,15 @@ def search(result: xr.Dataset, figure: Figure) -> None:
     axes[1, 1].set_xlabel(f"Offset from {1e9 * centre:.5f} neV [ppm]")
     axes[0, 0].set(
         ylabel=f"{limit_name(result)} on {COUPLING_LABEL}",
-        title=f"{result.sizes['scan']:,} scans, power-constrained limit, in {normalisation_of(result).label}",
+        title=f"{result.sizes['scan']:,} scans, {method} limit, in {normalisation_of(result).label}",
     )
     axes[0, 1].set_title("Around the largest excess")
-    for glitch, marker, label in ((False, "o", "candidate"), (True, "x", "glitch in one scan")):
-        if (chosen := result.candidate_glitch.values == glitch).any():
+    # Results of the first release know no veto but the glitch.
+    vetoed = (
+        result.candidate_veto.values != "" if "candidate_veto" in result else result.candidate_glitch.values
+    )
+    for veto, marker, label in ((False, "o", "candidate"), (True, "x", "vetoed candidate")):
+        if (chosen := vetoed == veto).any():
             place = (
                 1e9 * result.candidate_mass.values[chosen],
                 result.candidate_local_significance.values[chosen],

@@ -70,3 +70,24 @@ def toys(check: xr.Dataset, figure: Figure) -> None:
 def injection(check: xr.Dataset, figure: Figure) -> None:
     search(check, figure)
     title_with_verdict(figure, "A blind search for an injected axion", check)
+
+
+def blemishes(check: xr.Dataset, figure: Figure) -> None:
+    figure.set_size_inches(12, 4.2)
+    null, survivor, excluded, cost = figure.subplots(1, 4, sharey=True)
+    rows = np.arange(check.sizes["blemish"])
+    null.errorbar(check.null_mean, rows, xerr=check.null_width, fmt="o", color=colour(0), capsize=3)
+    for low, high in ((-1.15, -0.85), (-0.25, 0.25), (0.85, 1.15)):
+        null.axvspan(low, high, color="0.9", zorder=0)
+    null.set(xlabel=r"Null significance: mean and width [$\sigma$]", ylim=(rows[-1] + 0.5, -0.5))
+    null.set_yticks(rows, check.blemish.values)
+    for axes, values, label, bound in (
+        (survivor, check.highest_survivor, r"Highest surviving candidate [$\sigma$ global]", 3),
+        (excluded, 100 * check.excluded, "True axions excluded [%]", 10),
+        (cost, 100 * check.cost, "Rise of the expected limit [%]", 0),
+    ):
+        axes.plot(values, rows, "o", color=colour(0), clip_on=False)
+        axes.axvline(bound, color=colour(1) if bound else "0.6", linewidth=1)
+        axes.set_xlabel(label)
+        axes.grid(axis="y", color="0.92")
+    title_with_verdict(figure, "The search on blemished scans, with its default settings", check)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..physics.apparatus import Campaign
+from ..physics.apparatus import Campaign, Fields
 from ..physics.halo import Halo
 from ..physics.sampling import Sampling
 from ..physics.scan import Scan
@@ -15,6 +15,7 @@ from ..physics.signal import RINGING_STEPS, Resonance, speed_count
 
 _RINGING_STEPS = 200  # as RINGING_STEPS, for 0.1% of the signal
 _FARTHEST_BEAT = 120  # in x; beats further out are made, but recur where the true ones would have faded
+_GOLDEN = (5**0.5 - 1) / 2
 _SPEEDS = 32, 4000  # the fewest cost little, and the most take a second a scan
 
 
@@ -36,7 +37,7 @@ class Jitter(NamedTuple):
 class SimulatedScans(Sequence[Scan]):
     """Each scan has its own random stream, made of the `seed` and its number, so any rank can make any of them."""
 
-    campaign: Campaign
+    fields: Fields
     cadence: float
     number: int
     seed: tuple[int, ...]
@@ -48,8 +49,8 @@ class SimulatedScans(Sequence[Scan]):
 
     def __getitem__(self, number: Any) -> Any:
         number = range(len(self))[number]
-        apparatus, sky = self.campaign.apparatus, self.campaign.sky
-        random = np.random.default_rng((*self.seed, number))
+        campaign, random = self.campaign_of(number), np.random.default_rng((*self.seed, number))
+        apparatus, sky = campaign.apparatus, campaign.sky
         relaxation_time = apparatus.cell.relaxation_time * np.exp(
             self.jitter.relaxation_time * random.normal()
         )
@@ -65,23 +66,38 @@ class SimulatedScans(Sequence[Scan]):
         if averages := noise.sampling.averages:
             earlier, later = (cell.frequency(times + delay + side / self.cadence) for side in (-1, 1))
             shift += averages * ((earlier - mean) + (later - mean)) / 24
-        start = sky.itinerary.start + number * self.campaign.period if sky.itinerary else None
+        start = sky.itinerary.start + number * self._mean_period if sky.itinerary else None
         for axion in self.axions:
             resonance = Resonance(cell, axion.mass, apparatus.signal_amplitude)
             crossing = float(cell.crossing_time(resonance.mass) - delay)
             if np.isfinite(crossing):
                 halo = sky.halo_at(None if start is None else start + np.clip(crossing, 0, times[-1]))
-                shift += axion.coupling * _axion_shift(
+                shift += axion.coupling * axion_shift(
                     resonance, halo, times - crossing, noise.sampling, random
                 )
-        return Scan(f"simulated scan {number}", times, (mean + shift) / (2 * np.pi), start=start)
+        hertz = (mean + shift) / (2 * np.pi)
+        return Scan(f"simulated scan {number}", times, hertz, start=start, field=float(cell.field))
+
+    @property
+    def _mean_period(self) -> float:
+        campaigns = self.fields.campaigns
+        return sum(each.period * each.scans for each in campaigns) / sum(each.scans for each in campaigns)
+
+    def campaign_of(self, number: int) -> Campaign:
+        """The fields get their shares of the scans, and take turns: the golden ratio spreads each over the run."""
+        place, campaigns = (0.5 + number * _GOLDEN) % 1, self.fields.campaigns
+        if self.fields.stepped:
+            lowest, highest = self.fields.values
+            return self.fields.at(float(lowest * (highest / lowest) ** place))
+        counts = np.cumsum([each.scans for each in campaigns])
+        return campaigns[int(np.searchsorted(counts, place * counts[-1]))]
 
 
-def _axion_shift(
+def axion_shift(
     resonance: Resonance, halo: Halo, times: Array, sampling: Sampling, random: np.random.Generator
 ) -> Array:
     """One realisation at g = 1/GeV. Beyond 99.9% of the signal, the ringing is left out."""
-    step = (times[1] - times[0]) * resonance.fresnel_rate
+    step = sampling.interval * resonance.fresnel_rate
     reach = resonance.lead * halo.energy_range[1] + max(2 * step, _RINGING_STEPS / step)
     near = np.flatnonzero(np.abs(times * resonance.fresnel_rate) < reach)
     width = resonance.lead * halo.widest_spread

@@ -1,0 +1,154 @@
+"""Adding a cleaned stretch to the sums, at each mass that its own frequency crosses."""
+
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from ..arrays import Array
+from ..physics.constants import RADIANS_PER_SECOND_PER_EV
+from ..physics.halo import Halo
+from . import columns, kernel
+from .baseline import Baseline
+from .cleaning import Fit
+from .cuts import BadScan
+from .lattice import Lattice
+from .sums import PAGE, Pages
+
+_WIND_UPDATE = 600  # s, in which the Earth turns by 2.5°
+_CACHE_NUMBERS = 2**17  # that the kernel's arrays may hold, unless that leaves fewer than 8 lanes
+_FEWEST_LANES = 8
+_JUMP_SCORE = 10  # times the scan's trace; a jump that adds more lies at that mass
+
+Indices = tuple[float, float]
+"""The lowest and the highest index of the lattice that is wanted."""
+
+
+class Part(NamedTuple):
+    """The `pages` that a stretch crosses in one wind, with all that the kernel needs but the data."""
+
+    pages: Array
+    crossings: kernel.Crossings
+    window: kernel.Window
+    reach: int
+    wind: float
+
+    def only(self, chosen: Array | slice) -> "Part":
+        crossings = kernel.Crossings(*(values[chosen] for values in self.crossings))
+        return self._replace(pages=self.pages[chosen], crossings=crossings)
+
+    def evidence(self, baseline: Baseline) -> kernel.Evidence:
+        whole = self.reach >= self.window.size - 1
+        precision = baseline.precision(min(self.reach, self.window.size - 1), whole)
+        return kernel.Evidence(np.ascontiguousarray(baseline.weighted), precision)
+
+    def add_to(self, pool: Array, slots: Array, labels: kernel.Labels, evidence: kernel.Evidence) -> None:
+        numbers = self.window.size * (2 * len(self.window.energies) + evidence.precision.shape[1])
+        lanes = int(np.clip(2 ** np.floor(np.log2(_CACHE_NUMBERS / numbers)), _FEWEST_LANES, PAGE))
+        kernel.add_pages(
+            pool, slots, labels._replace(wind=self.wind), evidence, self.crossings, self.window, lanes
+        )
+
+    def alone(self, labels: kernel.Labels, baseline: Baseline) -> Array:
+        """Its own sums, by page."""
+        pool = np.zeros((len(self.pages), columns.COLUMNS, PAGE))
+        self.add_to(pool, np.arange(len(pool)), labels, self.evidence(baseline))
+        return pool
+
+
+def parts_of(fit: Fit, lattice: Lattice, wanted: Indices) -> Iterator[Part]:
+    stretch, series = fit.stretch, fit.stretch.series
+    sky, scan = series.campaign.sky, series.scan
+    own_wind = sky.itinerary is not None and scan.start is not None
+    winds = 1 + int((stretch.core[1] - stretch.core[0]) * series.interval / _WIND_UPDATE) if own_wind else 1
+    ticks = np.linspace(*stretch.core, winds + 1).round().astype(int)
+    edges = np.ceil(lattice.places(stretch.frequencies[ticks] / RADIANS_PER_SECOND_PER_EV))
+    edges = np.clip(edges, wanted[0], wanted[1] + 1).astype(np.int64)
+    for end, first, middle in zip(edges[:-1], edges[1:], (ticks[1:] + ticks[:-1]) / 2, strict=True):
+        if first < end:
+            elapsed = scan.times[series.samples[0]] + (stretch.start + middle) * series.interval
+            halo = sky.halo_at(scan.start + elapsed if own_wind and scan.start else None)
+            yield _part(fit, lattice, first, end, halo)
+
+
+def _part(fit: Fit, lattice: Lattice, first: int, end: int, halo: Halo) -> Part:
+    stretch, interval = fit.stretch, fit.stretch.series.interval
+    pages = np.arange(first // PAGE, (end - 1) // PAGE + 1)
+    places = lattice.places(stretch.frequencies[::-1] / RADIANS_PER_SECOND_PER_EV) - pages[0] * PAGE
+    tick = np.interp(np.arange(len(pages) * PAGE, dtype=float), places, np.arange(stretch.size, -1.0, -1))
+    drift = -fit.baseline.trend / (interval if stretch.places is None else interval * np.diff(stretch.places))
+    if not drift.min() > 0:
+        raise BadScan("its frequency does not fall throughout, as a relaxing domain's must")
+    # All but the tick are smooth: they are computed at the edges of the pages, and are straight between.
+    at_edges = np.append(tick[::PAGE], tick[-1])
+    masses = np.interp(at_edges, np.arange(stretch.size + 1), stretch.frequencies)
+    drift = np.interp(at_edges, np.arange(stretch.size) + 0.5, drift)
+    resonance, cell = stretch.apparatus.drifting_at(masses, drift).resonance(masses), stretch.apparatus.cell
+    smooth = np.array(
+        [
+            resonance.fresnel_rate * interval,
+            resonance.lead,
+            resonance.step_variance(halo) / lattice.reference,
+            (drift / cell.drift(masses)) ** 2,
+        ]
+    )
+    slopes = np.diff(smooth) / np.minimum(np.diff(at_edges), -1e-300)
+    crossed = np.clip([first, end] - PAGE * pages[:, None], 0, PAGE)
+    crossings = kernel.Crossings(tick.reshape(-1, PAGE), crossed, smooth.T[:-1].copy(), slopes.T.copy())
+
+    templates = stretch.templates_in(halo)
+    before, after = np.max([template.extent for template in templates], axis=0)
+    size = int(np.ceil(before + after)) + 1
+    spare = (size - 1 - before - after) / 2
+    nodes = halo.nodes(max(template.speeds for template in templates))
+    return Part(
+        pages,
+        crossings,
+        kernel.Window(float(before + spare), size, stretch.averages, *nodes),
+        max(template.reach for template in templates) + (0 if fit.filters is None else len(fit.filters)),
+        halo.transverse_mean_square / stretch.templates[0].halo.transverse_mean_square,
+    )
+
+
+class Summer:
+    """Adds stretches to the `cut` sums, while the caller prepares the next. `jumps` gets what their cuts took away."""
+
+    def __init__(self) -> None:
+        self.cut, self.jumps = Pages(), Pages()
+        # As many threads as Numba would use: one under MPI, else one a core.
+        self._count = numba.config.NUMBA_NUM_THREADS
+        self._threads = ThreadPoolExecutor(self._count)
+        self._running: list[Future[None]] = []
+
+    def add(self, fit: Fit, part: Part, labels: kernel.Labels) -> None:
+        evidence = part.evidence(fit.baseline)
+        if fit.possible_axions:
+            self._add_jumps(fit, part, labels)
+        self.wait()
+        slots = self.cut.slots(part.pages)
+        if self._count == 1:
+            part.add_to(self.cut.pool, slots, labels, evidence)
+            return
+        size = -(-len(slots) // self._count)
+        for chosen in (slice(start, start + size) for start in range(0, len(slots), size)):
+            task = part.only(chosen).add_to, self.cut.pool, slots[chosen], labels, evidence
+            self._running.append(self._threads.submit(*task))
+
+    def wait(self) -> None:
+        while self._running:
+            self._running.pop().result()
+
+    def _add_jumps(self, fit: Fit, part: Part, labels: kernel.Labels) -> None:
+        places, ticks = np.sort(fit.possible_axions), part.crossings.ticks
+        spread = 2 * fit.stretch.correlation_length
+        earliest = ticks[:, -1] - part.window.before - 1 - spread
+        latest = ticks[:, 0] - part.window.before + part.window.size + spread
+        near = part.only(np.searchsorted(places, earliest) < np.searchsorted(places, latest))
+        if near.pages.size:
+            uncut = near.alone(labels, fit.with_outliers_back())
+            taken = uncut - near.alone(labels, fit.baseline)
+            taken[:, columns.TOP_SCORE :] = uncut[:, columns.TOP_SCORE :]
+            taken[:, columns.JUMPED] = taken[:, columns.SCORE] > _JUMP_SCORE * uncut[:, columns.TRACE]
+            self.jumps.add(near.pages, taken)

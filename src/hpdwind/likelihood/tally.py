@@ -1,0 +1,181 @@
+"""All that a search keeps of its scans. Tallies add up, so no scan is ever read twice to set a limit."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from ..arrays import Array
+from ..physics.apparatus import Fields
+from ..physics.scan import Scan
+from . import columns, survey
+from .cleaning import Fit, clean
+from .columns import GROUPS
+from .cuts import BadScan
+from .kernel import Labels
+from .lattice import Lattice
+from .screening import screen
+from .settings import SearchSettings
+from .stretch import stretches
+from .summing import Indices, Summer, parts_of
+from .sums import Sums
+
+CONTROL_MASSES = 4096
+"""On either side of `search.masses`. They serve the check of the null, however narrow that range is."""
+
+NO_LATTICE = Lattice(np.inf, 0.0)
+"""Of scans that are all cut. Any other is finer."""
+
+_KINDS = {
+    "sums": "the likelihood and the score of the cleaned scans",
+    "jump_sums": "what their cuts took away",
+}
+
+
+@dataclass
+class Share:
+    """What one rank has made of its scans."""
+
+    lattice: Lattice
+    sums: Sums
+    jump_sums: Sums
+    findings: list[survey.Findings]
+
+    def add(self, other: "Share") -> None:
+        self.sums.add(other.sums)
+        self.jump_sums.add(other.jump_sums)
+        self.findings += other.findings
+
+
+def fits_of(scan: Scan, fields: Fields, settings: SearchSettings) -> list[Fit]:
+    return [clean(stretch, settings.noise) for stretch in stretches(screen(scan, fields))]
+
+
+def wanted_indices(lattice: Lattice, mass_range: tuple[float, float] | None, margin: int) -> Indices:
+    if mass_range is None:
+        return -np.inf, np.inf
+    low, high = lattice.places(np.array(mass_range))
+    return float(np.ceil(low) - margin), float(np.floor(high) + margin)
+
+
+def share_of(
+    scans: Sequence[Scan],
+    numbers: Sequence[int],
+    fields: Fields,
+    lattice_at: Callable[[float], Lattice],
+    settings: SearchSettings,
+    lattice: Lattice = NO_LATTICE,
+    advance: Callable[[int], None] = lambda done: None,
+) -> Share:
+    """Clean and add the scans of these `numbers`. One whose cadence needs a finer `lattice` starts it all again."""
+    summer, findings, place = Summer(), list[survey.Findings](), 0
+    while place < len(numbers):
+        number, scan = numbers[place], scans[numbers[place]]
+        try:
+            fits = fits_of(scan, fields, settings)
+            found = survey.of_fits(number, fits)
+            needed = lattice_at(float(f"{found.properties['cadence']:.2g}"))
+            found.properties["needed_step"] = needed.step
+            if settings.noise != "model":
+                needed = needed.for_noise(found.properties["noise_ratio"])
+            if lattice.finest_with(needed) != lattice:
+                summer.wait()
+                lattice, summer, findings, place = lattice.finest_with(needed), Summer(), [], 0
+                if number != numbers[0]:
+                    continue
+            wanted = wanted_indices(lattice, settings.mass_range, CONTROL_MASSES)
+            parts = [(fit, part) for fit in fits for part in parts_of(fit, lattice, wanted)]
+        except BadScan as reason:
+            found, parts = survey.of_bad_scan(number, scan, str(reason)), []
+        for fit, part in parts:
+            summer.add(
+                fit, part, Labels(number, GROUPS * number // len(scans), fit.stretch.series.field_set, 1.0)
+            )
+        findings.append(found)
+        advance(place := place + 1)
+    summer.wait()
+    return Share(lattice, summer.cut.into_sums(), summer.jumps.into_sums(), findings)
+
+
+@dataclass
+class Tally:
+    """`sums` are those of the cleaned scans, and `jump_sums` what their cuts took away. `survey` describes them."""
+
+    lattice: Lattice
+    sums: Sums
+    jump_sums: Sums
+    survey: xr.Dataset
+
+    @classmethod
+    def of(cls, share: Share) -> "Tally":
+        ordered = sorted(share.findings, key=lambda found: found.number)
+        return cls(share.lattice, share.sums, share.jump_sums, survey.survey(ordered))
+
+    def as_dataset(self) -> xr.Dataset:
+        variables = {
+            "lattice_step": (
+                (),
+                self.lattice.step,
+                {"units": "1", "long_name": "step in ln m between masses"},
+            ),
+            "lattice_reference": (
+                (),
+                self.lattice.reference,
+                {"units": "GeV^2", "long_name": "unit of the sums"},
+            ),
+        }
+        tables = {}
+        for name, meaning in _KINDS.items():
+            sums, row = getattr(self, name), f"{name}_row"
+            tables[name] = xr.Variable((row, "column"), sums.values, {"units": "1", "long_name": meaning})
+            tables[f"{name}_index"] = xr.Variable(
+                row, sums.indices, {"units": "1", "long_name": "place on the lattice"}
+            )
+        return self.survey.assign(variables).assign(tables)
+
+    @classmethod
+    def from_dataset(cls, dataset: xr.Dataset) -> "Tally":
+        """It shares nothing with the `dataset`."""
+        sums, jump_sums = (Sums(dataset[f"{name}_index"].values, np.array(dataset[name])) for name in _KINDS)
+        described = xr.Dataset(
+            {name: dataset.variables[name] for name in dataset.data_vars if survey.is_survey(name)}
+        )
+        lattice = Lattice(float(dataset.lattice_step), float(dataset.lattice_reference))
+        return cls(lattice, sums, jump_sums, described.load())
+
+
+def joined(tallies: Iterable[Tally], scans: int) -> Tally:
+    """Of so many `scans` in all, in this order, on the masses that all lattices share. It uses the `tallies` up."""
+    total, surveys = None, list[xr.Dataset]()
+    for tally in tallies:
+        earlier, own = sum(each.sizes["scan"] for each in surveys), tally.survey.sizes["scan"]
+        surveys.append(tally.survey)
+        if tally.lattice == NO_LATTICE:
+            continue
+        for sums in (tally.sums, tally.jump_sums):
+            _renumber(sums.values, earlier, own, scans)
+        if total is None:
+            total = tally
+            continue
+        lattice = Lattice(
+            max(total.lattice.step, tally.lattice.step), max(total.lattice.reference, tally.lattice.reference)
+        )
+        for name in _KINDS:
+            sums = getattr(total, name).on(lattice, total.lattice)
+            sums.add(getattr(tally, name).on(lattice, tally.lattice))
+            setattr(total, name, sums)
+        total.lattice = lattice
+    return replace(total or tally, survey=survey.joined(surveys))
+
+
+def _renumber(values: Array, earlier: int, own: int, scans: int) -> None:
+    """Each part of its own run goes to the part of the whole run that holds its middle."""
+    values[:, columns.TOP_SCAN] += earlier
+    periods = values[:, columns.PERIODS : columns.FIELDS].copy()
+    values[:, columns.PERIODS : columns.FIELDS] = 0
+    for period in range(GROUPS):
+        first, end = (-(-edge * own // GROUPS) for edge in (period, period + 1))
+        start = columns.PERIODS + 3 * min(int(GROUPS * (earlier + (first + end - 1) / 2) / scans), GROUPS - 1)
+        if first < end:
+            values[:, start : start + 3] += periods[:, 3 * period : 3 * period + 3]

@@ -1,0 +1,107 @@
+"""The search's data in batches, whose sums are kept. Files that a stored batch holds are not summed again."""
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..config.model import Config
+from ..config.selection import all_fields
+from ..errors import InputError
+from ..formats.scans import ScanFiles
+from ..likelihood.cost import cost_of
+from .frozen import RESULTS, sums_file, thaw
+
+_AFTER_THE_SUMS = (
+    "data",
+    "jobs",
+    "threshold",
+    "limit",
+    "known_lines",
+)  # keys of `search` that leave them alone
+
+Files = dict[str, str]
+"""Each path, with the size and the age of its file."""
+
+
+def batches(config: Config) -> dict[str, dict[str, Any]]:
+    """The settings of each batch under its name, in the order of the scans. One is a `part` of its files' scans."""
+    shared = config.plain("select", "search", *([] if config.search.data else ["simulate"]))
+    shared["search"] = {key: value for key, value in shared["search"].items() if key not in _AFTER_THE_SUMS}
+    del shared["confidence"]
+    files = {
+        str(path): f"{path.stat().st_size} bytes, written at {path.stat().st_mtime_ns}"
+        for path in _data_files(config)
+    }
+    new, groups = dict(files), []
+    for stored in _stored(shared):
+        if stored["files"] and stored["files"].items() <= new.items():
+            groups.append(stored)
+            new = {path: stamp for path, stamp in new.items() if path not in stored["files"]}
+    if new or not files:
+        groups += [{"config": shared} | group for group in _divided(config, new)]
+    order = {path: place for place, path in enumerate(files)}
+    groups.sort(key=lambda group: min(map(order.__getitem__, group["files"]), default=0))
+    listed = [group | {"part": part} for group in groups for part in range(group["parts"])]
+    return {
+        hashlib.sha256(json.dumps(batch, sort_keys=True).encode()).hexdigest()[:12]: batch for batch in listed
+    }
+
+
+def _stored(shared: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """Batches of these settings that have been summed, the largest first."""
+    found = []
+    for path in sorted((RESULTS / "jobs").glob("sums_*.json")):
+        try:
+            batch = thaw(path)
+        except ValueError:  # it is damaged, and its files count as new
+            continue
+        if (
+            batch["config"] == shared
+            and Path(sums_file(path.stem.removeprefix("sums_").split("-")[0])).exists()
+        ):
+            found.append(batch)
+    yield from sorted(found, key=lambda batch: -len(batch["files"]))
+
+
+def _divided(config: Config, files: Files) -> Iterator[dict[str, Any]]:
+    """Into `search.jobs` batches: of whole files if there are enough, and else of equal shares of their scans."""
+    if files:
+        first = ScanFiles(path := next(iter(files)))
+        times, scans_a_byte = first[0].times, len(first) / max(Path(path).stat().st_size, 1)
+    else:
+        from .simulate import simulated_scans
+
+        times, scans_a_byte = simulated_scans(config)[0].times, 0.0
+    jobs, samples = config.search.jobs, max(len(times), 1)
+    interval = float(np.median(np.diff(times))) if samples > 1 else 1.0
+    scans = sum(Path(path).stat().st_size for path in files) * scans_a_byte or config.simulate.scans
+    cost = cost_of(all_fields(config), interval, samples, scans)
+    whole_files = len(files) >= jobs
+    parts = 1 if whole_files else min(jobs, len(ScanFiles(list(files))) if files else config.simulate.scans)
+    for paths in np.array_split(list(files), jobs) if whole_files else [list(files)]:
+        own = (sum(Path(path).stat().st_size for path in paths) * scans_a_byte or scans) / parts
+        yield {
+            "files": {str(path): files[path] for path in paths},
+            "parts": parts,
+            "scans": int(np.ceil(own)),
+            "seconds": int(own * samples * cost.seconds_a_sample),
+            "megabytes": cost.megabytes,
+        }
+
+
+def _data_files(config: Config) -> list[Path]:
+    files = []
+    for pattern in config.search.data:
+        root = Path(pattern.anchor)
+        matches = [pattern] if pattern.exists() else sorted(root.glob(str(pattern.relative_to(root))))
+        if not matches:
+            raise InputError(f"search.data: no file matches {pattern}")
+        files += matches
+    if repeated := [path for path, count in Counter(files).items() if count > 1]:
+        raise InputError(f"search.data: {repeated[0]} is given twice")
+    return files
