@@ -22,6 +22,8 @@ def test_the_public_functions_keep_their_arguments_and_need_no_new_ones():
         "forecast": ["config"],
         "search": ["config", "data", "experiment", "qubits", "field", "noise"],
         "simulate": ["config"],
+        "combine": ["results"],
+        "inject": ["config", "data", "mass", "coupling", "seed", "experiment", "qubits", "field"],
     }
     assert {"InputError", "__version__", *promised} <= set(hpdwind.__all__)
     for name, arguments in promised.items():
@@ -44,6 +46,9 @@ def test_the_commands_and_their_flags():
         "search": CHOICE | {"--output", "--field", "--noise"},
         "plan": CHOICE | {"--output", "--most-fields"},
         "export": {"--output"},
+        "combine": {"--output"},
+        "inject": CHOICE | {"--output", "--mass", "--coupling", "--seed", "--field"},
+        "efficiency": CHOICE | {"--output", "--coupling", "--seed", "--field"},
     }
     assert {name: flags[name] & kept for name, kept in promised.items()} == promised
 
