@@ -9,7 +9,11 @@ from hpdwind.pipeline.parallel import World
 from hpdwind.plots.catalogue import FIGURES
 from hpdwind.plots.style import new_figure
 
-SMALL = {"toys": {"campaigns": 200, "many_scans": 100}, "injection": {"scans": 80, "coupling": "1e-10 / GeV"}}
+SMALL = {
+    "blemishes": {"scans": 60, "sets": 1},
+    "toys": {"campaigns": 200, "many_scans": 100},
+    "injection": {"scans": 80, "coupling": "1e-10 / GeV"},
+}
 # A tenth of the masses, around the same crossing.
 SHORT_SCANS = {"benchmark": {"relaxation_time": "100 s"}}
 
@@ -22,7 +26,9 @@ def validate(name, **changes):
     return result.passed.to_series()
 
 
-@pytest.mark.parametrize("name", VALIDATIONS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n == "blemishes")) for n in VALIDATIONS]
+)
 def test_a_validation_passes(name):
     assert validate(name).all()
 

@@ -1,6 +1,11 @@
 """The checks by name. Each takes a config and the MPI world, and returns a Dataset with a verdict."""
 
-from . import control, field, injection, leggett, likelihood, toys, wall
+from . import blemishes, control, field, injection, leggett, likelihood, toys, wall
 
 CROSSCHECKS = {"field": field.run, "wall": wall.run, "control": control.run, "leggett": leggett.run}
-VALIDATIONS = {"likelihood": likelihood.run, "toys": toys.run, "injection": injection.run}
+VALIDATIONS = {
+    "likelihood": likelihood.run,
+    "toys": toys.run,
+    "injection": injection.run,
+    "blemishes": blemishes.run,
+}
