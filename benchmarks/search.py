@@ -1,26 +1,49 @@
-"""A month of benchmark scans and a tenth of it, searched at every mass."""
+"""A month of benchmark scans and a tenth of it, searched at every mass with the default settings."""
 
+import resource
 import tempfile
+import timeit
 from pathlib import Path
 
+import numpy as np
+import xarray as xr
 from common import measure, saved
+from scipy.special import fresnel
 from support import benchmark
 
+ARGUMENTS = np.random.default_rng(0).uniform(-30, 30, 10**6)
+
+
+def processor_seconds():
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def fresnel_seconds():
+    return np.median(timeit.repeat(lambda: fresnel(ARGUMENTS), number=1, repeat=9)) / len(ARGUMENTS)
+
+
 with tempfile.TemporaryDirectory() as scratch:
-    usage = {}
+    usage, units = {}, []
     for scans in (3, 263, 2630):  # the first run compiles the kernel
         folder = Path(scratch, str(scans))
         config = saved(
             folder, benchmark(cadence="20 Hz", simulate={"scans": scans}, search={"data": "scans.nc"})
         )
         measure(folder, "simulate", config, "-o", "scans.nc")
-        usage[scans] = measure(folder, "run", config, "search", "--cores", 2)
-        print(
-            f"{scans} scans, workflow on two ranks: {usage[scans][0]:.0f} s, {usage[scans][1]:.0f} MB in all",
-            flush=True,
-        )
+        units.append(fresnel_seconds())
+        started = processor_seconds()
+        seconds, memory = measure(folder, "run", config, "search", "--cores", 2)
+        usage[scans] = np.array([seconds, memory, processor_seconds() - started])
+        print(f"{scans} scans, workflow on two ranks: {seconds:.0f} s, {memory:.0f} MB in all", flush=True)
+    unit = np.mean([*units[1:], fresnel_seconds()])
     print((folder / "results" / "logs" / "conclude.log").read_text())
+    with xr.open_dataset(folder / "results" / "search" / "search.nc") as result:
+        crossings = result.scans_crossing.sum().item()
     seconds, memory = measure(folder, "search", config, "scans.nc", "-o", "found.nc")
 print(f"2630 scans, hpdwind search: {seconds:.0f} s, {memory:.0f} MB")
-longer, larger = (month / tenth for month, tenth in zip(usage[2630], usage[263], strict=True))
+longer, larger, _ = usage[2630] / usage[263]
 print(f"ten times the scans: {longer:.1f} times the time, {larger:.2f} times the memory")
+print(
+    f"one scan at one mass: {usage[2630][2] / crossings / unit:.1f} Fresnel values of {1e9 * unit:.0f} ns, all included"
+)
