@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..physics.scan import Scan
 from ..version import FORMAT_VERSION
 from .files import check_format
-from .scan_checks import checked_scan, scale, stated_reference, stated_time
+from .recording import checked_scan, scale, stated_reference, stated_time
 
 _SECOND = np.timedelta64(1, "s")
 _UNIX_EPOCH = np.datetime64("1970-01-01")

@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..physics.scan import Scan
 from ..text import read_text
-from .scan_checks import checked_scan, stated_reference, stated_time
+from .recording import checked_scan, stated_reference, stated_time
 
 MOST_BYTES = 2**29
 
