@@ -14,28 +14,29 @@ from .weighting import Weighting
 FLOOR_MARGIN = 1.01
 """Where the gain from faster sampling saturates, the best cadence is the lowest within this factor of the floor."""
 
-_NODE_SPACING = (
-    0.03  # in the logarithm of the wall's height; the best cadence is within 1% of the nearest node's
-)
+_NODE_SPACING = 0.03  # in ln(wall's height); the best cadence is within 1% of the nearest node's
 _SHORTEST_TO_SHARE = 2000  # scan, in x
 _SAMPLES_TO_AN_END = 8  # with fewer, what the end costs depends on the cadence
 _RUNG = 0.06  # in ln Δt; the ringing gives the peak shoulders about twice as wide
 _LADDER = np.arange(-2, 3)[:, None]
 _SHARP = 1.5  # the curvature of ln(information) below which other peaks may compete
 _STRIDE = 5  # rungs, of the walk over a plateau
-_LOSS_INSIDE, _LOSS_NEAR_AN_END = (
-    0.03,
-    np.log(2),
-)  # at which the walk ends; an end of the scan makes several peaks
+_LOSS_INSIDE = 0.03  # in ln(information), at which the walk ends
+_LOSS_NEAR_AN_END = np.log(2)  # the same where an end of the scan makes several peaks
 _LEVEL = 3e-3  # in ln(information)
 _INSIDE_LIMITS = 1e-9  # in ln Δt, so that rounding cannot carry Δt to the other side of a jump
 _GUESS_CYCLES = 0.25 / 4.0 ** np.arange(10)  # one in each factor 4, down to a million samples
 _KEPT_WEIGHT, _SAMPLES_PER_BEAT, _FEWEST_OF_A_RECORD = 0.99, 4, 256
 _FLOOR_TO_BEST = 32  # the usual ratio of the two intervals
-_FLOOR_STEP, _FLOOR_CORRELATION = (
-    1 / 256,
-    0.995,
-)  # in x, and of neighbours in B⁻¹; what is left to gain is 0.05%
+# In x, and of neighbours in B⁻¹. What is then left to gain is 0.05%.
+_FLOOR_STEP, _FLOOR_CORRELATION = 1 / 256, 0.995
+_FEWEST_AT_THE_FLOOR = 1024  # samples in a scan
+# The rms widths that hold a line, and the least samples that a step fills.
+_LINE_WIDTHS, _SHARED_BY_NEIGHBOURS = 3, 2 / 3
+_GUESS_ROUNDS, _GUESS_POINTS = 5, 7  # each round narrows the range to a third
+_CONTENDER = 0.25  # of the better side's first guess, below which a side of the jump is not searched
+_LONGEST_SHARE, _LONGEST_SATURATING = 0.9, 0.3  # of the scan, that one interval may take
+_FIRST_SLOPE, _SLOPES = 1.5, (0.5, 5)  # of ln(loss) against ln Δt
 
 
 def best_intervals(points: Points, line: Line) -> Array:
@@ -82,7 +83,10 @@ def _searched_intervals(points: Points, line: Line) -> Array:
 
 
 def rough_information(points: Points, intervals: Array, line: Line) -> Array:
-    """A closed form, for first guesses only: the whole step, less what a wide line spreads out."""
+    """A closed form, for first guesses only: the whole step, less what a wide line spreads out.
+
+    docs/numerics.md derives it.
+    """
     resonance = points.resonance
     cycles = _GUESS_CYCLES.reshape(-1, *[1] * np.ndim(intervals))
     weights, widths = 1 / points.noise(intervals).spectrum(cycles), cycles / _GUESS_CYCLES.sum()
@@ -90,19 +94,19 @@ def rough_information(points: Points, intervals: Array, line: Line) -> Array:
     joined = (
         intervals
         * resonance.fresnel_rate
-        * np.hypot((widths * weights**2).sum(axis=0) / precision**2 - 1, 2 / 3)
+        * np.hypot((widths * weights**2).sum(axis=0) / precision**2 - 1, _SHARED_BY_NEIGHBOURS)
     )
-    dilution = np.hypot(1, 3 * resonance.lead * line.spread / joined)
+    dilution = np.hypot(1, _LINE_WIDTHS * resonance.lead * line.spread / joined)
     return (resonance.step_variance(line.reference) * precision) ** 2 / (2 * dilution)
 
 
 def first_guess(points: Points, line: Line, low: Array, high: Array) -> Array:
     """The Δt between `low` and `high` at which the closed form peaks, to about 3%."""
     low, high, rows = np.log(low), np.log(high), np.arange(len(points))
-    for _ in range(5):
-        grid = np.linspace(low, high, 7)
+    for _ in range(_GUESS_ROUNDS):
+        grid = np.linspace(low, high, _GUESS_POINTS)
         best = rough_information(points, _snapped(points, grid), line).argmax(axis=0)
-        low, high = grid[np.maximum(best - 1, 0), rows], grid[np.minimum(best + 1, 6), rows]
+        low, high = grid[np.maximum(best - 1, 0), rows], grid[np.minimum(best + 1, _GUESS_POINTS - 1), rows]
     return np.exp(grid[best, rows])
 
 
@@ -126,7 +130,7 @@ def _ends_cost_alike(points: Points, intervals: Array, line: Line) -> tuple[Arra
 
 def _best_across_jump(points: Points, line: Line) -> Array:
     """The readout's error may jump at one interval, so each side that could win is searched on its own."""
-    longest = 0.9 * points.scan_duration / (1 + points.apparatus.readout.sampling(1.0).averages)
+    longest = _LONGEST_SHARE * points.scan_duration / (1 + points.apparatus.readout.sampling(1.0).averages)
     shortest = 1e-12 * longest
     jump = np.clip(points.apparatus.readout.error_jump, shortest, longest)
     sides = [(jump * (1 + 4 * _INSIDE_LIMITS), longest * (1 + 8 * _INSIDE_LIMITS)), (shortest * 0.999, jump)]
@@ -134,7 +138,7 @@ def _best_across_jump(points: Points, line: Line) -> Array:
     promise = np.array(
         [rough_information(points, _snapped(points, np.log(guess)), line) for guess in guesses]
     )
-    contends = promise > 0.25 * promise.max(axis=0)
+    contends = promise > _CONTENDER * promise.max(axis=0)
     contends[1] &= np.abs(promise[1] / promise[0] - 1) > _LEVEL  # on one plateau, the longer side will do
     peaks, heights = np.zeros((2, len(points))), np.full((2, len(points)), -np.inf)
     for side, (low, high) in enumerate(sides):
@@ -247,7 +251,9 @@ class _Curve:
 
 def floor_intervals(points: Points, line: Line) -> Array:
     """A Δt so short that the noise hides any gain from a shorter one. It is a power of 2, which points can share."""
-    fastest = np.minimum(_FLOOR_STEP / points.resonance.fresnel_rate, points.scan_duration / 1024)
+    fastest = np.minimum(
+        _FLOOR_STEP / points.resonance.fresnel_rate, points.scan_duration / _FEWEST_AT_THE_FLOOR
+    )
     intervals, pending = 2 ** np.floor(np.log2(fastest)), np.arange(len(points))
     for _ in range(24):
         weighting = Weighting.of(Crossing.of(points[pending], intervals[pending], line).noise)
@@ -269,8 +275,8 @@ def _saturating_intervals(points: Points, line: Line) -> Array:
     shortest = floor_intervals(points, line)
     endless, longest = _ends_cost_alike(points, _FLOOR_TO_BEST * shortest, line)
     floor, allowed = information(points, shortest, line, endless=endless), 4 * np.log(FLOOR_MARGIN)
-    short, long = np.log(shortest), np.log(np.minimum(0.3 * points.scan_duration, longest))
-    place, slope = np.minimum(short + np.log(_FLOOR_TO_BEST), long), np.full(len(points), 1.5)
+    short, long = np.log(shortest), np.log(np.minimum(_LONGEST_SATURATING * points.scan_duration, longest))
+    place, slope = np.minimum(short + np.log(_FLOOR_TO_BEST), long), np.full(len(points), _FIRST_SLOPE)
     previous, previous_miss = np.full((2, len(points)), np.nan)
     pending = np.arange(len(points))
     for _ in range(8):
@@ -282,7 +288,7 @@ def _saturating_intervals(points: Points, line: Line) -> Array:
         short[pending], long[pending] = np.where(miss < 0, [here, long[pending]], [short[pending], here])
         moved = np.abs(here - previous[pending]) > 1e-6
         secant = (miss - previous_miss[pending])[moved] / (here - previous[pending])[moved]
-        slope[pending[moved]] = np.clip(secant, 0.5, 5)
+        slope[pending[moved]] = np.clip(secant, *_SLOPES)
         previous[pending], previous_miss[pending] = here, miss
         target = here - miss / slope[pending]
         within = (target >= short[pending]) & (target <= long[pending])

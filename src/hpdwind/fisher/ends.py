@@ -25,9 +25,7 @@ from .wide import cut_wide_traces, fade_in
 
 _FINEST_STEP = 1 / 32  # in x; the fastest beat of the core then has 5 samples a cycle
 _POOLS_PER_SCALE = 24  # what pooling loses is added back to first order, and the rest is below 0.3%
-_SLOWEST_CORRECTED = (
-    0.02  # cycles a pool; pooling and truth agree on slower beats, which an end of the scan changes
-)
+_SLOWEST_CORRECTED = 0.02  # cycles a pool; pooling keeps slower beats, which an end of the scan changes
 _SLOWEST_IN_WIDE = 0.07  # the same for a wide line, where slow beats would swamp the difference
 _STEPS = 48  # of W, in that correction
 _FAR_BEATS = 100  # in x; beyond, ringing that starts at x = 1 has 1% of its weight left
@@ -36,9 +34,18 @@ _MOST_SPEEDS = 400
 _LEVER = 400  # samples further off than this many times the distance to the end add under 0.5%
 _MOST_IN_FULL = 1500  # differences on a side, of a B that is not banded; its solve takes their square
 _MOST_OF_A_COIL = 2500  # the condition of its B grows as their fourth power
-_BEATS_ONLY = (
-    0.1  # in x; with a shorter correlation length, a wide line's beats outweigh all that an end does
-)
+_BEATS_ONLY = 0.1  # in x; if B⁻¹ joins less, a wide line's beats outweigh all that an end does
+_PAIRED_STEPS, _PAIRED_WIDTH = 30, 0.3  # pairs serve a line under 1/30 of a step, or under this width in x
+_WORTH_POOLING = 1.5  # samples in a pool
+# The share of the weight whose beats are followed, and x × step over its cycles.
+_BEATS_KEPT, _BEATS_MARGIN = 0.97, 8
+_POOLS_PER_WIDTH = 16  # of a wide line
+_FADE = 0.7  # of the window's margin
+# Its least points across the line's rms width, and between two samples.
+_LATTICE_PER_WIDTH, _LATTICE_PER_STEP = 6, 24
+# Each offset costs a product of two matrices.
+_OFFSETS_PER_WIDTH, _MOST_OFFSETS, _AFFORDABLE_PRODUCTS = 200, 128, 2e8
+_MOST_LAGS, _LAG_NODES = 600, 300  # beyond so many pairs of speeds, their overlap is interpolated
 _MOST_IN_WINDOW = 700  # differences of a wide line; with more, an end costs under 0.5% beyond the plain cut
 _FADED = 0.63  # the part of the fade that is lost to the information, which goes as its fourth power
 _LATTICE_VALUES = 3e5  # of S, which take about as long as the rest of the route
@@ -69,8 +76,8 @@ def end_traces(crossing: Crossing, weighting: Weighting, halo: Halo, fineness: f
     scale, reach = max(min(peak, distance), 1), min(joined + 4 * crossing.step, _LEVER * max(distance, 1))
     # Pairs of speeds are cheap until their beats need hundreds. The lattice of the other route needs step² points.
     # That route also leans on `wide` for what pooling loses, which a short scan does not allow.
-    is_wide = width > max(1, crossing.step / 30) or width > max(
-        2 * peak, 0.3, min(FEWEST_COHERENCE_TIMES / crossing.length, 1)
+    is_wide = width > max(1, crossing.step / _PAIRED_STEPS) or width > max(
+        2 * peak, _PAIRED_WIDTH, min(FEWEST_COHERENCE_TIMES / crossing.length, 1)
     )
     route = _banded_traces if is_wide else _pair_traces
     return route(crossing, weighting, halo, scale, reach, fineness)
@@ -84,7 +91,7 @@ def _pooled(crossing: Crossing, step: float, reach: float, fineness: float) -> t
     if noise.sampling.averages == PHASE_AVERAGED:
         most = _MOST_OF_A_COIL if np.isfinite(noise.bandwidth) else min(most, _MOST_IN_FULL)
     step = min(max(step, min(reach, crossing.length) / most), crossing.length / _POOLS_PER_SCALE)
-    sampled = crossing.pooled(step) if step > 1.5 * crossing.step else crossing
+    sampled = crossing.pooled(step) if step > _WORTH_POOLING * crossing.step else crossing
     fewest = SAMPLES_FOR_LINES * min(fineness, 1) ** 2 if noise.has_lines else 0
     return sampled, float(np.clip(fineness * reach, fewest * sampled.step, most * sampled.step))
 
@@ -133,13 +140,12 @@ def _pair_traces(
         # If the scan misses the step, all depends on how early its first sample comes, which beats cannot tell.
         high += _MISSED_REACH * fineness * missed
     # The speeds follow the beats that hold the weight. Those are the far ones if the scan misses the step.
-    beats_reach = 8 * weighting.quantile(0.97)[0] / crossing.step
+    beats_reach = _BEATS_MARGIN * weighting.quantile(_BEATS_KEPT)[0] / crossing.step
     if step < CORE:
         beats_reach = max(beats_reach, _FAR_BEATS if -crossing.before > low + core - 3 else 2 * core)
     elif missed and step < 2 * CORE:
-        beats_reach = max(
-            beats_reach, 2 * step
-        )  # the first two samples both ring, and beat against each other
+        # The first two samples both ring, and beat against each other.
+        beats_reach = max(beats_reach, 2 * step)
     speeds = speed_count(
         lead * halo.widest_spread, min(fineness * beats_reach, 4 * crossing.length), fineness
     )
@@ -182,7 +188,9 @@ def _pair_traces(
 def _between_speeds(leads: Array, overlap: Callable[[Array], Array], is_even: bool = False) -> Array:
     """The matrix of an `overlap` that depends on the lag alone. For many speeds it is interpolated."""
     lags = leads - leads[:, None]
-    grid = np.unique(np.abs(lags)) if lags.size < 600 else np.linspace(0, 1, 300) ** 2 * lags.max()
+    grid = (
+        np.unique(np.abs(lags)) if lags.size < _MOST_LAGS else np.linspace(0, 1, _LAG_NODES) ** 2 * lags.max()
+    )
     overlaps = np.interp(np.abs(lags), grid, overlap(grid[None])[0])
     return overlaps if is_even else np.where(lags < 0, overlaps.conj(), overlaps)
 
@@ -230,11 +238,11 @@ def _banded_traces(
     if extent / most > max(crossing.step * weighting.peak_width[0], _BEATS_ONLY):
         return cut_wide_traces(crossing, weighting, halo, (start, end), fineness)
     sampled, reach = _pooled(
-        crossing, max(min(scale, 2 * width) / (16 * fineness), extent / most), reach, fineness
+        crossing, max(min(scale, 2 * width) / (_POOLS_PER_WIDTH * fineness), extent / most), reach, fineness
     )
     margin = max(CORE * fineness, min(max(4 * width, 4 * sampled.step), most * sampled.step / 4))
     low, high = -lead * halo.energy_range[1] - margin, margin
-    fade = 0.7 * margin
+    fade = _FADE * margin
     parts = [_window_traces(sampled, halo, low, high, fade, reach, fineness)]
     low, high = low + _FADED * fade, high - _FADED * fade
     outside = [limits for limits in ((start, low), (high, end)) if limits[0] < limits[1]]
@@ -265,8 +273,8 @@ def _window_traces(
         int(
             max(
                 (band + order) * step**2,
-                6 * fineness * step / (lead * halo.energy_spread),
-                0 if crossing.offset_is_immaterial else 24 * fineness,
+                _LATTICE_PER_WIDTH * fineness * step / (lead * halo.energy_spread),
+                0 if crossing.offset_is_immaterial else _LATTICE_PER_STEP * fineness,
             )
         )
         + 1
@@ -276,7 +284,8 @@ def _window_traces(
     cells = np.arange(-0.5, lead * halo.energy_range[1] / spacing + 1.5)
     weights = np.diff(speeds_of(halo).below(cells * spacing / lead))
 
-    wanted = int(min(fineness * (2 + 200 * step / (lead * halo.energy_spread)), 128, 2 + 2e8 / samples**3))
+    resolving = fineness * (2 + _OFFSETS_PER_WIDTH * step / (lead * halo.energy_spread))
+    wanted = int(min(resolving, _MOST_OFFSETS, 2 + _AFFORDABLE_PRODUCTS / samples**3))
     wanted = 1 if crossing.offset_is_immaterial else wanted
     # An early first sample sees the most of a line that the start of the scan cuts, so offsets crowd there.
     edges = np.unique(np.round(per_step * np.linspace(0, 1, wanted + 1) ** (2 if step > 4 else 1)))

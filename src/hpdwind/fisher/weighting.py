@@ -20,10 +20,8 @@ LAST_RESOLVED = 4
 """Cycles a sample. Beyond, W holds under 3% of the weight, and is averaged over its period."""
 
 _SLOWEST = 1e-10  # cycles a sample: one cycle in a hundred of the longest scans
-_GROWTH, _WIDEST = (
-    0.14,
-    1 / 48,
-)  # of the cells up to ½ cycle, relative and in cycles; integrals are good to 0.1%
+# Of the cells up to ½ cycle, relative and in cycles; integrals are good to 0.1%.
+_GROWTH, _WIDEST = 0.14, 1 / 48
 _IMAGE_CELLS = 8  # in each further half period
 _TAIL_GROWTH, _FASTEST = 1.25, 1e5
 _POINTS_FOR_LINES = 16  # in each cell; hitting or missing a narrow line then moves an integral by under 0.2%
