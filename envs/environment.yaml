@@ -5,6 +5,7 @@ dependencies:
   - python>=3.11
   - pip
   - astropy>=7.2
+  - cftime>=1.6.4
   - finufft>=2.3
   - h5py>=3.12.1
   - matplotlib>=3.9

@@ -76,6 +76,14 @@ def test_the_pins_satisfy_the_package():
         assert all(version in needed.specifier for version in versions)
 
 
+def test_a_run_installs_no_tool_of_the_tests():
+    run, test = (
+        {line.split("==")[0] for line in (ROOT / "envs" / name).read_text().splitlines()}
+        for name in ("requirements.txt", "test.txt")
+    )
+    assert {"pytest", "mypy", "ruff", "hypothesis"} <= test - run
+
+
 def test_the_lowest_pins_are_the_lowest_versions_that_the_package_allows():
     pins = dict(line.split("==") for line in (ROOT / "envs" / "lowest.txt").read_text().splitlines())
     for needed in map(Requirement, DEPENDENCIES):
