@@ -1,0 +1,99 @@
+"""Dates and times of day as text. Without a zone they are in UTC."""
+
+import calendar
+import re
+from collections.abc import Sequence
+from datetime import UTC, date, datetime
+from functools import lru_cache
+
+import numpy as np
+
+from ..arrays import Array
+from ..physics.constants import DAY
+
+_CLOCK = re.compile(
+    r"(?<![\d:+])(?P<hours>\d\d?):(?P<minutes>\d\d)(?::(?P<seconds>\d\d)(?:[.,](?P<fraction>\d+))?)?\s*(?P<half>[AP]M)?"
+    r"\s*(?:Z|UTC|GMT)?\s*(?:(?P<sign>[+-])(?P<zone>\d\d?):?(?P<zone_minutes>\d\d)?)?",
+    re.I | re.A,
+)
+_MONTHS = {
+    name: number
+    for number, name in enumerate(
+        ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"], 1
+    )
+}
+_FIRST_DAY = date(1970, 1, 1).toordinal()
+
+
+class AmbiguousDate(ValueError):
+    """Its day and its month could be swapped."""
+
+
+def looks_like_one(text: str) -> bool:
+    return bool(re.search(r"\d:\d\d|\d{4}[-/]\d\d?[-/]\d|\d[./-]\d\d?[./-]\d{4}|\d{6}[*T_]\d{6}", text))
+
+
+def moments(texts: Sequence[str], layout: str | None = None) -> tuple[Array, float | None]:
+    """The seconds from the first, and its Unix time, which is None for times of day alone. `layout` is strptime's."""
+    dates, wholes, fractions = zip(*(_split(text, layout) for text in texts), strict=True)
+    # The fractions are subtracted apart, so that they keep their digits.
+    seconds = np.subtract(wholes, wholes[0]) + np.subtract(fractions, fractions[0])
+    written = {day for day in dates if isinstance(day, str)}
+    if written == {""}:
+        return seconds + DAY * np.cumsum(np.diff(seconds, prepend=0) < -DAY / 2), None
+    orders = [order for order in ("dm", "md") if all(_day(text, order) is not None for text in written)]
+    if not orders:
+        raise ValueError(
+            f"{min(written, key=lambda text: (_day(text, 'dm') is not None, text))[:40]!r} is not a date"
+        )
+    for text in sorted(written):
+        if _day(text, orders[0]) != _day(text, orders[-1]):
+            raise AmbiguousDate(f"the date {text!r} is ambiguous: its day could come first, or its month")
+    days = np.array([_day(day, orders[0]) if isinstance(day, str) else day for day in dates])
+    return DAY * (days - days[0]) + seconds, float(DAY * days[0] + wholes[0] + fractions[0])
+
+
+def _split(text: str, layout: str | None) -> tuple[str | int, int, float]:
+    """The date, as text or in days from 1970, the whole seconds since its midnight in UTC, and their fraction."""
+    if layout or re.fullmatch(r"\d{8}T\d{4}.*", text):
+        moment = datetime.strptime(text, layout) if layout else datetime.fromisoformat(text)
+        whole = calendar.timegm(moment.replace(tzinfo=moment.tzinfo or UTC).utctimetuple())
+        day = whole // int(DAY) if not layout or re.search("%[Yyxc]", layout) else ""
+        return day, whole % int(DAY), moment.microsecond / 1e6
+    if not (clock := _CLOCK.search(text)):
+        return re.sub(r"(?i)\s*(UTC|Z)$", "", text) or "?", 0, 0.0
+    hours, seconds = int(clock["hours"]), int(clock["seconds"] or 0)
+    if hours > 24 or int(clock["minutes"]) > 59 or seconds > 60:
+        raise ValueError(f"{text[:40]!r} is not a time of day")
+    if clock["half"]:
+        hours = hours % 12 + 12 * (clock["half"].upper() == "PM")
+    zone = (
+        int(f"{clock['sign']}1") * (60 * int(clock["zone"]) + int(clock["zone_minutes"] or 0))
+        if clock["sign"]
+        else 0
+    )
+    rest = f"{text[: clock.start()].rstrip('T_ ,')} {text[clock.end() :]}".strip(" ,")
+    return (
+        rest,
+        3600 * hours + 60 * (int(clock["minutes"]) - zone) + seconds,
+        float(f"0.{clock['fraction'] or 0}"),
+    )
+
+
+@lru_cache(maxsize=1024)
+def _day(text: str, order: str) -> int | None:
+    """In days from 1970. The `order` of day and month counts only where the text leaves it open."""
+    parts = re.findall(r"[0-9]{1,8}|[A-Za-z]+", re.sub(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*", "", text))
+    if len(parts) == 1 and len(text) == 8 and text.isdecimal():
+        parts = [text[:4], text[4:6], text[6:]]
+    months = [_MONTHS.get(part[:3].lower()) for part in parts if part.isalpha()]
+    years = [part for part in parts if len(part) == 4 and part.isdecimal()]
+    if len(parts) != 3 or len(years) != 1 or len(months) > 1 or None in months:
+        return None
+    rest = [int(part) for part in parts if part.isdecimal() and len(part) != 4]
+    month_first = parts[0] == years[0] or (order == "md" and "." not in text)
+    month, day = (months[0] or 0, rest[0]) if months else rest if month_first else rest[::-1]
+    try:
+        return date(int(years[0]), month, day).toordinal() - _FIRST_DAY
+    except ValueError:
+        return None

@@ -1,0 +1,249 @@
+"""When a sample was taken. Every reader leaves that to this module."""
+
+import re
+import warnings
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..physics.constants import DAY
+from ..units import unit_scale
+from . import dates
+from .choices import Choices, setting
+
+_SINCE = re.compile(r"(.+?)\s+(?:since|after|from|ref|@)\s+(.+)", re.I)
+_SPELLINGS = {
+    r"(s|secs?|seconds?)": "s",
+    r"(msecs?|millisecs?)": "ms",
+    r"(usecs?|microsecs?)": "us",
+    r"nsecs?": "ns",
+}
+_SPELLINGS |= {r"(mins?|minutes?)": "min", r"(hrs?|hours?)": "h", r"days?": "d"}
+_DAY_COUNTS = {"mjd": 40587.0, "jd": 2440587.5}  # their values at the start of 1970
+_NO_UNIT = {"", "utc", "gmt", "unix", "iso", "1"}
+_REAL_CALENDARS = {"standard", "gregorian", "proleptic_gregorian", "julian"}
+
+_YEARS = (1950, 2100)  # of any date
+_GUESSED_YEARS = (1990, 2065)  # of a bare number; from 2065 on, Unix seconds look like LabVIEW's of today
+_LONGEST_DAY_STEP = 5e-5  # a bare column that steps by less, near today's day count, is in days
+_UNSET_CLOCK = 366 * DAY  # a time this close after 1970 is that of a clock that was never set
+_AGREEMENT = 60.0  # s, between a stated start and a column of dates
+
+
+class Times(NamedTuple):
+    """A column, or a single start, as it is stored: numbers in their `unit`, NumPy times, or text."""
+
+    values: Any
+    unit: str = ""
+    calendar: str = "standard"
+
+
+class Timing(NamedTuple):
+    """The `seconds` of the samples, with NaN where one has none, and the Unix time at which they are 0."""
+
+    seconds: Array
+    start: float | None
+    account: str
+    remarks: tuple[str, ...] = ()
+
+
+def timing_of(
+    place: str,
+    count: int,
+    column: Times | None,
+    interval: float | None,
+    stated: Times | None,
+    shared: bool,
+    choices: Choices,
+) -> Timing:
+    """Of `count` samples. A `stated` start may be `shared` by several scans, whose times then run on from it."""
+    start = choices.start_time
+    if start is None and stated is not None:
+        start = unix_time(f"{place}: start_time", stated, choices.date_format)
+    if choices.cadence or column is None:
+        interval = 1 / choices.cadence if choices.cadence else interval
+        if not interval or not 0 < interval < np.inf:
+            raise InputError(
+                f"{place} has no times. Name them with {setting('time')}, or give the {setting('cadence')}"
+            )
+        return Timing(np.arange(count) * interval, start, f"every {interval:.9g} s")
+    own = _of_column(f"{place}: time", column._replace(unit=choices.time_unit or column.unit), choices)
+    known = own.seconds[np.isfinite(own.seconds)]
+    if start is None or not known.size:
+        return own
+    if own.start is not None and choices.start_time is None:
+        late = own.start + known[0] - start
+        remark = f"{place}: its times begin {late:,.0f} s after its start_time, and are used in place of it"
+        return own._replace(remarks=(remark,)) if not shared and abs(late) > _AGREEMENT else own
+    # A clock that ran long before the recording began says nothing of its start.
+    runs_on = own.start is None and (shared or abs(known[0]) <= max(np.ptp(known), _AGREEMENT))
+    return own._replace(start=_checked(f"{place}: time", start + runs_on * known[0]) - known[0])
+
+
+def _of_column(place: str, column: Times, choices: Choices) -> Timing:
+    values = np.asarray(column.values)
+    if values.dtype.kind in "OSU":
+        return _of_texts(place, values, choices)
+    if values.dtype.kind in "mM":
+        known, second = values[~np.isnat(values)], np.timedelta64(1, "s")
+        if values.dtype.kind == "m" or not known.size:
+            return Timing((values - np.zeros((), values.dtype)) / second, None, "durations")
+        return _dated(
+            place, (values - known[0]) / second, float((known[0] - np.datetime64(0, "s")) / second), "dates"
+        )
+    if values.dtype.kind not in "fiu":
+        raise InputError(f"{place} must hold numbers or dates")
+    known = values[np.isfinite(values)]
+    if not known.size:
+        return Timing(np.full(len(values), np.nan), None, "empty")
+    first, unit = float(known[0]), column.unit.strip()
+    if unit.lower() in _NO_UNIT:
+        step = np.median(np.abs(np.diff(known.astype(float)))) if known.size > 1 else 1.0
+        unit = _guessed_unit(first, may_be_days=0 < step < _LONGEST_DAY_STEP) or "s"
+    # Whole numbers are subtracted before they become floats, which could not hold their nanoseconds.
+    elapsed = (
+        values.astype(np.int64) - int(known[0]) if values.dtype.kind in "iu" else values.astype(float) - first
+    ) * 1.0
+    seconds, start = _meaning(place, first, column._replace(unit=unit))
+    if start is None and _is_plausible(first * seconds):
+        start, unit = first * seconds, f"{unit} since 1970"
+    if start is None:
+        return Timing(
+            values.astype(float) * seconds if abs(first) < 2**40 else elapsed * seconds, None, f"in {unit}"
+        )
+    return _dated(place, elapsed * seconds, start, f"in {unit}")
+
+
+def _of_texts(place: str, values: Array, choices: Choices) -> Timing:
+    texts = np.array([as_text(value) for value in values], object)
+    seconds, present = np.full(len(texts), np.nan), texts != ""
+    if not present.any():
+        return Timing(seconds, None, "empty")
+    try:
+        seconds[present], start = dates.moments(texts[present].tolist(), choices.date_format)
+    except (ValueError, OverflowError, re.error) as error:
+        raise InputError(
+            f"{place}: {error}. Give the {setting('date_format')}, or the {setting('cadence')}"
+        ) from None
+    return Timing(seconds, None, "times of day") if start is None else _dated(place, seconds, start, "dates")
+
+
+def _dated(place: str, seconds: Array, start: float, account: str) -> Timing:
+    if 0 <= start < _UNSET_CLOCK:
+        return Timing(seconds, None, f"{account}, from a clock that was not set")
+    return Timing(seconds, _checked(place, start), account)
+
+
+def unix_time(place: str, stated: Times, layout: str | None = None) -> float | None:
+    """Of one stated moment. None if it is missing."""
+    value = stated.values
+    if isinstance(value, np.datetime64):
+        return (
+            None
+            if np.isnat(value)
+            else _checked(place, float((value - np.datetime64(0, "s")) / np.timedelta64(1, "s")))
+        )
+    if not isinstance(value, int | float | np.number):
+        text = as_text(value)
+        if text.lower() in ("", "nat", "nan", "none", "unknown", "n/a"):
+            return None
+        if not re.fullmatch(r"[0-9]+\.?[0-9]*([eE][+-]?[0-9]+)?", text) or re.fullmatch(r"20[0-9]{6}", text):
+            return _of_one_text(place, text, layout)
+        value = text
+    if np.isnan(number := float(np.real(value) if isinstance(value, np.number) else value)):
+        return None
+    unit = stated.unit.strip()
+    if unit.lower() in _NO_UNIT | {"d", "day", "days"}:
+        unit = _guessed_unit(number, may_be_days=True) or "s"
+    seconds, start = _meaning(place, number, stated._replace(unit=unit))
+    if start is None and not _is_plausible(number * seconds):
+        raise InputError(
+            f"{place}: {number:.12g} fits no plausible date as a Unix time or a Julian day. "
+            f"Give it units like 'seconds since 2027-01-01', or set {setting('start_time')}"
+        )
+    return number * seconds if start is None else _checked(place, start)
+
+
+def _of_one_text(place: str, text: str, layout: str | None) -> float:
+    problem: Exception | str = f"{text[:40]!r} has no date"
+    for attempt in dict.fromkeys((layout, None)):  # the layout may be that of the column alone
+        try:
+            if (start := dates.moments([text], attempt)[1]) is not None:
+                return _checked(place, start)
+        except (ValueError, OverflowError, re.error) as error:
+            if isinstance(error, InputError):
+                raise
+            problem = error
+    raise InputError(f"{place}: {problem}. Give the {setting('date_format')}, or set {setting('start_time')}")
+
+
+def _guessed_unit(number: float, may_be_days: bool) -> str | None:
+    """The one in which a bare number is a date of our time. Their ranges do not overlap."""
+    for unit, zero in _DAY_COUNTS.items():
+        if may_be_days and _is_plausible((number - zero) * DAY):
+            return unit.upper()
+    return next(
+        (unit for k, unit in enumerate(("s", "ms", "us", "ns")) if _is_plausible(number / 1000**k)), None
+    )
+
+
+def _meaning(place: str, number: float, times: Times) -> tuple[float, float | None]:
+    """The seconds in one of the unit, and the Unix time of this `number` if the unit has an epoch."""
+    if (zero := _DAY_COUNTS.get(times.unit.lower())) is not None:
+        return DAY, (number - zero) * DAY
+    since = _SINCE.fullmatch(times.unit)
+    unit = since[1] if since else times.unit
+    unit = next((plain for spelt, plain in _SPELLINGS.items() if re.fullmatch(spelt, unit, re.I)), unit)
+    try:
+        seconds = unit_scale(unit.lower() if len(unit) > 3 else unit, "s")
+    except ValueError as error:
+        raise InputError(f"{place}: {error}. Set {setting('time_unit')}") from None
+    return seconds, _cf_time(place, number * seconds, since[2], times.calendar.lower()) if since else None
+
+
+def _cf_time(place: str, seconds: float, epoch: str, calendar: str) -> float:
+    """A model's calendar, such as noleap, gives a date that is then taken as a real one."""
+    import cftime
+
+    calendar = "standard" if calendar in ("", "utc", "tai") else calendar
+    # cftime passes over a zone or a time that it cannot read, so only the date is left to it.
+    day, clock = re.fullmatch(r"(-?\d+(?:-\d\d?){0,2}|)[T\s]*(.*)", epoch.strip(), re.S).groups()  # type: ignore[union-attr]
+    clock = re.sub(
+        r"^(\d\d?):(\d\d?)(?::(\d\d?))?", lambda m: ":".join(f"{int(n or 0):02}" for n in m.groups()), clock
+    )
+    try:
+        clock = clock if re.match(r"\d+:", clock) else f"00:00 {clock}"
+        seconds += dates.moments([f"1970-01-01 {clock}"])[1] or 0.0
+        with warnings.catch_warnings(action="ignore", category=cftime.CFWarning):
+            whole = cftime.num2date(
+                int(seconds // 1), f"seconds since {day}{'-01' * (2 - day[1:].count('-'))}", calendar
+            )
+            whole = whole.change_calendar("proleptic_gregorian") if calendar in _REAL_CALENDARS else whole
+        return datetime(*whole.timetuple()[:6], tzinfo=UTC).timestamp() + seconds % 1  # type: ignore[misc]
+    except (ValueError, OverflowError, TypeError, KeyError) as error:
+        raise InputError(
+            f"{place}: cannot be read as a time since {epoch[:40]!r} in the calendar {calendar!r}: {error}"
+        ) from None
+
+
+def _year(unix: float) -> float:
+    return 1970 + unix / (365.25 * DAY)
+
+
+def _is_plausible(unix: float) -> bool:
+    return _GUESSED_YEARS[0] < _year(unix) < _GUESSED_YEARS[1]
+
+
+def _checked(place: str, unix: float) -> float:
+    if not _YEARS[0] <= _year(unix) < _YEARS[1]:
+        raise InputError(
+            f"{place}: falls in the year {_year(unix):.4g}, which is no plausible date. Check its unit"
+        )
+    return unix
+
+
+def as_text(value: Any) -> str:
+    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip(" \t\r\n\0")
