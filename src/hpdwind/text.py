@@ -1,6 +1,7 @@
 """Reading text as people save it."""
 
 import codecs
+import os
 from pathlib import Path
 
 from .errors import InputError
@@ -16,14 +17,24 @@ _LOOKALIKES |= dict.fromkeys("\u00a0\u2007\u2009\u202f", " ")
 
 
 def read_text(path: Path, most_bytes: int) -> tuple[str, bool]:
-    """The text with plain spaces, minus signs and line ends, and whether its encoding is certain."""
+    return decoded(path, read_bytes(path, most_bytes))
+
+
+def read_bytes(path: Path, most_bytes: int, whole: bool = True) -> bytes:
+    """A longer file is refused before it is read, unless it need not be read `whole`."""
     try:
         with path.open("rb") as stream:
-            raw = stream.read(most_bytes + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if len(raw) > most_bytes:
+            is_too_long = whole and os.fstat(stream.fileno()).st_size > most_bytes
+            raw = b"" if is_too_long else stream.read(most_bytes + whole)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
+    if is_too_long or len(raw) > most_bytes:
         raise InputError(f"{path} is too large: the limit is {most_bytes // 2**20} MiB")
+    return raw
+
+
+def decoded(path: Path, raw: bytes) -> tuple[str, bool]:
+    """The text with plain spaces, minus signs and line ends, and whether its encoding is certain."""
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in raw[:64]:
         encoding = "utf-16-be" if raw[:64:2].count(0) > raw[1:64:2].count(0) else "utf-16-le"

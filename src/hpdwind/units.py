@@ -188,3 +188,6 @@ def utc(value: Any) -> datetime:
     if not 1950 <= moment.year <= 2099:
         raise ValueError("must lie between 1950 and 2099")
     return moment.replace(tzinfo=UTC) if moment.tzinfo is None else moment.astimezone(UTC)
+
+
+Moment = Annotated[datetime, BeforeValidator(utc)]

@@ -7,7 +7,6 @@ Each blemish is searched without an axion, and in further sets with many axions 
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -21,7 +20,7 @@ from ..errors import InputWarning
 from ..physics.apparatus import Campaign, Fields
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from ..physics.noise import Flicker
-from ..physics.sampling import AVERAGED, Sampling
+from ..physics.sampling import Sampling
 from ..physics.scan import Scan
 from ..pipeline.parallel import World
 from ..pipeline.search import search_scans
@@ -95,10 +94,7 @@ def _lower_gradient(campaign: Campaign) -> Campaign:
 
 
 def _averaged(campaign: Campaign) -> Campaign:
-    readout: Any = campaign.apparatus.readout
-    return replace(
-        campaign, apparatus=replace(campaign.apparatus, readout=replace(readout, averages=AVERAGED))
-    )
+    return replace(campaign, apparatus=campaign.apparatus.averaged())
 
 
 BLEMISHES: dict[str, tuple[Callable[[Campaign], Campaign], Change]] = {

@@ -62,6 +62,44 @@ def flags(**sections: Mapping[str, object]) -> dict[str, dict[str, object]]:
     return {name: {k: v for k, v in values.items() if v is not None} for name, values in sections.items()}
 
 
+def plan_config(
+    source: ConfigSource, most_fields: int | None, experiment: str | None, qubits: str | None
+) -> Config:
+    return load_config(
+        source, flags(select={"experiment": experiment, "qubits": qubits}, plan={"most_fields": most_fields})
+    )
+
+
+def search_config(
+    source: ConfigSource,
+    experiment: str | None,
+    qubits: str | None,
+    field: int | str | None,
+    columns: Mapping[str, Any] | None,
+    noise: str | None = None,
+) -> Config:
+    """With the overrides that everything takes which reads scans."""
+    choice = {"experiment": experiment, "qubits": qubits, "field": field}
+    return load_config(source, flags(select=choice, search={"noise": noise, "columns": columns or None}))
+
+
+def read_override(path: Path) -> dict[str, Any]:
+    """A further config file. Its paths are made absolute, since they are relative to it and not to the first."""
+    data = read_yaml(path)
+
+    def anchored(value: Any) -> Any:
+        if isinstance(value, list):
+            return list(map(anchored, value))
+        return str((path.parent / Path(value).expanduser()).absolute()) if isinstance(value, str) else value
+
+    overlays = data["overlays"].values() if isinstance(data.get("overlays"), dict) else ()
+    places = [(data.get("clock"), "spectrum"), (data.get("magnet"), "spectrum"), (data.get("search"), "data")]
+    for section, key in [*places, *((overlay, "file") for overlay in overlays)]:
+        if isinstance(section, dict) and key in section:
+            section[key] = anchored(section[key])
+    return data
+
+
 def validate(model: type[AnySection], data: Any, origin: Path | None = None) -> AnySection:
     try:
         return model.model_validate(data, context={"folder": origin.parent if origin else Path()})

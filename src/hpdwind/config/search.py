@@ -60,9 +60,38 @@ class LineRange(Section):
 KnownLine = Annotated[LineRange, BeforeValidator(_as_range, json_schema_input_type=str | LineRange)]
 
 
+Name = Annotated[str, BeforeValidator(str)]
+
+
+class Columns(Section):
+    """How to read data files that do not say it themselves."""
+
+    time: Name | None = None
+    """The title of a column or its number from 1, or the name or path of a variable."""
+    frequency: Name | None = None
+    phase: Name | None = None
+    time_unit: str | None = None
+    """Like ms, MJD or 'seconds since 1904-01-01'."""
+    frequency_unit: str | None = None
+    phase_unit: str | None = None
+    date_format: str | None = None
+    """Of dates as text, in the codes of Python's strptime."""
+    cadence: Annotated[float, units.FREQUENCY] | None = None
+    """It takes the place of the files' times."""
+    start_time: units.Moment | None = None
+    reference_frequency: Annotated[float, units.Kind("Hz", 0, 1e15)] | None = None
+
+    @model_validator(mode="after")
+    def _one_reading(self) -> "Columns":
+        if self.frequency and self.phase:
+            raise NestedError("phase", "name the frequency or the phase, not both")
+        return self
+
+
 class Search(Section):
     data: Annotated[list[RelativePath], BeforeValidator(_listed)] = Field(default_factory=list)
     """For the workflow: files or patterns. Without any, it searches the scans of `simulate`."""
+    columns: Columns = Columns()
     noise: Literal["auto", "model", "measured"] = "auto"
     """With auto, it is the config's where the data agree with that, and else the measured one."""
     limit: Literal["power_constrained", "cls"] = "power_constrained"

@@ -1,6 +1,5 @@
 """The config's halo and site."""
 
-from datetime import datetime
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, model_validator
@@ -70,7 +69,7 @@ class Site(Section):
     latitude: Annotated[float, units.LATITUDE]
     longitude: Annotated[float, units.BEARING]
     """East of Greenwich."""
-    start: Annotated[datetime, BeforeValidator(units.utc)]
+    start: units.Moment
     """Of the campaign, in UTC unless it has an offset."""
     field_direction: Direction = Direction()
     """Vertical by default."""

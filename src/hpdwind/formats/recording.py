@@ -1,54 +1,193 @@
-"""The checks that keep a misleading scan out."""
+"""From the columns of any file to scans: units, placeholders, a phase, a log of several, and too few digits."""
 
 import re
-from datetime import datetime
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
 from ..physics.scan import Scan
-from ..units import Kind, unit_scale, utc
+from ..units import Kind, unit_scale
+from .choices import Choices, setting
+from .timing import Times, timing_of
 
 COARSEST_RESOLUTION = 1e-13
 """Of the frequency, as a fraction of it. An axion of 1e-11 /GeV moves it by about 3e-13."""
 
+MOST_SAMPLES = 50_000_000
+"""In one scan, or one log."""
 
-def checked_scan(
-    name: str,
-    times: Array,
-    values: Array,
-    units: tuple[str, str],
-    reference: float,
-    start: float | None,
-    resolution: float = 0.0,
-) -> Scan:
-    """From columns in their own `units`, with NaN where a sample is missing."""
-    seconds, hertz = scale(name, "time", units[0], "s"), scale(name, "frequency", units[1], "Hz")
-    # NetCDF marks what was never written with 9.97e36.
-    present = ~np.isnan(times) & ~np.isnan(values) & ~((np.abs(values) > 1e30) & np.isfinite(values))
-    times, values = times[present].astype(float), values[present].astype(float)
-    if not np.isfinite([times, values]).all():
-        raise InputError(f"{name}: holds an infinite value; mark a missing sample with NaN or leave it empty")
-    if (wrong := np.flatnonzero(np.diff(times) <= 0)).size:
-        earlier, later = times[wrong[0] : wrong[0] + 2]
-        fault = "repeats" if earlier == later else "runs backward"
-        raise InputError(f"{name}: time {fault}, from {earlier:.12g} to {later:.12g} {units[0]}")
-    scan = Scan(
+_OVER_RANGE = 1e30  # counters write 9.91e37, and NetCDF marks what was never written with 9.97e36
+_PLACEHOLDER = 100  # a factor from the median frequency, which no scan spans
+_RISE, _RISE_SAMPLES = 8, 5  # a new scan starts this many usual steps higher, in a median of so many samples
+_TURNS = {"rad": 1 / (2 * np.pi), "radian": 1 / (2 * np.pi), "deg": 1 / 360, "degree": 1 / 360, "°": 1 / 360}
+_TURNS |= {"cycle": 1.0, "cyc": 1.0, "turn": 1.0}
+
+
+@dataclass(frozen=True)
+class Recording:
+    """What a reader finds of one run of samples. `values` are of the `role` frequency or phase, with NaN for none.
+
+    `times`, `interval` and `start` are as `timing_of` takes them. `offset` (in the `unit`) and `reference` (Hz)
+    add to the values, which are rounded to `resolution`. `origin` says which columns these are.
+    """
+
+    name: str
+    origin: str
+    role: str
+    values: Array
+    unit: str
+    times: Times | None
+    interval: float | None = None
+    start: Times | None = None
+    shares_start: bool = False
+    offset: float = 0.0
+    reference: float = 0.0
+    resolution: float = 0.0
+    field: float | None = None
+    lines: Array | None = None
+    remarks: tuple[str, ...] = ()
+
+
+def scans_of(recording: Recording, choices: Choices, split: bool = True) -> list[Scan]:
+    """If it may be `split`, a recording is a log in which each rise of the frequency starts a scan."""
+    name, values = recording.name, recording.values.astype(float)
+    timing = timing_of(
         name,
-        times * seconds,
-        values * hertz,
-        reference,
-        max(resolution, _rounding(values)) * hertz,
-        start,
+        len(values),
+        recording.times,
+        recording.interval,
+        recording.start,
+        recording.shares_start,
+        choices,
     )
-    if len(values) > 1 and scan.resolution > COARSEST_RESOLUTION * (top := np.abs(scan.frequencies).max()):
+    unit = getattr(choices, f"{recording.role}_unit") or recording.unit
+    whole = Scan(
+        name,
+        timing.seconds,
+        values,
+        recording.reference if choices.reference_frequency is None else choices.reference_frequency,
+        start=timing.start,
+        field=recording.field,
+        lines=recording.lines,
+        remarks=(*recording.remarks, *timing.remarks),
+        origin=f"{recording.origin}; the {recording.role} is in {unit or 'Hz'}, and the times are {timing.account}",
+    )
+    whole = _without_placeholders(
+        whole, is_absolute=recording.role == "frequency" and not whole.reference + recording.offset
+    )
+    whole = replace(whole, resolution=max(recording.resolution, _rounding(whole.offsets)))
+    if recording.role == "phase":
+        whole = _from_phase(whole, unit)
+    else:
+        hertz = scale(
+            name, "frequency", re.sub("(?i)^(k?)hz$", lambda m: f"{m[1].lower()}Hz", unit) or "Hz", "Hz"
+        )
+        reference = whole.reference + recording.offset * hertz
+        whole = replace(
+            whole, offsets=whole.offsets * hertz, reference=reference, resolution=whole.resolution * hertz
+        )
+    scans = list(_pieces(whole, recording.times is not None and not choices.cadence)) if split else [whole]
+    for scan in scans:
+        _check(scan)
+    return scans
+
+
+def _only(scan: Scan, samples: Array | slice) -> Scan:
+    lines = None if scan.lines is None else scan.lines[samples]
+    return replace(scan, times=scan.times[samples], offsets=scan.offsets[samples], lines=lines)
+
+
+def _without_placeholders(scan: Scan, is_absolute: bool) -> Scan:
+    present = ~np.isnan(scan.offsets) & np.isfinite(scan.times)
+    scan = scan if present.all() else _only(scan, present)
+    false = ~(np.abs(scan.offsets) < _OVER_RANGE)
+    positive = scan.offsets[~false & (scan.offsets > 0)]
+    # Offsets whose reference is not stated may be of any size, and are for the search to refuse.
+    if is_absolute and 2 * len(positive) > len(false):
+        ratios = scan.offsets / np.median(positive[:: 1 + len(positive) // 1000])
+        false |= ~((ratios > 1 / _PLACEHOLDER) & (ratios < _PLACEHOLDER))
+    if not false.any():
+        return scan
+    first = int(false.argmax())
+    remark = f"{scan.place(first)}: {scan.offsets[first]:.6g} is no reading, and is left out"
+    remark += f", as are {false.sum() - 1:,} more" if false.sum() > 1 else ""
+    return replace(_only(scan, ~false), remarks=(*scan.remarks, remark))
+
+
+def _from_phase(scan: Scan, unit: str) -> Scan:
+    """The mean frequency between each two samples that are one interval apart."""
+    if (turns := _TURNS.get(unit.lower().removesuffix("s"))) is None:
+        stated = f"the unit {unit!r}" if unit else "no unit"
         raise InputError(
-            f"{name}: too few digits. The frequency is rounded to {scan.resolution:.1g} Hz, or "
+            f"{scan.name}: the phase has {stated}. Set {setting('phase_unit')} to rad, deg or cycles"
+        )
+    gaps = np.diff(scan.times)
+    if not gaps.size or not np.median(gaps) > 0:
+        raise InputError(f"{scan.name}: the phase needs times that increase")
+    if np.ptp(scan.offsets) * turns < 1.001:
+        raise InputError(
+            f"{scan.name}: the phase stays within one turn, so it is wrapped. Store it unwrapped"
+        )
+    # Rounded time stamps would swamp the noise, so the mean interval stands for each.
+    adjacent = np.abs(gaps / np.median(gaps) - 1) < 0.5
+    interval = gaps[adjacent].mean() if adjacent.any() else float(np.median(gaps))
+    means = replace(
+        _only(scan, slice(1, None)),
+        times=scan.times[1:] - interval / 2,
+        offsets=np.diff(scan.offsets) * (turns / interval),
+        resolution=scan.resolution * np.sqrt(2) * turns / interval,
+        is_averaged=True,
+    )
+    return _only(means, adjacent)
+
+
+def _pieces(log: Scan, has_times: bool) -> Iterator[Scan]:
+    steps = np.diff(log.offsets)
+    usual = -np.median(steps[steps != 0]) if steps.any() else 0.0
+    if not usual > 0 or not steps.max() > _RISE * usual:
+        yield log
+        return
+    # A falling curve is its own running median, and a bad reading or two do not move that.
+    windows = np.lib.stride_tricks.sliding_window_view(
+        np.pad(log.offsets, _RISE_SAMPLES // 2, "reflect"), _RISE_SAMPLES
+    )
+    starts = 1 + np.flatnonzero(np.diff(np.median(windows, axis=1)) > _RISE * usual)
+    # What lies between two rises in a row is the ramp back up.
+    bounds = [pair for pair in pairwise([0, *starts, len(log.offsets)]) if pair[1] - pair[0] >= _RISE_SAMPLES]
+    if len(bounds) < 2:
+        yield log
+        return
+    for number, (first, end) in enumerate(bounds):
+        keeps_time = number == 0 or (has_times and bool((np.diff(log.times[: first + 1]) > 0).all()))
+        yield replace(
+            _only(log, slice(first, end)),
+            name=f"{log.name}, scan {number}",
+            start=log.start if keeps_time else None,
+            remarks=() if number else log.remarks,
+        )
+
+
+def _check(scan: Scan) -> None:
+    if (wrong := np.flatnonzero(np.diff(scan.times) <= 0)).size:
+        earlier, later = scan.times[wrong[0] : wrong[0] + 2]
+        fault = "repeats" if earlier == later else "runs backward"
+        raise InputError(
+            f"{scan.place(wrong[0] + 1)}: time {fault}, from {earlier:.12g} to {later:.12g} s. If the times are "
+            f"too coarse, or are another column, give the {setting('cadence')} or {setting('time')}"
+        )
+    if (
+        len(scan.times) > 1
+        and scan.resolution > COARSEST_RESOLUTION * (top := np.abs(scan.frequencies).max()) > 0
+    ):
+        raise InputError(
+            f"{scan.name}: too few digits. The frequency is rounded to {scan.resolution:.1g} Hz, or "
             f"{scan.resolution / top:.0e} of its value, and the signal is near {COARSEST_RESOLUTION:g} of it. "
             "Store 16 digits or 64-bit floats, or subtract a reference_frequency and state it"
         )
-    return scan
 
 
 def scale(name: str, column: str, unit: str, target: str) -> float:
@@ -58,28 +197,21 @@ def scale(name: str, column: str, unit: str, target: str) -> float:
         raise InputError(f"{name}: {column}: {error}") from None
 
 
-def stated_reference(name: str, text: str) -> float:
-    """In Hz, which a bare number is taken to be."""
+def stated_quantity(name: str, key: str, text: str, unit: str) -> float:
+    """In this `unit`, which a bare number is taken to have."""
     try:
-        return Kind("Hz", 0, 1e15).parse(text if re.search(r"[^\d\s.]\s*$", text) else f"{text} Hz")
+        return Kind(unit, 0, 1e15).parse(text if re.search(r"[^\d\s.]\s*$", text) else f"{text} {unit}")
     except ValueError as error:
-        raise InputError(f"{name}: reference_frequency: {error}") from None
-
-
-def stated_time(place: str, text: str) -> datetime:
-    try:
-        return utc(text)
-    except ValueError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise InputError(f"{name}: {key}: {error}") from None
 
 
 def _rounding(values: Array) -> float:
     """The coarsest decimal or binary step on which the largest values all lie."""
     largest = np.abs(values).max(initial=0)
-    if len(values) < 8 or largest == 0:
+    if len(values) < 8 or largest < 1e-200 or not np.ptp(values):
         return 0.0
-    decade = 10.0 ** np.floor(np.log10(np.sort(np.abs(values))[-8] or largest))
-    top = values[np.abs(values) >= decade][:256]
+    decade = 10.0 ** np.floor(np.log10(max(np.partition(np.abs(values), -8)[-8], 1e-20 * largest)))
+    top = values[np.abs(values) >= min(decade, largest)][:256]
     significands = np.frexp(top)[0] * 2.0**53
     bits = np.bitwise_or.reduce(np.abs(significands).astype(np.int64))
     binary = float((bits & -bits) * np.spacing(np.abs(top).min()))

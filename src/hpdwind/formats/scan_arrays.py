@@ -1,143 +1,279 @@
-"""Scans in a NetCDF or HDF5 file, or in an xarray Dataset: frequency(scan, time) and time."""
+"""Scans among named arrays: a frequency of one or two dimensions, and its time."""
 
-import re
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from ..arrays import Array
 from ..errors import InputError
-from ..physics.scan import Scan
-from ..version import FORMAT_VERSION
-from .files import check_format
-from .recording import checked_scan, scale, stated_reference, stated_time
+from .choices import Choices
+from .containers import Group, Variable
+from .recording import MOST_SAMPLES, Recording, stated_quantity
+from .timing import Times, as_text
+from .titles import Title, fitting, not_found, only, readings
 
-_SECOND = np.timedelta64(1, "s")
-_UNIX_EPOCH = np.datetime64("1970-01-01")
+MOST_SCANS = 10_000_000
+"""In one file."""
+
+_UNWRITTEN = 9.969209968386869e36  # NetCDF's own fill value
 
 
-def open_arrays(path: Path) -> xr.Dataset:
-    """Lazily, so that one scan at a time is in memory."""
-    try:
-        dataset = xr.open_dataset(
-            path, engine="netcdf4", cache=False, decode_times=False, decode_timedelta=False
+def arrays_in(name: str, groups: Sequence[Group], choices: Choices) -> list["ScanArrays"]:
+    """One for each group that has readings. What a group lacks, it takes from those above it."""
+    by_path = {group.path: group for group in groups}
+    found = []
+    for group in groups:
+        titles, own = _titles(group), _within(group, choices)
+        role, places = readings(titles, own)
+        if places := [place for place in places if _length(group, titles[place]) > 1]:
+            above = [by_path[path] for path in _paths_from(group.path) if path in by_path]
+            found.append((role, titles[only(name, titles, places, role)], above))
+    if not found:
+        everything = [Title.of(group.path + key) for group in groups for key in group.variables]
+        raise not_found(name, "variable", everything, "phase" if choices.phase else "frequency", choices)
+    found = [
+        each for each in found if each[0] == min(role for role, _, _ in found)
+    ]  # a frequency before a phase
+    return [
+        ScanArrays(
+            f"{name}, {above[0].path.rstrip('/')}" if len(found) > 1 else name, role, title, above, choices
         )
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"cannot read {path} as NetCDF or HDF5: {getattr(error, 'strerror', None) or error}"
-        ) from None
-    if "hpdwind_version" in dataset.attrs:
-        check_format(path, dataset.attrs.get("format_version", FORMAT_VERSION))
-    return dataset
+        for role, title, above in found
+    ]
+
+
+def _paths_from(path: str) -> Iterator[str]:
+    parts = path.split("/")[:-1]
+    return ("".join(f"{part}/" for part in parts[:count]) for count in range(len(parts), -1, -1))
+
+
+def _titles(group: Group) -> list[Title]:
+    return [Title.of(key, _unit(each)) for key, each in group.variables.items()]
+
+
+def _length(group: Group, title: Title) -> int:
+    return math.prod(group.variables[title.text].shape)
+
+
+def _within(group: Group, choices: Choices) -> Choices:
+    """A choice may start with the path of its group."""
+    named = {role: getattr(choices, role) for role in ("time", "frequency", "phase")}
+    return replace(
+        choices, **{role: name and name.lstrip("/").removeprefix(group.path) for role, name in named.items()}
+    )
+
+
+def _unit(variable: Variable) -> str:
+    return next(
+        (
+            as_text(np.ravel(value)[0])
+            for key, value in variable.attributes.items()
+            if key.lower() in ("units", "unit") and np.size(value)
+        ),
+        "",
+    )
 
 
 class ScanArrays:
-    def __init__(self, name: str, dataset: xr.Dataset) -> None:
-        self.name, self.dataset = name, dataset
-        for needed in ("frequency", "time"):
-            if needed not in dataset.variables:
-                raise InputError(
-                    f"{name} has no variable {needed!r}; it has {', '.join(map(str, dataset.variables))}"
-                )
-        self.frequency, self.time = dataset.variables["frequency"], dataset.variables["time"]
-        shape, dimensions = self.frequency.shape, self.frequency.dims
-        # Plain HDF5 has no names for its dimensions, and a square array is then taken as (scan, time).
-        along_first = self.time.dims == dimensions[:1] and len(set(shape)) == 2
-        self.transposed = len(shape) == 2 and (along_first or dimensions[0] == "time")
-        samples = shape[0 if self.transposed else -1] if shape else None
-        if (
-            len(shape) not in (1, 2)
-            or self.time.shape not in (shape, (samples,))
-            or self.frequency.dtype.kind not in "fiu"
+    """The readings of this `title` in the first of the `groups`. They hold `count` scans, or one log."""
+
+    def __init__(self, name: str, role: str, title: Title, groups: Sequence[Group], choices: Choices) -> None:
+        self.name, self._role, self._title, self._groups = name, role, title, groups
+        self._values = groups[0].variables[title.text]
+        self._origin = f"the {role} is {groups[0].path + title.text!r}"
+        self._time, self._time_unit = (None, "") if choices.cadence else self._find_time(choices)
+        shape = self._values.shape
+        axes = [axis for axis, size in enumerate(shape) if size > 1]
+        self._axis = self._sample_axis(axes)
+        self._scan_axis = next((axis for axis in axes if axis != self._axis), None)
+        self.count = 1 if self._scan_axis is None else shape[self._scan_axis]
+        self.is_log = self._scan_axis is None and "scan" not in self._values.dimensions
+        samples = shape[self._axis]
+        if len(axes) > 2 or (
+            self._time and self._time.shape != shape and [n for n in self._time.shape if n > 1] != [samples]
         ):
+            found = f"shapes {shape} and {self._time.shape}" if self._time else f"the shape {shape}"
+            raise InputError(f"{name}: expected numbers {role}(scan, time) and time, not {found}")
+        if samples > MOST_SAMPLES or self.count > MOST_SCANS:
             raise InputError(
-                f"{name}: expected numbers frequency(scan, time) and time, not shapes {shape} and {self.time.shape}"
+                f"{name} is too large: the limits are {MOST_SCANS:,} scans, of {MOST_SAMPLES:,} samples each"
             )
-        self.count = shape[1 if self.transposed else 0] if len(shape) == 2 else 1
 
-    def scan(self, number: int) -> Scan:
-        name = f"{self.name}, scan {number}"
-        try:
-            times, values = self._row(self.time, number), self._row(self.frequency, number)
-        except (OSError, RuntimeError) as error:
-            raise InputError(f"cannot read {name}: {error}") from None
-        time_unit, *epoch = re.split(r"\s+since\s+", _unit(self.time, "s"))
-        start = self._start(name, number)
-        if times.dtype.kind == "M":
-            first = times[~np.isnat(times)].min()
-            times, start = times - first, (first - _UNIX_EPOCH) / _SECOND
-        elif epoch and start is None:
-            start = _unix_time(name, epoch[0])
-        if times.dtype.kind == "m":
-            times, time_unit = times / _SECOND, "s"
-        if times.dtype.kind not in "fiu":
-            raise InputError(f"{name}: time must hold numbers")
-        stored = self.frequency.encoding
-        packed = (
-            abs(stored.get("scale_factor", 0.0)) if np.dtype(stored.get("dtype", float)).kind in "iu" else 0.0
-        )
-        columns = time_unit, _unit(self.frequency, "Hz")
-        scan = checked_scan(name, times, values, columns, self._reference(name, number), start, packed)
-        field, unit = self._stated("magnetic_field", number)
-        stated = field is not None and field == field
-        return (
-            replace(scan, field=float(field) * scale(name, "magnetic_field", unit or "T", "T"))
-            if stated
-            else scan
-        )
-
-    def _row(self, values: xr.Variable, number: int) -> Array:
-        return (
-            values if values.ndim == 1 else values[:, number] if self.transposed else values[number]
-        ).values
-
-    def _stated(self, key: str, number: int) -> tuple[Any, str]:
-        """A value and its unit, from a variable (one value, or one a scan) or from an attribute."""
-        if key in self.dataset.variables:
-            stated = self.dataset.variables[key]
-            if stated.size not in (1, self.count):
-                raise InputError(f"{self.name}: {key} must hold one value, or one for each scan")
-            return stated.values.ravel()[number % stated.size], _unit(stated, "")
-        for attributes in (self.frequency.attrs, self.dataset.attrs):
-            if key in attributes:
-                return np.ravel(attributes[key])[0], _text(attributes.get(f"{key}_units", ""))
+    def _find_time(self, choices: Choices) -> tuple[Variable | None, str]:
+        for group in self._groups:
+            titles = _titles(group)
+            places = [
+                p
+                for p in fitting(titles, "time", _within(group, choices))
+                if titles[p] != self._title and _length(group, titles[p]) > 1
+            ]
+            if places:
+                title = titles[only(self.name, titles, places, "time")]
+                self._origin += f", and the time {group.path + title.text!r}"
+                return group.variables[title.text], title.unit
+        if choices.time or not self._interval():
+            raise not_found(self.name, "variable", _titles(self._groups[0]), "time", choices)
         return None, ""
 
-    def _reference(self, name: str, number: int) -> float:
-        value, unit = self._stated("reference_frequency", number)
-        if value is None:
-            return 0.0
-        if isinstance(value, str | bytes):
-            return stated_reference(name, f"{_text(value)} {unit}")
-        if not np.isfinite(value):
-            raise InputError(f"{name}: reference_frequency is {value}")
-        return float(value) * scale(name, "reference_frequency", unit or "Hz", "Hz")
+    def _sample_axis(self, axes: list[int]) -> int:
+        """By the dimensions' names, else by the time's length, else by where the readings fall."""
+        shape, names = self._values.shape, self._values.dimensions
+        own = set(self._time.dimensions) if self._time and self._time.shape != shape else set()
+        for fits in (
+            lambda axis: names[axis] and (names[axis] in own or names[axis] == "time"),
+            lambda axis: self._time and math.prod(self._time.shape) == shape[axis],
+            lambda axis: "scan" in names and names[axis] != "scan",
+            lambda axis: _falls(self._values, axis),
+        ):
+            if len(chosen := list(filter(fits, axes))) == 1:
+                return chosen[0]
+        return axes[-1]
 
-    def _start(self, name: str, number: int) -> float | None:
-        value, unit = self._stated("start_time", number)
-        if value is None or value != value:
-            return None
-        if isinstance(value, np.datetime64):
-            return float((value - _UNIX_EPOCH) / _SECOND)
-        if isinstance(value, str | bytes):
-            return _unix_time(name, _text(value))
-        unit, *epoch = re.split(r"\s+since\s+", unit or "s")
-        return float(value) * scale(name, "start_time", unit, "s") + (
-            _unix_time(name, epoch[0]) if epoch else 0
+    def recording(self, number: int) -> Recording:
+        name = self.name if self.is_log else f"{self.name}, scan {number}"
+        attributes, times = self._values.attributes, None
+        raw = self._row(self._values, number)
+        if raw.dtype.kind not in "fiu":
+            raise InputError(f"{name}: the {self._role} must hold real numbers")
+        factor = _number(attributes, "scale_factor", 1.0)
+        if self._time:
+            calendar = as_text(self._time.attributes.get("calendar", "standard"))
+            times = Times(_unpacked(self._row(self._time, number), self._time), self._time_unit, calendar)
+        start, is_shared = self._stated(("start_time",), number)
+        return Recording(
+            name,
+            self._origin,
+            self._role,
+            _masked(raw, self._values) * factor if factor != 1 else _masked(raw, self._values),
+            self._title.unit,
+            times,
+            interval=self._interval(),
+            start=start,
+            shares_start=is_shared,
+            offset=_number(attributes, "add_offset", 0.0),
+            reference=self._quantity(("reference_frequency",), number, "Hz") or 0.0,
+            resolution=abs(factor) if raw.dtype.kind in "iu" else _number(attributes, "resolution", 0.0),
+            field=self._quantity(("magnetic_field", "b0"), number, "T", optional=True),
         )
 
+    def _row(self, variable: Variable, number: int) -> Array:
+        whole = variable.shape != self._values.shape
+        index = [slice(None) if size > 1 else 0 for size in variable.shape]
+        if not whole and self._scan_axis is not None:
+            index[self._scan_axis] = number
+        return np.asarray(variable.data[tuple(index) if len(index) > 1 else index[0]])
 
-def _text(value: Any) -> str:
-    return (value.decode() if isinstance(value, bytes) else str(value)).strip()
+    def _interval(self) -> float | None:
+        if interval := _number(self._values.attributes, "interval", 0.0):
+            return interval
+        rate = self._quantity(("cadence", "sample_rate", "sampling_rate"), 0, "Hz", optional=True)
+        return 1 / rate if rate else None
+
+    def _stated(
+        self, keys: tuple[str, ...], number: int, optional: bool = False
+    ) -> tuple[Times | None, bool]:
+        """A value from a variable or an attribute, and whether all scans share it."""
+        count = getattr(self, "count", 1)
+        for group in self._groups:
+            is_shared = count > 1 or group is not self._groups[0]
+            for key, variable in group.variables.items():
+                if key.lower() in keys and (size := math.prod(_text_shape(variable))) in (1, count):
+                    calendar = as_text(variable.attributes.get("calendar", "standard"))
+                    return Times(
+                        _single(variable, number % size), _unit(variable), calendar
+                    ), is_shared and size == 1
+                if key.lower() in keys and not optional:
+                    raise InputError(f"{self.name}: {key} must hold one value, or one for each scan")
+            for attributes in (self._values.attributes, group.attributes):
+                for key, value in attributes.items():
+                    if str(key).lower() in keys and np.size(value):
+                        chosen = np.ravel(value)[number if np.size(value) == count else 0]
+                        return Times(
+                            chosen, as_text(attributes.get(f"{key}_units", ""))
+                        ), is_shared and np.size(value) == 1
+        return None, False
+
+    def _quantity(
+        self, keys: tuple[str, ...], number: int, unit: str, optional: bool = False
+    ) -> float | None:
+        stated, _ = self._stated(keys, number, optional)
+        if stated is None or (optional and stated.values != stated.values):
+            return None
+        # A number keeps all its digits, which text with a unit would not.
+        is_number = isinstance(stated.values, np.integer | np.floating) and np.isfinite(stated.values)
+        text = f"{1 if is_number else as_text(stated.values)} {stated.unit}"
+        try:
+            return stated_quantity(self.name, keys[0], text, unit) * (
+                float(stated.values) if is_number else 1
+            )
+        except InputError:
+            if not optional:
+                raise
+            return None
 
 
-def _unit(variable: xr.Variable, default: str) -> str:
-    stated = [value for key, value in variable.attrs.items() if key.lower() in ("units", "unit")]
-    return (_text(stated[0]) if stated else "") or default
+def _falls(variable: Variable, axis: int) -> bool:
+    """Whether its first readings along that axis fall steadily."""
+    index = tuple(slice(0, 64) if each == axis else 0 for each in range(len(variable.shape)))
+    values = np.asarray(variable.data[index if len(index) > 1 else index[0]])
+    return values.dtype.kind in "fiu" and len(values) > 8 and bool(np.mean(values[1:] < values[:-1]) > 0.85)
 
 
-def _unix_time(name: str, text: str) -> float:
-    return stated_time(f"{name}: start_time", text).timestamp()
+def _number(attributes: Any, key: str, default: float) -> float:
+    value = np.ravel(attributes.get(key, default))
+    return float(value[0]) if value.size and value.dtype.kind in "fiu" else default
+
+
+def _masked(raw: Array, variable: Variable) -> Array:
+    """With NaN for CF's fill values, and beyond its valid range. Whole numbers stay whole if none is missing."""
+    attributes = variable.attributes
+    given = {
+        key: np.ravel(attributes[key])
+        for key in ("_FillValue", "missing_value", "valid_range")
+        if key in attributes
+    }
+    given = {key: values for key, values in given.items() if values.dtype.kind in "fiu"}
+    low, high = given["valid_range"] if len(given.get("valid_range", ())) == 2 else (-np.inf, np.inf)
+    missing = (raw < _number(attributes, "valid_min", low)) | (raw > _number(attributes, "valid_max", high))
+    for fill in (*given.get("_FillValue", ()), *given.get("missing_value", ()), _UNWRITTEN):
+        missing |= raw == (raw.dtype.type(fill) if raw.dtype.kind == "f" and raw.itemsize > 2 else fill)
+    if raw.dtype == np.int64:
+        missing |= raw <= np.iinfo(np.int64).min + 2  # xarray's missing time, and NetCDF's unwritten one
+    return np.where(missing, np.nan, raw) if missing.any() else raw
+
+
+def _unpacked(raw: Array, variable: Variable) -> Array:
+    if raw.dtype.kind not in "fiu":
+        return raw
+    factor, offset = (
+        _number(variable.attributes, "scale_factor", 1.0),
+        _number(variable.attributes, "add_offset", 0.0),
+    )
+    values = _masked(raw, variable)
+    return values if (factor, offset) == (1, 0) else values.astype(float) * factor + offset
+
+
+def _text_shape(variable: Variable) -> tuple[int, ...]:
+    """Classic NetCDF spells a text along a last dimension."""
+    is_spelt = (
+        getattr(variable.data, "dtype", None) == np.dtype("S1") and "_Encoding" not in variable.attributes
+    )
+    return (
+        variable.shape[:-1]
+        if is_spelt or (variable.dimensions and variable.dimensions[-1].startswith("string"))
+        else variable.shape
+    )
+
+
+def _single(variable: Variable, number: int) -> Any:
+    shape = _text_shape(variable)
+    index = tuple(map(int, np.unravel_index(number, shape))) if shape else ()
+    value = np.asarray(variable.data[index[0] if len(index) == 1 else index or ...])
+    return (
+        b"".join(value.tolist())
+        if value.dtype == "S1" and value.ndim
+        else _unpacked(value.reshape(1), variable)[0]
+    )

@@ -1,191 +1,200 @@
-"""One scan in a CSV file, as instruments and spreadsheets save it."""
+"""Scans in a text table, as instruments and spreadsheets save them."""
 
-import csv
 import re
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import InputError
-from ..physics.scan import Scan
-from ..text import read_text
-from .recording import checked_scan, stated_reference, stated_time
+from . import dates
+from .cells import MISSING, NUMERIC, is_number, numbers
+from .choices import Choices, setting
+from .recording import Recording, stated_quantity
+from .table_layout import NOTE, Layout, is_comment, layout_of, row_of
+from .timing import Times, unix_time
+from .titles import fitting, not_found, only, readings
 
-MOST_BYTES = 2**29
+Rows = dict[int, list[str]]
+"""The cells of each row, under its line number."""
 
-_DELIMITERS = ("\t", ";", "|", ",", " ")
-_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "\u2013", "\u2014", "?"}
-_COMMENT = ("#", "%", "//", "!")
-_LONGEST_PREAMBLE = 1000  # lines
-_NUMERIC = re.compile(r"[+-]?[.,]?\d")
-_UNIT = r"[\s_]*(?:[\[(]\s*(?P<bracketed>[^\])]*?)\s*[\])]|(?:/|in\s|in_)?\s*(?P<bare>[^\s\[(]+))?"
-_TIME = re.compile(rf"(?:elapsed[\s_]*)?(?:timestamp|time|t(?![a-z])){_UNIT}", re.I)
-_FREQUENCY = re.compile(
-    rf"(?:(?:precession|larmor)[\s_]*)?(?:frequency|freq\.?|(?:f|nu)(?![a-z]))(?:[\s_]*offset)?{_UNIT}", re.I
-)
-_KNOWN_UNIT = re.compile(r"|[kMGmuµμn]?(Hz|s)|rad/s|min|h")
-_NOTE = re.compile(
-    r"(reference[\s_]*frequency|start[\s_]*time)\s*(?:[\[(](.*?)[\])])?[\s\"]*[:=,;|\t ][\s\"]*(.*)", re.I
-)
+_CUT_SHORT = 2  # characters that a last line without an end may lack, beside the shortest of the ten before
 
 
-class _Layout(NamedTuple):
-    """Where the data begin, how many titles they have, and the places and units of time and frequency."""
+class _Columns(NamedTuple):
+    """Their places. The `stamps` together give a date and a time of day as text."""
 
-    first_line: int
-    delimiter: str
-    width: int
-    columns: list[int]
-    units: list[str]
+    role: str
+    values: int
+    time: int | None
+    stamps: list[int]
 
 
-def read_table(path: Path) -> Scan:
-    # Only numbers and ASCII titles are used, which all code pages spell alike.
-    lines = [line.strip(" ") for line in read_text(path, MOST_BYTES)[0].split("\n")]
-    layout = _titled_layout(path, lines) or _untitled_layout(path, lines)
-    rows, notes = {}, lines[: layout.first_line]
-    for number, line in enumerate(lines[layout.first_line :], layout.first_line + 1):
-        if line.lstrip('"').startswith(_COMMENT) and not line.upper().startswith("#N/A"):
-            notes.append(line)
-        elif any(cells := _cells(line, layout.delimiter)):
-            rows[number] = cells + [""] * (layout.width - len(cells))
-    while rows and not any(_NUMERIC.match(rows[next(reversed(rows))][column]) for column in layout.columns):
-        notes.append(lines[rows.popitem()[0] - 1])  # a footer
-    if not rows:
+def table_recordings(
+    path: Path, text: str, choices: Choices, layout: Layout | None = None
+) -> Iterator[Recording]:
+    """A new one begins wherever a comment between the rows states a start or a reference."""
+    lines = [line.strip(" ") for line in text.split("\n")]
+    layout = layout or layout_of(path, lines, choices)
+    sections = _sections(lines, layout)
+    if not sections[0][1]:
         raise InputError(f"{path} holds no samples")
+    columns, stated = _columns(path, layout, sections[0][1], choices), dict[str, Any]()
+    for number, (notes, rows) in enumerate(sections):
+        stated = {key: value for key, value in stated.items() if key != "start"} | _stated_values(path, notes)
+        remarks = _drop_cut_line(path, rows, columns, len(lines))
+        recording = replace(_recording(path, layout, columns, rows, choices), remarks=remarks)
+        stated |= {"start": stated.get("start") or recording.start}
+        yield replace(recording, name=f"{path}, part {number}" if len(sections) > 1 else str(path), **stated)
 
-    units, top = layout.units, [rows[min(rows)][column] for column in layout.columns]
-    if all(re.fullmatch(r"[\[(]?[A-Za-zµμ/]+[\])]?", cell) and cell.lower() not in _MISSING for cell in top):
-        units = [cell.strip("[]()") for cell in top]
-        del rows[min(rows)]
+
+def _sections(lines: list[str], layout: Layout) -> list[tuple[list[str], Rows]]:
+    sections: list[tuple[list[str], Rows]] = [(lines[: layout.earlier], {})]
+    for number, line in enumerate(lines[layout.earlier :], layout.earlier + 1):
+        notes, rows = sections[-1]
+        if line[:1].isdigit() or not (is_comment(line) or line == layout.header or NOTE.search(line[:200])):
+            if any(cells := row_of(line, layout)):
+                rows[number] = cells
+        elif rows and (note := NOTE.search(line[:200])) and note["key"].lower().startswith(("start", "ref")):
+            sections.append(([line], {}))
+        else:
+            notes.append(line)
+    for notes, rows in sections:
+        numeric = [bool(NUMERIC.match(cell)) for cell in next(iter(rows.values()), [])]
+        while rows and _is_footer(rows[next(reversed(rows))], numeric):
+            notes.append(lines[rows.popitem()[0] - 1])
+    if len(sections) > 1 and not sections[-1][1]:
+        footer = sections.pop()[0]
+        sections[-1][0].extend(footer)
+    return [section for section in sections if section[1]] or sections[:1]
+
+
+def _is_footer(cells: list[str], numeric: list[bool]) -> bool:
+    """It has no number where the first row has one, or it starts with a word in the place of one."""
+    matches = [bool(NUMERIC.match(cell)) and usual for cell, usual in zip(cells, numeric, strict=False)]
+    return not any(matches) or (numeric[0] and not matches[0] and cells[0].lower() not in MISSING)
+
+
+def _columns(path: Path, layout: Layout, rows: Rows, choices: Choices) -> _Columns:
+    titles, place = layout.titles, f"{path}, line {layout.earlier}"
+    role, found = readings(titles, choices)
+    unnamed = not found and not (choices.frequency or choices.phase)
+    is_dated = [dates.looks_like_one(cell) for cell in next(iter(rows.values()))]
+    if unnamed and len(titles) - sum(is_dated[: len(titles) - 1]) in (1, 2 - any(is_dated)):
+        role, found = "frequency", [len(titles) - 1]
+    if not found:
+        raise not_found(
+            f"{path}, with its {len(titles)} columns,", "column", titles * bool(layout.header), role, choices
+        )
+    values = only(place, titles, found, role)
+    times = [column for column in fitting(titles, "time", choices) if column != values]
+    if choices.time and not times:
+        raise not_found(str(path), "column", titles * bool(layout.header), "time", choices)
+    if not times and not titles[0].text and values > 0:
+        times = [column for column in range(values) if is_dated[column]] or [0] * (
+            len(titles) == 2 and not layout.header
+        )
+    stamps = sorted(
+        column for column in times if is_dated[column] or (choices.date_format and len(times) == 1)
+    )
+    numeric = [column for column in times if column not in stamps]
+    return _Columns(
+        role,
+        values,
+        only(place, titles, numeric, "time") if numeric and not choices.cadence else None,
+        stamps[:2],
+    )
+
+
+def _drop_cut_line(path: Path, rows: Rows, columns: _Columns, last: int) -> tuple[str, ...]:
+    """The `last` line has no end. If it is also shorter than the others, the writer stopped within it."""
+    if last not in rows or len(rows) < 2:
+        return ()
+    cell = rows[last][columns.values]
+    before = [len(rows[line][columns.values]) for line in range(last - 10, last) if line in rows]
+    if is_number(cell) and len(cell) >= min(before, default=0) - _CUT_SHORT:
+        return ()
+    del rows[last]
+    return (f"{path}, line {last}: the last line is cut short, and is left out",)
+
+
+def _recording(path: Path, layout: Layout, columns: _Columns, rows: Rows, choices: Choices) -> Recording:
+    titles = layout.titles
     for number, cells in rows.items():
-        if any(cells[layout.width :]):
+        if len(cells) > len(titles) and any(cells[len(titles) :]):
             raise InputError(
                 f"{path}, line {number}: more cells than titles; decimal commas need semicolons between cells"
             )
 
-    reference, start = _stated_values(path, notes)
-    stamps, values = ({number: cells[column] for number, cells in rows.items()} for column in layout.columns)
-    if re.match(r"\d{4}-\d\d-\d\d", stamps[min(stamps)]):
-        moments = [stated_time(f"{path}, line {number}", stamp) for number, stamp in stamps.items()]
-        times, start = (
-            np.array([(moment - moments[0]).total_seconds() for moment in moments]),
-            moments[0].timestamp(),
+    def column(place: int) -> Any:
+        return numbers(path, {number: cells[place] for number, cells in rows.items()})
+
+    def title(place: int) -> str:
+        return f"column {place + 1}" + (f" ({titles[place].text})" if titles[place].text else "")
+
+    values, origin = column(columns.values), f"the {columns.role} is {title(columns.values)}"
+    if np.isnan(values).all():
+        raise InputError(f"{path}: {title(columns.values)} is empty; is {setting(columns.role)} another one?")
+    stamps = [
+        ""
+        if any(cells[place].lower() in MISSING for place in columns.stamps)
+        else " ".join(cells[place] for place in columns.stamps)
+        for cells in (rows.values() if columns.stamps else ())
+    ]
+    times = start = None
+    if columns.time is not None and not np.isnan(seconds := column(columns.time)).all():
+        times, origin = (
+            Times(seconds, titles[columns.time].unit),
+            f"{origin}, and the time {title(columns.time)}",
         )
-    else:
-        times = _numbers(path, stamps)
-    return checked_scan(
-        str(path), times, _numbers(path, values), (units[0] or "s", units[1] or "Hz"), reference, start
+    elif stamps and not choices.cadence:
+        times, origin = (
+            Times(np.array(stamps, object)),
+            f"{origin}, and the time {' with '.join(map(title, columns.stamps))}",
+        )
+    if stamps and (times is None or columns.time is not None):
+        start = _start_from(stamps[0], choices)
+    return Recording(
+        str(path),
+        origin,
+        columns.role,
+        values,
+        titles[columns.values].unit,
+        times,
+        start=start,
+        lines=np.array(list(rows)),
     )
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        return line.replace('"', "").split()
-    parts = (
-        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        if '"' in line
-        else line.split(delimiter)
-    )
-    return [part.strip() for part in parts]
-
-
-def _titled_layout(path: Path, lines: list[str]) -> _Layout | None:
-    """From the last line before the numbers that names both columns."""
-    layout = None
-    for number, line in enumerate(lines[:_LONGEST_PREAMBLE], 1):
-        if layout and _NUMERIC.match(line.lstrip('"\t;|, ')):
-            break
-        bare = line.lstrip("#%/! ")
-        for delimiter in _DELIMITERS if not re.search("[,;]", bare) else _DELIMITERS[:-1]:
-            cells = _cells(re.sub(r"\s+(?=[\[(])", "", bare) if delimiter == " " else bare, delimiter)
-            matches = [
-                {i: m for i, cell in enumerate(cells) if (m := title.fullmatch(cell))}
-                for title in (_TIME, _FREQUENCY)
-            ]
-            if all(matches):
-                columns = [_only(f"{path}, line {number}", found) for found in matches]
-                titles = [found[column] for found, column in zip(matches, columns, strict=True)]
-                layout = _Layout(
-                    number,
-                    delimiter,
-                    len(cells),
-                    columns,
-                    [t["bracketed"] or t["bare"] or "" for t in titles],
-                )
-                break
-    return layout
-
-
-def _only(place: str, matches: dict[int, re.Match[str]]) -> int:
-    """In a tie only known units count, which frequency_error and T [mK] lack. A bare T is then a temperature."""
-    columns = list(matches)
-    if len(columns) > 1:
-        units = {i: title["bracketed"] or title["bare"] or "" for i, title in matches.items()}
-        columns = [i for i in columns if _KNOWN_UNIT.fullmatch(units[i])]
-    if len(columns) > 1:
-        columns = [i for i in columns if matches[i].string != "T"]
-    if len(columns) != 1:
-        raise InputError(f"{place}: more than one column could be the time or the frequency")
-    return columns[0]
-
-
-def _untitled_layout(path: Path, lines: list[str]) -> _Layout:
-    """Two columns of numbers are seconds and hertz, unless other titles stand above them."""
-    for index, line in enumerate(lines[:_LONGEST_PREAMBLE]):
-        for delimiter in _DELIMITERS:
-            cells = _cells(line, delimiter)
-            if len(cells) == 2 and all(re.fullmatch(r"[+-]?[.,]?\d[\d.,eE+-]*", cell) for cell in cells):
-                above = lines[index - 1] if index else ""
-                if (
-                    len(_cells(above, delimiter)) == 2
-                    and not above.startswith(_COMMENT)
-                    and not _NOTE.search(above)
-                ):
-                    raise InputError(
-                        f"{path}, line {index}: title the columns time and frequency, not {above[:60]!r}"
-                    )
-                return _Layout(index, delimiter, 2, [0, 1], ["", ""])
-    raise InputError(f"{path}: found no columns titled time and frequency")
-
-
-def _stated_values(path: Path, lines: list[str]) -> tuple[float, float | None]:
-    reference, start = 0.0, None
-    for note in filter(None, map(_NOTE.search, lines)):
-        value = note[3].strip(' \t;|,"')
-        if note[1].lower().startswith("start"):
-            start = stated_time(f"{path}: start_time", value).timestamp()
-        else:
-            # Spreadsheets put the value and its unit in cells of their own, perhaps with a decimal comma.
-            value = re.sub(r'[\t;|,"]+\s*(?=[A-Za-z])', " ", value)
-            reference = stated_reference(
-                str(path), re.sub(r"^(\d+),(\d+)", r"\1.\2", f"{value} {note[2] or ''}")
-            )
-    return reference, start
-
-
-def _numbers(path: Path, cells: dict[int, str]) -> Array:
-    """`cells` are under their line numbers."""
+def _start_from(stamp: str, choices: Choices) -> Times | None:
+    """A column that is not needed for the times gives the start, if it can be read."""
     try:
-        return np.array(list(cells.values()), float)
-    except ValueError:
-        pass
-    # The column as a whole says which mark is the decimal one: the last of two, or one that never repeats.
-    if both := next((cell for cell in cells.values() if "," in cell and "." in cell), None):
-        decimal_comma = both.rfind(",") > both.rfind(".")
-    else:
-        decimal_comma = max(cell.count(",") for cell in cells.values()) == 1 and "." not in "".join(
-            cells.values()
-        )
-    grouping = re.compile(rf"(?<=\d)[ '’{'.' if decimal_comma else ','}](?=\d{{3}}(?!\d))")
-    values = np.full(len(cells), np.nan)
-    for place, (number, cell) in enumerate(cells.items()):
-        if cell.lower() not in _MISSING:
-            plain = grouping.sub("", cell)
-            try:
-                values[place] = float(plain.replace(",", ".") if decimal_comma else plain)
-            except ValueError:
-                raise InputError(f"{path}, line {number}: {cell[:40]!r} is not a number") from None
-    return values
+        return Times(unix_time("", Times(stamp), choices.date_format) or np.nan, "seconds since 1970-01-01")
+    except InputError:
+        return None
+
+
+def _stated_values(path: Path, lines: list[str]) -> dict[str, Any]:
+    """By the names of a recording's fields."""
+    stated: dict[str, Any] = {}
+    for note in filter(None, (NOTE.search(line[:200]) for line in lines)):
+        key, value = note["key"].lower(), note["value"].strip(' \t;|,"')
+        if key.startswith("start"):
+            stated["start"] = Times(re.sub(r'[\t;|"]+|,(?=\d\d?:)', " ", value), note["unit"] or "")
+            continue
+        # Spreadsheets put the value and its unit in cells of their own, perhaps with a decimal comma.
+        value = re.sub(r'[\t;|,"]+\s*(?=[A-Za-z])', " ", value)
+        value = re.sub(r"^(\d+),(\d+)", r"\1.\2", f"{value} {note['unit'] or ''}")
+        if key.startswith("reference"):
+            stated["reference"] = stated_quantity(str(path), "reference_frequency", value, "Hz")
+            continue
+        try:
+            if key.startswith(("magnetic", "b")):
+                stated["field"] = stated_quantity(str(path), key, value, "T")
+            elif rate := stated_quantity(str(path), key, value, "Hz"):
+                stated["interval"] = 1 / rate
+        except InputError:  # these words also turn up in plain sentences
+            continue
+    return stated

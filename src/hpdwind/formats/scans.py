@@ -1,71 +1,187 @@
-"""All the scans of a search, read one at a time."""
+"""All the scans of a search, from files of any format, read one at a time."""
 
 import copy
+import gzip
 import os
-from collections.abc import Iterable, Sequence
+import tempfile
+import zlib
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from ..errors import InputError
 from ..physics.scan import Scan
-from .scan_arrays import ScanArrays, open_arrays
-from .scan_table import read_table
+from ..text import decoded, read_bytes
+from ..version import FORMAT_VERSION
+from .choices import Choices
+from .containers import dataset_group, opener_for
+from .files import check_format
+from .labview import is_labview, labview_recordings
+from .recording import scans_of
+from .scan_arrays import ScanArrays, arrays_in
+from .scan_table import table_recordings
 
 Source = str | os.PathLike[str] | xr.Dataset
 
-_ARRAY_SUFFIXES = {".nc", ".nc4", ".h5", ".hdf5", ".hdf", ".cdf"}
+MOST_TEXT_BYTES = 2**29
+"""Of a text file, and of whatever a gzip file unpacks to."""
+
+_HEAD = 4096  # bytes that tell a file's format
+_KEPT_SAMPLES = 2_000_000  # of text files, which were parsed to count their scans
+_NO_CHOICES = Choices()
+
+
+class ScanFile(Sequence[Scan]):
+    """One file or Dataset, of this `kind`. Rows of an array are read when they are asked for, and all else at once."""
+
+    def __init__(self, source: Path | xr.Dataset, name: str, choices: Choices) -> None:
+        self._name, self._choices, self._stack = name, choices, ExitStack()
+        self._parts: list[Scan | ScanArrays] = []
+        self.kind = "a Dataset"
+        with self._reading():
+            if isinstance(source, xr.Dataset):
+                self._add(arrays_in(name, [dataset_group(source)], choices))
+            else:
+                self._open(source)
+        self._ends = np.cumsum(
+            [1 if isinstance(part, Scan) else part.count for part in self._parts], dtype=int
+        )
+
+    def _open(self, path: Path) -> None:
+        content = None
+        if (head := read_bytes(path, _HEAD, whole=False)).startswith(b"\x1f\x8b"):
+            self.kind = "gzip"
+            with gzip.open(path) as stream:
+                content = stream.read(MOST_TEXT_BYTES + 1)
+            if len(content) > MOST_TEXT_BYTES:
+                raise InputError(
+                    f"{path} is too large: the limit is {MOST_TEXT_BYTES // 2**20} MiB when unpacked"
+                )
+        if binary := opener_for(path, head if content is None else content[:_HEAD]):
+            self.kind, opener = binary
+            if content is not None:
+                path = Path(self._stack.enter_context(tempfile.TemporaryDirectory()), path.stem)
+                path.write_bytes(content)
+            groups = list(opener(path, self._stack))
+            if "hpdwind_version" in groups[0].attributes:
+                check_format(path, groups[0].attributes.get("format_version", FORMAT_VERSION))
+            self._add(arrays_in(self._name, groups, self._choices))
+            return
+        # Only numbers and ASCII titles are used, which all code pages spell alike.
+        text = decoded(path, read_bytes(path, MOST_TEXT_BYTES) if content is None else content)[0]
+        if "\0" in text[:_HEAD].rstrip("\0"):
+            raise InputError(f"{path} is neither text nor NetCDF, HDF5, MATLAB, .npz or TDMS")
+        self.kind, reader = (
+            ("LabVIEW text", labview_recordings) if is_labview(text) else ("text", table_recordings)
+        )
+        for recording in reader(path, text.rstrip("\0"), self._choices):
+            self._parts += scans_of(recording, self._choices)
+
+    def _add(self, found: list[ScanArrays]) -> None:
+        for arrays in found:
+            # Many groups are one scan each, and stay on the disk.
+            self._parts += (
+                scans_of(arrays.recording(0), self._choices)
+                if arrays.is_log and len(found) == 1
+                else [arrays]
+            )
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            with np.errstate(over="ignore", invalid="ignore"):
+                yield
+        except InputError:
+            self.close()
+            raise
+        except Exception as error:
+            # Each library has errors of its own for a damaged file. In text, any other error is ours.
+            if "text" in self.kind and not isinstance(error, OSError | EOFError | zlib.error):
+                raise
+            self.close()
+            cause = getattr(error, "strerror", None) or error
+            raise InputError(f"cannot read {self._name} as {self.kind}: {cause}") from None
+
+    def close(self) -> None:
+        self._stack.close()
+
+    __del__ = close
+
+    @property
+    def samples_in_memory(self) -> float:
+        """Infinite unless all its scans are."""
+        return sum(len(part.times) if isinstance(part, Scan) else np.inf for part in self._parts)
+
+    def __len__(self) -> int:
+        return int(self._ends[-1]) if self._parts else 0
+
+    def __getitem__(self, number: Any) -> Any:
+        number = range(len(self))[number]
+        place = int(np.searchsorted(self._ends, number, "right"))
+        if isinstance(part := self._parts[place], Scan):
+            return part
+        with self._reading():
+            return scans_of(
+                part.recording(number - int(self._ends[place]) + part.count), self._choices, split=False
+            )[0]
 
 
 class ScanFiles(Sequence[Scan]):
-    def __init__(self, sources: Source | Iterable[Source]) -> None:
+    """If the `counts` of the files' scans are known, a file is opened only when one of them is asked for."""
+
+    def __init__(
+        self,
+        sources: Source | Iterable[Source],
+        choices: Choices = _NO_CHOICES,
+        counts: Sequence[int] | None = None,
+    ) -> None:
         listed = [sources] if isinstance(sources, str | os.PathLike | xr.Dataset) else list(sources)
         self._sources = [source if isinstance(source, xr.Dataset) else Path(source) for source in listed]
-        paths = [source.resolve() for source in self._sources if isinstance(source, Path)]
-        if len(set(paths)) < len(paths):
-            raise InputError(f"{next(path for path in paths if paths.count(path) > 1)} is given twice")
-        self._open: tuple[int, ScanArrays | None] | None = None
-        self._places = []
-        for index in range(len(self._sources)):
-            arrays = self._arrays(index)
-            self._places += [(index, number) for number in range(arrays.count if arrays else 1)]
-        if not self._places:
+        for path, times in Counter(
+            os.path.realpath(each) for each in self._sources if isinstance(each, Path)
+        ).items():
+            if times > 1:
+                raise InputError(f"{path} is given twice")
+        self._choices, self._room = choices, float(_KEPT_SAMPLES)
+        self._kept: dict[int, ScanFile] = {}
+        self._latest: tuple[int, ScanFile] | None = None
+        self.counts = (
+            [len(self._file(index)) for index in range(len(listed))] if counts is None else list(counts)
+        )
+        self._ends, self._numbers = np.cumsum(self.counts), range(sum(self.counts))
+        if not self._numbers:
             raise InputError("there are no scans to search")
 
     def __len__(self) -> int:
-        return len(self._places)
+        return len(self._numbers)
 
     def __getitem__(self, place: Any) -> Any:
-        index, number = self._places[place]
-        arrays, source = self._arrays(index), self._sources[index]
-        return arrays.scan(number) if arrays else read_table(Path(str(source)))
+        number = self._numbers[place]
+        index = int(np.searchsorted(self._ends, number, "right"))
+        return self._file(index)[number - int(self._ends[index])]
 
     def part(self, number: int, parts: int) -> "ScanFiles":
         """One of so many runs of the scans, which are equally long."""
         chosen = copy.copy(self)
-        chosen._places = self._places[len(self) * number // parts : len(self) * (number + 1) // parts]
+        chosen._numbers = self._numbers[len(self) * number // parts : len(self) * (number + 1) // parts]
         return chosen
 
-    def _arrays(self, index: int) -> ScanArrays | None:
-        """None for a CSV file. Only the latest file stays open."""
-        if self._open is None or self._open[0] != index:
-            source = self._sources[index]
-            arrays: ScanArrays | None
-            if isinstance(source, xr.Dataset):
-                arrays = ScanArrays(f"Dataset {index}", source)
-            else:
-                arrays = ScanArrays(str(source), open_arrays(source)) if _holds_arrays(source) else None
-            self._open = index, arrays
-        return self._open[1]
-
-
-def _holds_arrays(path: Path) -> bool:
-    try:
-        with path.open("rb") as stream:
-            return (
-                stream.read(4) in (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
-                or path.suffix in _ARRAY_SUFFIXES
+    def _file(self, index: int) -> ScanFile:
+        """Only the latest file stays open."""
+        if index in self._kept:
+            return self._kept[index]
+        if self._latest is None or self._latest[0] != index:
+            source, self._latest = self._sources[index], None
+            file = ScanFile(
+                source, f"Dataset {index}" if isinstance(source, xr.Dataset) else str(source), self._choices
             )
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+            self._latest = index, file
+            if file.samples_in_memory <= self._room:
+                self._kept[index], self._room = file, self._room - file.samples_in_memory
+                file.close()
+        return self._latest[1]

@@ -20,10 +20,8 @@ from .sums import PAGE
 from .tally import fits_of
 
 _SAME_PEAK = 64  # masses of the lattice; a peak and its side lobes span up to this many
-_MOST_FOLLOWED, _MOST_SCANS = (
-    6,
-    200,
-)  # candidates whose steps are kept, and scans that are read again for them
+# Candidates whose steps are kept, and scans that are read again for them.
+_MOST_FOLLOWED, _MOST_SCANS = 6, 200
 
 
 def global_significance(local: Array, everywhere: Array) -> Array:

@@ -27,14 +27,10 @@ _BLOCK = 64  # samples; if they scatter 1.6 times as much as all, they are a bur
 _BURST = 1.6
 _MOST_ROUNDS, _MOST_OUTLIERS = 60, 0.25
 _MOST_LINES, _SAMPLES_PER_LINE = 12, 48
-_SHORTEST_LEVEL, _WINDOWS_PER_LEVEL = (
-    32,
-    8,
-)  # a shorter piece of constant level could be an axion's own excess
-_NOTABLE_SHARE, _MISFIT_CHANCE = (
-    0.01,
-    1e-3,
-)  # of the signal that a polynomial takes; of a true curve's rejection
+# A shorter piece of constant level could be an axion's own excess.
+_SHORTEST_LEVEL, _WINDOWS_PER_LEVEL = 32, 8
+# Of the signal that a polynomial takes; of a true curve's rejection.
+_NOTABLE_SHARE, _MISFIT_CHANCE = 0.01, 1e-3
 _QUIETEST = 0.01  # of the magnons' noise, which no readout can remove
 
 
@@ -124,7 +120,8 @@ def _along_the_wall(fit: Fit) -> Fit:
     stretch, terms = fit.stretch, fit.baseline.modes.shape[1]
     if stretch.places is not None or terms * stretch.correlation_length < _NOTABLE_SHARE * stretch.size:
         return fit
-    other = replace(fit, curve=stretch.frequencies[0] + np.append(0, np.cumsum(fit.baseline.trend[:-1])))
+    fallen = np.append(0, np.cumsum(fit.baseline.trend[:-1]))
+    other = replace(fit, curve=np.median(stretch.frequencies[:-1] - fallen) + fallen)
     saved, squares = terms - other.baseline.modes.shape[1], fit.whitened @ fit.whitened
     worse = (other.whitened @ other.whitened / squares - 1) * fit.degrees_of_freedom
     return other if saved > 0 and worse < special.chdtri(saved, _MISFIT_CHANCE) else fit

@@ -16,6 +16,7 @@ from .survey import pooled
 _CHANCE_OUTLIERS = 1e-6  # a sample; ten times what Gaussian noise has
 _LEAST_CORRELATION = 0.05  # that changes a limit by a percent
 _COMMON = 0.1  # the share of the scans from which a finding is worth a warning
+_MOST_REMARKS = 5
 _NOTABLE_LEVEL = 0.1
 _NOTABLE_WIDTH = 0.15
 _AGREEING_RESPONSE = 0.93, 1.15  # of drift × T1 over the geometry's; T1 is seldom known better
@@ -44,7 +45,7 @@ def refuse_if_unsound(surveyed: xr.Dataset) -> None:
 
 def doubts(result: xr.Dataset, fields: Fields, settings: SearchSettings) -> Iterator[str]:
     yield from _of_cuts(result)
-    yield from _of_noise(result, fields, settings)
+    yield from _of_noise(result, settings)
     response, (low, high) = result.response_ratio.item(), _AGREEING_RESPONSE
     if not low < response < high:
         yield (
@@ -73,12 +74,10 @@ def _of_cuts(result: xr.Dataset) -> Iterator[str]:
     if (bad := whole & ~short).any():
         first = result.scan_name.values[scans[bad][0]]
         yield f"{bad.sum()} scans are left out. The first is {first}: {reasons[bad][0].removeprefix('scan: ')}"
-    if (readings := ~whole & ~outliers).any():
-        first = result.scan_first_bad_reading.values[scans[readings][0]]
-        yield (
-            f"{result.cut_samples.values[readings].sum():,.0f} bad readings are left out. "
-            f"The first is a {reasons[readings][0]}: {first}"
-        )
+    remarks = [remark for remark in result.scan_remark.values if remark]
+    yield from remarks[:_MOST_REMARKS]
+    if len(remarks) > _MOST_REMARKS:
+        yield f"{len(remarks) - _MOST_REMARKS:,} more scans have such faults, which scan_remark lists"
     stray = np.count_nonzero(outliers) - result.restored_jumps.item()
     if stray > 2 + _CHANCE_OUTLIERS * result.scan_samples.sum().item():
         yield (
@@ -87,7 +86,7 @@ def _of_cuts(result: xr.Dataset) -> Iterator[str]:
         )
 
 
-def _of_noise(result: xr.Dataset, fields: Fields, settings: SearchSettings) -> Iterator[str]:
+def _of_noise(result: xr.Dataset, settings: SearchSettings) -> Iterator[str]:
     scans, error = result.scan_freedom.count().item(), 1 / np.sqrt(max(result.scan_freedom.sum().item(), 1))
     ratio, correlation = result.noise_ratio.item(), pooled(result, "noise_correlation")
     uses_model = settings.noise == "model"
@@ -101,7 +100,7 @@ def _of_noise(result: xr.Dataset, fields: Fields, settings: SearchSettings) -> I
             f"the noise's variance is {ratio:.4g} times the model's. Check the volume, the readout and the terms of "
             f"the clock and the magnet. {remedy}"
         )
-    instant = not fields.campaigns[0].apparatus.readout.sampling(1.0).averages
+    instant = not pooled(result, "stated_averages")
     steps = pooled(result, "step_correlation")
     lines = result.scan_line.values[np.isfinite(result.scan_line.values)]
     if instant and steps > max(5 * error, _LEAST_CORRELATION):

@@ -1,7 +1,7 @@
 """The first look at a scan: its bad readings, its cadence and its field. Nothing here needs a model of the noise."""
 
 import bisect
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -67,6 +67,8 @@ def screen(scan: Scan, fields: Fields) -> Series:
         "its frequency does not fall, as a relaxing domain's must",
     )
     campaign, field_set = _field_of(scan.field, frequencies[kept], fields)
+    if scan.is_averaged and not campaign.apparatus.readout.sampling(1.0).averages:
+        campaign = replace(campaign, apparatus=campaign.apparatus.averaged())
     cell = campaign.apparatus.cell
     cut(~_in_reach(cell, frequencies[kept]), OUT_OF_REACH, _reach_complaint(frequencies[kept], fields, cell))
     late = _off_cadence(scan.times[kept])
@@ -136,16 +138,14 @@ def _field_of(stated: float | None, frequencies: Array, fields: Fields) -> tuple
             np.log(cell.frequency(0.0) / cell.frequency(fields.campaigns[0].apparatus.scan_duration))
         )
         return fields.at(field), int(GROUPS * np.log(field) / overlap) % GROUPS
-    if stated:
-        number = int(np.abs(values / stated - 1).argmin())
-        if abs(values[number] / stated - 1) > _SAME_FIELD:
-            raise BadScan(
-                f"its field, {stated:.6g} T, is none of those that are searched; check the config's fields"
-            )
-    else:
-        cells = [campaign.apparatus.cell for campaign in fields.campaigns]
-        reached = np.array([_in_reach(each, frequencies[[1, -2]], _FIRST_HEADROOM).all() for each in cells])
-        number = int(np.lexsort([np.abs(values - at_top), ~reached])[0])
+    differs = np.abs(values / stated - 1) > _SAME_FIELD if stated else np.zeros(len(values), bool)
+    if differs.all():
+        raise BadScan(
+            f"its field, {stated:.6g} T, is none of those that are searched; check the config's fields"
+        )
+    cells = [campaign.apparatus.cell for campaign in fields.campaigns]
+    reached = np.array([_in_reach(each, frequencies[[1, -2]], _FIRST_HEADROOM).all() for each in cells])
+    number = int(np.lexsort([np.abs(values - (stated or at_top)), ~reached, differs])[0])
     return fields.campaigns[number], int((values < values[number]).sum()) % GROUPS
 
 

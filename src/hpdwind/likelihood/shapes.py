@@ -52,6 +52,7 @@ def wall_shapes(cell: Cell, frequencies: Array, interval: float) -> Shapes:
 
     def first(count: int) -> Array:
         powers = np.delete(legvander(_centred(frequencies), max(count - 1, 1)), 1, axis=1)
-        return np.column_stack([fall / fall[0], powers])[:, :count]
+        # In a short scan the fall is nearly constant, and the fit could not tell the first two apart.
+        return np.asarray(np.linalg.qr(np.column_stack([fall, powers])[:, :count])[0])
 
     return Shapes(first, _WALL_TERMS)

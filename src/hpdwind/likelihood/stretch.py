@@ -10,7 +10,6 @@ import numpy as np
 from ..arrays import Array
 from ..physics.apparatus import Apparatus
 from ..physics.halo import Halo
-from ..physics.sampling import AVERAGED
 from .background import Cuts, model_bands
 from .cuts import BadScan
 from .screening import Series
@@ -110,8 +109,7 @@ class Stretch:
 
     def averaged(self) -> "Stretch":
         """The same, with each sample taken as the mean over its interval."""
-        readout = replace(self.apparatus.readout, averages=AVERAGED)  # type: ignore[type-var]
-        return replace(self, apparatus=replace(self.apparatus, readout=readout))
+        return replace(self, apparatus=self.apparatus.averaged())
 
     @cached_property
     def templates(self) -> list[Template]:

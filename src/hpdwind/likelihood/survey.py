@@ -32,6 +32,7 @@ _PROPERTIES = {
     "step_correlation": ("1", "correlation of neighbouring differences, which averaging makes positive"),
     "freedom": ("1", "degrees of freedom of the residuals"),
     "averages": ("1", "running averages that a sample is taken to have"),
+    "stated_averages": ("1", "those that the config or the file gives it"),
     "measured": ("1", "share of the scan whose noise is taken from the data"),
     "coloured": ("1", "share of the scan whose spectrum is taken from the data"),
     "line": ("Hz", "strongest line, as the samples alias it"),
@@ -53,7 +54,7 @@ class Findings:
     name: str
     properties: dict[str, float]
     cuts: list[Cut]
-    first_bad_reading: str = ""
+    remark: str = ""
     spectra: Array = field(default_factory=lambda: np.zeros((3, BANDS), np.float32))
     levels: Array = field(default_factory=lambda: np.full(PHASES, np.nan))
     marks: tuple[Array, Array] = field(
@@ -101,19 +102,29 @@ def of_fits(number: int, fits: Sequence[Fit]) -> Findings:
         "step_correlation": weights @ [fit.neighbour_correlation[0] for fit in fits] / weights.sum(),
         "freedom": share.sum(),
         "averages": max(fit.stretch.averages for fit in fits),
+        "stated_averages": configured[0].stretch.averages,
         "measured": weights @ [fit.is_measured for fit in fits] / weights.sum(),
         "coloured": weights @ [fit.filters is not None for fit in fits] / weights.sum(),
         "line": next((fit.lines[0] / series.interval for fit in fits if fit.lines), np.nan),
     }
     phases = np.linspace(0, len(whitened), PHASES, endpoint=False).astype(int)
     counts = np.add.reduceat(informative, phases) * share.sum() / informative.sum()
-    first_bad = scan.place(int(np.searchsorted(scan.times, series.cuts[0].time))) if series.cuts else ""
+    remarks = list(scan.remarks)
+    if series.cuts:
+        place, others = (
+            scan.place(int(np.searchsorted(scan.times, series.cuts[0].time))),
+            sum(cut.samples for cut in series.cuts) - 1,
+        )
+        remarks.append(
+            f"{place}: a {series.cuts[0].reason} is left out"
+            + f", as are {others:,} more bad readings" * bool(others)
+        )
     return Findings(
         number,
         scan.name,
         properties,
         cuts,
-        first_bad,
+        ". ".join(remarks),
         np.array(sum(map(_spectra, configured, fits)), np.float32),
         np.add.reduceat(whitened**2, phases) / np.where(counts > 0, counts, np.nan),
         marks_of(frequencies, whitened),
@@ -171,11 +182,11 @@ def survey(findings: Sequence[Findings]) -> xr.Dataset:
             "scan_name": variable(
                 "scan", texts(each.name for each in findings), "1", "where the scan comes from"
             ),
-            "scan_first_bad_reading": variable(
+            "scan_remark": variable(
                 "scan",
-                texts(each.first_bad_reading for each in findings),
+                texts(each.remark for each in findings),
                 "1",
-                "where its first cut reading is",
+                "what its reading gave reason to say",
             ),
             "scan_level": variable(
                 ("scan", "phase"),

@@ -49,7 +49,10 @@ class Share:
 
 
 def fits_of(scan: Scan, fields: Fields, settings: SearchSettings) -> list[Fit]:
-    return [clean(stretch, settings.noise) for stretch in stretches(screen(scan, fields))]
+    try:
+        return [clean(stretch, settings.noise) for stretch in stretches(screen(scan, fields))]
+    except np.linalg.LinAlgError:
+        raise BadScan("too few of its samples are sound for its mean to be fitted") from None
 
 
 def wanted_indices(lattice: Lattice, mass_range: tuple[float, float] | None, margin: int) -> Indices:

@@ -17,10 +17,8 @@ _COHERENT_FRINGES, _COHERENT_WIDTHS = 4, 3  # ringing counts out to x = 4 + 3 / 
 _BEAT_WINDOWS, _BEAT_WIDTHS = 6, 40  # any two samples of a window beat within x = 6 × ringing + 40 × width
 _BEAT_STEPS = (RINGING_STEPS, 16, 8)  # by the number of averages in a sample, each of which damps fast beats
 _SPEED_SLACK = 0.2  # a count that is only this far above a whole number is rounded down
-_JOINED_LENGTHS, _JOINED_SAMPLES = (
-    12,
-    8,
-)  # B⁻¹ has fallen to 1e-5 after so many correlation lengths and samples
+# B⁻¹ has fallen to 1e-5 after so many correlation lengths and samples.
+_JOINED_LENGTHS, _JOINED_SAMPLES = 12, 8
 
 # Cycles a sample, crowded toward zero, where B⁻¹ of a fast readout has all its weight.
 _EDGES = 0.5 * np.linspace(0, 1, 513) ** 3

@@ -9,6 +9,7 @@ from .cell import Cell
 from .noise import Noise, RandomWalk, Source
 from .readouts import Readout
 from .records import Record
+from .sampling import AVERAGED
 from .signal import Resonance
 from .sky import Sky
 
@@ -34,6 +35,10 @@ class Apparatus(Record):
         magnons = RandomWalk(self.cell.magnon_diffusion(frequency) / frequency**2)
         sources = (magnons, self.readout.error(self.cell, frequency, interval), *self.instabilities)
         return Noise(sources, self.readout.sampling(interval), frequency**2)
+
+    def averaged(self) -> "Apparatus":
+        """With qubits whose samples are means over the interval."""
+        return replace(self, readout=replace(self.readout, averages=AVERAGED))  # type: ignore[type-var]
 
     def drifting_at(self, frequency: Number, drift: Array) -> "Apparatus":
         """With the T1 that gives a measured `drift` at `frequency`, in place of the cell's."""

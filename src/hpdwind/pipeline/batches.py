@@ -12,17 +12,12 @@ import numpy as np
 from ..config.model import Config
 from ..config.selection import all_fields
 from ..errors import InputError
-from ..formats.scans import ScanFiles
 from ..likelihood.cost import cost_of
+from .data import open_scans
 from .frozen import RESULTS, sums_file, thaw
 
-_AFTER_THE_SUMS = (
-    "data",
-    "jobs",
-    "threshold",
-    "limit",
-    "known_lines",
-)  # keys of `search` that leave them alone
+# Keys of `search` that leave them alone.
+_AFTER_THE_SUMS = ("data", "jobs", "threshold", "limit", "known_lines")
 
 Files = dict[str, str]
 """Each path, with the size and the age of its file."""
@@ -71,7 +66,7 @@ def _stored(shared: dict[str, Any]) -> Iterator[dict[str, Any]]:
 def _divided(config: Config, files: Files) -> Iterator[dict[str, Any]]:
     """Into `search.jobs` batches: of whole files if there are enough, and else of equal shares of their scans."""
     if files:
-        first = ScanFiles(path := next(iter(files)))
+        first = open_scans(config.search.columns, path := next(iter(files)))
         times, scans_a_byte = first[0].times, len(first) / max(Path(path).stat().st_size, 1)
     else:
         from .simulate import simulated_scans
@@ -82,7 +77,11 @@ def _divided(config: Config, files: Files) -> Iterator[dict[str, Any]]:
     scans = sum(Path(path).stat().st_size for path in files) * scans_a_byte or config.simulate.scans
     cost = cost_of(all_fields(config), interval, samples, scans)
     whole_files = len(files) >= jobs
-    parts = 1 if whole_files else min(jobs, len(ScanFiles(list(files))) if files else config.simulate.scans)
+    parts = (
+        1
+        if whole_files
+        else min(jobs, len(open_scans(config.search.columns, files)) if files else config.simulate.scans)
+    )
     for paths in np.array_split(list(files), jobs) if whole_files else [list(files)]:
         own = (sum(Path(path).stat().st_size for path in paths) * scans_a_byte or scans) / parts
         yield {

@@ -13,11 +13,10 @@ from ..config.load import load_config
 from ..config.selection import selected_fields
 from ..errors import InputError
 from ..formats.files import open_dataset
+from ..formats.scans import Source
 from ..likelihood.candidates import step_table
 from ..likelihood.tally import Tally, joined
 from .search import conclude
-
-Result = str | os.PathLike[str] | xr.Dataset
 
 _SAME_COUPLING = ("normalisation", "halo")  # searches that differ in these do not speak of the same g
 
@@ -27,7 +26,7 @@ def joined_tally(datasets: Sequence[xr.Dataset]) -> Tally:
     return joined(map(Tally.from_dataset, datasets), sum(dataset.sizes["scan"] for dataset in datasets))
 
 
-def combine(results: Result | Iterable[Result]) -> xr.Dataset:
+def combine(results: Source | Iterable[Source]) -> xr.Dataset:
     listed = [results] if isinstance(results, str | os.PathLike | xr.Dataset) else list(results)
     if not listed:
         raise InputError("there are no results to combine")

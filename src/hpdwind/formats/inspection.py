@@ -1,0 +1,43 @@
+"""The report of `hpdwind inspect`: how a file of scans is read."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from ..physics.scan import Scan
+from .choices import Choices
+from .scans import ScanFile
+
+_MOST_LISTED = 5
+
+
+def describe_file(path: Path, choices: Choices) -> str:
+    file = ScanFile(path, str(path), choices)
+    scans = [file[number] for number in range(min(len(file), _MOST_LISTED))]
+    origin = scans[0].origin
+    lines = [
+        f"{path}: {file.kind}, with {len(file):,} scan{'s' * (len(file) != 1)}",
+        f"  {origin[0].upper()}{origin[1:]}.",
+    ]
+    lines += [f"  {number}: {_describe(scan)}" for number, scan in enumerate(scans)]
+    lines += [f"  and {len(file) - len(scans):,} more"] * (len(file) > len(scans))
+    return "\n".join(lines + [f"  Warning: {remark}" for scan in scans for remark in scan.remarks])
+
+
+def _describe(scan: Scan) -> str:
+    if len(scan.times) < 2:
+        return f"{len(scan.times)} samples"
+    first, last = scan.frequencies[[0, -1]]
+    parts = [
+        f"{len(scan.times):,} samples at {1 / np.median(np.diff(scan.times)):.6g} Hz over {np.ptp(scan.times):.6g} s",
+        f"from {first:.12g} to {last:.12g} Hz",
+    ]
+    if scan.start is None:
+        parts.append("no start time")
+    else:
+        parts.append(
+            f"starting {datetime.fromtimestamp(scan.start + scan.times[0], UTC):%Y-%m-%d %H:%M:%S} UTC"
+        )
+    parts += [f"reference {scan.reference:.12g} Hz"] * bool(scan.reference)
+    return ", ".join(parts + ([f"B0 = {scan.field:.9g} T"] if scan.field else []))

@@ -1,0 +1,66 @@
+"""LabVIEW's text files (.lvm). Each segment has tagged lines, then titles that start with X_Value, then its rows."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from .cells import NUMERIC, numbers
+from .choices import Choices
+from .recording import Recording
+from .scan_table import table_recordings
+from .table_layout import Layout
+from .timing import Times
+from .titles import Title, only, readings
+
+_TITLES = re.compile(r"(?m)^X_Value([\t,;])")
+
+
+def is_labview(text: str) -> bool:
+    return bool(_TITLES.search(text[:100_000]))
+
+
+def labview_recordings(path: Path, text: str, choices: Choices) -> Iterator[Recording]:
+    """The segments are joined. Where the X column is blank, or starts again in each, Delta_X gives the times."""
+    lines = text.split("\n")
+    first = next(number for number, line in enumerate(lines) if _TITLES.match(line))
+    delimiter = lines[first][len("X_Value")]
+    # The segment's tags follow the file's, and so win. Each has a cell for each column.
+    tags = {cells[0]: cells for cells in (line.split(delimiter) for line in lines[:first])}
+    names = [name.strip() for name in lines[first].split(delimiter)]
+
+    def tag(name: str, column: int) -> str:
+        cells = tags.get(name, [])
+        return next((cell.strip() for cell in [*cells[column : column + 1], *cells[1:]] if cell.strip()), "")
+
+    units = [*tags.get("Y_Unit_Label", []), *[""] * len(names)]
+    titles = [Title.of(name, units[column].strip() if column else "") for column, name in enumerate(names)]
+    role, found = readings(titles, choices)
+    channels = [column for column, name in enumerate(names) if name not in ("X_Value", "Comment", "")]
+    if not found and len(channels) == 1 and not (choices.frequency or choices.phase):
+        role, found = "frequency", channels
+    column = only(str(path), titles, found, role) if found else 1
+    own = {role: str(column + 1)} if found else {}
+    if not choices.time:
+        own["time"] = str(1 + max(place for place in range(column + 1) if names[place] == "X_Value"))
+
+    rows = [
+        line if NUMERIC.match(line.lstrip(delimiter)) or number <= first else ""
+        for number, line in enumerate(lines)
+    ]
+    layout = Layout(first + 1, delimiter, [*titles, Title.of("")], lines[first])
+    for recording in table_recordings(path, "\n".join(rows), replace(choices, **own), layout):  # type: ignore[arg-type]
+        interval = numbers(path, {first: tag("Delta_X", column)})[0]
+        runs_on = (
+            recording.times is not None and (recording.times.values[1:] > recording.times.values[:-1]).all()
+        )
+        yield replace(
+            recording,
+            times=recording.times if runs_on or choices.time or np.isnan(interval) else None,
+            interval=float(interval),
+            start=Times(f"{tag('Date', column)} {tag('Time', column)}")
+            if tag("Date", column)
+            else recording.start,
+        )

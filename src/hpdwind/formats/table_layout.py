@@ -1,0 +1,135 @@
+"""Where a text table's numbers begin, and what its columns are called."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from ..errors import InputError
+from . import dates
+from .cells import DELIMITERS, MISSING, NUMERIC, cells_of, is_number
+from .choices import Choices, setting
+from .titles import Title, fitting, listed, not_found, readings
+
+COMMENT = ("#", "%", "//", "!")
+NOTE = re.compile(
+    r"(?P<key>reference[\s_]*frequency|start[\s_]*time|magnetic[\s_]*field|\bB_?0\b|cadence|sampl(?:e|ing)[\s_]*rate)"
+    r"\s*(?:[\[(](?P<unit>[^\])]*)[\])])?[\s\"]*[:=,;|\t ][\s\"]*(?P<value>.*)",
+    re.I,
+)
+_LONGEST_PREAMBLE, _LONGEST_LINE = 1000, 10_000
+_UNIT_CELL = re.compile(r"[\[(]?[A-Za-zµμ°/]*[\])]?")
+
+
+class Layout(NamedTuple):
+    """The data begin after so many `earlier` lines. The `header` is the line of the `titles`, if they have one."""
+
+    earlier: int
+    delimiter: str
+    titles: list[Title]
+    header: str | None
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip('"').startswith(COMMENT) and not line.upper().startswith("#N/A")
+
+
+def layout_of(path: Path, lines: list[str], choices: Choices) -> Layout:
+    preamble = [line if len(line) < _LONGEST_LINE else "" for line in lines[:_LONGEST_PREAMBLE]]
+    layout = _titled(preamble, choices) or _untitled(path, preamble, choices)
+    # A row of units may follow the titles.
+    for number, line in enumerate(lines[layout.earlier : _LONGEST_PREAMBLE], layout.earlier + 1):
+        cells = cells_of(line.lstrip("#%! "), layout.delimiter)
+        if any(cells):
+            units = [cell for cell in cells if cell.lower() not in MISSING]
+            if (
+                len(units) < min(len(layout.titles), 2)
+                or not all(map(_UNIT_CELL.fullmatch, cells))
+                or is_comment(line)
+            ):
+                break
+            pairs = zip(layout.titles, [*cells, *[""] * len(layout.titles)], strict=False)
+            return layout._replace(
+                earlier=number, titles=[Title.of(old.text, cell.strip("[]()")) for old, cell in pairs]
+            )
+    return layout
+
+
+def _titled(lines: list[str], choices: Choices) -> Layout | None:
+    """From the last line before the numbers that names the readings. One that names the time too is preferred."""
+    plain = choices
+    for role in ("time", "frequency", "phase"):  # a choice by place fits any line
+        plain = (
+            plain if not (getattr(choices, role) or "").isdecimal() else Choices(**vars(plain) | {role: None})
+        )
+    best, has_time = None, False
+    for number, line in enumerate(lines, 1):
+        if best and NUMERIC.match(line.lstrip('"\t;|, ')):
+            if has_time or _fits(best, line):
+                break
+            best = None
+        bare = line.lstrip("#%/! ")
+        found = []
+        for delimiter in DELIMITERS if not re.search("[,;]", bare) else DELIMITERS[:-1]:
+            cells = cells_of(re.sub(r"\s+(?=[\[(])", "", bare) if delimiter == " " else bare, delimiter)
+            titles = [Title.of(cell) for cell in cells]
+            if (chosen := readings(titles, plain)[1]) and not any(map(is_number, cells)):
+                timed = bool(set(fitting(titles, "time", plain)) - set(chosen[:1]))
+                found.append(
+                    (timed, delimiter != " " and len(cells) > 1, Layout(number, delimiter, titles, line))
+                )
+        if found and (own := max(found, key=lambda each: each[:2]))[0] >= has_time:
+            has_time, _, best = own
+    return best
+
+
+def _fits(layout: Layout, line: str) -> bool:
+    return len(list(filter(None, cells_of(line, layout.delimiter)))) <= len(layout.titles) and (
+        len(layout.titles) > 1
+        or (is_number(line.strip('" ')) and not re.search(r"[ ].*[.,]|,.*\.\d*[,.]|\..*,", line))
+    )
+
+
+def _untitled(path: Path, lines: list[str], choices: Choices) -> Layout:
+    """From the first line of numbers. Two columns are the time and the frequency, and one is the frequency."""
+    for index, line in enumerate(lines):
+        following = next(
+            (each for each in lines[index + 1 :] if each.strip("\t;|, ") and not is_comment(each)), line
+        )
+        for delimiter in sorted(DELIMITERS, key=lambda each: each not in line):
+            rows = [cells_of(_joined(each).rstrip(delimiter), delimiter) for each in (line, following)]
+            if is_comment(line) or not all(_is_data(row) and len(row) == len(rows[0]) for row in rows):
+                continue
+            above = cells_of(lines[index - 1].lstrip("#%/! "), delimiter) if index else []
+            if len(above) == len(rows[0]) and all(above[1:]) and not NOTE.search(lines[index - 1]):
+                titles = [Title.of(cell) for cell in above]
+                if readings(titles, choices)[1] or (titles and titles[0].unit in ("mjd", "jd")):
+                    return Layout(index, delimiter, titles, lines[index - 1])
+                if len(above) > 1 and not is_comment(lines[index - 1]):
+                    raise InputError(
+                        f"{path}, line {index}: title the columns time and frequency, not {listed(titles)}; "
+                        f"or name them with {setting('time')} and {setting('frequency')}"
+                    )
+            # pandas numbers columns that have no names.
+            is_numbered = len(rows[0]) > 1 and rows[0] == [str(place) for place in range(len(rows[0]))]
+            return Layout(index + is_numbered, delimiter, [Title.of("")] * len(rows[0]), None)
+    raise not_found(str(path), "columns of numbers, and no column", [], "frequency", choices)
+
+
+def _joined(line: str) -> str:
+    return re.sub(r"(?<=\d{4}-\d\d-\d\d) (?=\d\d:)", "T", line)
+
+
+def _is_data(cells: list[str]) -> bool:
+    numeric = [is_number(cell) and " " not in cell for cell in cells]
+    return any(numeric) and all(
+        fits or (dates.looks_like_one(cell) and not cell[0].isalpha())
+        for fits, cell in zip(numeric, cells, strict=True)
+    )
+
+
+def row_of(line: str, layout: Layout) -> list[str]:
+    """With a cell for each title, at least. A space within a date does not part two cells."""
+    cells = cells_of(line, layout.delimiter)
+    if layout.delimiter == " " and len(cells) > len(layout.titles):
+        cells = cells_of(_joined(line), " ")
+    return cells + [""] * (len(layout.titles) - len(cells))

@@ -1,0 +1,127 @@
+"""Which of a file's columns or variables is the time, and which the frequency or the phase."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..errors import InputError
+from .choices import Choices, setting
+
+_BRACKETED = re.compile(r"(.*?)\s*[\[(]\s*([^\[(]*?)\s*[\])]\s*")
+_UNITS = r"[kMGmuµμn]?(?i:hz)|[muµμn]?(?:s|secs?|seconds?)|S|rad/s|rad|deg|cycles|min|h|[muµμn]?K"
+_TRAILING = re.compile(rf"(.+?)(?:\s*/\s*|[\s_]+in[\s_]+|[\s_]+)({_UNITS})")
+_TEMPERATURE = re.compile(r"[muµμn]?K|°?[CF]|deg\s*C|(?i:(?:milli)?kelvin)|m?T")
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[νφ]")
+
+_NAMES = {
+    "time": {"time", "times", "timestamp", "timestamps", "datetime", "date", "elapsed", "seconds"}
+    | {"mjd", "jd", "unix", "unixtime", "epoch", "utc"},
+    "frequency": {"frequency", "frequencies", "freq", "freqs"},
+    "phase": {"phase", "phases"},
+}
+_SYMBOLS = {"time": {"t"}, "frequency": {"f", "nu", "ν"}, "phase": {"phi", "φ"}}
+_PLAIN = {"precession", "larmor", "offset", "measured", "unwrapped", "stamp", "relative", "rel"}
+_CHANNEL = re.compile(r"ch|chan|channel|[a-d]|\d+")
+# With one of these, a title names something else than the readings or their times.
+_OTHER = {"error", "err", "std", "stdev", "sigma", "uncertainty", "deviation", "noise", "min", "max", "delta"}
+_OTHER |= {
+    "target",
+    "set",
+    "setpoint",
+    "nominal",
+    "reference",
+    "ref",
+    "drive",
+    "sampling",
+    "rate",
+    "start",
+    "end",
+}
+_OTHER |= {"gate", "dead", "integration", "relaxation", "constant", "zone", "bounds", "bnds", "units", "unit"}
+
+
+class Title(NamedTuple):
+    text: str
+    words: tuple[str, ...]
+    unit: str
+
+    @classmethod
+    def of(cls, text: str, unit: str = "") -> "Title":
+        """A `unit` that the file gives apart from the `text` wins."""
+        split = _BRACKETED.fullmatch(text) or _TRAILING.fullmatch(text)
+        name, own = split.groups() if split else (text, "")
+        words = tuple(word.lower() for word in _WORD.findall(name))
+        return cls(text, words, unit or own or next((word for word in words if word in ("mjd", "jd")), ""))
+
+    def rank(self, role: str) -> int:
+        """3 for a plain name, 2 for a symbol, 1 for a name with a channel or a lone T, and 0 for anything else."""
+        others = [word for word in self.words if word not in _NAMES[role] | _PLAIN]
+        if _OTHER & set(self.words) or (role == "time" and _TEMPERATURE.fullmatch(self.unit)):
+            return 0
+        if _NAMES[role] & set(self.words):
+            return 1 if others else 3
+        if len(symbols := _SYMBOLS[role] & set(others)) != 1 or re.fullmatch(r"T_?\d.*", self.text):
+            return 0
+        rest = [word for word in others if word not in symbols]
+        return 0 if not all(map(_CHANNEL.fullmatch, rest)) else 1 if rest or self.text == "T" else 2
+
+
+def named(titles: Sequence[Title], choice: str) -> list[int]:
+    """Those with this title, in any case and with or without its unit."""
+    for same in (
+        lambda title: title.text == choice,
+        lambda title: title.text.lower() == choice.lower(),
+        lambda title: title.words and title.words == Title.of(choice).words,
+    ):
+        if found := [place for place, title in enumerate(titles) if same(title)]:
+            return found
+    return []
+
+
+def fitting(titles: Sequence[Title], role: str, choices: Choices) -> list[int]:
+    """All that could have this `role`, the likeliest first. A number from 1 chooses by the place."""
+    if (choice := getattr(choices, role)) is not None:
+        by_place = (
+            [int(choice) - 1]
+            if re.fullmatch(r"[0-9]{1,6}", choice) and 0 < int(choice) <= len(titles)
+            else []
+        )
+        return by_place or named(titles, choice)
+    return sorted(
+        (place for place, title in enumerate(titles) if title.rank(role)), key=lambda p: -titles[p].rank(role)
+    )
+
+
+def only(place: str, titles: Sequence[Title], found: Sequence[int], role: str) -> int:
+    best = [each for each in found if titles[each].rank(role) == titles[found[0]].rank(role)]
+    if len(best) > 1:
+        raise InputError(
+            f"{place}: {listed([titles[each] for each in best])} could each be the {role}; set {setting(role)}"
+        )
+    return best[0]
+
+
+def readings(titles: Sequence[Title], choices: Choices) -> tuple[str, list[int]]:
+    """Their role, and the titles that could be theirs. A phase serves only if there is no frequency."""
+    frequencies = [] if choices.phase else fitting(titles, "frequency", choices)
+    return (
+        ("frequency", frequencies)
+        if frequencies or choices.frequency
+        else ("phase", fitting(titles, "phase", choices))
+    )
+
+
+def listed(titles: Sequence[Title], most: int = 12) -> str:
+    return ", ".join(repr(title.text[:40]) for title in titles[:most]) + (
+        ", ..." if len(titles) > most else ""
+    )
+
+
+def not_found(place: str, kind: str, titles: Sequence[Title], role: str, choices: Choices) -> InputError:
+    """`kind` is "column" or "variable"."""
+    role = "frequency" if role == "phase" and not choices.phase else role
+    remedy = f"set {setting(role)}" + (f", or give the {setting('cadence')}" if role == "time" else "")
+    present = f"; it has {listed(titles)}" if titles else ""
+    return InputError(
+        f"{place} has no {kind} {getattr(choices, role) or role!r}{present}. To name the {role}, {remedy}"
+    )
