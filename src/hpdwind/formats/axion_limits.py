@@ -49,6 +49,33 @@ def read_exclusion(path: Path, convention: str, label: str) -> Exclusion:
     return Exclusion(label, [row[0] for row in rows], [row[1] * _TO_G_ANN[convention] for row in rows])
 
 
+def as_curves(result: "xr.Dataset", name: str) -> "xr.Dataset":
+    """A result that may be edited, with ascending masses in eV. Of a repeated mass, the weaker limit stays."""
+    from ..units import unit_scale
+
+    if (
+        "coupling_limit" not in result
+        or "mass" not in result.coupling_limit.dims
+        or "mass" not in result.coords
+    ):
+        raise InputError(f"{name} holds no coupling_limit over a coordinate mass")
+    limit, masses = result.coupling_limit, result.mass
+    if limit.dtype.kind not in "fiu" or masses.dtype.kind not in "fiu":
+        raise InputError(f"{name}: its mass and its coupling_limit must be numbers")
+    try:
+        masses = masses.values * unit_scale(masses.attrs.get("units", "eV"), "eV")
+        factor = unit_scale(limit.attrs.get("units", "1/GeV"), "1/GeV")
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+    limit = limit.copy(data=np.where(limit.values > 0, factor * limit.values, np.nan)).assign_coords(
+        mass=masses
+    )
+    limit = limit.isel(mass=masses > 0).sortby("mass")
+    if not limit.indexes["mass"].is_unique:
+        limit = limit.groupby("mass").max(keep_attrs=True)
+    return limit.to_dataset().assign_attrs(result.attrs)
+
+
 def export_curves(result: "xr.Dataset", folder: Path) -> list[Path]:
     """One file for each curve of `coupling_limit` that has a limit anywhere."""
     from ..variables import stored_warnings
@@ -61,13 +88,14 @@ def export_curves(result: "xr.Dataset", folder: Path) -> list[Path]:
         )
         return []
     paths: list[Path] = []
+    meaning = limit.attrs.get("long_name", "upper limit on g_aNN")
     for index in np.ndindex(limit.shape[:-1]):
         curve = limit[index]
         if not np.isfinite(curve).any():
             continue
         labels = _labels(curve)
         header = [
-            f"hpdwind {result.attrs.get('hpdwind_version', '')}: {limit.long_name}",
+            f"hpdwind {result.attrs.get('hpdwind_version', '')}: {meaning}",
             *([", ".join(labels)] if labels else []),
             *(
                 f"The domain cannot exist. {line}"
@@ -101,8 +129,8 @@ def _labels(curve: "xr.DataArray") -> list[str]:
     """The experiment, the scenario and the swept settings of a curve."""
     labels = []
     for name, value in curve.coords.items():
-        if value.ndim == 0 and isinstance(value.item(), str):
-            labels.append(value.item())
+        if value.ndim == 0 and value.dtype.kind not in "fiu":
+            labels.append(str(value.values))
         elif value.ndim == 0:
             labels.append(f"{name}={value.item():.6g} {value.attrs.get('units', '1')}".removesuffix(" 1"))
     return labels

@@ -39,9 +39,17 @@ def write_curves(result: xr.Dataset, path: Path) -> None:
         limits = np.stack([result.coupling_limit.values, result.median_limit.values], axis=-1)
         for labels, curve in zip(curves, limits.reshape(-1, len(masses), 2), strict=True):
             cells = [("", "") if fisher != fisher else (fisher, median) for fisher, median in curve.tolist()]
+            names = list(map(_as_text, labels))
             writer.writerows(
-                (*labels, *mass, *pair, normalisation) for mass, pair in zip(masses, cells, strict=True)
+                (*names, *mass, *pair, normalisation) for mass, pair in zip(masses, cells, strict=True)
             )
+
+
+def _as_text(label: object) -> object:
+    """A spreadsheet takes a cell that starts with one of these for a formula, unless an apostrophe comes first."""
+    return (
+        f"'{label}" if isinstance(label, str) and label.lstrip().startswith(("=", "+", "-", "@")) else label
+    )
 
 
 def print_summary(result: xr.Dataset) -> None:

@@ -1,6 +1,7 @@
 """Writing files whole or not at all, and reading results back."""
 
 import os
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,6 +14,27 @@ from ..version import FORMAT_VERSION, provenance
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
+
+_TRIAL_BYTES = 2**14  # too many for a full disk to keep in a file's own entry
+
+
+def check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
+    """Refuse now what could not be written once the work is done. Nothing is left behind."""
+    for output in outputs:
+        try:
+            if output.is_dir():
+                raise InputError(f"{output} is a folder; name a file to write")
+            if output.exists() and not output.is_file():
+                raise InputError(f"{output} is a device or a pipe; name a file to write")
+            if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
+                raise InputError(f"{output} is also an input, and would be overwritten; name another output")
+            folder = next(parent for parent in output.absolute().parents if os.path.lexists(parent))
+            if not folder.is_dir():
+                raise InputError(f"cannot write {output}: {folder} is not a folder")
+            with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as trial:
+                Path(trial, output.name).write_bytes(bytes(_TRIAL_BYTES))
+        except OSError as error:
+            raise InputError(f"cannot write {output}: {error.strerror}") from None
 
 
 @contextmanager

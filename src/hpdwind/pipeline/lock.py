@@ -7,6 +7,7 @@ import time
 from contextlib import suppress
 
 from ..errors import InputError
+from ..formats.files import check_outputs
 from .frozen import RESULTS
 
 _LEAST_FREE_BYTES = 2**16
@@ -15,6 +16,7 @@ _ABANDONED_AFTER = 3600  # s; a job left in the queue by a killed run may still 
 
 def claim_results() -> None:
     """Keep other runs out. Unlike Snakemake's own lock, this one ends with the process, however it ends."""
+    check_outputs([RESULTS / ".lock"], [])
     RESULTS.mkdir(exist_ok=True)
     if shutil.disk_usage(RESULTS).free < _LEAST_FREE_BYTES:
         raise OSError(f"no space is left on the disk that holds {RESULTS.absolute()}")
@@ -28,4 +30,4 @@ def claim_results() -> None:
     for leftover in RESULTS.rglob(".partial-*"):
         with suppress(FileNotFoundError):
             if time.time() - leftover.stat().st_mtime > _ABANDONED_AFTER:
-                leftover.unlink()
+                shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()

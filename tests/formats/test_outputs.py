@@ -1,0 +1,45 @@
+"""Files that are written for others to open."""
+
+import csv
+import os
+from pathlib import Path
+
+import pytest
+from support import EXPERIMENT, benchmark
+
+import hpdwind
+from hpdwind.formats.curves import write_curves
+from hpdwind.formats.files import check_outputs
+
+
+def test_a_name_is_never_a_spreadsheet_s_formula(tmp_path):
+    names = ["=1+1", "+a", "-b", "@c", " =d", "e=f"]
+    write_curves(
+        hpdwind.forecast(benchmark(experiments=dict.fromkeys(names, EXPERIMENT))), tmp_path / "curves.csv"
+    )
+    with (tmp_path / "curves.csv").open() as stream:
+        assert [row["experiment"] for row in csv.DictReader(stream)] == [
+            "'=1+1",
+            "'+a",
+            "'-b",
+            "'@c",
+            "' =d",
+            "e=f",
+        ]
+
+
+@pytest.mark.parametrize(
+    ("output", "cause"),
+    [
+        ("file/found.nc", "file is not a folder"),
+        ("x" * 300, "name too long"),
+        (os.devnull, "device"),
+        (".", "is a folder"),
+    ],
+)
+def test_an_output_that_cannot_be_written_is_refused_with_its_cause(tmp_path, monkeypatch, output, cause):
+    monkeypatch.chdir(tmp_path)
+    Path("file").touch()
+    with pytest.raises(hpdwind.InputError, match=cause):
+        check_outputs([Path("new/folder/fine.nc"), Path(output)], [])
+    assert list(Path().iterdir()) == [Path("file")]
