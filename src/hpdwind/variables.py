@@ -32,6 +32,11 @@ def swept_dimensions(result: xr.Dataset) -> list[str]:
     return [str(name) for name in result.coupling_limit.dims if name not in ("experiment", "qubits", "mass")]
 
 
+def varied_settings(result: xr.Dataset) -> list[str]:
+    """The swept ones that have several values."""
+    return [name for name in swept_dimensions(result) if result.sizes[name] > 1]
+
+
 def percent(confidence: float) -> str:
     return f"{100 * confidence:.6g}%"
 

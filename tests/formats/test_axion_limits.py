@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
+import xarray as xr
 from support import EXPERIMENT, assert_close, benchmark
 
 import hpdwind
 from hpdwind.config.load import load_config
-from hpdwind.formats.axion_limits import export_curves, read_exclusion
+from hpdwind.formats.axion_limits import as_curves, export_curves, read_exclusion
 from hpdwind.pipeline.review import read_overlays
-from hpdwind.plots.sensitivity import plot_sensitivity
+from hpdwind.plots.sensitivity import plot_sensitivity, sensitivity_figure
 from hpdwind.plots.style import new_figure
 
 CLEAN = "# A bound\n# m_a [eV]  g\n1e-9\t1.5e-9\n2.5e-6\t3e-9\n"
@@ -69,3 +70,27 @@ def test_a_bad_overlay_is_refused_with_its_key(tmp_path, content, complaint):
 def test_the_convention_must_be_stated():
     with pytest.raises(hpdwind.InputError, match=r"overlays\.x\.convention: this key is required"):
         load_config(benchmark(overlays={"x": {"file": "bound.txt"}}))
+
+
+def test_an_edited_result_is_exported_in_the_order_of_its_masses(tmp_path):
+    edited = xr.Dataset(
+        {"coupling_limit": ("mass", [2e-12, 1e-12, 4e-12, 3e-12])},
+        {"mass": ("mass", [60, 70, 20, 60], {"units": "neV"})},
+    )
+    (path,) = export_curves(as_curves(edited, "edited"), tmp_path)
+    assert_close(np.loadtxt(path), [[2e-8, 1], [2e-8, 4e-12], [6e-8, 3e-12], [7e-8, 1e-12], [7e-8, 1]], 1e-9)
+    with pytest.raises(hpdwind.InputError, match="edited holds no coupling_limit over a coordinate mass"):
+        as_curves(edited.drop_vars("mass"), "edited")
+
+
+def test_an_overlay_is_drawn_or_its_warning_is_true(tmp_path):
+    (tmp_path / "high.txt").write_text("1e-20 3e-5\n1 3e-5\n")
+    (tmp_path / "light.txt").write_text("1e-15 1e-6\n1e-12 1e-6\n")
+    overlays = {name: {"file": tmp_path / f"{name}.txt", "convention": "g_aNN"} for name in ("high", "light")}
+    with pytest.warns(
+        UserWarning, match=r"overlays\.light\.file: is not drawn, since its masses of 1e-15 to 1e-12 eV"
+    ):
+        outlines = [each.as_array() for each in read_overlays(load_config(benchmark(overlays=overlays)))]
+    (axes,) = sensitivity_figure(hpdwind.forecast(benchmark()), outlines).axes
+    assert axes.get_ylim()[1] > 3e-5
+    assert [text.get_text() for text in axes.get_legend().get_texts()][2:] == ["high"]

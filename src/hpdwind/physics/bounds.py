@@ -19,3 +19,7 @@ _CASPER_COUPLINGS = (1.17e-14, 1.17e-14, 6.76e-14, 5.54e-12)
 def casper_wind(mass: Number) -> Array:
     """The projection, which is straight in log-log between its corners and NaN beyond them."""
     return np.exp(np.interp(np.log(mass), np.log(CASPER_MASSES), np.log(_CASPER_COUPLINGS), np.nan, np.nan))
+
+
+FIGURE_MARGIN = 1.25
+"""The factor by which a figure's masses, and the other limits on it, reach beyond a forecast's."""

@@ -10,6 +10,7 @@ from ..config.model import Config
 from ..config.resolve import readout_of
 from ..errors import InputError, mass_text, warn
 from ..formats.axion_limits import Exclusion, read_exclusion
+from ..physics.bounds import FIGURE_MARGIN
 from ..physics.spectrum_table import SpectrumTable
 from .layout import Layout
 
@@ -88,8 +89,10 @@ def read_overlays(config: Config) -> list[Exclusion]:
             overlays.append(read_exclusion(overlay.file, overlay.convention, label))
         except InputError as error:
             raise InputError(f"overlays.{label}.file: {error}") from None
-        if max(overlays[-1].masses) < config.masses[0] or min(overlays[-1].masses) > config.masses[-1]:
+        low, high = min(overlays[-1].masses), max(overlays[-1].masses)
+        if high < config.masses[0] / FIGURE_MARGIN or low > config.masses[-1] * FIGURE_MARGIN:
             warn(
-                f"overlays.{label}.file: lies outside the config's masses; its first column must be the mass in eV"
+                f"overlays.{label}.file: is not drawn, since its masses of {low:.3g} to {high:.3g} eV lie outside "
+                f"the config's {config.masses[0]:.3g} to {config.masses[-1]:.3g} eV"
             )
     return overlays

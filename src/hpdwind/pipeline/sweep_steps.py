@@ -47,12 +47,23 @@ def join(settings: str, output: str, *parts: str) -> None:
 
 
 def figure(result: str, overlays: str, *images: str) -> None:
+    """The `images` are named sensitivity or sweep. Those of an earlier sweep would mislead, and go."""
     from ..formats.axion_limits import Exclusion
     from ..formats.files import save_figure
     from ..plots.sensitivity import sensitivity_figure
 
+    dataset, paths = read_dataset(Path(result)), list(map(Path, images))
     outlines = [Exclusion(**entry).as_array() for entry in thaw(overlays)["overlays"]]
-    save_figure(sensitivity_figure(read_dataset(Path(result)), outlines), *map(Path, images))
+    save_figure(
+        sensitivity_figure(dataset, outlines), *(path for path in paths if path.stem == "sensitivity")
+    )
+    if of_sweep := [path for path in paths if path.stem == "sweep"]:
+        from ..plots.catalogue import figure_of
+
+        save_figure(figure_of("sweep", dataset), *of_sweep)
+    else:
+        for path in paths:
+            path.with_stem("sweep").unlink(missing_ok=True)
 
 
 def tables(result: str, csv: str, config: str, limits: str) -> None:
@@ -73,8 +84,7 @@ def tables(result: str, csv: str, config: str, limits: str) -> None:
 
 
 if __name__ == "__main__":
-    gc.set_threshold(
-        100_000
-    )  # these programs are brief, and would spend a fifth of their time collecting imports
+    # These programs are brief, and would spend a fifth of their time collecting their imports.
+    gc.set_threshold(100_000)
     run_step({"jobs": jobs, "covariances": covariances, "join": join, "figure": figure, "tables": tables})
     gc.freeze()

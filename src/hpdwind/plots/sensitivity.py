@@ -9,10 +9,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ..physics.bounds import CASPER_MASSES, NEUTRON_STAR_COOLING, QCD_BAND, SUPERNOVA_1987A, casper_wind
+from ..physics.bounds import (
+    CASPER_MASSES,
+    FIGURE_MARGIN,
+    NEUTRON_STAR_COOLING,
+    QCD_BAND,
+    SUPERNOVA_1987A,
+    casper_wind,
+)
 from ..physics.constants import HERTZ_PER_EV
 from ..variables import NOTABLY_WEAKER, few_scans_factor, limit_name, normalisation_of, swept_dimensions
-from .style import COUPLING_LABEL, colour, dashes, literal, plain_log_ticks, scenario_label
+from .style import COUPLING_LABEL, ShownFigure, colour, dashes, literal, plain_log_ticks, scenario_label
 
 _MHZ_PER_NEV = HERTZ_PER_EV * 1e-15
 _FEWEST_FOR_A_LINE = 8
@@ -24,7 +31,7 @@ def sensitivity_figure(result: xr.Dataset, overlays: Sequence[xr.DataArray] = ()
     """Laid out by hand, with room for each row of the legend: the automatic layout takes as long as the drawing."""
     entries = result.experiment.size + result.qubits.size + len(overlays) + bool(few_scans_factor(result))
     below = 0.85 + 0.2 * np.ceil(entries / _LEGEND_COLUMNS)
-    figure = Figure(figsize=(7, 4.4 + below))
+    figure = ShownFigure(figsize=(7, 4.4 + below))
     height = figure.get_figheight()
     plot_sensitivity(result, figure.add_axes((0.12, below / height, 0.86, 3.85 / height)), overlays)
     return figure
@@ -35,7 +42,7 @@ def plot_sensitivity(result: xr.Dataset, ax: Axes, overlays: Sequence[xr.DataArr
     masses = result.mass.values * 1e9
     swept = swept_dimensions(result)
     best, worst = result.coupling_limit.min(swept), result.coupling_limit.max(swept)
-    span = np.array([masses[0] / 1.25, masses[-1] * 1.25])
+    span = np.array([masses[0] / FIGURE_MARGIN, masses[-1] * FIGURE_MARGIN])
     scattered = len(masses) < _FEWEST_FOR_A_LINE
     for row, column in np.ndindex(best.shape[:2]):
         curve = best.values[row, column]
@@ -58,6 +65,9 @@ def plot_sensitivity(result: xr.Dataset, ax: Axes, overlays: Sequence[xr.DataArr
             ax.plot(
                 masses, notable, "x", color=colour(row), markersize=3.5, markevery=max(len(masses) // 40, 1)
             )
+    lowest = [_lowest_within(overlay, span) for overlay in overlays]
+    overlays = [overlay for overlay, own in zip(overlays, lowest, strict=True) if np.isfinite(own)]
+    values = np.append(values, [own for own in lowest if np.isfinite(own)])
     ax.set(xscale="log", yscale="log", xlim=span, xlabel="Axion mass $m_a$ [neV]", ylabel=COUPLING_LABEL)
     ax.set_ylim(
         min(QCD_BAND[0] * span[0] * 1e-9 / 3, values.min(initial=1) / 3), max(3e-9, 2 * values.max(initial=0))
@@ -94,6 +104,17 @@ def plot_sensitivity(result: xr.Dataset, ax: Axes, overlays: Sequence[xr.DataArr
         title_fontsize=9,
     )
     return ax
+
+
+def _lowest_within(overlay: xr.DataArray, span: np.ndarray) -> float:
+    """Of its outline between these masses in neV, which the figure has to reach. Infinite if it has none there."""
+    masses, couplings = np.log(overlay.mass.values * 1e9), np.log(overlay.values)
+    lowest = couplings[(masses >= np.log(span[0])) & (masses <= np.log(span[1]))].min(initial=np.inf)
+    for edge in np.log(span):
+        for k in np.flatnonzero((masses[:-1] - edge) * (masses[1:] - edge) < 0):
+            along = (edge - masses[k]) / (masses[k + 1] - masses[k])
+            lowest = min(lowest, couplings[k] + along * (couplings[k + 1] - couplings[k]))
+    return float(np.exp(lowest))
 
 
 def _marker(index: int) -> str:

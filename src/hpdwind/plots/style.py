@@ -1,5 +1,6 @@
 """What all figures share."""
 
+import io
 import json
 from typing import Any
 
@@ -16,8 +17,16 @@ ONE_SIGMA, TWO_SIGMA = "#7FC97F", "#F7E98E"
 COUPLING_LABEL = r"$g_{aNN}$ [GeV$^{-1}$]"
 
 
+class ShownFigure(Figure):
+    """A notebook shows it although pyplot does not know of it."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(image := io.BytesIO(), format="png", dpi=100)
+        return image.getvalue()
+
+
 def new_figure() -> Figure:
-    return Figure(layout="constrained")
+    return ShownFigure(layout="constrained")
 
 
 def literal(name: object) -> str:
