@@ -23,6 +23,8 @@ def test_the_public_functions_keep_their_arguments_and_need_no_new_ones():
         "search": ["config", "data", "experiment", "qubits", "field", "noise"],
         "simulate": ["config"],
         "combine": ["results"],
+        "plan": ["config"],
+        "plot": ["result", "kind"],
         "inject": ["config", "data", "mass", "coupling", "seed", "experiment", "qubits", "field"],
     }
     assert {"InputError", "__version__", *promised} <= set(hpdwind.__all__)
@@ -47,6 +49,7 @@ def test_the_commands_and_their_flags():
         "plan": CHOICE | {"--output", "--most-fields"},
         "export": {"--output"},
         "combine": {"--output"},
+        "inspect": {"--config", "--time-column", "--frequency-column", "--cadence", "--start-time"},
         "inject": CHOICE | {"--output", "--mass", "--coupling", "--seed", "--field"},
         "efficiency": CHOICE | {"--output", "--coupling", "--seed", "--field"},
     }

@@ -3,8 +3,8 @@
 Only the names in `__all__` are public; every submodule is internal.
 """
 
-from .api import combine, forecast, inject, search, simulate
+from .api import combine, forecast, inject, plan, plot, search, simulate
 from .errors import InputError
 from .version import __version__
 
-__all__ = ["InputError", "__version__", "combine", "forecast", "inject", "search", "simulate"]
+__all__ = ["InputError", "__version__", "combine", "forecast", "inject", "plan", "plot", "search", "simulate"]

@@ -2,22 +2,47 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import xarray as xr
+    from matplotlib.figure import Figure
 
-    from .config.model import Config
     from .formats.scans import Source
-    from .pipeline.combine import Result
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 
 
 def forecast(config: ConfigSource) -> "xr.Dataset":
-    """The expected limits of a config (a path or a mapping), computed in this process.
+    """Compute the expected limits of a config in this process (Eq. 59 of arXiv:2310.07791).
 
-    The Dataset is the one that the workflow writes to results/sensitivity.nc.
+    Parameters
+    ----------
+    config
+        The path of a YAML config, or a mapping with the same keys.
+
+    Returns
+    -------
+    The Dataset that the workflow writes to results/sensitivity.nc. Its `coupling_limit` is in 1/GeV, over the
+    experiments, the readout scenarios, any swept settings, and the masses in eV.
+
+    Raises
+    ------
+    InputError
+        If the config cannot be used. The message names the key.
+
+    Examples
+    --------
+    >>> import hpdwind
+    >>> cell = {"height": "10 cm", "volume": "100 cm^3", "relaxation_time": "1000 s", "gradient": "1 / cm"}
+    >>> config = {
+    ...     "masses": ["73 neV"],
+    ...     "qubits": {"ours": {"count": 100, "coherence_time": "1 ms", "modulation": "10 MHz"}},
+    ...     "experiments": {"bench": cell | {"fields": ["0.05 T"], "integration_time": "1 month"}},
+    ... }
+    >>> print(f"{hpdwind.forecast(config).coupling_limit.item():.1e}")
+    1.9e-12
     """
     from .config.load import load_config
     from .pipeline.forecast import forecast
@@ -25,8 +50,73 @@ def forecast(config: ConfigSource) -> "xr.Dataset":
     return forecast(load_config(config))
 
 
+def plan(
+    config: ConfigSource,
+    *,
+    most_fields: int | None = None,
+    experiment: str | None = None,
+    qubits: str | None = None,
+) -> dict[str, Any]:
+    """Choose the fields, scan lengths and times that give the lowest worst limit over the config's masses.
+
+    Parameters
+    ----------
+    config
+        A path or a mapping, with at least two masses and no sweep.
+    most_fields
+        The most fields to use, in place of the config's `plan.most_fields`.
+    experiment
+        The one experiment to plan. By default all are planned.
+    qubits
+        The readout scenario to plan for. By default it is the first.
+
+    Returns
+    -------
+    The planned config as a mapping, which `forecast` takes.
+
+    Raises
+    ------
+    InputError
+        If the masses are out of the cell's reach. The message gives the range that is within it.
+
+    Examples
+    --------
+    >>> import hpdwind
+    >>> planned = hpdwind.plan("config/examples/plan.yaml", most_fields=2)
+    >>> fields = planned["experiments"]["ultimate"]["fields"]
+    >>> len(fields), sorted(fields[0])
+    (2, ['field', 'integration_time', 'scan_duration'])
+    """
+    from .config.load import plan_config
+    from .pipeline.planning import plan
+
+    return plan(plan_config(config, most_fields, experiment, qubits)).settings
+
+
 def simulate(config: ConfigSource) -> "xr.Dataset":
-    """Synthetic scans from the config's `simulate` section, as frequency(scan, time) in Hz."""
+    """Make synthetic scans, with all the config's noise and with the axion of its section `simulate`.
+
+    Parameters
+    ----------
+    config
+        A path or a mapping. Where it has several experiments or scenarios, its `select` chooses one.
+
+    Returns
+    -------
+    A Dataset with `frequency(scan, time)` in Hz, each scan's `magnetic_field`, and with a site its `start_time`.
+    The same config always gives the same scans.
+
+    Raises
+    ------
+    InputError
+        If the config cannot be used.
+
+    Examples
+    --------
+    >>> import hpdwind
+    >>> hpdwind.simulate("config/examples/search.yaml").frequency.shape
+    (100, 2001)
+    """
     from .config.load import load_config
     from .pipeline.simulate import simulation_dataset
 
@@ -41,23 +131,81 @@ def search(
     qubits: str | None = None,
     field: int | str | None = None,
     noise: str | None = None,
+    columns: Mapping[str, Any] | None = None,
 ) -> "xr.Dataset":
-    """Search scans for an axion, and set limits at every mass that they cross.
+    """Clean scans, search them for an axion (Eq. 53), and set a limit at every mass that they cross.
 
-    `data` is a path or a Dataset, or several. The keywords override the config's `select` and `search.noise`.
+    Parameters
+    ----------
+    config
+        A path or a mapping, which describes the cell and the readout.
+    data
+        A path or a Dataset, or several, in the order in which they were recorded.
+    experiment, qubits
+        Their names, where the config has several.
+    field
+        The one field of all scans: its number from 0, or its B0. By default each scan's own is found.
+    noise
+        "auto", "model" or "measured", in place of the config's `search.noise`.
+    columns
+        Keys of `search.columns`, for files that do not say how to read them.
+
+    Returns
+    -------
+    A Dataset with `coupling_limit` and `local_significance` over the mass, and the tables `candidate_...`,
+    `cut_...` and `scan_...`. Its attribute `warnings` keeps what the search warned of.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, a scan is given twice, or over a tenth of the samples would be cut.
+
+    Examples
+    --------
+    >>> import hpdwind
+    >>> config = "config/examples/search.yaml"
+    >>> found = hpdwind.search(config, hpdwind.simulate(config))
+    >>> print(f"{found.candidate_mass[0].item():.4g} eV, vetoed: {found.candidate_veto[0].item() != ''}")
+    7.3e-08 eV, vetoed: False
     """
+    from .config.load import search_config
     from .config.selection import all_fields, selected_fields
-    from .formats.scans import ScanFiles
+    from .pipeline.data import open_scans
     from .pipeline.parallel import World
     from .pipeline.search import search_scans
 
-    settings = _chosen(config, experiment, qubits, field, noise)
+    settings = search_config(config, experiment, qubits, field, columns, noise)
     fields = selected_fields(settings), all_fields(settings)
-    return World().share(search_scans(settings, ScanFiles(data), *fields, World()))
+    return World().share(search_scans(settings, open_scans(settings.search.columns, data), *fields, World()))
 
 
-def combine(results: "Result | Iterable[Result]") -> "xr.Dataset":
-    """One search result from several, given as Datasets or paths. A scan that two of them hold is refused."""
+def combine(results: "Source | Iterable[Source]") -> "xr.Dataset":
+    """Join finished searches into one, as if all their scans had been searched at once.
+
+    Parameters
+    ----------
+    results
+        Results of `search` or of `combine`, as Datasets or paths, in the order of their scans. The first one's
+        confidence, threshold and kind of limit apply.
+
+    Returns
+    -------
+    A Dataset like that of `search`.
+
+    Raises
+    ------
+    InputError
+        If two of them hold the same scan, or differ in the normalisation or the halo.
+
+    Examples
+    --------
+    >>> import hpdwind
+    >>> config = "config/examples/search.yaml"
+    >>> scans = hpdwind.simulate(config)
+    >>> days = [hpdwind.search(config, scans.isel(scan=part)) for part in ([0, 1], [2, 3, 4])]
+    >>> hpdwind.combine(days).sizes["scan"]
+    5
+    """
     from .pipeline.combine import combine
 
     return combine(results)
@@ -73,29 +221,79 @@ def inject(
     experiment: str | None = None,
     qubits: str | None = None,
     field: int | str | None = None,
+    columns: Mapping[str, Any] | None = None,
 ) -> "xr.Dataset":
-    """The scans of `data` with an axion added."""
-    from .config.load import validate
+    """Add an axion to scans, where their own frequency crosses its mass.
+
+    Parameters
+    ----------
+    config, data, experiment, qubits, field, columns
+        As for `search`.
+    mass, coupling
+        Of the axion, each with its unit.
+    seed
+        Of the axion field's random amplitudes.
+
+    Returns
+    -------
+    The scans as a Dataset, which `search` takes. It does not say what was added.
+
+    Raises
+    ------
+    InputError
+        If no scan crosses the mass.
+
+    Examples
+    --------
+    >>> import hpdwind
+    >>> config = "config/examples/search.yaml"
+    >>> scans = hpdwind.simulate(config).isel(scan=slice(10))
+    >>> salted = hpdwind.inject(config, scans, mass="72 neV", coupling="1e-10 / GeV")
+    >>> print(f"{hpdwind.search(config, salted).candidate_mass[0].item():.4g}")
+    7.2e-08
+    """
+    from .config.load import search_config, validate
     from .config.search import Axion
     from .formats.scan_writing import scans_dataset
-    from .formats.scans import ScanFiles
+    from .pipeline.data import open_scans
     from .pipeline.injection import salted
 
-    axion, settings = (
-        validate(Axion, {"mass": mass, "coupling": coupling}),
-        _chosen(config, experiment, qubits, field),
+    axion = validate(Axion, {"mass": mass, "coupling": coupling})
+    settings = search_config(config, experiment, qubits, field, columns)
+    scans = open_scans(settings.search.columns, data)
+    return scans_dataset(list(salted(settings, scans, axion.mass, axion.coupling, seed)), {})
+
+
+def plot(result: "Source", kind: str | None = None) -> "Figure":
+    """Draw a forecast or a search.
+
+    Parameters
+    ----------
+    result
+        A Dataset, a selection from one, or a path.
+    kind
+        A forecast has the figure "sensitivity", and with a sweep also "sweep". A search has "search" and
+        "diagnostics". By default it is "sweep" where there is one, and else the first.
+
+    Returns
+    -------
+    A Matplotlib figure. A notebook shows it, and its `savefig` writes it.
+
+    Raises
+    ------
+    InputError
+        If the result has no such figure.
+
+    Examples
+    --------
+    >>> import hpdwind
+    >>> figure = hpdwind.plot(hpdwind.forecast("config/examples/site.yaml"))
+    >>> figure.axes[0].get_xlabel()
+    'Axion mass $m_a$ [neV]'
+    """
+    from .formats.files import read_dataset
+    from .plots.catalogue import figure_of_result
+
+    return figure_of_result(
+        read_dataset(Path(result)) if isinstance(result, str | os.PathLike) else result, kind
     )
-    return scans_dataset(list(salted(settings, ScanFiles(data), axion.mass, axion.coupling, seed)), {})
-
-
-def _chosen(
-    config: ConfigSource,
-    experiment: str | None,
-    qubits: str | None,
-    field: int | str | None,
-    noise: str | None = None,
-) -> "Config":
-    from .config.load import flags, load_config
-
-    choice = {"experiment": experiment, "qubits": qubits, "field": field}
-    return load_config(config, flags(select=choice, search={"noise": noise}))

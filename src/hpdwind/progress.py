@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -16,18 +16,23 @@ def show_progress() -> None:
     _wanted.set(sys.stderr.isatty())
 
 
-def progress_bar() -> "Progress":
+def progress_bar(terminal: IO[str], time_left: str | None = None) -> "Progress":
+    """`time_left` is a format that gives it, in place of an estimate from the bar's own pace."""
     from rich import progress as parts
     from rich.console import Console
+    from rich.table import Column
 
     return parts.Progress(
-        parts.TextColumn("{task.description}", markup=False),
-        parts.BarColumn(),
+        parts.BarColumn(bar_width=20),
         parts.TaskProgressColumn(),
-        parts.TimeRemainingColumn(compact=True),
+        parts.TextColumn(time_left) if time_left else parts.TimeRemainingColumn(compact=True),
         parts.TextColumn("left"),
-        console=Console(stderr=True),
+        parts.TextColumn("{task.description}", markup=False, table_column=Column(no_wrap=True, ratio=1)),
+        console=Console(file=terminal),
         transient=True,
+        expand=True,
+        redirect_stdout=False,
+        redirect_stderr=False,
     )
 
 
@@ -37,6 +42,10 @@ def progress(description: str, total: float) -> Iterator[Callable[[float], None]
     if not _wanted.get():
         yield lambda done: None
         return
-    with progress_bar() as bar:
-        task = bar.add_task(description, total=total)
-        yield lambda done: bar.update(task, completed=done)
+    wanted = _wanted.set(False)  # one bar at a time
+    try:
+        with progress_bar(sys.stderr) as bar:
+            task = bar.add_task(description, total=total)
+            yield lambda done: bar.update(task, completed=done)
+    finally:
+        _wanted.reset(wanted)

@@ -17,8 +17,11 @@ from ..errors import InputError, InputWarning, mass_text
 from ..fisher.planner import Planner
 from ..physics.constants import HIGHEST_STABLE_FIELD, RADIANS_PER_SECOND_PER_EV
 from ..physics.stability import highest_field
+from ..progress import progress
 from .forecast import forecast
 from .review import review
+
+_STEPS = 3  # of an experiment: its plan, and the forecasts of its old and its new fields
 
 
 @dataclass(frozen=True)
@@ -47,13 +50,21 @@ def plan(config: Config) -> Plan:
     settings = config.plain() | {
         key: settings[key] for key in settings if key in FURTHER_SECTIONS and settings[key]
     }
-    for name in names:
-        settings["experiments"][name]["fields"] = _best_fields(config, name, qubits)
-        settings["experiments"][name].pop("scan_duration", None)
-    planned = load_config(settings)
-    for name in names:
-        _refuse_broken_bounds(planned, name)
-    return Plan(with_file_names(settings), "\n".join(_gain(config, planned, name, qubits) for name in names))
+    with progress("Planning", _STEPS * len(names)) as advance:
+        for number, name in enumerate(names, 1):
+            settings["experiments"][name]["fields"] = _best_fields(config, name, qubits)
+            settings["experiments"][name].pop("scan_duration", None)
+            advance(number)
+        planned, gains = load_config(settings), []
+        for number, name in enumerate(names):
+            _refuse_broken_bounds(planned, name)
+            # Scans that do not overlap lose information within a few samples of each joint. That is left out for the
+            # old fields, so as not to flatter the plan. The new ones overlap, and are probed right at their ends.
+            old = worst_limit(config, name, qubits, margin=2e-3)
+            advance(len(names) + 2 * number + 1)
+            gains.append(_gain(planned, name, qubits, old, worst_limit(planned, name, qubits, margin=1e-9)))
+            advance(len(names) + 2 * number + 2)
+    return Plan(with_file_names(settings), "\n".join(gains))
 
 
 def _refuse_broken_bounds(planned: Config, name: str) -> None:
@@ -135,14 +146,11 @@ def worst_limit(config: Config, name: str, qubits: str, margin: float = 0.0) -> 
         return float(forecast(load_config(settings | alone)).coupling_limit.fillna(np.inf).max())
 
 
-def _gain(before: Config, after: Config, name: str, qubits: str) -> str:
-    # Scans that do not overlap lose information within a few samples of each joint. That is left out for the old
-    # fields, so as not to flatter the plan. The new ones overlap, and are probed right at their ends.
-    old, new = worst_limit(before, name, qubits, margin=2e-3), worst_limit(after, name, qubits, margin=1e-9)
+def _gain(after: Config, name: str, qubits: str, old: float, new: float) -> str:
     fields = len(after.experiments[name].listed_fields)
     change = "the config's own fields leave gaps"
     if np.isfinite(old):
         change = f"{abs(1 - new / old):.1%} {'below' if new <= old else 'above'} the config's {old:.3g}"
-    readout = "qubits" if qubits in (before.qubits or ()) else "coil"
-    masses = mass_text(before.masses[0], before.masses[-1])
+    readout = "qubits" if qubits in (after.qubits or ()) else "coil"
+    masses = mass_text(after.masses[0], after.masses[-1])
     return f"{name}, {qubits} {readout}: {fields} fields; the worst limit over {masses} is {new:.3g} /GeV; {change}"

@@ -1,0 +1,77 @@
+"""The commands around a forecast."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..errors import InputError
+from ..formats.files import check_outputs
+from .options import ConfigPath, Output
+
+commands = typer.Typer()
+
+
+@commands.command()
+def init(path: Annotated[Path, typer.Argument(help="The config to write.")] = Path("config.yaml")) -> None:
+    """Write a commented config, with the paper's projection."""
+    from ..formats.files import write_bytes
+    from ..pipeline.launch import project_folder
+
+    path = path / "config.yaml" if path.is_dir() else path
+    if path.exists():
+        raise InputError(f"{path} exists already; name another file")
+    write_bytes(path, (project_folder() / "config" / "config.yaml").read_bytes())
+    print(f"Wrote {path}. Edit it, then: hpdwind run {path}")
+
+
+@commands.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
+def run(config: ConfigPath, context: typer.Context) -> None:
+    """Run the workflow, into results/ under the current folder. Further arguments go to Snakemake."""
+    from ..pipeline.launch import launch
+
+    launch(config, context.args)
+
+
+@commands.command()
+def check(config: ConfigPath) -> None:
+    """Validate a config. Print the masses that each field covers, the gaps, and the number of jobs."""
+    from ..config.load import load_config
+    from ..pipeline.check import describe_coverage
+
+    print(describe_coverage(load_config(config)))
+
+
+@commands.command()
+def plan(
+    config: ConfigPath,
+    output: Output,
+    most_fields: Annotated[int | None, typer.Option(help="The most fields to use; 20 by default.")] = None,
+    experiment: Annotated[str | None, typer.Option(help="Plan only this experiment.")] = None,
+    qubits: Annotated[
+        str | None, typer.Option(help="The scenario to plan for; the first by default.")
+    ] = None,
+) -> None:
+    """Write a config whose fields, scan lengths and times give the lowest worst limit over the masses."""
+    from ..config.load import plan_config
+    from ..formats.config_file import write_yaml
+    from ..pipeline import planning
+
+    check_outputs([output], [config])
+    planned = planning.plan(plan_config(config, most_fields, experiment, qubits))
+    write_yaml(output, planned.settings, f"Written by hpdwind plan.\n{planned.report}")
+    print(planned.report)
+
+
+@commands.command()
+def export(
+    result: Annotated[Path, typer.Argument(help="The result of a sweep or of a search.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write to.")],
+) -> None:
+    """Write each limit curve in the AxionLimits format."""
+    from ..formats.axion_limits import as_curves, export_curves
+    from ..formats.files import read_dataset
+
+    check_outputs([output / "limit.txt"], [result])
+    paths = export_curves(as_curves(read_dataset(result), str(result)), output)
+    print("\n".join(map(str, paths)) or f"Nothing is written from {result}")

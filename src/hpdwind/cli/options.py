@@ -1,0 +1,63 @@
+"""The arguments and options that several commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..formats.choices import flag
+
+ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="A YAML config.")]
+Data = Annotated[
+    list[Path], typer.Argument(help="Files of scans. `hpdwind inspect` shows how they are read.")
+]
+Output = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
+ScanOutput = Annotated[
+    Path, typer.Option("--output", "-o", help="A NetCDF file; or NAME.csv, for one file a scan.")
+]
+Experiment = Annotated[str | None, typer.Option(help="Which experiment, if the config has several.")]
+Qubits = Annotated[str | None, typer.Option(help="Which readout scenario, if the config has several.")]
+Field = Annotated[
+    str | None, typer.Option(help="Only this field: its number from 0, or its B0, like '0.05 T'.")
+]
+
+_COLUMNS = {
+    "time": "The time's title, its column's number from 1, or its variable.",
+    "frequency": "The same for the frequency.",
+    "phase": "The same for a phase, in place of a frequency.",
+    "time_unit": "Like ms, MJD or 'seconds since 1904-01-01'.",
+    "frequency_unit": "Like kHz or rad/s.",
+    "phase_unit": "rad, deg or cycles.",
+    "date_format": "Of dates as text, like '%d/%m/%Y %H:%M:%S.%f'.",
+    "cadence": "Like '20 Hz'. It takes the place of the files' times.",
+    "start_time": "Of the first sample, like 2027-01-31T18:00, in UTC.",
+    "reference_frequency": "That was subtracted from the readings, like '17.6 MHz'.",
+}
+
+
+def with_column_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives the `command` a flag for each key of `search.columns`. It gets those that are set as its `columns`."""
+
+    @functools.wraps(command)
+    def with_flags(**arguments: Any) -> None:
+        given = {key: arguments.pop(f"column_{key}") for key in _COLUMNS}
+        command(**arguments, columns={key: value for key, value in given.items() if value is not None})
+
+    own = [each for each in inspect.signature(command).parameters.values() if each.name != "columns"]
+    flags = [
+        inspect.Parameter(
+            f"column_{key}",
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[
+                str | None, typer.Option(flag(key), help=text, rich_help_panel="Reading the files")
+            ],
+        )
+        for key, text in _COLUMNS.items()
+    ]
+    with_flags.__signature__ = inspect.Signature([*own, *flags])  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {each.name: each.annotation for each in (*own, *flags)}
+    return with_flags

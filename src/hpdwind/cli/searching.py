@@ -1,0 +1,192 @@
+"""The commands that make, read and search scans."""
+
+import secrets
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .. import api
+from ..formats.files import check_outputs, save_figure, write_dataset
+from .options import ConfigPath, Data, Experiment, Field, Output, Qubits, ScanOutput, with_column_flags
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+commands = typer.Typer()
+
+
+@commands.command()
+def simulate(
+    config: ConfigPath,
+    output: ScanOutput,
+    scans: Annotated[int | None, typer.Option(help="How many scans.")] = None,
+    seed: Annotated[int | None, typer.Option(help="Of the random numbers.")] = None,
+    mass: Annotated[str | None, typer.Option(help="Of an axion to inject, like '73 neV'.")] = None,
+    coupling: Annotated[str | None, typer.Option(help="Of that axion, like '1e-11 / GeV'.")] = None,
+    experiment: Experiment = None,
+    qubits: Qubits = None,
+    field: Field = None,
+) -> None:
+    """Write synthetic scans. The options override the config's `simulate` and `select`."""
+    from ..config.load import flags, load_config
+    from ..pipeline.simulate import write_simulation
+
+    check_outputs([output], [config])
+    axion = flags(axion={"mass": mass, "coupling": coupling})["axion"] or None
+    overrides = flags(
+        select={"experiment": experiment, "qubits": qubits, "field": field},
+        simulate={"scans": scans, "seed": seed, "axion": axion},
+    )
+    print(_written(write_simulation(load_config(config, overrides), output)))
+
+
+def _written(paths: list[Path]) -> str:
+    return f"Wrote {paths[0]}" + (f" to {paths[-1]}" if len(paths) > 1 else "")
+
+
+@commands.command()
+@with_column_flags
+def inspect(
+    data: Annotated[list[Path], typer.Argument(help="Files of scans.")],
+    config: Annotated[Path | None, typer.Option(help="A config, whose `search.columns` then apply.")] = None,
+    *,
+    columns: dict[str, str],
+) -> None:
+    """Show how files of scans are read: their columns, units, times and scans."""
+    from ..config.load import load_config, validate
+    from ..config.search import Columns
+    from ..formats.inspection import describe_file
+    from ..pipeline.data import choices_of
+
+    chosen = (
+        load_config(config, {"search": {"columns": columns}}).search.columns
+        if config
+        else validate(Columns, columns)
+    )
+    for path in data:
+        print(describe_file(path, choices_of(chosen)))
+
+
+@commands.command()
+@with_column_flags
+def search(
+    config: ConfigPath,
+    data: Data,
+    output: Output,
+    experiment: Experiment = None,
+    qubits: Qubits = None,
+    field: Field = None,
+    noise: Annotated[str | None, typer.Option(help="Which noise to use: auto, model or measured.")] = None,
+    *,
+    columns: dict[str, str],
+) -> None:
+    """Search scans for an axion. Writes the result as NetCDF, and its plot and diagnostics beside it as PNG."""
+    check_outputs([output, *_figures_beside(output).values()], [config, *data])
+    found = api.search(
+        config, data, experiment=experiment, qubits=qubits, field=field, noise=noise, columns=columns
+    )
+    _report(found, output)
+
+
+@commands.command()
+def combine(
+    results: Annotated[list[Path], typer.Argument(help="Results of searches.")], output: Output
+) -> None:
+    """Join finished searches into one, as if all their scans had been searched at once."""
+    check_outputs([output, *_figures_beside(output).values()], results)
+    _report(api.combine(results), output)
+
+
+def _figures_beside(output: Path) -> dict[str, Path]:
+    plot = ".png" if output.suffix != ".png" else ".plot.png"
+    return {
+        "search": output.parent / f"{output.stem}{plot}",
+        "diagnostics": output.parent / f"{output.stem}.diagnostics.png",
+    }
+
+
+def _report(result: "xr.Dataset", output: Path) -> None:
+    from ..likelihood.summary import describe
+
+    write_dataset(result, output)
+    for kind, path in (figures := _figures_beside(output)).items():
+        save_figure(api.plot(result, kind), path)
+    print(f"{describe(result)}\nWrote {output}, {' and '.join(map(str, figures.values()))}")
+
+
+@commands.command()
+@with_column_flags
+def inject(
+    config: ConfigPath,
+    data: Data,
+    output: ScanOutput,
+    coupling: Annotated[str, typer.Option(help="Of the axion, like '1e-11 / GeV'.")],
+    mass: Annotated[str | None, typer.Option(help="Of the axion. Without it, a secret one is drawn.")] = None,
+    seed: Annotated[
+        int | None, typer.Option(min=0, help="Of the random numbers; a secret one by default.")
+    ] = None,
+    experiment: Experiment = None,
+    qubits: Qubits = None,
+    field: Field = None,
+    *,
+    columns: dict[str, str],
+) -> None:
+    """Copy scans with an axion added. Only the file NAME.key.yaml, beside the output, says what was added."""
+    from .. import units
+    from ..config.load import search_config
+    from ..formats.config_file import write_yaml
+    from ..formats.scan_writing import write_scans
+    from ..physics.constants import RADIANS_PER_SECOND_PER_EV
+    from ..pipeline.data import open_scans
+    from ..pipeline.injection import salted
+
+    key = output.parent / f"{output.stem}.key.yaml"
+    check_outputs([output, key], [config, *data])
+    settings = search_config(config, experiment, qubits, field, columns)
+    mass_ev = None if mass is None else units.option(units.MASS, "--mass", mass)
+    strength, seed = (
+        units.option(units.COUPLING, "--coupling", coupling),
+        secrets.randbits(52) if seed is None else seed,
+    )
+    scans = salted(settings, open_scans(settings.search.columns, data), mass_ev, strength, seed)
+    added = {
+        "mass": units.MASS.text(scans.axions[0].mass / RADIANS_PER_SECOND_PER_EV),
+        "coupling": coupling,
+        "seed": seed,
+    }
+    write_yaml(key, added, f"The axion that hpdwind inject added to {output.name}.")
+    print(f"{_written(write_scans(output, scans, {}, shared_times=False))}, and the key to {key}")
+
+
+@commands.command()
+@with_column_flags
+def efficiency(
+    config: ConfigPath,
+    data: Data,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A NetCDF file for the table.")
+    ] = None,
+    coupling: Annotated[
+        str | None, typer.Option(help="Of the axions; twice the expected limit by default.")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, help="Of the random numbers.")] = 1,
+    experiment: Experiment = None,
+    qubits: Qubits = None,
+    field: Field = None,
+    *,
+    columns: dict[str, str],
+) -> None:
+    """Add axions to scans at many masses, and count how many the search finds, and how many it wrongly excludes."""
+    from .. import units
+    from ..config.load import search_config
+    from ..pipeline import injection
+    from ..pipeline.data import open_scans
+
+    check_outputs([output] if output else [], [config, *data])
+    settings = search_config(config, experiment, qubits, field, columns)
+    strength = None if coupling is None else units.option(units.COUPLING, "--coupling", coupling)
+    table = injection.efficiency(settings, open_scans(settings.search.columns, data), strength, seed)
+    if output:
+        write_dataset(table, output)
+    print(injection.describe_efficiency(table))
