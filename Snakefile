@@ -32,4 +32,4 @@ onstart:
 
 
 onerror:
-    print("The run failed: see the first error above. Finished work is kept; run again to go on.")
+    print("The run failed. Finished work is kept; run again to go on.")

@@ -2,10 +2,10 @@ import json
 import re
 
 import pytest
-from support import COILS, EXPERIMENT, QUBITS, ROOT, SITE, benchmark
+from support import COILS, EXPERIMENT, QUBITS, ROOT, SITE, benchmark, write_config
 
 import hpdwind
-from hpdwind.config.load import load_config
+from hpdwind.config.load import load_config, read_override
 from hpdwind.config.model import FURTHER_SECTIONS, Config
 from hpdwind.config.sweep import SWEEPABLE
 
@@ -151,3 +151,16 @@ def test_every_key_is_documented():
     assert keys - documented == set()
     (table,) = re.findall(r"### `sweep`(.*?)\n###", (ROOT / "config" / "README.md").read_text(), re.S)
     assert {name for name in SWEEPABLE if f"`{name}`" not in table} == set()
+
+
+def test_the_paths_of_a_further_config_are_relative_to_it(tmp_path):
+    (sub := tmp_path / "sub").mkdir()
+    (sub / "noise.txt").write_text("1e-3 1e-24\n1e3 1e-26")
+    more = {
+        "overlays": {"x": {"file": "x.txt", "convention": "g_an"}},
+        "magnet": {"spectrum": "noise.txt"},
+        "search": {"data": "*.csv"},
+    }
+    config = load_config(write_config(tmp_path, benchmark()), read_override(write_config(sub, more)))
+    assert (config.overlays["x"].file, config.search.data) == (sub / "x.txt", [sub / "*.csv"])
+    assert config.magnet.spectrum.file == str(sub / "noise.txt")

@@ -38,8 +38,9 @@ rule shard:
         **shard_mpi.resources,
     params:
         python=python_on_ranks,
+        label=project.shard_label,
     message:
-        "Computing shard {wildcards.name}"
+        "Computing {params.label}"
     shell:
         "{params.python} hpdwind.pipeline.worker {input.job} {output} {resources.tasks} 2>&1 | tee {log}"
 
@@ -108,6 +109,11 @@ rule figure:
     output:
         report("results/sensitivity.png", caption="../report/sensitivity.rst", category="Sensitivity"),
         report("results/sensitivity.pdf", caption="../report/sensitivity.rst", category="Sensitivity"),
+        [
+            report(f"results/sweep.{kind}", category="Sensitivity")
+            for kind in ("png", "pdf")
+            if project.has_sweep
+        ],
     log:
         "results/logs/figure.log",
     localrule: True
@@ -116,7 +122,7 @@ rule figure:
     params:
         python=PYTHON,
     message:
-        "Drawing results/sensitivity.png and .pdf"
+        "Drawing the figures"
     shell:
         "{params.python} -m hpdwind.pipeline.sweep_steps figure {input.result} {input.overlays} {output}"
         " 2>&1 | tee {log}"

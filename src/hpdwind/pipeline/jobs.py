@@ -48,6 +48,8 @@ class JobPlan:
     def __init__(self, layout: Layout, shards: Iterable[Path], ranks: int) -> None:
         self.layout, self.ranks, self.reused = layout, ranks, set[str]()
         self.damaged: list[Path] = []
+        self.labels: dict[str, str] = {}
+        """What each new job computes, in words."""
         self._stored: dict[str, Array] = {}
         for path in shards:
             try:
@@ -83,9 +85,14 @@ class JobPlan:
         most_rows = ROWS_PER_RANK * min(self.ranks, 16)
         load = np.cumsum(np.maximum(seconds / (_SECONDS_PER_RANK * self.ranks), 1 / (most_rows - 1)))
         cuts = np.searchsorted(load, np.linspace(0, load[-1], int(np.ceil(load[-1])) + 1)[1:-1])
-        for part in filter(len, np.split(np.arange(len(rows)), cuts)):
+        parts = list(filter(len, np.split(np.arange(len(rows)), cuts)))
+        for number, part in enumerate(parts, 1):
             skies, local_index = np.unique(sky_index[part], return_inverse=True)
             job = Job(
                 keys[part], points[part], local_index, tuple(winds[sky] for sky in skies), seconds[part].sum()
             )
-            yield hashlib.sha256(job.keys.tobytes()).hexdigest()[:16], job
+            name = hashlib.sha256(job.keys.tobytes()).hexdigest()[:16]
+            self.labels[name] = self.layout.label(block) + (
+                f", part {number} of {len(parts)}" if len(parts) > 1 else ""
+            )
+            yield name, job

@@ -8,6 +8,7 @@ import threading
 from pathlib import Path
 
 from ..caches import ensure_writable_cache
+from . import watch
 
 CONFIG_VARIABLE = "HPDWIND_CONFIG"
 """Carries the config's path past Snakemake, whose own reader takes only UTF-8 and drops duplicate keys."""
@@ -35,9 +36,15 @@ def launch(config: Path | None, arguments: list[str]) -> None:
         os.environ[CONFIG_VARIABLE] = str(config.absolute())
     os.environ[DOTTED_VARIABLE] = "\n".join(_take_dotted_keys(arguments))
     sys.argv = ["snakemake", "--snakefile", str(project_folder() / "Snakefile"), *_with_profiles(arguments)]
+    watch.start(verbose="--verbose" in arguments)
+    failed = True
     try:
         main()
+    except SystemExit as stop:
+        failed = bool(stop.code)
+        raise
     finally:
+        watch.end(failed)
         # Snakemake leaves a timer of its scheduler running, which would hold up the exit for a second.
         for thread in threading.enumerate():
             if isinstance(thread, threading.Timer):

@@ -74,6 +74,16 @@ class Layout:
         if math.prod(map(len, self._sky_axes.values())) > MOST_SKIES:
             raise InputError(f"sweep: {', '.join(self._sky_axes)} make more than {MOST_SKIES:,} halos")
 
+    def label(self, block: Block) -> str:
+        """Its experiment, field and scenario, in words."""
+        experiment, field, scenario = block.place
+        name, readout = list(self.config.experiments)[experiment], list(self.config.scenarios)[scenario]
+        values = np.unique(self.runs[name][field].cell.field)
+        where = f"at {values[0]:.4g} T" if len(values) == 1 else f"at field {field}"
+        if self.config.experiments[name].is_stepped:
+            where = f"with stepped fields at depth {field}"
+        return f"{name} {where}, {readout} {'coil' if readout in (self.config.coils or ()) else 'qubits'}"
+
     def blocks(self) -> Iterator[Block]:
         """Their points have the paper's normalisation, so that stored results serve any."""
         config = self.swept.model_copy(update={"normalisation": "paper"})

@@ -6,13 +6,13 @@ frozen settings are theirs.
 """
 
 import os
-import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, plain_messages, warn
+from . import watch
 from .frozen import RESULTS, SIMULATED_SCANS, Frozen, is_current, sums_file, thaw
 from .launch import CONFIG_VARIABLE, DOTTED_VARIABLE, project_folder
 from .lock import claim_results
@@ -31,7 +31,7 @@ def _stop_on_error() -> Iterator[None]:
         with plain_messages():
             yield
     except SystemExit:
-        sys.stdout.flush()
+        watch.end(failed=True)
         os._exit(1)
 
 
@@ -43,6 +43,8 @@ class Project:
         self._config: Config | None = None
         self._frozen: dict[str, Frozen] = {}
         self._new_jobs: dict[str, Work] = {}
+        self._labels: dict[str, str] = {}
+        self._seconds: dict[tuple[str, ...], float] = {}
         self.shards: list[str] = []
         """All that the merge needs, stored or still to compute."""
         if workflow.is_main_process:
@@ -59,6 +61,7 @@ class Project:
 
         plan = JobPlan(review(config), self._store.shard_paths(), config.mpi.ranks)
         self._new_jobs = {name: shard_work(len(job.keys), job.seconds) for name, job in plan}
+        self._labels = plan.labels
         for path in plan.damaged:
             warn(f"{path} is damaged or cut short, and is not used; what is needed of it is computed again")
         self.shards = [str(self._store.shard(name)) for name in sorted({*self._new_jobs, *plan.reused})]
@@ -74,6 +77,22 @@ class Project:
                     "--slurm-array-jobs: every task of an MPI rule would compute the first job; leave it out"
                 )
             claim_results()
+        # A job with ranks has an estimate, under its wildcards.
+        seconds = {
+            job.jobid: self._seconds.get(tuple(job.wildcards), 0) / tasks
+            if (tasks := job.resources.get("tasks"))
+            else 0
+            for job in self._workflow.dag.needrun_jobs()
+        }
+        watch.begin(seconds)
+
+    @property
+    def has_sweep(self) -> bool:
+        return bool(self._config and any(len(values) > 1 for values in self._config.sweep.axes.values()))
+
+    def shard_label(self, wildcards: Any, resources: Any) -> str:
+        """Snakemake runs a job again if a parameter changes, unless that parameter takes the `resources`."""
+        return self._labels.get(wildcards.name, f"shard {wildcards.name}")
 
     @property
     def job_files(self) -> list[str]:
@@ -124,10 +143,18 @@ class Project:
 
     def mpi(self, stage: str, work: Callable[[dict[str, Any]], Work]) -> MpiRule:
         """For a rule whose `work` follows from the settings of its `stage`."""
-        return MpiRule(self._workflow, lambda wildcards: work(self._values(stage.format(**wildcards))))
+        return self._timed(lambda wildcards: work(self._values(stage.format(**wildcards))))
 
     def shard_mpi(self) -> MpiRule:
-        return MpiRule(self._workflow, self._shard_work)
+        return self._timed(self._shard_work)
+
+    def _timed(self, work_of: Callable[[Any], Work]) -> MpiRule:
+        def noted(wildcards: Any) -> Work:
+            work = work_of(wildcards)
+            self._seconds[tuple(wildcards)] = work.seconds
+            return work
+
+        return MpiRule(self._workflow, noted)
 
     def _shard_work(self, wildcards: Any) -> Work:
         try:
@@ -176,8 +203,7 @@ def _variable(stage: str) -> str:
 
 
 def _config_of(workflow: Any, given: Mapping[str, Any]) -> "Config":
-    from ..config.load import load_config
-    from ..config.reader import read_yaml
+    from ..config.load import load_config, read_override
 
     if not workflow.modifier.is_main_snakefile():
         paths = workflow.modifier.path_modifier
@@ -193,7 +219,7 @@ def _config_of(workflow: Any, given: Mapping[str, Any]) -> "Config":
     local = Path("config/config.yaml")
     first, *others = files or [local if local.exists() else project_folder() / local]
     dotted = os.environ.get(DOTTED_VARIABLE, "").splitlines()
-    return load_config(first, *map(read_yaml, others), settings.config or {}, dotted=dotted)
+    return load_config(first, *map(read_override, others), settings.config or {}, dotted=dotted)
 
 
 def _use_all_cores_by_default(workflow: Any) -> None:
