@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 import pytest
-from support import EXPERIMENT, QUBITS, ROOT, assert_same_result, benchmark
+from support import EXPERIMENT, QUBITS, ROOT, assert_same_result, benchmark, command
 
 import hpdwind
 from hpdwind.config.load import load_config
@@ -121,3 +121,17 @@ def test_workers_import_nothing_heavy():
     loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
     assert "h5py" in loaded
     assert not loaded & {"pint", "matplotlib", "astropy", "xarray", "pydantic", "numba"}
+
+
+def test_the_fold_over_any_number_of_ranks_gives_the_root_every_piece(tmp_path):
+    script = (
+        "from hpdwind.pipeline.parallel import World\n"
+        "world = World.join(5)\n"
+        "held = [world.rank, world.rank + 10]\n"
+        "world.fold(lambda: held, held.append)\n"
+        "if world.is_root: print(sorted(held))"
+    )
+    assert (
+        str([0, 1, 2, 3, 4, 10, 11, 12, 13, 14])
+        in command(tmp_path, "mpiexec", "-n", 5, sys.executable, "-c", script).stdout
+    )

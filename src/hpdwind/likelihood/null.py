@@ -8,8 +8,9 @@ scatter of the significance that is then left, as noise that is not Gaussian cau
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # loads scipy.signal on first use, which the ranks never reach
 import xarray as xr
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from ..arrays import Array
 from ..errors import mass_text
@@ -115,7 +116,7 @@ def _smoothed(levels: Array, weights: Array, width: float) -> Array:
     mean = np.average(levels, weights=weights)
 
     def moment(values: Array, power: int) -> Array:
-        return np.asarray(signal.fftconvolve(values, near * (offsets / width) ** power, "same"))
+        return np.asarray(scipy.signal.fftconvolve(values, near * (offsets / width) ** power, "same"))
 
     # One more unit of weight draws the line to the mean where there are no data.
     count, first, second = moment(weights, 0) + 1, moment(weights, 1), moment(weights, 2) + 1

@@ -15,6 +15,7 @@ PAGE = 256
 """Neighbouring masses that the kernel takes together."""
 
 MOST_MASSES = 4_000_000
+_SPARE_PAGES = 8
 _BLOCK = 4096  # rows at a time, so that no temporary is as large as the sums
 
 
@@ -89,7 +90,7 @@ class Pages:
         )
         if len(self._slots) > len(self.pool):
             _check_size(PAGE * len(self._slots))
-            self.pool.resize((len(self._slots) * 17 // 16, COLUMNS, PAGE), refcheck=False)
+            self.pool.resize((len(self._slots) + _SPARE_PAGES, COLUMNS, PAGE), refcheck=False)
         return slots
 
     def add(self, pages: Array, more: Array) -> None:

@@ -1,6 +1,6 @@
 """All that a search keeps of its scans. Tallies add up, so no scan is ever read twice to set a limit."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,6 +27,7 @@ CONTROL_MASSES = 4096
 NO_LATTICE = Lattice(np.inf, 0.0)
 """Of scans that are all cut. Any other is finer."""
 
+_ROWS_A_PIECE = 16_384
 _KINDS = {
     "sums": "the likelihood and the score of the cleaned scans",
     "jump_sums": "what their cuts took away",
@@ -41,6 +42,15 @@ class Share:
     sums: Sums
     jump_sums: Sums
     findings: list[survey.Findings]
+
+    def pieces(self) -> Iterator["Share"]:
+        """They add up to this share. Each is small, so that a rank which takes them needs no room for all."""
+        for start in range(0, max(len(self.sums.indices), 1), _ROWS_A_PIECE):
+            rows = slice(start, start + _ROWS_A_PIECE)
+            sums, jump_sums = (
+                Sums(each.indices[rows], each.values[rows]) for each in (self.sums, self.jump_sums)
+            )
+            yield Share(self.lattice, sums, jump_sums, [] if start else self.findings)
 
     def add(self, other: "Share") -> None:
         self.sums.add(other.sums)

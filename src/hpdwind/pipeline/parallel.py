@@ -1,8 +1,10 @@
 """Spreading work over MPI ranks. No other module knows of MPI."""
 
+import itertools
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from importlib import metadata
 from typing import Any, TypeVar, cast
 
@@ -61,17 +63,17 @@ class World:
         """The root's value, on every rank."""
         return cast(Outcome, self.communicator.bcast(value) if self.communicator else value)
 
-    def fold(self, value: Outcome, merge: Callable[[Outcome, Outcome], None]) -> None:
-        """Merge every rank's `value` into the root's, in place. Pairs merge at once, so n ranks take log₂ n rounds."""
+    def fold(self, pieces: Callable[[], Iterable[Item]], add: Callable[[Item], None]) -> None:
+        """Each rank `add`s the `pieces` of others, until the root has all. Pairs do so at once, in log₂ n rounds."""
         distance = 1
         while distance < self.size:
-            from mpi4py.util.pkl5 import Intracomm  # sends large arrays without copying them
-
             if self.rank % (2 * distance):
-                Intracomm(self.communicator).send(value, dest=self.rank - distance)
+                for piece in itertools.chain(pieces(), [None]):
+                    self.communicator.send(piece, dest=self.rank - distance)
                 return
             if self.rank + distance < self.size:
-                merge(value, Intracomm(self.communicator).recv(source=self.rank + distance))
+                for piece in iter(partial(self.communicator.recv, source=self.rank + distance), None):
+                    add(piece)
             distance *= 2
 
     def map(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:

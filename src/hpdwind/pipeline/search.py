@@ -10,7 +10,7 @@ from ..likelihood import result
 from ..likelihood.candidates import candidate_steps
 from ..likelihood.lattice import Lattice, lattice_for
 from ..likelihood.settings import SearchSettings
-from ..likelihood.tally import Share, Tally, share_of
+from ..likelihood.tally import Tally, share_of
 from ..physics.apparatus import Fields
 from ..physics.scan import Scan
 from ..progress import progress
@@ -53,7 +53,7 @@ def tally_scans(
     lattice = reduce(Lattice.finest_with, world.collect(share.lattice))
     if share.lattice != lattice:
         share = share_of(scans, own, fields, lattice_at, settings, lattice)
-    world.fold(share, Share.add)
+    world.fold(share.pieces, share.add)
     return Tally.of(share) if world.is_root else None
 
 
