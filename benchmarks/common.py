@@ -16,19 +16,26 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 
 
 def measure(folder, *arguments):
-    """Seconds of an hpdwind command, and the peak memory in MB of all its processes together."""
-    started, peak = time.perf_counter(), 0
+    """Seconds of an hpdwind command, and the peak memory in MB of all its processes together.
+
+    The memory is given twice: with the pages that they share counted once, and counted for each of them.
+    """
+    started, peak = time.perf_counter(), (0, 0)
     with (folder / "output.log").open("w") as log:
         command = [sys.executable, "-m", "hpdwind", *map(str, arguments)]
         run = subprocess.Popen(command, cwd=folder, stdout=log, stderr=subprocess.STDOUT)
         while run.poll() is None:
-            with suppress(psutil.NoSuchProcess, subprocess.TimeoutExpired):
+            with suppress(psutil.Error, subprocess.TimeoutExpired):
                 family = [main := psutil.Process(run.pid), *main.children(recursive=True)]
-                peak = max(peak, sum(process.memory_info().rss for process in family))
+                usage = [process.memory_full_info() for process in family]
+                peak = (
+                    max(peak[0], sum(each.pss for each in usage)),
+                    max(peak[1], sum(each.rss for each in usage)),
+                )
                 run.wait(1)
     if run.returncode:
         sys.exit((folder / "output.log").read_text())
-    return time.perf_counter() - started, peak / 1e6
+    return time.perf_counter() - started, peak[0] / 1e6, peak[1] / 1e6
 
 
 def saved(folder, config):

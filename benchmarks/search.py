@@ -33,14 +33,17 @@ with tempfile.TemporaryDirectory() as scratch:
         measure(folder, "simulate", config, "-o", "scans.nc")
         units.append(fresnel_seconds())
         started = processor_seconds()
-        seconds, memory = measure(folder, "run", config, "search", "--cores", 2)
+        seconds, memory, resident = measure(folder, "run", config, "search", "--cores", 2)
         usage[scans] = np.array([seconds, memory, processor_seconds() - started])
-        print(f"{scans} scans, workflow on two ranks: {seconds:.0f} s, {memory:.0f} MB in all", flush=True)
+        print(
+            f"{scans} scans, workflow on two ranks: {seconds:.0f} s, {memory:.0f} MB ({resident:.0f} MB resident)",
+            flush=True,
+        )
     unit = np.mean([*units[1:], fresnel_seconds()])
     print((folder / "results" / "logs" / "conclude.log").read_text())
     with xr.open_dataset(folder / "results" / "search" / "search.nc") as result:
         crossings = result.scans_crossing.sum().item()
-    seconds, memory = measure(folder, "search", config, "scans.nc", "-o", "found.nc")
+    seconds, memory, _ = measure(folder, "search", config, "scans.nc", "-o", "found.nc")
 print(f"2630 scans, hpdwind search: {seconds:.0f} s, {memory:.0f} MB")
 longer, larger, _ = usage[2630] / usage[263]
 print(f"ten times the scans: {longer:.1f} times the time, {larger:.2f} times the memory")
