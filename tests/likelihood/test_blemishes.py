@@ -36,7 +36,9 @@ def clean_limit():
     return hpdwind.search(CONFIG, other_scans(SCANS)).expected_limit.median().item()
 
 
-@pytest.mark.parametrize("name", CAUSES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * ("wander" in n)) for n in CAUSES]
+)
 def test_the_null_holds_and_a_warning_names_the_cause(name):
     result = hpdwind.search(CONFIG, BLEMISHED[name](SCANS))
     vetoed = result.candidate_veto != ""
@@ -61,7 +63,10 @@ def test_true_axions_keep_their_strength(name):
     assert (there.coupling_limit < coupling).sum() <= 3  # at 95%, chance exceeds it once in 450
 
 
-@pytest.mark.parametrize(("count", "coupling"), [(60, 1.5e-10), (60, 3e-11), (100, 4e-11), (3, 1e-9)])
+@pytest.mark.parametrize(
+    ("count", "coupling"),
+    [(60, 1.5e-10), (60, 3e-11), pytest.param(100, 4e-11, marks=pytest.mark.slow), (3, 1e-9)],
+)
 def test_a_strong_axion_among_jumps_is_found_and_not_vetoed(count, coupling):
     result = hpdwind.search(
         CONFIG, other_scans(count, coupling=coupling, blemish=mixture if count == 100 else jumps)
@@ -73,12 +78,21 @@ def test_a_strong_axion_among_jumps_is_found_and_not_vetoed(count, coupling):
     assert ((result.candidate_global_significance[1:] < 3) | (result.candidate_veto[1:] != "")).all()
 
 
+def test_averaging_that_no_single_scan_shows_is_seen_in_all_together():
+    config = benchmark({"scan_duration": "8 s"}, cadence="20 Hz", simulate={"scans": 30})
+    scans = hpdwind.simulate(config | {"samples": "averaged"})
+    result = hpdwind.search(config, scans)
+    assert "100% of the data are searched as averaged" in result.warnings
+    stated = hpdwind.search(config | {"samples": "averaged"}, scans).coupling_limit
+    assert_close(result.coupling_limit.sel(mass=stated.mass, method="nearest"), stated, 1e-6)
+
+
 def test_the_table_of_cuts_says_where_and_why():
     scans = other_scans(12)
     scans.frequency[1, 200:] += 2e-4
     scans.frequency[2, 300] -= 0.3
     scans.frequency[3, 400] = scans.frequency[3, 399]
-    scans.frequency[4, [500, 799]] = 0
+    scans.frequency[4, [500, 799]] = 1e6
     scans.frequency[5, 0] = 1e9
     scans.frequency[6, 600:] -= 420  # a sample is lost, and the clock does not know
     result = hpdwind.search(CONFIG, scans)
@@ -144,7 +158,7 @@ def test_a_known_line_is_vetoed(line, is_vetoed):
     assert result.candidate_veto[0] == ("it is on a known line" if is_vetoed else "")
 
 
-@pytest.mark.parametrize("with_site", [True, False])
+@pytest.mark.parametrize("with_site", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_an_axion_follows_the_daily_modulation_and_a_steady_signal_does_not(with_site):
     experiment = {"scan_duration": "4 s", "dead_time": "1000 s", "integration_time": "3 days"}
     settings = {"scans": 250, "axion": {"mass": "73.7 neV", "coupling": "1e-10 / GeV"}, "height_jitter": 1e-5}

@@ -1,6 +1,7 @@
 """The excesses of a search, and what is known of each."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -115,7 +116,8 @@ def candidate_steps(
     )
     steps = []
     for number in chosen.astype(int).tolist():
-        for fit in fits_of(scans[number], fields, settings):
+        own = replace(settings, averaged=bool(result.scan_averages.values[number]))
+        for fit in fits_of(scans[number], fields, own):
             for mass in masses[crosses[number]]:
                 index = round(float(lattice.places(mass)))
                 for part in parts_of(fit, lattice, (index, index)):

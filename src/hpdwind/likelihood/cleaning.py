@@ -108,10 +108,10 @@ class Fit:
         )
 
 
-def clean(stretch: Stretch, noise: NoiseChoice) -> Fit:
+def clean(stretch: Stretch, noise: NoiseChoice, averaged: bool = False) -> Fit:
     if not np.ptp(stretch.differences):
         raise BadScan("it holds no noise")
-    fit = _without_outliers(Fit(stretch))
+    fit = _without_outliers(Fit(stretch.averaged() if averaged and not stretch.averages else stretch))
     return _along_the_wall(fit if noise == "model" else _with_measured_noise(fit, noise))
 
 

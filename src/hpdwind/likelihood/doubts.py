@@ -14,7 +14,7 @@ from .settings import SearchSettings
 from .survey import pooled
 
 _CHANCE_OUTLIERS = 1e-6  # a sample; ten times what Gaussian noise has
-_LEAST_CORRELATION = 0.05  # that changes a limit by a percent
+_LEAST_CORRELATION = 0.04  # that changes a limit by a percent
 _COMMON = 0.1  # the share of the scans from which a finding is worth a warning
 _MOST_REMARKS = 5
 _NOTABLE_LEVEL = 0.1
@@ -103,11 +103,11 @@ def _of_noise(result: xr.Dataset, settings: SearchSettings) -> Iterator[str]:
     instant = not pooled(result, "stated_averages")
     steps = pooled(result, "step_correlation")
     lines = result.scan_line.values[np.isfinite(result.scan_line.values)]
-    if instant and steps > max(5 * error, _LEAST_CORRELATION):
+    if instant and (steps > max(4 * error, _LEAST_CORRELATION) or pooled(result, "averages") > _COMMON):
         yield (
             f"successive differences are correlated by {steps:+.2f}, as averaging over the counter's gate, a low-pass "
             f"filter or slow noise makes them. {pooled(result, 'averages'):.0%} of the data are searched as averaged "
-            "samples. If all are, set `samples: averaged`; the limits from the rest, or behind a filter, are too strong"
+            "samples. If all are, set `samples: averaged`. Any others, and a filter, make the limits too strong"
         )
     elif abs(correlation) > max(5 * error, _LEAST_CORRELATION):
         yield (

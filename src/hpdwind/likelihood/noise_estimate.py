@@ -14,7 +14,7 @@ _LINE_ODDS = 13  # ln of the odds against a peak that high in one stretch, with 
 _FLOOR_BINS = 128  # of the spectrum, whose median is its floor
 _SLOWEST_LINE = 3  # cycles in a stretch; slower ones are part of the mean
 # Of the correlation of neighbours, which averaging makes up to ¼.
-_LEAST_AVERAGING, _AVERAGING_SIGMAS = 0.1, 3.7
+_LEAST_AVERAGING, _AVERAGING_SIGMAS = 0.04, 4.0
 _HIGHEST_ORDER, _SAMPLES_PER_TAP = 32, 16  # of the filter
 _COLOUR_GAIN, _GAIN_PER_TAP = 14, 3  # in 2 ln L; chance gains 1 a tap
 _LEVEL_SIGMAS = 4.0

@@ -1,6 +1,7 @@
 """All that a search keeps of its scans. Tallies add up, so no scan is ever read twice to set a limit."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from .columns import GROUPS
 from .cuts import BadScan
 from .kernel import Labels
 from .lattice import Lattice
+from .noise_estimate import shows_averaging
 from .screening import screen
 from .settings import SearchSettings
 from .stretch import stretches
@@ -27,6 +29,7 @@ CONTROL_MASSES = 4096
 NO_LATTICE = Lattice(np.inf, 0.0)
 """Of scans that are all cut. Any other is finer."""
 
+_FIRST_SCANS, _FIRST_SAMPLES = 200, 10_000  # they measure a correlation to 0.01
 _ROWS_A_PIECE = 16_384
 _KINDS = {
     "sums": "the likelihood and the score of the cleaned scans",
@@ -60,9 +63,27 @@ class Share:
 
 def fits_of(scan: Scan, fields: Fields, settings: SearchSettings) -> list[Fit]:
     try:
-        return [clean(stretch, settings.noise) for stretch in stretches(screen(scan, fields))]
+        return [
+            clean(stretch, settings.noise, settings.averaged) for stretch in stretches(screen(scan, fields))
+        ]
     except np.linalg.LinAlgError:
         raise BadScan("too few of its samples are sound for its mean to be fitted") from None
+
+
+def seem_averaged(scans: Sequence[Scan], fields: Fields, settings: SearchSettings) -> bool:
+    """Whether the first scans together show averaging that the config does not state. One alone is often too short."""
+    if settings.noise == "model" or fields.campaigns[0].apparatus.readout.sampling(1.0).averages:
+        return False
+    products = pairs = 0.0
+    for number in range(min(len(scans), _FIRST_SCANS)):
+        with suppress(BadScan):
+            for correlation, count in (
+                fit.neighbour_correlation for fit in fits_of(scans[number], fields, settings)
+            ):
+                products, pairs = products + correlation * count, pairs + count
+        if pairs > _FIRST_SAMPLES:
+            break
+    return pairs > 0 and shows_averaging(products / pairs, pairs)
 
 
 def wanted_indices(lattice: Lattice, mass_range: tuple[float, float] | None, margin: int) -> Indices:

@@ -1,6 +1,7 @@
 """The steps of a search, which the workflow runs as separate jobs and `search` in one process."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache, reduce
 
 import xarray as xr
@@ -10,7 +11,7 @@ from ..likelihood import result
 from ..likelihood.candidates import candidate_steps
 from ..likelihood.lattice import Lattice, lattice_for
 from ..likelihood.settings import SearchSettings
-from ..likelihood.tally import Tally, share_of
+from ..likelihood.tally import Tally, seem_averaged, share_of
 from ..physics.apparatus import Fields
 from ..physics.scan import Scan
 from ..progress import progress
@@ -47,6 +48,7 @@ def tally_scans(
     The lattice suits `all_fields` of the experiment, so that searches of single `fields` share their masses.
     """
     own, settings = range(len(scans))[world.rank :: world.size], settings_of(config)
+    settings = replace(settings, averaged=seem_averaged(scans, fields, settings))
     lattice_at = cache(lambda cadence: lattice_for(all_fields, 1 / cadence))
     with progress("Searching scans", len(own)) as advance:
         share = share_of(scans, own, fields, lattice_at, settings, advance=advance)
