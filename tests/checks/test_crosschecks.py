@@ -57,7 +57,7 @@ def test_the_leggett_check_would_fail_for_the_paper_s_gain():
     [
         (field, 1.2, ("kurtosis", "Kolmogorov")),
         (field, 0.8, ("kurtosis", "Kolmogorov")),
-        (wall, 1.2, ("magnon noise",)),
+        pytest.param(wall, 1.2, ("magnon noise",), marks=pytest.mark.slow),
         (control, 1.2, ()),
         (control, 0.8, ()),
     ],

@@ -37,7 +37,7 @@ def test_a_validation_passes(name):
     ("name", "factor", "failing"),
     [
         ("likelihood", 1.01, "largest difference"),
-        ("toys", 0.6, "bias|below the injected"),
+        pytest.param("toys", 0.6, "bias|below the injected", marks=pytest.mark.slow),
         ("injection", 1.5, "coupling"),
     ],
 )

@@ -50,6 +50,7 @@ def test_a_mass_at_the_very_start_of_the_highest_scan_gets_more_time():
 
 
 @pytest.mark.parametrize("dead_time", ["600 s"])
+@pytest.mark.slow
 def test_with_dead_time_the_plan_beats_all_equal_tiles(dead_time):
     masses = {"min": "20 neV", "max": "73 neV", "count": 150}
     planned = plan(load_config(benchmark({"dead_time": dead_time}, masses=masses))).settings

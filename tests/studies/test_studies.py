@@ -80,6 +80,7 @@ def test_budget_tolerances_worsen_the_forecast_by_a_tenth():
     assert result.cost.sel(source="magnet_variance_at_1s") == 1
 
 
+@pytest.mark.slow
 def test_the_docs_carry_the_table_of_claims():
     table = claims.markdown(claims.run(load_config(benchmark()), World()))
     assert re.search(r"\| ≈ 5 \| 18\.\d, \*\*differs\*\* \| 5\.\d+, agrees \|", table)
@@ -101,6 +102,7 @@ def test_the_budget_covers_a_coil_flicker_and_a_spectrum(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:.*crosses none")
+@pytest.mark.slow
 def test_the_walk_to_reality_starts_at_the_paper_and_ends_at_the_buildable_example(monkeypatch):
     _, last = list(reality.steps())[-1]
     assert load_config(last).plain() == load_config(ROOT / "config" / "examples" / "buildable.yaml").plain()

@@ -17,7 +17,8 @@ int flock(int descriptor, int operation) { errno = ENOLCK; return -1; }
 """
 
 
-def test_the_sweep_and_the_search_run_there(tmp_path):
+@pytest.mark.parametrize("search", ["", pytest.param("conclude", marks=pytest.mark.slow)])
+def test_the_sweep_and_the_search_run_there(tmp_path, search):
     if (
         not shutil.which("cc")
         or not shutil.which("unshare")
@@ -33,7 +34,7 @@ def test_the_sweep_and_the_search_run_there(tmp_path):
     )
     script = f"""
         for folder in {closed}; do mount --bind -o ro "$folder" "$folder" || exit; done
-        LD_PRELOAD=$PWD/nolocks.so {shlex.quote(str(BIN / "hpdwind"))} run config.yaml all conclude"""
+        LD_PRELOAD=$PWD/nolocks.so {shlex.quote(str(BIN / "hpdwind"))} run config.yaml all {search}"""
     kept = {
         name: value for name, value in os.environ.items() if not name.startswith(("XDG_", "HDF5_", "MPL"))
     }
@@ -42,5 +43,6 @@ def test_the_sweep_and_the_search_run_there(tmp_path):
     ).stdout
     assert "Matplotlib created a temporary" not in output
     assert_same_result(result_in(tmp_path), hpdwind.forecast(config))
-    assert xr.load_dataset(tmp_path / "results" / "search" / "search.nc").coupling_limit.notnull().any()
-    assert list(tmp_path.glob(".snakemake/cache/numba/**/*.nbi"))
+    if search:
+        assert xr.load_dataset(tmp_path / "results" / "search" / "search.nc").coupling_limit.notnull().any()
+        assert list(tmp_path.glob(".snakemake/cache/numba/**/*.nbi"))

@@ -36,7 +36,12 @@ def spoil(path, how):
 
 
 @pytest.mark.parametrize(
-    ("how", "target"), [("deleted", "all"), ("cut", "merge"), ("foreign", "results/sensitivity.nc")]
+    ("how", "target"),
+    [
+        pytest.param("deleted", "all", marks=pytest.mark.slow),
+        ("cut", "merge"),
+        ("foreign", "results/sensitivity.nc"),
+    ],
 )
 def test_a_spoilt_result_is_rebuilt_from_the_shards(folder, how, target):
     if target == "all":
@@ -72,6 +77,7 @@ def test_the_merge_reads_only_the_shards_that_it_is_given(folder):
     assert_same_result(result_in(folder), hpdwind.forecast(benchmark()))
 
 
+@pytest.mark.slow
 def test_an_edit_to_the_numerical_source_invalidates_the_shards_and_another_does_not(folder):
     copy = folder / "checkout"
     for name in ("src", "workflow"):
@@ -152,6 +158,7 @@ def test_our_defaults_survive_a_named_workflow_profile(folder, program):
     assert "Freezing" in output
 
 
+@pytest.mark.slow
 def test_a_dotted_key_sets_one_value_and_leaves_its_neighbours(folder):
     run_workflow(folder, benchmark(), "merge", "--config", "experiments.e.volume=10 cm^3", "cadence=5 Hz")
     assert_same_result(result_in(folder), hpdwind.forecast(benchmark({"volume": "10 cm^3"}, cadence="5 Hz")))
@@ -176,6 +183,7 @@ def test_as_a_module_the_given_config_is_honoured_and_a_prefix_is_refused(tmp_pa
     assert_same_result(result_in(tmp_path), hpdwind.forecast(config))
 
 
+@pytest.mark.slow
 def test_snakemake_s_linter_misses_only_conda_environments(tmp_path):
     """Every rule runs in the interpreter that runs Snakemake, so a directive of its own would decide nothing."""
     output = command(tmp_path, "snakemake", "--snakefile", ROOT / "Snakefile", "--lint", check=False).stdout

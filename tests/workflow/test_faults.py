@@ -88,6 +88,7 @@ def test_a_killed_snakemake_and_a_second_run_beside_it(folder, held_run):
     assert_recovers(folder)
 
 
+@pytest.mark.slow
 def test_looking_at_an_edited_config_beside_a_live_run_changes_nothing(folder, held_run):
     run, _ = held_run
     (folder / "results" / "shards" / "0123456789abcdef.h5").write_text("damaged")

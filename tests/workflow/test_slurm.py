@@ -57,6 +57,7 @@ def test_ranks_span_both_nodes_and_queued_jobs_ignore_an_edited_config(on_cluste
     assert re.findall(r"MinMemoryCPU=(\S+)", output) == ["602M"] * 2
 
 
+@pytest.mark.slow
 def test_the_search_runs_on_the_cluster_whatever_the_heap_holds(on_cluster, tmp_path):
     """Filling freed memory makes the wheel's default transport hang under srun every time."""
     config = benchmark({"scan_duration": "30 s"}, cadence="20 Hz", simulate={"scans": 4})

@@ -31,6 +31,7 @@ def test_a_failed_check_fails_its_rule_and_keeps_its_plot_and_ranks_change_nothi
     )
 
 
+@pytest.mark.slow
 def test_a_study_runs_again_only_when_its_own_settings_change(tmp_path):
     target = "results/studies/signal.nc"
     run_workflow(tmp_path, benchmark(), target)
