@@ -48,6 +48,11 @@ TABLES = {
     "day first": ("Time,Date,Frequency", clock("09:00:{:06.3f},14.01.2027")),
     "month first": ("DateTime,Frequency", clock("1/14/2027 9:00:{:06.3f} AM")),
     "a month's name": ("time,frequency", clock("14-Jan-2027 09:00:{:06.3f}")),
+    "a date in words": ("Date,Time,Frequency\n,,-", clock("14 Jan 2027,09:00:{:06.3f}")),
+    "a start and a spreadsheet's day": (
+        "# start_time: 2027-01-14T09:00\nDate,Time,f",
+        clock("46401,09:00:{:06.3f}"),
+    ),
     "a start and times of day": (NOTE, clock("09:00:{:06.3f}")),
     "stamps beside elapsed seconds": ("Timestamp,Elapsed (s),Frequency", clock("2027-01-14 09:00:00,{}")),
     "a start in Unix seconds": (f"# start time: {START}\ntime,frequency", TIMES),

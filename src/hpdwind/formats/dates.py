@@ -30,7 +30,9 @@ class AmbiguousDate(ValueError):
 
 
 def looks_like_one(text: str) -> bool:
-    return bool(re.search(r"\d:\d\d|\d{4}[-/]\d\d?[-/]\d|\d[./-]\d\d?[./-]\d{4}|\d{6}[*T_]\d{6}", text))
+    in_words = rf"\d[ -]({'|'.join(_MONTHS)})[a-z]*[ -]\d{{4}}|({'|'.join(_MONTHS)})[a-z]* \d\d?,? \d{{4}}"
+    in_digits = r"\d:\d\d|\d{4}[-/]\d\d?[-/]\d|\d[./-]\d\d?[./-]\d{4}|\d{6}[*T_]\d{6}"
+    return bool(re.search(f"{in_digits}|{in_words}", text, re.I))
 
 
 def moments(texts: Sequence[str], layout: str | None = None) -> tuple[Array, float | None]:

@@ -55,7 +55,8 @@ def _sections(lines: list[str], layout: Layout) -> list[tuple[list[str], Rows]]:
     for number, line in enumerate(lines[layout.earlier :], layout.earlier + 1):
         notes, rows = sections[-1]
         if line[:1].isdigit() or not (is_comment(line) or line == layout.header or NOTE.search(line[:200])):
-            if any(cells := row_of(line, layout)):
+            cells = row_of(line, layout)
+            if any(cell.lower() not in MISSING for cell in cells):
                 rows[number] = cells
         elif rows and (note := NOTE.search(line[:200])) and note["key"].lower().startswith(("start", "ref")):
             sections.append(([line], {}))
@@ -99,7 +100,12 @@ def _columns(path: Path, layout: Layout, rows: Rows, choices: Choices) -> _Colum
     stamps = sorted(
         column for column in times if is_dated[column] or (choices.date_format and len(times) == 1)
     )
-    numeric = [column for column in times if column not in stamps]
+    # A spreadsheet may have turned the date into a count of days, which is no time of its own.
+    numeric = [
+        column
+        for column in times
+        if column not in stamps and not (stamps and titles[column].words == ("date",))
+    ]
     return _Columns(
         role,
         values,
