@@ -6,8 +6,8 @@ Results store these sums, so a change here needs a new format version.
 
 import numpy as np
 
-NODE_SPACING = 0.7  # in ln(1 + A); eight nodes then interpolate Θ to about 1e-4
-NODES = 20  # up to a signal of several hundred times the noise
+NODE_SPACING = 0.6  # in ln(1 + A); eight nodes then interpolate Θ to 7e-5
+NODES = 22  # up to a signal of several hundred times the noise
 AMPLITUDES = np.expm1(NODE_SPACING * np.arange(1, NODES + 1))
 """The values of A, which is g² in the same units, at which the first columns hold Θ."""
 
