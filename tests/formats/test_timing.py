@@ -84,6 +84,10 @@ def test_times_of_day_run_through_midnight(tmp_path):
     assert np.abs(scan.times - TIMES).max() < 1e-9
 
 
+def test_a_date_without_a_time_of_day_is_no_start(tmp_path):
+    assert table(tmp_path, "Date,Elapsed (s),Frequency", clock("2027-01-14,{}")).start is None
+
+
 def test_a_start_that_the_times_contradict_is_said(tmp_path):
     assert "3,600 s after its start_time" in table(tmp_path, NOTE, UNIX + 3600).remarks[0]
 

@@ -61,6 +61,6 @@ def labview_recordings(path: Path, text: str, choices: Choices) -> Iterator[Reco
             times=recording.times if runs_on or choices.time or np.isnan(interval) else None,
             interval=float(interval),
             start=Times(f"{tag('Date', column)} {tag('Time', column)}")
-            if tag("Date", column)
+            if tag("Date", column) and tag("Time", column)
             else recording.start,
         )

@@ -80,38 +80,29 @@ def _is_footer(cells: list[str], numeric: list[bool]) -> bool:
 
 def _columns(path: Path, layout: Layout, rows: Rows, choices: Choices) -> _Columns:
     titles, place = layout.titles, f"{path}, line {layout.earlier}"
+    known_titles = titles if layout.header else []
+    dated = [column for column, cell in enumerate(next(iter(rows.values()))) if dates.looks_like_one(cell)]
     role, found = readings(titles, choices)
-    unnamed = not found and not (choices.frequency or choices.phase)
-    is_dated = [dates.looks_like_one(cell) for cell in next(iter(rows.values()))]
-    if unnamed and len(titles) - sum(is_dated[: len(titles) - 1]) in (1, 2 - any(is_dated)):
+    # Without a title, the last column is the frequency if at most the time stands before it.
+    only_time_before = len(titles) <= 2 or dated == list(range(len(titles) - 1))
+    if not found and not (choices.frequency or choices.phase) and only_time_before:
         role, found = "frequency", [len(titles) - 1]
     if not found:
-        raise not_found(
-            f"{path}, with its {len(titles)} columns,", "column", titles * bool(layout.header), role, choices
-        )
+        raise not_found(f"{path}, with its {len(titles)} columns,", "column", known_titles, role, choices)
     values = only(place, titles, found, role)
+
     times = [column for column in fitting(titles, "time", choices) if column != values]
     if choices.time and not times:
-        raise not_found(str(path), "column", titles * bool(layout.header), "time", choices)
-    if not times and not titles[0].text and values > 0:
-        times = [column for column in range(values) if is_dated[column]] or [0] * (
-            len(titles) == 2 and not layout.header
-        )
-    stamps = sorted(
-        column for column in times if is_dated[column] or (choices.date_format and len(times) == 1)
-    )
-    # A spreadsheet may have turned the date into a count of days, which is no time of its own.
-    numeric = [
-        column
-        for column in times
-        if column not in stamps and not (stamps and titles[column].words == ("date",))
-    ]
-    return _Columns(
-        role,
-        values,
-        only(place, titles, numeric, "time") if numeric and not choices.cadence else None,
-        stamps[:2],
-    )
+        raise not_found(str(path), "column", known_titles, "time", choices)
+    if not times and not titles[0].text:
+        is_plain_pair = not layout.header and (len(titles), values) == (2, 1)
+        times = [0] if is_plain_pair else [column for column in dated if column < values]
+    stamps = times if choices.date_format and len(times) == 1 else sorted(set(times) & set(dated))
+    numeric = [column for column in times if column not in stamps]
+    if stamps:  # a spreadsheet may have turned the date into a count of days, which is no time of its own
+        numeric = [column for column in numeric if titles[column].words != ("date",)]
+    time = only(place, titles, numeric, "time") if numeric and not choices.cadence else None
+    return _Columns(role, values, time, stamps[:2])
 
 
 def _drop_cut_line(path: Path, rows: Rows, columns: _Columns, last: int) -> tuple[str, ...]:
@@ -175,7 +166,9 @@ def _recording(path: Path, layout: Layout, columns: _Columns, rows: Rows, choice
 
 
 def _start_from(stamp: str, choices: Choices) -> Times | None:
-    """A column that is not needed for the times gives the start, if it can be read."""
+    """A column that is not needed for the times gives the start, if it has a time of day and can be read."""
+    if ":" not in stamp and not choices.date_format:
+        return None
     try:
         return Times(unix_time("", Times(stamp), choices.date_format) or np.nan, "seconds since 1970-01-01")
     except InputError:
