@@ -1,5 +1,6 @@
 """Adding a cleaned stretch to the sums, at each mass that its own frequency crosses."""
 
+from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
@@ -20,6 +21,7 @@ from .sums import PAGE, Pages
 _WIND_UPDATE = 600  # s, in which the Earth turns by 2.5°
 _CACHE_NUMBERS = 2**17  # that the kernel's arrays may hold, unless that leaves fewer than 8 lanes
 _FEWEST_LANES = 8
+_BACKLOG = 4  # stretches that may wait for a thread
 _JUMP_SCORE = 10  # times the scan's trace; a jump that adds more lies at that mass
 
 Indices = tuple[float, float]
@@ -35,7 +37,7 @@ class Part(NamedTuple):
     reach: int
     wind: float
 
-    def only(self, chosen: Array | slice) -> "Part":
+    def only(self, chosen: Array) -> "Part":
         crossings = kernel.Crossings(*(values[chosen] for values in self.crossings))
         return self._replace(pages=self.pages[chosen], crossings=crossings)
 
@@ -117,28 +119,29 @@ class Summer:
 
     def __init__(self) -> None:
         self.cut, self.jumps = Pages(), Pages()
-        # As many threads as Numba would use: one under MPI, else one a core.
-        self._count = numba.config.NUMBA_NUM_THREADS
-        self._threads = ThreadPoolExecutor(self._count)
-        self._running: list[Future[None]] = []
+        # As many threads as Numba would use: one under MPI, else one a core. Each has its own pages.
+        self._threads = [ThreadPoolExecutor(1) for _ in range(numba.config.NUMBA_NUM_THREADS)]
+        self._running: deque[Future[None]] = deque()
 
     def add(self, fit: Fit, part: Part, labels: kernel.Labels) -> None:
         evidence = part.evidence(fit.baseline)
         if fit.possible_axions:
             self._add_jumps(fit, part, labels)
-        self.wait()
+        self.wait(_BACKLOG * len(self._threads) if self.cut.holds(part.pages) else 0)
         slots = self.cut.slots(part.pages)
-        if self._count == 1:
+        if len(self._threads) == 1:
             part.add_to(self.cut.pool, slots, labels, evidence)
             return
-        size = -(-len(slots) // self._count)
-        for chosen in (slice(start, start + size) for start in range(0, len(slots), size)):
-            task = part.only(chosen).add_to, self.cut.pool, slots[chosen], labels, evidence
-            self._running.append(self._threads.submit(*task))
+        for number, thread in enumerate(self._threads):
+            if (own := part.pages % len(self._threads) == number).any():
+                self._running.append(
+                    thread.submit(part.only(own).add_to, self.cut.pool, slots[own], labels, evidence)
+                )
 
-    def wait(self) -> None:
-        while self._running:
-            self._running.pop().result()
+    def wait(self, left: int = 0) -> None:
+        """Until at most so many tasks are `left`."""
+        while len(self._running) > left:
+            self._running.popleft().result()
 
     def _add_jumps(self, fit: Fit, part: Part, labels: kernel.Labels) -> None:
         places, ticks = np.sort(fit.possible_axions), part.crossings.ticks

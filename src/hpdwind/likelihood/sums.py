@@ -83,8 +83,11 @@ class Pages:
         self.pool = np.zeros((0, COLUMNS, PAGE))
         self._slots: dict[int, int] = {}
 
+    def holds(self, pages: Array) -> bool:
+        return all(map(self._slots.__contains__, pages.tolist()))
+
     def slots(self, pages: Array) -> Array:
-        """It may move the pool, so no kernel may be at work."""
+        """A new page may move the pool, and no kernel may then be at work."""
         slots = np.array(
             [self._slots.setdefault(page, len(self._slots)) for page in pages.tolist()], np.int64
         )
