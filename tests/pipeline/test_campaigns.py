@@ -9,10 +9,14 @@ from support import ROOT, assert_close, benchmark
 
 import hpdwind
 from hpdwind.config.load import load_config
-from hpdwind.formats.files import write_dataset
+from hpdwind.config.selection import selected_fields
+from hpdwind.formats.files import read_dataset, write_dataset
 from hpdwind.formats.scans import ScanFiles
 from hpdwind.pipeline.batches import batches
+from hpdwind.pipeline.combine import joined_tally
 from hpdwind.pipeline.injection import efficiency
+from hpdwind.pipeline.parallel import World
+from hpdwind.pipeline.search import conclude, tally_scans
 from hpdwind.pipeline.work import sums_work
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -83,8 +87,10 @@ def test_a_scan_s_field_comes_from_its_file_or_its_first_frequency():
         for b in (0.05, 0.0498)
     ]
     assert_close(hpdwind.combine(by_field).coupling_limit, stated.coupling_limit, 1e-6)
-    with pytest.raises(hpdwind.InputError, match=r"its field, 0\.04\d* T, is none of those"):
-        hpdwind.search(TWO_FIELDS, scans.assign(magnetic_field=0.9 * scans.magnetic_field))
+    mislabelled = hpdwind.search(
+        TWO_FIELDS, scans.assign(magnetic_field=0.9 * scans.magnetic_field).isel(scan=[1])
+    )
+    assert "states the field 0.045 T, and is searched at the config's 0.05 T" in mislabelled.warnings
 
 
 def test_a_signal_at_one_field_only_is_vetoed():
@@ -150,3 +156,16 @@ def test_a_job_s_request_follows_its_own_share_and_cadence(tmp_path, monkeypatch
     assert work(100, "20 Hz").minutes(2) <= 5
     assert work(1, "20 Hz").seconds > 5 * work(100, "20 Hz").seconds
     assert work(1, "100 Hz").seconds > 5 * work(1, "20 Hz").seconds
+
+
+def test_a_batch_whose_scans_are_all_cut_joins_the_others(tmp_path):
+    config, good = load_config(CONFIG), other_scans(2, 20)
+    fields = selected_fields(config)
+    for name, scans in (("short", other_scans(1, 1, seed=1)), ("good", good)):
+        write_dataset(
+            tally_scans(config, ScanFiles(scans), fields, fields, World()).as_dataset(), tmp_path / name
+        )
+    tally = joined_tally([read_dataset(tmp_path / name) for name in ("short", "good")])
+    result = conclude(config, tally, fields, None)
+    assert_close(result.coupling_limit, hpdwind.search(CONFIG, good).coupling_limit, 1e-9)
+    assert result.cut_scan.item() == 0

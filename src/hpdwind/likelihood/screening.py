@@ -70,6 +70,9 @@ def screen(scan: Scan, fields: Fields) -> Series:
     if scan.is_averaged and not campaign.apparatus.readout.sampling(1.0).averages:
         campaign = replace(campaign, apparatus=campaign.apparatus.averaged())
     cell = campaign.apparatus.cell
+    if scan.field and abs(float(cell.field) / scan.field - 1) > _SAME_FIELD:
+        remark = f"{scan.name}: states the field {scan.field:.6g} T, and is searched at the config's {cell.field:.6g} T"
+        scan = replace(scan, remarks=(*scan.remarks, remark))
     cut(~_in_reach(cell, frequencies[kept]), OUT_OF_REACH, _reach_complaint(frequencies[kept], fields, cell))
     late = _off_cadence(scan.times[kept])
     cut(late, OFF_CADENCE, "its samples keep no steady cadence")
@@ -139,13 +142,10 @@ def _field_of(stated: float | None, frequencies: Array, fields: Fields) -> tuple
         )
         return fields.at(field), int(GROUPS * np.log(field) / overlap) % GROUPS
     differs = np.abs(values / stated - 1) > _SAME_FIELD if stated else np.zeros(len(values), bool)
-    if differs.all():
-        raise BadScan(
-            f"its field, {stated:.6g} T, is none of those that are searched; check the config's fields"
-        )
+    likeliest = stated if stated and not differs.all() else at_top
     cells = [campaign.apparatus.cell for campaign in fields.campaigns]
     reached = np.array([_in_reach(each, frequencies[[1, -2]], _FIRST_HEADROOM).all() for each in cells])
-    number = int(np.lexsort([np.abs(values - (stated or at_top)), ~reached, differs])[0])
+    number = int(np.lexsort([np.abs(values - likeliest), ~reached, differs])[0])
     return fields.campaigns[number], int((values < values[number]).sum()) % GROUPS
 
 
