@@ -22,6 +22,7 @@ _LARGEST_SQUARE = 16  # of a Gaussian step over its variance, which an axion rea
 _ALLOWED = 0.05  # the chance at which the other scans' variance is bounded
 _TRUNCATED = 2  # times the noise; from this variance on, the cuts would lower an axion's g² by over 0.3%
 _PEAK_REACH = 12  # masses on either side, which belong to the same peak
+_SCORES = [columns.SCORE, columns.TOP_SCORE, columns.WIND, *range(columns.PERIODS, columns.TOP_SCORE, 3)]
 _LEAST_SQUARE = 1e-40  # Σλ² of a mass that only cut samples cross
 
 
@@ -68,15 +69,7 @@ class Corrected:
             determinant = np.einsum("rk,rkn->rn", counts, np.log1p(values[..., None] * columns.AMPLITUDES))
             sums[:, : columns.NODES] = (sums[:, : columns.NODES] + determinant) / level - determinant
             sums[:, columns.WIND] += sums[:, columns.TRACE]  # nearly Σ λ z² / w
-            sums[
-                :,
-                [
-                    columns.SCORE,
-                    columns.TOP_SCORE,
-                    columns.WIND,
-                    *range(columns.PERIODS, columns.TOP_SCORE, 3),
-                ],
-            ] /= level
+            sums[:, _SCORES] /= level
             sums[:, columns.WIND] -= sums[:, columns.TRACE]
         # A wider null is that of fewer scans.
         sums[:, : columns.SCANS] /= self.width**2

@@ -10,6 +10,7 @@ from .lattice import lattice_for, probes_of
 
 _SECONDS_A_SCAN, _SECONDS_A_SAMPLE = 4e-3, 2e-6  # to read and clean it
 _SECONDS_A_FRESNEL_VALUE, _SECONDS_A_PRODUCT = 1.5e-8, 1e-9
+_INTERVALS = np.array([1e-7, 0.1])  # the shortest and the longest, in T1
 _COPIES = 3  # of the sums: those with and without jumps, and another rank's
 
 
@@ -20,6 +21,8 @@ class Cost(NamedTuple):
 
 def cost_of(fields: Fields, interval: float, samples: int, scans: float) -> Cost:
     """Of so many `scans` of so many `samples` each."""
+    # Times in a wrong unit are for the search to refuse, and must not hold up this estimate.
+    interval = float(np.clip(interval, *fields.campaigns[0].apparatus.cell.relaxation_time * _INTERVALS))
     probe, step = probes_of(fields.campaigns[0], interval)[0], lattice_for(fields, interval).step
     resonance, size, vectors = probe.resonance, probe.size, 2 * probe.speeds * len(probe.halo.components)
     masses_a_sample = float(resonance.cell.drift(resonance.mass) * interval / resonance.mass / step)

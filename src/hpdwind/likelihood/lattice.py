@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import toeplitz
+from scipy.linalg import matmul_toeplitz
 
 from ..arrays import Array, Number
 from ..physics.apparatus import Campaign, Fields
@@ -65,7 +65,7 @@ def peak_share(template: Template, misses: Array) -> Array:
     resonance, sampling, (before, after) = template.resonance, template.noise.sampling, template.extent
     count = int(np.clip(template.step**2, 2, _MOST_OFFSETS))
     ticks = np.arange(-int(before) - 2, int(after) + 3)
-    precision = toeplitz(template.precisions(len(ticks) - 1))
+    precisions = template.precisions(len(ticks) - 1)
     delays = np.append(0, misses) / resonance.cell.drift(resonance.mass)
     overlaps = np.zeros(len(delays))
     for offset in (np.arange(count) + 0.5) / count:
@@ -73,7 +73,7 @@ def peak_share(template: Template, misses: Array) -> Array:
         factors = np.diff(
             resonance.signal_factor(template.halo, times, template.speeds + 2, sampling), axis=1
         )
-        overlaps += np.square((precision @ factors[0]).T @ factors).sum(axis=(1, 2))
+        overlaps += np.square(matmul_toeplitz(precisions, factors[0]).T @ factors).sum(axis=(1, 2))
     return (overlaps[1:] / overlaps[0]) ** 2
 
 

@@ -79,10 +79,10 @@ def blemishes(check: xr.Dataset, figure: Figure) -> None:
     null.errorbar(check.null_mean, rows, xerr=check.null_width, fmt="o", color=colour(0), capsize=3)
     for low, high in ((-1.15, -0.85), (-0.25, 0.25), (0.85, 1.15)):
         null.axvspan(low, high, color="0.9", zorder=0)
-    null.set(xlabel=r"Null significance: mean and width [$\sigma$]", ylim=(rows[-1] + 0.5, -0.5))
+    null.set(xlabel=r"Null: mean and width [$\sigma$]", ylim=(rows[-1] + 0.5, -0.5))
     null.set_yticks(rows, check.blemish.values)
     for axes, values, label, bound in (
-        (survivor, check.highest_survivor, r"Highest surviving candidate [$\sigma$ global]", 3),
+        (survivor, check.highest_survivor, r"Highest survivor [$\sigma$ global]", 3),
         (excluded, 100 * check.excluded, "True axions excluded [%]", 10),
         (cost, 100 * check.cost, "Rise of the expected limit [%]", 0),
     ):
