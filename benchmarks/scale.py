@@ -20,7 +20,7 @@ def run(name, config, cores):
     """Seconds in all, seconds within the workers' jobs, and the peak MB of a rank."""
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        total, _ = measure(
+        total, *_ = measure(
             folder, "run", config if isinstance(config, Path) else saved(folder, config), "--cores", cores
         )
         jobs = [

@@ -11,6 +11,6 @@ experiments:
     fields: [0.05 T]
     integration_time: 1 year
 sweep:
-  relaxation_time: {min: 10 s, max: 1000 s, count: 3}
-  qubit_count: [10, 100, 1000]
+  relaxation_time: {min: 10 s, max: 1000 s, count: 5}
+  qubit_count: [1, 10, 100, 1000]
 keep_covariances: [60 neV]
