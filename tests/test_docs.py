@@ -1,6 +1,7 @@
 """The examples and the manual's code are run."""
 
 import doctest
+import inspect
 import re
 import shlex
 
@@ -38,6 +39,21 @@ def test_the_page_on_results(tmp_path, monkeypatch):
     )
     failed, attempted = doctest.DocTestRunner().run(examples)
     assert (failed, attempted > 10) == (0, True)
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in hpdwind.__all__ if inspect.isfunction(getattr(hpdwind, name))]
+)
+def test_a_public_function_s_example_runs_and_the_manual_lists_it(name, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    function = getattr(hpdwind, name)
+    (example,) = doctest.DocTestFinder().find(function, globs={})
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert (failed, attempted > 1) == (0, True)
+    assert all(
+        re.search(rf"\b{argument}\b", function.__doc__) for argument in inspect.signature(function).parameters
+    )
+    assert f"`{name}(" in (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
 
 
 def test_the_tutorial(tmp_path):
