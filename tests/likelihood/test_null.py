@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from blemishes import BLEMISHED
+from other_generator import other_scans
 from support import benchmark
 
 import hpdwind
@@ -29,3 +30,9 @@ def test_clean_scans_pass_the_null_and_lose_nothing():
     assert (
         result.expected_limit / hpdwind.search(benchmark(), scans, noise="model").expected_limit
     ).max() < 1.02
+
+
+def test_the_level_of_a_short_scan_is_seldom_corrected_by_chance():
+    scans = other_scans(20, duration=5)
+    levels = [hpdwind.search(benchmark(), scans.isel(scan=number)).null_level.min() for number in range(20)]
+    assert np.count_nonzero(np.array(levels) < 1) <= 1

@@ -86,9 +86,10 @@ def null_level(sums: Array) -> Array:
 
     typical = ndimage.median_filter(levels, _PEAK_BINS, mode="mirror")
     # Neighbouring masses are not independent, so the bins' own differences give their error.
+    # A level that is low by chance must not shrink it: the limits would then be too strong.
     changes = np.diff(levels) / np.sqrt(1 / weights[1:] + 1 / weights[:-1])
     weights = weights / max(
-        robust_scatter(changes) ** 2, _MASSES_PER_FLUCTUATION / 2 * np.median(typical) ** 2
+        robust_scatter(changes) ** 2, _MASSES_PER_FLUCTUATION * max(np.median(typical), 1) ** 2
     )
     peaks = (levels - typical) * np.sqrt(weights) > _PEAK
     weights[ndimage.maximum_filter1d(peaks, 3)] = 0
