@@ -84,7 +84,8 @@ def test_averaging_that_no_single_scan_shows_is_seen_in_all_together():
     result = hpdwind.search(config, scans)
     assert "100% of the data are searched as averaged" in result.warnings
     stated = hpdwind.search(config | {"samples": "averaged"}, scans).coupling_limit
-    assert_close(result.coupling_limit.sel(mass=stated.mass, method="nearest"), stated, 1e-6)
+    # Their lattices differ, and with them the pages between whose edges the drift is interpolated.
+    assert_close(result.coupling_limit.sel(mass=stated.mass, method="nearest"), stated, 1e-4)
 
 
 def test_the_table_of_cuts_says_where_and_why():
