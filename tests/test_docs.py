@@ -56,6 +56,7 @@ def test_a_public_function_s_example_runs_and_the_manual_lists_it(name, monkeypa
     assert f"`{name}(" in (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_tutorial(tmp_path):
     (tmp_path / "bench.yaml").write_text("".join(blocks("tutorial.md", "yaml")), encoding="utf-8")
     for transcript in blocks("tutorial.md", "console"):

@@ -32,6 +32,7 @@ def test_check_passes(module):
     assert check(module, 1).passed.all()
 
 
+@pytest.mark.slow
 def test_wall_check_passes_and_confirms_the_real_step():
     result = check(wall, 1)
     assert result.passed.all()

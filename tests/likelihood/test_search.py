@@ -48,6 +48,7 @@ def test_an_axion_is_found_at_its_mass_and_coupling_even_with_a_wrong_t1(relaxat
     plot(result, new_figure())
 
 
+@pytest.mark.slow
 def test_a_signal_far_above_the_noise_keeps_its_size():
     with pytest.warns(UserWarning, match="test_statistic is a lower bound"):
         result = hpdwind.search(CONFIG, other_scans(300, coupling=1e-9), noise="measured")
@@ -165,6 +166,7 @@ def test_jittered_and_rounded_time_stamps():
     ],
     ids=["short T1", "white noise", "resolved beats", "wide line"],
 )
+@pytest.mark.slow
 def test_own_simulations_in_other_regimes(config, coupling):
     (mass,) = config["masses"]
     settings = {"scans": 60, "height_jitter": 1e-5, "axion": {"mass": mass, "coupling": f"{coupling} / GeV"}}

@@ -63,6 +63,7 @@ def test_only_what_changed_is_computed_and_going_back_is_free(computed, change, 
     assert computed(BASE) == []
 
 
+@pytest.mark.slow
 def test_no_damage_to_a_shard_goes_into_the_result(computed, tmp_path):
     (path,) = (tmp_path / "shards").glob("*.h5")
     whole, expected = path.read_bytes(), shards.read_shard(path)

@@ -16,6 +16,7 @@ def worst(settings, masses=DECADE):
     return hpdwind.forecast(settings | {"masses": masses}).coupling_limit.max(skipna=False).item()
 
 
+@pytest.mark.slow
 def test_the_ultimate_experiment_gains_over_a_fifth(tmp_path):
     output = command(tmp_path, "hpdwind", "plan", EXAMPLE, "-o", "planned.yaml").stdout
     planned = yaml.safe_load((tmp_path / "planned.yaml").read_text())

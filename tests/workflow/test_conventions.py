@@ -140,6 +140,7 @@ with api.SnakemakeApi() as snakemake:
 
 
 @PROGRAMS
+@pytest.mark.slow
 def test_a_user_s_profile_wins_over_our_defaults(folder, program):
     (folder / "mine").mkdir()
     (folder / "mine" / "config.yaml").write_text("cores: 1\nuntil: [freeze]\nforceall: true")

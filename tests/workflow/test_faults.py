@@ -78,6 +78,7 @@ def test_a_killed_rank(folder, held_run):
     assert_recovers(folder)
 
 
+@pytest.mark.slow
 def test_a_killed_snakemake_and_a_second_run_beside_it(folder, held_run):
     run, _ = held_run
     assert "another run is at work" in run_workflow(folder, LATER, check=False).stdout
@@ -105,6 +106,7 @@ def test_looking_at_an_edited_config_beside_a_live_run_changes_nothing(folder, h
     assert_same_result(result_in(folder), hpdwind.forecast(LATER))
 
 
+@pytest.mark.slow
 def test_a_truncated_shard_is_computed_again(folder):
     (shard,) = shards_in(folder)
     os.truncate(shard, shard.stat().st_size // 2)
@@ -131,7 +133,8 @@ def test_an_error_on_one_rank_ends_the_job(tmp_path):
     assert "ZeroDivisionError" in done.stdout
 
 
-@pytest.mark.parametrize("spare_kilobytes", [pytest.param(0, marks=pytest.mark.slow), 260])
+@pytest.mark.parametrize("spare_kilobytes", [0, 260])
+@pytest.mark.slow
 def test_a_full_disk(folder, spare_kilobytes):
     """With some room the shard fits, and it is the merged file that does not."""
     if not shutil.which("unshare") or command(folder, "unshare", "-rm", "true", check=False).returncode:

@@ -45,6 +45,7 @@ def test_one_rank_two_ranks_and_forecast_agree(tmp_path, cores):
     assert_same_result(result_in(tmp_path), hpdwind.forecast(config))
 
 
+@pytest.mark.slow
 def test_awkward_names_stay_text_in_every_output(tmp_path):
     folder = tmp_path / "a folder's name"
     folder.mkdir()
@@ -89,6 +90,7 @@ def test_edit_rerun_and_go_back(tmp_path):
     assert shards_in(tmp_path) == after
 
 
+@pytest.mark.slow
 def test_plain_snakemake_replaces_the_default_experiments_and_coerces_text(tmp_path):
     path = write_config(tmp_path, benchmark())
     overrides = "cadence=5 Hz", "clock={variance_at_1s: 1e-27}"

@@ -16,6 +16,7 @@ from hpdwind.pipeline.parallel import World
 CHECKS = {"field": {"modes": 2000, "realisations": 32, "coherence_times": 20}}
 
 
+@pytest.mark.slow
 def test_a_failed_check_fails_its_rule_and_keeps_its_plot_and_ranks_change_nothing(tmp_path):
     config = benchmark(crosschecks=CHECKS | {"amplitude_factor": 1.2})
     done = run_workflow(tmp_path, config, "results/crosschecks/field.passed", "--cores", 2, check=False)
@@ -66,6 +67,7 @@ def test_the_search_over_jobs_and_ranks_equals_the_search_in_one_process(tmp_pat
     assert (tmp_path / "results" / "search" / "diagnostics.png").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 def test_simulate_search_combine_inject_and_export_as_commands(tmp_path):
     config = ROOT / "config" / "examples" / "search.yaml"
     command(
