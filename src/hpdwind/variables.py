@@ -17,8 +17,8 @@ def variable(dimensions: str | Sequence[Hashable], values: Any, units: str, long
 
 
 def texts(values: Iterable[str]) -> Array:
-    """An array that NetCDF stores as text, even if it is empty. One long entry does not widen the others."""
-    return np.array(listed, object) if (listed := list(values)) else np.zeros(0, str)
+    """Of fixed width, since older versions of xarray cannot store an array of objects."""
+    return np.array(list(values), str)
 
 
 def mass_coordinates(masses_ev: Array) -> dict[str, xr.Variable]:
