@@ -10,7 +10,7 @@ from support import ROOT, command, result_in
 
 import hpdwind
 from hpdwind.config.load import load_config
-from hpdwind.formats.files import write_dataset
+from hpdwind.io.files import write_dataset
 from hpdwind.pipeline.review import read_overlays
 
 PAGES = [ROOT / "README.md", ROOT / "config" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

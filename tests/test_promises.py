@@ -11,7 +11,7 @@ from support import assert_close, key_paths
 import hpdwind
 from hpdwind.cli import app
 from hpdwind.config.model import Config
-from hpdwind.formats.files import read_dataset
+from hpdwind.io.files import read_dataset
 
 STORED = Path(__file__).parent / "data" / "format-1"
 CHOICE = {"--experiment", "--qubits"}

@@ -15,8 +15,8 @@ from support import SITE, benchmark, key_paths
 import hpdwind
 from hpdwind.config.load import load_config
 from hpdwind.config.model import Config
-from hpdwind.formats.choices import Choices
-from hpdwind.formats.scans import ScanFiles
+from hpdwind.io.options import Choices
+from hpdwind.io.scans import ScanFiles
 from hpdwind.pipeline.simulate import simulated_scans, write_simulation
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

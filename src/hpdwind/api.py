@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
-    from .formats.scans import Source
+    from .io.scans import Source
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -254,7 +254,7 @@ def inject(
     """
     from .config.load import search_config, validate
     from .config.search import Axion
-    from .formats.scan_writing import scans_dataset
+    from .io.write_scans import scans_dataset
     from .pipeline.data import open_scans
     from .pipeline.injection import salted
 
@@ -291,7 +291,7 @@ def plot(result: "Source", kind: str | None = None) -> "Figure":
     >>> figure.axes[0].get_xlabel()
     'Axion mass $m_a$ [neV]'
     """
-    from .formats.files import read_dataset
+    from .io.files import read_dataset
     from .plots.catalogue import figure_of_result
 
     return figure_of_result(

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .errors import InputError
-from .formats.files import open_dataset, read_dataset, write_bytes
+from .io.files import open_dataset, read_dataset, write_bytes
 from .pipeline.frozen import deliver, thaw
 from .pipeline.program import run_step
 
@@ -44,7 +44,7 @@ def compute(group: str, name: str, settings: str, output: str, ranks: str) -> No
 
 
 def draw(name: str, result: str, output: str) -> None:
-    from .formats.files import save_figure
+    from .io.files import save_figure
     from .plots.catalogue import figure_of
 
     with open_dataset(Path(result)) as dataset:

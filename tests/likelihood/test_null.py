@@ -7,7 +7,7 @@ from other_generator import other_scans
 from support import benchmark
 
 import hpdwind
-from hpdwind.formats.axion_limits import export_curves
+from hpdwind.io.axion_limits import export_curves
 
 
 @pytest.mark.parametrize(

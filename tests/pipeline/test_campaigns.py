@@ -10,8 +10,8 @@ from support import ROOT, assert_close, benchmark
 import hpdwind
 from hpdwind.config.load import load_config
 from hpdwind.config.selection import selected_fields
-from hpdwind.formats.files import read_dataset, write_dataset
-from hpdwind.formats.scans import ScanFiles
+from hpdwind.io.files import read_dataset, write_dataset
+from hpdwind.io.scans import ScanFiles
 from hpdwind.pipeline.batches import batches
 from hpdwind.pipeline.combine import joined_tally
 from hpdwind.pipeline.injection import efficiency

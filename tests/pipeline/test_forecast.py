@@ -9,7 +9,7 @@ from direct import Benchmark
 from support import EXPERIMENT, ROOT, assert_close, assert_same_result, benchmark, limit
 
 import hpdwind
-from hpdwind.formats.files import read_dataset, write_dataset
+from hpdwind.io.files import read_dataset, write_dataset
 
 
 @pytest.fixture(scope="module")
@@ -88,8 +88,8 @@ def test_a_result_from_a_later_release_is_refused(tmp_path):
 
 @pytest.mark.parametrize("order", ["h5py, netCDF4", "netCDF4, h5py"])
 def test_both_hdf5_libraries_work_in_either_import_order(tmp_path, order):
-    script = f"""import {order}, hpdwind, hpdwind.formats.files, pathlib
-hpdwind.formats.files.write_dataset(hpdwind.forecast({benchmark()!r}), pathlib.Path("a.nc"))
+    script = f"""import {order}, hpdwind, hpdwind.io.files, pathlib
+hpdwind.io.files.write_dataset(hpdwind.forecast({benchmark()!r}), pathlib.Path("a.nc"))
 print(h5py.File("a.nc")["mass"][0], netCDF4.Dataset("a.nc")["mass"][0])"""
     assert (
         subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True).split()

@@ -6,8 +6,8 @@ from scipy import stats
 from support import assert_close, benchmark
 
 import hpdwind
-from hpdwind.formats.axion_limits import export_curves
-from hpdwind.formats.curves import print_summary
+from hpdwind.io.axion_limits import export_curves
+from hpdwind.io.results import print_summary
 from hpdwind.plots.sensitivity import sensitivity_figure
 
 REGIMES = {

@@ -6,9 +6,9 @@ from support import ROOT, assert_close, benchmark
 
 import hpdwind
 from hpdwind.config.load import load_config
-from hpdwind.formats.axion_limits import export_curves
-from hpdwind.formats.curves import print_summary, write_curves
-from hpdwind.formats.files import read_dataset
+from hpdwind.io.axion_limits import export_curves
+from hpdwind.io.files import read_dataset
+from hpdwind.io.results import print_summary, write_curves
 from hpdwind.likelihood.summary import describe
 from hpdwind.pipeline.jobs import JobPlan
 from hpdwind.pipeline.layout import Layout

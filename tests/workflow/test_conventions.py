@@ -18,7 +18,7 @@ from support import (
 )
 
 import hpdwind
-from hpdwind.formats.files import write_dataset
+from hpdwind.io.files import write_dataset
 from hpdwind.pipeline.shards import read_job, read_shard, write_shard
 
 SNAKEMAKE = ("snakemake", "--snakefile", ROOT / "Snakefile", "--configfile")

@@ -21,9 +21,9 @@ from ..physics.apparatus import Campaign, Fields
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from ..physics.noise import Flicker
 from ..physics.sampling import Sampling
-from ..physics.scan import Scan
 from ..pipeline.parallel import World
 from ..pipeline.search import search_scans
+from ..scan import Scan
 from ..simulation.scans import Axion, SimulatedScans
 from ..variables import variable
 from .rig import CADENCE, JITTER, spread_masses

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError
-from ..formats.files import check_outputs
+from ..io.files import check_outputs
 from .options import ConfigPath, Output
 
 commands = typer.Typer()
@@ -15,7 +15,7 @@ commands = typer.Typer()
 @commands.command()
 def init(path: Annotated[Path, typer.Argument(help="The config to write.")] = Path("config.yaml")) -> None:
     """Write a commented config, with the paper's projection."""
-    from ..formats.files import write_bytes
+    from ..io.files import write_bytes
     from ..pipeline.launch import project_folder
 
     path = path / "config.yaml" if path.is_dir() else path
@@ -54,7 +54,7 @@ def plan(
 ) -> None:
     """Write a config whose fields, scan lengths and times give the lowest worst limit over the masses."""
     from ..config.load import plan_config
-    from ..formats.config_file import write_yaml
+    from ..io.results import write_yaml
     from ..pipeline import planning
 
     check_outputs([output], [config])
@@ -69,8 +69,8 @@ def export(
     output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write to.")],
 ) -> None:
     """Write each limit curve in the AxionLimits format."""
-    from ..formats.axion_limits import as_curves, export_curves
-    from ..formats.files import read_dataset
+    from ..io.axion_limits import as_curves, export_curves
+    from ..io.files import read_dataset
 
     check_outputs([output / "limit.txt"], [result])
     paths = export_curves(as_curves(read_dataset(result), str(result)), output)

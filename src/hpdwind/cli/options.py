@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ..formats.choices import flag
+from ..io.options import flag
 
 ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="A YAML config.")]
 Data = Annotated[

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from .. import api
-from ..formats.files import check_outputs, save_figure, write_dataset
+from ..io.files import check_outputs, save_figure, write_dataset
 from .options import ConfigPath, Data, Experiment, Field, Output, Qubits, ScanOutput, with_column_flags
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ def inspect(
     """Show how files of scans are read: their columns, units, times and scans."""
     from ..config.load import load_config, validate
     from ..config.search import Columns
-    from ..formats.inspection import describe_file
+    from ..io.inspection import describe_file
     from ..pipeline.data import choices_of
 
     chosen = (
@@ -135,8 +135,8 @@ def inject(
     """Copy scans with an axion added. Only the file NAME.key.yaml, beside the output, says what was added."""
     from .. import units
     from ..config.load import search_config
-    from ..formats.config_file import write_yaml
-    from ..formats.scan_writing import write_scans
+    from ..io.results import write_yaml
+    from ..io.write_scans import write_scans
     from ..physics.constants import RADIANS_PER_SECOND_PER_EV
     from ..pipeline.data import open_scans
     from ..pipeline.injection import salted

@@ -6,7 +6,7 @@ from typing import Any
 import yaml
 
 from ..errors import InputError, warn
-from ..text import read_text
+from ..io.text import read_text
 
 MOST_BYTES = 2**20
 _MOST_VALUES = 200_000

@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import BeforeValidator, ValidationInfo, WithJsonSchema, field_validator
 
 from .. import units
-from ..columns import column_text, parse_columns
 from ..errors import InputError
+from ..io.two_columns import column_text, parse_columns
 from ..physics.spectrum_table import SpectrumTable
 from .base import Section, beside_config
 

@@ -9,7 +9,7 @@ from scipy.special import log_ndtr, ndtri_exp
 
 from ..arrays import Array
 from ..physics.apparatus import Fields
-from ..physics.scan import Scan
+from ..scan import Scan
 from ..variables import texts, variable
 from . import columns, vetoes
 from .corrections import Corrected

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..physics.apparatus import Campaign, Fields
 from ..physics.cell import Cell
-from ..physics.scan import Scan
+from ..scan import Scan
 from .baseline import FEWEST_SAMPLES
 from .columns import GROUPS
 from .cuts import OFF_CADENCE, OUT_OF_ORDER, OUT_OF_REACH, STALE, BadScan, Cut

@@ -9,7 +9,7 @@ import xarray as xr
 
 from ..arrays import Array
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
-from ..physics.scan import Scan
+from ..scan import Scan
 from ..variables import texts, variable
 from .cleaning import Fit
 from .cuts import JUMP, SPIKE, Cut

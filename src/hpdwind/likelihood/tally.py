@@ -9,7 +9,7 @@ import xarray as xr
 
 from ..arrays import Array
 from ..physics.apparatus import Fields
-from ..physics.scan import Scan
+from ..scan import Scan
 from . import columns, survey
 from .cleaning import Fit, clean
 from .columns import GROUPS

@@ -12,8 +12,8 @@ import xarray as xr
 from ..config.load import load_config
 from ..config.selection import selected_fields
 from ..errors import InputError
-from ..formats.files import open_dataset
-from ..formats.scans import Source
+from ..io.files import open_dataset
+from ..io.scans import Source
 from ..likelihood.candidates import step_table
 from ..likelihood.tally import Tally, joined
 from .search import conclude

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..config.search import Columns
-from ..formats.choices import Choices
-from ..formats.scans import ScanFiles, Source
+from ..io.options import Choices
+from ..io.scans import ScanFiles, Source
 
 
 def choices_of(columns: Columns) -> Choices:

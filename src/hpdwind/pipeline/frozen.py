@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..formats.files import write_bytes, write_dataset
+from ..io.files import write_bytes, write_dataset
 from ..version import provenance
 from .fingerprint import source_version
 

@@ -15,7 +15,7 @@ from ..likelihood.screening import Series, screen
 from ..likelihood.stretch import stretches
 from ..physics.apparatus import Fields
 from ..physics.constants import HERTZ_PER_EV, RADIANS_PER_SECOND_PER_EV
-from ..physics.scan import Scan
+from ..scan import Scan
 from ..simulation.scans import Axion, axion_shift
 from ..variables import normalisation_attributes, variable
 from .parallel import World

@@ -7,7 +7,7 @@ import time
 from contextlib import suppress
 
 from ..errors import InputError
-from ..formats.files import check_outputs
+from ..io.files import check_outputs
 from .frozen import RESULTS
 
 _LEAST_FREE_BYTES = 2**16

@@ -9,7 +9,7 @@ from ..config.domain import warn_of_domain
 from ..config.model import Config
 from ..config.resolve import readout_of
 from ..errors import InputError, mass_text, warn
-from ..formats.axion_limits import Exclusion, read_exclusion
+from ..io.axion_limits import Exclusion, read_exclusion
 from ..physics.bounds import FIGURE_MARGIN
 from ..physics.spectrum_table import SpectrumTable
 from .layout import Layout

@@ -13,8 +13,8 @@ from ..likelihood.lattice import Lattice, lattice_for
 from ..likelihood.settings import SearchSettings
 from ..likelihood.tally import Tally, seem_averaged, share_of
 from ..physics.apparatus import Fields
-from ..physics.scan import Scan
 from ..progress import progress
+from ..scan import Scan
 from ..variables import normalisation_attributes
 from ..version import provenance
 from .parallel import World

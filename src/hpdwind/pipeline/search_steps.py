@@ -6,7 +6,7 @@ from pathlib import Path
 from ..config.load import load_config
 from ..config.selection import all_fields, selected_fields
 from ..errors import InputWarning
-from ..formats.files import open_dataset
+from ..io.files import open_dataset
 from ..likelihood.summary import describe
 from . import search as pipeline
 from .combine import joined_tally

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..fisher.points import RESULT, Points
-from ..formats.files import write_bytes
+from ..io.files import write_bytes
 from ..physics.apparatus import Apparatus
 from ..physics.cell import Cell
 from ..physics.halo import Component, Halo, Winds

@@ -10,7 +10,7 @@ from ..config.selection import selected_fields
 from ..errors import InputError, mass_text, warn
 from ..fisher.limit import evaluate
 from ..fisher.points import Points
-from ..formats.scan_writing import scans_dataset, write_scans
+from ..io.write_scans import scans_dataset, write_scans
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from ..simulation.scans import Axion, Jitter, SimulatedScans
 from ..variables import normalisation_attributes

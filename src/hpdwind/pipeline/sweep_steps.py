@@ -7,7 +7,7 @@ import gc
 import json
 from pathlib import Path
 
-from ..formats.files import read_dataset
+from ..io.files import read_dataset
 from .frozen import RESULTS, deliver, thaw
 from .program import run_step
 
@@ -48,8 +48,8 @@ def join(settings: str, output: str, *parts: str) -> None:
 
 def figure(result: str, overlays: str, *images: str) -> None:
     """The `images` are named sensitivity or sweep. Those of an earlier sweep would mislead, and go."""
-    from ..formats.axion_limits import Exclusion
-    from ..formats.files import save_figure
+    from ..io.axion_limits import Exclusion
+    from ..io.files import save_figure
     from ..plots.sensitivity import sensitivity_figure
 
     dataset, paths = read_dataset(Path(result)), list(map(Path, images))
@@ -68,9 +68,8 @@ def figure(result: str, overlays: str, *images: str) -> None:
 
 def tables(result: str, csv: str, config: str, limits: str) -> None:
     from ..config.spectrum import with_file_names
-    from ..formats.axion_limits import export_curves
-    from ..formats.config_file import write_yaml
-    from ..formats.curves import print_summary, write_curves
+    from ..io.axion_limits import export_curves
+    from ..io.results import print_summary, write_curves, write_yaml
 
     dataset = read_dataset(Path(result))
     write_curves(dataset, Path(csv))

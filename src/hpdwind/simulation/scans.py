@@ -10,8 +10,8 @@ from ..arrays import Array
 from ..physics.apparatus import Campaign, Fields
 from ..physics.halo import Halo
 from ..physics.sampling import Sampling
-from ..physics.scan import Scan
 from ..physics.signal import RINGING_STEPS, Resonance, speed_count
+from ..scan import Scan
 
 _RINGING_STEPS = 200  # as RINGING_STEPS, for 0.1% of the signal
 _FARTHEST_BEAT = 120  # in x; beats further out are made, but recur where the true ones would have faded

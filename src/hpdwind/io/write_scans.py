@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import Array
-from ..physics.scan import Scan
 from ..progress import progress
+from ..scan import Scan
 from ..variables import variable
 from ..version import FORMAT_VERSION, provenance
 from .files import atomic_path, write_bytes

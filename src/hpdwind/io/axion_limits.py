@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..columns import column_text, parse_columns
 from ..errors import InputError, warn
 from ..physics.normalisation import CORRECTED, PAPER
 from .files import write_bytes
+from .two_columns import column_text, parse_columns
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..physics.constants import DAY
 from ..units import unit_scale
 from . import dates
-from .choices import Choices, setting
+from .options import Choices, setting
 
 _SINCE = re.compile(r"(.+?)\s+(?:since|after|from|ref|@)\s+(.+)", re.I)
 _SPELLINGS = {

@@ -10,12 +10,11 @@ import numpy as np
 
 from ..errors import InputError
 from . import dates
-from .cells import MISSING, NUMERIC, is_number, numbers
-from .choices import Choices, setting
+from .column_names import fitting, not_found, only, readings
+from .options import Choices, setting
 from .recording import Recording, stated_quantity
-from .table_layout import NOTE, Layout, is_comment, layout_of, row_of
-from .timing import Times, unix_time
-from .titles import fitting, not_found, only, readings
+from .table_layout import MISSING, NOTE, NUMERIC, Layout, is_comment, is_number, layout_of, numbers, row_of
+from .times import Times, unix_time
 
 Rows = dict[int, list[str]]
 """The cells of each row, under its line number."""

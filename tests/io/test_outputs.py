@@ -8,8 +8,8 @@ import pytest
 from support import EXPERIMENT, benchmark
 
 import hpdwind
-from hpdwind.formats.curves import write_curves
-from hpdwind.formats.files import check_outputs
+from hpdwind.io.files import check_outputs
+from hpdwind.io.results import write_curves
 
 
 def test_a_name_is_never_a_spreadsheet_s_formula(tmp_path):

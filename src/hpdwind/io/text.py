@@ -4,7 +4,7 @@ import codecs
 import os
 from pathlib import Path
 
-from .errors import InputError
+from ..errors import InputError
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),

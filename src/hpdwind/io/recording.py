@@ -9,10 +9,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..physics.scan import Scan
+from ..scan import Scan
 from ..units import Kind, unit_scale
-from .choices import Choices, setting
-from .timing import Times, timing_of
+from .options import Choices, setting
+from .times import Times, timing_of
 
 COARSEST_RESOLUTION = 1e-13
 """Of the frequency, as a fraction of it. An axion of 1e-11 /GeV moves it by about 3e-13."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..errors import InputError
-from .choices import Choices, setting
+from .options import Choices, setting
 
 _BRACKETED = re.compile(r"(.*?)\s*[\[(]\s*([^\[(]*?)\s*[\])]\s*")
 _UNITS = r"[kMGmuµμn]?(?i:hz)|[muµμn]?(?:s|secs?|seconds?)|S|rad/s|rad|deg|cycles|min|h|[muµμn]?K"

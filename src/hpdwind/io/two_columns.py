@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from .errors import InputError
+from ..errors import InputError
 from .text import read_text
 
 MOST_BYTES = 16 * 2**20

@@ -6,8 +6,8 @@ import xarray as xr
 from other_generator import other_scans
 
 import hpdwind
-from hpdwind.formats.choices import Choices
-from hpdwind.formats.scans import ScanFiles
+from hpdwind.io.options import Choices
+from hpdwind.io.scans import ScanFiles
 
 SCAN = other_scans(1, duration=2).isel(scan=0)
 TIMES, HERTZ = SCAN.time.values, SCAN.frequency.values

@@ -3,9 +3,11 @@
 import csv
 import itertools
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
+import yaml
 from rich import box
 from rich.console import Console
 from rich.table import Table
@@ -13,7 +15,7 @@ from rich.text import Text
 
 from ..errors import mass_text
 from ..variables import few_scans_factor, limit_name, normalisation_of, swept_dimensions
-from .files import atomic_path
+from .files import atomic_path, write_bytes
 
 
 def write_curves(result: xr.Dataset, path: Path) -> None:
@@ -91,3 +93,8 @@ def print_summary(result: xr.Dataset) -> None:
         console.print(
             "These Fisher limits assume many scans. With few, median_limit is weaker by up to the factor shown."
         )
+
+
+def write_yaml(path: Path, settings: dict[str, Any], comment: str) -> None:
+    body = yaml.safe_dump(settings, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
+    write_bytes(path, ("".join(f"# {line}\n" for line in comment.splitlines()) + body).encode())

@@ -5,7 +5,7 @@ from support import EXPERIMENT, assert_close, benchmark
 
 import hpdwind
 from hpdwind.config.load import load_config
-from hpdwind.formats.axion_limits import as_curves, export_curves, read_exclusion
+from hpdwind.io.axion_limits import as_curves, export_curves, read_exclusion
 from hpdwind.pipeline.review import read_overlays
 from hpdwind.plots.sensitivity import plot_sensitivity, sensitivity_figure
 from hpdwind.plots.style import new_figure

@@ -15,16 +15,16 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError
-from ..physics.scan import Scan
-from ..text import decoded, read_bytes
+from ..scan import Scan
 from ..version import FORMAT_VERSION
-from .choices import Choices
+from .arrays import ScanArrays, arrays_in
 from .containers import dataset_group, opener_for
 from .files import check_format
 from .labview import is_labview, labview_recordings
+from .options import Choices
 from .recording import scans_of
-from .scan_arrays import ScanArrays, arrays_in
-from .scan_table import table_recordings
+from .text import decoded, read_bytes
+from .text_tables import table_recordings
 
 Source = str | os.PathLike[str] | xr.Dataset
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from .choices import Choices
+from .column_names import Title, fitting, not_found, only, readings
 from .containers import Group, Variable
+from .options import Choices
 from .recording import MOST_SAMPLES, Recording, stated_quantity
-from .timing import Times, as_text
-from .titles import Title, fitting, not_found, only, readings
+from .times import Times, as_text
 
 MOST_SCANS = 10_000_000
 """In one file."""

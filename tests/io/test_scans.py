@@ -10,8 +10,8 @@ from other_generator import other_scans
 from support import assert_close, benchmark
 
 import hpdwind
-from hpdwind.formats.choices import Choices
-from hpdwind.formats.scans import ScanFiles
+from hpdwind.io.options import Choices
+from hpdwind.io.scans import ScanFiles
 
 SCANS = other_scans(2, duration=5)
 TIMES, HERTZ = SCANS.time.values, SCANS.frequency.values[0]

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..physics.scan import Scan
-from .choices import Choices
+from ..scan import Scan
+from .options import Choices
 from .scans import ScanFile
 
 _MOST_LISTED = 5

@@ -12,8 +12,8 @@ from scipy import io
 from support import assert_close, command
 
 import hpdwind
-from hpdwind.formats.choices import Choices
-from hpdwind.formats.scans import ScanFiles
+from hpdwind.io.options import Choices
+from hpdwind.io.scans import ScanFiles
 
 SCANS = other_scans(12, duration=2)
 TIMES, HERTZ = SCANS.time.values, SCANS.frequency.values

@@ -7,13 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from .cells import NUMERIC, numbers
-from .choices import Choices
+from .column_names import Title, only, readings
+from .options import Choices
 from .recording import Recording
-from .scan_table import table_recordings
-from .table_layout import Layout
-from .timing import Times
-from .titles import Title, only, readings
+from .table_layout import NUMERIC, Layout, numbers
+from .text_tables import table_recordings
+from .times import Times
 
 _TITLES = re.compile(r"(?m)^X_Value([\t,;])")
 
