@@ -15,7 +15,7 @@ from hpdwind.fisher.line import Line
 def errors(seed, near_an_end):
     """In the limit at a fixed cadence, against far finer settings and against the dense solve."""
     point, winds, halo = random_point(seed, near_an_end)
-    interval, line = np.array([1 / point.cadence]), Line.of(winds)
+    interval, line = np.array([1 / point.cadence]), Line.from_winds(winds)
     found = converged_traces(point, interval, line).second[0] / 2
     others = information(point, interval, line, 2.5)[0], dense_information(point, winds, halo, 1e7) or np.nan
     return np.abs(np.divide(others, found) ** 0.25 - 1) if found else np.zeros(2)

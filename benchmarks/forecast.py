@@ -13,7 +13,7 @@ from scipy.special import fresnel
 import hpdwind
 from hpdwind.config.load import load_config
 from hpdwind.pipeline.jobs import JobPlan
-from hpdwind.pipeline.layout import Layout
+from hpdwind.pipeline.layout import ParameterGrid
 
 ARGUMENTS = np.random.default_rng(0).uniform(-30, 30, 10**6)
 
@@ -31,7 +31,7 @@ def report(name, config, low, high):
     total = seconds(lambda: hpdwind.forecast(many))
     lone = [config | {"masses": [f"{mass} eV"]} for mass in result.mass.values[:: count // 10]]
     alone = np.median([seconds(lambda one=one: hpdwind.forecast(one), 2) for one in lone])
-    estimate = sum(job.seconds for _, job in JobPlan(Layout(load_config(many)), [], 1))
+    estimate = sum(job.seconds for _, job in JobPlan(ParameterGrid(load_config(many)), [], 1))
     print(
         f"| {name} | {total / count / unit:,.0f} | {alone / unit:,.0f} | {estimate / total:.2f} | {unit * 1e9:.0f} |",
         flush=True,

@@ -48,7 +48,7 @@ def random_point(seed, near_an_end=False, optimal=False):
         frequencies = np.array([1e-3, 0.999 * line, line, 1.001 * line, 1e3])
         densities = level * frequencies ** -random.uniform(0, 2.5) * [1, 1, between(1, 1e6), 1, 1]
         sources.append(Measured(SpectrumTable(frequencies, densities).pack()))
-    point = Points.of(
+    point = Points.from_masses(
         Apparatus(cell, relaxation_time, readout, tuple(sources)), mass, None if optimal else cadence
     )
     return point, ((1.0, isotropic_halo(*halo)),), halo
@@ -56,9 +56,9 @@ def random_point(seed, near_an_end=False, optimal=False):
 
 def dense_information(point, winds, halo, budget):
     """Every sample of a wide window, at the point's cadence. None if that takes over `budget` values."""
-    line = Line.of(winds)
-    row = Crossing.of(point, np.array([1 / point.cadence]), line)
-    joined, crossing = Weighting.of(row.noise).correlation_length[0], row[0]
+    line = Line.from_winds(winds)
+    row = Crossing.from_points(point, np.array([1 / point.cadence]), line)
+    joined, crossing = Weighting.from_noise(row.noise).correlation_length[0], row[0]
     step, averages, width = crossing.step, crossing.averages, crossing.lead * line.spread
     ringing = 10 + 5 / step if averages else min(150 / step, 20 + 10 / width + 10 / step)
     reach = max(4 * step, 1.5 * joined * step, ringing, 20, 8 * width, 300 * step * crossing.noise.has_lines)

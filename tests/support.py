@@ -54,7 +54,7 @@ def limit(*args, **kwargs):
 
 
 def isotropic_halo(dispersion=155e3, wind=(230e3, 0, 0)):
-    return Halo(DENSITY, (Component.of(1, np.array(wind), dispersion**2 * np.eye(3)),))
+    return Halo(DENSITY, (Component.from_gaussian(1, np.array(wind), dispersion**2 * np.eye(3)),))
 
 
 def assert_close(actual, expected, rtol):

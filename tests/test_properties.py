@@ -15,7 +15,7 @@ from support import SITE, benchmark, key_paths
 import hpdwind
 from hpdwind.config.load import load_config
 from hpdwind.config.model import Config
-from hpdwind.io.options import Choices
+from hpdwind.io.options import ReadOptions
 from hpdwind.io.scans import ScanFiles
 from hpdwind.pipeline.simulate import simulated_scans, write_simulation
 
@@ -148,7 +148,7 @@ def test_any_config_file(tmp_path, edits):
 
 def assert_sound(source, choices):
     with contextlib.suppress(hpdwind.InputError):
-        for scan in ScanFiles(source, Choices(**choices)):
+        for scan in ScanFiles(source, ReadOptions(**choices)):
             assert np.isfinite([scan.times, scan.frequencies]).all()
             assert (np.diff(scan.times) > 0).all()
             assert scan.start is None or np.isfinite(scan.start)

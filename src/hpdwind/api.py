@@ -171,12 +171,12 @@ def search(
     from .config.load import search_config
     from .config.selection import all_fields, selected_fields
     from .pipeline.data import open_scans
-    from .pipeline.parallel import World
+    from .pipeline.parallel import Comm
     from .pipeline.search import search_scans
 
     settings = search_config(config, experiment, qubits, field, columns, noise)
     fields = selected_fields(settings), all_fields(settings)
-    return World().share(search_scans(settings, open_scans(settings.search.columns, data), *fields, World()))
+    return Comm().bcast(search_scans(settings, open_scans(settings.search.columns, data), *fields, Comm()))
 
 
 def combine(results: "Source | Iterable[Source]") -> "xr.Dataset":
@@ -253,12 +253,12 @@ def inject(
     7.2e-08
     """
     from .config.load import search_config, validate
-    from .config.search import Axion
+    from .config.search import AxionSettings
     from .io.write_scans import scans_dataset
     from .pipeline.data import open_scans
     from .pipeline.injection import salted
 
-    axion = validate(Axion, {"mass": mass, "coupling": coupling})
+    axion = validate(AxionSettings, {"mass": mass, "coupling": coupling})
     settings = search_config(config, experiment, qubits, field, columns)
     scans = open_scans(settings.search.columns, data)
     return scans_dataset(list(salted(settings, scans, axion.mass, axion.coupling, seed)), {})
@@ -292,8 +292,6 @@ def plot(result: "Source", kind: str | None = None) -> "Figure":
     'Axion mass $m_a$ [neV]'
     """
     from .io.files import read_dataset
-    from .plots.catalogue import figure_of_result
+    from .plots.catalogue import draw_result
 
-    return figure_of_result(
-        read_dataset(Path(result)) if isinstance(result, str | os.PathLike) else result, kind
-    )
+    return draw_result(read_dataset(Path(result)) if isinstance(result, str | os.PathLike) else result, kind)

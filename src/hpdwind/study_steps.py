@@ -7,7 +7,7 @@ from typing import Any
 
 from .errors import InputError
 from .io.files import open_dataset, read_dataset, write_bytes
-from .pipeline.frozen import deliver, thaw
+from .pipeline.frozen import load_settings, write_result
 from .pipeline.program import run_step
 
 
@@ -24,20 +24,20 @@ def _computation(group: str, name: str) -> Callable[..., Any]:
 
 def compute(group: str, name: str, settings: str, output: str, ranks: str) -> None:
     from .config.load import load_config
-    from .pipeline.parallel import World
+    from .pipeline.parallel import Comm
     from .variables import normalisation_attributes
 
-    world, config = World.join(int(ranks)), load_config(thaw(settings))
+    comm, config = Comm.join(int(ranks)), load_config(load_settings(settings))
     if group != "studies":  # their couplings are chosen for the paper's signal
         config = config.model_copy(update={"normalisation": "paper"})
-    result = _computation(group, name)(config, world)
-    if world.is_root:
+    result = _computation(group, name)(config, comm)
+    if comm.is_root:
         # Most cross-checks have no coupling. A result that does not follow the config says so itself.
         stated = (
             {} if group == "crosschecks" else normalisation_attributes(config.normalisation)
         ) | result.attrs
-        deliver(
-            result.assign_attrs(stated, config=json.dumps(thaw(settings), ensure_ascii=False)),
+        write_result(
+            result.assign_attrs(stated, config=json.dumps(load_settings(settings), ensure_ascii=False)),
             output,
             settings,
         )
@@ -45,10 +45,10 @@ def compute(group: str, name: str, settings: str, output: str, ranks: str) -> No
 
 def draw(name: str, result: str, output: str) -> None:
     from .io.files import save_figure
-    from .plots.catalogue import figure_of
+    from .plots.catalogue import draw_figure
 
     with open_dataset(Path(result)) as dataset:
-        save_figure(figure_of(name, dataset), Path(output))
+        save_figure(draw_figure(name, dataset), Path(output))
 
 
 def tabulate(name: str, result: str, output: str) -> None:

@@ -98,7 +98,7 @@ def unit_scale(unit: str, target: str) -> float:
 
 
 @dataclass(frozen=True)
-class Kind:
+class QuantitySpec:
     """What a setting measures: the `unit` that it is kept in (none if empty), and its allowed range."""
 
     unit: str = ""
@@ -140,38 +140,38 @@ class Kind:
         return handler.generate_schema(Annotated[source, *steps])
 
 
-LENGTH = Kind("m", 1e-6, 100)
-VOLUME = Kind("m^3", 1e-18, 1e3)
-DURATION = Kind("s", 1e-12, 1e13)
-PAUSE = Kind("s", 0, 1e13)
-GRADIENT = Kind("1/m", 1e-9, 1e7)
-FIELD = Kind("T", 1e-12, 1e3)
-MAGNETISATION = Kind("T", 1e-30, 1e3)
-FREQUENCY = Kind("Hz", 1e-9, 1e15)
-MASS = Kind("eV", 1e-30, 1)
-DENSITY = Kind("GeV/cm^3", 1e-12, 1e12)
+LENGTH = QuantitySpec("m", 1e-6, 100)
+VOLUME = QuantitySpec("m^3", 1e-18, 1e3)
+DURATION = QuantitySpec("s", 1e-12, 1e13)
+PAUSE = QuantitySpec("s", 0, 1e13)
+GRADIENT = QuantitySpec("1/m", 1e-9, 1e7)
+FIELD = QuantitySpec("T", 1e-12, 1e3)
+MAGNETISATION = QuantitySpec("T", 1e-30, 1e3)
+FREQUENCY = QuantitySpec("Hz", 1e-9, 1e15)
+MASS = QuantitySpec("eV", 1e-30, 1)
+DENSITY = QuantitySpec("GeV/cm^3", 1e-12, 1e12)
 # The model is not relativistic.
-DISPERSION = Kind("km/s", 0.1, 1e4)
-VELOCITY = Kind("km/s", -1e4, 1e4)
-SPEED = Kind("km/s", 0, 1e4)
-COUPLING = Kind("1/GeV", 0, 1)
-LATITUDE = Kind("deg", -90, 90)
-BEARING = Kind("deg", -360, 360)
-POWER = Kind("W", 1e-30, 1e3)
-PRESSURE = Kind("bar", 0, 1e4)
-TEMPERATURE = Kind("K", 1e-9, 1e9)
-CONFIDENCE = Kind("", 0.6, 0.999999)
-FRACTION = Kind("", 1e-30, 1)
-VARIANCE = Kind("", 0, 1e-6)
-QUBIT_COUNT = Kind("", 1, math.inf, whole=True)
-SEED = Kind("", 0, 2**53, whole=True)
+DISPERSION = QuantitySpec("km/s", 0.1, 1e4)
+VELOCITY = QuantitySpec("km/s", -1e4, 1e4)
+SPEED = QuantitySpec("km/s", 0, 1e4)
+COUPLING = QuantitySpec("1/GeV", 0, 1)
+LATITUDE = QuantitySpec("deg", -90, 90)
+BEARING = QuantitySpec("deg", -360, 360)
+POWER = QuantitySpec("W", 1e-30, 1e3)
+PRESSURE = QuantitySpec("bar", 0, 1e4)
+TEMPERATURE = QuantitySpec("K", 1e-9, 1e9)
+CONFIDENCE = QuantitySpec("", 0.6, 0.999999)
+FRACTION = QuantitySpec("", 1e-30, 1)
+VARIANCE = QuantitySpec("", 0, 1e-6)
+QUBIT_COUNT = QuantitySpec("", 1, math.inf, whole=True)
+SEED = QuantitySpec("", 0, 2**53, whole=True)
 
 
-def count(least: int, most: int) -> Kind:
-    return Kind("", least, most, whole=True)
+def count(least: int, most: int) -> QuantitySpec:
+    return QuantitySpec("", least, most, whole=True)
 
 
-def option(kind: Kind, flag: str, value: str) -> float:
+def option(kind: QuantitySpec, flag: str, value: str) -> float:
     try:
         return kind.parse(value)
     except ValueError as error:

@@ -64,7 +64,7 @@ def normalisation_attributes(name: str) -> dict[str, str]:
     return {"normalisation": name, "coupling_convention": NORMALISATIONS[name].convention}
 
 
-def normalisation_of(result: xr.Dataset) -> Normalisation:
+def stored_normalisation(result: xr.Dataset) -> Normalisation:
     """Results of the first release state none, and all have the paper's."""
     return NORMALISATIONS[result.attrs.get("normalisation", "paper")]
 

@@ -7,7 +7,7 @@ from support import ROOT, assert_close, benchmark
 
 from hpdwind.checks import control, field, leggett, wall
 from hpdwind.config.load import load_config
-from hpdwind.pipeline.parallel import World
+from hpdwind.pipeline.parallel import Comm
 from hpdwind.plots import crosschecks as plots
 from hpdwind.plots.style import new_figure
 
@@ -20,7 +20,7 @@ SMALL = {
 
 
 def check(module, factor):
-    result = module.run(load_config(benchmark(crosschecks=SMALL | {"amplitude_factor": factor})), World())
+    result = module.run(load_config(benchmark(crosschecks=SMALL | {"amplitude_factor": factor})), Comm())
     figure = new_figure()
     getattr(plots, module.__name__.rpartition(".")[2])(result, figure)
     assert figure.get_suptitle().endswith("passed" if result.passed.all() else "FAILED")

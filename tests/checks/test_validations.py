@@ -5,7 +5,7 @@ from support import benchmark
 
 from hpdwind.checks.catalogue import VALIDATIONS
 from hpdwind.config.load import load_config
-from hpdwind.pipeline.parallel import World
+from hpdwind.pipeline.parallel import Comm
 from hpdwind.plots.catalogue import FIGURES
 from hpdwind.plots.style import new_figure
 
@@ -20,7 +20,7 @@ SHORT_SCANS = {"benchmark": {"relaxation_time": "100 s"}}
 
 def validate(name, **changes):
     studies = SHORT_SCANS if name == "injection" else {}
-    result = VALIDATIONS[name](load_config(benchmark(validation=SMALL | changes, studies=studies)), World())
+    result = VALIDATIONS[name](load_config(benchmark(validation=SMALL | changes, studies=studies)), Comm())
     FIGURES[name](result, figure := new_figure())
     assert figure.get_suptitle().endswith("passed" if result.passed.all() else "FAILED")
     return result.passed.to_series()

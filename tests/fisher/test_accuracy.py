@@ -29,7 +29,7 @@ def test_information_at_random_points(seeds, near_an_end):
     compared = Counter()
     for seed in seeds:
         point, winds, halo = random_point(seed, near_an_end)
-        interval, line = np.array([1 / point.cadence]), Line.of(winds)
+        interval, line = np.array([1 / point.cadence]), Line.from_winds(winds)
         found = converged_traces(point, interval, line).second[0] / 2
         assert_close(found, information(point, interval, line, 2)[0], WITHIN_THE_STATED_ACCURACY)
         if expected := dense_information(point, winds, halo, budget=2e6):
@@ -40,10 +40,10 @@ def test_information_at_random_points(seeds, near_an_end):
 
 def crossing_of(step, width, source, averages=0):
     """Far from the ends of the scan, in a random walk of unit rate and one more source."""
-    line = Line.of(random_point(0)[1])
+    line = Line.from_winds(random_point(0)[1])
     noise = Noise((RandomWalk(1.0), source), Sampling(np.array([step]), averages), np.ones(1))
     crossing = Crossing(*(np.array([value]) for value in (step, width / line.spread, 1e6, 1e6)), noise)
-    return crossing, Weighting.of(noise), line
+    return crossing, Weighting.from_noise(noise), line
 
 
 @pytest.mark.parametrize(
@@ -82,7 +82,7 @@ def test_millions_of_samples_reach_the_closed_form(length):
 @pytest.mark.parametrize("seed", range(1000, 1016))
 def test_best_cadence_at_random_points(seed):
     point, winds, _ = random_point(seed, optimal=True)
-    interval, line = 1 / evaluate(point, winds)["cadence"], Line.of(winds)
+    interval, line = 1 / evaluate(point, winds)["cadence"], Line.from_winds(winds)
 
     def at(factor):
         return traces(point, interval * factor, line)[0].second[0]

@@ -12,7 +12,7 @@ from scipy import io
 from support import assert_close, command
 
 import hpdwind
-from hpdwind.io.options import Choices
+from hpdwind.io.options import ReadOptions
 from hpdwind.io.scans import ScanFiles
 
 SCANS = other_scans(12, duration=2)
@@ -93,7 +93,7 @@ def test_each_gives_the_same_scans_and_a_cut_one_is_refused(tmp_path, write):
 
 def test_a_variable_is_named_by_its_path(tmp_path):
     groups(tmp_path / "scans.h5")
-    (scan,) = ScanFiles(tmp_path / "scans.h5", Choices(frequency="/run/scan_3/Freq", time="run/t"))
+    (scan,) = ScanFiles(tmp_path / "scans.h5", ReadOptions(frequency="/run/scan_3/Freq", time="run/t"))
     assert_close(scan.frequencies, HERTZ[3], 1e-15)
 
 

@@ -10,7 +10,7 @@ from other_generator import other_scans
 from support import assert_close, benchmark
 
 import hpdwind
-from hpdwind.io.options import Choices
+from hpdwind.io.options import ReadOptions
 from hpdwind.io.scans import ScanFiles
 
 SCANS = other_scans(2, duration=5)
@@ -23,7 +23,7 @@ def table(header="time,frequency", row="{!r},{!r}", times=TIMES, values=HERTZ):
 
 def read(tmp_path, content, **choices):
     (tmp_path / "scan.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return ScanFiles(tmp_path / "scan.csv", Choices(**choices))[0]
+    return ScanFiles(tmp_path / "scan.csv", ReadOptions(**choices))[0]
 
 
 SEMICOLONS = table("time;frequency", "{!r};{!r}").replace(".", ",")

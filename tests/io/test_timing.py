@@ -6,7 +6,7 @@ import xarray as xr
 from other_generator import other_scans
 
 import hpdwind
-from hpdwind.io.options import Choices
+from hpdwind.io.options import ReadOptions
 from hpdwind.io.scans import ScanFiles
 
 SCAN = other_scans(1, duration=2).isel(scan=0)
@@ -22,7 +22,7 @@ def assert_times(scan):
 def table(tmp_path, header, stamps, **choices):
     rows = [f"{stamp},{value!r}" for stamp, value in zip(stamps, HERTZ.tolist(), strict=True)]
     (tmp_path / "scan.csv").write_text("\n".join([header, *rows, ""]))
-    return ScanFiles(tmp_path / "scan.csv", Choices(**choices))[0]
+    return ScanFiles(tmp_path / "scan.csv", ReadOptions(**choices))[0]
 
 
 def clock(layout):
@@ -89,7 +89,7 @@ def test_a_date_without_a_time_of_day_is_no_start(tmp_path):
 
 
 def test_a_start_that_the_times_contradict_is_said(tmp_path):
-    assert "3,600 s after its start_time" in table(tmp_path, NOTE, UNIX + 3600).remarks[0]
+    assert "3,600 s after its start_time" in table(tmp_path, NOTE, UNIX + 3600).reader_warnings[0]
 
 
 def stored(tmp_path, time=(TIMES, {}), start=None):

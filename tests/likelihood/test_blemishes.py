@@ -9,8 +9,8 @@ from other_generator import other_scans
 from support import SITE, assert_close, benchmark
 
 import hpdwind
-from hpdwind.likelihood.summary import describe
-from hpdwind.plots.catalogue import figure_of
+from hpdwind.likelihood.summary import describe_search
+from hpdwind.plots.catalogue import draw_figure
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -50,7 +50,7 @@ def test_the_null_holds_and_a_warning_names_the_cause(name):
     assert "cannot be trusted" not in result.warnings
     if name in ("jumps", "mains", "wandering mains"):
         assert result.expected_limit.median() < 1.3 * clean_limit()
-    assert (name == "averaged") == ("scans of averaged samples" in describe(result))
+    assert (name == "averaged") == ("scans of averaged samples" in describe_search(result))
 
 
 @pytest.mark.parametrize("name", ["mixture", "flicker", "lower gradient", "averaged"])
@@ -146,7 +146,7 @@ def test_vetoes(sizes, veto):
     assert bool(result.candidate_veto[0].item()) == bool(veto)
     steps = result.step_size[result.step_mass == result.candidate_mass[0]]
     assert np.std(steps.values - sizes) < 1.3 + 0.1 * np.std(sizes) + 0.1 * np.abs(np.mean(sizes))
-    titles = [axes.get_title() for axes in figure_of("diagnostics", result).axes]
+    titles = [axes.get_title() for axes in draw_figure("diagnostics", result).axes]
     assert (veto or "no veto") in titles[6] + titles[7]
 
 

@@ -7,7 +7,7 @@ from scipy.special import fresnel
 from support import assert_close
 
 from hpdwind.likelihood import columns, kernel
-from hpdwind.likelihood.background import Background, Cuts
+from hpdwind.likelihood.background import Background, SampleMask
 from hpdwind.likelihood.baseline import fit_baseline
 from hpdwind.likelihood.elementary import fresnel_integrals
 from hpdwind.likelihood.shapes import polynomials
@@ -42,12 +42,17 @@ def test_the_kernel_s_sums_are_those_of_a_plain_eigendecomposition(size, speeds)
     random = np.random.default_rng(0)
     energies, residual = random.uniform(size=speeds), random.normal(size=size)
     background = 1.5 * np.eye(size) - 0.4 * (np.eye(size, k=1) + np.eye(size, k=-1))
-    evidence = kernel.Evidence(linalg.solve(background, residual), as_bands(linalg.inv(background), size))
+    evidence = kernel.WeightedResiduals(
+        linalg.solve(background, residual), as_bands(linalg.inv(background), size)
+    )
     crossings = kernel.Crossings(
         np.full((1, 8), 2.3), np.array([[1, 2]]), np.array([[0.9, 3, 0.2, 1]]), np.zeros((1, 4))
     )
-    pool, window = np.zeros((1, columns.COLUMNS, 8)), kernel.Window(2.0, size, 0, energies, np.ones(speeds))
-    kernel.add_pages(pool, np.zeros(1, int), kernel.Labels(0, 0, 0, 1.0), evidence, crossings, window, 8)
+    pool, window = (
+        np.zeros((1, columns.COLUMNS, 8)),
+        kernel.SignalWindow(2.0, size, 0, energies, np.ones(speeds)),
+    )
+    kernel.add_blocks(pool, np.zeros(1, int), kernel.ScanLabels(0, 0, 0, 1.0), evidence, crossings, window, 8)
     sums = pool[0, :, 1]
     assert np.abs(np.delete(pool[0], 1, axis=1)).max() < 1e-150  # masses that are not crossed
 
@@ -69,9 +74,9 @@ def test_cuts_a_filter_and_the_fit_of_the_mean_give_the_precision_of_a_dense_sol
     size, random = 60, np.random.default_rng(0)
     model = linalg.toeplitz(np.pad([1.5, -0.4, 0.1], (0, size - 3)))
     level, filters = np.linspace(1, 2, size), np.array([[1.0, 0, 0], [1.1, 0.3, 0], [1.2, 0.4, -0.2]])
-    cuts = Cuts(np.isin(np.arange(size + 1), [7, 20, 21]), np.arange(size) == 40)
+    cuts = SampleMask(np.isin(np.arange(size + 1), [7, 20, 21]), np.arange(size) == 40)
     differences = -5 + 0.01 * np.arange(size) + random.normal(size=size) + 1e5 * cuts.jumps
-    background = Background.of(as_bands(model, 3), cuts, level, filters)
+    background = Background.from_model(as_bands(model, 3), cuts, level, filters)
     baseline = fit_baseline(differences, polynomials(size, None, 0.0), (0.21,), cuts, background)
 
     filtering = sum(np.diag(filters[np.minimum(np.arange(lag, size), 2), lag], -lag) for lag in range(3))

@@ -72,7 +72,7 @@ def test_the_grid_loses_under_a_tenth_of_a_peak():
     masses = hpdwind.search(CONFIG, other_scans(1)).mass.values
     half_step = np.diff(masses)[np.searchsorted(masses, 73e-9)] / 2 * 1e9 * NEV
     (campaign,) = selected_fields(load_config(CONFIG)).campaigns
-    template = Template.of(campaign.apparatus, 73 * NEV, 0.05, campaign.sky.halo_at(None))
+    template = Template.from_apparatus(campaign.apparatus, 73 * NEV, 0.05, campaign.sky.halo_at(None))
     shares = peak_share(template, np.array([-half_step, half_step]))
     assert ((shares > 0.9) & (shares < 0.95)).all()
 

@@ -5,11 +5,13 @@ from support import assert_close
 
 from hpdwind.likelihood.candidates import global_significance
 from hpdwind.likelihood.columns import POWERS
-from hpdwind.likelihood.statistics import Spectrum, expected_limit, observed_limit, significance
+from hpdwind.likelihood.statistics import EigenvalueQuadrature, expected_limit, observed_limit, significance
 
 
 def spectrum_of(eigenvalues):
-    return Spectrum.with_powers(np.array([[np.sum(np.power(eigenvalues, k + 1)) for k in range(POWERS)]]))
+    return EigenvalueQuadrature.from_power_sums(
+        np.array([[np.sum(np.power(eigenvalues, k + 1)) for k in range(POWERS)]])
+    )
 
 
 @pytest.mark.parametrize("count", [1, 3, 300])
@@ -19,7 +21,7 @@ def test_equal_eigenvalues_give_the_chi_square(count):
         score = 0.3 * stats.chi2.isf(stats.norm.sf(sigma), count)
         assert abs(significance(score, values[0], counts[0], 0.0) - sigma) < 0.06
     score = 0.3 * stats.chi2.median(count)
-    spectrum = Spectrum(values, counts)
+    spectrum = EigenvalueQuadrature(values, counts)
     limits = observed_limit(np.array([score]), np.zeros(1), spectrum, 0.95), expected_limit(spectrum, 0, 0.95)
     assert_close(np.ravel(limits), (score / 0.3 / stats.chi2.ppf(0.05, count) - 1) / 0.3, 0.2 / count)
 

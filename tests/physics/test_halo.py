@@ -18,7 +18,7 @@ def test_gramolin_line_shape():
 def test_closed_form_matches_the_integral_over_directions(wind):
     speeds = np.array([20e3, 200e3, 600e3]) / LIGHT
     round_one, nearly = (
-        Component.of(1, np.array(wind), 155e3**2 * np.diag([1, 1, z])) for z in (1, 1 + 1e-9)
+        Component.from_gaussian(1, np.array(wind), 155e3**2 * np.diag([1, 1, z])) for z in (1, 1 + 1e-9)
     )
     assert_close(round_one.transverse_weight(speeds), nearly.transverse_weight(speeds), 1e-6)
 

@@ -13,10 +13,10 @@ from hpdwind.config.selection import selected_fields
 from hpdwind.io.files import read_dataset, write_dataset
 from hpdwind.io.scans import ScanFiles
 from hpdwind.pipeline.batches import batches
-from hpdwind.pipeline.combine import joined_tally
+from hpdwind.pipeline.combine import stack_datasets
 from hpdwind.pipeline.injection import efficiency
-from hpdwind.pipeline.parallel import World
-from hpdwind.pipeline.search import conclude, tally_scans
+from hpdwind.pipeline.parallel import Comm
+from hpdwind.pipeline.search import finish_search, stack_scans
 from hpdwind.pipeline.work import sums_work
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -163,9 +163,9 @@ def test_a_batch_whose_scans_are_all_cut_joins_the_others(tmp_path):
     fields = selected_fields(config)
     for name, scans in (("short", other_scans(1, 1, seed=1)), ("good", good)):
         write_dataset(
-            tally_scans(config, ScanFiles(scans), fields, fields, World()).as_dataset(), tmp_path / name
+            stack_scans(config, ScanFiles(scans), fields, fields, Comm()).as_dataset(), tmp_path / name
         )
-    tally = joined_tally([read_dataset(tmp_path / name) for name in ("short", "good")])
-    result = conclude(config, tally, fields, None)
+    tally = stack_datasets([read_dataset(tmp_path / name) for name in ("short", "good")])
+    result = finish_search(config, tally, fields, None)
     assert_close(result.coupling_limit, hpdwind.search(CONFIG, good).coupling_limit, 1e-9)
     assert result.cut_scan.item() == 0

@@ -10,9 +10,9 @@ from support import EXPERIMENT, QUBITS, ROOT, assert_same_result, benchmark, com
 import hpdwind
 from hpdwind.config.load import load_config
 from hpdwind.pipeline import jobs, shards
-from hpdwind.pipeline.layout import Layout
+from hpdwind.pipeline.layout import ParameterGrid
 from hpdwind.pipeline.merge import merge_shards
-from hpdwind.pipeline.parallel import World
+from hpdwind.pipeline.parallel import Comm
 from hpdwind.pipeline.work import shard_work
 from hpdwind.pipeline.worker import compute_shard
 
@@ -26,11 +26,11 @@ def computed(tmp_path):
 
     def run(settings):
         config = load_config(settings)
-        plan = jobs.JobPlan(Layout(config), store.shard_paths(), config.mpi.ranks)
+        plan = jobs.JobPlan(ParameterGrid(config), store.shard_paths(), config.mpi.ranks)
         new = dict(plan)
         for name, job in new.items():
             shards.write_job(store.job(name), job)
-            compute_shard(store.job(name), store.shard(name), World())
+            compute_shard(store.job(name), store.shard(name), Comm())
         paths = [store.shard(name) for name in (*new, *plan.reused)]
         assert_same_result(merge_shards(config, paths), hpdwind.forecast(settings))
         return sorted(len(job.keys) for job in new.values())
@@ -92,7 +92,7 @@ def plan_for_256_ranks(settings):
     """The ranks of each job on a cluster, and the seconds of work for each of them."""
     works = [
         shard_work(len(job.keys), job.seconds)
-        for _, job in jobs.JobPlan(Layout(load_config(settings)), [], 256)
+        for _, job in jobs.JobPlan(ParameterGrid(load_config(settings)), [], 256)
     ]
     ranks = np.array([work.ranks(256, on_cluster=True) for work in works])
     return ranks, np.array([work.seconds for work in works]) / ranks
@@ -126,11 +126,11 @@ def test_workers_import_nothing_heavy():
 
 def test_the_fold_over_any_number_of_ranks_gives_the_root_every_piece(tmp_path):
     script = (
-        "from hpdwind.pipeline.parallel import World\n"
-        "world = World.join(5)\n"
-        "held = [world.rank, world.rank + 10]\n"
-        "world.fold(lambda: held, held.append)\n"
-        "if world.is_root: print(sorted(held))"
+        "from hpdwind.pipeline.parallel import Comm\n"
+        "comm = Comm.join(5)\n"
+        "held = [comm.rank, comm.rank + 10]\n"
+        "comm.reduce(lambda: held, held.append)\n"
+        "if comm.is_root: print(sorted(held))"
     )
     assert (
         str([0, 1, 2, 3, 4, 10, 11, 12, 13, 14])

@@ -11,8 +11,8 @@ from hpdwind.io.files import read_dataset
 from hpdwind.io.results import print_summary, write_curves
 from hpdwind.likelihood.summary import describe
 from hpdwind.pipeline.jobs import JobPlan
-from hpdwind.pipeline.layout import Layout
-from hpdwind.pipeline.parallel import World
+from hpdwind.pipeline.layout import ParameterGrid
+from hpdwind.pipeline.parallel import Comm
 from hpdwind.plots.sensitivity import sensitivity_figure
 from hpdwind.studies import gradient
 
@@ -31,14 +31,15 @@ def test_a_forecast_scales_but_for_its_noise_and_cadence(time):
 
 def test_the_jobs_are_the_same():
     paper, corrected = (
-        [name for name, _ in JobPlan(Layout(load_config(benchmark(**top))), [], 1)] for top in ({}, CORRECTED)
+        [name for name, _ in JobPlan(ParameterGrid(load_config(benchmark(**top))), [], 1)]
+        for top in ({}, CORRECTED)
     )
     assert paper == corrected != []
 
 
 def test_a_study_scales():
     config = benchmark(studies={"gradient": {"alpha_h": [10]}})
-    paper, corrected = (gradient.run(load_config(config | top), World()) for top in ({}, CORRECTED))
+    paper, corrected = (gradient.run(load_config(config | top), Comm()) for top in ({}, CORRECTED))
     assert_close(corrected.coupling_limit, FACTOR * paper.coupling_limit, 1e-6)
 
 

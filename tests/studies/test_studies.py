@@ -6,9 +6,9 @@ from support import COILS, QUBITS, ROOT, assert_close, benchmark, limit
 
 import hpdwind
 from hpdwind.config.load import load_config
-from hpdwind.pipeline.parallel import World
+from hpdwind.pipeline.parallel import Comm
 from hpdwind.plots import studies as plots
-from hpdwind.plots.catalogue import figure_of
+from hpdwind.plots.catalogue import draw_figure
 from hpdwind.plots.style import new_figure
 from hpdwind.studies import budget, cadence, claims, gradient, modulation, reality, signal
 
@@ -19,7 +19,7 @@ def study(module, settings=None, **top):
     """Runs the study, and draws it."""
     name = module.__name__.rpartition(".")[2]
     result = module.run(
-        load_config(benchmark(**{"qubits": PAPER_QUBITS} | top, studies={name: settings})), World()
+        load_config(benchmark(**{"qubits": PAPER_QUBITS} | top, studies={name: settings})), Comm()
     )
     assert all({"units", "long_name"} <= set(variable.attrs) for variable in result.variables.values())
     figure = new_figure()
@@ -62,7 +62,7 @@ def test_modulation_study_meets_the_reference_value():
 
 def test_a_mass_outside_the_benchmark_s_scan_is_refused():
     with pytest.raises(hpdwind.InputError, match=r"studies\.benchmark\.mass"):
-        signal.run(load_config(benchmark(studies={"benchmark": {"mass": "90 neV"}})), World())
+        signal.run(load_config(benchmark(studies={"benchmark": {"mass": "90 neV"}})), Comm())
 
 
 def test_budget_tolerances_worsen_the_forecast_by_a_tenth():
@@ -82,7 +82,7 @@ def test_budget_tolerances_worsen_the_forecast_by_a_tenth():
 
 @pytest.mark.slow
 def test_the_docs_carry_the_table_of_claims():
-    table = claims.markdown(claims.run(load_config(benchmark()), World()))
+    table = claims.markdown(claims.run(load_config(benchmark()), Comm()))
     assert re.search(r"\| ≈ 5 \| 18\.\d, \*\*differs\*\* \| 5\.\d+, agrees \|", table)
     assert table == (ROOT / "docs" / "claims.md").read_text(encoding="utf-8")
 
@@ -108,8 +108,8 @@ def test_the_walk_to_reality_starts_at_the_paper_and_ends_at_the_buildable_examp
     assert load_config(last).plain() == load_config(ROOT / "config" / "examples" / "buildable.yaml").plain()
     for name, smaller in (("_MASSES", 4), ("_STEPPED_MASSES", 2), ("_RANGES", np.array([0.001, 0.016]))):
         monkeypatch.setattr(reality, name, smaller)
-    result = reality.run(load_config(benchmark()), World())
-    figure_of("reality", result).draw_without_rendering()
+    result = reality.run(load_config(benchmark()), Comm())
+    draw_figure("reality", result).draw_without_rendering()
     paper = hpdwind.forecast(load_config(ROOT / "config" / "config.yaml").plain() | {"masses": ["7.1 neV"]})
     limits = result.coupling_limit.isel(mass=0)
     assert_close(limits[0], paper.coupling_limit.sel(experiment="ultimate", qubits="optimistic"), 1e-9)

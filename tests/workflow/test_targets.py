@@ -11,7 +11,7 @@ from support import ROOT, assert_close, benchmark, command, run_workflow
 import hpdwind
 from hpdwind.checks import field
 from hpdwind.config.load import load_config
-from hpdwind.pipeline.parallel import World
+from hpdwind.pipeline.parallel import Comm
 
 CHECKS = {"field": {"modes": 2000, "realisations": 32, "coherence_times": 20}}
 
@@ -28,7 +28,7 @@ def test_a_failed_check_fails_its_rule_and_keeps_its_plot_and_ranks_change_nothi
     ]
     xr.testing.assert_equal(
         xr.load_dataset(tmp_path / "results" / "crosschecks" / "field.nc"),
-        field.run(load_config(config), World()),
+        field.run(load_config(config), Comm()),
     )
 
 

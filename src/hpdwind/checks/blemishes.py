@@ -13,7 +13,7 @@ import xarray as xr
 from scipy import stats
 
 from ..arrays import Array
-from ..config.benchmark import benchmark_of
+from ..config.benchmark import build_benchmark
 from ..config.model import Config
 from ..config.search import Search
 from ..errors import InputWarning
@@ -21,7 +21,7 @@ from ..physics.apparatus import Campaign, Fields
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from ..physics.noise import Flicker
 from ..physics.sampling import Sampling
-from ..pipeline.parallel import World
+from ..pipeline.parallel import Comm
 from ..pipeline.search import search_scans
 from ..scan import Scan
 from ..simulation.scans import Axion, SimulatedScans
@@ -33,8 +33,8 @@ _DURATION = 40.0  # s
 _AXIONS, _INJECTED = 20, 1.3  # in each set, and times the expected limit
 _STRONG = 1.5e-10  # 1/GeV; its steps are as large as the jumps
 _NEAR_A_VETO = 100  # masses
-_LEAST_COVERAGE = 0.9
-_MOST_COST = {
+_MIN_COVERAGE = 0.9
+_MAX_COST = {
     "jumps": 0.3,
     "mains line": 0.3,
     "clean": 0.05,
@@ -110,10 +110,10 @@ BLEMISHES: dict[str, tuple[Callable[[Campaign], Campaign], Change]] = {
 }
 
 
-def run(config: Config, world: World) -> xr.Dataset:
+def run(config: Config, comm: Comm) -> xr.Dataset:
     settings = config.validation.blemishes
     with warnings.catch_warnings(action="ignore", category=InputWarning):
-        rows = world.map(lambda name: _examined(config, name), list(BLEMISHES))
+        rows = comm.map(lambda name: _examined(config, name), list(BLEMISHES))
         ideal = _search(config, "clean", 0, [], "model").expected_limit.median().item()
         mass = spread_masses(_campaign(config).apparatus, 1).item()
         strong = _search(config, "jumps", 0, [Axion(mass, _STRONG)])
@@ -125,7 +125,7 @@ def run(config: Config, world: World) -> xr.Dataset:
     )
     axions = _AXIONS * settings.sets
     # Where the axions are few, chance alone would often fail a search whose coverage is right.
-    misses = max(1 - _LEAST_COVERAGE, stats.binom.isf(FALSE_ALARM, axions, 1 - config.confidence) / axions)
+    misses = max(1 - _MIN_COVERAGE, stats.binom.isf(FALSE_ALARM, axions, 1 - config.confidence) / axions)
     criteria: dict[str, tuple[float, float]] = {}
     for name in BLEMISHES:
         row = table.sel(blemish=name)
@@ -138,8 +138,8 @@ def run(config: Config, world: World) -> xr.Dataset:
             ),
             f"{name}: share of true axions excluded": (row.excluded.item(), misses),
         }
-        if name in _MOST_COST:
-            criteria[f"{name}: cost in the limit"] = (row.cost.item(), _MOST_COST[name])
+        if name in _MAX_COST:
+            criteria[f"{name}: cost in the limit"] = (row.cost.item(), _MAX_COST[name])
     surviving = strong.candidate_veto.values == ""
     found = np.abs(strong.candidate_mass.values * RADIANS_PER_SECOND_PER_EV / mass - 1) < 3e-5
     recovered = strong.candidate_coupling.values[surviving & found].max(initial=0)
@@ -148,7 +148,7 @@ def run(config: Config, world: World) -> xr.Dataset:
 
 
 def _campaign(config: Config) -> Campaign:
-    return benchmark_of(config, config.first_qubits, _DURATION)
+    return build_benchmark(config, config.first_qubits, _DURATION)
 
 
 def _search(
@@ -164,9 +164,9 @@ def _search(
     )
     sigma, random = float(np.sqrt(variance) / (2 * np.pi)), np.random.default_rng(seed)
     scans = [replace(scan, offsets=change(scan, sigma, random), field=None) for scan in simulated]
-    fields, world = Fields((campaign,)), World()
+    fields, comm = Fields((campaign,)), Comm()
     defaults = config.model_copy(update={"search": Search.model_validate({"noise": noise})})
-    return world.share(search_scans(defaults, scans, fields, fields, world))
+    return comm.bcast(search_scans(defaults, scans, fields, fields, comm))
 
 
 def _examined(config: Config, name: str) -> xr.Dataset:

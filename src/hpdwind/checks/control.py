@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import Array
-from ..config.benchmark import benchmark_of
+from ..config.benchmark import build_benchmark
 from ..config.model import Config
 from ..physics.readouts import QubitReadout
-from ..pipeline.parallel import World
+from ..pipeline.parallel import Comm
 from ..simulation.qubit import ChirpedQubit
 from ..variables import variable
 from .verdict import verdict
@@ -16,8 +16,8 @@ _PERIODS_PER_READOUT = 100
 _WITHIN_A_PERCENT = 0.01
 
 
-def run(config: Config, world: World) -> xr.Dataset:
-    benchmark, settings = benchmark_of(config), config.crosschecks.control
+def run(config: Config, comm: Comm) -> xr.Dataset:
+    benchmark, settings = build_benchmark(config), config.crosschecks.control
     modulation = 2 * np.pi * config.first_qubits.modulation
     drift = -float(benchmark.apparatus.cell.drift(benchmark.mass))
     qubit = ChirpedQubit(config.crosschecks.amplitude_factor * modulation, benchmark.mass, drift)
@@ -32,7 +32,7 @@ def run(config: Config, world: World) -> xr.Dataset:
     coherence_time = _PERIODS_PER_READOUT * period
     starts = coherence_time * np.arange(settings.most_readouts)
     repeated = np.cumsum(
-        world.map(lambda start: qubit.fisher_information(start, start + coherence_time, True), list(starts))
+        comm.map(lambda start: qubit.fisher_information(start, start + coherence_time, True), list(starts))
     )
     readouts = np.unique(np.geomspace(20, settings.most_readouts, 8).round().astype(int))
 

@@ -10,14 +10,14 @@ from scipy import fft, stats
 from ..arrays import Array
 from ..config.load import validate
 from ..config.model import Config
-from ..config.resolve import sky_of
+from ..config.resolve import build_sky
 from ..config.sky import HaloSettings
 from ..physics.constants import SPEED_OF_LIGHT
 from ..physics.winds import HaloHistory
-from ..pipeline.parallel import World
+from ..pipeline.parallel import Comm
 from ..simulation.axion_field import draw_velocities, gradient_envelope
 from ..variables import variable
-from .verdict import FALSE_ALARM, most_errors, verdict
+from .verdict import FALSE_ALARM, max_standard_errors, verdict
 
 SPEED_UP = 1000
 """The paper's factor on all speeds, which brings the coherence time down to a few oscillations."""
@@ -32,7 +32,7 @@ _EXAMPLE_MIXTURE = {
 }
 
 
-def run(config: Config, world: World) -> xr.Dataset:
+def run(config: Config, comm: Comm) -> xr.Dataset:
     settings = config.crosschecks.field
     # The paper's τ = 2π / (m v²), with v the sum of the wind's speed and the dispersion.
     coherence = 2 * np.pi / (SPEED_UP * 385e3 / SPEED_OF_LIGHT) ** 2
@@ -41,7 +41,7 @@ def run(config: Config, world: World) -> xr.Dataset:
     cases, tables = _cases(config), []
     criteria: dict[str, tuple[float, float]] = {}
     for number, (name, history) in enumerate(cases.items()):
-        outcomes = world.map(
+        outcomes = comm.map(
             partial(_realisation, config, history, samples, len(phases)),
             [(config.crosschecks.seed, number, index) for index in range(settings.realisations)],
         )
@@ -57,11 +57,11 @@ def run(config: Config, world: World) -> xr.Dataset:
         criteria |= {
             f"{name}: covariance, in Monte Carlo errors": (
                 np.abs((simulated - analytic) / error).max(),
-                most_errors(simulated.size, settings.realisations),
+                max_standard_errors(simulated.size, settings.realisations),
             ),
             f"{name}: excess kurtosis, in Monte Carlo errors": (
                 np.abs(excess.mean(axis=0) / stats.sem(excess)).max(),
-                most_errors(2, settings.realisations),
+                max_standard_errors(2, settings.realisations),
             ),
             f"{name}: Kolmogorov–Smirnov distance from the Gaussian": (
                 stats.kstest(first_values / spread, "norm").statistic.max(),
@@ -92,7 +92,7 @@ def _cases(config: Config) -> dict[str, HaloHistory]:
         "oblique wind": oblique | {"dispersion": "155 km/s"},
         "mixture": oblique | {"components": own or _EXAMPLE_MIXTURE},
     }
-    histories = {name: sky_of(validate(HaloSettings, halo)).history() for name, halo in halos.items()}
+    histories = {name: build_sky(validate(HaloSettings, halo)).history() for name, halo in halos.items()}
     return {
         name: replace(history, means=SPEED_UP * history.means, covariances=SPEED_UP**2 * history.covariances)
         for name, history in histories.items()

@@ -2,22 +2,22 @@
 
 import xarray as xr
 
-from ..config.benchmark import benchmark_of
+from ..config.benchmark import build_benchmark
 from ..config.model import Config
 from ..physics.apparatus import Fields
-from ..pipeline.parallel import World
+from ..pipeline.parallel import Comm
 from ..pipeline.search import search_scans
 from ..simulation.scans import Axion, SimulatedScans
 from .rig import CADENCE, JITTER
 from .verdict import verdict
 
 
-def run(config: Config, world: World) -> xr.Dataset:
-    settings, benchmark = config.validation.injection, benchmark_of(config)
+def run(config: Config, comm: Comm) -> xr.Dataset:
+    settings, benchmark = config.validation.injection, build_benchmark(config)
     axion = Axion(benchmark.mass, config.validation.amplitude_factor * settings.coupling)
     fields = Fields((benchmark,))
     scans = SimulatedScans(fields, CADENCE, settings.scans, (config.validation.seed,), JITTER, [axion])
-    result = search_scans(config, scans, fields, fields, world)
+    result = search_scans(config, scans, fields, fields, comm)
     if result is None:
         return xr.Dataset()
     best = result.isel(mass=result.test_statistic.argmax("mass"))

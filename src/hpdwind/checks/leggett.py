@@ -13,7 +13,7 @@ from scipy.integrate import cumulative_trapezoid
 
 from ..arrays import Array
 from ..config.model import Config
-from ..pipeline.parallel import World
+from ..pipeline.parallel import Comm
 from ..simulation.leggett import Drive, Liquid, Motion, evolve, tip_angles, tipped
 from ..variables import variable
 from .verdict import verdict
@@ -33,7 +33,7 @@ _SMOOTHING_DEGREE = 5
 _INVERTED = 170  # degrees; a collapse leaves such spins at the bottom, and they give no signal
 
 
-def run(config: Config, world: World) -> xr.Dataset:
+def run(config: Config, comm: Comm) -> xr.Dataset:
     liquid = _liquid(config.crosschecks.leggett.healing_length)
     crossing = liquid.stiffness**-0.5
     damped = replace(liquid, relaxation=_SETTLING_RELAXATION / crossing)
@@ -55,7 +55,7 @@ def run(config: Config, world: World) -> xr.Dataset:
         *((liquid, drive._replace(amplitude=applied)) for drive in drives.values()),
         (overloaded, Drive()),
     ]
-    motions = world.map(lambda each: evolve(each[0], start, _RUN * crossing, each[1]), runs)
+    motions = comm.map(lambda each: evolve(each[0], start, _RUN * crossing, each[1]), runs)
     driven, loaded = motions[:-1], [free, motions[-1]]
 
     shifts = np.array([motion.phases - free.phases for motion in driven])

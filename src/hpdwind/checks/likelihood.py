@@ -7,19 +7,19 @@ import xarray as xr
 from scipy import stats
 
 from ..arrays import Array
-from ..config.benchmark import benchmark_of
+from ..config.benchmark import build_benchmark
 from ..config.model import Config
-from ..likelihood.cleaning import Fit
-from ..likelihood.kernel import Labels
-from ..likelihood.lattice import lattice_for
-from ..likelihood.screening import screen
+from ..likelihood.cleaning import SegmentFit
+from ..likelihood.kernel import ScanLabels
+from ..likelihood.lattice import choose_mass_grid
+from ..likelihood.screening import select_samples
 from ..likelihood.statistics import likelihood_curve, likelihood_ratio
 from ..likelihood.stretch import stretches
-from ..likelihood.summing import parts_of
-from ..likelihood.sums import PAGE
+from ..likelihood.summing import build_tasks
+from ..likelihood.sums import MASSES_PER_BLOCK
 from ..physics.apparatus import Fields
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
-from ..pipeline.parallel import World
+from ..pipeline.parallel import Comm
 from ..simulation.scans import Axion, Jitter, SimulatedScans
 from ..variables import variable
 from .rig import spread_masses
@@ -36,10 +36,10 @@ _SAMPLES = 700
 _COUPLING = 2e-11
 
 
-def run(config: Config, world: World) -> xr.Dataset:
+def run(config: Config, comm: Comm) -> xr.Dataset:
     couplings = _COUPLING * np.geomspace(0.05, 10, 16)
     fast, dense = np.swapaxes(
-        world.map(lambda case: _both(config, couplings, *case), list(_CASES.values())), 0, 1
+        comm.map(lambda case: _both(config, couplings, *case), list(_CASES.values())), 0, 1
     )
     misses = np.abs(fast - dense).max(axis=1) / np.abs(dense).max(axis=1)
     criteria = {
@@ -58,22 +58,22 @@ def _both(
     config: Config, couplings: Array, cadence: float, qubit_count: float, missing: bool, samples: str
 ) -> Array:
     scenario = config.first_qubits.model_copy(update={"count": qubit_count})
-    campaign = benchmark_of(config.model_copy(update={"samples": samples}), scenario, _SAMPLES / cadence)
+    campaign = build_benchmark(config.model_copy(update={"samples": samples}), scenario, _SAMPLES / cadence)
     fields, halo = Fields((campaign,)), campaign.sky.halo_at(None)
-    lattice = lattice_for(fields, 1 / cadence)
+    lattice = choose_mass_grid(fields, 1 / cadence)
     index = round(lattice.places(spread_masses(campaign.apparatus, 1) / RADIANS_PER_SECOND_PER_EV).item())
     mass = float(lattice.masses_ev(np.array(index)) * RADIANS_PER_SECOND_PER_EV)
     seed = (config.validation.seed, int(cadence), missing)
     (scan,) = SimulatedScans(fields, cadence, 1, seed, Jitter(0, 0), [Axion(mass, _COUPLING)])
     present = (np.arange(len(scan.times)) % 3 != 2) | (not missing)
     (stretch,) = stretches(
-        screen(replace(scan, times=scan.times[present], offsets=scan.offsets[present]), fields)
+        select_samples(replace(scan, times=scan.times[present], offsets=scan.offsets[present]), fields)
     )
-    fit = Fit(stretch)
-    (part,) = parts_of(fit, lattice, (index, index))
+    fit = SegmentFit(stretch)
+    (part,) = build_tasks(fit, lattice, (index, index))
     # The dense Gaussian takes the fitted mean as known.
-    sums = part.alone(Labels(0, 0, 0, 1.0), replace(fit.baseline, modes=0 * fit.baseline.modes))[
-        :, :, index % PAGE
+    sums = part.alone(ScanLabels(0, 0, 0, 1.0), replace(fit.baseline, modes=0 * fit.baseline.modes))[
+        :, :, index % MASSES_PER_BLOCK
     ]
     fast = [likelihood_ratio(likelihood_curve(sums)[0], g**2 * lattice.reference) for g in couplings]
 
@@ -81,7 +81,7 @@ def _both(
     ticks = stretch.series.ticks
     summing = (ticks[:-1, None] <= np.arange(stretch.size)) & (np.arange(stretch.size) < ticks[1:, None])
     crossings = part.crossings
-    tick = crossings.ticks[0, index % PAGE]
+    tick = crossings.ticks[0, index % MASSES_PER_BLOCK]
     step = crossings.values[0, 0] + crossings.slopes[0, 0] * (tick - crossings.ticks[0, 0])
     first = np.floor(tick - part.window.before)
     times = (np.clip(ticks, first, first + part.window.size) - tick) / cadence

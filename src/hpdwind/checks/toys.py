@@ -10,33 +10,33 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from ..config.benchmark import benchmark_of
+from ..config.benchmark import build_benchmark
 from ..config.model import Config
 from ..fisher.limit import coupling_limit, evaluate
 from ..fisher.points import Points
-from ..likelihood.corrections import Corrected
-from ..likelihood.lattice import lattice_for
-from ..likelihood.result import per_mass
+from ..likelihood.corrections import CalibratedStack
+from ..likelihood.lattice import choose_mass_grid
+from ..likelihood.result import compute_limits
 from ..likelihood.settings import SearchSettings
 from ..likelihood.statistics import null_survival
-from ..likelihood.tally import Tally, share_of
+from ..likelihood.tally import StackedLikelihood, process_scans
 from ..physics.apparatus import Fields
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
-from ..pipeline.parallel import World
+from ..pipeline.parallel import Comm
 from ..simulation.scans import Axion, SimulatedScans
 from ..variables import variable
 from .rig import CADENCE, JITTER, spread_masses
-from .verdict import FALSE_ALARM, most_errors, verdict
+from .verdict import FALSE_ALARM, max_standard_errors, verdict
 
 _PER_SET = 25
 _SAMPLES_APART = 40
 _INJECTED = 1.5  # times the forecast's limit: above the power constraint, so that the limit can miss it
 
 
-def run(config: Config, world: World) -> xr.Dataset:
+def run(config: Config, comm: Comm) -> xr.Dataset:
     settings = config.validation.toys
     sizes = [settings.few_scans, settings.many_scans]
-    toys = xr.concat([_campaigns(config, scans, world) for scans in sizes], "scans")
+    toys = xr.concat([_campaigns(config, scans, comm) for scans in sizes], "scans")
     campaigns = toys.sizes["campaign"]
     criteria: dict[str, tuple[float, float]] = {}
     miss_rate = 1 - config.confidence
@@ -61,7 +61,7 @@ def run(config: Config, world: World) -> xr.Dataset:
             ),
             f"{scans} scans: bias of the fitted g², in Monte Carlo errors": (
                 abs(fits.mean() - 1) / stats.sem(fits),
-                most_errors(1, campaigns),
+                max_standard_errors(1, campaigns),
             ),
         }
     many, scans = toys.isel(scans=1), sizes[1]
@@ -69,7 +69,7 @@ def run(config: Config, world: World) -> xr.Dataset:
     criteria |= {
         f"{scans} scans: bias of coupling_fit², in Monte Carlo errors": (
             abs(likeliest.mean() - 1) / stats.sem(likeliest),
-            most_errors(1, campaigns),
+            max_standard_errors(1, campaigns),
         ),
         f"{scans} scans: median limit against the forecast, relative": (
             abs(many.null_limit.median().item() - 1),
@@ -87,15 +87,17 @@ def run(config: Config, world: World) -> xr.Dataset:
     )
 
 
-def _campaigns(config: Config, scans: int, world: World) -> xr.Dataset:
-    campaign = benchmark_of(config, scan_duration=2 * _PER_SET * _SAMPLES_APART / 0.8 / CADENCE)
+def _campaigns(config: Config, scans: int, comm: Comm) -> xr.Dataset:
+    campaign = build_benchmark(config, scan_duration=2 * _PER_SET * _SAMPLES_APART / 0.8 / CADENCE)
     fields, settings = Fields((campaign,)), SearchSettings(noise="model", confidence=config.confidence)
     # A lattice so coarse that it holds just these masses.
     highest, *_, lowest = spread_masses(campaign.apparatus, 2 * _PER_SET) / RADIANS_PER_SECOND_PER_EV
-    lattice = replace(lattice_for(fields, 1 / CADENCE), step=np.log(highest / lowest) / (2 * _PER_SET - 1))
+    lattice = replace(
+        choose_mass_grid(fields, 1 / CADENCE), step=np.log(highest / lowest) / (2 * _PER_SET - 1)
+    )
     indices = np.rint(lattice.places(lowest)).astype(int) + np.arange(2 * _PER_SET)
     masses = lattice.masses_ev(indices) * RADIANS_PER_SECOND_PER_EV
-    points = Points.of(campaign.apparatus, masses, CADENCE)
+    points = Points.from_masses(campaign.apparatus, masses, CADENCE)
     forecast = coupling_limit(
         scans * evaluate(points, campaign.sky.winds())["information"], config.confidence
     )
@@ -107,12 +109,14 @@ def _campaigns(config: Config, scans: int, world: World) -> xr.Dataset:
         simulated = SimulatedScans(
             fields, CADENCE, scans, (config.validation.seed, scans, number), JITTER, axions
         )
-        tally = Tally.of(share_of(simulated, range(scans), fields, lambda cadence: lattice, settings))
+        tally = StackedLikelihood.from_partial(
+            process_scans(simulated, range(scans), fields, lambda cadence: lattice, settings)
+        )
         # So many axions would pass for stray jumps. The toys test the statistics, so all cuts are undone.
         restored = np.isin(tally.sums.indices, tally.jump_sums.indices)
-        found = per_mass(
-            Corrected(tally, restored, np.zeros_like(restored), np.ones(len(restored)), 1.0),
-            tally.sums.rows_of(indices),
+        found = compute_limits(
+            CalibratedStack(tally, restored, np.zeros_like(restored), np.ones(len(restored)), 1.0),
+            tally.sums.find_rows(indices),
             settings,
         )
         null, signal = found.isel(mass=slice(0, None, 2)), found.isel(mass=slice(1, None, 2))
@@ -127,7 +131,7 @@ def _campaigns(config: Config, scans: int, world: World) -> xr.Dataset:
         ]
 
     columns = np.concatenate(
-        world.map(one_set, range(-(-config.validation.toys.campaigns // _PER_SET))), axis=1
+        comm.map(one_set, range(-(-config.validation.toys.campaigns // _PER_SET))), axis=1
     )
     names = {
         "freedom": "effective degrees of freedom",

@@ -10,7 +10,7 @@ FALSE_ALARM = 1e-3
 """At most this often does one statistical criterion fail although all is right."""
 
 
-def most_errors(comparisons: int, realisations: int) -> float:
+def max_standard_errors(comparisons: int, realisations: int) -> float:
     """The largest of `comparisons` deviations that chance allows, in Monte Carlo errors (Bonferroni)."""
     return float(stats.t.isf(FALSE_ALARM / (2 * comparisons), realisations - 1))
 

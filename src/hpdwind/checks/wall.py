@@ -7,16 +7,16 @@ import xarray as xr
 from scipy import stats
 
 from ..arrays import Array
-from ..config.benchmark import benchmark_of
+from ..config.benchmark import build_benchmark
 from ..config.model import Config
 from ..physics.constants import GIGA_ELECTRON_VOLT, SPEED_OF_LIGHT
 from ..physics.halo import Component, Halo
 from ..physics.signal import Resonance
-from ..pipeline.parallel import World
+from ..pipeline.parallel import Comm
 from ..simulation import wall
 from ..simulation.axion_field import draw_velocities, gradient_envelope
 from ..variables import normalisation_attributes, variable
-from .verdict import FALSE_ALARM, most_errors, verdict
+from .verdict import FALSE_ALARM, max_standard_errors, verdict
 
 _TOY_SUSCEPTIBILITY = 1e-15
 _TOY_SPEED = 300e3 / SPEED_OF_LIGHT
@@ -27,11 +27,11 @@ _WITHIN_A_PERCENT = 0.01
 Part = tuple[dict[str, xr.Variable], dict[str, tuple[float, float]]]
 
 
-def run(config: Config, world: World) -> xr.Dataset:
+def run(config: Config, comm: Comm) -> xr.Dataset:
     variables: dict[str, xr.Variable] = {}
     criteria: dict[str, tuple[float, float]] = {}
     for part in (monochromatic_toy, toy_ensemble, real_parameters):
-        more_variables, more_criteria = part(config, world)
+        more_variables, more_criteria = part(config, comm)
         variables, criteria = variables | more_variables, criteria | more_criteria
     # Appendix B, which is simulated here, has the paper's normalisation built in.
     return verdict(criteria).assign(variables).assign_attrs(normalisation_attributes("paper"))
@@ -41,7 +41,7 @@ def _domain(config: Config, slowdown: float, susceptibility: float) -> wall.Doma
     cell = config.studies.benchmark
     area = cell.volume / cell.height
     return wall.Domain.at(
-        benchmark_of(config).mass / slowdown,
+        build_benchmark(config).mass / slowdown,
         area,
         cell.relaxation_time,
         cell.gradient,
@@ -61,7 +61,7 @@ def _random(config: Config, *stream: int) -> np.random.Generator:
     return np.random.default_rng((config.crosschecks.seed, *stream))
 
 
-def monochromatic_toy(config: Config, world: World) -> Part:
+def monochromatic_toy(config: Config, comm: Comm) -> Part:
     settings = config.crosschecks.wall
     domain = _domain(config, settings.slowdown, _TOY_SUSCEPTIBILITY)
     times, stride = _grid(config, domain, -20, 20)
@@ -85,8 +85,8 @@ def monochromatic_toy(config: Config, world: World) -> Part:
     }, {"monochromatic toy against the linear equation, over the peak": (miss, _WITHIN_A_PERCENT)}
 
 
-def toy_ensemble(config: Config, world: World) -> Part:
-    settings, benchmark = config.crosschecks.wall, benchmark_of(config)
+def toy_ensemble(config: Config, comm: Comm) -> Part:
+    settings, benchmark = config.crosschecks.wall, build_benchmark(config)
     domain = _domain(config, settings.slowdown, _TOY_SUSCEPTIBILITY)
     times, stride = _grid(config, domain, -10, 6)
     shown = slice(None, None, _POINTS_PER_LENGTH // 5)
@@ -108,12 +108,14 @@ def toy_ensemble(config: Config, world: World) -> Part:
         )
         return (driven - free)[shown], wall.linear_shift(domain, times, drive)[shown]
 
-    nonlinear, linear = np.swapaxes(world.map(realisation, range(settings.realisations)), 0, 1)
+    nonlinear, linear = np.swapaxes(comm.map(realisation, range(settings.realisations)), 0, 1)
     simulated, linearised = (shifts.T @ shifts / len(shifts) for shifts in (nonlinear, linear))
 
     # Only γB0 enters the signal, so the forecast sees the toy as a weaker field.
     cell = replace(benchmark.apparatus.cell, field=benchmark.apparatus.cell.field / settings.slowdown)
-    halo = Halo(config.halo.density * GIGA_ELECTRON_VOLT * 1e6, (Component.of(1, mean, covariance),))
+    halo = Halo(
+        config.halo.density * GIGA_ELECTRON_VOLT * 1e6, (Component.from_gaussian(1, mean, covariance),)
+    )
     factor = Resonance(cell, domain.mass).signal_factor(halo, times[shown])
     factor = (factor - factor[0]) * settings.toy_coupling / (cell.bottom_frequency * cell.gradient)
     expected = factor @ factor.T
@@ -145,9 +147,9 @@ def toy_ensemble(config: Config, world: World) -> Part:
     }
 
 
-def real_parameters(config: Config, world: World) -> Part:
+def real_parameters(config: Config, comm: Comm) -> Part:
     """One wave with the halo's ⟨v⊥²⟩, at two phases a quarter turn apart, which average like all phases."""
-    settings, benchmark = config.crosschecks.wall, benchmark_of(config)
+    settings, benchmark = config.crosschecks.wall, build_benchmark(config)
     domain = _domain(config, 1, config.studies.benchmark.susceptibility)
     halo = benchmark.sky.halo_at(None)
     times, stride = _grid(config, domain, -6, 6)
@@ -161,7 +163,7 @@ def real_parameters(config: Config, world: World) -> Part:
         drive = config.crosschecks.amplitude_factor * strength * np.outer([1j**quarter, 0], switch)
         return wall.nonlinear_deviations(domain, times, drive, stride, _random(config, 2, quarter))
 
-    free, driven = np.swapaxes(world.map(evolve, range(2)), 0, 1)
+    free, driven = np.swapaxes(comm.map(evolve, range(2)), 0, 1)
     shift = np.sqrt(np.mean((driven - free) ** 2, axis=0))
     step = (
         settings.coupling
@@ -184,6 +186,6 @@ def real_parameters(config: Config, world: World) -> Part:
         ),
         "magnon noise at the real parameters, in Monte Carlo errors": (
             noise_miss,
-            most_errors(1, increments.size),
+            max_standard_errors(1, increments.size),
         ),
     }

@@ -57,7 +57,7 @@ def inspect(
     from ..config.load import load_config, validate
     from ..config.search import Columns
     from ..io.inspection import describe_file
-    from ..pipeline.data import choices_of
+    from ..pipeline.data import build_read_options
 
     chosen = (
         load_config(config, {"search": {"columns": columns}}).search.columns
@@ -65,7 +65,7 @@ def inspect(
         else validate(Columns, columns)
     )
     for path in data:
-        print(describe_file(path, choices_of(chosen)))
+        print(describe_file(path, build_read_options(chosen)))
 
 
 @commands.command()
@@ -107,12 +107,12 @@ def _figures_beside(output: Path) -> dict[str, Path]:
 
 
 def _report(result: "xr.Dataset", output: Path) -> None:
-    from ..likelihood.summary import describe
+    from ..likelihood.summary import describe_search
 
     write_dataset(result, output)
     for kind, path in (figures := _figures_beside(output)).items():
         save_figure(api.plot(result, kind), path)
-    print(f"{describe(result)}\nWrote {output}, {' and '.join(map(str, figures.values()))}")
+    print(f"{describe_search(result)}\nWrote {output}, {' and '.join(map(str, figures.values()))}")
 
 
 @commands.command()

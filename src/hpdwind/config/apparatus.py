@@ -14,7 +14,7 @@ from ..physics.readouts import CoilReadout, QubitReadout, Readout
 from .base import NestedError, Section
 from .spectrum import Spectrum
 
-MOST_FIELDS = 1000
+MAX_FIELDS = 1000
 PAPER_SUSCEPTIBILITY = 1e-7
 
 
@@ -85,7 +85,7 @@ class Tiles(Section):
     """Abutting scans, downward from the highest field."""
 
     highest: Annotated[float, units.FIELD]
-    tiles: Annotated[int, units.count(1, MOST_FIELDS)]
+    tiles: Annotated[int, units.count(1, MAX_FIELDS)]
 
 
 class OwnField(Section):
@@ -117,7 +117,7 @@ def _stepped(word: str) -> str:
 
 
 _Fields = Annotated[
-    Annotated[list[_FieldEntry], Field(min_length=1, max_length=MOST_FIELDS), Tag("[plain]")]
+    Annotated[list[_FieldEntry], Field(min_length=1, max_length=MAX_FIELDS), Tag("[plain]")]
     | Annotated[Tiles, Tag("[keys]")]
     | Annotated[Literal["stepped"], BeforeValidator(_stepped), Tag("[word]")],
     Discriminator(_form),

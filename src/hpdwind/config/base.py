@@ -21,7 +21,7 @@ from pydantic import (
 
 from .. import units
 
-MOST_POINTS = 5_000_000
+MAX_POINTS = 5_000_000
 
 Entry = TypeVar("Entry")
 
@@ -82,7 +82,7 @@ RelativePath = Annotated[Path, AfterValidator(beside_config)]
 class Grid:
     """A setting given as a list of values or as {min, max, count, spacing}. It is kept as a sorted tuple."""
 
-    kind: units.Kind
+    kind: units.QuantitySpec
 
     def parse(self, data: Any) -> "GridValues":
         if isinstance(data, GridValues):
@@ -97,7 +97,7 @@ class Grid:
 
     def _range(self, data: Mapping[str, Any]) -> "GridValues":
         reject_unknown(data, ("min", "max", "count", "spacing"))
-        kinds = {"min": self.kind, "max": self.kind, "count": units.count(1, MOST_POINTS)}
+        kinds = {"min": self.kind, "max": self.kind, "count": units.count(1, MAX_POINTS)}
         for key in kinds.keys() - data.keys():
             raise NestedError(key, "this key is required")
         low, high, count = (_parse_at(key, kind, data[key]) for key, kind in kinds.items())
@@ -136,7 +136,7 @@ def default_grid(data: Any) -> Any:
     return Field(data, validate_default=True)
 
 
-def _parse_at(key: str | int, kind: units.Kind, value: Any) -> float:
+def _parse_at(key: str | int, kind: units.QuantitySpec, value: Any) -> float:
     try:
         return kind.parse(value)
     except ValueError as error:

@@ -9,7 +9,7 @@ from .apparatus import Scenario
 from .coverage import mass_range_ev
 from .fields import field_runs
 from .model import Config
-from .resolve import campaign_of
+from .resolve import build_campaign
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class BenchmarkCampaign(Campaign):
     mass: float
 
 
-def benchmark_of(
+def build_benchmark(
     config: Config, scenario: Scenario | None = None, scan_duration: float | None = None
 ) -> BenchmarkCampaign:
     """`studies.benchmark` under the config's halo, clock and magnet, read out by the first `scenario` by default.
@@ -32,5 +32,5 @@ def benchmark_of(
     low, high = mass_range_ev(run)
     if scan_duration is None and not low < settings.mass < high:
         raise InputError(f"studies.benchmark.mass: the benchmark's scan covers only {mass_text(low, high)}")
-    campaign = campaign_of(config, experiment, run, scenario or next(iter(config.scenarios.values())))
+    campaign = build_campaign(config, experiment, run, scenario or next(iter(config.scenarios.values())))
     return BenchmarkCampaign(**vars(campaign), mass=settings.mass * RADIANS_PER_SECOND_PER_EV)

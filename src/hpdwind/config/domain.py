@@ -50,7 +50,7 @@ class Bound:
         return f"{text}; {self.remedy.format(*mends)}" if self.is_broken else text
 
 
-def bounds_of(config: Config, name: str, runs: list[FieldRun]) -> list[Bound]:
+def domain_bounds(config: Config, name: str, runs: list[FieldRun]) -> list[Bound]:
     """Those of the helium, if the experiment has any, and that of each coil."""
     lowest, highest = (_stacked(config, runs, end) for end in (0, 1))
     bounds = []
@@ -119,7 +119,7 @@ def _helium_bounds(cell: Cell, helium: Helium) -> list[Bound]:
 def warn_of_domain(config: Config, name: str, runs: list[FieldRun]) -> None:
     """Without helium, only the paper's bound on the field is known."""
     if config.experiments[name].helium:
-        for bound in bounds_of(config, name, runs):
+        for bound in domain_bounds(config, name, runs):
             if bound.is_broken:
                 warn(f"experiments.{name}: the domain cannot exist: {bound.describe()}")
         return

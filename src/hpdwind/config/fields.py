@@ -67,7 +67,7 @@ class SteppedRun(FieldRun):
         return FieldRun(replace(self.cell, field=field), self.scan_duration, self.period, self.scans)
 
 
-def cell_of(experiment: Experiment, field: Number) -> Cell:
+def build_cell(experiment: Experiment, field: Number) -> Cell:
     liquid = experiment.helium.liquid if experiment.helium else None
     susceptibility = liquid.susceptibility if liquid else experiment.susceptibility
     assert susceptibility is not None
@@ -86,7 +86,7 @@ def field_runs(experiment: Experiment, masses_ev: Sequence[float] = ()) -> list[
     """Stepped fields need the config's masses."""
     if experiment.is_stepped:
         return _stepped_runs(experiment, *(masses_ev[end] * RADIANS_PER_SECOND_PER_EV for end in (0, -1)))
-    cell, usual_duration = cell_of(experiment, 1.0), experiment.usual_duration
+    cell, usual_duration = build_cell(experiment, 1.0), experiment.usual_duration
     tile_ratio = cell.frequency(usual_duration) / cell.frequency(0.0)
 
     runs = []
@@ -103,7 +103,7 @@ def field_runs(experiment: Experiment, masses_ev: Sequence[float] = ()) -> list[
 
 def _stepped_runs(experiment: Experiment, lowest: float, highest: float) -> list[FieldRun]:
     """The scans are even in ln B0, so those that cross a mass do so evenly in ln ω. A Gauss rule sums over that."""
-    cell, duration = cell_of(experiment, 1.0), experiment.usual_duration
+    cell, duration = build_cell(experiment, 1.0), experiment.usual_duration
     start, period = cell.frequency(0.0), duration + experiment.dead_time
     width = np.log(start / cell.frequency(duration))
     if np.any(width > math.log(highest / lowest)):

@@ -14,7 +14,7 @@ from ..version import FORMAT_VERSION
 from .apparatus import Clock, Coil, Experiment, Magnet, Qubits, Scenario
 from .base import Grid, GridValues, Named, NestedError, RelativePath, Section
 from .search import Search, Select, Simulate, Validation
-from .sky import HaloSettings, Site
+from .sky import HaloSettings, SiteSettings
 from .studies import Crosschecks, Studies
 from .sweep import SWEEPABLE, Sweep, has_target, substituted
 
@@ -80,7 +80,7 @@ class Config(Section):
     confidence: Annotated[float, units.CONFIDENCE] = 0.95
     """Of every limit, one-sided."""
     halo: HaloSettings = HaloSettings()
-    site: Site | None = None
+    site: SiteSettings | None = None
     clock: Clock = Clock()
     magnet: Magnet = Magnet()
     qubits: Named[Qubits] | None = None

@@ -8,14 +8,14 @@ import yaml
 from ..errors import InputError, warn
 from ..io.text import read_text
 
-MOST_BYTES = 2**20
-_MOST_VALUES = 200_000
+MAX_BYTES = 2**20
+_MAX_VALUES = 200_000
 _DEEPEST = 20
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
     """YAML 1.1 itself would read `010` as 8 and a name like `no` as false, and keep duplicate keys."""
-    text, certain = read_text(path, MOST_BYTES)
+    text, certain = read_text(path, MAX_BYTES)
     if not certain:
         warn(f"{path} is not UTF-8, and was read as Windows-1252: check any names with accents")
     settings = parse_yaml(text, str(path))
@@ -44,8 +44,8 @@ class _Builder:
 
     def build(self, node: yaml.Node, depth: int) -> Any:
         self.values += 1
-        if self.values > _MOST_VALUES or depth > _DEEPEST:
-            raise self.error(node, f"too large: the limits are {_MOST_VALUES} values and {_DEEPEST} levels")
+        if self.values > _MAX_VALUES or depth > _DEEPEST:
+            raise self.error(node, f"too large: the limits are {_MAX_VALUES} values and {_DEEPEST} levels")
         if isinstance(node, yaml.ScalarNode):
             return None if node.tag.endswith(":null") else node.value
         if isinstance(node, yaml.SequenceNode):

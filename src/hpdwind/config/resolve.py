@@ -10,12 +10,12 @@ from ..physics.constants import GIGA_ELECTRON_VOLT
 from ..physics.halo import Vector
 from ..physics.readouts import Readout
 from ..physics.sampling import AVERAGED, INSTANT
-from ..physics.sky import Itinerary, Population, Sky
+from ..physics.sky import Population, Site, Sky
 from .apparatus import Experiment, Scenario
 from .base import Entry
 from .fields import FieldRun
 from .model import Config
-from .sky import HaloSettings, Site
+from .sky import HaloSettings, SiteSettings
 
 
 def choose(entries: Mapping[str, Entry], name: str | None, setting: str) -> Entry:
@@ -28,26 +28,26 @@ def choose(entries: Mapping[str, Entry], name: str | None, setting: str) -> Entr
     return entries[name]
 
 
-def readout_of(config: Config, scenario: Scenario) -> Readout:
+def build_readout(config: Config, scenario: Scenario) -> Readout:
     return scenario.readout(
         accumulating=config.readout_noise == "accumulating",
         averages=AVERAGED if config.samples == "averaged" else INSTANT,
     )
 
 
-def apparatus_of(config: Config, run: FieldRun, scenario: Scenario) -> Apparatus:
+def build_apparatus(config: Config, run: FieldRun, scenario: Scenario) -> Apparatus:
     sources = (*config.clock.sources().values(), *config.magnet.sources().values())
     instabilities = tuple(source for source in sources if not source.is_silent)
-    readout = readout_of(config, scenario)
+    readout = build_readout(config, scenario)
     return Apparatus(run.cell, run.scan_duration, readout, instabilities, config.signal_amplitude)
 
 
-def campaign_of(config: Config, experiment: Experiment, run: FieldRun, scenario: Scenario) -> Campaign:
-    sky = sky_of(config.halo, config.site, experiment.integration_time)
-    return Campaign(apparatus_of(config, run, scenario), sky, float(run.period), float(run.scans))
+def build_campaign(config: Config, experiment: Experiment, run: FieldRun, scenario: Scenario) -> Campaign:
+    sky = build_sky(config.halo, config.site, experiment.integration_time)
+    return Campaign(build_apparatus(config, run, scenario), sky, float(run.period), float(run.scans))
 
 
-def sky_of(halo: HaloSettings, site: Site | None = None, duration: float = 0.0) -> Sky:
+def build_sky(halo: HaloSettings, site: SiteSettings | None = None, duration: float = 0.0) -> Sky:
     """The campaign's `duration` (s) matters only with a `site`."""
     if halo.components:
         parts = [
@@ -62,8 +62,8 @@ def sky_of(halo: HaloSettings, site: Site | None = None, duration: float = 0.0) 
         return Sky(density, populations, _metres(halo.lab_velocity))
     degrees = site.latitude, site.longitude, site.field_direction.altitude, site.field_direction.azimuth
     latitude, longitude, altitude, azimuth = map(math.radians, degrees)
-    itinerary = Itinerary(latitude, longitude, altitude, azimuth, site.start.timestamp(), duration)
-    return Sky(density, populations, _metres(site.sun_velocity), itinerary)
+    laboratory = Site(latitude, longitude, altitude, azimuth, site.start.timestamp(), duration)
+    return Sky(density, populations, _metres(site.sun_velocity), laboratory)
 
 
 def _metres(kilometres: Any) -> Vector:

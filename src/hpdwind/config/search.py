@@ -18,7 +18,7 @@ class Select(Section):
     """Its number, counted from 0, or its B0."""
 
 
-class Axion(Section):
+class AxionSettings(Section):
     mass: Annotated[float, units.MASS]
     coupling: Annotated[float, units.COUPLING]
 
@@ -26,11 +26,11 @@ class Axion(Section):
 class Simulate(Section):
     scans: Annotated[int, units.count(1, 10**6)] = 100
     seed: Annotated[int, units.SEED] = 1
-    height_jitter: Annotated[float, units.Kind("", 0, 0.1)] = 1e-3
+    height_jitter: Annotated[float, units.QuantitySpec("", 0, 0.1)] = 1e-3
     """The rms fraction by which a scan starts below the top."""
-    relaxation_time_jitter: Annotated[float, units.Kind("", 0, 0.3)] = 0.01
+    relaxation_time_jitter: Annotated[float, units.QuantitySpec("", 0, 0.3)] = 0.01
     """The rms fraction by which T1 differs from scan to scan."""
-    axion: Axion | None = None
+    axion: AxionSettings | None = None
 
 
 class MassRange(Section):
@@ -79,7 +79,7 @@ class Columns(Section):
     cadence: Annotated[float, units.FREQUENCY] | None = None
     """It takes the place of the files' times."""
     start_time: units.Moment | None = None
-    reference_frequency: Annotated[float, units.Kind("Hz", 0, 1e15)] | None = None
+    reference_frequency: Annotated[float, units.QuantitySpec("Hz", 0, 1e15)] | None = None
 
     @model_validator(mode="after")
     def _one_reading(self) -> "Columns":
@@ -99,7 +99,7 @@ class Search(Section):
     """Masses or frequencies at which candidates are vetoed: each one value, or a range with min and max."""
     masses: MassRange | None = None
     """All that the scans cross, by default."""
-    threshold: Annotated[float, units.Kind("", 2, 100)] = 4.0
+    threshold: Annotated[float, units.QuantitySpec("", 2, 100)] = 4.0
     """The local significance that makes a candidate."""
     jobs: Annotated[int, units.count(1, 1000)] = 1
     """Into how many MPI jobs the workflow splits the scans that are new."""
@@ -113,7 +113,7 @@ class Toys(Section):
 
 class Injection(Section):
     scans: Annotated[int, units.count(1, 10**4)] = 300
-    coupling: Annotated[float, units.Kind("1/GeV", 1e-30, 1)] = 1e-11
+    coupling: Annotated[float, units.QuantitySpec("1/GeV", 1e-30, 1)] = 1e-11
 
 
 class Blemishes(Section):
@@ -124,7 +124,7 @@ class Blemishes(Section):
 
 class Validation(Section):
     seed: Annotated[int, units.SEED] = 1
-    amplitude_factor: Annotated[float, units.Kind("", 0.01, 100)] = 1.0
+    amplitude_factor: Annotated[float, units.QuantitySpec("", 0.01, 100)] = 1.0
     """Multiplies the injected signal, to show that the validations can fail."""
     toys: Toys = Toys()
     injection: Injection = Injection()

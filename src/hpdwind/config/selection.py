@@ -12,7 +12,7 @@ from .apparatus import Experiment
 from .domain import warn_of_domain
 from .fields import FieldRun, field_runs
 from .model import Config
-from .resolve import campaign_of, choose
+from .resolve import build_campaign, choose
 
 _SAME_FIELD = 2e-3  # relative; a field may be typed with three digits
 
@@ -54,7 +54,7 @@ def _runs(config: Config, experiment: Experiment) -> list[FieldRun]:
 def _fields(config: Config, experiment: Experiment, runs: list[FieldRun]) -> Fields:
     scenario = choose(config.scenarios, config.select.qubits, "select.qubits (--qubits)")
     return Fields(
-        tuple(campaign_of(config, experiment, run, scenario) for run in runs), experiment.is_stepped
+        tuple(build_campaign(config, experiment, run, scenario) for run in runs), experiment.is_stepped
     )
 
 

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, model_validator
 from .. import units
 from .base import Named, NestedError, Section
 
-MOST_ANISOTROPY = 10
+MAX_ANISOTROPY = 10
 
 
 def _three(value: Any) -> Any:
@@ -33,10 +33,8 @@ class HaloComponent(Section):
 
     @model_validator(mode="after")
     def _not_too_flat(self) -> "HaloComponent":
-        if max(self.dispersion) > MOST_ANISOTROPY * min(self.dispersion):
-            raise NestedError(
-                "dispersion", f"the largest may be at most {MOST_ANISOTROPY} times the smallest"
-            )
+        if max(self.dispersion) > MAX_ANISOTROPY * min(self.dispersion):
+            raise NestedError("dispersion", f"the largest may be at most {MAX_ANISOTROPY} times the smallest")
         return self
 
 
@@ -65,7 +63,7 @@ class Direction(Section):
     """From north through east."""
 
 
-class Site(Section):
+class SiteSettings(Section):
     latitude: Annotated[float, units.LATITUDE]
     longitude: Annotated[float, units.BEARING]
     """East of Greenwich."""

@@ -42,10 +42,10 @@ class CadenceStudy(Section):
 
 
 class GradientStudy(Section):
-    alpha_h: Annotated[GridValues, Grid(units.Kind("", 1e-6, 1e3))] = default_grid(
+    alpha_h: Annotated[GridValues, Grid(units.QuantitySpec("", 1e-6, 1e3))] = default_grid(
         {"min": 0.01, "max": 10, "count": 31}
     )
-    resonance_height: Annotated[float, units.Kind("", 0.7, 0.999999)] = 0.999
+    resonance_height: Annotated[float, units.QuantitySpec("", 0.7, 0.999999)] = 0.999
     """Of the wall at the crossing, as a fraction of the cell's height."""
 
 
@@ -59,7 +59,7 @@ class ModulationStudy(Section):
 class BudgetStudy(Section):
     most_masses: Annotated[int, units.count(1, 10**4)] = 64
     """More of the config's masses than this are thinned evenly."""
-    worsening: Annotated[float, units.Kind("", 0.01, 10)] = 0.1
+    worsening: Annotated[float, units.QuantitySpec("", 0.01, 10)] = 0.1
 
 
 class Studies(Section):
@@ -79,7 +79,7 @@ class FieldCheck(Section):
 
 class WallCheck(Section):
     realisations: Annotated[int, units.count(32, 10**5)] = 512
-    slowdown: Annotated[float, units.Kind("", 1, 1e5)] = 1000.0
+    slowdown: Annotated[float, units.QuantitySpec("", 1, 1e5)] = 1000.0
     """The factor by which the toy divides γ."""
     steps_per_radian: Annotated[int, units.count(1, 100)] = 10
     toy_coupling: Annotated[float, units.COUPLING] = 1e-9
@@ -102,13 +102,13 @@ class ControlCheck(Section):
 
 
 class LeggettCheck(Section):
-    healing_length: Annotated[float, units.Kind("", 0.015, 0.06)] = 0.035
+    healing_length: Annotated[float, units.QuantitySpec("", 0.015, 0.06)] = 0.035
     """The width of the wall, as a share of the cell. The time goes with its power −2.5."""
 
 
 class Crosschecks(Section):
     seed: Annotated[int, units.SEED] = 1
-    amplitude_factor: Annotated[float, units.Kind("", 0.01, 100)] = 1.0
+    amplitude_factor: Annotated[float, units.QuantitySpec("", 0.01, 100)] = 1.0
     """Multiplies the simulated signal, to show that the checks can fail."""
     field: FieldCheck = FieldCheck()
     wall: WallCheck = WallCheck()

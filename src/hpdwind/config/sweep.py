@@ -15,7 +15,7 @@ from .. import units
 from ..arrays import Number
 from .apparatus import Clock, Coil, Experiment, Magnet, Qubits, Tiles
 from .base import Grid, GridValues, Section
-from .sky import HaloSettings, Site
+from .sky import HaloSettings, SiteSettings
 
 
 @dataclass(frozen=True)
@@ -29,19 +29,19 @@ class Sweepable:
 
     section: type[Section] | None
     key: str
-    kind: units.Kind | None = None
+    kind: units.QuantitySpec | None = None
     changes: Callable[[Any, Number], dict[str, Any]] | None = None
     needs: str = ""
     fits: Callable[[Any], bool] = lambda section: True
 
     @property
-    def quantity(self) -> units.Kind:
+    def quantity(self) -> units.QuantitySpec:
         if self.kind:
             return self.kind
         assert self.section, "a key of the top level states its kind"
         field = self.section.model_fields[self.key]
         optional = [note for branch in get_args(field.annotation) for note in get_args(branch)]
-        return next(note for note in (*field.metadata, *optional) if isinstance(note, units.Kind))
+        return next(note for note in (*field.metadata, *optional) if isinstance(note, units.QuantitySpec))
 
     def applies_to(self, section: Any) -> bool:
         return type(section) is self.section and self.fits(section)
@@ -82,7 +82,7 @@ def _for_each_field(experiment: Experiment, changes: Callable[[Any], dict[str, A
     return {"fields": [entry.model_copy(update=changes(entry)) for entry in experiment.listed_fields]}
 
 
-def _of_helium(key: str, kind: units.Kind) -> Sweepable:
+def _of_helium(key: str, kind: units.QuantitySpec) -> Sweepable:
     def changes(experiment: Any, value: Number) -> dict[str, Any]:
         return {"helium": experiment.helium.model_copy(update={key: value})}
 
@@ -140,8 +140,8 @@ SWEEPABLE = {
         needs="a halo.lab_velocity that gives the direction",
         fits=lambda halo: any(halo.lab_velocity or ()),
     ),
-    "latitude": Sweepable(Site, "latitude", needs="a site"),
-    "longitude": Sweepable(Site, "longitude", needs="a site"),
+    "latitude": Sweepable(SiteSettings, "latitude", needs="a site"),
+    "longitude": Sweepable(SiteSettings, "longitude", needs="a site"),
     "confidence": Sweepable(None, "confidence", units.CONFIDENCE),
 }
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from .cadence import rough_information
 from .crossing import Crossing
-from .line import Line, speeds_of
+from .line import Line, speed_distribution
 from .points import Points
 from .weighting import Weighting
 
@@ -26,8 +26,8 @@ _MOSTLY_MISSED = (
 
 def approximation_error(points: Points, intervals: Array, line: Line) -> Array:
     """A generous estimate of the relative error of the limit."""
-    crossing = Crossing.of(points, intervals, line)
-    weighting, rate = Weighting.of(crossing.noise), points.resonance.fresnel_rate
+    crossing = Crossing.from_points(points, intervals, line)
+    weighting, rate = Weighting.from_noise(crossing.noise), points.resonance.fresnel_rate
     # How long before and after its resonance a wave is weighed: by its beats, or by B⁻¹ joining the samples.
     beats = np.array([2 * weighting.quantile(share) / crossing.step for share in _QUANTILES])
     delays = (
@@ -44,7 +44,7 @@ def approximation_error(points: Points, intervals: Array, line: Line) -> Array:
 
 
 def _error(points: Points, intervals: Array, line: Line, delays: Array, earliness: Array) -> Array:
-    cell, mass, speeds = points.apparatus.cell, points.mass, speeds_of(line.reference)
+    cell, mass, speeds = points.apparatus.cell, points.mass, speed_distribution(line.reference)
     crossing_time, duration = cell.crossing_time(mass), points.scan_duration
     true_share, model_share = (
         np.maximum(speeds.below(excess / mass), 1e-12)

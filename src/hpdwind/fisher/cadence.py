@@ -26,11 +26,11 @@ _LOSS_NEAR_AN_END = np.log(2)  # the same where an end of the scan makes several
 _LEVEL = 3e-3  # in ln(information)
 _INSIDE_LIMITS = 1e-9  # in ln Δt, so that rounding cannot carry Δt to the other side of a jump
 _GUESS_CYCLES = 0.25 / 4.0 ** np.arange(10)  # one in each factor 4, down to a million samples
-_KEPT_WEIGHT, _SAMPLES_PER_BEAT, _FEWEST_OF_A_RECORD = 0.99, 4, 256
+_KEPT_WEIGHT, _SAMPLES_PER_BEAT, _MIN_OF_A_RECORD = 0.99, 4, 256
 _FLOOR_TO_BEST = 32  # the usual ratio of the two intervals
 # In x, and of neighbours in B⁻¹. What is then left to gain is 0.05%.
 _FLOOR_STEP, _FLOOR_CORRELATION = 1 / 256, 0.995
-_FEWEST_AT_THE_FLOOR = 1024  # samples in a scan
+_MIN_AT_THE_FLOOR = 1024  # samples in a scan
 # The rms widths that hold a line, and the least samples that a step fills.
 _LINE_WIDTHS, _SHARED_BY_NEIGHBOURS = 3, 2 / 3
 _GUESS_ROUNDS, _GUESS_POINTS = 5, 7  # each round narrows the range to a third
@@ -122,9 +122,9 @@ def _ends_cost_alike(points: Points, intervals: Array, line: Line) -> tuple[Arra
     They can then be left out of the search, which is far quicker.
     """
     intervals = _snapped(points, np.log(intervals))
-    crossing = Crossing.of(points, intervals, line)
+    crossing = Crossing.from_points(points, intervals, line)
     samples = crossing.room(line) / crossing.step
-    alike = samples > np.maximum(4 * _SAMPLES_TO_AN_END, Weighting.of(crossing.noise).peak_width)
+    alike = samples > np.maximum(4 * _SAMPLES_TO_AN_END, Weighting.from_noise(crossing.noise).peak_width)
     return alike, np.where(alike, intervals * samples / _SAMPLES_TO_AN_END, np.inf)
 
 
@@ -252,11 +252,13 @@ class _Curve:
 def floor_intervals(points: Points, line: Line) -> Array:
     """A Δt so short that the noise hides any gain from a shorter one. It is a power of 2, which points can share."""
     fastest = np.minimum(
-        _FLOOR_STEP / points.resonance.fresnel_rate, points.scan_duration / _FEWEST_AT_THE_FLOOR
+        _FLOOR_STEP / points.resonance.fresnel_rate, points.scan_duration / _MIN_AT_THE_FLOOR
     )
     intervals, pending = 2 ** np.floor(np.log2(fastest)), np.arange(len(points))
     for _ in range(24):
-        weighting = Weighting.of(Crossing.of(points[pending], intervals[pending], line).noise)
+        weighting = Weighting.from_noise(
+            Crossing.from_points(points[pending], intervals[pending], line).noise
+        )
         pending = pending[weighting.neighbour_correlation < _FLOOR_CORRELATION]
         if not pending.size:
             break
@@ -266,8 +268,10 @@ def floor_intervals(points: Points, line: Line) -> Array:
 
 def sufficient_intervals(points: Points, floor: Array, line: Line) -> Array:
     """The Δt at which samples of a continuous record keep its limit to about 1%. `floor` is `floor_intervals`."""
-    fastest_beat = Weighting.of(Crossing.of(points, floor, line).noise).quantile(_KEPT_WEIGHT) / floor
-    return np.minimum(1 / (_SAMPLES_PER_BEAT * fastest_beat), points.scan_duration / _FEWEST_OF_A_RECORD)
+    fastest_beat = (
+        Weighting.from_noise(Crossing.from_points(points, floor, line).noise).quantile(_KEPT_WEIGHT) / floor
+    )
+    return np.minimum(1 / (_SAMPLES_PER_BEAT * fastest_beat), points.scan_duration / _MIN_OF_A_RECORD)
 
 
 def _saturating_intervals(points: Points, line: Line) -> Array:

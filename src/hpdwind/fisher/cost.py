@@ -29,11 +29,11 @@ _SEARCH = 6  # evaluations, which one search for the best cadence is worth
 def estimated_seconds(points: Points, winds: Winds) -> Array:
     """Of one core. Only a sample of a long table is priced, and stands for its neighbours."""
     chosen = np.linspace(0, len(points) - 1, min(len(points), _SAMPLE)).astype(int)
-    sample, line, readout = points[chosen], Line.of(winds), points.apparatus.readout
+    sample, line, readout = points[chosen], Line.from_winds(winds), points.apparatus.readout
     is_searched = points.cadence is None and not readout.continuous
-    crossing = Crossing.of(sample, _likely_intervals(sample, line), line)
-    weighting = Weighting.of(crossing.noise)
-    routes = Routes.of(crossing, weighting, line)
+    crossing = Crossing.from_points(sample, _likely_intervals(sample, line), line)
+    weighting = Weighting.from_noise(crossing.noise)
+    routes = Routes.from_crossing(crossing, weighting, line)
 
     lags, step = lag_settings(crossing, weighting, line, 1)[0], crossing.step
     extent = 2 * CORE + crossing.averages * step + crossing.lead * line.longest_lag

@@ -21,7 +21,7 @@ SAMPLES_FOR_LINES = 600
 
 _SMOOTH_STEP, _SMOOTH_POOL = 0.1, 0.5  # in x; the offset then changes the information by under 0.2%
 _WIDE = 3  # the line's width over the distance that B⁻¹ joins; from here on `wide` is good to 0.3%
-FEWEST_COHERENCE_TIMES = 60  # in the scan, for the same
+MIN_COHERENCE_TIMES = 60  # in the scan, for the same
 
 
 class Traces(NamedTuple):
@@ -47,7 +47,7 @@ class Crossing(Record):
     is_pooled: bool = False
 
     @classmethod
-    def of(cls, points: Points, intervals: Array, line: Line) -> "Crossing":
+    def from_points(cls, points: Points, intervals: Array, line: Line) -> "Crossing":
         resonance, noise = points.resonance, points.noise(intervals)
         rate, time = resonance.fresnel_rate, points.apparatus.cell.crossing_time(points.mass)
         return cls(
@@ -82,7 +82,7 @@ class Crossing(Record):
     def is_wide(self, weighting: Weighting, narrowest: float) -> Array:
         """Whether a line whose `narrowest` component has this rms of v²/2 takes the route `wide`."""
         joined = self.step * (weighting.correlation_length + self.averages / 2)
-        return self.lead * narrowest > np.maximum(_WIDE * joined, FEWEST_COHERENCE_TIMES / self.length)
+        return self.lead * narrowest > np.maximum(_WIDE * joined, MIN_COHERENCE_TIMES / self.length)
 
     def pooled(self, step: float) -> "Crossing":
         """One crossing with its samples pooled into means over a longer `step`.

@@ -21,8 +21,8 @@ def scan_eigenvalues(point: Points, interval: float, line: Line) -> Array:
 
     The ends of the scan are left out. Fast samples are pooled, and the line is widened to match the beats lost.
     """
-    row = Crossing.of(point, np.array([interval]), line)
-    crossing, peak = row[0], float(row.peak_width(Weighting.of(row.noise))[0])
+    row = Crossing.from_points(point, np.array([interval]), line)
+    crossing, peak = row[0], float(row.peak_width(Weighting.from_noise(row.noise))[0])
     if (pooled := max(_SHORTEST_STEP, peak / _POOLS_PER_PEAK)) > 1.5 * crossing.step:
         crossing = crossing.pooled(pooled)
         crossing = replace(crossing, lead=crossing.lead * max(crossing.step / peak, 1))
@@ -35,6 +35,6 @@ def scan_eigenvalues(point: Points, interval: float, line: Line) -> Array:
     levels = sampled_step(x[:, None] + crossing.lead * energies[:, None], step, averages)
     signals = np.diff(levels, prepend=-FULL_STEP, append=FULL_STEP) * np.sqrt(weights)[:, None]
     factor = np.concatenate([signals.real, signals.imag], axis=1)
-    precisions = Weighting.of(crossing.noise.map(np.atleast_1d)).precisions(count)[0]
+    precisions = Weighting.from_noise(crossing.noise.map(np.atleast_1d)).precisions(count)[0]
     inverse = precisions[np.abs(np.subtract.outer(np.arange(count), np.arange(count)))] / precisions[0]
     return np.linalg.eigvalsh(factor @ inverse @ factor.swapaxes(1, 2)).clip(0)

@@ -16,8 +16,8 @@ from ..physics.halo import Halo
 from ..physics.quadrature import gauss_legendre
 from ..physics.sampling import PHASE_AVERAGED
 from ..physics.signal import FULL_STEP, sampled_step, speed_count
-from .crossing import CORE, FEWEST_COHERENCE_TIMES, SAMPLES_FOR_LINES, Crossing, Traces
-from .line import speeds_of
+from .crossing import CORE, MIN_COHERENCE_TIMES, SAMPLES_FOR_LINES, Crossing, Traces
+from .line import speed_distribution
 from .sparse import beat_overlaps, offset_count
 from .toeplitz import solve_within
 from .weighting import Weighting
@@ -30,10 +30,10 @@ _SLOWEST_IN_WIDE = 0.07  # the same for a wide line, where slow beats would swam
 _STEPS = 48  # of W, in that correction
 _FAR_BEATS = 100  # in x; beyond, ringing that starts at x = 1 has 1% of its weight left
 _MISSED_REACH = 4  # times the distance from the step; the information falls as the cube of that
-_MOST_SPEEDS = 400
+_MAX_SPEEDS = 400
 _LEVER = 400  # samples further off than this many times the distance to the end add under 0.5%
-_MOST_IN_FULL = 1500  # differences on a side, of a B that is not banded; its solve takes their square
-_MOST_OF_A_COIL = 2500  # the condition of its B grows as their fourth power
+_MAX_IN_FULL = 1500  # differences on a side, of a B that is not banded; its solve takes their square
+_MAX_OF_A_COIL = 2500  # the condition of its B grows as their fourth power
 _BEATS_ONLY = 0.1  # in x; if B⁻¹ joins less, a wide line's beats outweigh all that an end does
 _PAIRED_STEPS, _PAIRED_WIDTH = 30, 0.3  # pairs serve a line under 1/30 of a step, or under this width in x
 _WORTH_POOLING = 1.5  # samples in a pool
@@ -44,9 +44,9 @@ _FADE = 0.7  # of the window's margin
 # Its least points across the line's rms width, and between two samples.
 _LATTICE_PER_WIDTH, _LATTICE_PER_STEP = 6, 24
 # Each offset costs a product of two matrices.
-_OFFSETS_PER_WIDTH, _MOST_OFFSETS, _AFFORDABLE_PRODUCTS = 200, 128, 2e8
-_MOST_LAGS, _LAG_NODES = 600, 300  # beyond so many pairs of speeds, their overlap is interpolated
-_MOST_IN_WINDOW = 700  # differences of a wide line; with more, an end costs under 0.5% beyond the plain cut
+_OFFSETS_PER_WIDTH, _MAX_OFFSETS, _AFFORDABLE_PRODUCTS = 200, 128, 2e8
+_MAX_LAGS, _LAG_NODES = 600, 300  # beyond so many pairs of speeds, their overlap is interpolated
+_MAX_IN_WINDOW = 700  # differences of a wide line; with more, an end costs under 0.5% beyond the plain cut
 _FADED = 0.63  # the part of the fade that is lost to the information, which goes as its fourth power
 _LATTICE_VALUES = 3e5  # of S, which take about as long as the rest of the route
 _COHERENCE = 10  # over the line's width: the lag in x at which the field's correlation has fallen to 0.1%
@@ -77,7 +77,7 @@ def end_traces(crossing: Crossing, weighting: Weighting, halo: Halo, fineness: f
     # Pairs of speeds are cheap until their beats need hundreds. The lattice of the other route needs step² points.
     # That route also leans on `wide` for what pooling loses, which a short scan does not allow.
     is_wide = width > max(1, crossing.step / _PAIRED_STEPS) or width > max(
-        2 * peak, _PAIRED_WIDTH, min(FEWEST_COHERENCE_TIMES / crossing.length, 1)
+        2 * peak, _PAIRED_WIDTH, min(MIN_COHERENCE_TIMES / crossing.length, 1)
     )
     route = _banded_traces if is_wide else _pair_traces
     return route(crossing, weighting, halo, scale, reach, fineness)
@@ -87,9 +87,9 @@ def _pooled(crossing: Crossing, step: float, reach: float, fineness: float) -> t
     """With about this `step`, or as it is if its own is hardly shorter; and how far its samples are solved for."""
     noise, most = crossing.noise, math.inf
     if not np.isfinite(noise.bandwidth):
-        most = _MOST_IN_FULL * min(fineness, 1.4) ** 2
+        most = _MAX_IN_FULL * min(fineness, 1.4) ** 2
     if noise.sampling.averages == PHASE_AVERAGED:
-        most = _MOST_OF_A_COIL if np.isfinite(noise.bandwidth) else min(most, _MOST_IN_FULL)
+        most = _MAX_OF_A_COIL if np.isfinite(noise.bandwidth) else min(most, _MAX_IN_FULL)
     step = min(max(step, min(reach, crossing.length) / most), crossing.length / _POOLS_PER_SCALE)
     sampled = crossing.pooled(step) if step > _WORTH_POOLING * crossing.step else crossing
     fewest = SAMPLES_FOR_LINES * min(fineness, 1) ** 2 if noise.has_lines else 0
@@ -149,7 +149,7 @@ def _pair_traces(
     speeds = speed_count(
         lead * halo.widest_spread, min(fineness * beats_reach, 4 * crossing.length), fineness
     )
-    energies, weights = halo.nodes(int(np.minimum(speeds + 3, _MOST_SPEEDS * fineness)))
+    energies, weights = halo.nodes(int(np.minimum(speeds + 3, _MAX_SPEEDS * fineness)))
     leads = lead * energies
 
     centre, whole_scan = np.median(leads), (-crossing.before, crossing.after)
@@ -189,7 +189,7 @@ def _between_speeds(leads: Array, overlap: Callable[[Array], Array], is_even: bo
     """The matrix of an `overlap` that depends on the lag alone. For many speeds it is interpolated."""
     lags = leads - leads[:, None]
     grid = (
-        np.unique(np.abs(lags)) if lags.size < _MOST_LAGS else np.linspace(0, 1, _LAG_NODES) ** 2 * lags.max()
+        np.unique(np.abs(lags)) if lags.size < _MAX_LAGS else np.linspace(0, 1, _LAG_NODES) ** 2 * lags.max()
     )
     overlaps = np.interp(np.abs(lags), grid, overlap(grid[None])[0])
     return overlaps if is_even else np.where(lags < 0, overlaps.conj(), overlaps)
@@ -201,7 +201,7 @@ def _lost_to_pooling(
     """What the true samples add to the two overlaps beyond the pools, between the `limits` of x. See `dense`."""
     slowest = _SLOWEST_CORRECTED / pooled.step
     stretches = [(side, *np.maximum(sorted(side * np.array(limits) / 2), slowest)) for side in (-1, 1)]
-    pooled_weighting = Weighting.of(pooled.noise.map(np.atleast_1d))
+    pooled_weighting = Weighting.from_noise(pooled.noise.map(np.atleast_1d))
     both = [(2, weighting, np.array([crossing.step])), (-2, pooled_weighting, np.array([pooled.step]))]
     terms = [
         (factor, each, step, side, low * step, high * step)
@@ -234,7 +234,7 @@ def _banded_traces(
     lead, width = crossing.lead, crossing.lead * halo.energy_spread
     start, end = -crossing.before, crossing.after
     extent = min(lead * halo.energy_range[1], crossing.before) + min(2 * CORE, crossing.after)
-    most = _MOST_IN_WINDOW * fineness
+    most = _MAX_IN_WINDOW * fineness
     if extent / most > max(crossing.step * weighting.peak_width[0], _BEATS_ONLY):
         return cut_wide_traces(crossing, weighting, halo, (start, end), fineness)
     sampled, reach = _pooled(
@@ -249,7 +249,7 @@ def _banded_traces(
     parts += [cut_wide_traces(crossing, weighting, halo, limits, fineness) for limits in outside]
     if sampled is not crossing:
         window, slowest = (max(low, start), min(high, end)), _SLOWEST_IN_WIDE / sampled.step
-        pooled_weighting = Weighting.of(sampled.noise.map(np.atleast_1d))
+        pooled_weighting = Weighting.from_noise(sampled.noise.map(np.atleast_1d))
         true = cut_wide_traces(crossing, weighting, halo, window, fineness, slowest)
         pooled = cut_wide_traces(sampled, pooled_weighting, halo, window, fineness, slowest)
         parts.append(Traces(true.first - pooled.first, true.second - pooled.second))
@@ -282,10 +282,10 @@ def _window_traces(
     per_step += 1 - per_step % 2  # odd, so that the mean offset is on the lattice
     spacing = step / per_step
     cells = np.arange(-0.5, lead * halo.energy_range[1] / spacing + 1.5)
-    weights = np.diff(speeds_of(halo).below(cells * spacing / lead))
+    weights = np.diff(speed_distribution(halo).below(cells * spacing / lead))
 
     resolving = fineness * (2 + _OFFSETS_PER_WIDTH * step / (lead * halo.energy_spread))
-    wanted = int(min(resolving, _MOST_OFFSETS, 2 + _AFFORDABLE_PRODUCTS / samples**3))
+    wanted = int(min(resolving, _MAX_OFFSETS, 2 + _AFFORDABLE_PRODUCTS / samples**3))
     wanted = 1 if crossing.offset_is_immaterial else wanted
     # An early first sample sees the most of a line that the start of the scan cuts, so offsets crowd there.
     edges = np.unique(np.round(per_step * np.linspace(0, 1, wanted + 1) ** (2 if step > 4 else 1)))

@@ -41,7 +41,7 @@ class Routes(NamedTuple):
     at_an_end: Array
 
     @classmethod
-    def of(
+    def from_crossing(
         cls, crossing: Crossing, weighting: Weighting, line: Line, endless: Array | bool = False
     ) -> "Routes":
         step, samples = crossing.step, weighting.correlation_length
@@ -70,9 +70,9 @@ def traces(
 
     Points that are taken as `endless` feel the ends of the scan only in their beats.
     """
-    crossing = Crossing.of(points, intervals, line)
-    weighting = Weighting.of(crossing.noise)
-    routes = Routes.of(crossing, weighting, line, endless)
+    crossing = Crossing.from_points(points, intervals, line)
+    weighting = Weighting.from_noise(crossing.noise)
+    routes = Routes.from_crossing(crossing, weighting, line, endless)
     first, second = np.zeros((2, len(points)))
     for rows, batched in ((routes.sparse, sparse_traces), (routes.dense, dense_traces)):
         if rows.any():

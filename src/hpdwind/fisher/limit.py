@@ -23,7 +23,7 @@ def uncrossed(shape: tuple[int, ...]) -> Array:
 
 def evaluate(points: Points, winds: Winds) -> Array:
     """A `RESULT` for each of the `points`. It does not depend on the other points."""
-    results, line = uncrossed(points.shape), Line.of(winds)
+    results, line = uncrossed(points.shape), Line.from_winds(winds)
     results["resonance_time"] = points.resonance_times
     crossed = np.nonzero(np.isfinite(results["resonance_time"]))
     for start in range(0, len(crossed[0]), _BLOCK):

@@ -30,7 +30,7 @@ class Distribution:
 
 
 @lru_cache(maxsize=256)
-def speeds_of(halo: Halo) -> Distribution:
+def speed_distribution(halo: Halo) -> Distribution:
     parts = [_cumulative(part) for part in halo.line]
     edges = np.unique([edges for edges, _ in parts])
     return Distribution(edges, sum((np.interp(edges, *part) for part in parts), np.zeros(len(edges))))
@@ -55,7 +55,7 @@ class Line:
 
     @staticmethod
     @lru_cache(maxsize=256)
-    def of(winds: Winds) -> "Line":
+    def from_winds(winds: Winds) -> "Line":
         return Line(winds)
 
     @property
@@ -94,7 +94,7 @@ class Line:
         edges = np.geomspace(1e-3 * self.narrowest, extent, _LAG_CELLS)
         within = np.zeros(_LAG_CELLS)
         for weight, (_, halo) in zip(self.shares * self.strengths**2, self.winds, strict=True):
-            partners = speeds_of(halo)
+            partners = speed_distribution(halo)
             for part in halo.line:
                 energies = part.energies.reshape(-1, _THINNING).mean(axis=1)[:, None]
                 weights = part.weights.reshape(-1, _THINNING).sum(axis=1)

@@ -103,15 +103,19 @@ class _Table:
             scan_duration=tall.crossing_time(masses) + tall.relaxation_time,
             readout=planner.apparatus.readout.in_taller_cell(cell, tall),
         )
-        points = Points.of(apparatus, masses, planner.cadence)
+        points = Points.from_masses(apparatus, masses, planner.cadence)
         results = evaluate(points, planner.winds)
         if not (results["information"] > 0).all():
             raise ArithmeticError("a scan gives no information at some of the masses")
 
         # A crossing this close to an end of the scan loses information.
         crossed = points[np.nonzero(np.ones(points.shape))]
-        resonance, intervals, line = crossed.resonance, 1 / results["cadence"].ravel(), Line.of(planner.winds)
-        peak_width = Weighting.of(Crossing.of(crossed, intervals, line).noise).peak_width
+        resonance, intervals, line = (
+            crossed.resonance,
+            1 / results["cadence"].ravel(),
+            Line.from_winds(planner.winds),
+        )
+        peak_width = Weighting.from_noise(Crossing.from_points(crossed, intervals, line).noise).peak_width
         fringes = (_MARGIN_FRINGES + resonance.lead * line.energy_range[1]) / resonance.fresnel_rate
         margins = (_MARGIN_SAMPLES * intervals * peak_width + fringes).reshape(points.shape)
         self._information, self._margin = (
@@ -123,7 +127,7 @@ class _Table:
         highest, self._top_share = np.array([planner.high]), 1.0
         top, _ = self.with_margins(highest, highest)
         apparatus = replace(planner.apparatus, cell=planner.cell_starting_at(top), scan_duration=self.longest)
-        point = Points.of(apparatus, highest, planner.cadence)
+        point = Points.from_masses(apparatus, highest, planner.cadence)
         tabulated = self.information(highest, planner.time_to(highest / top))
         self._top_share = min((evaluate(point, planner.winds)["information"] / tabulated).item(), 1.0)
 

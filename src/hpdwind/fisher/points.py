@@ -32,7 +32,7 @@ class Points(Record):
     cadence: Number | None = None
 
     @classmethod
-    def of(cls, apparatus: Apparatus, mass: Number, cadence: Number | None = None) -> Self:
+    def from_masses(cls, apparatus: Apparatus, mass: Number, cadence: Number | None = None) -> Self:
         """One point for each combination that the arguments broadcast to, and at least one."""
         return cls(apparatus, np.atleast_1d(mass), cadence).broadcast()
 

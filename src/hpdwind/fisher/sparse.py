@@ -18,12 +18,12 @@ from .weighting import LAST_RESOLVED, Weighting
 _BATCH_VALUES = 2**15  # keeps the arrays of a batch in the processor's cache
 _SIZES = np.unique(np.round(2 ** np.arange(0, 24, 0.25)).astype(int))
 _BEAT_STEPS = 64  # of W, on each side of the core
-_MOST_LAGS = 64
+_MAX_LAGS = 64
 # Lags for the ringing, for the peak and its wings, and for each of its kinks that a wider line reaches.
 _RINGING_LAGS, _PEAK_LAGS, _KINK_LAGS, _KINKS = 3, 14, 4, 3
-_FEWEST_OFFSETS, _OFFSETS_PER_TURN = 3, 1.5
+_MIN_OFFSETS, _OFFSETS_PER_TURN = 3, 1.5
 _NEAR_RINGING, _RINGING_STEPS = 2, 1.2  # the ringing counts out to x = 2 + 1.2 × step
-_MOST_OFFSETS = 400  # past this the ringing that stays unresolved is below 0.1% of the information
+_MAX_OFFSETS = 400  # past this the ringing that stays unresolved is below 0.1% of the information
 
 
 def rounded_up(values: Array) -> Array:
@@ -40,7 +40,7 @@ def lag_settings(
     needed = _RINGING_LAGS * np.sqrt(np.minimum(width, 1)) + _PEAK_LAGS * np.arcsinh(np.sqrt(relative))
     needed += _KINK_LAGS * np.minimum(relative, _KINKS)
     count = fineness**1.5 * needed + 1.5 * fineness - 1
-    count = np.minimum(count * (line.spread / line.narrowest) ** 0.25, _MOST_LAGS)
+    count = np.minimum(count * (line.spread / line.narrowest) ** 0.25, _MAX_LAGS)
     return rounded_up(count), np.minimum(2 * np.round(-np.log2(relative) / 2), 2).astype(int)
 
 
@@ -54,7 +54,7 @@ def batches(*settings: Array) -> Iterator[tuple[Array, list[int]]]:
 def offset_count(step: Array, span: Array, fineness: float) -> Array:
     """For the offsets within a `span` of x. The ringing at x turns x/2 times in a unit of x."""
     turns = span * np.minimum(CORE, _NEAR_RINGING + _RINGING_STEPS * step) / 2
-    return fineness * np.minimum(_FEWEST_OFFSETS + _OFFSETS_PER_TURN * turns, _MOST_OFFSETS)
+    return fineness * np.minimum(_MIN_OFFSETS + _OFFSETS_PER_TURN * turns, _MAX_OFFSETS)
 
 
 def beat_overlaps(

@@ -7,7 +7,7 @@ from ..arrays import Array
 from ..physics.noise import Noise
 from ..physics.sampling import PHASE_AVERAGED
 
-_MOST_FOR_A_DENSE_SOLVE = 200
+_MAX_FOR_A_DENSE_SOLVE = 200
 
 
 def solve_within(noise: Noise, earlier: int, values: Array, later: int) -> Array:
@@ -21,7 +21,7 @@ def solve_within(noise: Noise, earlier: int, values: Array, later: int) -> Array
             noise.covariance(np.arange(min(noise.bandwidth + 1, size), dtype=int)), np.ones(size)
         )
         solved = scipy.linalg.solveh_banded(bands, padded, lower=True, check_finite=False)
-    elif size <= _MOST_FOR_A_DENSE_SOLVE or noise.sampling.averages == PHASE_AVERAGED:
+    elif size <= _MAX_FOR_A_DENSE_SOLVE or noise.sampling.averages == PHASE_AVERAGED:
         # A coil's B is too ill-conditioned for the quicker way.
         matrix = scipy.linalg.toeplitz(noise.covariance(np.arange(size)))
         solved = scipy.linalg.cho_solve(scipy.linalg.cho_factor(matrix.T, overwrite_a=True), padded)

@@ -102,7 +102,7 @@ class Weighting:
     order: int
 
     @classmethod
-    def of(cls, noise: Noise) -> "Weighting":
+    def from_noise(cls, noise: Noise) -> "Weighting":
         cells = _cells(_POINTS_FOR_LINES if noise.has_lines else 1)
         inverse = 1 / noise.map(lambda values: values[:, None, None]).spectrum(cells.points[None])
         weighted = inverse * cells.weights

@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..physics.halo import Halo
 from ..physics.quadrature import gauss_legendre
 from .crossing import Crossing, Traces
-from .line import Distribution, Line, speeds_of
+from .line import Distribution, Line, speed_distribution
 from .weighting import EDGES, LAST_RESOLVED, RESOLVED_CELLS, Weighting, tail_integrals
 
 _ALIASES = np.arange(-2 * LAST_RESOLVED, 2 * LAST_RESOLVED + 1)
@@ -55,7 +55,13 @@ def cut_wide_traces(
         leads.append(crossing.lead * speeds**2 / 2)
         shares.append(weights * part.strength / weights.sum())
     return _traces(
-        crossing, weighting, np.concatenate(leads), np.concatenate(shares), speeds_of(halo), limits, slowest
+        crossing,
+        weighting,
+        np.concatenate(leads),
+        np.concatenate(shares),
+        speed_distribution(halo),
+        limits,
+        slowest,
     )
 
 

@@ -9,19 +9,19 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from .column_names import Title, fitting, not_found, only, readings
+from .column_names import ColumnName, fitting, not_found, only, readings
 from .containers import Group, Variable
-from .options import Choices
-from .recording import MOST_SAMPLES, Recording, stated_quantity
+from .options import ReadOptions
+from .recording import MAX_RECORDED_SAMPLES, Recording, stated_quantity
 from .times import Times, as_text
 
-MOST_SCANS = 10_000_000
+MAX_SCANS = 10_000_000
 """In one file."""
 
 _UNWRITTEN = 9.969209968386869e36  # NetCDF's own fill value
 
 
-def arrays_in(name: str, groups: Sequence[Group], choices: Choices) -> list["ScanArrays"]:
+def arrays_in(name: str, groups: Sequence[Group], choices: ReadOptions) -> list["ScanArrays"]:
     """One for each group that has readings. What a group lacks, it takes from those above it."""
     by_path = {group.path: group for group in groups}
     found = []
@@ -32,7 +32,7 @@ def arrays_in(name: str, groups: Sequence[Group], choices: Choices) -> list["Sca
             above = [by_path[path] for path in _paths_from(group.path) if path in by_path]
             found.append((role, titles[only(name, titles, places, role)], above))
     if not found:
-        everything = [Title.of(group.path + key) for group in groups for key in group.variables]
+        everything = [ColumnName.from_text(group.path + key) for group in groups for key in group.variables]
         raise not_found(name, "variable", everything, "phase" if choices.phase else "frequency", choices)
     found = [
         each for each in found if each[0] == min(role for role, _, _ in found)
@@ -50,15 +50,15 @@ def _paths_from(path: str) -> Iterator[str]:
     return ("".join(f"{part}/" for part in parts[:count]) for count in range(len(parts), -1, -1))
 
 
-def _titles(group: Group) -> list[Title]:
-    return [Title.of(key, _unit(each)) for key, each in group.variables.items()]
+def _titles(group: Group) -> list[ColumnName]:
+    return [ColumnName.from_text(key, _unit(each)) for key, each in group.variables.items()]
 
 
-def _length(group: Group, title: Title) -> int:
+def _length(group: Group, title: ColumnName) -> int:
     return math.prod(group.variables[title.text].shape)
 
 
-def _within(group: Group, choices: Choices) -> Choices:
+def _within(group: Group, choices: ReadOptions) -> ReadOptions:
     """A choice may start with the path of its group."""
     named = {role: getattr(choices, role) for role in ("time", "frequency", "phase")}
     return replace(
@@ -80,7 +80,9 @@ def _unit(variable: Variable) -> str:
 class ScanArrays:
     """The readings of this `title` in the first of the `groups`. They hold `count` scans, or one log."""
 
-    def __init__(self, name: str, role: str, title: Title, groups: Sequence[Group], choices: Choices) -> None:
+    def __init__(
+        self, name: str, role: str, title: ColumnName, groups: Sequence[Group], choices: ReadOptions
+    ) -> None:
         self.name, self._role, self._title, self._groups = name, role, title, groups
         self._values = groups[0].variables[title.text]
         self._origin = f"the {role} is {groups[0].path + title.text!r}"
@@ -97,12 +99,12 @@ class ScanArrays:
         ):
             found = f"shapes {shape} and {self._time.shape}" if self._time else f"the shape {shape}"
             raise InputError(f"{name}: expected numbers {role}(scan, time) and time, not {found}")
-        if samples > MOST_SAMPLES or self.count > MOST_SCANS:
+        if samples > MAX_RECORDED_SAMPLES or self.count > MAX_SCANS:
             raise InputError(
-                f"{name} is too large: the limits are {MOST_SCANS:,} scans, of {MOST_SAMPLES:,} samples each"
+                f"{name} is too large: the limits are {MAX_SCANS:,} scans, of {MAX_RECORDED_SAMPLES:,} samples each"
             )
 
-    def _find_time(self, choices: Choices) -> tuple[Variable | None, str]:
+    def _find_time(self, choices: ReadOptions) -> tuple[Variable | None, str]:
         for group in self._groups:
             titles = _titles(group)
             places = [

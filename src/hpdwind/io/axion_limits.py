@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 NEUTRON_MASS = 0.93957  # GeV
-MOST_EXPORTS = 200
+MAX_EXPORTS = 200
 
 _TO_G_ANN = {"g_aNN": 1.0, "g_an/2m_n": 1.0, "g_an/m_n": 0.5, "g_an": 0.5 / NEUTRON_MASS}
 _TOP = 1.0  # the collection closes a region that has no upper edge at this coupling
@@ -82,9 +82,9 @@ def export_curves(result: "xr.Dataset", folder: Path) -> list[Path]:
 
     limit = result.coupling_limit.transpose(..., "mass")
     folder.mkdir(parents=True, exist_ok=True)
-    if math.prod(limit.shape[:-1]) > MOST_EXPORTS:
+    if math.prod(limit.shape[:-1]) > MAX_EXPORTS:
         warn(
-            f"no AxionLimits files are written for over {MOST_EXPORTS} curves; select some, and use `hpdwind export`"
+            f"no AxionLimits files are written for over {MAX_EXPORTS} curves; select some, and use `hpdwind export`"
         )
         return []
     paths: list[Path] = []
@@ -111,9 +111,9 @@ def export_curves(result: "xr.Dataset", folder: Path) -> list[Path]:
 
 
 def _convention(result: "xr.Dataset") -> list[str]:
-    from ..variables import normalisation_of
+    from ..variables import stored_normalisation
 
-    normalisation = normalisation_of(result)
+    normalisation = stored_normalisation(result)
     lines = [f"In {normalisation.label}. Convention: {normalisation.convention}"]
     if normalisation is not PAPER:
         return [*lines, "m_a [eV]  g_an/2m_n [GeV^-1]"]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..errors import InputError
-from .options import Choices, setting
+from .options import ReadOptions, setting
 
 _BRACKETED = re.compile(r"(.*?)\s*[\[(]\s*([^\[(]*?)\s*[\])]\s*")
 _UNITS = r"[kMGmuµμn]?(?i:hz)|[muµμn]?(?:s|secs?|seconds?)|S|rad/s|rad|deg|cycles|min|h|[muµμn]?K"
@@ -40,13 +40,13 @@ _OTHER |= {
 _OTHER |= {"gate", "dead", "integration", "relaxation", "constant", "zone", "bounds", "bnds", "units", "unit"}
 
 
-class Title(NamedTuple):
+class ColumnName(NamedTuple):
     text: str
     words: tuple[str, ...]
     unit: str
 
     @classmethod
-    def of(cls, text: str, unit: str = "") -> "Title":
+    def from_text(cls, text: str, unit: str = "") -> "ColumnName":
         """A `unit` that the file gives apart from the `text` wins."""
         split = _BRACKETED.fullmatch(text) or _TRAILING.fullmatch(text)
         name, own = split.groups() if split else (text, "")
@@ -66,19 +66,19 @@ class Title(NamedTuple):
         return 0 if not all(map(_CHANNEL.fullmatch, rest)) else 1 if rest or self.text == "T" else 2
 
 
-def named(titles: Sequence[Title], choice: str) -> list[int]:
+def named(titles: Sequence[ColumnName], choice: str) -> list[int]:
     """Those with this title, in any case and with or without its unit."""
     for same in (
         lambda title: title.text == choice,
         lambda title: title.text.lower() == choice.lower(),
-        lambda title: title.words and title.words == Title.of(choice).words,
+        lambda title: title.words and title.words == ColumnName.from_text(choice).words,
     ):
         if found := [place for place, title in enumerate(titles) if same(title)]:
             return found
     return []
 
 
-def fitting(titles: Sequence[Title], role: str, choices: Choices) -> list[int]:
+def fitting(titles: Sequence[ColumnName], role: str, choices: ReadOptions) -> list[int]:
     """All that could have this `role`, the likeliest first. A number from 1 chooses by the place."""
     if (choice := getattr(choices, role)) is not None:
         by_place = (
@@ -92,7 +92,7 @@ def fitting(titles: Sequence[Title], role: str, choices: Choices) -> list[int]:
     )
 
 
-def only(place: str, titles: Sequence[Title], found: Sequence[int], role: str) -> int:
+def only(place: str, titles: Sequence[ColumnName], found: Sequence[int], role: str) -> int:
     best = [each for each in found if titles[each].rank(role) == titles[found[0]].rank(role)]
     if len(best) > 1:
         raise InputError(
@@ -101,7 +101,7 @@ def only(place: str, titles: Sequence[Title], found: Sequence[int], role: str) -
     return best[0]
 
 
-def readings(titles: Sequence[Title], choices: Choices) -> tuple[str, list[int]]:
+def readings(titles: Sequence[ColumnName], choices: ReadOptions) -> tuple[str, list[int]]:
     """Their role, and the titles that could be theirs. A phase serves only if there is no frequency."""
     frequencies = [] if choices.phase else fitting(titles, "frequency", choices)
     return (
@@ -111,13 +111,15 @@ def readings(titles: Sequence[Title], choices: Choices) -> tuple[str, list[int]]
     )
 
 
-def listed(titles: Sequence[Title], most: int = 12) -> str:
+def listed(titles: Sequence[ColumnName], most: int = 12) -> str:
     return ", ".join(repr(title.text[:40]) for title in titles[:most]) + (
         ", ..." if len(titles) > most else ""
     )
 
 
-def not_found(place: str, kind: str, titles: Sequence[Title], role: str, choices: Choices) -> InputError:
+def not_found(
+    place: str, kind: str, titles: Sequence[ColumnName], role: str, choices: ReadOptions
+) -> InputError:
     """`kind` is "column" or "variable"."""
     role = "frequency" if role == "phase" and not choices.phase else role
     remedy = f"set {setting(role)}" + (f", or give the {setting('cadence')}" if role == "time" else "")

@@ -12,10 +12,10 @@ import xarray as xr
 
 from ..errors import InputError
 
-MOST_UNPACKED_BYTES = 2**31
+MAX_UNPACKED_BYTES = 2**31
 """Of a file that has to be read whole: .npz, and MATLAB's before version 7.3."""
 
-_MOST_VARIABLES = 100_000
+_MAX_VARIABLES = 100_000
 
 
 class Variable(NamedTuple):
@@ -27,7 +27,7 @@ class Variable(NamedTuple):
     attributes: Mapping[str, Any]
 
     @classmethod
-    def of(cls, data: Any, attributes: Mapping[str, Any] | None = None) -> "Variable":
+    def from_array(cls, data: Any, attributes: Mapping[str, Any] | None = None) -> "Variable":
         return cls(data, data.shape, ("",) * len(data.shape), attributes or {})
 
 
@@ -115,13 +115,15 @@ def _hdf5(path: Path, stack: ExitStack) -> Iterator[Group]:
                 }
                 groups[name] = Group(f"{name}/", fields, attributes)
             elif attributes.get("MATLAB_class") == b"char" and item.size < 1000:
-                groups[parent].variables[own] = Variable.of(np.array("".join(map(chr, np.ravel(item[()])))))
+                groups[parent].variables[own] = Variable.from_array(
+                    np.array("".join(map(chr, np.ravel(item[()]))))
+                )
             else:
-                groups[parent].variables[own] = Variable.of(item, attributes)
-        return len(groups) > _MOST_VARIABLES or None
+                groups[parent].variables[own] = Variable.from_array(item, attributes)
+        return len(groups) > _MAX_VARIABLES or None
 
     if file.visititems(visit):
-        raise InputError(f"{path} is too large: the limit is {_MOST_VARIABLES:,} groups")
+        raise InputError(f"{path} is too large: the limit is {_MAX_VARIABLES:,} groups")
     # So that scan_10 follows scan_9.
     yield from sorted(groups.values(), key=lambda group: re.sub(r"\d+", lambda m: m[0].zfill(20), group.path))
 
@@ -140,16 +142,14 @@ def _of_arrays(path: str, arrays: Mapping[str, Any]) -> Iterator[Group]:
     plain = {
         name: value for name, value in arrays.items() if name not in nested and not isinstance(value, list)
     }
-    yield Group(path, {name: Variable.of(np.asarray(value)) for name, value in plain.items()}, {})
+    yield Group(path, {name: Variable.from_array(np.asarray(value)) for name, value in plain.items()}, {})
     for name, fields in nested.items():
         yield from _of_arrays(f"{path}{name}/", fields)
 
 
 def _check_unpacked(path: Path, size: int) -> None:
-    if size > MOST_UNPACKED_BYTES:
-        raise InputError(
-            f"{path} is too large: the limit is {MOST_UNPACKED_BYTES // 2**30} GiB when unpacked"
-        )
+    if size > MAX_UNPACKED_BYTES:
+        raise InputError(f"{path} is too large: the limit is {MAX_UNPACKED_BYTES // 2**30} GiB when unpacked")
 
 
 def _npz(path: Path, stack: ExitStack) -> Iterator[Group]:

@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 
 from ..scan import Scan
-from .options import Choices
+from .options import ReadOptions
 from .scans import ScanFile
 
-_MOST_LISTED = 5
+_MAX_LISTED = 5
 
 
-def describe_file(path: Path, choices: Choices) -> str:
+def describe_file(path: Path, choices: ReadOptions) -> str:
     file = ScanFile(path, str(path), choices)
-    scans = [file[number] for number in range(min(len(file), _MOST_LISTED))]
+    scans = [file[number] for number in range(min(len(file), _MAX_LISTED))]
     origin = scans[0].origin
     lines = [
         f"{path}: {file.kind}, with {len(file):,} scan{'s' * (len(file) != 1)}",
@@ -22,7 +22,7 @@ def describe_file(path: Path, choices: Choices) -> str:
     ]
     lines += [f"  {number}: {_describe(scan)}" for number, scan in enumerate(scans)]
     lines += [f"  and {len(file) - len(scans):,} more"] * (len(file) > len(scans))
-    return "\n".join(lines + [f"  Warning: {remark}" for scan in scans for remark in scan.remarks])
+    return "\n".join(lines + [f"  Warning: {remark}" for scan in scans for remark in scan.reader_warnings])
 
 
 def _describe(scan: Scan) -> str:

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .column_names import Title, only, readings
-from .options import Choices
+from .column_names import ColumnName, only, readings
+from .options import ReadOptions
 from .recording import Recording
-from .table_layout import NUMERIC, Layout, numbers
+from .table_layout import NUMERIC, TableLayout, numbers
 from .text_tables import table_recordings
 from .times import Times
 
@@ -21,7 +21,7 @@ def is_labview(text: str) -> bool:
     return bool(_TITLES.search(text[:100_000]))
 
 
-def labview_recordings(path: Path, text: str, choices: Choices) -> Iterator[Recording]:
+def labview_recordings(path: Path, text: str, choices: ReadOptions) -> Iterator[Recording]:
     """The segments are joined. Where the X column is blank, or starts again in each, Delta_X gives the times."""
     lines = text.split("\n")
     first = next(number for number, line in enumerate(lines) if _TITLES.match(line))
@@ -35,7 +35,10 @@ def labview_recordings(path: Path, text: str, choices: Choices) -> Iterator[Reco
         return next((cell.strip() for cell in [*cells[column : column + 1], *cells[1:]] if cell.strip()), "")
 
     units = [*tags.get("Y_Unit_Label", []), *[""] * len(names)]
-    titles = [Title.of(name, units[column].strip() if column else "") for column, name in enumerate(names)]
+    titles = [
+        ColumnName.from_text(name, units[column].strip() if column else "")
+        for column, name in enumerate(names)
+    ]
     role, found = readings(titles, choices)
     channels = [column for column, name in enumerate(names) if name not in ("X_Value", "Comment", "")]
     if not found and len(channels) == 1 and not (choices.frequency or choices.phase):
@@ -49,7 +52,7 @@ def labview_recordings(path: Path, text: str, choices: Choices) -> Iterator[Reco
         line if NUMERIC.match(line.lstrip(delimiter)) or number <= first else ""
         for number, line in enumerate(lines)
     ]
-    layout = Layout(first + 1, delimiter, [*titles, Title.of("")], lines[first])
+    layout = TableLayout(first + 1, delimiter, [*titles, ColumnName.from_text("")], lines[first])
     for recording in table_recordings(path, "\n".join(rows), replace(choices, **own), layout):  # type: ignore[arg-type]
         interval = numbers(path, {first: tag("Delta_X", column)})[0]
         runs_on = (

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Choices:
+class ReadOptions:
     """As in the config's `search.columns`. Frequencies are in Hz, and `start_time` is a Unix time."""
 
     time: str | None = None

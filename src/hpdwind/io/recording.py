@@ -10,14 +10,14 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..scan import Scan
-from ..units import Kind, unit_scale
-from .options import Choices, setting
-from .times import Times, timing_of
+from ..units import QuantitySpec, unit_scale
+from .options import ReadOptions, setting
+from .times import Times, resolve_timing
 
 COARSEST_RESOLUTION = 1e-13
 """Of the frequency, as a fraction of it. An axion of 1e-11 /GeV moves it by about 3e-13."""
 
-MOST_SAMPLES = 50_000_000
+MAX_RECORDED_SAMPLES = 50_000_000
 """In one scan, or one log."""
 
 _OVER_RANGE = 1e30  # counters write 9.91e37, and NetCDF marks what was never written with 9.97e36
@@ -31,7 +31,7 @@ _TURNS |= {"cycle": 1.0, "cyc": 1.0, "turn": 1.0}
 class Recording:
     """What a reader finds of one run of samples. `values` are of the `role` frequency or phase, with NaN for none.
 
-    `times`, `interval` and `start` are as `timing_of` takes them. `offset` (in the `unit`) and `reference` (Hz)
+    `times`, `interval` and `start` are as `resolve_timing` takes them. `offset` (in the `unit`) and `reference` (Hz)
     add to the values, which are rounded to `resolution`. `origin` says which columns these are.
     """
 
@@ -49,13 +49,13 @@ class Recording:
     resolution: float = 0.0
     field: float | None = None
     lines: Array | None = None
-    remarks: tuple[str, ...] = ()
+    reader_warnings: tuple[str, ...] = ()
 
 
-def scans_of(recording: Recording, choices: Choices, split: bool = True) -> list[Scan]:
+def extract_scans(recording: Recording, choices: ReadOptions, split: bool = True) -> list[Scan]:
     """If it may be `split`, a recording is a log in which each rise of the frequency starts a scan."""
     name, values = recording.name, recording.values.astype(float)
-    timing = timing_of(
+    timing = resolve_timing(
         name,
         len(values),
         recording.times,
@@ -73,7 +73,7 @@ def scans_of(recording: Recording, choices: Choices, split: bool = True) -> list
         start=timing.start,
         field=recording.field,
         lines=recording.lines,
-        remarks=(*recording.remarks, *timing.remarks),
+        reader_warnings=(*recording.reader_warnings, *timing.reader_warnings),
         origin=f"{recording.origin}; the {recording.role} is in {unit or 'Hz'}, and the times are {timing.account}",
     )
     whole = _without_placeholders(
@@ -115,7 +115,7 @@ def _without_placeholders(scan: Scan, is_absolute: bool) -> Scan:
     first = int(false.argmax())
     remark = f"{scan.place(first)}: {scan.offsets[first]:.6g} is no reading, and is left out"
     remark += f", as are {false.sum() - 1:,} more" if false.sum() > 1 else ""
-    return replace(_only(scan, ~false), remarks=(*scan.remarks, remark))
+    return replace(_only(scan, ~false), reader_warnings=(*scan.reader_warnings, remark))
 
 
 def _from_phase(scan: Scan, unit: str) -> Scan:
@@ -167,7 +167,7 @@ def _pieces(log: Scan, has_times: bool) -> Iterator[Scan]:
             _only(log, slice(first, end)),
             name=f"{log.name}, scan {number}",
             start=log.start if keeps_time else None,
-            remarks=() if number else log.remarks,
+            reader_warnings=() if number else log.reader_warnings,
         )
 
 
@@ -200,7 +200,9 @@ def scale(name: str, column: str, unit: str, target: str) -> float:
 def stated_quantity(name: str, key: str, text: str, unit: str) -> float:
     """In this `unit`, which a bare number is taken to have."""
     try:
-        return Kind(unit, 0, 1e15).parse(text if re.search(r"[^\d\s.]\s*$", text) else f"{text} {unit}")
+        return QuantitySpec(unit, 0, 1e15).parse(
+            text if re.search(r"[^\d\s.]\s*$", text) else f"{text} {unit}"
+        )
     except ValueError as error:
         raise InputError(f"{name}: {key}: {error}") from None
 

@@ -14,7 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ..errors import mass_text
-from ..variables import few_scans_factor, limit_name, normalisation_of, swept_dimensions
+from ..variables import few_scans_factor, limit_name, stored_normalisation, swept_dimensions
 from .files import atomic_path, write_bytes
 
 
@@ -58,7 +58,7 @@ def print_summary(result: xr.Dataset) -> None:
     over = ", over the whole sweep" if swept_dimensions(result) else ""
     few = few_scans_factor(result)
     table = Table(
-        title=f"Expected {limit_name(result)} on g_aNN in 1/GeV{over}, in {normalisation_of(result).label}",
+        title=f"Expected {limit_name(result)} on g_aNN in 1/GeV{over}, in {stored_normalisation(result).label}",
         box=box.SIMPLE_HEAD,
         pad_edge=False,
     )

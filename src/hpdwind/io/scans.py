@@ -21,25 +21,25 @@ from .arrays import ScanArrays, arrays_in
 from .containers import dataset_group, opener_for
 from .files import check_format
 from .labview import is_labview, labview_recordings
-from .options import Choices
-from .recording import scans_of
+from .options import ReadOptions
+from .recording import extract_scans
 from .text import decoded, read_bytes
 from .text_tables import table_recordings
 
 Source = str | os.PathLike[str] | xr.Dataset
 
-MOST_TEXT_BYTES = 2**29
+MAX_TEXT_BYTES = 2**29
 """Of a text file, and of whatever a gzip file unpacks to."""
 
 _HEAD = 4096  # bytes that tell a file's format
 _KEPT_SAMPLES = 2_000_000  # of text files, which were parsed to count their scans
-_NO_CHOICES = Choices()
+_NO_CHOICES = ReadOptions()
 
 
 class ScanFile(Sequence[Scan]):
     """One file or Dataset, of this `kind`. Rows of an array are read when they are asked for, and all else at once."""
 
-    def __init__(self, source: Path | xr.Dataset, name: str, choices: Choices) -> None:
+    def __init__(self, source: Path | xr.Dataset, name: str, choices: ReadOptions) -> None:
         self._name, self._choices, self._stack = name, choices, ExitStack()
         self._parts: list[Scan | ScanArrays] = []
         self.kind = "a Dataset"
@@ -57,10 +57,10 @@ class ScanFile(Sequence[Scan]):
         if (head := read_bytes(path, _HEAD, whole=False)).startswith(b"\x1f\x8b"):
             self.kind = "gzip"
             with gzip.open(path) as stream:
-                content = stream.read(MOST_TEXT_BYTES + 1)
-            if len(content) > MOST_TEXT_BYTES:
+                content = stream.read(MAX_TEXT_BYTES + 1)
+            if len(content) > MAX_TEXT_BYTES:
                 raise InputError(
-                    f"{path} is too large: the limit is {MOST_TEXT_BYTES // 2**20} MiB when unpacked"
+                    f"{path} is too large: the limit is {MAX_TEXT_BYTES // 2**20} MiB when unpacked"
                 )
         if binary := opener_for(path, head if content is None else content[:_HEAD]):
             self.kind, opener = binary
@@ -73,20 +73,20 @@ class ScanFile(Sequence[Scan]):
             self._add(arrays_in(self._name, groups, self._choices))
             return
         # Only numbers and ASCII titles are used, which all code pages spell alike.
-        text = decoded(path, read_bytes(path, MOST_TEXT_BYTES) if content is None else content)[0]
+        text = decoded(path, read_bytes(path, MAX_TEXT_BYTES) if content is None else content)[0]
         if "\0" in text[:_HEAD].rstrip("\0"):
             raise InputError(f"{path} is neither text nor NetCDF, HDF5, MATLAB, .npz or TDMS")
         self.kind, reader = (
             ("LabVIEW text", labview_recordings) if is_labview(text) else ("text", table_recordings)
         )
         for recording in reader(path, text.rstrip("\0"), self._choices):
-            self._parts += scans_of(recording, self._choices)
+            self._parts += extract_scans(recording, self._choices)
 
     def _add(self, found: list[ScanArrays]) -> None:
         for arrays in found:
             # Many groups are one scan each, and stay on the disk.
             self._parts += (
-                scans_of(arrays.recording(0), self._choices)
+                extract_scans(arrays.recording(0), self._choices)
                 if arrays.is_log and len(found) == 1
                 else [arrays]
             )
@@ -126,7 +126,7 @@ class ScanFile(Sequence[Scan]):
         if isinstance(part := self._parts[place], Scan):
             return part
         with self._reading():
-            return scans_of(
+            return extract_scans(
                 part.recording(number - int(self._ends[place]) + part.count), self._choices, split=False
             )[0]
 
@@ -137,7 +137,7 @@ class ScanFiles(Sequence[Scan]):
     def __init__(
         self,
         sources: Source | Iterable[Source],
-        choices: Choices = _NO_CHOICES,
+        choices: ReadOptions = _NO_CHOICES,
         counts: Sequence[int] | None = None,
     ) -> None:
         listed = [sources] if isinstance(sources, str | os.PathLike | xr.Dataset) else list(sources)

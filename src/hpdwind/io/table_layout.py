@@ -10,8 +10,8 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from . import dates
-from .column_names import Title, fitting, listed, not_found, readings
-from .options import Choices, setting
+from .column_names import ColumnName, fitting, listed, not_found, readings
+from .options import ReadOptions, setting
 
 COMMENT = ("#", "%", "//", "!")
 NOTE = re.compile(
@@ -23,12 +23,12 @@ _LONGEST_PREAMBLE, _LONGEST_LINE = 1000, 10_000
 _UNIT_CELL = re.compile(r"[\[(]?[A-Za-zµμ°/]*[\])]?")
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
     """The data begin after so many `earlier` lines. The `header` is the line of the `titles`, if they have one."""
 
     earlier: int
     delimiter: str
-    titles: list[Title]
+    titles: list[ColumnName]
     header: str | None
 
 
@@ -36,12 +36,12 @@ def is_comment(line: str) -> bool:
     return line.lstrip('"').startswith(COMMENT) and not line.upper().startswith("#N/A")
 
 
-def layout_of(path: Path, lines: list[str], choices: Choices) -> Layout:
+def detect_layout(path: Path, lines: list[str], choices: ReadOptions) -> TableLayout:
     preamble = [line if len(line) < _LONGEST_LINE else "" for line in lines[:_LONGEST_PREAMBLE]]
     layout = _titled(preamble, choices) or _untitled(path, preamble, choices)
     # A row of units may follow the titles.
     for number, line in enumerate(lines[layout.earlier : _LONGEST_PREAMBLE], layout.earlier + 1):
-        cells = cells_of(line.lstrip("#%! "), layout.delimiter)
+        cells = split_cells(line.lstrip("#%! "), layout.delimiter)
         if any(cells):
             units = [cell for cell in cells if cell.lower() not in MISSING]
             if (
@@ -52,17 +52,20 @@ def layout_of(path: Path, lines: list[str], choices: Choices) -> Layout:
                 break
             pairs = zip(layout.titles, [*cells, *[""] * len(layout.titles)], strict=False)
             return layout._replace(
-                earlier=number, titles=[Title.of(old.text, cell.strip("[]()")) for old, cell in pairs]
+                earlier=number,
+                titles=[ColumnName.from_text(old.text, cell.strip("[]()")) for old, cell in pairs],
             )
     return layout
 
 
-def _titled(lines: list[str], choices: Choices) -> Layout | None:
+def _titled(lines: list[str], choices: ReadOptions) -> TableLayout | None:
     """From the last line before the numbers that names the readings. One that names the time too is preferred."""
     plain = choices
     for role in ("time", "frequency", "phase"):  # a choice by place fits any line
         plain = (
-            plain if not (getattr(choices, role) or "").isdecimal() else Choices(**vars(plain) | {role: None})
+            plain
+            if not (getattr(choices, role) or "").isdecimal()
+            else ReadOptions(**vars(plain) | {role: None})
         )
     best, has_time = None, False
     for number, line in enumerate(lines, 1):
@@ -73,40 +76,40 @@ def _titled(lines: list[str], choices: Choices) -> Layout | None:
         bare = line.lstrip("#%/! ")
         found = []
         for delimiter in DELIMITERS if not re.search("[,;]", bare) else DELIMITERS[:-1]:
-            cells = cells_of(re.sub(r"\s+(?=[\[(])", "", bare) if delimiter == " " else bare, delimiter)
-            titles = [Title.of(cell) for cell in cells]
+            cells = split_cells(re.sub(r"\s+(?=[\[(])", "", bare) if delimiter == " " else bare, delimiter)
+            titles = [ColumnName.from_text(cell) for cell in cells]
             if (chosen := readings(titles, plain)[1]) and not any(map(is_number, cells)):
                 timed = bool(set(fitting(titles, "time", plain)) - set(chosen[:1]))
                 found.append(
-                    (timed, delimiter != " " and len(cells) > 1, Layout(number, delimiter, titles, line))
+                    (timed, delimiter != " " and len(cells) > 1, TableLayout(number, delimiter, titles, line))
                 )
         if found and (own := max(found, key=lambda each: each[:2]))[0] >= has_time:
             has_time, _, best = own
     return best
 
 
-def _fits(layout: Layout, line: str) -> bool:
-    return len(list(filter(None, cells_of(line, layout.delimiter)))) <= len(layout.titles) and (
+def _fits(layout: TableLayout, line: str) -> bool:
+    return len(list(filter(None, split_cells(line, layout.delimiter)))) <= len(layout.titles) and (
         len(layout.titles) > 1
         or (is_number(line.strip('" ')) and not re.search(r"[ ].*[.,]|,.*\.\d*[,.]|\..*,", line))
     )
 
 
-def _untitled(path: Path, lines: list[str], choices: Choices) -> Layout:
+def _untitled(path: Path, lines: list[str], choices: ReadOptions) -> TableLayout:
     """From the first line of numbers. Two columns are the time and the frequency, and one is the frequency."""
     for index, line in enumerate(lines):
         following = next(
             (each for each in lines[index + 1 :] if each.strip("\t;|, ") and not is_comment(each)), line
         )
         for delimiter in sorted(DELIMITERS, key=lambda each: each not in line):
-            rows = [cells_of(_joined(each).rstrip(delimiter), delimiter) for each in (line, following)]
+            rows = [split_cells(_joined(each).rstrip(delimiter), delimiter) for each in (line, following)]
             if is_comment(line) or not all(_is_data(row) and len(row) == len(rows[0]) for row in rows):
                 continue
-            above = cells_of(lines[index - 1].lstrip("#%/! "), delimiter) if index else []
+            above = split_cells(lines[index - 1].lstrip("#%/! "), delimiter) if index else []
             if len(above) == len(rows[0]) and all(above[1:]) and not NOTE.search(lines[index - 1]):
-                titles = [Title.of(cell) for cell in above]
+                titles = [ColumnName.from_text(cell) for cell in above]
                 if readings(titles, choices)[1] or (titles and titles[0].unit in ("mjd", "jd")):
-                    return Layout(index, delimiter, titles, lines[index - 1])
+                    return TableLayout(index, delimiter, titles, lines[index - 1])
                 if len(above) > 1 and not is_comment(lines[index - 1]):
                     raise InputError(
                         f"{path}, line {index}: title the columns time and frequency, not {listed(titles)}; "
@@ -114,7 +117,9 @@ def _untitled(path: Path, lines: list[str], choices: Choices) -> Layout:
                     )
             # pandas numbers columns that have no names.
             is_numbered = len(rows[0]) > 1 and rows[0] == [str(place) for place in range(len(rows[0]))]
-            return Layout(index + is_numbered, delimiter, [Title.of("")] * len(rows[0]), None)
+            return TableLayout(
+                index + is_numbered, delimiter, [ColumnName.from_text("")] * len(rows[0]), None
+            )
     raise not_found(str(path), "columns of numbers, and no column", [], "frequency", choices)
 
 
@@ -130,11 +135,11 @@ def _is_data(cells: list[str]) -> bool:
     )
 
 
-def row_of(line: str, layout: Layout) -> list[str]:
+def split_row(line: str, layout: TableLayout) -> list[str]:
     """With a cell for each title, at least. A space within a date does not part two cells."""
-    cells = cells_of(line, layout.delimiter)
+    cells = split_cells(line, layout.delimiter)
     if layout.delimiter == " " and len(cells) > len(layout.titles):
-        cells = cells_of(_joined(line), " ")
+        cells = split_cells(_joined(line), " ")
     return cells + [""] * (len(layout.titles) - len(cells))
 
 
@@ -145,7 +150,7 @@ NUMERIC = re.compile(r"[+-]?[.,]?[0-9]")
 _OVER_RANGE = re.compile(r"[+-]?(over\w*|ovl?d?|ovf|ol|err(or)?|#(div/0|value|num)!|1\.#inf\d*|\*+)", re.I)
 
 
-def cells_of(line: str, delimiter: str) -> list[str]:
+def split_cells(line: str, delimiter: str) -> list[str]:
     if delimiter == " " and '"' not in line:
         return line.split()
     if '"' not in line:

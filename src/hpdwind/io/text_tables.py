@@ -11,9 +11,19 @@ import numpy as np
 from ..errors import InputError
 from . import dates
 from .column_names import fitting, not_found, only, readings
-from .options import Choices, setting
+from .options import ReadOptions, setting
 from .recording import Recording, stated_quantity
-from .table_layout import MISSING, NOTE, NUMERIC, Layout, is_comment, is_number, layout_of, numbers, row_of
+from .table_layout import (
+    MISSING,
+    NOTE,
+    NUMERIC,
+    TableLayout,
+    detect_layout,
+    is_comment,
+    is_number,
+    numbers,
+    split_row,
+)
 from .times import Times, unix_time
 
 Rows = dict[int, list[str]]
@@ -32,29 +42,29 @@ class _Columns(NamedTuple):
 
 
 def table_recordings(
-    path: Path, text: str, choices: Choices, layout: Layout | None = None
+    path: Path, text: str, choices: ReadOptions, layout: TableLayout | None = None
 ) -> Iterator[Recording]:
     """A new one begins wherever a comment between the rows states a start or a reference."""
     lines = [line.strip(" ") for line in text.split("\n")]
-    layout = layout or layout_of(path, lines, choices)
+    layout = layout or detect_layout(path, lines, choices)
     sections = _sections(lines, layout)
     if not sections[0][1]:
         raise InputError(f"{path} holds no samples")
     columns, stated = _columns(path, layout, sections[0][1], choices), dict[str, Any]()
     for number, (notes, rows) in enumerate(sections):
         stated = {key: value for key, value in stated.items() if key != "start"} | _stated_values(path, notes)
-        remarks = _drop_cut_line(path, rows, columns, len(lines))
-        recording = replace(_recording(path, layout, columns, rows, choices), remarks=remarks)
+        reader_warnings = _drop_cut_line(path, rows, columns, len(lines))
+        recording = replace(_recording(path, layout, columns, rows, choices), reader_warnings=reader_warnings)
         stated |= {"start": stated.get("start") or recording.start}
         yield replace(recording, name=f"{path}, part {number}" if len(sections) > 1 else str(path), **stated)
 
 
-def _sections(lines: list[str], layout: Layout) -> list[tuple[list[str], Rows]]:
+def _sections(lines: list[str], layout: TableLayout) -> list[tuple[list[str], Rows]]:
     sections: list[tuple[list[str], Rows]] = [(lines[: layout.earlier], {})]
     for number, line in enumerate(lines[layout.earlier :], layout.earlier + 1):
         notes, rows = sections[-1]
         if line[:1].isdigit() or not (is_comment(line) or line == layout.header or NOTE.search(line[:200])):
-            cells = row_of(line, layout)
+            cells = split_row(line, layout)
             if any(cell.lower() not in MISSING for cell in cells):
                 rows[number] = cells
         elif rows and (note := NOTE.search(line[:200])) and note["key"].lower().startswith(("start", "ref")):
@@ -77,7 +87,7 @@ def _is_footer(cells: list[str], numeric: list[bool]) -> bool:
     return not any(matches) or (numeric[0] and not matches[0] and cells[0].lower() not in MISSING)
 
 
-def _columns(path: Path, layout: Layout, rows: Rows, choices: Choices) -> _Columns:
+def _columns(path: Path, layout: TableLayout, rows: Rows, choices: ReadOptions) -> _Columns:
     titles, place = layout.titles, f"{path}, line {layout.earlier}"
     known_titles = titles if layout.header else []
     dated = [column for column, cell in enumerate(next(iter(rows.values()))) if dates.looks_like_one(cell)]
@@ -116,7 +126,9 @@ def _drop_cut_line(path: Path, rows: Rows, columns: _Columns, last: int) -> tupl
     return (f"{path}, line {last}: the last line is cut short, and is left out",)
 
 
-def _recording(path: Path, layout: Layout, columns: _Columns, rows: Rows, choices: Choices) -> Recording:
+def _recording(
+    path: Path, layout: TableLayout, columns: _Columns, rows: Rows, choices: ReadOptions
+) -> Recording:
     titles = layout.titles
     for number, cells in rows.items():
         if len(cells) > len(titles) and any(cells[len(titles) :]):
@@ -164,7 +176,7 @@ def _recording(path: Path, layout: Layout, columns: _Columns, rows: Rows, choice
     )
 
 
-def _start_from(stamp: str, choices: Choices) -> Times | None:
+def _start_from(stamp: str, choices: ReadOptions) -> Times | None:
     """A column that is not needed for the times gives the start, if it has a time of day and can be read."""
     if ":" not in stamp and not choices.date_format:
         return None

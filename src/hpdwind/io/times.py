@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..physics.constants import DAY
 from ..units import unit_scale
 from . import dates
-from .options import Choices, setting
+from .options import ReadOptions, setting
 
 _SINCE = re.compile(r"(.+?)\s+(?:since|after|from|ref|@)\s+(.+)", re.I)
 _SPELLINGS = {
@@ -47,17 +47,17 @@ class Timing(NamedTuple):
     seconds: Array
     start: float | None
     account: str
-    remarks: tuple[str, ...] = ()
+    reader_warnings: tuple[str, ...] = ()
 
 
-def timing_of(
+def resolve_timing(
     place: str,
     count: int,
     column: Times | None,
     interval: float | None,
     stated: Times | None,
     shared: bool,
-    choices: Choices,
+    choices: ReadOptions,
 ) -> Timing:
     """Of `count` samples. A `stated` start may be `shared` by several scans, whose times then run on from it."""
     start = choices.start_time
@@ -77,13 +77,13 @@ def timing_of(
     if own.start is not None and choices.start_time is None:
         late = own.start + known[0] - start
         remark = f"{place}: its times begin {late:,.0f} s after its start_time, and are used in place of it"
-        return own._replace(remarks=(remark,)) if not shared and abs(late) > _AGREEMENT else own
+        return own._replace(reader_warnings=(remark,)) if not shared and abs(late) > _AGREEMENT else own
     # A clock that ran long before the recording began says nothing of its start.
     runs_on = own.start is None and (shared or abs(known[0]) <= max(np.ptp(known), _AGREEMENT))
     return own._replace(start=_checked(f"{place}: time", start + runs_on * known[0]) - known[0])
 
 
-def _of_column(place: str, column: Times, choices: Choices) -> Timing:
+def _of_column(place: str, column: Times, choices: ReadOptions) -> Timing:
     values = np.asarray(column.values)
     if values.dtype.kind in "OSU":
         return _of_texts(place, values, choices)
@@ -117,7 +117,7 @@ def _of_column(place: str, column: Times, choices: Choices) -> Timing:
     return _dated(place, elapsed * seconds, start, f"in {unit}")
 
 
-def _of_texts(place: str, values: Array, choices: Choices) -> Timing:
+def _of_texts(place: str, values: Array, choices: ReadOptions) -> Timing:
     texts = np.array([as_text(value) for value in values], object)
     seconds, present = np.full(len(texts), np.nan), texts != ""
     if not present.any():

@@ -7,14 +7,14 @@ from typing import NamedTuple
 from ..errors import InputError
 from .text import read_text
 
-MOST_BYTES = 16 * 2**20
+MAX_BYTES = 16 * 2**20
 
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]{3,5}[!?])|^\s*(%|//|!)")  # but not a spreadsheet's #N/A or #DIV/0!
 _SEPARATOR = re.compile(r"\s*[;|]\s*|,?\s+")  # a comma alone separates only where nothing else does
 _STARTS_A_NUMBER = re.compile(r"[+-]?[.,]?\d")
 
 
-class Columns(NamedTuple):
+class TwoColumns(NamedTuple):
     """The two numbers of each row under its line number, and the lines of text above the first."""
 
     rows: dict[int, tuple[float, float]]
@@ -22,10 +22,10 @@ class Columns(NamedTuple):
 
 
 def column_text(path: Path) -> str:
-    return read_text(path, MOST_BYTES)[0]
+    return read_text(path, MAX_BYTES)[0]
 
 
-def parse_columns(path: Path, text: str, expected: str) -> Columns:
+def parse_columns(path: Path, text: str, expected: str) -> TwoColumns:
     """Text above and below the numbers is passed over. `expected` says what a row holds, for the messages."""
     lines = text.split("\n")
     contents = [_COMMENT.split(line)[0].replace('"', "").strip(" \t;,|") for line in lines]
@@ -48,7 +48,7 @@ def parse_columns(path: Path, text: str, expected: str) -> Columns:
             raise InputError(f"{path}, line {number}: expected {expected}, not {content[:60]!r}")
     if len(rows) < 2:
         raise InputError(f"{path}: expected {expected} on each line")
-    return Columns(rows, [line for line in lines[: first - 1] if line.strip(" \t;,|")])
+    return TwoColumns(rows, [line for line in lines[: first - 1] if line.strip(" \t;,|")])
 
 
 def _is_date(content: str) -> bool:

@@ -20,7 +20,7 @@ _LONGEST_LAG = 64  # of flicker or a measured spectrum, which is tapered to end 
 _NO_FILTER = np.ones((1, 1))
 
 
-class Cuts(NamedTuple):
+class SampleMask(NamedTuple):
     """Masks of a stretch's `missing` samples, and of the `jumps` among the differences between them."""
 
     missing: Array
@@ -77,8 +77,8 @@ class Background:
     taps: Array
 
     @classmethod
-    def of(
-        cls, model: Array, cuts: Cuts, level: Array | None = None, filters: Array | None = None
+    def from_model(
+        cls, model: Array, cuts: SampleMask, level: Array | None = None, filters: Array | None = None
     ) -> "Background":
         """`level` scales the `model`'s variance at each difference. Row k of the `filters` serves difference k."""
         size, filters = len(model), _NO_FILTER if filters is None else filters

@@ -12,10 +12,10 @@ import numpy as np
 from scipy import linalg
 
 from ..arrays import Array
-from .background import Background, Cuts
+from .background import Background, SampleMask
 from .shapes import Shapes
 
-FEWEST_SAMPLES = 24
+MIN_SAMPLES = 24
 """Three for each term of the first polynomial that is tried."""
 
 _SIGNIFICANT = 4.5  # σ; noise raises a stretch's degree once in 10,000 stretches
@@ -64,7 +64,7 @@ class Baseline:
 
 
 def fit_baseline(
-    differences: Array, shapes: Shapes, lines: tuple[float, ...], cuts: Cuts, background: Background
+    differences: Array, shapes: Shapes, lines: tuple[float, ...], cuts: SampleMask, background: Background
 ) -> Baseline:
     """With as many of the `shapes` as are significant, and one more. The `lines` are in cycles a sample."""
     size, informative = len(differences), cuts.informative

@@ -12,17 +12,17 @@ from ..physics.apparatus import Fields
 from ..scan import Scan
 from ..variables import texts, variable
 from . import columns, vetoes
-from .corrections import Corrected
-from .kernel import Labels
-from .lattice import Lattice
+from .corrections import CalibratedStack
+from .kernel import ScanLabels
+from .lattice import MassGrid
 from .settings import SearchSettings
-from .summing import parts_of
-from .sums import PAGE
-from .tally import fits_of
+from .summing import build_tasks
+from .sums import MASSES_PER_BLOCK
+from .tally import fit_scan
 
 _SAME_PEAK = 64  # masses of the lattice; a peak and its side lobes span up to this many
 # Candidates whose steps are kept, and scans that are read again for them.
-_MOST_FOLLOWED, _MOST_SCANS = 6, 200
+_MAX_FOLLOWED, _MAX_SCANS = 6, 200
 
 
 def global_significance(local: Array, everywhere: Array) -> Array:
@@ -34,7 +34,7 @@ def global_significance(local: Array, everywhere: Array) -> Array:
     return np.asarray(np.maximum(-ndtri_exp(chance), 0))
 
 
-def candidates(result: xr.Dataset, corrected: Corrected, settings: SearchSettings) -> xr.Dataset:
+def candidates(result: xr.Dataset, corrected: CalibratedStack, settings: SearchSettings) -> xr.Dataset:
     """One for each cluster of masses above the threshold, the most significant first."""
     local, statistic, lattice = (
         result.local_significance.values,
@@ -47,7 +47,7 @@ def candidates(result: xr.Dataset, corrected: Corrected, settings: SearchSetting
     peaks = np.array(
         sorted((rows[local[rows].argmax()] for rows in clusters), key=lambda row: -local[row]), int
     )
-    masses, rows = result.mass.values[peaks], corrected.tally.sums.rows_of(indices[peaks])
+    masses, rows = result.mass.values[peaks], corrected.tally.sums.find_rows(indices[peaks])
     sums = corrected.sums(rows)
     reasons = (
         "; ".join(vetoes.vetoes(row, cut, vetoes.is_on_a_line(mass, lattice.step, settings.known_lines)))
@@ -103,26 +103,26 @@ def candidate_steps(
     result: xr.Dataset, scans: Sequence[Scan], fields: Fields, settings: SearchSettings
 ) -> xr.Dataset:
     """The signed step of the first candidates in an even choice of the scans, with their jumps left in."""
-    lattice = Lattice(result.lattice_step.item(), result.lattice_reference.item())
+    lattice = MassGrid(result.lattice_step.item(), result.lattice_reference.item())
     # Those that survive come first.
-    followed = np.argsort(result.candidate_veto.values != "", kind="stable")[:_MOST_FOLLOWED]
+    followed = np.argsort(result.candidate_veto.values != "", kind="stable")[:_MAX_FOLLOWED]
     masses = result.candidate_mass.values[followed]
     crosses = (result.scan_lowest_mass.values[:, None] < masses) & (
         masses < result.scan_highest_mass.values[:, None]
     )
     crossing = np.flatnonzero(crosses.any(axis=1))
     chosen = np.union1d(
-        crossing[:: 1 + len(crossing) // _MOST_SCANS], result.candidate_top_scan.values[followed]
+        crossing[:: 1 + len(crossing) // _MAX_SCANS], result.candidate_top_scan.values[followed]
     )
     steps = []
     for number in chosen.astype(int).tolist():
         own = replace(settings, averaged=bool(result.scan_averages.values[number]))
-        for fit in fits_of(scans[number], fields, own):
+        for fit in fit_scan(scans[number], fields, own):
             for mass in masses[crosses[number]]:
                 index = round(float(lattice.places(mass)))
-                for part in parts_of(fit, lattice, (index, index)):
-                    sums = part.alone(Labels(number, 0, 0, 1.0), fit.with_outliers_back())
-                    steps.append((mass, number, sums[0, columns.STEPS, index % PAGE]))
+                for part in build_tasks(fit, lattice, (index, index)):
+                    sums = part.alone(ScanLabels(number, 0, 0, 1.0), fit.with_outliers_back())
+                    steps.append((mass, number, sums[0, columns.STEPS, index % MASSES_PER_BLOCK]))
     return step_table(steps)
 
 

@@ -8,12 +8,12 @@ from scipy import ndimage, special
 
 from ..arrays import Array
 from . import noise_estimate
-from .background import Background, Cuts
+from .background import Background, SampleMask
 from .baseline import Baseline, fit_baseline, robust_scatter
 from .cuts import BadScan
 from .settings import NoiseChoice
 from .shapes import polynomials, wall_shapes
-from .stretch import Stretch
+from .stretch import Segment
 
 OUTLIER = 5.5
 """In σ. Gaussian noise passes it twice in a month of samples at 20 Hz."""
@@ -25,8 +25,8 @@ _NEAR_THE_WORST = (
 _ECHO_LENGTHS = 4  # correlation lengths, within which B⁻¹ spreads an outlier
 _BLOCK = 64  # samples; if they scatter 1.6 times as much as all, they are a burst of noise and not outliers
 _BURST = 1.6
-_MOST_ROUNDS, _MOST_OUTLIERS = 60, 0.25
-_MOST_LINES, _SAMPLES_PER_LINE = 12, 48
+_MAX_ROUNDS, _MAX_OUTLIERS = 60, 0.25
+_MAX_LINES, _SAMPLES_PER_LINE = 12, 48
 # A shorter piece of constant level could be an axion's own excess.
 _SHORTEST_LEVEL, _WINDOWS_PER_LEVEL = 32, 8
 # Of the signal that a polynomial takes; of a true curve's rejection.
@@ -35,7 +35,7 @@ _QUIETEST = 0.01  # of the magnons' noise, which no readout can remove
 
 
 @dataclass(frozen=True)
-class Fit:
+class SegmentFit:
     """A `stretch` under assumptions of its noise.
 
     `outliers` maps a cut's place to its size, in σ of the noise then assumed. The place of a jump is its
@@ -43,7 +43,7 @@ class Fit:
     mean follows the wall's equation.
     """
 
-    stretch: Stretch
+    stretch: Segment
     outliers: dict[float, float] = field(default_factory=dict)
     lines: tuple[float, ...] = ()
     level: Array | None = None
@@ -51,15 +51,15 @@ class Fit:
     curve: Array | None = None
 
     @cached_property
-    def cuts(self) -> Cuts:
+    def cuts(self) -> SampleMask:
         missing, jumps = (mask.copy() for mask in self.stretch.gaps)
         for place in self.outliers:
             (missing if place % 1 else jumps)[int(np.ceil(place))] = True
-        return Cuts(missing, jumps)
+        return SampleMask(missing, jumps)
 
     @cached_property
     def background(self) -> Background:
-        return Background.of(self.stretch.model, self.cuts, self.level, self.filters)
+        return Background.from_model(self.stretch.model, self.cuts, self.level, self.filters)
 
     @cached_property
     def baseline(self) -> Baseline:
@@ -93,7 +93,7 @@ class Fit:
         return bool(self.lines) or self.level is not None
 
     @property
-    def possible_axions(self) -> list[float]:
+    def restorable_glitches(self) -> list[float]:
         return [place for place, size in self.outliers.items() if abs(size) < _LARGEST_AXION]
 
     def with_outliers_back(self) -> Baseline:
@@ -108,14 +108,14 @@ class Fit:
         )
 
 
-def clean(stretch: Stretch, noise: NoiseChoice, averaged: bool = False) -> Fit:
+def clean(stretch: Segment, noise: NoiseChoice, averaged: bool = False) -> SegmentFit:
     if not np.ptp(stretch.differences):
         raise BadScan("it holds no noise")
-    fit = _without_outliers(Fit(stretch.averaged() if averaged and not stretch.averages else stretch))
+    fit = _without_outliers(SegmentFit(stretch.averaged() if averaged and not stretch.averages else stretch))
     return _along_the_wall(fit if noise == "model" else _with_measured_noise(fit, noise))
 
 
-def _along_the_wall(fit: Fit) -> Fit:
+def _along_the_wall(fit: SegmentFit) -> SegmentFit:
     """A polynomial takes much of a short scan's signal. The wall's equation needs fewer terms, if the data obey it."""
     stretch, terms = fit.stretch, fit.baseline.modes.shape[1]
     if stretch.places is not None or terms * stretch.correlation_length < _NOTABLE_SHARE * stretch.size:
@@ -127,9 +127,9 @@ def _along_the_wall(fit: Fit) -> Fit:
     return other if saved > 0 and worse < special.chdtri(saved, _MISFIT_CHANCE) else fit
 
 
-def _with_measured_noise(fit: Fit, noise: NoiseChoice) -> Fit:
+def _with_measured_noise(fit: SegmentFit, noise: NoiseChoice) -> SegmentFit:
     stretch = fit.stretch
-    while len(fit.lines) < min(_MOST_LINES, stretch.size // _SAMPLES_PER_LINE):
+    while len(fit.lines) < min(_MAX_LINES, stretch.size // _SAMPLES_PER_LINE):
         if (line := noise_estimate.strongest_line(fit.whitened, fit.power)) is None:
             break
         fit = _without_outliers(replace(fit, lines=(*fit.lines, line)))
@@ -148,7 +148,7 @@ def _with_measured_noise(fit: Fit, noise: NoiseChoice) -> Fit:
     return fit
 
 
-def _at_measured_level(fit: Fit, always: bool) -> Fit:
+def _at_measured_level(fit: SegmentFit, always: bool) -> SegmentFit:
     shortest = max(_SHORTEST_LEVEL, _WINDOWS_PER_LEVEL * fit.stretch.templates[0].size)
     parameters = fit.baseline.modes.shape[1]
     level = noise_estimate.measured_level(fit.whitened, fit.cuts.informative, parameters, shortest, always)
@@ -157,17 +157,17 @@ def _at_measured_level(fit: Fit, always: bool) -> Fit:
     return _without_outliers(replace(fit, level=level if fit.level is None else level * fit.level))
 
 
-def _without_outliers(fit: Fit) -> Fit:
-    for _ in range(_MOST_ROUNDS):
+def _without_outliers(fit: SegmentFit) -> SegmentFit:
+    for _ in range(_MAX_ROUNDS):
         if not (found := _outliers(fit)):
             return fit
         fit = replace(fit, outliers=fit.outliers | found)
-        if len(fit.outliers) > _MOST_OUTLIERS * fit.stretch.gaps.informative.sum():
+        if len(fit.outliers) > _MAX_OUTLIERS * fit.stretch.gaps.informative.sum():
             break
     raise BadScan("too many of its samples are outliers")
 
 
-def _outliers(fit: Fit) -> dict[float, float]:
+def _outliers(fit: SegmentFit) -> dict[float, float]:
     """The worst jumps and spikes. With y = B⁻¹r, the best estimate of a pattern v is vᵀy / √(vᵀB⁻¹v) in σ."""
     weighted, (diagonal, beside) = fit.baseline.weighted, fit.baseline.precision(1).T
     cuts, sizes = fit.cuts, np.zeros(2 * len(weighted) - 1)

@@ -7,11 +7,11 @@ from scipy import ndimage, special
 
 from ..arrays import Array
 from . import columns
-from .null import Spread, null_level
+from .null import NullMoments, null_level
 from .settings import SearchSettings
-from .statistics import Spectrum, significances
+from .statistics import EigenvalueQuadrature, significances
 from .sums import added_rows
-from .tally import Tally
+from .tally import StackedLikelihood
 
 BLOCK = 20_000
 """Masses at a time, which bounds the memory."""
@@ -23,36 +23,36 @@ _ALLOWED = 0.05  # the chance at which the other scans' variance is bounded
 _TRUNCATED = 2  # times the noise; from this variance on, the cuts would lower an axion's g² by over 0.3%
 _PEAK_REACH = 12  # masses on either side, which belong to the same peak
 _SCORES = [columns.SCORE, columns.TOP_SCORE, columns.WIND, *range(columns.PERIODS, columns.TOP_SCORE, 3)]
-_LEAST_SQUARE = 1e-40  # Σλ² of a mass that only cut samples cross
+_MIN_SQUARE = 1e-40  # Σλ² of a mass that only cut samples cross
 
 
 @dataclass(frozen=True)
-class Corrected:
+class CalibratedStack:
     """A `tally` whose `restored` rows have their jumps back. `level` and `width` are those of its null.
 
-    In the `doubtful` rows an axion may have lost its largest steps to the cuts, so the limit alone takes them back.
+    In the `maybe_clipped` rows an axion may have lost its largest steps to the cuts, so the limit alone takes them back.
     """
 
-    tally: Tally
+    tally: StackedLikelihood
     restored: Array
-    doubtful: Array
+    maybe_clipped: Array
     level: Array
     width: float
 
     @classmethod
-    def of(cls, tally: Tally, settings: SearchSettings) -> "Corrected":
+    def from_stack(cls, tally: StackedLikelihood, settings: SearchSettings) -> "CalibratedStack":
         cut, count = tally.sums.values, len(tally.sums.indices)
         level = np.ones(count) if settings.noise == "model" else null_level(cut)
         width = 1.0
         if settings.noise != "model":
             plain = cls(tally, np.zeros(count, bool), np.zeros(count, bool), level, 1.0)
             local = [local_significance(plain.sums(rows)) for rows in plain.blocks(np.arange(count))]
-            width = Spread.of(np.concatenate(local)).width_correction
+            width = NullMoments.from_significances(np.concatenate(local)).width_correction
         return cls(tally, *_restored(tally, level), level, width)
 
     def blocks(self, rows: Array) -> list[Array]:
         """Of those `rows` at which some sample has any weight."""
-        rows = rows[(self.tally.sums.values[rows, columns.SQUARE] > _LEAST_SQUARE) | self.restored[rows]]
+        rows = rows[(self.tally.sums.values[rows, columns.SQUARE] > _MIN_SQUARE) | self.restored[rows]]
         return np.array_split(rows, 1 + len(rows) // BLOCK)
 
     def sums(self, rows: Array, with_jumps: Array | None = None) -> Array:
@@ -62,10 +62,12 @@ class Corrected:
         """
         sums, jumps, level = self.tally.sums.values[rows], self.tally.jump_sums, self.level[rows, None]
         back = (self.restored if with_jumps is None else with_jumps)[rows]
-        sums[back] = added_rows(sums[back], jumps.values[jumps.rows_of(self.tally.sums.indices[rows[back]])])
+        sums[back] = added_rows(
+            sums[back], jumps.values[jumps.find_rows(self.tally.sums.indices[rows[back]])]
+        )
         if (level != 1).any():
             # Θ is a term of the data, which the level divides, less a determinant, which it does not.
-            values, counts = Spectrum.of(sums)
+            values, counts = EigenvalueQuadrature.from_sums(sums)
             determinant = np.einsum("rk,rkn->rn", counts, np.log1p(values[..., None] * columns.AMPLITUDES))
             sums[:, : columns.NODES] = (sums[:, : columns.NODES] + determinant) / level - determinant
             sums[:, columns.WIND] += sums[:, columns.TRACE]  # nearly Σ λ z² / w
@@ -87,15 +89,15 @@ class Corrected:
 
 
 def local_significance(sums: Array) -> Array:
-    return np.asarray(significances(sums[:, columns.SCORE].copy(), *Spectrum.of(sums)))
+    return np.asarray(significances(sums[:, columns.SCORE].copy(), *EigenvalueQuadrature.from_sums(sums)))
 
 
-def _restored(tally: Tally, level: Array) -> tuple[Array, Array]:
+def _restored(tally: StackedLikelihood, level: Array) -> tuple[Array, Array]:
     """Jumps go back where they meet beyond chance, or where an axion that the other scans allow could make them."""
-    rows, taken = tally.sums.rows_of(tally.jump_sums.indices), tally.jump_sums.values
-    restored, doubtful = np.zeros((2, len(tally.sums.indices)), bool)
+    rows, taken = tally.sums.find_rows(tally.jump_sums.indices), tally.jump_sums.values
+    restored, maybe_clipped = np.zeros((2, len(tally.sums.indices)), bool)
     if not rows.size:
-        return restored, doubtful
+        return restored, maybe_clipped
     jumped = taken[:, columns.JUMPED]
     scans, score, trace, square = tally.sums.values[
         :, [columns.SCANS, columns.SCORE, columns.TRACE, columns.SQUARE]
@@ -116,5 +118,5 @@ def _restored(tally: Tally, level: Array) -> tuple[Array, Array]:
     allowed = (others == 0) | (squares < _LARGEST_SQUARE * variance)
     restored[rows] = pile_up
     restored[rows] = ndimage.maximum_filter1d(restored, 2 * _PEAK_REACH + 1)[rows] | (allowed & (jumped > 0))
-    doubtful[rows] = (jumped > 0) & (variance * others > _TRUNCATED * level[rows] * trace)
-    return restored, doubtful & ~restored
+    maybe_clipped[rows] = (jumped > 0) & (variance * others > _TRUNCATED * level[rows] * trace)
+    return restored, maybe_clipped & ~restored

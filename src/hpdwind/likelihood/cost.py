@@ -6,7 +6,7 @@ import numpy as np
 
 from ..physics.apparatus import Fields
 from .columns import COLUMNS, NODES
-from .lattice import lattice_for, probes_of
+from .lattice import choose_mass_grid, probe_templates
 
 _SECONDS_A_SCAN, _SECONDS_A_SAMPLE = 4e-3, 2e-6  # to read and clean it
 _SECONDS_A_FRESNEL_VALUE, _SECONDS_A_PRODUCT = 1.5e-8, 1e-9
@@ -19,11 +19,11 @@ class Cost(NamedTuple):
     megabytes: int
 
 
-def cost_of(fields: Fields, interval: float, samples: int, scans: float) -> Cost:
+def estimate_cost(fields: Fields, interval: float, samples: int, scans: float) -> Cost:
     """Of so many `scans` of so many `samples` each."""
     # Times in a wrong unit are for the search to refuse, and must not hold up this estimate.
     interval = float(np.clip(interval, *fields.campaigns[0].apparatus.cell.relaxation_time * _INTERVALS))
-    probe, step = probes_of(fields.campaigns[0], interval)[0], lattice_for(fields, interval).step
+    probe, step = probe_templates(fields.campaigns[0], interval)[0], choose_mass_grid(fields, interval).step
     resonance, size, vectors = probe.resonance, probe.size, 2 * probe.speeds * len(probe.halo.components)
     masses_a_sample = float(resonance.cell.drift(resonance.mass) * interval / resonance.mass / step)
     order = min(size, vectors)

@@ -13,7 +13,7 @@ LARGEST_LOSS = 0.1
 """The share of all samples that may be cut before the search refuses them."""
 
 
-class Cut(NamedTuple):
+class CutRecord(NamedTuple):
     """So many `samples` from the `time` (s) on, near the `frequency` (Hz). An outlier has a `size` in σ."""
 
     time: float

@@ -7,16 +7,16 @@ import xarray as xr
 
 from ..errors import InputError
 from ..physics.apparatus import Fields
-from .baseline import FEWEST_SAMPLES
+from .baseline import MIN_SAMPLES
 from .cuts import JUMP, LARGEST_LOSS, SPIKE
-from .repeats import first_repeat
+from .repeats import find_duplicate
 from .settings import SearchSettings
 from .survey import pooled
 
 _CHANCE_OUTLIERS = 1e-6  # a sample; ten times what Gaussian noise has
-_LEAST_CORRELATION = 0.04  # that changes a limit by a percent
+_MIN_CORRELATION = 0.04  # that changes a limit by a percent
 _COMMON = 0.1  # the share of the scans from which a finding is worth a warning
-_MOST_REMARKS = 5
+_MAX_REMARKS = 5
 _NOTABLE_LEVEL = 0.1
 _NOTABLE_WIDTH = 0.15
 _AGREEING_RESPONSE = 0.93, 1.15  # of drift × T1 over the geometry's; T1 is seldom known better
@@ -24,11 +24,9 @@ _AGREEING_RESPONSE = 0.93, 1.15  # of drift × T1 over the geometry's; T1 is sel
 
 def refuse_if_unsound(surveyed: xr.Dataset) -> None:
     names, samples = surveyed.scan_name.values, surveyed.scan_samples.values
-    if samples.max() < FEWEST_SAMPLES:
-        raise InputError(
-            f"{names[0]}: no scan has the {FEWEST_SAMPLES} samples that the fit of its mean needs"
-        )
-    if repeat := first_repeat(surveyed.scan_mark_frequency.values, surveyed.scan_mark_signs.values):
+    if samples.max() < MIN_SAMPLES:
+        raise InputError(f"{names[0]}: no scan has the {MIN_SAMPLES} samples that the fit of its mean needs")
+    if repeat := find_duplicate(surveyed.scan_mark_frequency.values, surveyed.scan_mark_signs.values):
         one, other = names[list(repeat)]
         raise InputError(f"{other} holds the same samples as {one}; counted twice, they would fake a signal")
     lost = surveyed.scan_cut_samples.values.sum() / samples.sum()
@@ -43,7 +41,7 @@ def refuse_if_unsound(surveyed: xr.Dataset) -> None:
         )
 
 
-def doubts(result: xr.Dataset, fields: Fields, settings: SearchSettings) -> Iterator[str]:
+def data_warnings(result: xr.Dataset, fields: Fields, settings: SearchSettings) -> Iterator[str]:
     yield from _of_cuts(result)
     yield from _of_noise(result, settings)
     response, (low, high) = result.response_ratio.item(), _AGREEING_RESPONSE
@@ -54,7 +52,7 @@ def doubts(result: xr.Dataset, fields: Fields, settings: SearchSettings) -> Iter
             f"{'the former' if response < 1 else 'the latter'}. Check the gradient, the field and relaxation_time"
         )
     used = result.scan_cadence.notnull().values
-    if fields.sky.itinerary and np.isnan(result.scan_start_time.values[used]).any():
+    if fields.sky.site and np.isnan(result.scan_start_time.values[used]).any():
         yield "scans without a start_time are searched with a typical wind of the site, and not with their own"
     if result.lattice_step > 1.5 * result.scan_needed_step.min():
         yield (
@@ -66,18 +64,18 @@ def doubts(result: xr.Dataset, fields: Fields, settings: SearchSettings) -> Iter
 def _of_cuts(result: xr.Dataset) -> Iterator[str]:
     reasons, scans = result.cut_reason.values, result.cut_scan.values
     whole = np.array([reason.startswith("scan: ") for reason in reasons], bool)
-    short = whole & (result.cut_samples.values < FEWEST_SAMPLES)
+    short = whole & (result.cut_samples.values < MIN_SAMPLES)
     outliers = np.isin(reasons, [JUMP, SPIKE])
     if short.any():
         first = result.scan_name.values[scans[short][0]]
-        yield f"{short.sum()} scans have under {FEWEST_SAMPLES} samples and are left out; the first is {first}"
+        yield f"{short.sum()} scans have under {MIN_SAMPLES} samples and are left out; the first is {first}"
     if (bad := whole & ~short).any():
         first = result.scan_name.values[scans[bad][0]]
         yield f"{bad.sum()} scans are left out. The first is {first}: {reasons[bad][0].removeprefix('scan: ')}"
-    remarks = [remark for remark in result.scan_remark.values if remark]
-    yield from remarks[:_MOST_REMARKS]
-    if len(remarks) > _MOST_REMARKS:
-        yield f"{len(remarks) - _MOST_REMARKS:,} more scans have such faults, which scan_remark lists"
+    reader_warnings = [remark for remark in result.scan_remark.values if remark]
+    yield from reader_warnings[:_MAX_REMARKS]
+    if len(reader_warnings) > _MAX_REMARKS:
+        yield f"{len(reader_warnings) - _MAX_REMARKS:,} more scans have such faults, which scan_remark lists"
     stray = np.count_nonzero(outliers) - result.restored_jumps.item()
     if stray > 2 + _CHANCE_OUTLIERS * result.scan_samples.sum().item():
         yield (
@@ -103,13 +101,13 @@ def _of_noise(result: xr.Dataset, settings: SearchSettings) -> Iterator[str]:
     instant = not pooled(result, "stated_averages")
     steps = pooled(result, "step_correlation")
     lines = result.scan_line.values[np.isfinite(result.scan_line.values)]
-    if instant and (steps > max(4 * error, _LEAST_CORRELATION) or pooled(result, "averages") > _COMMON):
+    if instant and (steps > max(4 * error, _MIN_CORRELATION) or pooled(result, "averages") > _COMMON):
         yield (
             f"successive differences are correlated by {steps:+.2f}, as averaging over the counter's gate, a low-pass "
             f"filter or slow noise makes them. {pooled(result, 'averages'):.0%} of the data are searched as averaged "
             "samples. If all are, set `samples: averaged`. Any others, and a filter, make the limits too strong"
         )
-    elif abs(correlation) > max(5 * error, _LEAST_CORRELATION):
+    elif abs(correlation) > max(5 * error, _MIN_CORRELATION):
         yield (
             f"neighbouring residuals are correlated by {correlation:.2f}: the noise is not of the configured kind. "
             f"Check readout_noise and the terms of the clock and the magnet, such as flicker. {remedy}"

@@ -25,7 +25,7 @@ _TINY = 1e-200  # keeps 0/0 at 0 in lanes that the scan does not cross
 _PIVOTS_AT_A_TIME = 4  # before their product can overflow a single
 
 
-class Evidence(NamedTuple):
+class WeightedResiduals(NamedTuple):
     """Over a stretch's differences r: `weighted` is B⁻¹r, and `precision[i, j]` is B⁻¹ at (i, i + j)."""
 
     weighted: Array
@@ -57,7 +57,7 @@ class _Lanes(NamedTuple):
     response: Array
 
 
-class Window(NamedTuple):
+class SignalWindow(NamedTuple):
     """It has `size` differences, and opens `before` samples ahead of the resonance. The rest gives the signal."""
 
     before: float
@@ -67,7 +67,7 @@ class Window(NamedTuple):
     weights: Array
 
 
-class Labels(NamedTuple):
+class ScanLabels(NamedTuple):
     """The `scan`'s number, its `period` of the run and its set of fields, and its `wind` over the typical one."""
 
     scan: int
@@ -77,13 +77,13 @@ class Labels(NamedTuple):
 
 
 @fast
-def add_pages(
+def add_blocks(
     pool: Array,
     slots: Array,
-    labels: Labels,
-    evidence: Evidence,
+    labels: ScanLabels,
+    evidence: WeightedResiduals,
     crossings: Crossings,
-    window: Window,
+    window: SignalWindow,
     lanes: int,
 ) -> None:
     """Add each page of `crossings` to the sums in its slot of the `pool`, so many `lanes` at a time."""
@@ -152,7 +152,9 @@ def _interpolate(crossings: Crossings, page: int, start: int, smooth: Array, str
 
 
 @inner
-def _gather(evidence: Evidence, ticks: Array, before: float, first: Array, block: Array, data: Array) -> None:
+def _gather(
+    evidence: WeightedResiduals, ticks: Array, before: float, first: Array, block: Array, data: Array
+) -> None:
     """Each window's `first` sample, its `block` of B⁻¹ as bands, and its B⁻¹r. Beyond the stretch they are 0."""
     size, bands, lanes = block.shape
     for lane in range(lanes):
@@ -175,7 +177,7 @@ def _gather(evidence: Evidence, ticks: Array, before: float, first: Array, block
 def _fill_signal(
     crossings: _Lanes,
     first: Array,
-    window: Window,
+    window: SignalWindow,
     signal: Array,
     totals: Array,
     room: Array,
@@ -388,7 +390,7 @@ def _add_scaled(total: Array, start: int, factor: float, values: Array) -> None:
 
 
 @inner
-def _add(sums: Array, start: int, found: Array, crossings: _Lanes, labels: Labels) -> None:
+def _add(sums: Array, start: int, found: Array, crossings: _Lanes, labels: ScanLabels) -> None:
     score, trace, square = found[columns.SCORE], found[columns.TRACE], found[columns.SQUARE]
     for column in range(columns.SCANS):
         _add_scaled(sums[column], start, 1.0, found[column])

@@ -14,12 +14,12 @@ PEAK_LOSS = 0.1
 
 _FIRST_STEP = 1e-5  # in ln m; every other step is this times a power of two
 _REFERENCE_BASE = 4.0  # references are its powers, so that small changes of the cadence leave them alone
-_MOST_OFFSETS = 128  # of the samples from the resonance, over which a peak is averaged
+_MAX_OFFSETS = 128  # of the samples from the resonance, over which a peak is averaged
 _MISSES = 14  # at which its shape is computed
 
 
 @dataclass(frozen=True)
-class Lattice:
+class MassGrid:
     """The masses exp(index × `step`) eV. The `reference` (GeV²) bounds the eigenvalues of B⁻¹S at g = 1/GeV."""
 
     step: float
@@ -32,38 +32,38 @@ class Lattice:
         """Their indices, not rounded."""
         return np.asarray(np.log(masses_ev) / self.step)
 
-    def finest_with(self, other: "Lattice") -> "Lattice":
+    def finest_with(self, other: "MassGrid") -> "MassGrid":
         """The one that suits the scans of both."""
-        return Lattice(min(self.step, other.step), max(self.reference, other.reference))
+        return MassGrid(min(self.step, other.step), max(self.reference, other.reference))
 
-    def for_noise(self, noise_ratio: float) -> "Lattice":
+    def for_noise(self, noise_ratio: float) -> "MassGrid":
         """Noise that is far below the model's raises the eigenvalues beyond the reference."""
         powers = max(int(-np.log(noise_ratio) / np.log(_REFERENCE_BASE)), 0)
         return replace(self, reference=self.reference * _REFERENCE_BASE**powers)
 
 
-def lattice_for(fields: Fields, interval: float) -> Lattice:
+def choose_mass_grid(fields: Fields, interval: float) -> MassGrid:
     """It suits the lowest and the highest of the `fields`, at the start of a scan and one T1 later."""
     extremes = {int(fields.values.argmin()), int(fields.values.argmax())}
-    probes = [probe for number in extremes for probe in probes_of(fields.campaigns[number], interval)]
+    probes = [probe for number in extremes for probe in probe_templates(fields.campaigns[number], interval)]
     spacing = min(_spacing(probe) / probe.resonance.mass for probe in probes)
     # Twice the trace leaves room for a longer T1 or a stronger wind.
     powers = np.ceil(np.log(2 * max(probe.trace for probe in probes)) / np.log(_REFERENCE_BASE))
-    return Lattice(
+    return MassGrid(
         float(_FIRST_STEP * 2 ** np.floor(np.log2(spacing / _FIRST_STEP))), float(_REFERENCE_BASE**powers)
     )
 
 
-def probes_of(campaign: Campaign, interval: float) -> list[Template]:
+def probe_templates(campaign: Campaign, interval: float) -> list[Template]:
     apparatus, halo = campaign.apparatus, campaign.sky.halo_at(None)
     masses = apparatus.cell.frequency(np.array([0.0, apparatus.cell.relaxation_time]))
-    return [Template.of(apparatus, mass, interval, halo) for mass in masses]
+    return [Template.from_apparatus(apparatus, mass, interval, halo) for mass in masses]
 
 
 def peak_share(template: Template, misses: Array) -> Array:
     """The share of a weak axion's test statistic that is left at each of the `misses` (rad/s) from its mass."""
     resonance, sampling, (before, after) = template.resonance, template.noise.sampling, template.extent
-    count = int(np.clip(template.step**2, 2, _MOST_OFFSETS))
+    count = int(np.clip(template.step**2, 2, _MAX_OFFSETS))
     ticks = np.arange(-int(before) - 2, int(after) + 3)
     precisions = template.precisions(len(ticks) - 1)
     delays = np.append(0, misses) / resonance.cell.drift(resonance.mass)

@@ -8,13 +8,13 @@ import numpy as np
 import scipy
 
 from ..arrays import Array
-from .background import Cuts
+from .background import SampleMask
 
 _LINE_ODDS = 13  # ln of the odds against a peak that high in one stretch, with room for the floor's own error
 _FLOOR_BINS = 128  # of the spectrum, whose median is its floor
 _SLOWEST_LINE = 3  # cycles in a stretch; slower ones are part of the mean
 # Of the correlation of neighbours, which averaging makes up to ¼.
-_LEAST_AVERAGING, _AVERAGING_SIGMAS = 0.04, 4.0
+_MIN_AVERAGING, _AVERAGING_SIGMAS = 0.04, 4.0
 _HIGHEST_ORDER, _SAMPLES_PER_TAP = 32, 16  # of the filter
 _COLOUR_GAIN, _GAIN_PER_TAP = 14, 3  # in 2 ln L; chance gains 1 a tap
 _LEVEL_SIGMAS = 4.0
@@ -49,7 +49,7 @@ def strongest_line(whitened: Array, power: Array) -> float | None:
     return float(best.x)
 
 
-def neighbour_correlation(residual: Array, cuts: Cuts) -> tuple[float, int]:
+def neighbour_correlation(residual: Array, cuts: SampleMask) -> tuple[float, int]:
     """Of successive differences, and the number of pairs. No noise of instant samples makes it positive."""
     whole = cuts.informative & ~cuts.missing[:-1]
     kept, pairs = residual * whole, int(np.count_nonzero(whole[1:] & whole[:-1]))
@@ -59,7 +59,7 @@ def neighbour_correlation(residual: Array, cuts: Cuts) -> tuple[float, int]:
 
 
 def shows_averaging(correlation: float, pairs: float) -> bool:
-    return bool(correlation > max(_LEAST_AVERAGING, _AVERAGING_SIGMAS / np.sqrt(max(pairs, 1))))
+    return bool(correlation > max(_MIN_AVERAGING, _AVERAGING_SIGMAS / np.sqrt(max(pairs, 1))))
 
 
 def colour_filters(power: Array, size: int) -> Array | None:

@@ -21,10 +21,10 @@ from .baseline import robust_scatter
 _LARGEST_MEAN, _LARGEST_WIDTH_ERROR = 0.25, 0.15  # that leave a 95% limit its coverage to a few percent
 _CHANCE = 4.5  # standard errors; 32 comparisons pass it once in 4,000 searches
 _MASSES_PER_FLUCTUATION = 8  # neighbours on the lattice share most of their noise
-_MASSES_PER_REGION, _MOST_REGIONS = 500, 15
+_MASSES_PER_REGION, _MAX_REGIONS = 500, 15
 
 _BIN = 64  # masses, which hold several peaks' widths
-_FEWEST_BINS = 8  # for a level to be measured
+_MIN_BINS = 8  # for a level to be measured
 _NARROWEST = 4  # bins: the least rms width over which the level is smoothed
 _LEVEL_GAIN = 7  # in χ², that a finer description of the level has to bring
 _PEAK = 4.0  # standard errors above its neighbours, from which a bin may hold a signal and is left out
@@ -34,7 +34,7 @@ _CLIPPED = 4.0  # widths; significances beyond them do not count toward it
 _SIDE_LOBES = 16  # masses on either side of those, which do not count either
 
 
-class Spread(NamedTuple):
+class NullMoments(NamedTuple):
     """Of the significances, without the peaks."""
 
     mean: float
@@ -42,7 +42,7 @@ class Spread(NamedTuple):
     error: float
 
     @classmethod
-    def of(cls, significances: Array) -> "Spread":
+    def from_significances(cls, significances: Array) -> "NullMoments":
         if significances.size < 2:
             return cls(np.nan, np.nan, np.nan)
         offsets = significances - np.median(significances)
@@ -76,7 +76,7 @@ class Spread(NamedTuple):
 def null_level(sums: Array) -> Array:
     """At each row: 1, a constant or a smooth curve, whichever first predicts each bin from the others."""
     bins, ones = len(sums) // _BIN, np.ones(len(sums))
-    if bins < _FEWEST_BINS:
+    if bins < _MIN_BINS:
         return ones
     starts = np.linspace(0, len(sums), bins, endpoint=False).astype(int)
     trace = np.maximum(sums[:, columns.TRACE], 1e-300)
@@ -127,9 +127,12 @@ def _smoothed(levels: Array, weights: Array, width: float) -> Array:
 
 def check_null(masses: Array, significances: Array) -> tuple[xr.Dataset, list[str]]:
     """The mean and the width over all masses and by region, and a complaint if they fail."""
-    count = int(np.clip(len(masses) // _MASSES_PER_REGION, 1, _MOST_REGIONS))
+    count = int(np.clip(len(masses) // _MASSES_PER_REGION, 1, _MAX_REGIONS))
     regions = [rows for rows in np.array_split(np.arange(len(masses)), count) if rows.size]
-    overall, spreads = Spread.of(significances), [Spread.of(significances[rows]) for rows in regions]
+    overall, spreads = (
+        NullMoments.from_significances(significances),
+        [NullMoments.from_significances(significances[rows]) for rows in regions],
+    )
     check = xr.Dataset(
         {
             "null_mean": variable((), overall.mean, "1", "mean of the local significance over the masses"),

@@ -11,14 +11,14 @@ from ..physics.sampling import SAMPLE_KINDS
 from ..variables import mass_coordinates, percent, variable, with_warnings
 from .candidates import candidates
 from .columns import AMPLITUDES, SCANS, SCORE, SQUARE, TRACE
-from .corrections import Corrected, local_significance
+from .corrections import CalibratedStack, local_significance
 from .cuts import JUMP, SPIKE
-from .doubts import doubts, refuse_if_unsound
+from .doubts import data_warnings, refuse_if_unsound
 from .null import check_null
 from .settings import SearchSettings
 from .statistics import (
-    BANDS,
-    Spectrum,
+    EXPECTED_SIGMAS,
+    EigenvalueQuadrature,
     best_fits,
     expected_limit,
     likelihood_curve,
@@ -26,12 +26,12 @@ from .statistics import (
     significances,
 )
 from .survey import pooled
-from .tally import Tally, wanted_indices
+from .tally import StackedLikelihood, wanted_indices
 
 _STRONG = 30  # times the noise variance, in one scan
 
 
-def conclude(tally: Tally, fields: Fields, settings: SearchSettings) -> xr.Dataset:
+def build_result(tally: StackedLikelihood, fields: Fields, settings: SearchSettings) -> xr.Dataset:
     refuse_if_unsound(tally.survey)
     lowest, highest = wanted_indices(tally.lattice, settings.mass_range, 0)
     rows = np.flatnonzero((tally.sums.indices >= lowest) & (tally.sums.indices <= highest))
@@ -42,8 +42,8 @@ def conclude(tally: Tally, fields: Fields, settings: SearchSettings) -> xr.Datas
         raise InputError(
             f"search.masses: the scans cross only {crossed}, in steps of {tally.lattice.step:.2g} of the mass"
         )
-    corrected = Corrected.of(tally, settings)
-    result = per_mass(corrected, rows, settings)
+    corrected = CalibratedStack.from_stack(tally, settings)
+    result = compute_limits(corrected, rows, settings)
     known = result.local_significance.notnull().values
     check, complaints = check_null(result.mass.values[known], result.local_significance.values[known])
     result = result.assign(candidates(result, corrected, settings)).assign(check).assign(tally.as_dataset())
@@ -62,33 +62,42 @@ def conclude(tally: Tally, fields: Fields, settings: SearchSettings) -> xr.Datas
             (), _restored_jumps(corrected), "1", "cuts that are undone, as an axion could make them"
         ),
     ).assign_attrs(samples=" and ".join(SAMPLE_KINDS[kind] for kind in kinds))
-    return with_warnings(result, [*doubts(result, fields, settings), *complaints])
+    return with_warnings(result, [*data_warnings(result, fields, settings), *complaints])
 
 
-def per_mass(corrected: Corrected, rows: Array, settings: SearchSettings) -> xr.Dataset:
+def compute_limits(corrected: CalibratedStack, rows: Array, settings: SearchSettings) -> xr.Dataset:
     """All that is known of the masses of these `rows`, each on its own. A mass of NaNs marks each gap between them."""
     crossed = corrected.tally.sums.indices[rows]
     indices = np.union1d(crossed, crossed[:-1][np.diff(crossed) > 1] + 1)
     cls, level = settings.limit == "cls", percent(settings.confidence)
     fit, statistic, local, limit, linear, error, freedom, beyond = np.full((8, len(indices)), np.nan)
     bands, scans, null_level = (
-        np.full((len(BANDS), len(indices)), np.nan),
+        np.full((len(EXPECTED_SIGMAS), len(indices)), np.nan),
         np.zeros(len(indices), int),
         np.ones(len(indices)),
     )
     for block in corrected.blocks(rows):
         sums, unit = corrected.sums(block), corrected.unit(block)
-        here, spectrum = np.searchsorted(indices, corrected.tally.sums.indices[block]), Spectrum.of(sums)
+        here, spectrum = (
+            np.searchsorted(indices, corrected.tally.sums.indices[block]),
+            EigenvalueQuadrature.from_sums(sums),
+        )
         amplitude, statistic[here] = best_fits(likelihood_curve(sums))
         local[here] = significances(sums[:, SCORE].copy(), *spectrum)
         limit[here] = unit * observed_limit(sums[:, SCORE], local[here], spectrum, settings.confidence, cls)
-        if (unsure := corrected.doubtful[block]).any():
-            uncut = corrected.sums(block[unsure], corrected.doubtful)
+        if (unsure := corrected.maybe_clipped[block]).any():
+            uncut = corrected.sums(block[unsure], corrected.maybe_clipped)
             weaker = observed_limit(
-                uncut[:, SCORE], local_significance(uncut), Spectrum.of(uncut), settings.confidence, cls
+                uncut[:, SCORE],
+                local_significance(uncut),
+                EigenvalueQuadrature.from_sums(uncut),
+                settings.confidence,
+                cls,
             )
             limit[here[unsure]] = np.maximum(limit[here[unsure]], unit[unsure] * weaker)
-        bands[:, here] = [unit * expected_limit(spectrum, sigma, settings.confidence, cls) for sigma in BANDS]
+        bands[:, here] = [
+            unit * expected_limit(spectrum, sigma, settings.confidence, cls) for sigma in EXPECTED_SIGMAS
+        ]
         excess = sums[:, SCORE] - sums[:, TRACE]
         linear[here], error[here] = unit * excess / sums[:, SQUARE], unit * np.sqrt(2 / sums[:, SQUARE])
         # Far above the noise, the likelihood is ruled by the little that the mass misses the lattice by.
@@ -111,7 +120,7 @@ def per_mass(corrected: Corrected, rows: Array, settings: SearchSettings) -> xr.
             "coupling_squared": variable("mass", linear, "1/GeV^2", "unbiased estimate of g^2"),
             "coupling_squared_error": variable("mass", error, "1/GeV^2", "its scatter without an axion"),
             "coupling_limit": coupling(limit, f"observed {level} upper limit on g_aNN"),
-            "expected_limit": coupling(bands[BANDS.index(0)], "median limit without an axion"),
+            "expected_limit": coupling(bands[EXPECTED_SIGMAS.index(0)], "median limit without an axion"),
             "expected_band": coupling(bands, "quantiles of the limit without an axion"),
             "freedom": variable("mass", freedom, "1", "effective degrees of freedom of all scans"),
             "scans_crossing": variable("mass", scans, "1", "scans that cross the mass"),
@@ -120,7 +129,7 @@ def per_mass(corrected: Corrected, rows: Array, settings: SearchSettings) -> xr.
             ),
         },
         coords=mass_coordinates(corrected.tally.lattice.masses_ev(indices))
-        | {"sigma": variable("sigma", BANDS, "1", "standard deviations from the median")},
+        | {"sigma": variable("sigma", EXPECTED_SIGMAS, "1", "standard deviations from the median")},
         attrs={
             "confidence": settings.confidence,
             "limit_method": f"{'CLs' if cls else 'power-constrained'} {level} upper limit, "
@@ -134,8 +143,8 @@ def per_mass(corrected: Corrected, rows: Array, settings: SearchSettings) -> xr.
     return with_warnings(result, [too_strong] if np.nansum(beyond) else [])
 
 
-def _restored_jumps(corrected: Corrected) -> int:
+def _restored_jumps(corrected: CalibratedStack) -> int:
     surveyed, lattice = corrected.tally.survey, corrected.tally.lattice
     frequencies = surveyed.cut_frequency.values[np.isin(surveyed.cut_reason.values, [JUMP, SPIKE])]
-    rows = corrected.tally.sums.rows_of(lattice.places(frequencies / HERTZ_PER_EV))
+    rows = corrected.tally.sums.find_rows(lattice.places(frequencies / HERTZ_PER_EV))
     return int(corrected.restored[rows.clip(max=len(corrected.restored) - 1)].sum())

@@ -9,16 +9,16 @@ from ..arrays import Array
 from ..physics.apparatus import Campaign, Fields
 from ..physics.cell import Cell
 from ..scan import Scan
-from .baseline import FEWEST_SAMPLES
+from .baseline import MIN_SAMPLES
 from .columns import GROUPS
-from .cuts import OFF_CADENCE, OUT_OF_ORDER, OUT_OF_REACH, STALE, BadScan, Cut
+from .cuts import OFF_CADENCE, OUT_OF_ORDER, OUT_OF_REACH, STALE, BadScan, CutRecord
 
 _HEADROOM = 1.1  # a cell may be a little taller, or its gradient steeper, than its config
 _FIRST_HEADROOM = 1.02  # of a field that is preferred, when several could have made the scan
 _SAME_FIELD = 2e-3  # relative; a file may state its field with three digits
-_MOST_BAD = 0.5  # of a scan's samples, beyond which the others are not trusted either
-_MOST_OFF_CADENCE = 0.02
-_MOST_RISING = 0.25  # of the differences; beyond it, the noise is larger than the drift in one interval
+_MAX_BAD = 0.5  # of a scan's samples, beyond which the others are not trusted either
+_MAX_OFF_CADENCE = 0.02
+_MAX_RISING = 0.25  # of the differences; beyond it, the noise is larger than the drift in one interval
 _LATEST = 0.25  # of an interval, that a sample may be off the cadence
 _SPARSEST = 100  # intervals a sample, on average
 _ABSURD = 20  # a factor between the drift and the cell's; the likeliest wrong unit, minutes, gives 60
@@ -26,7 +26,7 @@ _SMOOTH_ORDER = 4  # of the differences in which the mean curve no longer shows
 
 
 @dataclass(frozen=True)
-class Series:
+class SelectedScan:
     """A scan's good samples on its even lattice of ticks, an `interval` apart.
 
     `samples` gives their places in the `scan`. `places` are the ticks, unless the time stamps fit the data better.
@@ -40,12 +40,12 @@ class Series:
     samples: Array
     ticks: Array
     places: Array | None
-    cuts: list[Cut]
+    cuts: list[CutRecord]
 
 
-def screen(scan: Scan, fields: Fields) -> Series:
-    if len(scan.times) < FEWEST_SAMPLES:
-        raise BadScan(f"it has under {FEWEST_SAMPLES} samples, which the fit of its mean needs")
+def select_samples(scan: Scan, fields: Fields) -> SelectedScan:
+    if len(scan.times) < MIN_SAMPLES:
+        raise BadScan(f"it has under {MIN_SAMPLES} samples, which the fit of its mean needs")
     reasons = np.full(len(scan.times), "", object)
     frequencies, kept = 2 * np.pi * scan.frequencies, np.arange(len(scan.times))
 
@@ -53,7 +53,7 @@ def screen(scan: Scan, fields: Fields) -> Series:
         nonlocal kept
         if bad.any():
             reasons[kept[bad]], kept = reason, kept[~bad]
-        if len(kept) < max((1 - _MOST_BAD) * len(reasons), FEWEST_SAMPLES):
+        if len(kept) < max((1 - _MAX_BAD) * len(reasons), MIN_SAMPLES):
             raise BadScan(complaint)
 
     cut(
@@ -66,19 +66,19 @@ def screen(scan: Scan, fields: Fields) -> Series:
         OUT_OF_ORDER,
         "its frequency does not fall, as a relaxing domain's must",
     )
-    campaign, field_set = _field_of(scan.field, frequencies[kept], fields)
+    campaign, field_set = _identify_field(scan.field, frequencies[kept], fields)
     if scan.is_averaged and not campaign.apparatus.readout.sampling(1.0).averages:
         campaign = replace(campaign, apparatus=campaign.apparatus.averaged())
     cell = campaign.apparatus.cell
     if scan.field and abs(float(cell.field) / scan.field - 1) > _SAME_FIELD:
         remark = f"{scan.name}: states the field {scan.field:.6g} T, and is searched at the config's {cell.field:.6g} T"
-        scan = replace(scan, remarks=(*scan.remarks, remark))
+        scan = replace(scan, reader_warnings=(*scan.reader_warnings, remark))
     cut(~_in_reach(cell, frequencies[kept]), OUT_OF_REACH, _reach_complaint(frequencies[kept], fields, cell))
     late = _off_cadence(scan.times[kept])
     cut(late, OFF_CADENCE, "its samples keep no steady cadence")
     ticks, interval = _ticks(scan.times[kept])
     stamped = (scan.times[kept] - scan.times[kept[0]]) / interval
-    if late.mean() > _MOST_OFF_CADENCE or np.abs(stamped - ticks).max() > _LATEST or not np.diff(ticks).all():
+    if late.mean() > _MAX_OFF_CADENCE or np.abs(stamped - ticks).max() > _LATEST or not np.diff(ticks).all():
         raise BadScan(
             f"its samples keep no steady cadence near the usual {interval:.6g} s. "
             "Store the times with more digits, or split the scan"
@@ -88,14 +88,14 @@ def screen(scan: Scan, fields: Fields) -> Series:
     _check_drift(cell, frequencies[kept], ticks * interval)
     places = stamped if _stamps_fit_better(scan.offsets[kept], ticks, stamped) else None
     cuts = _runs(scan, reasons) if len(kept) < len(reasons) else []
-    return Series(scan, campaign, field_set, interval, kept, ticks, places, cuts)
+    return SelectedScan(scan, campaign, field_set, interval, kept, ticks, places, cuts)
 
 
 def _out_of_order(values: Array) -> Array:
     """Those that are not in the longest falling subsequence, which patience sorting finds."""
     rising = np.diff(values) >= 0
-    bad = np.full(len(values), rising.mean() > _MOST_RISING and np.median(np.diff(values, 1)) >= 0)
-    if not 0 < rising.mean() <= _MOST_RISING:
+    bad = np.full(len(values), rising.mean() > _MAX_RISING and np.median(np.diff(values, 1)) >= 0)
+    if not 0 < rising.mean() <= _MAX_RISING:
         return bad
     tails: list[float] = []
     lengths = []
@@ -125,13 +125,11 @@ def _reach_complaint(frequencies: Array, fields: Fields, cell: Cell) -> str:
     )
 
 
-def _field_of(stated: float | None, frequencies: Array, fields: Fields) -> tuple[Campaign, int]:
+def _identify_field(stated: float | None, frequencies: Array, fields: Fields) -> tuple[Campaign, int]:
     """From the file, or else the field at which the scan starts nearest the top of the cell."""
     values, cell = fields.values, fields.campaigns[0].apparatus.cell
     # A first sample that is far above the next ones is an over-range value.
-    first = frequencies[
-        int(frequencies[0] - frequencies[1] > frequencies[1] - frequencies[FEWEST_SAMPLES // 2])
-    ]
+    first = frequencies[int(frequencies[0] - frequencies[1] > frequencies[1] - frequencies[MIN_SAMPLES // 2])]
     at_top = float(cell.field * first / cell.frequency(0.0))
     if fields.stepped:
         field = stated or at_top
@@ -191,10 +189,12 @@ def _stamps_fit_better(values: Array, ticks: Array, stamped: Array) -> bool:
     return bool(np.abs(stamped - ticks).max() > 1e-10 and 1.2 * roughness(stamped) < roughness(ticks))
 
 
-def _runs(scan: Scan, reasons: Array) -> list[Cut]:
+def _runs(scan: Scan, reasons: Array) -> list[CutRecord]:
     starts = np.append(0, 1 + np.flatnonzero(reasons[1:] != reasons[:-1]))
     return [
-        Cut(scan.times[start], scan.reference + scan.offsets[start], int(length), np.nan, reasons[start])
+        CutRecord(
+            scan.times[start], scan.reference + scan.offsets[start], int(length), np.nan, reasons[start]
+        )
         for start, length in zip(starts, np.diff(starts, append=len(reasons)), strict=True)
         if reasons[start]
     ]

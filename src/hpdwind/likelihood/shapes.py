@@ -10,7 +10,7 @@ from numpy.polynomial.legendre import legvander
 from ..arrays import Array
 from ..physics.cell import Cell
 
-_LEAST_DEGREE, _DEGREES_PER_ROOT = 8, 8  # the first try has more, by the root of the stretch's length in T1
+_MIN_DEGREE, _DEGREES_PER_ROOT = 8, 8  # the first try has more, by the root of the stretch's length in T1
 _WALL_TERMS = 6
 
 
@@ -25,7 +25,7 @@ def polynomials(size: int, places: Array | None, span: float) -> Shapes:
     """Of the time. The samples lie at the `places`, or evenly, over a `span` in units of T1."""
     return Shapes(
         lambda degree: _even_polynomials(size, degree) if places is None else _polynomials(places, degree),
-        _LEAST_DEGREE + int(_DEGREES_PER_ROOT * np.sqrt(span)),
+        _MIN_DEGREE + int(_DEGREES_PER_ROOT * np.sqrt(span)),
     )
 
 

@@ -17,29 +17,29 @@ from . import columns
 from .columns import AMPLITUDES, NODE_SPACING, NODES, POWER_SUMS, POWERS, SCORE
 from .compiled import compiled
 
-BANDS = (-2, -1, 0, 1, 2)
+EXPECTED_SIGMAS = (-2, -1, 0, 1, 2)
 POWER_CONSTRAINT = -1
 """No limit is lower than the one expected this many σ from the median (Cowan et al., arXiv:1105.3166)."""
 
-_LEAST_EXCLUSION = 0.2  # σ; below 88% confidence the constraint rises, or the limit there would be zero
+_MIN_EXCLUSION = 0.2  # σ; below 88% confidence the constraint rises, or the limit there would be zero
 
 _STENCIL = 8  # nodes through which Θ is interpolated
 
 _compiled = compiled(no_cfunc_wrapper=True)
 
 
-class Spectrum(NamedTuple):
+class EigenvalueQuadrature(NamedTuple):
     """Eigenvalues and how many there are of each, both of shape (masses, 4)."""
 
     values: Array
     counts: Array
 
     @classmethod
-    def of(cls, sums: Array) -> "Spectrum":
-        return cls.with_powers(sums[:, POWER_SUMS : POWER_SUMS + POWERS])
+    def from_sums(cls, sums: Array) -> "EigenvalueQuadrature":
+        return cls.from_power_sums(sums[:, POWER_SUMS : POWER_SUMS + POWERS])
 
     @classmethod
-    def with_powers(cls, powers: Array) -> "Spectrum":
+    def from_power_sums(cls, powers: Array) -> "EigenvalueQuadrature":
         """The Gauss rule with the same first eight power sums Σλ, Σλ², ..."""
         orders = np.arange(POWERS)
         typical = powers[:, -1:] / powers[:, -2:-1]
@@ -163,7 +163,9 @@ def _limits(scores: Array, goals: Array, sigma: float, values: Array, counts: Ar
     return limits
 
 
-def expected_limit(spectrum: Spectrum, sigma: float, confidence: float, cls: bool = False) -> Array:
+def expected_limit(
+    spectrum: EigenvalueQuadrature, sigma: float, confidence: float, cls: bool = False
+) -> Array:
     """The limit on A that is expected at so many `sigma` from the median, without an axion."""
     sigma = sigma if cls else max(sigma, _constraint(confidence))
     zeros = np.zeros(len(spectrum.values))
@@ -171,7 +173,7 @@ def expected_limit(spectrum: Spectrum, sigma: float, confidence: float, cls: boo
 
 
 def observed_limit(
-    scores: Array, local: Array, spectrum: Spectrum, confidence: float, cls: bool = False
+    scores: Array, local: Array, spectrum: EigenvalueQuadrature, confidence: float, cls: bool = False
 ) -> Array:
     """On A, from the `scores` and their `local` significances."""
     constraint = -np.inf if cls else _constraint(confidence)
@@ -182,7 +184,7 @@ def observed_limit(
 
 
 def _constraint(confidence: float) -> float:
-    return float(max(POWER_CONSTRAINT, _LEAST_EXCLUSION - special.ndtri(confidence)))
+    return float(max(POWER_CONSTRAINT, _MIN_EXCLUSION - special.ndtri(confidence)))
 
 
 def _goal(local: Number, confidence: float, cls: bool) -> Array:

@@ -10,26 +10,26 @@ import numpy as np
 from ..arrays import Array
 from ..physics.apparatus import Apparatus
 from ..physics.halo import Halo
-from .background import Cuts, model_bands
+from .background import SampleMask, model_bands
 from .cuts import BadScan
-from .screening import Series
+from .screening import SelectedScan
 from .template import Template
 
 _USUAL_LENGTH = 8192  # samples; the fit of the mean takes up (its degree / this) of a signal
-_LEAST_LENGTHS = 256  # correlation lengths in a stretch, for the same reason
+_MIN_LENGTHS = 256  # correlation lengths in a stretch, for the same reason
 _LONGEST_SPAN = 1.5  # in T1; a polynomial follows the mean that far
-_FEWEST_SAMPLES = 64  # in a stretch, where a scan has several
+_MIN_SAMPLES = 64  # in a stretch, where a scan has several
 _KNOTS = 33  # at which the noise is computed, which is smooth between them
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Segment:
     """The `samples` of a `series` from one of its own to another. It serves the masses of the ticks in its `core`.
 
     Its arrays run over all its ticks, with a straight line through each gap. Frequencies are in rad/s.
     """
 
-    series: Series
+    series: SelectedScan
     samples: slice
     core: tuple[int, int]
     apparatus: Apparatus
@@ -70,10 +70,10 @@ class Stretch:
         return None if self.series.places is None else self._on_all_ticks(self.series.places[self.samples])
 
     @cached_property
-    def gaps(self) -> Cuts:
+    def gaps(self) -> SampleMask:
         missing = np.ones(self.size + 1, bool)
         missing[self._ticks] = False
-        return Cuts(missing, np.zeros(self.size, bool))
+        return SampleMask(missing, np.zeros(self.size, bool))
 
     @cached_property
     def knots(self) -> Array:
@@ -107,7 +107,7 @@ class Stretch:
     def averages(self) -> int:
         return self.apparatus.readout.sampling(self.series.interval).averages
 
-    def averaged(self) -> "Stretch":
+    def averaged(self) -> "Segment":
         """The same, with each sample taken as the mean over its interval."""
         return replace(self, apparatus=self.apparatus.averaged())
 
@@ -116,7 +116,8 @@ class Stretch:
         """At its two ends, in the typical wind."""
         halo = self.series.campaign.sky.halo_at(None)
         return [
-            Template.of(self.drifting, mass, self.series.interval, halo) for mass in self.frequencies[[0, -1]]
+            Template.from_apparatus(self.drifting, mass, self.series.interval, halo)
+            for mass in self.frequencies[[0, -1]]
         ]
 
     def templates_in(self, halo: Halo) -> list[Template]:
@@ -127,13 +128,13 @@ class Stretch:
         return max(template.correlation_length for template in self.templates)
 
 
-def stretches(series: Series) -> Iterator[Stretch]:
+def stretches(series: SelectedScan) -> Iterator[Segment]:
     """They overlap by a window and the reach of B⁻¹, so that no mass is near an end that is not the scan's."""
     ticks, apparatus = series.ticks, series.campaign.apparatus
-    whole = Stretch(series, slice(0, len(ticks)), (0, int(ticks[-1])), apparatus)
+    whole = Segment(series, slice(0, len(ticks)), (0, int(ticks[-1])), apparatus)
     spans = np.ceil(ticks[-1] * series.interval / whole.relaxation_time / _LONGEST_SPAN)
-    wanted = round(ticks[-1] / max(_USUAL_LENGTH, _LEAST_LENGTHS * whole.correlation_length))
-    count = int(min(max(wanted, spans), len(ticks) // _FEWEST_SAMPLES))
+    wanted = round(ticks[-1] / max(_USUAL_LENGTH, _MIN_LENGTHS * whole.correlation_length))
+    count = int(min(max(wanted, spans), len(ticks) // _MIN_SAMPLES))
     if count <= 1:
         yield whole
         return
@@ -142,4 +143,4 @@ def stretches(series: Series) -> Iterator[Stretch]:
     for first, last in pairwise(edges):
         samples = slice(max(first - margin, 0), min(last + margin + 1, len(ticks)))
         start = ticks[samples.start]
-        yield Stretch(series, samples, (int(ticks[first] - start), int(ticks[last] - start)), apparatus)
+        yield Segment(series, samples, (int(ticks[first] - start), int(ticks[last] - start)), apparatus)

@@ -5,14 +5,14 @@ import xarray as xr
 
 from ..errors import mass_text
 from ..physics.normalisation import CORRECTED, PAPER
-from ..variables import limit_name, normalisation_of
+from ..variables import limit_name, stored_normalisation
 from .survey import pooled
 
-_MOST_LISTED = 10
+_MAX_LISTED = 10
 
 
-def describe(result: xr.Dataset) -> str:
-    median, normalisation = result.coupling_limit.median().item(), normalisation_of(result)
+def describe_search(result: xr.Dataset) -> str:
+    median, normalisation = result.coupling_limit.median().item(), stored_normalisation(result)
     cut = result.scan_cut_samples.sum().item()
     lines = [
         f"{result.sizes['scan']:,} scans of {result.samples} samples; "
@@ -29,7 +29,7 @@ def describe(result: xr.Dataset) -> str:
         lines.append(f"In the corrected normalisation it is {median / CORRECTED.amplitude:.3g} /GeV")
     lines.append(f"Candidates: {result.sizes['candidate']}")
     surviving_first = np.argsort(result.candidate_veto.values != "", kind="stable")
-    return "\n".join(lines + [_candidate(result, number) for number in surviving_first[:_MOST_LISTED]])
+    return "\n".join(lines + [_candidate(result, number) for number in surviving_first[:_MAX_LISTED]])
 
 
 def _candidate(result: xr.Dataset, number: int) -> str:

@@ -13,14 +13,14 @@ from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from ..physics.halo import Halo
 from . import columns, kernel
 from .baseline import Baseline
-from .cleaning import Fit
+from .cleaning import SegmentFit
 from .cuts import BadScan
-from .lattice import Lattice
-from .sums import PAGE, Pages
+from .lattice import MassGrid
+from .sums import MASSES_PER_BLOCK, MassBlocks
 
 _WIND_UPDATE = 600  # s, in which the Earth turns by 2.5°
 _CACHE_NUMBERS = 2**17  # that the kernel's arrays may hold, unless that leaves fewer than 8 lanes
-_FEWEST_LANES = 8
+_MIN_LANES = 8
 _BACKLOG = 4  # stretches that may wait for a thread
 _JUMP_SCORE = 10  # times the scan's trace; a jump that adds more lies at that mass
 
@@ -28,42 +28,44 @@ Indices = tuple[float, float]
 """The lowest and the highest index of the lattice that is wanted."""
 
 
-class Part(NamedTuple):
+class KernelTask(NamedTuple):
     """The `pages` that a stretch crosses in one wind, with all that the kernel needs but the data."""
 
     pages: Array
     crossings: kernel.Crossings
-    window: kernel.Window
+    window: kernel.SignalWindow
     reach: int
     wind: float
 
-    def only(self, chosen: Array) -> "Part":
+    def only(self, chosen: Array) -> "KernelTask":
         crossings = kernel.Crossings(*(values[chosen] for values in self.crossings))
         return self._replace(pages=self.pages[chosen], crossings=crossings)
 
-    def evidence(self, baseline: Baseline) -> kernel.Evidence:
+    def evidence(self, baseline: Baseline) -> kernel.WeightedResiduals:
         whole = self.reach >= self.window.size - 1
         precision = baseline.precision(min(self.reach, self.window.size - 1), whole)
-        return kernel.Evidence(np.ascontiguousarray(baseline.weighted), precision)
+        return kernel.WeightedResiduals(np.ascontiguousarray(baseline.weighted), precision)
 
-    def add_to(self, pool: Array, slots: Array, labels: kernel.Labels, evidence: kernel.Evidence) -> None:
+    def add_to(
+        self, pool: Array, slots: Array, labels: kernel.ScanLabels, evidence: kernel.WeightedResiduals
+    ) -> None:
         numbers = self.window.size * (2 * len(self.window.energies) + evidence.precision.shape[1])
-        lanes = int(np.clip(2 ** np.floor(np.log2(_CACHE_NUMBERS / numbers)), _FEWEST_LANES, PAGE))
-        kernel.add_pages(
+        lanes = int(np.clip(2 ** np.floor(np.log2(_CACHE_NUMBERS / numbers)), _MIN_LANES, MASSES_PER_BLOCK))
+        kernel.add_blocks(
             pool, slots, labels._replace(wind=self.wind), evidence, self.crossings, self.window, lanes
         )
 
-    def alone(self, labels: kernel.Labels, baseline: Baseline) -> Array:
+    def alone(self, labels: kernel.ScanLabels, baseline: Baseline) -> Array:
         """Its own sums, by page."""
-        pool = np.zeros((len(self.pages), columns.COLUMNS, PAGE))
+        pool = np.zeros((len(self.pages), columns.COLUMNS, MASSES_PER_BLOCK))
         self.add_to(pool, np.arange(len(pool)), labels, self.evidence(baseline))
         return pool
 
 
-def parts_of(fit: Fit, lattice: Lattice, wanted: Indices) -> Iterator[Part]:
+def build_tasks(fit: SegmentFit, lattice: MassGrid, wanted: Indices) -> Iterator[KernelTask]:
     stretch, series = fit.stretch, fit.stretch.series
     sky, scan = series.campaign.sky, series.scan
-    own_wind = sky.itinerary is not None and scan.start is not None
+    own_wind = sky.site is not None and scan.start is not None
     winds = 1 + int((stretch.core[1] - stretch.core[0]) * series.interval / _WIND_UPDATE) if own_wind else 1
     ticks = np.linspace(*stretch.core, winds + 1).round().astype(int)
     edges = np.ceil(lattice.places(stretch.frequencies[ticks] / RADIANS_PER_SECOND_PER_EV))
@@ -75,16 +77,20 @@ def parts_of(fit: Fit, lattice: Lattice, wanted: Indices) -> Iterator[Part]:
             yield _part(fit, lattice, first, end, halo)
 
 
-def _part(fit: Fit, lattice: Lattice, first: int, end: int, halo: Halo) -> Part:
+def _part(fit: SegmentFit, lattice: MassGrid, first: int, end: int, halo: Halo) -> KernelTask:
     stretch, interval = fit.stretch, fit.stretch.series.interval
-    pages = np.arange(first // PAGE, (end - 1) // PAGE + 1)
-    places = lattice.places(stretch.frequencies[::-1] / RADIANS_PER_SECOND_PER_EV) - pages[0] * PAGE
-    tick = np.interp(np.arange(len(pages) * PAGE, dtype=float), places, np.arange(stretch.size, -1.0, -1))
+    pages = np.arange(first // MASSES_PER_BLOCK, (end - 1) // MASSES_PER_BLOCK + 1)
+    places = (
+        lattice.places(stretch.frequencies[::-1] / RADIANS_PER_SECOND_PER_EV) - pages[0] * MASSES_PER_BLOCK
+    )
+    tick = np.interp(
+        np.arange(len(pages) * MASSES_PER_BLOCK, dtype=float), places, np.arange(stretch.size, -1.0, -1)
+    )
     drift = -fit.baseline.trend / (interval if stretch.places is None else interval * np.diff(stretch.places))
     if not drift.min() > 0:
         raise BadScan("its frequency does not fall throughout, as a relaxing domain's must")
     # All but the tick are smooth: they are computed at the edges of the pages, and are straight between.
-    at_edges = np.append(tick[::PAGE], tick[-1])
+    at_edges = np.append(tick[::MASSES_PER_BLOCK], tick[-1])
     masses = np.interp(at_edges, np.arange(stretch.size + 1), stretch.frequencies)
     drift = np.interp(at_edges, np.arange(stretch.size) + 0.5, drift)
     resonance, cell = stretch.apparatus.drifting_at(masses, drift).resonance(masses), stretch.apparatus.cell
@@ -97,35 +103,37 @@ def _part(fit: Fit, lattice: Lattice, first: int, end: int, halo: Halo) -> Part:
         ]
     )
     slopes = np.diff(smooth) / np.minimum(np.diff(at_edges), -1e-300)
-    crossed = np.clip([first, end] - PAGE * pages[:, None], 0, PAGE)
-    crossings = kernel.Crossings(tick.reshape(-1, PAGE), crossed, smooth.T[:-1].copy(), slopes.T.copy())
+    crossed = np.clip([first, end] - MASSES_PER_BLOCK * pages[:, None], 0, MASSES_PER_BLOCK)
+    crossings = kernel.Crossings(
+        tick.reshape(-1, MASSES_PER_BLOCK), crossed, smooth.T[:-1].copy(), slopes.T.copy()
+    )
 
     templates = stretch.templates_in(halo)
     before, after = np.max([template.extent for template in templates], axis=0)
     size = int(np.ceil(before + after)) + 1
     spare = (size - 1 - before - after) / 2
     nodes = halo.nodes(max(template.speeds for template in templates))
-    return Part(
+    return KernelTask(
         pages,
         crossings,
-        kernel.Window(float(before + spare), size, stretch.averages, *nodes),
+        kernel.SignalWindow(float(before + spare), size, stretch.averages, *nodes),
         max(template.reach for template in templates) + (0 if fit.filters is None else len(fit.filters)),
         halo.transverse_mean_square / stretch.templates[0].halo.transverse_mean_square,
     )
 
 
-class Summer:
+class LikelihoodAccumulator:
     """Adds stretches to the `cut` sums, while the caller prepares the next. `jumps` gets what their cuts took away."""
 
     def __init__(self) -> None:
-        self.cut, self.jumps = Pages(), Pages()
+        self.cut, self.jumps = MassBlocks(), MassBlocks()
         # As many threads as Numba would use: one under MPI, else one a core. Each has its own pages.
         self._threads = [ThreadPoolExecutor(1) for _ in range(numba.config.NUMBA_NUM_THREADS)]
         self._running: deque[Future[None]] = deque()
 
-    def add(self, fit: Fit, part: Part, labels: kernel.Labels) -> None:
+    def add(self, fit: SegmentFit, part: KernelTask, labels: kernel.ScanLabels) -> None:
         evidence = part.evidence(fit.baseline)
-        if fit.possible_axions:
+        if fit.restorable_glitches:
             self._add_jumps(fit, part, labels)
         self.wait(_BACKLOG * len(self._threads) if self.cut.holds(part.pages) else 0)
         slots = self.cut.slots(part.pages)
@@ -143,8 +151,8 @@ class Summer:
         while len(self._running) > left:
             self._running.popleft().result()
 
-    def _add_jumps(self, fit: Fit, part: Part, labels: kernel.Labels) -> None:
-        places, ticks = np.sort(fit.possible_axions), part.crossings.ticks
+    def _add_jumps(self, fit: SegmentFit, part: KernelTask, labels: kernel.ScanLabels) -> None:
+        places, ticks = np.sort(fit.restorable_glitches), part.crossings.ticks
         spread = 2 * fit.stretch.correlation_length
         earliest = ticks[:, -1] - part.window.before - 1 - spread
         latest = ticks[:, 0] - part.window.before + part.window.size + spread

@@ -8,13 +8,13 @@ from ..arrays import Array
 from ..errors import InputError
 from . import columns
 from .columns import COLUMNS, TOP_SCORE
-from .lattice import Lattice
+from .lattice import MassGrid
 from .statistics import rescale
 
-PAGE = 256
+MASSES_PER_BLOCK = 256
 """Neighbouring masses that the kernel takes together."""
 
-MOST_MASSES = 4_000_000
+MAX_MASSES = 4_000_000
 _SPARE_PAGES = 8
 _BLOCK = 4096  # rows at a time, so that no temporary is as large as the sums
 
@@ -26,7 +26,7 @@ class Sums:
     indices: Array
     values: Array
 
-    def rows_of(self, indices: Array) -> Array:
+    def find_rows(self, indices: Array) -> Array:
         return np.searchsorted(self.indices, indices)
 
     def add(self, more: "Sums") -> None:
@@ -39,12 +39,12 @@ class Sums:
             self.indices = indices
         for start in range(0, len(more.indices), _BLOCK):
             rows, added = (
-                self.rows_of(more.indices[start : start + _BLOCK]),
+                self.find_rows(more.indices[start : start + _BLOCK]),
                 more.values[start : start + _BLOCK],
             )
             self.values[rows] = added_rows(self.values[rows], added)
 
-    def on(self, lattice: Lattice, present: Lattice) -> "Sums":
+    def on(self, lattice: MassGrid, present: MassGrid) -> "Sums":
         """These sums of the `present` lattice on one that is no finer, and whose reference is no lower."""
         ratio, sums = round(lattice.step / present.step), self
         if ratio > 1:
@@ -70,17 +70,17 @@ def _spread(values: Array, rows: Array) -> None:
 
 
 def _check_size(masses: int) -> None:
-    if masses > MOST_MASSES:
+    if masses > MAX_MASSES:
         raise InputError(
-            f"search.masses: the scans cross over {MOST_MASSES:,} masses. Search the range in parts"
+            f"search.masses: the scans cross over {MAX_MASSES:,} masses. Search the range in parts"
         )
 
 
-class Pages:
+class MassBlocks:
     """Sums in the kernel's layout: a slot of the `pool` for each page of the lattice that a scan has touched."""
 
     def __init__(self) -> None:
-        self.pool = np.zeros((0, COLUMNS, PAGE))
+        self.pool = np.zeros((0, COLUMNS, MASSES_PER_BLOCK))
         self._slots: dict[int, int] = {}
 
     def holds(self, pages: Array) -> bool:
@@ -92,14 +92,14 @@ class Pages:
             [self._slots.setdefault(page, len(self._slots)) for page in pages.tolist()], np.int64
         )
         if len(self._slots) > len(self.pool):
-            _check_size(PAGE * len(self._slots))
-            self.pool.resize((len(self._slots) + _SPARE_PAGES, COLUMNS, PAGE), refcheck=False)
+            _check_size(MASSES_PER_BLOCK * len(self._slots))
+            self.pool.resize((len(self._slots) + _SPARE_PAGES, COLUMNS, MASSES_PER_BLOCK), refcheck=False)
         return slots
 
     def add(self, pages: Array, more: Array) -> None:
         slots = self.slots(pages)
         rows = added_rows(_as_rows(self.pool[slots]), _as_rows(more))
-        self.pool[slots] = rows.reshape(-1, PAGE, COLUMNS).swapaxes(1, 2)
+        self.pool[slots] = rows.reshape(-1, MASSES_PER_BLOCK, COLUMNS).swapaxes(1, 2)
 
     def into_sums(self) -> Sums:
         """The masses that were crossed. The pool becomes their rows in place, and is used up."""
@@ -112,7 +112,7 @@ class Pages:
             crossed = np.flatnonzero(own[:, columns.TRACE] + own[:, columns.SCANS])
             rows[filled : filled + len(crossed)] = own[crossed]
             filled += len(crossed)
-            indices.append(page * PAGE + crossed)
+            indices.append(page * MASSES_PER_BLOCK + crossed)
         del rows
         self.pool.resize((filled, COLUMNS), refcheck=False)
         return Sums(np.concatenate(indices), self.pool)

@@ -11,12 +11,12 @@ from ..arrays import Array
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from ..scan import Scan
 from ..variables import texts, variable
-from .cleaning import Fit
-from .cuts import JUMP, SPIKE, Cut
-from .repeats import MARKS, marks_of
+from .cleaning import SegmentFit
+from .cuts import JUMP, SPIKE, CutRecord
+from .repeats import MAX_FINGERPRINTS, take_fingerprints
 
-BANDS = 128  # of the pooled spectra
-PHASES = 16  # equal parts of a scan, in which its level is recorded
+SPECTRUM_BANDS = 128  # of the pooled spectra
+LEVEL_BINS = 16  # equal parts of a scan, in which its level is recorded
 
 _PROPERTIES = {
     "samples": ("1", "samples present"),
@@ -47,28 +47,28 @@ _CUT_COLUMNS = {
 
 
 @dataclass
-class Findings:
+class ScanSummary:
     """Of the scan of this `number`. `spectra` has the rows: samples, and their power over the model's and the fit's."""
 
     number: int
     name: str
     properties: dict[str, float]
-    cuts: list[Cut]
+    cuts: list[CutRecord]
     remark: str = ""
-    spectra: Array = field(default_factory=lambda: np.zeros((3, BANDS), np.float32))
-    levels: Array = field(default_factory=lambda: np.full(PHASES, np.nan))
+    spectra: Array = field(default_factory=lambda: np.zeros((3, SPECTRUM_BANDS), np.float32))
+    levels: Array = field(default_factory=lambda: np.full(LEVEL_BINS, np.nan))
     marks: tuple[Array, Array] = field(
-        default_factory=lambda: (np.full(MARKS, np.nan), np.zeros(MARKS, np.int64))
+        default_factory=lambda: (np.full(MAX_FINGERPRINTS, np.nan), np.zeros(MAX_FINGERPRINTS, np.int64))
     )
 
 
-def of_bad_scan(number: int, scan: Scan, reason: str) -> Findings:
+def summarise_bad_scan(number: int, scan: Scan, reason: str) -> ScanSummary:
     samples = len(scan.times)
-    cut = Cut(np.nan, np.nan, samples, np.nan, f"scan: {reason}")
-    return Findings(number, scan.name, {"samples": samples, "cut_samples": samples}, [cut])
+    cut = CutRecord(np.nan, np.nan, samples, np.nan, f"scan: {reason}")
+    return ScanSummary(number, scan.name, {"samples": samples, "cut_samples": samples}, [cut])
 
 
-def of_fits(number: int, fits: Sequence[Fit]) -> Findings:
+def summarise_fits(number: int, fits: Sequence[SegmentFit]) -> ScanSummary:
     """From the fits of all of a scan's stretches."""
     series = fits[0].stretch.series
     scan, cuts = series.scan, [*series.cuts, *(cut for fit in fits for cut in _outliers(fit))]
@@ -107,43 +107,43 @@ def of_fits(number: int, fits: Sequence[Fit]) -> Findings:
         "coloured": weights @ [fit.filters is not None for fit in fits] / weights.sum(),
         "line": next((fit.lines[0] / series.interval for fit in fits if fit.lines), np.nan),
     }
-    phases = np.linspace(0, len(whitened), PHASES, endpoint=False).astype(int)
+    phases = np.linspace(0, len(whitened), LEVEL_BINS, endpoint=False).astype(int)
     counts = np.add.reduceat(informative, phases) * share.sum() / informative.sum()
-    remarks = list(scan.remarks)
+    reader_warnings = list(scan.reader_warnings)
     if series.cuts:
         place, others = (
             scan.place(int(np.searchsorted(scan.times, series.cuts[0].time))),
             sum(cut.samples for cut in series.cuts) - 1,
         )
-        remarks.append(
+        reader_warnings.append(
             f"{place}: a {series.cuts[0].reason} is left out"
             + f", as are {others:,} more bad readings" * bool(others)
         )
-    return Findings(
+    return ScanSummary(
         number,
         scan.name,
         properties,
         cuts,
-        ". ".join(remarks),
+        ". ".join(reader_warnings),
         np.array(sum(map(_spectra, configured, fits)), np.float32),
         np.add.reduceat(whitened**2, phases) / np.where(counts > 0, counts, np.nan),
-        marks_of(frequencies, whitened),
+        take_fingerprints(frequencies, whitened),
     )
 
 
-def _as_configured(fit: Fit) -> Fit:
+def _as_configured(fit: SegmentFit) -> SegmentFit:
     """With the same cuts and lines, and the config's noise."""
     apparatus = fit.stretch.series.campaign.apparatus
     if fit.level is None and fit.stretch.apparatus is apparatus:
         return fit
     stretch = fit.stretch if fit.stretch.apparatus is apparatus else replace(fit.stretch, apparatus=apparatus)
-    return Fit(stretch, fit.outliers, fit.lines)
+    return SegmentFit(stretch, fit.outliers, fit.lines)
 
 
-def _outliers(fit: Fit) -> list[Cut]:
+def _outliers(fit: SegmentFit) -> list[CutRecord]:
     stretch, series = fit.stretch, fit.stretch.series
     return [
-        Cut(
+        CutRecord(
             series.scan.times[series.samples[0]] + (stretch.start + place + 0.5) * series.interval,
             stretch.frequencies[[int(np.ceil(place)), int(place) + 1]].mean() / (2 * np.pi),
             1,
@@ -155,14 +155,16 @@ def _outliers(fit: Fit) -> list[Cut]:
     ]
 
 
-def _spectra(configured: Fit, fit: Fit) -> Array:
-    bands = np.minimum(np.arange(len(fit.power)) * BANDS // (len(fit.power) - 1), BANDS - 1)
+def _spectra(configured: SegmentFit, fit: SegmentFit) -> Array:
+    bands = np.minimum(np.arange(len(fit.power)) * SPECTRUM_BANDS // (len(fit.power) - 1), SPECTRUM_BANDS - 1)
     configured = replace(configured, lines=()) if configured.lines else configured
     count = np.full(len(bands), fit.cuts.informative.mean())
-    return np.array([np.bincount(bands, each, BANDS) for each in (count, configured.power, fit.power)])
+    return np.array(
+        [np.bincount(bands, each, SPECTRUM_BANDS) for each in (count, configured.power, fit.power)]
+    )
 
 
-def survey(findings: Sequence[Findings]) -> xr.Dataset:
+def build_scan_table(findings: Sequence[ScanSummary]) -> xr.Dataset:
     """The tables of the scans and of the cuts, and the pooled spectra."""
     cuts = [(place, cut) for place, each in enumerate(findings) for cut in each.cuts]
     variables: dict[str, Any] = {
@@ -221,7 +223,7 @@ def survey(findings: Sequence[Findings]) -> xr.Dataset:
     )
 
 
-def joined(surveys: Sequence[xr.Dataset]) -> xr.Dataset:
+def join_scan_tables(surveys: Sequence[xr.Dataset]) -> xr.Dataset:
     """The survey of all their scans, in this order."""
     earlier = np.cumsum([0, *(each.sizes["scan"] for each in surveys)])
     renumbered = [
@@ -239,7 +241,7 @@ def joined(surveys: Sequence[xr.Dataset]) -> xr.Dataset:
     return xr.Dataset({name: join(name) for name in surveys[0].data_vars})
 
 
-def is_survey(name: object) -> bool:
+def belongs_to_scan_table(name: object) -> bool:
     """Whether a result's variable of this name belongs to its survey."""
     return str(name).startswith(("scan_", "cut_", "spectrum_"))
 

@@ -11,22 +11,22 @@ from ..arrays import Array
 from ..physics.apparatus import Fields
 from ..scan import Scan
 from . import columns, survey
-from .cleaning import Fit, clean
+from .cleaning import SegmentFit, clean
 from .columns import GROUPS
 from .cuts import BadScan
-from .kernel import Labels
-from .lattice import Lattice
+from .kernel import ScanLabels
+from .lattice import MassGrid
 from .noise_estimate import shows_averaging
-from .screening import screen
+from .screening import select_samples
 from .settings import SearchSettings
 from .stretch import stretches
-from .summing import Indices, Summer, parts_of
+from .summing import Indices, LikelihoodAccumulator, build_tasks
 from .sums import Sums
 
 CONTROL_MASSES = 4096
 """On either side of `search.masses`. They serve the check of the null, however narrow that range is."""
 
-NO_LATTICE = Lattice(np.inf, 0.0)
+NO_GRID = MassGrid(np.inf, 0.0)
 """Of scans that are all cut. Any other is finer."""
 
 _FIRST_SCANS, _FIRST_SAMPLES = 200, 10_000  # they measure a correlation to 0.01
@@ -38,33 +38,34 @@ _KINDS = {
 
 
 @dataclass
-class Share:
+class PartialStack:
     """What one rank has made of its scans."""
 
-    lattice: Lattice
+    lattice: MassGrid
     sums: Sums
     jump_sums: Sums
-    findings: list[survey.Findings]
+    findings: list[survey.ScanSummary]
 
-    def pieces(self) -> Iterator["Share"]:
+    def pieces(self) -> Iterator["PartialStack"]:
         """They add up to this share. Each is small, so that a rank which takes them needs no room for all."""
         for start in range(0, max(len(self.sums.indices), 1), _ROWS_A_PIECE):
             rows = slice(start, start + _ROWS_A_PIECE)
             sums, jump_sums = (
                 Sums(each.indices[rows], each.values[rows]) for each in (self.sums, self.jump_sums)
             )
-            yield Share(self.lattice, sums, jump_sums, [] if start else self.findings)
+            yield PartialStack(self.lattice, sums, jump_sums, [] if start else self.findings)
 
-    def add(self, other: "Share") -> None:
+    def add(self, other: "PartialStack") -> None:
         self.sums.add(other.sums)
         self.jump_sums.add(other.jump_sums)
         self.findings += other.findings
 
 
-def fits_of(scan: Scan, fields: Fields, settings: SearchSettings) -> list[Fit]:
+def fit_scan(scan: Scan, fields: Fields, settings: SearchSettings) -> list[SegmentFit]:
     try:
         return [
-            clean(stretch, settings.noise, settings.averaged) for stretch in stretches(screen(scan, fields))
+            clean(stretch, settings.noise, settings.averaged)
+            for stretch in stretches(select_samples(scan, fields))
         ]
     except np.linalg.LinAlgError:
         raise BadScan("too few of its samples are sound for its mean to be fitted") from None
@@ -78,7 +79,7 @@ def seem_averaged(scans: Sequence[Scan], fields: Fields, settings: SearchSetting
     for number in range(min(len(scans), _FIRST_SCANS)):
         with suppress(BadScan):
             for correlation, count in (
-                fit.neighbour_correlation for fit in fits_of(scans[number], fields, settings)
+                fit.neighbour_correlation for fit in fit_scan(scans[number], fields, settings)
             ):
                 products, pairs = products + correlation * count, pairs + count
         if pairs > _FIRST_SAMPLES:
@@ -86,65 +87,67 @@ def seem_averaged(scans: Sequence[Scan], fields: Fields, settings: SearchSetting
     return pairs > 0 and shows_averaging(products / pairs, pairs)
 
 
-def wanted_indices(lattice: Lattice, mass_range: tuple[float, float] | None, margin: int) -> Indices:
+def wanted_indices(lattice: MassGrid, mass_range: tuple[float, float] | None, margin: int) -> Indices:
     if mass_range is None:
         return -np.inf, np.inf
     low, high = lattice.places(np.array(mass_range))
     return float(np.ceil(low) - margin), float(np.floor(high) + margin)
 
 
-def share_of(
+def process_scans(
     scans: Sequence[Scan],
     numbers: Sequence[int],
     fields: Fields,
-    lattice_at: Callable[[float], Lattice],
+    lattice_at: Callable[[float], MassGrid],
     settings: SearchSettings,
-    lattice: Lattice = NO_LATTICE,
+    lattice: MassGrid = NO_GRID,
     advance: Callable[[int], None] = lambda done: None,
-) -> Share:
+) -> PartialStack:
     """Clean and add the scans of these `numbers`. One whose cadence needs a finer `lattice` starts it all again."""
-    summer, findings, place = Summer(), list[survey.Findings](), 0
+    summer, findings, place = LikelihoodAccumulator(), list[survey.ScanSummary](), 0
     while place < len(numbers):
         number, scan = numbers[place], scans[numbers[place]]
         try:
-            fits = fits_of(scan, fields, settings)
-            found = survey.of_fits(number, fits)
+            fits = fit_scan(scan, fields, settings)
+            found = survey.summarise_fits(number, fits)
             needed = lattice_at(float(f"{found.properties['cadence']:.2g}"))
             found.properties["needed_step"] = needed.step
             if settings.noise != "model":
                 needed = needed.for_noise(found.properties["noise_ratio"])
             if lattice.finest_with(needed) != lattice:
                 summer.wait()
-                lattice, summer, findings, place = lattice.finest_with(needed), Summer(), [], 0
+                lattice, summer, findings, place = lattice.finest_with(needed), LikelihoodAccumulator(), [], 0
                 if number != numbers[0]:
                     continue
             wanted = wanted_indices(lattice, settings.mass_range, CONTROL_MASSES)
-            parts = [(fit, part) for fit in fits for part in parts_of(fit, lattice, wanted)]
+            parts = [(fit, part) for fit in fits for part in build_tasks(fit, lattice, wanted)]
         except BadScan as reason:
-            found, parts = survey.of_bad_scan(number, scan, str(reason)), []
+            found, parts = survey.summarise_bad_scan(number, scan, str(reason)), []
         for fit, part in parts:
             summer.add(
-                fit, part, Labels(number, GROUPS * number // len(scans), fit.stretch.series.field_set, 1.0)
+                fit,
+                part,
+                ScanLabels(number, GROUPS * number // len(scans), fit.stretch.series.field_set, 1.0),
             )
         findings.append(found)
         advance(place := place + 1)
     summer.wait()
-    return Share(lattice, summer.cut.into_sums(), summer.jumps.into_sums(), findings)
+    return PartialStack(lattice, summer.cut.into_sums(), summer.jumps.into_sums(), findings)
 
 
 @dataclass
-class Tally:
+class StackedLikelihood:
     """`sums` are those of the cleaned scans, and `jump_sums` what their cuts took away. `survey` describes them."""
 
-    lattice: Lattice
+    lattice: MassGrid
     sums: Sums
     jump_sums: Sums
     survey: xr.Dataset
 
     @classmethod
-    def of(cls, share: Share) -> "Tally":
+    def from_partial(cls, share: PartialStack) -> "StackedLikelihood":
         ordered = sorted(share.findings, key=lambda found: found.number)
-        return cls(share.lattice, share.sums, share.jump_sums, survey.survey(ordered))
+        return cls(share.lattice, share.sums, share.jump_sums, survey.build_scan_table(ordered))
 
     def as_dataset(self) -> xr.Dataset:
         variables = {
@@ -169,30 +172,34 @@ class Tally:
         return self.survey.assign(variables).assign(tables)
 
     @classmethod
-    def from_dataset(cls, dataset: xr.Dataset) -> "Tally":
+    def from_dataset(cls, dataset: xr.Dataset) -> "StackedLikelihood":
         """It shares nothing with the `dataset`."""
         sums, jump_sums = (Sums(dataset[f"{name}_index"].values, np.array(dataset[name])) for name in _KINDS)
         described = xr.Dataset(
-            {name: dataset.variables[name] for name in dataset.data_vars if survey.is_survey(name)}
+            {
+                name: dataset.variables[name]
+                for name in dataset.data_vars
+                if survey.belongs_to_scan_table(name)
+            }
         )
-        lattice = Lattice(float(dataset.lattice_step), float(dataset.lattice_reference))
+        lattice = MassGrid(float(dataset.lattice_step), float(dataset.lattice_reference))
         return cls(lattice, sums, jump_sums, described.load())
 
 
-def joined(tallies: Iterable[Tally], scans: int) -> Tally:
+def stack(tallies: Iterable[StackedLikelihood], scans: int) -> StackedLikelihood:
     """Of so many `scans` in all, in this order, on the masses that all lattices share. It uses the `tallies` up."""
     total, surveys = None, list[xr.Dataset]()
     for tally in tallies:
         earlier, own = sum(each.sizes["scan"] for each in surveys), tally.survey.sizes["scan"]
         surveys.append(tally.survey)
-        if tally.lattice == NO_LATTICE:
+        if tally.lattice == NO_GRID:
             continue
         for sums in (tally.sums, tally.jump_sums):
             _renumber(sums.values, earlier, own, scans)
         if total is None:
             total = tally
             continue
-        lattice = Lattice(
+        lattice = MassGrid(
             max(total.lattice.step, tally.lattice.step), max(total.lattice.reference, tally.lattice.reference)
         )
         for name in _KINDS:
@@ -200,7 +207,7 @@ def joined(tallies: Iterable[Tally], scans: int) -> Tally:
             sums.add(getattr(tally, name).on(lattice, tally.lattice))
             setattr(total, name, sums)
         total.lattice = lattice
-    return replace(total or tally, survey=survey.joined(surveys))
+    return replace(total or tally, survey=survey.join_scan_tables(surveys))
 
 
 def _renumber(values: Array, earlier: int, own: int, scans: int) -> None:

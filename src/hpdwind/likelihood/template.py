@@ -34,7 +34,7 @@ class Template:
     halo: Halo
 
     @classmethod
-    def of(cls, apparatus: Apparatus, mass: float, interval: float, halo: Halo) -> "Template":
+    def from_apparatus(cls, apparatus: Apparatus, mass: float, interval: float, halo: Halo) -> "Template":
         return cls(apparatus.resonance(mass), apparatus.noise(mass, interval), halo)
 
     @cached_property

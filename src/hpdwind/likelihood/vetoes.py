@@ -10,7 +10,7 @@ from ..arrays import Array
 from . import columns
 from .columns import GROUPS, SCORE, SQUARE, TRACE
 from .corrections import local_significance
-from .statistics import Spectrum, significance
+from .statistics import EigenvalueQuadrature, significance
 
 _NO_EVIDENCE = 3.0  # σ; below this, some of the scans give no evidence of their own
 _FEW = 1 / 4  # of the scans
@@ -22,7 +22,7 @@ _LINE_REACH = 12  # masses of the lattice, within which a candidate lies on a kn
 def is_glitch(row: Array) -> bool:
     """Whether one scan carries most of the excess, and the others give no evidence."""
     others = 1 - row[columns.TOP_TRACE] / row[TRACE]
-    (values,), (counts,) = Spectrum.of(row[None])
+    (values,), (counts,) = EigenvalueQuadrature.from_sums(row[None])
     rest = (
         significance(row[SCORE] - row[columns.TOP_SCORE], values, counts * others, 0.0)
         if others > 1e-6

@@ -54,8 +54,8 @@ class Cell(Record):
 
     def response(self, frequency: Number) -> Array:
         """dω/dlnN = ω s, with s = αz / (1 + 2αz)."""
-        lift = self.gradient * self.wall_height_at(frequency)
-        return frequency * lift / (1 + 2 * lift)
+        alpha_z = self.gradient * self.wall_height_at(frequency)
+        return frequency * alpha_z / (1 + 2 * alpha_z)
 
     def drift(self, frequency: Number) -> Array:
         """ω̇, the rate at which the frequency falls (Eq. 25)."""

@@ -16,7 +16,7 @@ _TABLE_SIZE = 1024  # speeds of a component, at which its line is tabulated
 _REACH = 6.5  # dispersions from the mean speed; less than 1e-7 of the weight lies beyond
 _NEGLECTED_TAIL = 1e-5  # of the weight, at the fastest speeds
 
-MOST_GAUSS_SPEEDS = 16
+MAX_GAUSS_SPEEDS = 16
 """A Gauss rule suits the smooth integrand of a narrow line. More speeds resolve beats, and are evenly spaced."""
 
 
@@ -29,7 +29,7 @@ class Component(Record):
     covariance: tuple[Vector, Vector, Vector]
 
     @classmethod
-    def of(cls, share: float, mean: Array, covariance: Array) -> "Component":
+    def from_gaussian(cls, share: float, mean: Array, covariance: Array) -> "Component":
         x, y, z = ((float(a), float(b), float(c)) for a, b, c in covariance)
         return cls(float(share), (float(mean[0]), float(mean[1]), float(mean[2])), (x, y, z))
 
@@ -133,7 +133,7 @@ class LinePart:
 
 @lru_cache(maxsize=512)
 def _nodes(part: LinePart, count: int) -> tuple[Array, Array]:
-    if count <= MOST_GAUSS_SPEEDS:
+    if count <= MAX_GAUSS_SPEEDS:
         # Built in the speed, the rule puts its nodes closer together where the weight is.
         speeds, weights = gauss_rule(part.speeds, part.weights, count)
         return speeds**2 / 2, weights

@@ -13,7 +13,7 @@ import scipy  # loads its parts on first use, which programs that only plan or m
 from ..arrays import Array, Number
 from .cell import Cell
 from .constants import GIGA_ELECTRON_VOLT, HBAR, SPEED_OF_LIGHT, TAN_SQUARED_TIP_ANGLE
-from .halo import MOST_GAUSS_SPEEDS, Halo
+from .halo import MAX_GAUSS_SPEEDS, Halo
 from .sampling import Sampling
 
 FULL_STEP = (1 + 1j) / 2
@@ -75,7 +75,7 @@ def speed_count(width: Number, reach: Number, fineness: float = 1) -> Array:
     the step itself. At a `fineness` of 1 the information is good to 0.3%, and at ½ to about 1%.
     """
     count = 1 + fineness * (0.5 + 4 * np.sqrt(width) + width * reach)
-    return np.where(count > MOST_GAUSS_SPEEDS, 2 * count, count)  # evenly spaced ones are half as efficient
+    return np.where(count > MAX_GAUSS_SPEEDS, 2 * count, count)  # evenly spaced ones are half as efficient
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ class Population:
 
 
 @dataclass(frozen=True)
-class Itinerary:
+class Site:
     """Where the laboratory stands and its field points, in radians, for a `duration` from the Unix time `start`."""
 
     latitude: float
@@ -41,18 +41,18 @@ class Itinerary:
 class Sky:
     """All that the wind of a campaign depends on. The `density` is in J/m³.
 
-    With an `itinerary`, `velocity` is the Sun's and the axes are galactic. Without, both are the laboratory's.
+    With an `site`, `velocity` is the Sun's and the axes are galactic. Without, both are the laboratory's.
     """
 
     density: float
     populations: tuple[Population, ...]
     velocity: Vector
-    itinerary: Itinerary | None = None
+    site: Site | None = None
 
     def history(self, unix_times: Array | None = None) -> HaloHistory:
         """The halo in the laboratory at the given times, or throughout the campaign."""
         axes, motion = np.eye(3)[None], np.zeros((1, 3))
-        if place := self.itinerary:
+        if place := self.site:
             times = place.start + campaign_times(place.duration) if unix_times is None else unix_times
             axes, motion = lab_motion(times, place.latitude, place.longitude, place.altitude, place.azimuth)
         return HaloHistory.seen_from(
@@ -69,7 +69,7 @@ class Sky:
 
     def halo_at(self, unix_time: float | None) -> Halo:
         """Without a time or an itinerary, the one of the campaign's winds that is nearest their mean strength."""
-        if self.itinerary and unix_time is not None:
+        if self.site and unix_time is not None:
             return self.history(np.array([unix_time])).at(0)
         mean = sum(share * halo.transverse_mean_square for share, halo in self.winds())
         return min(
@@ -79,7 +79,7 @@ class Sky:
 
 @lru_cache(maxsize=256)
 def _winds(sky: Sky) -> Winds:
-    return sky.history().representative_winds() if sky.itinerary else ((1.0, sky.history().at(0)),)
+    return sky.history().representative_winds() if sky.site else ((1.0, sky.history().at(0)),)
 
 
 def lab_motion(

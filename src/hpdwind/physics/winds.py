@@ -9,7 +9,7 @@ from ..arrays import Array
 from .constants import SPEED_OF_LIGHT
 from .halo import Component, Halo, Winds
 
-_MOST_WINDS = 12
+_MAX_WINDS = 12
 _LAGS = 16  # from a tenth of the shortest coherence time to twice the longest
 _NEGLIGIBLE_PATTERN = 1e-3  # the rms change of the information that the winds need not reproduce
 
@@ -36,7 +36,7 @@ class HaloHistory:
 
     def at(self, index: int) -> Halo:
         parts = zip(self.shares, self.means[index], self.covariances[index], strict=True)
-        return Halo(self.density, tuple(Component.of(*part) for part in parts))
+        return Halo(self.density, tuple(Component.from_gaussian(*part) for part in parts))
 
     def correlation(self, phases: Array) -> Array:
         """⟨v_i v_j exp(i φ v²/2)⟩ in units of c at each of the `phases` φ = m τ; shape (times, phases, 3, 3).
@@ -69,7 +69,7 @@ class HaloHistory:
         features = features / np.maximum(features.mean(axis=0), 1e-300) - 1
         features[:, : len(phases)] *= power.mean(axis=0) / power[:, 0].mean()
         patterns, sizes, _ = np.linalg.svd(features / np.sqrt(len(features)), full_matrices=False)
-        kept = patterns[:, : min(int((sizes > _NEGLIGIBLE_PATTERN).sum()), _MOST_WINDS - 1)].T * np.sqrt(
+        kept = patterns[:, : min(int((sizes > _NEGLIGIBLE_PATTERN).sum()), _MAX_WINDS - 1)].T * np.sqrt(
             len(features)
         )
         weights, _ = scipy.optimize.nnls(np.vstack([np.ones(len(features)), kept]), np.eye(len(kept) + 1)[0])

@@ -12,9 +12,9 @@ import numpy as np
 from ..config.model import Config
 from ..config.selection import all_fields
 from ..errors import InputError
-from ..likelihood.cost import cost_of
+from ..likelihood.cost import estimate_cost
 from .data import open_scans
-from .frozen import RESULTS, sums_file, thaw
+from .frozen import RESULTS, load_settings, sums_file
 
 # Keys of `search` that leave them alone.
 _AFTER_THE_SUMS = ("data", "jobs", "threshold", "limit", "known_lines")
@@ -52,7 +52,7 @@ def _stored(shared: dict[str, Any]) -> Iterator[dict[str, Any]]:
     found = []
     for path in sorted((RESULTS / "jobs").glob("sums_*.json")):
         try:
-            batch = thaw(path)
+            batch = load_settings(path)
         except ValueError:  # it is damaged, and its files count as new
             continue
         if (
@@ -75,7 +75,7 @@ def _divided(config: Config, files: Files) -> Iterator[dict[str, Any]]:
     jobs, samples = config.search.jobs, max(len(times), 1)
     interval = float(np.median(np.diff(times))) if samples > 1 else 1.0
     scans = sum(Path(path).stat().st_size for path in files) * scans_a_byte or config.simulate.scans
-    cost = cost_of(all_fields(config), interval, samples, scans)
+    cost = estimate_cost(all_fields(config), interval, samples, scans)
     whole_files = len(files) >= jobs
     parts = (
         1

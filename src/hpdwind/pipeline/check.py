@@ -4,18 +4,18 @@ import numpy as np
 
 from ..arrays import Array, Number
 from ..config.coverage import gaps, mass_range_ev
-from ..config.domain import bounds_of
+from ..config.domain import domain_bounds
 from ..config.fields import FieldRun
 from ..config.model import Config
 from ..errors import mass_text
 from .frozen import RESULTS
 from .jobs import JobPlan
-from .review import read_overlays, review
+from .review import preflight, read_overlays
 from .shards import Store
 
 
 def describe_coverage(config: Config) -> str:
-    layout = review(config)
+    layout = preflight(config)
     read_overlays(config)
     masses = layout.masses_ev
     lines = [f"{len(masses)} masses, {mass_text(masses[0], masses[-1])}"]
@@ -63,7 +63,7 @@ def _stepping(time: Number, runs: list[FieldRun]) -> str:
 
 
 def _domain(config: Config, name: str, runs: list[FieldRun]) -> list[str]:
-    bounds = bounds_of(config, name, runs)
+    bounds = domain_bounds(config, name, runs)
     lines = [f"    {'BROKEN' if bound.is_broken else 'within'}: {bound.describe()}" for bound in bounds]
     if any(bound.is_broken for bound in bounds):
         return ["  the domain cannot exist:", *lines]

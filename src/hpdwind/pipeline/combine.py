@@ -15,15 +15,17 @@ from ..errors import InputError
 from ..io.files import open_dataset
 from ..io.scans import Source
 from ..likelihood.candidates import step_table
-from ..likelihood.tally import Tally, joined
-from .search import conclude
+from ..likelihood.tally import StackedLikelihood, stack
+from .search import finish_search
 
 _SAME_COUPLING = ("normalisation", "halo")  # searches that differ in these do not speak of the same g
 
 
-def joined_tally(datasets: Sequence[xr.Dataset]) -> Tally:
+def stack_datasets(datasets: Sequence[xr.Dataset]) -> StackedLikelihood:
     """One at a time is in memory."""
-    return joined(map(Tally.from_dataset, datasets), sum(dataset.sizes["scan"] for dataset in datasets))
+    return stack(
+        map(StackedLikelihood.from_dataset, datasets), sum(dataset.sizes["scan"] for dataset in datasets)
+    )
 
 
 def combine(results: Source | Iterable[Source]) -> xr.Dataset:
@@ -50,7 +52,7 @@ def combine(results: Source | Iterable[Source]) -> xr.Dataset:
                 strict=True,
             )
         ]
-        return conclude(config, joined_tally(datasets), selected_fields(config), None).assign(
+        return finish_search(config, stack_datasets(datasets), selected_fields(config), None).assign(
             step_table(steps)
         )
     finally:

@@ -11,24 +11,24 @@ from ..fisher.points import Points
 from ..physics.halo import Winds
 from ..physics.signal import RINGING_STEPS
 from ..variables import variable
-from .layout import Layout
-from .parallel import World
+from .layout import ParameterGrid
+from .parallel import Comm
 
-MOST_SAMPLES_KEPT = 512
+MAX_SAMPLES_KEPT = 512
 
 
-def kept_covariances(config: Config, world: World) -> xr.Dataset | None:
+def kept_covariances(config: Config, comm: Comm) -> xr.Dataset | None:
     """Of the differences between samples, with the resonance halfway between two. Only the root has them."""
-    layout = Layout(config, config.keep_covariances)
+    layout = ParameterGrid(config, config.keep_covariances)
     experiments, scenarios = list(config.experiments), list(config.scenarios)
     crossings = [(block, tuple(index)) for block in layout.blocks() for index in np.argwhere(block.crossed)]
     own = {}
-    for block, index in crossings[world.rank :: world.size]:
+    for block, index in crossings[comm.rank :: comm.size]:
         own[*block.place, *index] = _covariances(
             block.point(index), block.skies[block.sky_index[index]].winds()
         )
-    kept = {place: matrices for share in world.gather(own) for place, matrices in share.items()}
-    if not world.is_root:
+    kept = {place: matrices for share in comm.gather(own) for place, matrices in share.items()}
+    if not comm.is_root:
         return None
     for column, mass in enumerate(layout.masses_ev):
         if not any(place[-1] == column for place in kept):
@@ -61,7 +61,7 @@ def _covariances(point: Points, winds: Winds) -> tuple[Array, Array, Array]:
     resonance, sampling = point[0].resonance, point.apparatus.readout.sampling(interval)
     step = resonance.fresnel_rate * interval
     needed = (resonance.lead * winds[0][1].energy_range[1] + 4 * RINGING_STEPS / step) / step
-    side = int(np.clip(needed, 8, MOST_SAMPLES_KEPT // 2))
+    side = int(np.clip(needed, 8, MAX_SAMPLES_KEPT // 2))
     times = (np.arange(-side, side) + 0.5) * interval
     times = times[(times >= -crossing) & (times <= point.scan_duration[0] - crossing)]
     if len(times) < 2:

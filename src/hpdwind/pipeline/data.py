@@ -4,16 +4,16 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..config.search import Columns
-from ..io.options import Choices
+from ..io.options import ReadOptions
 from ..io.scans import ScanFiles, Source
 
 
-def choices_of(columns: Columns) -> Choices:
+def build_read_options(columns: Columns) -> ReadOptions:
     start: dict[str, Any] = {"start_time": columns.start_time.timestamp() if columns.start_time else None}
-    return Choices(**dict(columns) | start)
+    return ReadOptions(**dict(columns) | start)
 
 
 def open_scans(
     columns: Columns, sources: Source | Iterable[Source], counts: Sequence[int] | None = None
 ) -> ScanFiles:
-    return ScanFiles(sources, choices_of(columns), counts)
+    return ScanFiles(sources, build_read_options(columns), counts)

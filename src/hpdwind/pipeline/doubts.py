@@ -28,15 +28,15 @@ def warn_of_numerics(results: Array, scans: Array) -> None:
     errors = np.nansum(information * results["approximation_error"], axis=1) / np.maximum(
         information.sum(axis=1), 1e-300
     )
-    if doubtful := int((errors > NOTABLE_ERROR).sum()):
+    if inaccurate := int((errors > NOTABLE_ERROR).sum()):
         warn(
-            f"at {doubtful} points the signal lasts a fair part of T1, but the drift and the noise are taken as at the "
+            f"at {inaccurate} points the signal lasts a fair part of T1, but the drift and the noise are taken as at the "
             f"crossing. That may cost up to {errors.max():.0%} in the limit; "
             "`approximation_error` has the estimate for each point"
         )
 
 
-def spectrum_doubts(config: Config, points: Points, cadences: Array) -> dict[str, float]:
+def spectrum_extrapolation_errors(config: Config, points: Points, cadences: Array) -> dict[str, float]:
     """By how much the limit would worsen, for each other guess of what a spectrum does beyond its ends."""
     doubts = {}
     probed = np.unique(np.linspace(0, len(points) - 1, _PROBED_POINTS).astype(int))
@@ -48,7 +48,8 @@ def spectrum_doubts(config: Config, points: Points, cadences: Array) -> dict[str
             sources: list[Source] = list(noise.sources)
             sources[sources.index(Measured(part.spectrum.table))] = Measured(table.pack())
             assumed, other = (
-                Weighting.of(each).precisions(1) for each in (noise, replace(noise, sources=tuple(sources)))
+                Weighting.from_noise(each).precisions(1)
+                for each in (noise, replace(noise, sources=tuple(sources)))
             )
             doubts[f"{name}.spectrum: {guess}"] = float(np.sqrt(assumed / other).max() - 1)
     return doubts

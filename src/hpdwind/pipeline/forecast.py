@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import Array
-from ..config.domain import BOUNDS, bounds_of
+from ..config.domain import BOUNDS, domain_bounds
 from ..config.model import Config
 from ..config.sweep import SWEEPABLE
 from ..fisher.limit import coupling_limit, evaluate, evaluate_by_sky, uncrossed
@@ -15,19 +15,19 @@ from ..physics.halo import Winds
 from ..variables import limit_name, mass_coordinates, normalisation_attributes, variable
 from ..version import provenance
 from .covariances import kept_covariances
-from .doubts import spectrum_doubts, warn_of_numerics, warn_of_spectra
+from .doubts import spectrum_extrapolation_errors, warn_of_numerics, warn_of_spectra
 from .fingerprint import numerics_version
-from .layout import Block, Layout
+from .layout import Block, ParameterGrid
 from .median import median_limit
-from .parallel import World
-from .review import review
+from .parallel import Comm
+from .review import preflight
 
 
 def forecast(config: Config) -> xr.Dataset:
     """The whole sweep in this process."""
-    layout = review(config)
+    layout = preflight(config)
     return assemble(
-        layout, evaluate_block, kept_covariances(config, World()) if config.keep_covariances else None
+        layout, evaluate_block, kept_covariances(config, Comm()) if config.keep_covariances else None
     )
 
 
@@ -38,7 +38,7 @@ def evaluate_block(block: Block) -> Array:
 
 
 def assemble(
-    layout: Layout, results_of: Callable[[Block], Array], covariances: xr.Dataset | None
+    layout: ParameterGrid, results_of: Callable[[Block], Array], covariances: xr.Dataset | None
 ) -> xr.Dataset:
     config = layout.config
     experiments, scenarios = list(config.experiments), list(config.scenarios)
@@ -47,7 +47,7 @@ def assemble(
     for block in layout.blocks():
         results[block.place][block.crossed] = own = results_of(block)
         if config.clock.spectrum or config.magnet.spectrum:
-            doubts.append(spectrum_doubts(config, block.points[block.crossed], own["cadence"]))
+            doubts.append(spectrum_extrapolation_errors(config, block.points[block.crossed], own["cadence"]))
     results["signal_to_noise"] *= config.signal_amplitude**2
     results["information"] *= config.signal_amplitude**4
     warn_of_spectra(doubts)
@@ -116,11 +116,13 @@ def assemble(
     )
 
 
-def _with_bounds(dataset: xr.Dataset, layout: Layout) -> xr.Dataset:
+def _with_bounds(dataset: xr.Dataset, layout: ParameterGrid) -> xr.Dataset:
     """Each bound is taken at the field, and for the coil, that comes off worst. It is NaN where none applies."""
     usage, broken = np.full((len(layout.runs), len(BOUNDS), *layout.shape[:-1], 1), np.nan), []
     for row, (name, runs) in enumerate(layout.runs.items()):
-        for bound in bounds_of(layout.swept, name, runs) if layout.config.experiments[name].helium else ():
+        for bound in (
+            domain_bounds(layout.swept, name, runs) if layout.config.experiments[name].helium else ()
+        ):
             worst = np.broadcast_to(bound.usage, (len(runs), *usage.shape[2:])).max(axis=0)
             place = row, BOUNDS.index(bound.kind)
             usage[place] = np.fmax(usage[place], worst)
@@ -133,7 +135,7 @@ def _with_bounds(dataset: xr.Dataset, layout: Layout) -> xr.Dataset:
     ).assign_attrs(broken_bounds="\n".join(broken))
 
 
-def evaluate_over(world: World, rows: list[Points], winds: Winds) -> Array:
+def evaluate_over(comm: Comm, rows: list[Points], winds: Winds) -> Array:
     """`evaluate` for equally long rows of points, which are dealt out to the ranks one by one."""
     alone = [row[index : index + 1] for row in rows for index in range(len(row))]
-    return np.concatenate(world.map(lambda point: evaluate(point, winds), alone)).reshape(len(rows), -1)
+    return np.concatenate(comm.map(lambda point: evaluate(point, winds), alone)).reshape(len(rows), -1)

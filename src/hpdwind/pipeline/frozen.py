@@ -23,7 +23,7 @@ def sums_file(batch: str) -> str:
 
 
 @dataclass(frozen=True)
-class Frozen:
+class StageSettings:
     """The `settings` of one `stage` of the workflow. Their file is named by its content."""
 
     stage: str
@@ -41,17 +41,17 @@ class Frozen:
         return self.path.exists() and self.path.read_bytes() != self.text.encode()
 
 
-def thaw(path: str | Path) -> dict[str, Any]:
+def load_settings(path: str | Path) -> dict[str, Any]:
     return dict(json.loads(Path(path).read_text())["settings"])
 
 
-def deliver(dataset: "xr.Dataset", result: str | Path, settings: str | Path) -> None:
+def write_result(dataset: "xr.Dataset", result: str | Path, settings: str | Path) -> None:
     write_dataset(dataset, Path(result))
-    write_receipt(result, settings)
+    write_checksum(result, settings)
 
 
-def write_receipt(result: str | Path, settings: str | Path) -> None:
-    write_bytes(_receipt_path(result), _receipt(result, settings))
+def write_checksum(result: str | Path, settings: str | Path) -> None:
+    write_bytes(_checksum_path(result), _checksum(result, settings))
 
 
 def is_current(result: str | Path, settings: str | Path) -> bool:
@@ -60,15 +60,15 @@ def is_current(result: str | Path, settings: str | Path) -> bool:
     Snakemake goes by names and times, and so takes a cut file, or another run's, for done.
     """
     try:
-        return _receipt_path(result).read_bytes() == _receipt(result, settings)
+        return _checksum_path(result).read_bytes() == _checksum(result, settings)
     except OSError:
         return False
 
 
-def _receipt_path(result: str | Path) -> Path:
+def _checksum_path(result: str | Path) -> Path:
     return RESULTS / "receipts" / f"{Path(result).name}.txt"
 
 
-def _receipt(result: str | Path, settings: str | Path) -> bytes:
+def _checksum(result: str | Path, settings: str | Path) -> bytes:
     with Path(result).open("rb") as stream:
         return f"{Path(settings).name} {hashlib.file_digest(stream, 'sha256').hexdigest()}\n".encode()

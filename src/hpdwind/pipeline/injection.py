@@ -11,21 +11,21 @@ from ..config.model import Config
 from ..config.selection import all_fields, selected_fields
 from ..errors import InputError, mass_text
 from ..likelihood.cuts import BadScan
-from ..likelihood.screening import Series, screen
+from ..likelihood.screening import SelectedScan, select_samples
 from ..likelihood.stretch import stretches
 from ..physics.apparatus import Fields
 from ..physics.constants import HERTZ_PER_EV, RADIANS_PER_SECOND_PER_EV
 from ..scan import Scan
 from ..simulation.scans import Axion, axion_shift
 from ..variables import normalisation_attributes, variable
-from .parallel import World
+from .parallel import Comm
 from .search import search_scans
 
 _STREAM = (
     12  # keeps the axions' random numbers apart from those of scans that were simulated with the same seed
 )
 _TIMES_THE_LIMIT = 2  # the usual coupling of a test of the efficiency; it gives about 6σ
-_MASSES_APART, _MOST_AXIONS = 512, 100  # so they neither meet, nor raise the measured noise by over a percent
+_MASSES_APART, _MAX_AXIONS = 512, 100  # so they neither meet, nor raise the measured noise by over a percent
 _SAME_PEAK = 16  # masses
 
 
@@ -44,7 +44,7 @@ class SaltedScans(Sequence[Scan]):
     def __getitem__(self, number: Any) -> Any:
         scan, random = self.scans[number], np.random.default_rng((self.seed, number, _STREAM))
         try:
-            series = screen(scan, self.fields)
+            series = select_samples(scan, self.fields)
             shift = sum((_shift(series, axion, random) for axion in self.axions), np.zeros(len(series.ticks)))
         except BadScan:
             return scan
@@ -53,7 +53,7 @@ class SaltedScans(Sequence[Scan]):
         return replace(scan, offsets=scan.offsets + shift[latest.clip(0)] / (2 * np.pi))
 
 
-def _shift(series: Series, axion: Axion, random: np.random.Generator) -> Any:
+def _shift(series: SelectedScan, axion: Axion, random: np.random.Generator) -> Any:
     """Where the scan's own frequency crosses the mass, with its own drift and the weaker of its two responses."""
     scan, cell = series.scan, series.campaign.apparatus.cell
     frequencies, times = 2 * np.pi * scan.frequencies[series.samples], series.ticks * series.interval
@@ -94,19 +94,19 @@ def salted(
 
 def efficiency(config: Config, scans: Sequence[Scan], coupling: float | None, seed: int) -> xr.Dataset:
     """Search the scans as they are, and again with axions at many masses."""
-    fields, world = (selected_fields(config), all_fields(config)), World()
-    plain = world.share(search_scans(config, scans, *fields, world))
+    fields, comm = (selected_fields(config), all_fields(config)), Comm()
+    plain = comm.bcast(search_scans(config, scans, *fields, comm))
     usual = np.flatnonzero(
         (plain.scans_crossing >= plain.scans_crossing.max() / 2) & plain.expected_limit.notnull()
     )
-    count = int(np.clip(len(usual) // _MASSES_APART, 1, _MOST_AXIONS))
+    count = int(np.clip(len(usual) // _MASSES_APART, 1, _MAX_AXIONS))
     rows = usual[((np.arange(count) + 0.5) * len(usual) / count).astype(int)]
     # Anywhere between two masses of the lattice, as a true axion is.
     misses = np.random.default_rng(seed).uniform(-0.5, 0.5, count)
     masses = plain.mass.values[rows] * np.exp(plain.lattice_step.item() * misses)
     couplings = np.full(count, coupling) if coupling else _TIMES_THE_LIMIT * plain.expected_limit.values[rows]
     axions = list(map(Axion, masses * RADIANS_PER_SECOND_PER_EV, couplings))
-    found = world.share(search_scans(config, SaltedScans(scans, fields[0], axions, seed), *fields, world))
+    found = comm.bcast(search_scans(config, SaltedScans(scans, fields[0], axions, seed), *fields, comm))
     there = found.sel(mass=masses, method="nearest")
     surviving = found.candidate_mass.values[found.candidate_veto.values == ""]
     distances = np.abs(np.log(masses[:, None] / surviving)) / found.lattice_step.item()

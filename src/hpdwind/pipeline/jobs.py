@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..fisher.cost import estimated_seconds
-from .layout import Block, Layout
+from .layout import Block, ParameterGrid
 from .shards import Job, OtherNumerics, ShardError, read_shard, row_keys, text_key
 
 ROWS_PER_RANK = 120_000
@@ -45,7 +45,7 @@ class JobPlan:
     A job is as long as `ranks` can finish in some minutes. It may take fewer, if it is short.
     """
 
-    def __init__(self, layout: Layout, shards: Iterable[Path], ranks: int) -> None:
+    def __init__(self, layout: ParameterGrid, shards: Iterable[Path], ranks: int) -> None:
         self.layout, self.ranks, self.reused = layout, ranks, set[str]()
         self.damaged: list[Path] = []
         self.labels: dict[str, str] = {}

@@ -9,18 +9,18 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
-from ..config.base import MOST_POINTS, GridValues
+from ..config.base import MAX_POINTS, GridValues
 from ..config.fields import STEPPED_DEPTHS, FieldRun, field_runs
 from ..config.model import Config
-from ..config.resolve import apparatus_of, sky_of
-from ..config.sky import HaloSettings, Site
+from ..config.resolve import build_apparatus, build_sky
+from ..config.sky import HaloSettings, SiteSettings
 from ..config.sweep import SWEEPABLE
 from ..errors import InputError
 from ..fisher.points import Points
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from ..physics.sky import Sky
 
-MOST_SKIES = 10_000
+MAX_SKIES = 10_000
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Block:
         return np.isfinite(self.points.resonance_times)
 
 
-class Layout:
+class ParameterGrid:
     """The axes of a config's result. `masses` (eV) replace the config's own."""
 
     def __init__(self, config: Config, masses: GridValues | None = None) -> None:
@@ -57,10 +57,10 @@ class Layout:
             for each in config.experiments.values()
         )
         self.size = len(config.experiments) * self.field_count * len(config.scenarios) * math.prod(self.shape)
-        if self.size > MOST_POINTS:
+        if self.size > MAX_POINTS:
             raise InputError(
                 f"masses × sweep × experiments × fields × qubits makes {self.size:,} points; "
-                f"the limit is {MOST_POINTS:,}"
+                f"the limit is {MAX_POINTS:,}"
             )
         self.swept = config.at(dict(zip(self.axes, np.ix_(*self.axes.values(), np.zeros(1)), strict=False)))
         """The config with an array, of the shape (*swept settings, 1), for each swept setting."""
@@ -71,8 +71,8 @@ class Layout:
             name: field_runs(experiment, config.masses) for name, experiment in self.swept.experiments.items()
         }
         self._sky_axes = {name: values for name, values in self.axes.items() if _moves_sky(config, name)}
-        if math.prod(map(len, self._sky_axes.values())) > MOST_SKIES:
-            raise InputError(f"sweep: {', '.join(self._sky_axes)} make more than {MOST_SKIES:,} halos")
+        if math.prod(map(len, self._sky_axes.values())) > MAX_SKIES:
+            raise InputError(f"sweep: {', '.join(self._sky_axes)} make more than {MAX_SKIES:,} halos")
 
     def label(self, block: Block) -> str:
         """Its experiment, field and scenario, in words."""
@@ -96,18 +96,19 @@ class Layout:
         ]
         for row, name in enumerate(config.experiments):
             skies = [
-                sky_of(each.halo, each.site, each.experiments[name].integration_time) for each in at_each_sky
+                build_sky(each.halo, each.site, each.experiments[name].integration_time)
+                for each in at_each_sky
             ]
             for number, run in enumerate(self.runs[name]):
                 for column, scenario in enumerate(config.scenarios.values()):
-                    points = Points.of(
-                        apparatus_of(config, run.crossing(masses), scenario), masses, config.fixed_cadence
+                    points = Points.from_masses(
+                        build_apparatus(config, run.crossing(masses), scenario), masses, config.fixed_cadence
                     )
                     yield Block((row, number, column), points, skies, sky_index)
 
 
 def _moves_sky(config: Config, name: str) -> bool:
     """With a site, the length of the campaign decides which seasons it meets."""
-    return SWEEPABLE[name].section in (HaloSettings, Site) or (
+    return SWEEPABLE[name].section in (HaloSettings, SiteSettings) or (
         name == "integration_time" and bool(config.site)
     )

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..io.files import check_outputs
 from .frozen import RESULTS
 
-_LEAST_FREE_BYTES = 2**16
+_MIN_FREE_BYTES = 2**16
 _ABANDONED_AFTER = 3600  # s; a job left in the queue by a killed run may still be writing a younger file
 
 
@@ -18,7 +18,7 @@ def claim_results() -> None:
     """Keep other runs out. Unlike Snakemake's own lock, this one ends with the process, however it ends."""
     check_outputs([RESULTS / ".lock"], [])
     RESULTS.mkdir(exist_ok=True)
-    if shutil.disk_usage(RESULTS).free < _LEAST_FREE_BYTES:
+    if shutil.disk_usage(RESULTS).free < _MIN_FREE_BYTES:
         raise OSError(f"no space is left on the disk that holds {RESULTS.absolute()}")
     lock = os.open(RESULTS / ".lock", os.O_RDWR | os.O_CREAT, 0o666)  # stays open
     # Some cluster file systems have no locks.

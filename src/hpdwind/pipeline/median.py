@@ -11,7 +11,7 @@ from ..fisher.eigenvalues import scan_eigenvalues
 from ..fisher.limit import equal_eigenvalue_limit
 from ..fisher.line import Line
 from ..fisher.points import Points
-from .layout import Layout
+from .layout import ParameterGrid
 
 FEW_DEGREES_OF_FREEDOM = 12
 """With more in all scans together, taking the eigenvalues as equal is good to 3%."""
@@ -19,7 +19,7 @@ FEW_DEGREES_OF_FREEDOM = 12
 _CAMPAIGNS = 96  # each draws the offsets of its scans
 
 
-def median_limit(layout: Layout, results: Array, scans: Array) -> Array:
+def median_limit(layout: ParameterGrid, results: Array, scans: Array) -> Array:
     """Where the scans are few, the field with the most information stands for all in the eigenvalues' spread."""
     each_field = results["information"] * scans
     information, signal_to_noise = each_field.sum(axis=1), (results["signal_to_noise"] * scans).sum(axis=1)
@@ -30,7 +30,10 @@ def median_limit(layout: Layout, results: Array, scans: Array) -> Array:
         experiment, field_number, scenario = block.place
         leads = each_field[experiment, :, scenario].argmax(axis=0) == field_number
         for index in map(tuple, np.argwhere(few[experiment, scenario] & leads)):
-            own, line = results[block.place][index], Line.of(block.skies[block.sky_index[index]].winds())
+            own, line = (
+                results[block.place][index],
+                Line.from_winds(block.skies[block.sky_index[index]].winds()),
+            )
             count = information[experiment, scenario][index] / own["information"]
             limits[experiment, scenario][index] *= unequal_eigenvalue_factor(
                 block.point(index), 1 / own["cadence"], line, count, confidence[index]
@@ -43,7 +46,7 @@ def unequal_eigenvalue_factor(
 ) -> float:
     """The median limit of so many `scans` at one `point`, over that for equal eigenvalues with the same two sums."""
     from ..likelihood.columns import POWERS
-    from ..likelihood.statistics import Spectrum, expected_limit
+    from ..likelihood.statistics import EigenvalueQuadrature, expected_limit
 
     eigenvalues = scan_eigenvalues(point, interval, line)
     powers = (eigenvalues[..., None] ** np.arange(1, POWERS + 1)).sum(axis=1)
@@ -52,7 +55,7 @@ def unequal_eigenvalue_factor(
     for count in counts:
         drawn = [random.permutation(_CAMPAIGNS) % len(powers) for _ in range(count)]
         sums: Array = powers[drawn].sum(axis=0)
-        medians = expected_limit(Spectrum.with_powers(sums), 0, confidence)
+        medians = expected_limit(EigenvalueQuadrature.from_power_sums(sums), 0, confidence)
         first, second = count * powers[:, :2].mean(axis=0)[:, None]
         factors.append(np.sqrt(np.median(medians)) / equal_eigenvalue_limit(first, second / 2, confidence)[0])
     return float(np.interp(scans, counts, factors))

@@ -10,7 +10,7 @@ from ..config.model import Config
 from ..fisher.points import RESULT
 from .forecast import assemble
 from .jobs import Catalogue, block_keys
-from .layout import Block, Layout
+from .layout import Block, ParameterGrid
 from .shards import ShardError, read_shard
 
 
@@ -25,4 +25,4 @@ def merge_shards(config: Config, paths: list[Path], covariances: xr.Dataset | No
             raise ShardError(f"no shard holds {(rows < 0).sum()} points of this config; run again")
         return results[rows]
 
-    return assemble(Layout(config), results_of, covariances)
+    return assemble(ParameterGrid(config), results_of, covariances)

@@ -15,13 +15,13 @@ Outcome = TypeVar("Outcome")
 
 
 @dataclass(frozen=True)
-class World:
+class Comm:
     """The ranks of one job. The default is a single process, without MPI."""
 
     communicator: Any = None
 
     @classmethod
-    def join(cls, ranks: int) -> "World":
+    def join(cls, ranks: int) -> "Comm":
         """The world that a launcher has started, which must have that many `ranks`. One rank needs no MPI."""
         if ranks == 1:
             return cls()
@@ -51,7 +51,7 @@ class World:
     def is_root(self) -> bool:
         return self.rank == 0
 
-    def collect(self, value: Outcome) -> list[Outcome]:
+    def allgather(self, value: Outcome) -> list[Outcome]:
         """Every rank's value, in the order of the ranks, on every rank."""
         return self.communicator.allgather(value) if self.communicator else [value]
 
@@ -59,11 +59,11 @@ class World:
         """Every rank's value on the root, and none on the others."""
         return (self.communicator.gather(value) or []) if self.communicator else [value]
 
-    def share(self, value: Outcome | None) -> Outcome:
+    def bcast(self, value: Outcome | None) -> Outcome:
         """The root's value, on every rank."""
         return cast(Outcome, self.communicator.bcast(value) if self.communicator else value)
 
-    def fold(self, pieces: Callable[[], Iterable[Item]], add: Callable[[Item], None]) -> None:
+    def reduce(self, pieces: Callable[[], Iterable[Item]], add: Callable[[Item], None]) -> None:
         """Each rank `add`s the `pieces` of others, until the root has all. Pairs do so at once, in log₂ n rounds."""
         distance = 1
         while distance < self.size:
@@ -78,5 +78,5 @@ class World:
 
     def map(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
         """Deal `items` out to the ranks. Every rank gets all outcomes, in the order of the items."""
-        shares = self.collect([function(item) for item in items[self.rank :: self.size]])
+        shares = self.allgather([function(item) for item in items[self.rank :: self.size]])
         return [shares[index % self.size][index // self.size] for index in range(len(items))]

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..config.coverage import gaps, mass_range_ev
-from ..config.domain import bounds_of
+from ..config.domain import domain_bounds
 from ..config.fields import field_runs
 from ..config.load import load_config
 from ..config.model import FURTHER_SECTIONS, Config
-from ..config.resolve import campaign_of, choose
+from ..config.resolve import build_campaign, choose
 from ..config.spectrum import with_file_names
 from ..errors import InputError, InputWarning, mass_text
 from ..fisher.planner import Planner
@@ -19,7 +19,7 @@ from ..physics.constants import HIGHEST_STABLE_FIELD, RADIANS_PER_SECOND_PER_EV
 from ..physics.stability import highest_field
 from ..progress import progress
 from .forecast import forecast
-from .review import review
+from .review import preflight
 
 _STEPS = 3  # of an experiment: its plan, and the forecasts of its old and its new fields
 
@@ -38,7 +38,7 @@ def plan(config: Config) -> Plan:
         raise InputError("masses: a plan needs a range, so at least two masses")
     with warnings.catch_warnings():  # of the fields, which the plan replaces
         warnings.filterwarnings("ignore", ".*the domain cannot exist", InputWarning)
-        review(config)
+        preflight(config)
     qubits = config.select.qubits or next(iter(config.scenarios))
     choose(config.scenarios, qubits, "select.qubits (--qubits)")
     names = list(config.experiments)
@@ -70,7 +70,7 @@ def plan(config: Config) -> Plan:
 def _refuse_broken_bounds(planned: Config, name: str) -> None:
     """No choice of fields mends the temperature, or a coil that is too strong at the lowest mass."""
     experiment = planned.experiments[name]
-    for bound in bounds_of(planned, name, field_runs(experiment)) if experiment.helium else ():
+    for bound in domain_bounds(planned, name, field_runs(experiment)) if experiment.helium else ():
         if bound.is_broken:
             raise InputError(f"experiments.{name}: cannot be planned: {bound.describe()}")
 
@@ -78,7 +78,7 @@ def _refuse_broken_bounds(planned: Config, name: str) -> None:
 def _best_fields(config: Config, name: str, qubits: str) -> list[dict[str, str]]:
     experiment, most = config.experiments[name], config.plan.most_fields
     low, high = (config.masses[end] * RADIANS_PER_SECOND_PER_EV for end in (0, -1))
-    campaign = campaign_of(
+    campaign = build_campaign(
         config, experiment, field_runs(experiment, config.masses)[0], config.scenarios[qubits]
     )
     cell = campaign.apparatus.cell

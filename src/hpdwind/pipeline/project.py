@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, plain_messages, warn
 from . import watch
-from .frozen import RESULTS, SIMULATED_SCANS, Frozen, is_current, sums_file, thaw
+from .frozen import RESULTS, SIMULATED_SCANS, StageSettings, is_current, load_settings, sums_file
 from .launch import CONFIG_VARIABLE, DOTTED_VARIABLE, project_folder
 from .lock import claim_results
 from .resources import MpiRule, announce
 from .shards import ShardError, Store, job_size
-from .work import Work, shard_work
+from .work import JobCost, shard_work
 
 if TYPE_CHECKING:
     from ..config.model import Config
@@ -41,15 +41,15 @@ class Project:
     def __init__(self, workflow: Any, given: Mapping[str, Any]) -> None:
         self._workflow, self._store = workflow, Store(RESULTS)
         self._config: Config | None = None
-        self._frozen: dict[str, Frozen] = {}
-        self._new_jobs: dict[str, Work] = {}
+        self._frozen: dict[str, StageSettings] = {}
+        self._new_jobs: dict[str, JobCost] = {}
         self._labels: dict[str, str] = {}
         self._seconds: dict[tuple[str, ...], float] = {}
         self.shards: list[str] = []
         """All that the merge needs, stored or still to compute."""
         if workflow.is_main_process:
             with _stop_on_error():
-                self._config = _config_of(workflow, given)
+                self._config = _load_workflow_config(workflow, given)
                 self._plan(self._config)
             announce(self._config.mpi.ranks, self._config.mpi.launcher)
             _use_all_cores_by_default(workflow)
@@ -57,9 +57,9 @@ class Project:
     def _plan(self, config: "Config") -> None:
         from . import stages
         from .jobs import JobPlan
-        from .review import review
+        from .review import preflight
 
-        plan = JobPlan(review(config), self._store.shard_paths(), config.mpi.ranks)
+        plan = JobPlan(preflight(config), self._store.shard_paths(), config.mpi.ranks)
         self._new_jobs = {name: shard_work(len(job.keys), job.seconds) for name, job in plan}
         self._labels = plan.labels
         for path in plan.damaged:
@@ -67,7 +67,7 @@ class Project:
         self.shards = [str(self._store.shard(name)) for name in sorted({*self._new_jobs, *plan.reused})]
         jobs = {"config": config.plain("mpi"), "reused": sorted(plan.reused)}
         for stage, settings in (("jobs", jobs), ("overlays", stages.overlays(config))):
-            self._frozen[stage] = Frozen(stage, settings)
+            self._frozen[stage] = StageSettings(stage, settings)
 
     def start(self) -> None:
         """Before the first job of a real run."""
@@ -141,22 +141,22 @@ class Project:
     def search_sums(self, wildcards: Any) -> list[str]:
         return list(map(sums_file, self._values("search")["batches"]))
 
-    def mpi(self, stage: str, work: Callable[[dict[str, Any]], Work]) -> MpiRule:
+    def mpi(self, stage: str, work: Callable[[dict[str, Any]], JobCost]) -> MpiRule:
         """For a rule whose `work` follows from the settings of its `stage`."""
         return self._timed(lambda wildcards: work(self._values(stage.format(**wildcards))))
 
     def shard_mpi(self) -> MpiRule:
         return self._timed(self._shard_work)
 
-    def _timed(self, work_of: Callable[[Any], Work]) -> MpiRule:
-        def noted(wildcards: Any) -> Work:
+    def _timed(self, work_of: Callable[[Any], JobCost]) -> MpiRule:
+        def noted(wildcards: Any) -> JobCost:
             work = work_of(wildcards)
             self._seconds[tuple(wildcards)] = work.seconds
             return work
 
         return MpiRule(self._workflow, noted)
 
-    def _shard_work(self, wildcards: Any) -> Work:
+    def _shard_work(self, wildcards: Any) -> JobCost:
         try:
             return self._new_jobs.get(wildcards.name) or shard_work(
                 *job_size(self._store.job(wildcards.name))
@@ -173,15 +173,19 @@ class Project:
 
     def _values(self, stage: str) -> dict[str, Any]:
         return (
-            self._freeze(stage, self._config).settings if self._config else thaw(os.environ[_variable(stage)])
+            self._freeze(stage, self._config).settings
+            if self._config
+            else load_settings(os.environ[_variable(stage)])
         )
 
-    def _freeze(self, stage: str, config: "Config") -> Frozen:
+    def _freeze(self, stage: str, config: "Config") -> StageSettings:
         from . import stages
 
         if stage.startswith("sums_") and stage not in self._frozen:
             batches = self._freeze("search", config).settings["batches"]
-            self._frozen |= {f"sums_{name}": Frozen(f"sums_{name}", batch) for name, batch in batches.items()}
+            self._frozen |= {
+                f"sums_{name}": StageSettings(f"sums_{name}", batch) for name, batch in batches.items()
+            }
         if stage not in self._frozen:
             plain = {
                 "sweep": stages.sweep,
@@ -193,7 +197,7 @@ class Project:
                 settings = (
                     plain[stage](config) if stage in plain else stages.study(config, *stage.split("_", 1))
                 )
-            self._frozen[stage] = Frozen(stage, settings)
+            self._frozen[stage] = StageSettings(stage, settings)
         os.environ[_variable(stage)] = str(self._frozen[stage].path)
         return self._frozen[stage]
 
@@ -202,7 +206,7 @@ def _variable(stage: str) -> str:
     return f"HPDWIND_SETTINGS_{stage.upper()}"
 
 
-def _config_of(workflow: Any, given: Mapping[str, Any]) -> "Config":
+def _load_workflow_config(workflow: Any, given: Mapping[str, Any]) -> "Config":
     from ..config.load import load_config, read_override
 
     if not workflow.modifier.is_main_snakefile():

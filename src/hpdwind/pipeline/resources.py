@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from .work import Work
+from .work import JobCost
 
 PYTHON = shlex.quote(sys.executable)
 
@@ -41,7 +41,7 @@ def python_on_ranks(wildcards: Any, resources: Any) -> str:
 class MpiRule:
     """The `threads` and `resources` of a rule whose jobs have the `work` that their wildcards name."""
 
-    def __init__(self, workflow: Any, work: Callable[[Any], Work]) -> None:
+    def __init__(self, workflow: Any, work: Callable[[Any], JobCost]) -> None:
         self._workflow, self._work = workflow, work
         self.resources = {
             "mpi": self._launcher,

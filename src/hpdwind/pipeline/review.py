@@ -7,28 +7,28 @@ from ..config.apparatus import Scenario
 from ..config.coverage import covered
 from ..config.domain import warn_of_domain
 from ..config.model import Config
-from ..config.resolve import readout_of
+from ..config.resolve import build_readout
 from ..errors import InputError, mass_text, warn
 from ..io.axion_limits import Exclusion, read_exclusion
 from ..physics.bounds import FIGURE_MARGIN
 from ..physics.spectrum_table import SpectrumTable
-from .layout import Layout
+from .layout import ParameterGrid
 
-MOST_SAMPLES = 100_000_000
+MAX_FORECAST_SAMPLES = 100_000_000
 """In one scan; the window around a resonance can be the whole scan."""
 
 LONGEST_SCAN = 20
 """In relaxation times. By then 2e-9 of the magnons are left."""
 
-MOST_KEPT = 256
+MAX_KEPT = 256
 
 
-def review(config: Config) -> Layout:
+def preflight(config: Config) -> ParameterGrid:
     """Refuse what cannot be computed, and warn of what may not be meant."""
-    layout = Layout(config)
-    if config.keep_covariances and Layout(config, config.keep_covariances).size > MOST_KEPT:
+    layout = ParameterGrid(config)
+    if config.keep_covariances and ParameterGrid(config, config.keep_covariances).size > MAX_KEPT:
         raise InputError(
-            f"keep_covariances: its masses × sweep × experiments × fields × qubits may be at most {MOST_KEPT}"
+            f"keep_covariances: its masses × sweep × experiments × fields × qubits may be at most {MAX_KEPT}"
         )
     cadence_key = "sweep.fixed_cadence" if "fixed_cadence" in layout.axes else "cadence"
     swept = layout.swept
@@ -42,10 +42,10 @@ def review(config: Config) -> Layout:
         for run in runs:
             if np.any(run.scan_duration > LONGEST_SCAN * run.cell.relaxation_time):
                 raise InputError(f"experiments.{name}.scan_duration: at most {LONGEST_SCAN} relaxation times")
-            if cadence is not None and np.any(cadence * run.scan_duration > MOST_SAMPLES):
+            if cadence is not None and np.any(cadence * run.scan_duration > MAX_FORECAST_SAMPLES):
                 raise InputError(
                     f"{cadence_key}: a window of {name!r} could hold {np.max(cadence * run.scan_duration):.3g} "
-                    f"samples; the limit is {MOST_SAMPLES:.0e}"
+                    f"samples; the limit is {MAX_FORECAST_SAMPLES:.0e}"
                 )
     for name, runs in layout.runs.items():
         warn_of_domain(swept, name, runs)
@@ -68,7 +68,7 @@ def review(config: Config) -> Layout:
 
 def lacks_best_cadence(config: Config, scenario: Scenario) -> bool:
     """Without white noise, a perfect readout gains from ever faster sampling."""
-    readout = readout_of(config, scenario)
+    readout = build_readout(config, scenario)
     is_free = config.fixed_cadence is None or readout.continuous
     return is_free and bool(np.any(readout.perfect & ~has_white_noise(config)))
 

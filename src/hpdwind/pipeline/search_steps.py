@@ -7,36 +7,36 @@ from ..config.load import load_config
 from ..config.selection import all_fields, selected_fields
 from ..errors import InputWarning
 from ..io.files import open_dataset
-from ..likelihood.summary import describe
+from ..likelihood.summary import describe_search
 from . import search as pipeline
-from .combine import joined_tally
+from .combine import stack_datasets
 from .data import open_scans
-from .frozen import SIMULATED_SCANS, deliver, sums_file, thaw, write_receipt
-from .parallel import World
+from .frozen import SIMULATED_SCANS, load_settings, sums_file, write_checksum, write_result
+from .parallel import Comm
 from .program import run_step
 
 
 def simulate(settings: str, output: str) -> None:
     from .simulate import write_simulation
 
-    write_simulation(load_config(thaw(settings)), Path(output))
-    write_receipt(output, settings)
+    write_simulation(load_config(load_settings(settings)), Path(output))
+    write_checksum(output, settings)
 
 
 def add_up(settings: str, output: str, ranks: str) -> None:
-    world, batch = World.join(int(ranks)), thaw(settings)
+    comm, batch = Comm.join(int(ranks)), load_settings(settings)
     config = load_config(batch["config"])
     with warnings.catch_warnings(action="ignore", category=InputWarning):  # `conclude` gives them, once
         fields = selected_fields(config), all_fields(config)
     files, columns = list(batch["files"]) or [SIMULATED_SCANS], config.search.columns
-    counts = world.map(lambda path: len(open_scans(columns, path)), files) if world.size > 1 else None
+    counts = comm.map(lambda path: len(open_scans(columns, path)), files) if comm.size > 1 else None
     scans = open_scans(columns, files, counts).part(batch["part"], batch["parts"])
-    if tally := pipeline.tally_scans(config, scans, *fields, world):
-        deliver(tally.as_dataset().assign(counts=("file", scans.counts)), output, settings)
+    if tally := pipeline.stack_scans(config, scans, *fields, comm):
+        write_result(tally.as_dataset().assign(counts=("file", scans.counts)), output, settings)
 
 
 def conclude(settings: str, output: str) -> None:
-    stage = thaw(settings)
+    stage = load_settings(settings)
     config, batches = load_config(stage["config"]), stage["batches"]
     parts = [open_dataset(Path(sums_file(name))) for name in batches]
     firsts = [
@@ -46,9 +46,9 @@ def conclude(settings: str, output: str) -> None:
     scans = open_scans(
         config.search.columns, files, [count for _, part in firsts for count in part.counts.values.tolist()]
     )
-    result = pipeline.conclude(config, joined_tally(parts), selected_fields(config), scans)
-    deliver(result, output, settings)
-    print(describe(result))
+    result = pipeline.finish_search(config, stack_datasets(parts), selected_fields(config), scans)
+    write_result(result, output, settings)
+    print(describe_search(result))
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from ..simulation.scans import Axion, Jitter, SimulatedScans
 from ..variables import normalisation_attributes
 
-MOST_SAMPLES = 10**7
+MAX_SIMULATED_SAMPLES = 10**7
 """In one simulated scan."""
 
 
@@ -33,11 +33,13 @@ def simulated_scans(config: Config) -> SimulatedScans:
             warn(f"simulate.axion.mass: the scans cross only {crossed}")
     cadence, first = config.fixed_cadence, apparatuses[0]
     if cadence is None:
-        middle = Points.of(first, first.cell.frequency(first.scan_duration / 2))
+        middle = Points.from_masses(first, first.cell.frequency(first.scan_duration / 2))
         cadence = float(f"{evaluate(middle, fields.sky.winds())['cadence'].item():.3g}")
     for samples in (cadence * each.scan_duration for each in apparatuses):
-        if not 2 <= samples <= MOST_SAMPLES:
-            raise InputError(f"cadence: a scan needs 2 to {MOST_SAMPLES:.0e} samples, not {samples:.3g}")
+        if not 2 <= samples <= MAX_SIMULATED_SAMPLES:
+            raise InputError(
+                f"cadence: a scan needs 2 to {MAX_SIMULATED_SAMPLES:.0e} samples, not {samples:.3g}"
+            )
     jitter = Jitter(settings.height_jitter, settings.relaxation_time_jitter)
     return SimulatedScans(fields, cadence, settings.scans, (settings.seed,), jitter, axions)
 

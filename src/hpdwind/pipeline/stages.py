@@ -5,7 +5,7 @@ from typing import Any
 
 from ..config.model import Config
 from ..config.selection import selected_fields
-from .layout import Layout
+from .layout import ParameterGrid
 from .review import read_overlays
 
 
@@ -14,7 +14,7 @@ def sweep(config: Config) -> dict[str, Any]:
 
 
 def covariances(config: Config) -> dict[str, Any]:
-    return {"config": config.plain(), "points": Layout(config, config.keep_covariances).size}
+    return {"config": config.plain(), "points": ParameterGrid(config, config.keep_covariances).size}
 
 
 def overlays(config: Config) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import json
 from pathlib import Path
 
 from ..io.files import read_dataset
-from .frozen import RESULTS, deliver, thaw
+from .frozen import RESULTS, load_settings, write_result
 from .program import run_step
 
 
@@ -16,24 +16,24 @@ def jobs(settings: str) -> None:
     """The plan is that of the main process, since it rests on the same settings and stored shards."""
     from ..config.load import load_config
     from .jobs import JobPlan
-    from .layout import Layout
+    from .layout import ParameterGrid
     from .shards import Store, write_job
 
-    frozen, store = thaw(settings), Store(RESULTS)
+    frozen, store = load_settings(settings), Store(RESULTS)
     config = load_config(frozen["config"])
-    for name, job in JobPlan(Layout(config), map(store.shard, frozen["reused"]), config.mpi.ranks):
+    for name, job in JobPlan(ParameterGrid(config), map(store.shard, frozen["reused"]), config.mpi.ranks):
         write_job(store.job(name), job)
 
 
 def covariances(settings: str, output: str, ranks: str) -> None:
     from ..config.load import load_config
     from .covariances import kept_covariances
-    from .parallel import World
+    from .parallel import Comm
 
-    world = World.join(int(ranks))
-    kept = kept_covariances(load_config(thaw(settings)["config"]), world)
+    comm = Comm.join(int(ranks))
+    kept = kept_covariances(load_config(load_settings(settings)["config"]), comm)
     if kept is not None:
-        deliver(kept, output, settings)
+        write_result(kept, output, settings)
 
 
 def join(settings: str, output: str, *parts: str) -> None:
@@ -43,7 +43,7 @@ def join(settings: str, output: str, *parts: str) -> None:
 
     shards = [Path(part) for part in parts if part.endswith(".h5")]
     kept = next((read_dataset(Path(part)) for part in parts if part.endswith(".nc")), None)
-    deliver(merge_shards(load_config(thaw(settings)), shards, kept), output, settings)
+    write_result(merge_shards(load_config(load_settings(settings)), shards, kept), output, settings)
 
 
 def figure(result: str, overlays: str, *images: str) -> None:
@@ -53,14 +53,14 @@ def figure(result: str, overlays: str, *images: str) -> None:
     from ..plots.sensitivity import sensitivity_figure
 
     dataset, paths = read_dataset(Path(result)), list(map(Path, images))
-    outlines = [Exclusion(**entry).as_array() for entry in thaw(overlays)["overlays"]]
+    outlines = [Exclusion(**entry).as_array() for entry in load_settings(overlays)["overlays"]]
     save_figure(
         sensitivity_figure(dataset, outlines), *(path for path in paths if path.stem == "sensitivity")
     )
     if of_sweep := [path for path in paths if path.stem == "sweep"]:
-        from ..plots.catalogue import figure_of
+        from ..plots.catalogue import draw_figure
 
-        save_figure(figure_of("sweep", dataset), *of_sweep)
+        save_figure(draw_figure("sweep", dataset), *of_sweep)
     else:
         for path in paths:
             path.with_stem("sweep").unlink(missing_ok=True)

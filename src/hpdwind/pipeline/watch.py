@@ -26,10 +26,10 @@ _REPORTING = ("tables", "conclude", "judge")  # rules whose logs are what the us
 _INTERNAL = ("results/jobs/", "results/shards/", "results/search/sums/")
 _CAUSE_LINES = 6
 
-_current: "Watch | None" = None
+_current: "ProgressDisplay | None" = None
 
 
-class Watch(logging.Handler):
+class ProgressDisplay(logging.Handler):
     """Follows the events of Snakemake's logger. If it is `quiet`, it takes the place of Snakemake's text."""
 
     def __init__(self, quiet: bool) -> None:
@@ -139,7 +139,7 @@ class Watch(logging.Handler):
         finished: list[Any] = [self._jobs[job] for job in self._finished if job in self._jobs]
         for job in finished:
             if job.rule_name in _REPORTING:
-                lines += [line for line in _lines_of(job.log) if not line.startswith("Warning: ")]
+                lines += [line for line in _read_lines(job.log) if not line.startswith("Warning: ")]
         if paths := sorted(
             path for job in finished for path in map(str, job.output) if not path.startswith(_INTERNAL)
         ):
@@ -154,7 +154,7 @@ class Watch(logging.Handler):
     def _cause(self, error: Any) -> str:
         job = self._jobs.get(error.jobid)
         lines = [
-            line for line in _lines_of(error.log[:1]) if line.strip() and not line.startswith("Warning: ")
+            line for line in _read_lines(error.log[:1]) if line.strip() and not line.startswith("Warning: ")
         ]
         causes = [line for line in lines if re.match(r"[\w.]*Error: ", line)][-1:] or lines[-_CAUSE_LINES:]
         silence = "It left no message, so it was probably killed, or ran out of memory or time."
@@ -164,7 +164,7 @@ class Watch(logging.Handler):
         )
 
 
-def _lines_of(logs: Any) -> list[str]:
+def _read_lines(logs: Any) -> list[str]:
     lines: list[str] = []
     for log in logs:
         with suppress(OSError):  # Snakemake adds a remark in brackets to the name of a failed job's log
@@ -179,7 +179,7 @@ def _lines_of(logs: Any) -> list[str]:
 
 def start(verbose: bool) -> None:
     global _current
-    _current = Watch(quiet=not verbose and sys.stdout.isatty() and sys.stderr.isatty())
+    _current = ProgressDisplay(quiet=not verbose and sys.stdout.isatty() and sys.stderr.isatty())
 
 
 def begin(seconds: dict[int, float]) -> None:

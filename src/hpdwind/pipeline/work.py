@@ -16,7 +16,7 @@ _COMPILE_SECONDS = 30  # of the search's kernels, the first time
 
 
 @dataclass(frozen=True)
-class Work:
+class JobCost:
     """The `seconds` of one core, in `pieces` that ranks can share, with `megabytes` for each rank."""
 
     seconds: float
@@ -34,26 +34,26 @@ class Work:
         return math.ceil(_START_MINUTES + _SAFETY_FACTOR * self.seconds / ranks / 60)
 
 
-def shard_work(rows: int, seconds: float) -> Work:
+def shard_work(rows: int, seconds: float) -> JobCost:
     """A rank takes 120 MB and the Snakemake beside it 300 MB. The rest is margin, and 0.3 kB a row."""
-    return Work(seconds, rows, 600 + rows * 3 // 10_000)
+    return JobCost(seconds, rows, 600 + rows * 3 // 10_000)
 
 
-def covariance_work(settings: dict[str, Any]) -> Work:
+def covariance_work(settings: dict[str, Any]) -> JobCost:
     """Each point takes its best cadence, and then up to 512 samples at some hundreds of speeds."""
-    return Work(0.2 * settings["points"], settings["points"])
+    return JobCost(0.2 * settings["points"], settings["points"])
 
 
-def sums_work(batch: dict[str, Any]) -> Work:
+def sums_work(batch: dict[str, Any]) -> JobCost:
     """From the batch's own scans and cadence. Python and the compiler take the first 1,000 MB."""
-    return Work(_COMPILE_SECONDS + batch["seconds"], batch["scans"], 1000 + batch["megabytes"])
+    return JobCost(_COMPILE_SECONDS + batch["seconds"], batch["scans"], 1000 + batch["megabytes"])
 
 
-def study_work(settings: dict[str, Any]) -> Work:
+def study_work(settings: dict[str, Any]) -> JobCost:
     """The simulations grow with their settings, at rates measured on one core. All else takes a few minutes."""
     checks = settings.get("crosschecks")
     if checks is None:
-        return Work(600 if "validation" in settings else 200)
+        return JobCost(600 if "validation" in settings else 200)
     seconds = 10.0
     if field := checks.get("field"):
         seconds += 5e-7 * field["modes"] * field["realisations"]
@@ -61,4 +61,4 @@ def study_work(settings: dict[str, Any]) -> Work:
         seconds += wall["steps_per_radian"] * (0.7 * wall["realisations"] / wall["slowdown"] ** 0.5 + 2)
     if leggett := checks.get("leggett"):
         seconds += 7e-3 / leggett["healing_length"] ** 2.5
-    return Work(seconds)
+    return JobCost(seconds)

@@ -4,7 +4,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ..errors import InputError
-from ..variables import normalisation_of, varied_settings
+from ..variables import stored_normalisation, varied_settings
 from . import crosschecks, diagnostics, reality, search, studies, sweep, validation
 from .sensitivity import sensitivity_figure
 from .style import new_figure
@@ -32,17 +32,17 @@ FIGURES = {
 _WITHOUT_NOTE = {"field", "control", "leggett", "blemishes", "search", "injection", "diagnostics", "sweep"}
 
 
-def figure_of(name: str, result: xr.Dataset) -> Figure:
+def draw_figure(name: str, result: xr.Dataset) -> Figure:
     figure = new_figure()
     FIGURES[name](result, figure)
     if name not in _WITHOUT_NOTE:
         figure.supxlabel(
-            f"In {normalisation_of(result).label}", x=0.995, ha="right", fontsize=8, color="0.35"
+            f"In {stored_normalisation(result).label}", x=0.995, ha="right", fontsize=8, color="0.35"
         )
     return figure
 
 
-def figure_of_result(result: xr.Dataset, kind: str | None) -> Figure:
+def draw_result(result: xr.Dataset, kind: str | None) -> Figure:
     """Of a forecast or a search, from which a user may have selected."""
     if "coupling_limit" not in result or "mass" not in result.coords:
         raise InputError("this is neither a forecast nor a search: it has no coupling_limit over the mass")
@@ -57,4 +57,4 @@ def figure_of_result(result: xr.Dataset, kind: str | None) -> Figure:
         kinds = [*(["sweep"] if varied_settings(result) else []), "sensitivity"]
     if (kind := kind or kinds[0]) not in kinds:
         raise InputError(f"kind: this result has no figure {kind!r}; choose {' or '.join(map(repr, kinds))}")
-    return sensitivity_figure(result) if kind == "sensitivity" else figure_of(kind, result)
+    return sensitivity_figure(result) if kind == "sensitivity" else draw_figure(kind, result)

@@ -12,7 +12,7 @@ from .style import colour, literal
 
 _SHOWN = 6  # candidates
 _SAME_PEAK = 16  # masses of the lattice, within which the steps of a combined search belong to a candidate
-_MOST_VECTOR_POINTS = 5000
+_MAX_VECTOR_POINTS = 5000
 
 
 def diagnostics(result: xr.Dataset, figure: Figure) -> None:
@@ -90,7 +90,7 @@ def _cuts(result: xr.Dataset, axes: Axes) -> None:
         style: dict[str, Any] = {
             "color": colour(number),
             "label": label,
-            "rasterized": own.sizes["cut"] > _MOST_VECTOR_POINTS,
+            "rasterized": own.sizes["cut"] > _MAX_VECTOR_POINTS,
         }
         if reason == "scan":
             axes.vlines(own.cut_scan, 0, 1, transform=axes.get_xaxis_transform(), linewidth=1, **style)

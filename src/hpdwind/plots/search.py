@@ -5,10 +5,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..variables import limit_name, normalisation_of
+from ..variables import limit_name, stored_normalisation
 from .style import COUPLING_LABEL, ONE_SIGMA, TWO_SIGMA, colour
 
-_MOST_DRAWN = 600
+_MAX_DRAWN = 600
 _CLOSE_UP = 150
 
 
@@ -26,7 +26,7 @@ def search(result: xr.Dataset, figure: Figure) -> None:
     axes[1, 1].set_xlabel(f"Offset from {1e9 * centre:.5f} neV [ppm]")
     axes[0, 0].set(
         ylabel=f"{limit_name(result)} on {COUPLING_LABEL}",
-        title=f"{result.sizes['scan']:,} scans, {method} limit, in {normalisation_of(result).label}",
+        title=f"{result.sizes['scan']:,} scans, {method} limit, in {stored_normalisation(result).label}",
     )
     axes[0, 1].set_title("Around the largest excess")
     # Results of the first release know no veto but the glitch.
@@ -46,7 +46,7 @@ def search(result: xr.Dataset, figure: Figure) -> None:
 
 def plot_limit(result: xr.Dataset, above: Axes, below: Axes, places: np.ndarray) -> None:
     """Where there are too many masses to draw, a bin shows its median and its highest value."""
-    width = int(np.ceil(len(places) / _MOST_DRAWN))
+    width = int(np.ceil(len(places) / _MAX_DRAWN))
     shown = (
         result[["coupling_limit", "expected_band", "local_significance"]]
         .assign_coords(mass=places)

@@ -18,11 +18,11 @@ from ..physics.bounds import (
     casper_wind,
 )
 from ..physics.constants import HERTZ_PER_EV
-from ..variables import NOTABLY_WEAKER, few_scans_factor, limit_name, normalisation_of, swept_dimensions
+from ..variables import NOTABLY_WEAKER, few_scans_factor, limit_name, stored_normalisation, swept_dimensions
 from .style import COUPLING_LABEL, ShownFigure, colour, dashes, literal, plain_log_ticks, scenario_label
 
 _MHZ_PER_NEV = HERTZ_PER_EV * 1e-15
-_FEWEST_FOR_A_LINE = 8
+_MIN_FOR_A_LINE = 8
 _LEGEND_COLUMNS = 2
 _CASPER_COLOUR = "#7B3294"
 
@@ -43,7 +43,7 @@ def plot_sensitivity(result: xr.Dataset, ax: Axes, overlays: Sequence[xr.DataArr
     swept = swept_dimensions(result)
     best, worst = result.coupling_limit.min(swept), result.coupling_limit.max(swept)
     span = np.array([masses[0] / FIGURE_MARGIN, masses[-1] * FIGURE_MARGIN])
-    scattered = len(masses) < _FEWEST_FOR_A_LINE
+    scattered = len(masses) < _MIN_FOR_A_LINE
     for row, column in np.ndindex(best.shape[:2]):
         curve = best.values[row, column]
         finite = np.pad(np.isfinite(curve), 1)
@@ -91,7 +91,7 @@ def plot_sensitivity(result: xr.Dataset, ax: Axes, overlays: Sequence[xr.DataArr
         shade = colour(result.experiment.size + index)
         handles += ax.plot(overlay.mass.values * 1e9, overlay.values, color=shade, linewidth=0.9)
         handles[-1].set_label(literal(overlay.name))
-    title = f"Expected {limit_name(result)}, in {normalisation_of(result).label}"
+    title = f"Expected {limit_name(result)}, in {stored_normalisation(result).label}"
     title += "; best curve and range over the sweep" if swept else ""
     ax.legend(
         handles=handles,

@@ -13,11 +13,11 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ..variables import limit_name, normalisation_of, varied_settings
+from ..variables import limit_name, stored_normalisation, varied_settings
 from .style import COUPLING_LABEL, colour, dashes, literal, scenario_label
 
-_COLUMNS, _MOST_MAPS = 3, 6
-_MOST_MARKERS, _MOST_TICKS = 12, 7
+_COLUMNS, _MAX_MAPS = 3, 6
+_MAX_MARKERS, _MAX_TICKS = 12, 7
 
 
 def sweep(result: xr.Dataset, figure: Figure) -> None:
@@ -26,7 +26,7 @@ def sweep(result: xr.Dataset, figure: Figure) -> None:
         limits = result.coupling_limit.median("mass")
     settings = varied_settings(result)
     curves = list(itertools.product(range(result.experiment.size), range(result.qubits.size)))
-    mapped = [curve for curve in curves if len(settings) > 1 and limits[curve].notnull().any()][:_MOST_MAPS]
+    mapped = [curve for curve in curves if len(settings) > 1 and limits[curve].notnull().any()][:_MAX_MAPS]
     count = len(settings) + len(mapped)
     columns = min(count, _COLUMNS) if count != 4 else 2
     rows = -(-count // columns)
@@ -57,7 +57,7 @@ def sweep(result: xr.Dataset, figure: Figure) -> None:
         else f"median over the masses crossed from {first:.4g} to {last:.4g} neV"
     )
     figure.suptitle(
-        f"Expected {limit_name(result)}, in {normalisation_of(result).label}\n{masses}", fontsize=11
+        f"Expected {limit_name(result)}, in {stored_normalisation(result).label}\n{masses}", fontsize=11
     )
 
 
@@ -93,7 +93,7 @@ def _lay_out(setting: xr.DataArray, axes: Axes, which: str) -> np.ndarray:
             axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
             axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
     elif not is_finite or np.diff(values).max() > 20 * np.diff(values).min():
-        places, every = np.arange(len(values)), 1 + (len(values) - 1) // _MOST_TICKS
+        places, every = np.arange(len(values)), 1 + (len(values) - 1) // _MAX_TICKS
         axis.set_ticks(places[::every], [f"{value:.3g}".replace("inf", "∞") for value in values[::every]])
         return places
     return values
@@ -103,7 +103,7 @@ def _against(limits: xr.DataArray, name: str, curves: list[tuple[int, int]], axe
     places = _lay_out(limits[name], axes, "x")
     for row, column in curves:
         look: dict[str, Any] = {"color": colour(row), "linestyle": dashes(column), "markersize": 4}
-        axes.plot(places, limits[row, column], marker="o" if len(places) <= _MOST_MARKERS else "", **look)
+        axes.plot(places, limits[row, column], marker="o" if len(places) <= _MAX_MARKERS else "", **look)
     axes.set_ylabel(COUPLING_LABEL)
     if limits.max() > 3 * limits.min():
         axes.set_yscale("log")

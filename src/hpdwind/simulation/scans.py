@@ -49,7 +49,7 @@ class SimulatedScans(Sequence[Scan]):
 
     def __getitem__(self, number: Any) -> Any:
         number = range(len(self))[number]
-        campaign, random = self.campaign_of(number), np.random.default_rng((*self.seed, number))
+        campaign, random = self.build_campaign(number), np.random.default_rng((*self.seed, number))
         apparatus, sky = campaign.apparatus, campaign.sky
         relaxation_time = apparatus.cell.relaxation_time * np.exp(
             self.jitter.relaxation_time * random.normal()
@@ -66,7 +66,7 @@ class SimulatedScans(Sequence[Scan]):
         if averages := noise.sampling.averages:
             earlier, later = (cell.frequency(times + delay + side / self.cadence) for side in (-1, 1))
             shift += averages * ((earlier - mean) + (later - mean)) / 24
-        start = sky.itinerary.start + number * self._mean_period if sky.itinerary else None
+        start = sky.site.start + number * self._mean_period if sky.site else None
         for axion in self.axions:
             resonance = Resonance(cell, axion.mass, apparatus.signal_amplitude)
             crossing = float(cell.crossing_time(resonance.mass) - delay)
@@ -83,7 +83,7 @@ class SimulatedScans(Sequence[Scan]):
         campaigns = self.fields.campaigns
         return sum(each.period * each.scans for each in campaigns) / sum(each.scans for each in campaigns)
 
-    def campaign_of(self, number: int) -> Campaign:
+    def build_campaign(self, number: int) -> Campaign:
         """The fields get their shares of the scans, and take turns: the golden ratio spreads each over the run."""
         place, campaigns = (0.5 + number * _GOLDEN) % 1, self.fields.campaigns
         if self.fields.stepped:

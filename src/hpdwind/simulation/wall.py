@@ -20,10 +20,10 @@ _TAN_TIP = math.tan(math.acos(-1 / 4))
 
 @dataclass(frozen=True)
 class Domain:
-    """The domain about the moment when it precesses at `mass`. `lift` is αz then."""
+    """The domain about the moment when it precesses at `mass`. `alpha_z` is αz then."""
 
     mass: float
-    lift: float
+    alpha_z: float
     wall_height: float
     magnons: float
     relaxation_time: float
@@ -41,21 +41,25 @@ class Domain:
     ) -> "Domain":
         """In a cell of cross-section `area`, with γ divided by `slowdown`."""
         gamma = _HELION / slowdown
-        lift = mass / (gamma * field) - 1
-        moment = susceptibility * field * (1 + lift) * area * lift / gradient / constants.mu_0
-        return cls(mass, lift, lift / gradient, 1.25 * moment / (constants.hbar * gamma), relaxation_time)
+        alpha_z = mass / (gamma * field) - 1
+        moment = susceptibility * field * (1 + alpha_z) * area * alpha_z / gradient / constants.mu_0
+        return cls(
+            mass, alpha_z, alpha_z / gradient, 1.25 * moment / (constants.hbar * gamma), relaxation_time
+        )
 
     @property
     def bottom_frequency(self) -> float:
-        return self.mass / (1 + self.lift)
+        return self.mass / (1 + self.alpha_z)
 
     @property
     def resonance_length(self) -> float:
         """√(π/ω̇), in seconds."""
-        return math.sqrt(math.pi * self.relaxation_time * (1 + 2 * self.lift) / (self.mass * self.lift))
+        return math.sqrt(math.pi * self.relaxation_time * (1 + 2 * self.alpha_z) / (self.mass * self.alpha_z))
 
-    def mean_lift(self, times: Array) -> Array:
-        return (np.sqrt(1 + 4 * self.lift * (1 + self.lift) * np.exp(-times / self.relaxation_time)) - 1) / 2
+    def mean_alpha_z(self, times: Array) -> Array:
+        return (
+            np.sqrt(1 + 4 * self.alpha_z * (1 + self.alpha_z) * np.exp(-times / self.relaxation_time)) - 1
+        ) / 2
 
 
 def drive_strength(coupling: float, density: float) -> float:
@@ -71,18 +75,18 @@ def drive_strength(coupling: float, density: float) -> float:
 
 def linear_shift(domain: Domain, times: Array, drive: Array) -> Array:
     """z0 z_a in metres, from the linear Eq. 22 with its fast terms dropped."""
-    lift = domain.mean_lift(times)
-    lag = cumulative_simpson(domain.bottom_frequency * (lift - domain.lift), x=times, initial=0)
+    alpha_z = domain.mean_alpha_z(times)
+    lag = cumulative_simpson(domain.bottom_frequency * (alpha_z - domain.alpha_z), x=times, initial=0)
     push = ((1j * drive[0] - drive[1]) * np.exp(-1j * lag)).real / 2
-    relative = cumulative_simpson(_TAN_TIP * push * (1 + lift) / (1 + 2 * lift), x=times, initial=0)
-    return np.asarray(domain.wall_height * lift / domain.lift * relative)
+    relative = cumulative_simpson(_TAN_TIP * push * (1 + alpha_z) / (1 + 2 * alpha_z), x=times, initial=0)
+    return np.asarray(domain.wall_height * alpha_z / domain.alpha_z * relative)
 
 
 def nonlinear_walls(
     domain: Domain, times: Array, drive: Array, stride: int, random: np.random.Generator
 ) -> Array:
     """The wall's height less its mean, in metres, without and with the axion on the same noise."""
-    content = domain.lift * (1 + domain.lift)
+    content = domain.alpha_z * (1 + domain.alpha_z)
     start = domain.magnons * math.exp(-times[0] / domain.relaxation_time)
     step = (times[1] - times[0]) / stride
     magnons = _evolve_magnons(
@@ -97,7 +101,7 @@ def nonlinear_walls(
         random,
     )
     lifts = (np.sqrt(1 + 4 * content * magnons / domain.magnons) - 1) / 2
-    return np.asarray((lifts - domain.mean_lift(times)) * domain.wall_height / domain.lift)
+    return np.asarray((lifts - domain.mean_alpha_z(times)) * domain.wall_height / domain.alpha_z)
 
 
 def nonlinear_deviations(
@@ -112,7 +116,7 @@ def nonlinear_deviations(
         _evolve_deviations(
             times[0],
             domain.magnons,
-            domain.lift,
+            domain.alpha_z,
             domain.mass,
             domain.relaxation_time,
             drive,
@@ -174,7 +178,7 @@ def _lift_change(content: float, change: float) -> float:
 def _evolve_deviations(
     start_time: float,
     magnons: float,
-    lift: float,
+    alpha_z: float,
     mass: float,
     relaxation_time: float,
     drive: Array,
@@ -183,7 +187,7 @@ def _evolve_deviations(
     random: np.random.Generator,
 ) -> Array:
     history = np.zeros((2, drive.shape[1]))
-    content, bottom = lift * (1 + lift), mass / (1 + lift)
+    content, bottom = alpha_z * (1 + alpha_z), mass / (1 + alpha_z)
     free = driven = lag = 0.0
     turn = np.exp(1j * mass * step)
     for point in range(drive.shape[1] - 1):
@@ -200,6 +204,6 @@ def _evolve_deviations(
             decay -= (1 + decay) * step / relaxation_time
             phase = _wrapped(phase + mass * step)
             carrier *= turn
-        history[0, point + 1] = _lift_change(content * (1 + decay), free) / (1 + lift)
-        history[1, point + 1] = _lift_change(content * (1 + decay), driven) / (1 + lift)
+        history[0, point + 1] = _lift_change(content * (1 + decay), free) / (1 + alpha_z)
+        history[1, point + 1] = _lift_change(content * (1 + decay), driven) / (1 + alpha_z)
     return history

@@ -1,1 +1,1 @@
-"""Questions asked of the model. Each module has `run(config, world)`, which returns a Dataset."""
+"""Questions asked of the model. Each module has `run(config, comm)`, which returns a Dataset."""

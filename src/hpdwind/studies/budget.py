@@ -10,11 +10,11 @@ from ..arrays import Array, Number
 from ..config.apparatus import Magnet
 from ..config.fields import field_runs
 from ..config.model import Config
-from ..config.resolve import apparatus_of, sky_of
+from ..config.resolve import build_apparatus, build_sky
 from ..fisher.limit import coupling_limit, evaluate
 from ..fisher.points import Points
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
-from ..pipeline.parallel import World
+from ..pipeline.parallel import Comm
 from ..pipeline.review import lacks_best_cadence
 from ..variables import mass_coordinates, percent, variable
 
@@ -25,11 +25,11 @@ SOURCES = ["magnons", "readout", *TERMS, *(f"{part}_spectrum" for part in PARTS)
 _PLENTY = 1e12  # times the magnons, which leaves their noise negligible
 
 
-def run(config: Config, world: World) -> xr.Dataset:
+def run(config: Config, comm: Comm) -> xr.Dataset:
     masses = _thinned_masses(config)
     cases = list(itertools.product(config.experiments, config.scenarios, masses))
     rows = np.reshape(
-        world.map(lambda case: _budget(config, *case), cases),
+        comm.map(lambda case: _budget(config, *case), cases),
         (len(config.experiments), len(config.scenarios), len(masses), -1),
     )
     limits, costs, tolerances = np.split(rows, [1, 1 + len(SOURCES)], axis=-1)
@@ -72,15 +72,15 @@ def _thinned_masses(config: Config) -> Array:
 def _budget(config: Config, experiment: str, scenario: str, mass: float) -> Array:
     """The limit, each source's cost at the working cadence, and each term's tolerance with the cadence free."""
     settings, frequency = config.experiments[experiment], mass * RADIANS_PER_SECOND_PER_EV
-    winds = sky_of(config.halo, config.site, settings.integration_time).winds()
+    winds = build_sky(config.halo, config.site, settings.integration_time).winds()
 
     def crossings(changed: Config) -> list[tuple[Number, Points]]:
         """The number of scans and the point of each field that crosses the mass."""
         found = [
             (
                 run.scans,
-                Points.of(
-                    apparatus_of(changed, run.crossing(frequency), changed.scenarios[scenario]),
+                Points.from_masses(
+                    build_apparatus(changed, run.crossing(frequency), changed.scenarios[scenario]),
                     frequency,
                     config.fixed_cadence,
                 ),

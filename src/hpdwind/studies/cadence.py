@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ..config.benchmark import benchmark_of
+from ..config.benchmark import build_benchmark
 from ..config.model import Config
 from ..errors import InputError
 from ..fisher.cadence import floor_intervals
@@ -11,13 +11,13 @@ from ..fisher.limit import coupling_limit, evaluate
 from ..fisher.line import Line
 from ..fisher.points import Points
 from ..pipeline.forecast import evaluate_over
-from ..pipeline.parallel import World
+from ..pipeline.parallel import Comm
 from ..pipeline.review import has_white_noise
 from ..variables import percent, variable
 
 
-def run(config: Config, world: World) -> xr.Dataset:
-    benchmark, settings = benchmark_of(config), config.studies.cadence
+def run(config: Config, comm: Comm) -> xr.Dataset:
+    benchmark, settings = build_benchmark(config), config.studies.cadence
     first = config.first_qubits
     counts = {f"{count:g}".replace("+0", "").replace("+", ""): count for count in settings.qubit_counts}
     further = {
@@ -29,18 +29,20 @@ def run(config: Config, world: World) -> xr.Dataset:
         raise InputError("clock.variance_at_1s: must be above zero, or a perfect readout has no floor")
 
     winds, cadences = benchmark.sky.winds(), np.array(settings.cadences)
-    apparatuses = [benchmark_of(config, scenario).apparatus for scenario in scenarios.values()]
+    apparatuses = [build_benchmark(config, scenario).apparatus for scenario in scenarios.values()]
     fixed, best = (
-        evaluate_over(world, [Points.of(each, benchmark.mass, cadence) for each in apparatuses], winds)
+        evaluate_over(
+            comm, [Points.from_masses(each, benchmark.mass, cadence) for each in apparatuses], winds
+        )
         for cadence in (cadences, None)
     )
     limits, best_limits = (
         coupling_limit(each["information"] * benchmark.scans, config.confidence) for each in (fixed, best)
     )
-    perfect = Points.of(benchmark_of(config, further["perfect"]).apparatus, benchmark.mass)
-    floor = evaluate(perfect.at_cadence(1 / floor_intervals(perfect, Line.of(winds))), winds)["information"][
-        0
-    ]
+    perfect = Points.from_masses(build_benchmark(config, further["perfect"]).apparatus, benchmark.mass)
+    floor = evaluate(perfect.at_cadence(1 / floor_intervals(perfect, Line.from_winds(winds))), winds)[
+        "information"
+    ][0]
     return xr.Dataset(
         {
             "coupling_limit": variable(

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from ..config.benchmark import benchmark_of
+from ..config.benchmark import build_benchmark
 from ..config.coverage import covered
 from ..config.fields import field_runs
 from ..config.load import load_config
@@ -20,7 +20,7 @@ from ..physics.constants import HERTZ_PER_EV, RADIANS_PER_SECOND_PER_EV, TAN_SQU
 from ..physics.halo import coherence_time
 from ..physics.readouts import QubitReadout
 from ..pipeline.forecast import forecast
-from ..pipeline.parallel import World
+from ..pipeline.parallel import Comm
 from ..variables import normalisation_attributes, variable
 from . import cadence, gradient, modulation, signal
 
@@ -46,8 +46,8 @@ class Claim:
     unit: str = ""
 
 
-def run(config: Config, world: World) -> xr.Dataset:
-    columns = [list(_claims(_paper_config(megahertz), world)) for megahertz in MODULATIONS]
+def run(config: Config, comm: Comm) -> xr.Dataset:
+    columns = [list(_claims(_paper_config(megahertz), comm)) for megahertz in MODULATIONS]
     computed = [[float(claim.computed) for claim in row] for row in zip(*columns, strict=True)]
     agrees = [[RULES[c.rule][1](c.computed / c.stated) for c in row] for row in zip(*columns, strict=True)]
     described = {
@@ -127,15 +127,15 @@ def _swept_forecast(config: Config, **sweep: object) -> xr.Dataset:
     return forecast(load_config(config.plain(), {"masses": ["60 neV"], "sweep": sweep}))
 
 
-def _claims(config: Config, world: World) -> Iterator[Claim]:
+def _claims(config: Config, comm: Comm) -> Iterator[Claim]:
     for section in (_model_claims, _cadence_claims, _gradient_claims, _projection_claims, _modulation_claims):
-        yield from section(config, world)
+        yield from section(config, comm)
 
 
-def _model_claims(config: Config, world: World) -> Iterator[Claim]:
-    benchmark, neV = benchmark_of(config), 1e-9 * RADIANS_PER_SECOND_PER_EV
+def _model_claims(config: Config, comm: Comm) -> Iterator[Claim]:
+    benchmark, neV = build_benchmark(config), 1e-9 * RADIANS_PER_SECOND_PER_EV
     cell = benchmark.apparatus.cell
-    shift = signal.run(config, world)
+    shift = signal.run(config, comm)
     variance = np.diag(shift.wall_covariance)
     settled = variance[-60:].mean()
     start, end = (shift.time.values[np.argmax(variance > share * settled)] for share in (0.01, 0.99))
@@ -192,8 +192,8 @@ def _model_claims(config: Config, world: World) -> Iterator[Claim]:
     )
 
 
-def _cadence_claims(config: Config, world: World) -> Iterator[Claim]:
-    study = cadence.run(config, world)
+def _cadence_claims(config: Config, comm: Comm) -> Iterator[Claim]:
+    study = cadence.run(config, comm)
     best, limit = study.best_cadence.to_series(), study.best_limit.to_series()
     more = _swept_forecast(config, qubit_count=[100, 1000]).coupling_limit.values[0]
 
@@ -225,8 +225,8 @@ def _cadence_claims(config: Config, world: World) -> Iterator[Claim]:
     )
 
 
-def _gradient_claims(config: Config, world: World) -> Iterator[Claim]:
-    study = gradient.run(config, world)
+def _gradient_claims(config: Config, comm: Comm) -> Iterator[Claim]:
+    study = gradient.run(config, comm)
     optimistic = study.sel(qubits="optimistic")
     limit, merit = optimistic.coupling_limit.values, optimistic.figure_of_merit
     on_resonance = study.time_on_resonance.sel(alpha_h=0.1, method="nearest") / study.coherence_time
@@ -257,7 +257,7 @@ def _gradient_claims(config: Config, world: World) -> Iterator[Claim]:
     )
 
 
-def _projection_claims(config: Config, world: World) -> Iterator[Claim]:
+def _projection_claims(config: Config, comm: Comm) -> Iterator[Claim]:
     limits = forecast(config).coupling_limit
     modest, ultimate = limits.sel(experiment="modest"), limits.sel(experiment="ultimate", qubits="optimistic")
     printed = config.experiments["ultimate"].model_copy(
@@ -270,7 +270,7 @@ def _projection_claims(config: Config, world: World) -> Iterator[Claim]:
             "Field at the top of the cell",
             "=",
             0.55,
-            float(benchmark_of(config).apparatus.cell.top_field),
+            float(build_benchmark(config).apparatus.cell.top_field),
             "T",
         ),
         Claim(
@@ -312,8 +312,8 @@ def _projection_claims(config: Config, world: World) -> Iterator[Claim]:
     )
 
 
-def _modulation_claims(config: Config, world: World) -> Iterator[Claim]:
-    study = modulation.run(config, world)
+def _modulation_claims(config: Config, comm: Comm) -> Iterator[Claim]:
+    study = modulation.run(config, comm)
 
     def swing(limits: xr.DataArray) -> float:
         return 100 * (limits.max() / limits.min() - 1).item()

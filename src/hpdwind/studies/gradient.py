@@ -5,30 +5,33 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from ..config.benchmark import benchmark_of
+from ..config.benchmark import build_benchmark
 from ..config.model import Config
 from ..fisher.limit import coupling_limit
 from ..fisher.points import Points
 from ..physics.constants import GYROMAGNETIC_RATIO
 from ..physics.halo import coherence_time
 from ..pipeline.forecast import evaluate_over
-from ..pipeline.parallel import World
+from ..pipeline.parallel import Comm
 from ..variables import variable
 
 _AXION_BANDWIDTH = 1e-6  # v², as the paper rounds it
 
 
-def run(config: Config, world: World) -> xr.Dataset:
-    benchmark, settings = benchmark_of(config), config.studies.gradient
+def run(config: Config, comm: Comm) -> xr.Dataset:
+    benchmark, settings = build_benchmark(config), config.studies.gradient
     alpha_h = np.array(settings.alpha_h)
     # The crossing is always at the same height, and so has the same number of magnons.
     field = benchmark.mass / (GYROMAGNETIC_RATIO * (1 + alpha_h * settings.resonance_height))
     cell = replace(benchmark.apparatus.cell, gradient=alpha_h / benchmark.apparatus.cell.height, field=field)
     apparatuses = [
-        replace(benchmark_of(config, scenario).apparatus, cell=cell) for scenario in config.scenarios.values()
+        replace(build_benchmark(config, scenario).apparatus, cell=cell)
+        for scenario in config.scenarios.values()
     ]
-    points = [Points.of(apparatus, benchmark.mass, config.fixed_cadence) for apparatus in apparatuses]
-    results = evaluate_over(world, points, benchmark.sky.winds())
+    points = [
+        Points.from_masses(apparatus, benchmark.mass, config.fixed_cadence) for apparatus in apparatuses
+    ]
+    results = evaluate_over(comm, points, benchmark.sky.winds())
 
     top, bottom = cell.frequency(0.0), cell.frequency(cell.relaxation_time)
     mass_range = 2 * (top - bottom) / (top + bottom)

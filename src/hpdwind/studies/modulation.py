@@ -4,29 +4,29 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import Array
-from ..config.benchmark import benchmark_of
+from ..config.benchmark import build_benchmark
 from ..config.model import Config
-from ..config.resolve import choose, sky_of
+from ..config.resolve import build_sky, choose
 from ..fisher.limit import coupling_limit, evaluate
 from ..fisher.points import Points
 from ..physics.constants import DAY
-from ..pipeline.parallel import World
+from ..pipeline.parallel import Comm
 from ..variables import variable
 
 _STEPS = 48
 _HOUR, _PAPER_YEAR = DAY / 24, 365 * DAY
 
 
-def run(config: Config, world: World) -> xr.Dataset:
+def run(config: Config, comm: Comm) -> xr.Dataset:
     settings = config.studies.modulation
     scenario = choose(
         config.scenarios, settings.qubits or list(config.scenarios)[-1], "studies.modulation.qubits"
     )
-    benchmark = benchmark_of(config, scenario)
-    point = Points.of(benchmark.apparatus, benchmark.mass, config.fixed_cadence)
+    benchmark = build_benchmark(config, scenario)
+    point = Points.from_masses(benchmark.apparatus, benchmark.mass, config.fixed_cadence)
 
     def information_rate(velocity: Array) -> float:
-        sky = sky_of(config.halo.model_copy(update={"lab_velocity": tuple(velocity)}))
+        sky = build_sky(config.halo.model_copy(update={"lab_velocity": tuple(velocity)}))
         return float(evaluate(point, sky.winds())["information"][0] / benchmark.apparatus.scan_duration)
 
     turns = np.arange(_STEPS) / _STEPS
@@ -39,7 +39,7 @@ def run(config: Config, world: World) -> xr.Dataset:
         speed * x + orbit * (cosine * x + sine * z),
         speed * x + orbit * (cosine * y + sine * z),
     ]
-    daily, annual = np.reshape(world.map(information_rate, list(np.concatenate(velocities))), (2, 2, _STEPS))
+    daily, annual = np.reshape(comm.map(information_rate, list(np.concatenate(velocities))), (2, 2, _STEPS))
     return xr.Dataset(
         {
             "daily_limit": variable(

@@ -13,7 +13,7 @@ from ..config.model import Config
 from ..errors import InputWarning
 from ..physics.helium import Helium
 from ..pipeline.forecast import forecast
-from ..pipeline.parallel import World
+from ..pipeline.parallel import Comm
 from ..variables import mass_coordinates, variable
 
 _LOWEST_NEV, _HIGHEST_NEV = 7.1, 60  # the paper's range, up to what the B phase allows
@@ -59,11 +59,11 @@ def steps() -> Iterator[tuple[str, dict[str, Any]]]:
         yield name, top | {"experiments": {"buildable": cell}}
 
 
-def run(config: Config, world: World) -> xr.Dataset:
+def run(config: Config, comm: Comm) -> xr.Dataset:
     """Like the claims, it takes nothing from the config."""
     names, settings = zip(*steps(), strict=True)
-    walk = world.map(_forecast, settings)
-    years = world.map(_forecast, [_one_year(settings[-1], width) for width in _RANGES])
+    walk = comm.map(_forecast, settings)
+    years = comm.map(_forecast, [_one_year(settings[-1], width) for width in _RANGES])
     ranges = {
         "worst_limit": (
             [each.coupling_limit.max() for each in years],

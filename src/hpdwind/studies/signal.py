@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from ..config.benchmark import benchmark_of
+from ..config.benchmark import build_benchmark
 from ..config.model import Config
 from ..fisher.limit import evaluate
 from ..fisher.points import Points
 from ..physics.readouts import QubitReadout, Readout
-from ..pipeline.parallel import World
+from ..pipeline.parallel import Comm
 from ..variables import variable
 
 
-def run(config: Config, world: World) -> xr.Dataset:
-    benchmark, settings = benchmark_of(config), config.studies.signal
+def run(config: Config, comm: Comm) -> xr.Dataset:
+    benchmark, settings = build_benchmark(config), config.studies.signal
     resonance, winds = benchmark.apparatus.resonance(benchmark.mass), benchmark.sky.winds()
     earliest = 6 + 0.3 * resonance.lead * winds[0][1].energy_range[1]
     times = np.linspace(-earliest, 10, 481) / resonance.fresnel_rate
@@ -24,7 +24,9 @@ def run(config: Config, world: World) -> xr.Dataset:
     draws = np.random.default_rng(settings.seed).normal(size=(factor.shape[1], settings.realisations))
 
     apparatus = benchmark.apparatus
-    interval = 1 / evaluate(Points.of(apparatus, benchmark.mass, config.fixed_cadence), winds)["cadence"][0]
+    interval = (
+        1 / evaluate(Points.from_masses(apparatus, benchmark.mass, config.fixed_cadence), winds)["cadence"][0]
+    )
 
     def noise_band(readout: Readout) -> np.ndarray:
         """The rms change of ω since the first of the `times`."""
