@@ -13,7 +13,7 @@ from scipy.special import fresnel
 import hpdwind
 from hpdwind.config.load import load_config
 from hpdwind.pipeline.jobs import JobPlan
-from hpdwind.pipeline.layout import ParameterGrid
+from hpdwind.sensitivity.grid import ParameterGrid
 
 ARGUMENTS = np.random.default_rng(0).uniform(-30, 30, 10**6)
 

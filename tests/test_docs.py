@@ -11,7 +11,7 @@ from support import ROOT, command, result_in
 import hpdwind
 from hpdwind.config.load import load_config
 from hpdwind.io.files import write_dataset
-from hpdwind.pipeline.review import read_overlays
+from hpdwind.sensitivity.preflight import read_overlays
 
 PAGES = [ROOT / "README.md", ROOT / "config" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -17,7 +17,7 @@ from hpdwind.config.load import load_config
 from hpdwind.config.model import Config
 from hpdwind.io.options import ReadOptions
 from hpdwind.io.scans import ScanFiles
-from hpdwind.pipeline.simulate import simulated_scans, write_simulation
+from hpdwind.simulation.from_config import simulated_scans, write_simulation
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

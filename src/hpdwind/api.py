@@ -45,7 +45,7 @@ def forecast(config: ConfigSource) -> "xr.Dataset":
     1.9e-12
     """
     from .config.load import load_config
-    from .pipeline.forecast import forecast
+    from .sensitivity.forecast import forecast
 
     return forecast(load_config(config))
 
@@ -88,7 +88,7 @@ def plan(
     (2, ['field', 'integration_time', 'scan_duration'])
     """
     from .config.load import plan_config
-    from .pipeline.planning import plan
+    from .sensitivity.planning import plan
 
     return plan(plan_config(config, most_fields, experiment, qubits)).settings
 
@@ -118,7 +118,7 @@ def simulate(config: ConfigSource) -> "xr.Dataset":
     (100, 2001)
     """
     from .config.load import load_config
-    from .pipeline.simulate import simulation_dataset
+    from .simulation.from_config import simulation_dataset
 
     return simulation_dataset(load_config(config))
 
@@ -168,11 +168,11 @@ def search(
     >>> print(f"{found.candidate_mass[0].item():.4g} eV, vetoed: {found.candidate_veto[0].item() != ''}")
     7.3e-08 eV, vetoed: False
     """
+    from .analysis.data import open_scans
+    from .analysis.run import search_scans
     from .config.load import search_config
     from .config.selection import all_fields, selected_fields
-    from .pipeline.data import open_scans
-    from .pipeline.parallel import Comm
-    from .pipeline.search import search_scans
+    from .mpi import Comm
 
     settings = search_config(config, experiment, qubits, field, columns, noise)
     fields = selected_fields(settings), all_fields(settings)
@@ -206,7 +206,7 @@ def combine(results: "Source | Iterable[Source]") -> "xr.Dataset":
     >>> hpdwind.combine(days).sizes["scan"]
     5
     """
-    from .pipeline.combine import combine
+    from .analysis.combine import combine
 
     return combine(results)
 
@@ -252,11 +252,11 @@ def inject(
     >>> print(f"{hpdwind.search(config, salted).candidate_mass[0].item():.4g}")
     7.2e-08
     """
+    from .analysis.data import open_scans
+    from .analysis.injection import salted
     from .config.load import search_config, validate
     from .config.search import AxionSettings
     from .io.write_scans import scans_dataset
-    from .pipeline.data import open_scans
-    from .pipeline.injection import salted
 
     axion = validate(AxionSettings, {"mass": mass, "coupling": coupling})
     settings = search_config(config, experiment, qubits, field, columns)

@@ -24,7 +24,7 @@ def _computation(group: str, name: str) -> Callable[..., Any]:
 
 def compute(group: str, name: str, settings: str, output: str, ranks: str) -> None:
     from .config.load import load_config
-    from .pipeline.parallel import Comm
+    from .mpi import Comm
     from .variables import normalisation_attributes
 
     comm, config = Comm.join(int(ranks)), load_config(load_settings(settings))

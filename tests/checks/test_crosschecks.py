@@ -7,7 +7,7 @@ from support import ROOT, assert_close, benchmark
 
 from hpdwind.checks import control, field, leggett, wall
 from hpdwind.config.load import load_config
-from hpdwind.pipeline.parallel import Comm
+from hpdwind.mpi import Comm
 from hpdwind.plots import crosschecks as plots
 from hpdwind.plots.style import new_figure
 

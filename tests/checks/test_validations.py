@@ -5,7 +5,7 @@ from support import benchmark
 
 from hpdwind.checks.catalogue import VALIDATIONS
 from hpdwind.config.load import load_config
-from hpdwind.pipeline.parallel import Comm
+from hpdwind.mpi import Comm
 from hpdwind.plots.catalogue import FIGURES
 from hpdwind.plots.style import new_figure
 

@@ -9,7 +9,7 @@ from support import HELIUM, NARROW, ROOT, assert_close, benchmark
 import hpdwind
 from hpdwind.config.load import load_config
 from hpdwind.pipeline.check import describe_coverage
-from hpdwind.pipeline.planning import plan
+from hpdwind.sensitivity.planning import plan
 
 
 def narrow(experiment=None, **top):

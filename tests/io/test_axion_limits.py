@@ -6,9 +6,9 @@ from support import EXPERIMENT, assert_close, benchmark
 import hpdwind
 from hpdwind.config.load import load_config
 from hpdwind.io.axion_limits import as_curves, export_curves, read_exclusion
-from hpdwind.pipeline.review import read_overlays
 from hpdwind.plots.sensitivity import plot_sensitivity, sensitivity_figure
 from hpdwind.plots.style import new_figure
+from hpdwind.sensitivity.preflight import read_overlays
 
 CLEAN = "# A bound\n# m_a [eV]  g\n1e-9\t1.5e-9\n2.5e-6\t3e-9\n"
 

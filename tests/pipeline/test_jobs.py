@@ -9,12 +9,12 @@ from support import EXPERIMENT, QUBITS, ROOT, assert_same_result, benchmark, com
 
 import hpdwind
 from hpdwind.config.load import load_config
+from hpdwind.mpi import Comm
 from hpdwind.pipeline import jobs, shards
-from hpdwind.pipeline.layout import ParameterGrid
 from hpdwind.pipeline.merge import merge_shards
-from hpdwind.pipeline.parallel import Comm
 from hpdwind.pipeline.work import shard_work
 from hpdwind.pipeline.worker import compute_shard
+from hpdwind.sensitivity.grid import ParameterGrid
 
 BASE = benchmark(masses=["50 neV", "60 neV", "70 neV"])
 
@@ -126,7 +126,7 @@ def test_workers_import_nothing_heavy():
 
 def test_the_fold_over_any_number_of_ranks_gives_the_root_every_piece(tmp_path):
     script = (
-        "from hpdwind.pipeline.parallel import Comm\n"
+        "from hpdwind.mpi import Comm\n"
         "comm = Comm.join(5)\n"
         "held = [comm.rank, comm.rank + 10]\n"
         "comm.reduce(lambda: held, held.append)\n"

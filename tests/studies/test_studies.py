@@ -6,7 +6,7 @@ from support import COILS, QUBITS, ROOT, assert_close, benchmark, limit
 
 import hpdwind
 from hpdwind.config.load import load_config
-from hpdwind.pipeline.parallel import Comm
+from hpdwind.mpi import Comm
 from hpdwind.plots import studies as plots
 from hpdwind.plots.catalogue import draw_figure
 from hpdwind.plots.style import new_figure

@@ -126,7 +126,7 @@ def test_ranks_that_form_no_single_world_are_refused(folder):
 
 def test_an_error_on_one_rank_ends_the_job(tmp_path):
     (tmp_path / "failing.py").write_text(
-        "from hpdwind.pipeline.parallel import Comm\ncomm = Comm.join(2)\ncomm.allgather(1 / comm.rank)\n"
+        "from hpdwind.mpi import Comm\ncomm = Comm.join(2)\ncomm.allgather(1 / comm.rank)\n"
     )
     done = command(tmp_path, "mpiexec", "-n", 2, BIN / "python", "-m", "mpi4py", "-m", "failing", check=False)
     assert done.returncode != 0

@@ -11,7 +11,7 @@ from support import ROOT, assert_close, benchmark, command, run_workflow
 import hpdwind
 from hpdwind.checks import field
 from hpdwind.config.load import load_config
-from hpdwind.pipeline.parallel import Comm
+from hpdwind.mpi import Comm
 
 CHECKS = {"field": {"modes": 2000, "realisations": 32, "coherence_times": 20}}
 

@@ -12,17 +12,17 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
+from ..analysis.run import search_scans
 from ..arrays import Array
 from ..config.benchmark import build_benchmark
 from ..config.model import Config
 from ..config.search import Search
 from ..errors import InputWarning
+from ..mpi import Comm
 from ..physics.apparatus import Campaign, Fields
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from ..physics.noise import Flicker
 from ..physics.sampling import Sampling
-from ..pipeline.parallel import Comm
-from ..pipeline.search import search_scans
 from ..scan import Scan
 from ..simulation.scans import Axion, SimulatedScans
 from ..variables import variable

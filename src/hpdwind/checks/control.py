@@ -6,8 +6,8 @@ import xarray as xr
 from ..arrays import Array
 from ..config.benchmark import build_benchmark
 from ..config.model import Config
+from ..mpi import Comm
 from ..physics.readouts import QubitReadout
-from ..pipeline.parallel import Comm
 from ..simulation.qubit import ChirpedQubit
 from ..variables import variable
 from .verdict import verdict

@@ -12,9 +12,9 @@ from ..config.load import validate
 from ..config.model import Config
 from ..config.resolve import build_sky
 from ..config.sky import HaloSettings
+from ..mpi import Comm
 from ..physics.constants import SPEED_OF_LIGHT
 from ..physics.winds import HaloHistory
-from ..pipeline.parallel import Comm
 from ..simulation.axion_field import draw_velocities, gradient_envelope
 from ..variables import variable
 from .verdict import FALSE_ALARM, max_standard_errors, verdict

@@ -2,11 +2,11 @@
 
 import xarray as xr
 
+from ..analysis.run import search_scans
 from ..config.benchmark import build_benchmark
 from ..config.model import Config
+from ..mpi import Comm
 from ..physics.apparatus import Fields
-from ..pipeline.parallel import Comm
-from ..pipeline.search import search_scans
 from ..simulation.scans import Axion, SimulatedScans
 from .rig import CADENCE, JITTER
 from .verdict import verdict

@@ -13,7 +13,7 @@ from scipy.integrate import cumulative_trapezoid
 
 from ..arrays import Array
 from ..config.model import Config
-from ..pipeline.parallel import Comm
+from ..mpi import Comm
 from ..simulation.leggett import Drive, Liquid, Motion, evolve, tip_angles, tipped
 from ..variables import variable
 from .verdict import verdict

@@ -6,20 +6,19 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
+from ..analysis.likelihood._kernel.kernel import ScanLabels
+from ..analysis.likelihood.accumulate import MASSES_PER_BLOCK, build_tasks
+from ..analysis.likelihood.mass_grid import choose_mass_grid
+from ..analysis.likelihood.ratio import likelihood_curve, likelihood_ratio
+from ..analysis.quality.glitches import SegmentFit
+from ..analysis.quality.segments import stretches
+from ..analysis.quality.selection import select_samples
 from ..arrays import Array
 from ..config.benchmark import build_benchmark
 from ..config.model import Config
-from ..likelihood.cleaning import SegmentFit
-from ..likelihood.kernel import ScanLabels
-from ..likelihood.lattice import choose_mass_grid
-from ..likelihood.screening import select_samples
-from ..likelihood.statistics import likelihood_curve, likelihood_ratio
-from ..likelihood.stretch import stretches
-from ..likelihood.summing import build_tasks
-from ..likelihood.sums import MASSES_PER_BLOCK
+from ..mpi import Comm
 from ..physics.apparatus import Fields
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
-from ..pipeline.parallel import Comm
 from ..simulation.scans import Axion, Jitter, SimulatedScans
 from ..variables import variable
 from .rig import spread_masses

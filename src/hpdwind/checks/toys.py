@@ -10,19 +10,20 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
+from ..analysis.inference.calibration import CalibratedStack
+from ..analysis.inference.limits import null_survival
+from ..analysis.inference.mass_table import compute_limits
+from ..analysis.likelihood.mass_grid import choose_mass_grid
+from ..analysis.likelihood.stack import StackedLikelihood
+from ..analysis.run import process_scans
+from ..analysis.settings import SearchSettings
 from ..config.benchmark import build_benchmark
 from ..config.model import Config
 from ..fisher.limit import coupling_limit, evaluate
 from ..fisher.points import Points
-from ..likelihood.corrections import CalibratedStack
-from ..likelihood.lattice import choose_mass_grid
-from ..likelihood.result import compute_limits
-from ..likelihood.settings import SearchSettings
-from ..likelihood.statistics import null_survival
-from ..likelihood.tally import StackedLikelihood, process_scans
+from ..mpi import Comm
 from ..physics.apparatus import Fields
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
-from ..pipeline.parallel import Comm
 from ..simulation.scans import Axion, SimulatedScans
 from ..variables import variable
 from .rig import CADENCE, JITTER, spread_masses

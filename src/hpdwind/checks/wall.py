@@ -9,10 +9,10 @@ from scipy import stats
 from ..arrays import Array
 from ..config.benchmark import build_benchmark
 from ..config.model import Config
+from ..mpi import Comm
 from ..physics.constants import GIGA_ELECTRON_VOLT, SPEED_OF_LIGHT
 from ..physics.halo import Component, Halo
 from ..physics.signal import Resonance
-from ..pipeline.parallel import Comm
 from ..simulation import wall
 from ..simulation.axion_field import draw_velocities, gradient_envelope
 from ..variables import normalisation_attributes, variable

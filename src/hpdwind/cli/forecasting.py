@@ -55,7 +55,7 @@ def plan(
     """Write a config whose fields, scan lengths and times give the lowest worst limit over the masses."""
     from ..config.load import plan_config
     from ..io.results import write_yaml
-    from ..pipeline import planning
+    from ..sensitivity import planning
 
     check_outputs([output], [config])
     planned = planning.plan(plan_config(config, most_fields, experiment, qubits))

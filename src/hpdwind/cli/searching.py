@@ -30,7 +30,7 @@ def simulate(
 ) -> None:
     """Write synthetic scans. The options override the config's `simulate` and `select`."""
     from ..config.load import flags, load_config
-    from ..pipeline.simulate import write_simulation
+    from ..simulation.from_config import write_simulation
 
     check_outputs([output], [config])
     axion = flags(axion={"mass": mass, "coupling": coupling})["axion"] or None
@@ -54,10 +54,10 @@ def inspect(
     columns: dict[str, str],
 ) -> None:
     """Show how files of scans are read: their columns, units, times and scans."""
+    from ..analysis.data import build_read_options
     from ..config.load import load_config, validate
     from ..config.search import Columns
     from ..io.inspection import describe_file
-    from ..pipeline.data import build_read_options
 
     chosen = (
         load_config(config, {"search": {"columns": columns}}).search.columns
@@ -107,7 +107,7 @@ def _figures_beside(output: Path) -> dict[str, Path]:
 
 
 def _report(result: "xr.Dataset", output: Path) -> None:
-    from ..likelihood.summary import describe_search
+    from ..analysis.inference.report import describe_search
 
     write_dataset(result, output)
     for kind, path in (figures := _figures_beside(output)).items():
@@ -134,12 +134,12 @@ def inject(
 ) -> None:
     """Copy scans with an axion added. Only the file NAME.key.yaml, beside the output, says what was added."""
     from .. import units
+    from ..analysis.data import open_scans
+    from ..analysis.injection import salted
     from ..config.load import search_config
     from ..io.results import write_yaml
     from ..io.write_scans import write_scans
     from ..physics.constants import RADIANS_PER_SECOND_PER_EV
-    from ..pipeline.data import open_scans
-    from ..pipeline.injection import salted
 
     key = output.parent / f"{output.stem}.key.yaml"
     check_outputs([output, key], [config, *data])
@@ -179,9 +179,9 @@ def efficiency(
 ) -> None:
     """Add axions to scans at many masses, and count how many the search finds, and how many it wrongly excludes."""
     from .. import units
+    from ..analysis import injection
+    from ..analysis.data import open_scans
     from ..config.load import search_config
-    from ..pipeline import injection
-    from ..pipeline.data import open_scans
 
     check_outputs([output] if output else [], [config, *data])
     settings = search_config(config, experiment, qubits, field, columns)

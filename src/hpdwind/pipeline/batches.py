@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.data import open_scans
 from ..config.model import Config
 from ..config.selection import all_fields
 from ..errors import InputError
-from ..likelihood.cost import estimate_cost
-from .data import open_scans
 from .frozen import RESULTS, load_settings, sums_file
+from .search_cost import estimate_cost
 
 # Keys of `search` that leave them alone.
 _AFTER_THE_SUMS = ("data", "jobs", "threshold", "limit", "known_lines")
@@ -69,7 +69,7 @@ def _divided(config: Config, files: Files) -> Iterator[dict[str, Any]]:
         first = open_scans(config.search.columns, path := next(iter(files)))
         times, scans_a_byte = first[0].times, len(first) / max(Path(path).stat().st_size, 1)
     else:
-        from .simulate import simulated_scans
+        from ..simulation.from_config import simulated_scans
 
         times, scans_a_byte = simulated_scans(config)[0].times, 0.0
     jobs, samples = config.search.jobs, max(len(times), 1)

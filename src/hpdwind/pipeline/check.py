@@ -8,9 +8,9 @@ from ..config.domain import domain_bounds
 from ..config.fields import FieldRun
 from ..config.model import Config
 from ..errors import mass_text
+from ..sensitivity.preflight import preflight, read_overlays
 from .frozen import RESULTS
 from .jobs import JobPlan
-from .review import preflight, read_overlays
 from .shards import Store
 
 

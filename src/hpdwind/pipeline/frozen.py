@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..io.files import write_bytes, write_dataset
+from ..source_digest import source_version
 from ..version import provenance
-from .fingerprint import source_version
 
 if TYPE_CHECKING:
     import xarray as xr

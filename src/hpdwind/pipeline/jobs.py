@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..fisher.cost import estimated_seconds
-from .layout import Block, ParameterGrid
+from ..sensitivity.grid import Block, ParameterGrid
 from .shards import Job, OtherNumerics, ShardError, read_shard, row_keys, text_key
 
 ROWS_PER_RANK = 120_000

@@ -8,9 +8,9 @@ import xarray as xr
 from ..arrays import Array
 from ..config.model import Config
 from ..fisher.points import RESULT
-from .forecast import assemble
+from ..sensitivity.forecast import assemble
+from ..sensitivity.grid import Block, ParameterGrid
 from .jobs import Catalogue, block_keys
-from .layout import Block, ParameterGrid
 from .shards import ShardError, read_shard
 
 

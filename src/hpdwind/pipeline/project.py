@@ -55,9 +55,9 @@ class Project:
             _use_all_cores_by_default(workflow)
 
     def _plan(self, config: "Config") -> None:
+        from ..sensitivity.preflight import preflight
         from . import stages
         from .jobs import JobPlan
-        from .review import preflight
 
         plan = JobPlan(preflight(config), self._store.shard_paths(), config.mpi.ranks)
         self._new_jobs = {name: shard_work(len(job.keys), job.seconds) for name, job in plan}

@@ -3,21 +3,21 @@
 import warnings
 from pathlib import Path
 
+from ..analysis.combine import stack_datasets
+from ..analysis.data import open_scans
+from ..analysis.inference.report import describe_search
+from ..analysis.run import finish_search, stack_scans
 from ..config.load import load_config
 from ..config.selection import all_fields, selected_fields
 from ..errors import InputWarning
 from ..io.files import open_dataset
-from ..likelihood.summary import describe_search
-from . import search as pipeline
-from .combine import stack_datasets
-from .data import open_scans
+from ..mpi import Comm
 from .frozen import SIMULATED_SCANS, load_settings, sums_file, write_checksum, write_result
-from .parallel import Comm
 from .program import run_step
 
 
 def simulate(settings: str, output: str) -> None:
-    from .simulate import write_simulation
+    from ..simulation.from_config import write_simulation
 
     write_simulation(load_config(load_settings(settings)), Path(output))
     write_checksum(output, settings)
@@ -31,7 +31,7 @@ def add_up(settings: str, output: str, ranks: str) -> None:
     files, columns = list(batch["files"]) or [SIMULATED_SCANS], config.search.columns
     counts = comm.map(lambda path: len(open_scans(columns, path)), files) if comm.size > 1 else None
     scans = open_scans(columns, files, counts).part(batch["part"], batch["parts"])
-    if tally := pipeline.stack_scans(config, scans, *fields, comm):
+    if tally := stack_scans(config, scans, *fields, comm):
         write_result(tally.as_dataset().assign(counts=("file", scans.counts)), output, settings)
 
 
@@ -46,7 +46,7 @@ def conclude(settings: str, output: str) -> None:
     scans = open_scans(
         config.search.columns, files, [count for _, part in firsts for count in part.counts.values.tolist()]
     )
-    result = pipeline.finish_search(config, stack_datasets(parts), selected_fields(config), scans)
+    result = finish_search(config, stack_datasets(parts), selected_fields(config), scans)
     write_result(result, output, settings)
     print(describe_search(result))
 

@@ -19,8 +19,8 @@ from ..physics.halo import Component, Halo, Winds
 from ..physics.noise import SOURCES
 from ..physics.readouts import READOUTS
 from ..physics.records import Record
+from ..source_digest import numerics_version
 from ..version import FORMAT_VERSION, provenance
-from .fingerprint import numerics_version
 
 
 class ShardError(OSError):

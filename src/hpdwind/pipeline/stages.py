@@ -5,8 +5,8 @@ from typing import Any
 
 from ..config.model import Config
 from ..config.selection import selected_fields
-from .layout import ParameterGrid
-from .review import read_overlays
+from ..sensitivity.grid import ParameterGrid
+from ..sensitivity.preflight import read_overlays
 
 
 def sweep(config: Config) -> dict[str, Any]:

@@ -15,8 +15,8 @@ from .program import run_step
 def jobs(settings: str) -> None:
     """The plan is that of the main process, since it rests on the same settings and stored shards."""
     from ..config.load import load_config
+    from ..sensitivity.grid import ParameterGrid
     from .jobs import JobPlan
-    from .layout import ParameterGrid
     from .shards import Store, write_job
 
     frozen, store = load_settings(settings), Store(RESULTS)
@@ -27,8 +27,8 @@ def jobs(settings: str) -> None:
 
 def covariances(settings: str, output: str, ranks: str) -> None:
     from ..config.load import load_config
-    from .covariances import kept_covariances
-    from .parallel import Comm
+    from ..mpi import Comm
+    from ..sensitivity.covariances import kept_covariances
 
     comm = Comm.join(int(ranks))
     kept = kept_covariances(load_config(load_settings(settings)["config"]), comm)

@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import plain_messages
 from ..fisher.limit import evaluate_by_sky
 from ..fisher.points import RESULT
-from .parallel import Comm
+from ..mpi import Comm
 from .shards import read_job, write_shard
 
 _RUNS_PER_RANK, _LONGEST_RUN = 8, 500

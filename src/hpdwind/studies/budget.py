@@ -13,9 +13,9 @@ from ..config.model import Config
 from ..config.resolve import build_apparatus, build_sky
 from ..fisher.limit import coupling_limit, evaluate
 from ..fisher.points import Points
+from ..mpi import Comm
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
-from ..pipeline.parallel import Comm
-from ..pipeline.review import lacks_best_cadence
+from ..sensitivity.preflight import lacks_best_cadence
 from ..variables import mass_coordinates, percent, variable
 
 PARTS = ("clock", "magnet")

@@ -10,9 +10,9 @@ from ..fisher.cadence import floor_intervals
 from ..fisher.limit import coupling_limit, evaluate
 from ..fisher.line import Line
 from ..fisher.points import Points
-from ..pipeline.forecast import evaluate_over
-from ..pipeline.parallel import Comm
-from ..pipeline.review import has_white_noise
+from ..mpi import Comm
+from ..sensitivity.forecast import evaluate_over
+from ..sensitivity.preflight import has_white_noise
 from ..variables import percent, variable
 
 

@@ -15,12 +15,12 @@ from ..config.coverage import covered
 from ..config.fields import field_runs
 from ..config.load import load_config
 from ..config.model import Config
+from ..mpi import Comm
 from ..physics import bounds
 from ..physics.constants import HERTZ_PER_EV, RADIANS_PER_SECOND_PER_EV, TAN_SQUARED_TIP_ANGLE
 from ..physics.halo import coherence_time
 from ..physics.readouts import QubitReadout
-from ..pipeline.forecast import forecast
-from ..pipeline.parallel import Comm
+from ..sensitivity.forecast import forecast
 from ..variables import normalisation_attributes, variable
 from . import cadence, gradient, modulation, signal
 

@@ -9,10 +9,10 @@ from ..config.benchmark import build_benchmark
 from ..config.model import Config
 from ..fisher.limit import coupling_limit
 from ..fisher.points import Points
+from ..mpi import Comm
 from ..physics.constants import GYROMAGNETIC_RATIO
 from ..physics.halo import coherence_time
-from ..pipeline.forecast import evaluate_over
-from ..pipeline.parallel import Comm
+from ..sensitivity.forecast import evaluate_over
 from ..variables import variable
 
 _AXION_BANDWIDTH = 1e-6  # v², as the paper rounds it

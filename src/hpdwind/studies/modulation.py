@@ -9,8 +9,8 @@ from ..config.model import Config
 from ..config.resolve import build_sky, choose
 from ..fisher.limit import coupling_limit, evaluate
 from ..fisher.points import Points
+from ..mpi import Comm
 from ..physics.constants import DAY
-from ..pipeline.parallel import Comm
 from ..variables import variable
 
 _STEPS = 48

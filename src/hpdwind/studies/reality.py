@@ -11,9 +11,9 @@ from ..arrays import Array
 from ..config.load import load_config
 from ..config.model import Config
 from ..errors import InputWarning
+from ..mpi import Comm
 from ..physics.helium import Helium
-from ..pipeline.forecast import forecast
-from ..pipeline.parallel import Comm
+from ..sensitivity.forecast import forecast
 from ..variables import mass_coordinates, variable
 
 _LOWEST_NEV, _HIGHEST_NEV = 7.1, 60  # the paper's range, up to what the B phase allows

@@ -9,8 +9,8 @@ from ..config.benchmark import build_benchmark
 from ..config.model import Config
 from ..fisher.limit import evaluate
 from ..fisher.points import Points
+from ..mpi import Comm
 from ..physics.readouts import QubitReadout, Readout
-from ..pipeline.parallel import Comm
 from ..variables import variable
 
 

@@ -1,0 +1,1 @@
+"""Limits and candidates from the stacked likelihood."""

@@ -1,0 +1,103 @@
+"""The result of a search as an xarray Dataset."""
+
+import numpy as np
+import xarray as xr
+
+from ...errors import InputError, mass_text
+from ...physics.apparatus import Fields
+from ...physics.constants import HERTZ_PER_EV
+from ...physics.normalisation import CORRECTED, PAPER
+from ...physics.sampling import SAMPLE_KINDS
+from ...variables import limit_name, stored_normalisation, variable, with_warnings
+from ..likelihood.mass_grid import wanted_indices
+from ..likelihood.stack import StackedLikelihood
+from ..quality.cuts import JUMP, SPIKE
+from ..quality.scan_table import pooled
+from ..settings import SearchSettings
+from .calibration import CalibratedStack
+from .candidates import candidates
+from .data_warnings import data_warnings, refuse_if_unsound
+from .mass_table import compute_limits
+from .null import check_null
+
+
+def build_result(tally: StackedLikelihood, fields: Fields, settings: SearchSettings) -> xr.Dataset:
+    refuse_if_unsound(tally.survey)
+    lowest, highest = wanted_indices(tally.lattice, settings.mass_range, 0)
+    rows = np.flatnonzero((tally.sums.indices >= lowest) & (tally.sums.indices <= highest))
+    if not rows.size:
+        crossed = mass_text(
+            tally.survey.scan_lowest_mass.min().item(), tally.survey.scan_highest_mass.max().item()
+        )
+        raise InputError(
+            f"search.masses: the scans cross only {crossed}, in steps of {tally.lattice.step:.2g} of the mass"
+        )
+    corrected = CalibratedStack.from_stack(tally, settings)
+    result = compute_limits(corrected, rows, settings)
+    known = result.local_significance.notnull().values
+    check, complaints = check_null(result.mass.values[known], result.local_significance.values[known])
+    result = result.assign(candidates(result, corrected, settings)).assign(check).assign(tally.as_dataset())
+    kinds = sorted({int(count) for count in result.scan_averages.values if count == count})
+    result = result.assign(
+        noise_ratio=variable(
+            (), pooled(result, "noise_ratio"), "1", "variance of the noise, over the model's"
+        ),
+        null_scale=variable(
+            (), corrected.width, "1", "width that the significances had before their correction"
+        ),
+        response_ratio=variable(
+            (), np.median(corrected.response(rows)), "1", "drift × T1 over the geometry's response"
+        ),
+        restored_jumps=variable(
+            (), _restored_jumps(corrected), "1", "cuts that are undone, as an axion could make them"
+        ),
+    ).assign_attrs(samples=" and ".join(SAMPLE_KINDS[kind] for kind in kinds))
+    return with_warnings(result, [*data_warnings(result, fields, settings), *complaints])
+
+
+def _restored_jumps(corrected: CalibratedStack) -> int:
+    surveyed, lattice = corrected.tally.survey, corrected.tally.lattice
+    frequencies = surveyed.cut_frequency.values[np.isin(surveyed.cut_reason.values, [JUMP, SPIKE])]
+    rows = corrected.tally.sums.find_rows(lattice.places(frequencies / HERTZ_PER_EV))
+    return int(corrected.restored[rows.clip(max=len(corrected.restored) - 1)].sum())
+
+
+_MAX_LISTED = 10
+
+
+def describe_search(result: xr.Dataset) -> str:
+    median, normalisation = result.coupling_limit.median().item(), stored_normalisation(result)
+    cut = result.scan_cut_samples.sum().item()
+    lines = [
+        f"{result.sizes['scan']:,} scans of {result.samples} samples; "
+        f"{result.mass.size:,} masses from {mass_text(result.mass.values[0], result.mass.values[-1], 6)}",
+        f"Cut: {cut:,.0f} samples, or {cut / result.scan_samples.sum().item():.2%}",
+        f"Noise variance over the model's: {result.noise_ratio.item():.4f}; "
+        f"the measured noise is used for {pooled(result, 'measured'):.0%} of the data",
+        f"Drift × T1 over the geometry's response: {result.response_ratio.item():.3f}; the limits take the weaker",
+        f"Significance over the masses: {result.null_mean.item():.2f} ± {result.null_width.item():.2f}",
+        f"Median {limit_name(result)}: {median:.3g} /GeV "
+        f"(expected {result.expected_limit.median().item():.3g}), in {normalisation.label}",
+    ]
+    if normalisation is PAPER:
+        lines.append(f"In the corrected normalisation it is {median / CORRECTED.amplitude:.3g} /GeV")
+    lines.append(f"Candidates: {result.sizes['candidate']}")
+    surviving_first = np.argsort(result.candidate_veto.values != "", kind="stable")
+    return "\n".join(lines + [_candidate(result, number) for number in surviving_first[:_MAX_LISTED]])
+
+
+def _candidate(result: xr.Dataset, number: int) -> str:
+    row = result.isel(candidate=number)
+    line = (
+        f"  {row.candidate_mass.item() * 1e9:.6f} neV, g = {row.candidate_coupling.item():.3g} /GeV, "
+        f"{row.candidate_local_significance.item():.1f} sigma local, "
+        f"{row.candidate_global_significance.item():.1f} sigma global"
+    )
+    if np.isfinite(row.candidate_modulation):
+        share, error = row.candidate_modulation.item(), row.candidate_modulation_error.item()
+        line += f", of which {share:.2f} ± {error:.2f} follows the wind"
+    if row.candidate_veto.item():
+        line += f"; VETOED: {row.candidate_veto.item()}"
+    if row.candidate_glitch:
+        line += f"; GLITCH in {result.scan_name.values[row.candidate_top_scan.item()]}"
+    return line

@@ -1,0 +1,1 @@
+"""The likelihood of an axion in cleaned scans."""

@@ -1,0 +1,1 @@
+"""The selection and the cleaning of scans."""

@@ -1,0 +1,61 @@
+"""The median limit that the search would expect, for any number of scans.
+
+Two sums over the eigenvalues of B⁻¹S fix it if they are all equal, and nearly so if they are many. For a few
+scans, the search's own statistic is applied to the eigenvalues themselves.
+"""
+
+import numpy as np
+
+from ..arrays import Array
+from ..fisher.eigenvalues import scan_eigenvalues
+from ..fisher.limit import equal_eigenvalue_limit
+from ..fisher.line import Line
+from ..fisher.points import Points
+from .grid import ParameterGrid
+
+FEW_DEGREES_OF_FREEDOM = 12
+"""With more in all scans together, taking the eigenvalues as equal is good to 3%."""
+
+_CAMPAIGNS = 96  # each draws the offsets of its scans
+
+
+def median_limit(layout: ParameterGrid, results: Array, scans: Array) -> Array:
+    """Where the scans are few, the field with the most information stands for all in the eigenvalues' spread."""
+    each_field = results["information"] * scans
+    information, signal_to_noise = each_field.sum(axis=1), (results["signal_to_noise"] * scans).sum(axis=1)
+    limits = equal_eigenvalue_limit(signal_to_noise, information, layout.swept.confidence)
+    few = (information > 0) & (signal_to_noise**2 < 2 * information * FEW_DEGREES_OF_FREEDOM)
+    confidence = np.broadcast_to(layout.swept.confidence, layout.shape)
+    for block in layout.blocks() if few.any() else ():
+        experiment, field_number, scenario = block.place
+        leads = each_field[experiment, :, scenario].argmax(axis=0) == field_number
+        for index in map(tuple, np.argwhere(few[experiment, scenario] & leads)):
+            own, line = (
+                results[block.place][index],
+                Line.from_winds(block.skies[block.sky_index[index]].winds()),
+            )
+            count = information[experiment, scenario][index] / own["information"]
+            limits[experiment, scenario][index] *= unequal_eigenvalue_factor(
+                block.point(index), 1 / own["cadence"], line, count, confidence[index]
+            )
+    return limits
+
+
+def unequal_eigenvalue_factor(
+    point: Points, interval: float, line: Line, scans: float, confidence: float
+) -> float:
+    """The median limit of so many `scans` at one `point`, over that for equal eigenvalues with the same two sums."""
+    from ..analysis.inference.limits import EigenvalueQuadrature, expected_limit
+    from ..analysis.likelihood.columns import POWERS
+
+    eigenvalues = scan_eigenvalues(point, interval, line)
+    powers = (eigenvalues[..., None] ** np.arange(1, POWERS + 1)).sum(axis=1)
+    random = np.random.default_rng(0)
+    counts, factors = sorted({max(int(np.floor(scans)), 1), max(int(np.ceil(scans)), 1)}), []
+    for count in counts:
+        drawn = [random.permutation(_CAMPAIGNS) % len(powers) for _ in range(count)]
+        sums: Array = powers[drawn].sum(axis=0)
+        medians = expected_limit(EigenvalueQuadrature.from_power_sums(sums), 0, confidence)
+        first, second = count * powers[:, :2].mean(axis=0)[:, None]
+        factors.append(np.sqrt(np.median(medians)) / equal_eigenvalue_limit(first, second / 2, confidence)[0])
+    return float(np.interp(scans, counts, factors))

@@ -1,0 +1,156 @@
+"""`hpdwind plan`: a config with the best campaign for each experiment."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..config.coverage import gaps, mass_range_ev
+from ..config.domain import domain_bounds
+from ..config.fields import field_runs
+from ..config.load import load_config
+from ..config.model import FURTHER_SECTIONS, Config
+from ..config.resolve import build_campaign, choose
+from ..config.spectrum import with_file_names
+from ..errors import InputError, InputWarning, mass_text
+from ..fisher.planner import Planner
+from ..physics.constants import HIGHEST_STABLE_FIELD, RADIANS_PER_SECOND_PER_EV
+from ..physics.stability import highest_field
+from ..progress import progress
+from .forecast import forecast
+from .preflight import preflight
+
+_STEPS = 3  # of an experiment: its plan, and the forecasts of its old and its new fields
+
+
+@dataclass(frozen=True)
+class Plan:
+    settings: dict[str, Any]
+    report: str
+
+
+def plan(config: Config) -> Plan:
+    """For the selected experiment, or all; the plan suits the selected qubits, or the first."""
+    if config.sweep.axes:
+        raise InputError("sweep: a plan is for one set of settings; remove the sweep")
+    if len(config.masses) < 2:
+        raise InputError("masses: a plan needs a range, so at least two masses")
+    with warnings.catch_warnings():  # of the fields, which the plan replaces
+        warnings.filterwarnings("ignore", ".*the domain cannot exist", InputWarning)
+        preflight(config)
+    qubits = config.select.qubits or next(iter(config.scenarios))
+    choose(config.scenarios, qubits, "select.qubits (--qubits)")
+    names = list(config.experiments)
+    if config.select.experiment is not None:
+        choose(config.experiments, config.select.experiment, "select.experiment (--experiment)")
+        names = [config.select.experiment]
+
+    settings = config.model_dump(mode="json", exclude_none=True, exclude_unset=True)
+    settings = config.plain() | {
+        key: settings[key] for key in settings if key in FURTHER_SECTIONS and settings[key]
+    }
+    with progress("Planning", _STEPS * len(names)) as advance:
+        for number, name in enumerate(names, 1):
+            settings["experiments"][name]["fields"] = _best_fields(config, name, qubits)
+            settings["experiments"][name].pop("scan_duration", None)
+            advance(number)
+        planned, gains = load_config(settings), []
+        for number, name in enumerate(names):
+            _refuse_broken_bounds(planned, name)
+            # Scans that do not overlap lose information within a few samples of each joint. That is left out for the
+            # old fields, so as not to flatter the plan. The new ones overlap, and are probed right at their ends.
+            old = worst_limit(config, name, qubits, margin=2e-3)
+            advance(len(names) + 2 * number + 1)
+            gains.append(_gain(planned, name, qubits, old, worst_limit(planned, name, qubits, margin=1e-9)))
+            advance(len(names) + 2 * number + 2)
+    return Plan(with_file_names(settings), "\n".join(gains))
+
+
+def _refuse_broken_bounds(planned: Config, name: str) -> None:
+    """No choice of fields mends the temperature, or a coil that is too strong at the lowest mass."""
+    experiment = planned.experiments[name]
+    for bound in domain_bounds(planned, name, field_runs(experiment)) if experiment.helium else ():
+        if bound.is_broken:
+            raise InputError(f"experiments.{name}: cannot be planned: {bound.describe()}")
+
+
+def _best_fields(config: Config, name: str, qubits: str) -> list[dict[str, str]]:
+    experiment, most = config.experiments[name], config.plan.most_fields
+    low, high = (config.masses[end] * RADIANS_PER_SECOND_PER_EV for end in (0, -1))
+    campaign = build_campaign(
+        config, experiment, field_runs(experiment, config.masses)[0], config.scenarios[qubits]
+    )
+    cell = campaign.apparatus.cell
+    top_field = HIGHEST_STABLE_FIELD
+    if experiment.helium:
+        top_field = float(highest_field(cell, experiment.helium.liquid) * cell.top_field / cell.field)
+    planner = Planner(
+        apparatus=campaign.apparatus,
+        cadence=config.fixed_cadence,
+        winds=campaign.sky.winds(),
+        dead_time=experiment.dead_time,
+        low=low,
+        high=high,
+        highest_field=float(top_field * cell.field / cell.top_field),
+    )
+    if high > planner.highest_top or low < planner.lowest_reach(most):
+        reach = (
+            np.array([planner.lowest_reach(most), min(high, planner.highest_top)]) / RADIANS_PER_SECOND_PER_EV
+        )
+        raise InputError(
+            f"masses: {mass_text(config.masses[0], config.masses[-1])} is out of reach. With {most} fields of at most "
+            f"{top_field:.3g} T, {name!r} can cover {mass_text(reach[0] * 1.0001, reach[1] / 1.00001)}"
+            + (
+                ". For a wide range with narrow scans, use `fields: stepped`"
+                if high <= planner.highest_top
+                else ""
+            )
+        )
+    try:
+        scans = planner.best(most)
+    except ArithmeticError as error:
+        raise InputError(
+            f"experiments.{name}: cannot be planned: {error}; check the cadence and the masses"
+        ) from None
+    # Rounded down, so that no field passes the limit and the times stay within the total.
+    return [
+        {
+            "field": f"{planner.cell_starting_at(top).field * (1 - 1e-9):.10g} T",
+            "scan_duration": f"{duration:.9g} s",
+            "integration_time": f"{share * experiment.integration_time * (1 - 1e-9):.10g} s",
+        }
+        for top, duration, share in zip(scans.tops, scans.durations, scans.shares, strict=True)
+    ]
+
+
+def worst_limit(config: Config, name: str, qubits: str, margin: float = 0.0) -> float:
+    """Over the whole range of masses, which is also probed just beyond every end of a scan, where that adds nothing."""
+    low, high = config.masses[0], config.masses[-1]
+    runs = field_runs(config.experiments[name], config.masses)
+    if gaps(runs, low, high):
+        return np.inf
+    beyond = np.array([mass_range_ev(run) for run in runs]) * [1 - margin, 1 + margin]
+    probes = np.append(np.geomspace(low, high, 60), beyond)
+    masses = [f"{mass:.14g} eV" for mass in probes if low <= mass <= high]
+    settings = config.plain()
+    kind = "qubits" if qubits in settings.get("qubits", ()) else "coils"
+    alone = {
+        "masses": masses,
+        **{"qubits": None, "coils": None, kind: {qubits: settings[kind][qubits]}},
+        "experiments": {name: settings["experiments"][name]},
+    }
+    settings.pop("keep_covariances", None)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)
+        return float(forecast(load_config(settings | alone)).coupling_limit.fillna(np.inf).max())
+
+
+def _gain(after: Config, name: str, qubits: str, old: float, new: float) -> str:
+    fields = len(after.experiments[name].listed_fields)
+    change = "the config's own fields leave gaps"
+    if np.isfinite(old):
+        change = f"{abs(1 - new / old):.1%} {'below' if new <= old else 'above'} the config's {old:.3g}"
+    readout = "qubits" if qubits in (after.qubits or ()) else "coil"
+    masses = mass_text(after.masses[0], after.masses[-1])
+    return f"{name}, {qubits} {readout}: {fields} fields; the worst limit over {masses} is {new:.3g} /GeV; {change}"

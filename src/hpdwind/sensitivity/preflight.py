@@ -1,0 +1,98 @@
+"""What is wrong or doubtful in a config as a whole."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..config.apparatus import Scenario
+from ..config.coverage import covered
+from ..config.domain import warn_of_domain
+from ..config.model import Config
+from ..config.resolve import build_readout
+from ..errors import InputError, mass_text, warn
+from ..io.axion_limits import Exclusion, read_exclusion
+from ..physics.bounds import FIGURE_MARGIN
+from ..physics.spectrum_table import SpectrumTable
+from .grid import ParameterGrid
+
+MAX_FORECAST_SAMPLES = 100_000_000
+"""In one scan; the window around a resonance can be the whole scan."""
+
+LONGEST_SCAN = 20
+"""In relaxation times. By then 2e-9 of the magnons are left."""
+
+MAX_KEPT = 256
+
+
+def preflight(config: Config) -> ParameterGrid:
+    """Refuse what cannot be computed, and warn of what may not be meant."""
+    layout = ParameterGrid(config)
+    if config.keep_covariances and ParameterGrid(config, config.keep_covariances).size > MAX_KEPT:
+        raise InputError(
+            f"keep_covariances: its masses × sweep × experiments × fields × qubits may be at most {MAX_KEPT}"
+        )
+    cadence_key = "sweep.fixed_cadence" if "fixed_cadence" in layout.axes else "cadence"
+    swept = layout.swept
+    cadence = swept.fixed_cadence if config.qubits else None  # a coil has no cadence
+    for name, scenario in swept.scenarios.items():
+        if lacks_best_cadence(swept, scenario):
+            raise InputError(
+                f"clock.variance_at_1s: must be above zero, or the perfect readout {name!r} has no best cadence"
+            )
+    for name, runs in layout.runs.items():
+        for run in runs:
+            if np.any(run.scan_duration > LONGEST_SCAN * run.cell.relaxation_time):
+                raise InputError(f"experiments.{name}.scan_duration: at most {LONGEST_SCAN} relaxation times")
+            if cadence is not None and np.any(cadence * run.scan_duration > MAX_FORECAST_SAMPLES):
+                raise InputError(
+                    f"{cadence_key}: a window of {name!r} could hold {np.max(cadence * run.scan_duration):.3g} "
+                    f"samples; the limit is {MAX_FORECAST_SAMPLES:.0e}"
+                )
+    for name, runs in layout.runs.items():
+        warn_of_domain(swept, name, runs)
+        stretches = covered(runs)
+        if not any(np.any((layout.masses_ev >= low) & (layout.masses_ev <= high)) for low, high in stretches):
+            ranges = ", ".join(mass_text(*stretch) for stretch in stretches)
+            warn(f"experiment {name!r} crosses none of the masses; it covers {ranges}")
+        if cadence is not None and any(np.any(cadence * run.scan_duration <= 1) for run in runs):
+            warn(f"{cadence_key}: too slow for two samples in a scan of {name!r}, which then gives no limit")
+        if config.experiments[name].is_stepped:
+            if (crossings := np.min(sum(run.scans for run in runs))) < 1:
+                warn(
+                    f"experiments.{name}.integration_time: suffices to cross only {100 * crossings:.3g}% of the masses "
+                    "once, and the limits hold at none; narrow the range of masses, or take more time"
+                )
+        elif any(np.any(run.scans < 1 - 1e-9) for run in runs):
+            warn(f"experiments.{name}.integration_time: leaves a field less than one whole scan")
+    return layout
+
+
+def lacks_best_cadence(config: Config, scenario: Scenario) -> bool:
+    """Without white noise, a perfect readout gains from ever faster sampling."""
+    readout = build_readout(config, scenario)
+    is_free = config.fixed_cadence is None or readout.continuous
+    return is_free and bool(np.any(readout.perfect & ~has_white_noise(config)))
+
+
+def has_white_noise(config: Config) -> Array:
+    """A measured spectrum has, beyond its last row."""
+    parts = config.clock, config.magnet
+    tables = [SpectrumTable.unpack(part.spectrum.table) for part in parts if part.spectrum]
+    return np.asarray(
+        sum(part.variance_at_1s for part in parts) + sum(table.densities[-1] for table in tables) > 0
+    )
+
+
+def read_overlays(config: Config) -> list[Exclusion]:
+    overlays = []
+    for label, overlay in config.overlays.items():
+        try:
+            overlays.append(read_exclusion(overlay.file, overlay.convention, label))
+        except InputError as error:
+            raise InputError(f"overlays.{label}.file: {error}") from None
+        low, high = min(overlays[-1].masses), max(overlays[-1].masses)
+        if high < config.masses[0] / FIGURE_MARGIN or low > config.masses[-1] * FIGURE_MARGIN:
+            warn(
+                f"overlays.{label}.file: is not drawn, since its masses of {low:.3g} to {high:.3g} eV lie outside "
+                f"the config's {config.masses[0]:.3g} to {config.masses[-1]:.3g} eV"
+            )
+    return overlays

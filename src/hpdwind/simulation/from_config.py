@@ -1,0 +1,56 @@
+"""The scans that a config's `simulate` section asks for, as a Dataset or as files."""
+
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from ..config.model import Config
+from ..config.selection import selected_fields
+from ..errors import InputError, mass_text, warn
+from ..fisher.limit import evaluate
+from ..fisher.points import Points
+from ..io.write_scans import scans_dataset, write_scans
+from ..physics.constants import RADIANS_PER_SECOND_PER_EV
+from ..variables import normalisation_attributes
+from .scans import Axion, Jitter, SimulatedScans
+
+MAX_SIMULATED_SAMPLES = 10**7
+"""In one simulated scan."""
+
+
+def simulated_scans(config: Config) -> SimulatedScans:
+    """An optimal cadence is that of the middle of the first field's scan, rounded as an experimenter would."""
+    fields, settings = selected_fields(config), config.simulate
+    apparatuses = [campaign.apparatus for campaign in fields.campaigns]
+    axions = []
+    if axion := settings.axion:
+        axions.append(Axion(axion.mass * RADIANS_PER_SECOND_PER_EV, axion.coupling))
+        ranges = np.array([each.cell.frequency(np.array([each.scan_duration, 0.0])) for each in apparatuses])
+        ranges = np.array([[ranges.min(), ranges.max()]]) if fields.stepped else ranges
+        if not any(low < axions[0].mass < high for low, high in ranges):
+            crossed = ", ".join(mass_text(*each / RADIANS_PER_SECOND_PER_EV) for each in ranges)
+            warn(f"simulate.axion.mass: the scans cross only {crossed}")
+    cadence, first = config.fixed_cadence, apparatuses[0]
+    if cadence is None:
+        middle = Points.from_masses(first, first.cell.frequency(first.scan_duration / 2))
+        cadence = float(f"{evaluate(middle, fields.sky.winds())['cadence'].item():.3g}")
+    for samples in (cadence * each.scan_duration for each in apparatuses):
+        if not 2 <= samples <= MAX_SIMULATED_SAMPLES:
+            raise InputError(
+                f"cadence: a scan needs 2 to {MAX_SIMULATED_SAMPLES:.0e} samples, not {samples:.3g}"
+            )
+    jitter = Jitter(settings.height_jitter, settings.relaxation_time_jitter)
+    return SimulatedScans(fields, cadence, settings.scans, (settings.seed,), jitter, axions)
+
+
+def _attributes(config: Config) -> dict[str, str]:
+    return {"config": config.as_json("select", "simulate")} | normalisation_attributes(config.normalisation)
+
+
+def simulation_dataset(config: Config) -> xr.Dataset:
+    return scans_dataset(list(simulated_scans(config)), _attributes(config))
+
+
+def write_simulation(config: Config, path: Path) -> list[Path]:
+    return write_scans(path, simulated_scans(config), _attributes(config))
