@@ -1,9 +1,15 @@
 from snakemake.utils import min_version
 
-from hpdwind.pipeline import work
-from hpdwind.pipeline.frozen import SIMULATED_SCANS, sums_file
+from hpdwind.pipeline.cache import SIMULATED_SCANS, sums_file
 from hpdwind.pipeline.project import Project
-from hpdwind.pipeline.resources import PYTHON, local_memory, python_on_ranks
+from hpdwind.pipeline.resources import (
+    PYTHON,
+    covariance_work,
+    local_memory,
+    python_on_ranks,
+    study_work,
+    sums_work,
+)
 
 min_version("9.27")
 

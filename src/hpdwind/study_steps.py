@@ -7,7 +7,7 @@ from typing import Any
 
 from .errors import InputError
 from .io.files import open_dataset, read_dataset, write_bytes
-from .pipeline.frozen import load_settings, write_result
+from .pipeline.cache import load_settings, write_result
 from .pipeline.program import run_step
 
 

@@ -17,7 +17,7 @@ from hpdwind.io.files import read_dataset, write_dataset
 from hpdwind.io.scans import ScanFiles
 from hpdwind.mpi import Comm
 from hpdwind.pipeline.batches import batches
-from hpdwind.pipeline.work import sums_work
+from hpdwind.pipeline.resources import sums_work
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -9,15 +9,15 @@ from support import COILS, assert_close, benchmark
 
 import hpdwind
 from hpdwind.fisher import information as module
-from hpdwind.fisher.crossing import Crossing
-from hpdwind.fisher.dense import dense_traces
-from hpdwind.fisher.ends import end_traces
+from hpdwind.fisher._traces.crossing import Crossing
+from hpdwind.fisher._traces.dense import dense_traces
+from hpdwind.fisher._traces.ends import end_traces
+from hpdwind.fisher._traces.sparse import sparse_traces
+from hpdwind.fisher._traces.weighting import Weighting
+from hpdwind.fisher._traces.wide import wide_traces
 from hpdwind.fisher.information import converged_traces, information, traces
 from hpdwind.fisher.limit import evaluate
 from hpdwind.fisher.line import Line
-from hpdwind.fisher.sparse import sparse_traces
-from hpdwind.fisher.weighting import Weighting
-from hpdwind.fisher.wide import wide_traces
 from hpdwind.physics.noise import Flicker, Noise, RandomWalk, White
 from hpdwind.physics.sampling import Sampling
 

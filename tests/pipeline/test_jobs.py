@@ -12,7 +12,7 @@ from hpdwind.config.load import load_config
 from hpdwind.mpi import Comm
 from hpdwind.pipeline import jobs, shards
 from hpdwind.pipeline.merge import merge_shards
-from hpdwind.pipeline.work import shard_work
+from hpdwind.pipeline.resources import shard_work
 from hpdwind.pipeline.worker import compute_shard
 from hpdwind.sensitivity.grid import ParameterGrid
 

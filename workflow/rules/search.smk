@@ -1,4 +1,4 @@
-sums_mpi = project.mpi("sums_{batch}", work.sums_work)
+sums_mpi = project.mpi("sums_{batch}", sums_work)
 
 
 rule search:

@@ -1,5 +1,5 @@
 shard_mpi = project.shard_mpi()
-covariance_mpi = project.mpi("covariances", work.covariance_work)
+covariance_mpi = project.mpi("covariances", covariance_work)
 
 
 rule jobs:

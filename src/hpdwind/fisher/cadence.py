@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
-from .crossing import Crossing
+from ._traces.crossing import Crossing
+from ._traces.weighting import Weighting
 from .information import DRAFT, information, traces
 from .line import Line
 from .points import Points
-from .weighting import Weighting
 
 FLOOR_MARGIN = 1.01
 """Where the gain from faster sampling saturates, the best cadence is the lowest within this factor of the floor."""

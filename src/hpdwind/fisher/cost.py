@@ -4,13 +4,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..physics.halo import Winds
+from ._traces.crossing import CORE, Crossing
+from ._traces.sparse import lag_settings, offset_count
+from ._traces.weighting import Weighting
 from .cadence import first_guess, floor_intervals, shared_nodes
-from .crossing import CORE, Crossing
 from .information import Routes
 from .line import Line
 from .points import Points
-from .sparse import lag_settings, offset_count
-from .weighting import Weighting
 
 _SAMPLE = 256
 _SHARING_SAMPLE = 4096  # successive rows, in which the nodes are counted

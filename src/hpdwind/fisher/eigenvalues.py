@@ -6,10 +6,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..physics.signal import FULL_STEP, sampled_step
-from .crossing import CORE, Crossing
+from ._traces.crossing import CORE, Crossing
+from ._traces.weighting import Weighting
 from .line import Line
 from .points import Points
-from .weighting import Weighting
 
 _OFFSETS = 48
 _SPEEDS = 12  # of a component; enough for the few eigenvalues of a line that has under ten

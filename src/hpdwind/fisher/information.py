@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .crossing import SAMPLES_FOR_LINES, Crossing, Traces
-from .dense import BLENDING_CORRELATION, RESOLVING_STEP, dense_traces
-from .ends import end_traces
+from ._traces.crossing import SAMPLES_FOR_LINES, Crossing, Traces
+from ._traces.dense import BLENDING_CORRELATION, RESOLVING_STEP, dense_traces
+from ._traces.ends import end_traces
+from ._traces.sparse import sparse_traces
+from ._traces.weighting import Weighting
+from ._traces.wide import wide_traces
 from .line import Line
 from .points import Points
-from .sparse import sparse_traces
-from .weighting import Weighting
-from .wide import wide_traces
 
 TOLERANCE = 8e-3
 """At an end of a scan, two refinements must agree on the information to this fraction, 0.2% in the limit."""

@@ -15,11 +15,11 @@ from ..arrays import Array, Number
 from ..physics.apparatus import Apparatus
 from ..physics.cell import Cell
 from ..physics.halo import Winds
-from .crossing import Crossing
+from ._traces.crossing import Crossing
+from ._traces.weighting import Weighting
 from .limit import evaluate
 from .line import Line
 from .points import Points
-from .weighting import Weighting
 
 DEEPEST = 8.0
 """The longest scan that is planned, in relaxation times."""

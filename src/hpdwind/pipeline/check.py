@@ -9,7 +9,7 @@ from ..config.fields import FieldRun
 from ..config.model import Config
 from ..errors import mass_text
 from ..sensitivity.preflight import preflight, read_overlays
-from .frozen import RESULTS
+from .cache import RESULTS
 from .jobs import JobPlan
 from .shards import Store
 

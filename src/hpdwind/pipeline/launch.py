@@ -8,7 +8,7 @@ import threading
 from pathlib import Path
 
 from ..caches import ensure_writable_cache
-from . import watch
+from .terminal import end, start
 
 CONFIG_VARIABLE = "HPDWIND_CONFIG"
 """Carries the config's path past Snakemake, whose own reader takes only UTF-8 and drops duplicate keys."""
@@ -36,7 +36,7 @@ def launch(config: Path | None, arguments: list[str]) -> None:
         os.environ[CONFIG_VARIABLE] = str(config.absolute())
     os.environ[DOTTED_VARIABLE] = "\n".join(_take_dotted_keys(arguments))
     sys.argv = ["snakemake", "--snakefile", str(project_folder() / "Snakefile"), *_with_profiles(arguments)]
-    watch.start(verbose="--verbose" in arguments)
+    start(verbose="--verbose" in arguments)
     failed = True
     try:
         main()
@@ -44,7 +44,7 @@ def launch(config: Path | None, arguments: list[str]) -> None:
         failed = bool(stop.code)
         raise
     finally:
-        watch.end(failed)
+        end(failed)
         # Snakemake leaves a timer of its scheduler running, which would hold up the exit for a second.
         for thread in threading.enumerate():
             if isinstance(thread, threading.Timer):

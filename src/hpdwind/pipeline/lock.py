@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from ..errors import InputError
 from ..io.files import check_outputs
-from .frozen import RESULTS
+from .cache import RESULTS
 
 _MIN_FREE_BYTES = 2**16
 _ABANDONED_AFTER = 3600  # s; a job left in the queue by a killed run may still be writing a younger file

@@ -12,13 +12,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, plain_messages, warn
-from . import watch
-from .frozen import RESULTS, SIMULATED_SCANS, StageSettings, is_current, load_settings, sums_file
+from .cache import RESULTS, SIMULATED_SCANS, StageSettings, is_current, load_settings, sums_file
 from .launch import CONFIG_VARIABLE, DOTTED_VARIABLE, project_folder
 from .lock import claim_results
-from .resources import MpiRule, announce
+from .resources import JobCost, MpiRule, announce, shard_work
 from .shards import ShardError, Store, job_size
-from .work import JobCost, shard_work
+from .terminal import begin, end
 
 if TYPE_CHECKING:
     from ..config.model import Config
@@ -31,7 +30,7 @@ def _stop_on_error() -> Iterator[None]:
         with plain_messages():
             yield
     except SystemExit:
-        watch.end(failed=True)
+        end(failed=True)
         os._exit(1)
 
 
@@ -84,7 +83,7 @@ class Project:
             else 0
             for job in self._workflow.dag.needrun_jobs()
         }
-        watch.begin(seconds)
+        begin(seconds)
 
     @property
     def has_sweep(self) -> bool:

@@ -12,7 +12,7 @@ from ..config.selection import all_fields, selected_fields
 from ..errors import InputWarning
 from ..io.files import open_dataset
 from ..mpi import Comm
-from .frozen import SIMULATED_SCANS, load_settings, sums_file, write_checksum, write_result
+from .cache import SIMULATED_SCANS, load_settings, sums_file, write_checksum, write_result
 from .program import run_step
 
 

@@ -8,7 +8,7 @@ import json
 from pathlib import Path
 
 from ..io.files import read_dataset
-from .frozen import RESULTS, load_settings, write_result
+from .cache import RESULTS, load_settings, write_result
 from .program import run_step
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from ..physics.bounds import NEUTRON_STAR_COOLING
+from ..physics.other_limits import NEUTRON_STAR_COOLING
 from .style import COUPLING_LABEL, colour, plain_log_ticks
 
 

@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ..physics.bounds import (
+from ..physics.constants import HERTZ_PER_EV
+from ..physics.other_limits import (
     CASPER_MASSES,
     FIGURE_MARGIN,
     NEUTRON_STAR_COOLING,
@@ -17,7 +18,6 @@ from ..physics.bounds import (
     SUPERNOVA_1987A,
     casper_wind,
 )
-from ..physics.constants import HERTZ_PER_EV
 from ..variables import NOTABLY_WEAKER, few_scans_factor, limit_name, stored_normalisation, swept_dimensions
 from .style import COUPLING_LABEL, ShownFigure, colour, dashes, literal, plain_log_ticks, scenario_label
 

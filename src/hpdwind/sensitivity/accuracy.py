@@ -7,8 +7,8 @@ import numpy as np
 from ..arrays import Array
 from ..config.model import Config
 from ..errors import warn
+from ..fisher._traces.weighting import Weighting
 from ..fisher.points import Points
-from ..fisher.weighting import Weighting
 from ..physics.noise import Measured, Source
 from ..physics.spectrum_table import SpectrumTable
 

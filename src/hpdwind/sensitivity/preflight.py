@@ -10,7 +10,7 @@ from ..config.model import Config
 from ..config.resolve import build_readout
 from ..errors import InputError, mass_text, warn
 from ..io.axion_limits import Exclusion, read_exclusion
-from ..physics.bounds import FIGURE_MARGIN
+from ..physics.other_limits import FIGURE_MARGIN
 from ..physics.spectrum_table import SpectrumTable
 from .grid import ParameterGrid
 

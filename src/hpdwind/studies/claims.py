@@ -16,9 +16,9 @@ from ..config.fields import field_runs
 from ..config.load import load_config
 from ..config.model import Config
 from ..mpi import Comm
-from ..physics import bounds
 from ..physics.constants import HERTZ_PER_EV, RADIANS_PER_SECOND_PER_EV, TAN_SQUARED_TIP_ANGLE
 from ..physics.halo import coherence_time
+from ..physics.other_limits import NEUTRON_STAR_COOLING, casper_wind
 from ..physics.readouts import QubitReadout
 from ..sensitivity.forecast import forecast
 from ..variables import normalisation_attributes, variable
@@ -278,14 +278,14 @@ def _projection_claims(config: Config, comm: Comm) -> Iterator[Claim]:
             "Worst limit of the modest experiment, optimistic qubits, over the neutron-star bound",
             "<",
             1,
-            modest[0].max().item() / bounds.NEUTRON_STAR_COOLING,
+            modest[0].max().item() / NEUTRON_STAR_COOLING,
         ),
         Claim(
             "V D",
             "The same with conservative qubits",
             "<",
             1,
-            modest[1].max().item() / bounds.NEUTRON_STAR_COOLING,
+            modest[1].max().item() / NEUTRON_STAR_COOLING,
         ),
         Claim(
             "V D",
@@ -307,7 +307,7 @@ def _projection_claims(config: Config, comm: Comm) -> Iterator[Claim]:
             "Its limit at 73 neV, over CASPEr-Wind's",
             "~",
             1,
-            ultimate[-1].item() / float(bounds.casper_wind(73e-9)),
+            ultimate[-1].item() / float(casper_wind(73e-9)),
         ),
     )
 

@@ -11,9 +11,9 @@ up to phases, for the lag Δ in x. The frequency ν occurs at x = 2ν/step, so t
 
 import numpy as np
 
-from ..arrays import Array
+from ...arrays import Array
+from ..line import Line
 from .crossing import Crossing, Traces
-from .line import Line
 from .sparse import batches, lag_settings
 from .weighting import Weighting
 

@@ -8,11 +8,11 @@ The signal is then noise with a spectrum of its own at each moment. The speed th
 
 import numpy as np
 
-from ..arrays import Array
-from ..physics.halo import Halo
-from ..physics.quadrature import gauss_legendre
+from ...arrays import Array
+from ...physics.halo import Halo
+from ...physics.quadrature import gauss_legendre
+from ..line import Distribution, Line, speed_distribution
 from .crossing import Crossing, Traces
-from .line import Distribution, Line, speed_distribution
 from .weighting import EDGES, LAST_RESOLVED, RESOLVED_CELLS, Weighting, tail_integrals
 
 _ALIASES = np.arange(-2 * LAST_RESOLVED, 2 * LAST_RESOLVED + 1)

@@ -12,9 +12,9 @@ from functools import cache, cached_property
 import numpy as np
 import scipy
 
-from ..arrays import Array
-from ..physics.noise import Noise
-from ..physics.signal import fresnel_step
+from ...arrays import Array
+from ...physics.noise import Noise
+from ...physics.signal import fresnel_step
 
 LAST_RESOLVED = 4
 """Cycles a sample. Beyond, W holds under 3% of the weight, and is averaged over its period."""

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from ..progress import progress_bar
-from .frozen import RESULTS
+from .cache import RESULTS
 
 FULL_LOG = RESULTS / "logs" / "run.log"
 

@@ -3,9 +3,9 @@
 import numpy as np
 import scipy
 
-from ..arrays import Array
-from ..physics.noise import Noise
-from ..physics.sampling import PHASE_AVERAGED
+from ...arrays import Array
+from ...physics.noise import Noise
+from ...physics.sampling import PHASE_AVERAGED
 
 _MAX_FOR_A_DENSE_SOLVE = 200
 

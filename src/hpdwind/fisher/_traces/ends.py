@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from ..arrays import Array
-from ..physics.halo import Halo
-from ..physics.quadrature import gauss_legendre
-from ..physics.sampling import PHASE_AVERAGED
-from ..physics.signal import FULL_STEP, sampled_step, speed_count
+from ...arrays import Array
+from ...physics.halo import Halo
+from ...physics.quadrature import gauss_legendre
+from ...physics.sampling import PHASE_AVERAGED
+from ...physics.signal import FULL_STEP, sampled_step, speed_count
+from ..line import speed_distribution
 from .crossing import CORE, MIN_COHERENCE_TIMES, SAMPLES_FOR_LINES, Crossing, Traces
-from .line import speed_distribution
 from .sparse import beat_overlaps, offset_count
 from .toeplitz import solve_within
 from .weighting import Weighting

@@ -1,0 +1,1 @@
+"""The fast routes to the traces of B⁻¹S."""
