@@ -11,7 +11,8 @@ class Scan:
 
     `resolution` is the step in Hz to which they were rounded, and `start` the Unix time of `times` = 0.
     `field` is B0 in tesla, if the file states it. A text file gives each sample's place in `lines`.
-    It `is_averaged` if it was made from a phase. `reader_warnings` are its reader's warnings, and `origin` is how it was read.
+    It `is_averaged` if it was made from a phase. `reader_warnings` are its reader's warnings, and `origin` is
+    how it was read.
     """
 
     name: str

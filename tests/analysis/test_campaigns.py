@@ -62,13 +62,13 @@ def test_searches_at_other_cadences_combine_on_the_masses_that_they_share():
 
 def test_what_cannot_be_combined_is_refused():
     result = hpdwind.search(CONFIG, other_scans(1, 5))
-    corrected = hpdwind.search(benchmark(normalisation="corrected"), other_scans(1, 5, seed=1))
-    for other, complaint in (
-        (corrected, "another normalisation"),
+    calibrated = hpdwind.search(benchmark(normalisation="corrected"), other_scans(1, 5, seed=1))
+    for other, message in (
+        (calibrated, "another normalisation"),
         (result.drop_vars("sums"), "holds no sums"),
         (other_scans(1, 5), "not the result of a search"),
     ):
-        with pytest.raises(hpdwind.InputError, match=f"result 1 .*{complaint}"):
+        with pytest.raises(hpdwind.InputError, match=f"result 1 .*{message}"):
             hpdwind.combine([result, other])
 
 
@@ -165,7 +165,7 @@ def test_a_batch_whose_scans_are_all_cut_joins_the_others(tmp_path):
         write_dataset(
             stack_scans(config, ScanFiles(scans), fields, fields, Comm()).as_dataset(), tmp_path / name
         )
-    tally = stack_datasets([read_dataset(tmp_path / name) for name in ("short", "good")])
-    result = finish_search(config, tally, fields, None)
+    stacked = stack_datasets([read_dataset(tmp_path / name) for name in ("short", "good")])
+    result = finish_search(config, stacked, fields, None)
     assert_close(result.coupling_limit, hpdwind.search(CONFIG, good).coupling_limit, 1e-9)
     assert result.cut_scan.item() == 0

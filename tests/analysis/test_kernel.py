@@ -42,19 +42,21 @@ def test_the_kernel_s_sums_are_those_of_a_plain_eigendecomposition(size, speeds)
     random = np.random.default_rng(0)
     energies, residual = random.uniform(size=speeds), random.normal(size=size)
     background = 1.5 * np.eye(size) - 0.4 * (np.eye(size, k=1) + np.eye(size, k=-1))
-    evidence = kernel.WeightedResiduals(
+    residuals = kernel.WeightedResiduals(
         linalg.solve(background, residual), as_bands(linalg.inv(background), size)
     )
     crossings = kernel.Crossings(
         np.full((1, 8), 2.3), np.array([[1, 2]]), np.array([[0.9, 3, 0.2, 1]]), np.zeros((1, 4))
     )
-    pool, window = (
+    buffer, window = (
         np.zeros((1, columns.COLUMNS, 8)),
         kernel.SignalWindow(2.0, size, 0, energies, np.ones(speeds)),
     )
-    kernel.add_blocks(pool, np.zeros(1, int), kernel.ScanLabels(0, 0, 0, 1.0), evidence, crossings, window, 8)
-    sums = pool[0, :, 1]
-    assert np.abs(np.delete(pool[0], 1, axis=1)).max() < 1e-150  # masses that are not crossed
+    kernel.add_blocks(
+        buffer, np.zeros(1, int), kernel.ScanLabels(0, 0, 0, 1.0), residuals, crossings, window, 8
+    )
+    sums = buffer[0, :, 1]
+    assert np.abs(np.delete(buffer[0], 1, axis=1)).max() < 1e-150  # masses that are not crossed
 
     places = (np.arange(size + 1)[:, None] - 2.3) * 0.9 + 3 * energies
     factor = np.diff(np.hstack(fresnel(places)), axis=0) * np.sqrt(0.1)
@@ -81,13 +83,17 @@ def test_cuts_a_filter_and_the_fit_of_the_mean_give_the_precision_of_a_dense_sol
 
     filtering = sum(np.diag(filters[np.minimum(np.arange(lag, size), 2), lag], -lag) for lag in range(3))
     precision = filtering.T @ linalg.inv(model * np.sqrt(np.outer(level, level))) @ filtering
-    ticks = np.arange(size)
+    sample_index = np.arange(size)
     free = [
         np.diff(np.eye(size + 1), axis=0)[:, cuts.missing],
         cuts.jumps,
-        *np.vander(ticks / size, baseline.modes.shape[1] - 4).T,
+        *np.vander(sample_index / size, baseline.modes.shape[1] - 4).T,
     ]
-    free += [wave(2 * np.pi * 0.21 * ticks) * ticks**power for wave in (np.cos, np.sin) for power in (0, 1)]
+    free += [
+        wave(2 * np.pi * 0.21 * sample_index) * sample_index**power
+        for wave in (np.cos, np.sin)
+        for power in (0, 1)
+    ]
     free = np.column_stack(free)
     precision -= precision @ free @ linalg.solve(free.T @ precision @ free, free.T @ precision)
     assert np.abs(baseline.precision(5) - as_bands(precision, 6)).max() < 1e-4

@@ -6,7 +6,7 @@ from other_generator import other_scans
 from support import EXPERIMENT, NEV, QUBITS, SITE, assert_close, benchmark
 
 import hpdwind
-from hpdwind.analysis.likelihood.mass_grid import peak_share
+from hpdwind.analysis.likelihood.mass_grid import peak_fraction
 from hpdwind.analysis.likelihood.template import Template
 from hpdwind.config.load import load_config
 from hpdwind.config.selection import selected_fields
@@ -73,7 +73,7 @@ def test_the_grid_loses_under_a_tenth_of_a_peak():
     half_step = np.diff(masses)[np.searchsorted(masses, 73e-9)] / 2 * 1e9 * NEV
     (campaign,) = selected_fields(load_config(CONFIG)).campaigns
     template = Template.from_apparatus(campaign.apparatus, 73 * NEV, 0.05, campaign.sky.halo_at(None))
-    shares = peak_share(template, np.array([-half_step, half_step]))
+    shares = peak_fraction(template, np.array([-half_step, half_step]))
     assert ((shares > 0.9) & (shares < 0.95)).all()
 
 

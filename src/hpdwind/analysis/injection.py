@@ -17,7 +17,7 @@ from ..scan import Scan
 from ..simulation.scans import Axion, axion_shift
 from ..variables import normalisation_attributes, variable
 from .quality.cuts import BadScan
-from .quality.segments import stretches
+from .quality.segments import split_into_segments
 from .quality.selection import SelectedScan, select_samples
 from .run import search_scans
 
@@ -44,33 +44,41 @@ class SaltedScans(Sequence[Scan]):
     def __getitem__(self, number: Any) -> Any:
         scan, random = self.scans[number], np.random.default_rng((self.seed, number, _STREAM))
         try:
-            series = select_samples(scan, self.fields)
-            shift = sum((_shift(series, axion, random) for axion in self.axions), np.zeros(len(series.ticks)))
+            selected = select_samples(scan, self.fields)
+            shift = sum(
+                (_shift(selected, axion, random) for axion in self.axions),
+                np.zeros(len(selected.sample_index)),
+            )
         except BadScan:
             return scan
         # A bad reading moves with the good one before it, so that a stale one stays stale.
-        latest = np.searchsorted(series.samples, np.arange(len(scan.times)), "right") - 1
+        latest = np.searchsorted(selected.samples, np.arange(len(scan.times)), "right") - 1
         return replace(scan, offsets=scan.offsets + shift[latest.clip(0)] / (2 * np.pi))
 
 
-def _shift(series: SelectedScan, axion: Axion, random: np.random.Generator) -> Any:
+def _shift(selected: SelectedScan, axion: Axion, random: np.random.Generator) -> Any:
     """Where the scan's own frequency crosses the mass, with its own drift and the weaker of its two responses."""
-    scan, cell = series.scan, series.campaign.apparatus.cell
-    frequencies, times = 2 * np.pi * scan.frequencies[series.samples], series.ticks * series.interval
+    scan, cell = selected.scan, selected.campaign.apparatus.cell
+    frequencies, times = (
+        2 * np.pi * scan.frequencies[selected.samples],
+        selected.sample_index * selected.interval,
+    )
     if not frequencies[-1] < axion.mass < frequencies[0]:
         return 0.0
     crossing = float(np.interp(-axion.mass, -frequencies, times))
-    stretch = next(each for each in stretches(series) if each.frequencies[each.core[1]] <= axion.mass)
-    moment = None if scan.start is None else scan.start + scan.times[series.samples[0]] + crossing
-    sampling = stretch.apparatus.readout.sampling(series.interval)
+    segment = next(
+        each for each in split_into_segments(selected) if each.frequencies[each.core[1]] <= axion.mass
+    )
+    moment = None if scan.start is None else scan.start + scan.times[selected.samples[0]] + crossing
+    sampling = segment.apparatus.readout.sampling(selected.interval)
     shift = axion_shift(
-        stretch.drifting.resonance(axion.mass),
-        series.campaign.sky.halo_at(moment),
+        segment.drifting.resonance(axion.mass),
+        selected.campaign.sky.halo_at(moment),
         times - crossing,
         sampling,
         random,
     )
-    return axion.coupling * min(cell.relaxation_time / stretch.relaxation_time, 1) * shift
+    return axion.coupling * min(cell.relaxation_time / segment.relaxation_time, 1) * shift
 
 
 def salted(

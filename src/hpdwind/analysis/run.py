@@ -32,8 +32,8 @@ def search_scans(
     config: Config, scans: Sequence[Scan], fields: Fields, all_fields: Fields, comm: Comm
 ) -> xr.Dataset | None:
     """The whole search. Only the root has its result."""
-    tally = stack_scans(config, scans, fields, all_fields, comm)
-    return finish_search(config, tally, fields, scans) if tally else None
+    stacked = stack_scans(config, scans, fields, all_fields, comm)
+    return finish_search(config, stacked, fields, scans) if stacked else None
 
 
 def build_search_settings(config: Config) -> SearchSettings:
@@ -57,21 +57,21 @@ def stack_scans(
     """
     own, settings = range(len(scans))[comm.rank :: comm.size], build_search_settings(config)
     settings = replace(settings, averaged=seem_averaged(scans, fields, settings))
-    lattice_at = cache(lambda cadence: choose_mass_grid(all_fields, 1 / cadence))
+    grid_at = cache(lambda cadence: choose_mass_grid(all_fields, 1 / cadence))
     with progress("Searching scans", len(own)) as advance:
-        share = process_scans(scans, own, fields, lattice_at, settings, advance=advance)
-    lattice = reduce(MassGrid.finest_with, comm.allgather(share.lattice))
-    if share.lattice != lattice:
-        share = process_scans(scans, own, fields, lattice_at, settings, lattice)
+        share = process_scans(scans, own, fields, grid_at, settings, advance=advance)
+    grid = reduce(MassGrid.finest_with, comm.allgather(share.grid))
+    if share.grid != grid:
+        share = process_scans(scans, own, fields, grid_at, settings, grid)
     comm.reduce(share.pieces, share.add)
     return StackedLikelihood.from_partial(share) if comm.is_root else None
 
 
 def finish_search(
-    config: Config, tally: StackedLikelihood, fields: Fields, scans: Sequence[Scan] | None
+    config: Config, stacked: StackedLikelihood, fields: Fields, scans: Sequence[Scan] | None
 ) -> xr.Dataset:
     """With the `scans`, some are read again for the steps of the candidates."""
-    found = build_result(tally, fields, build_search_settings(config))
+    found = build_result(stacked, fields, build_search_settings(config))
     if scans is not None:
         found = found.assign(candidate_steps(found, scans, fields, build_search_settings(config)))
     return found.assign_attrs(
@@ -104,38 +104,38 @@ def process_scans(
     scans: Sequence[Scan],
     numbers: Sequence[int],
     fields: Fields,
-    lattice_at: Callable[[float], MassGrid],
+    grid_at: Callable[[float], MassGrid],
     settings: SearchSettings,
-    lattice: MassGrid = NO_GRID,
+    grid: MassGrid = NO_GRID,
     advance: Callable[[int], None] = lambda done: None,
 ) -> PartialStack:
-    """Clean and add the scans of these `numbers`. One whose cadence needs a finer `lattice` starts it all again."""
-    summer, findings, place = LikelihoodAccumulator(), list[ScanSummary](), 0
+    """Clean and add the scans of these `numbers`. One whose cadence needs a finer `grid` starts it all again."""
+    accumulator, summaries, place = LikelihoodAccumulator(), list[ScanSummary](), 0
     while place < len(numbers):
         number, scan = numbers[place], scans[numbers[place]]
         try:
             fits = fit_scan(scan, fields, settings)
             found = summarise_fits(number, fits)
-            needed = lattice_at(float(f"{found.properties['cadence']:.2g}"))
+            needed = grid_at(float(f"{found.properties['cadence']:.2g}"))
             found.properties["needed_step"] = needed.step
             if settings.noise != "model":
                 needed = needed.for_noise(found.properties["noise_ratio"])
-            if lattice.finest_with(needed) != lattice:
-                summer.wait()
-                lattice, summer, findings, place = lattice.finest_with(needed), LikelihoodAccumulator(), [], 0
+            if grid.finest_with(needed) != grid:
+                accumulator.wait()
+                grid, accumulator, summaries, place = grid.finest_with(needed), LikelihoodAccumulator(), [], 0
                 if number != numbers[0]:
                     continue
-            wanted = wanted_indices(lattice, settings.mass_range, CONTROL_MASSES)
-            parts = [(fit, part) for fit in fits for part in build_tasks(fit, lattice, wanted)]
+            wanted = wanted_indices(grid, settings.mass_range, CONTROL_MASSES)
+            parts = [(fit, part) for fit in fits for part in build_tasks(fit, grid, wanted)]
         except BadScan as reason:
             found, parts = summarise_bad_scan(number, scan, str(reason)), []
         for fit, part in parts:
-            summer.add(
+            accumulator.add(
                 fit,
                 part,
-                ScanLabels(number, GROUPS * number // len(scans), fit.stretch.series.field_set, 1.0),
+                ScanLabels(number, GROUPS * number // len(scans), fit.segment.selected.field_set, 1.0),
             )
-        findings.append(found)
+        summaries.append(found)
         advance(place := place + 1)
-    summer.wait()
-    return PartialStack(lattice, summer.cut.into_sums(), summer.jumps.into_sums(), findings)
+    accumulator.wait()
+    return PartialStack(grid, accumulator.cut.into_sums(), accumulator.jumps.into_sums(), summaries)

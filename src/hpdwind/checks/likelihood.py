@@ -11,7 +11,7 @@ from ..analysis.likelihood.accumulate import MASSES_PER_BLOCK, build_tasks
 from ..analysis.likelihood.mass_grid import choose_mass_grid
 from ..analysis.likelihood.ratio import likelihood_curve, likelihood_ratio
 from ..analysis.quality.glitches import SegmentFit
-from ..analysis.quality.segments import stretches
+from ..analysis.quality.segments import split_into_segments
 from ..analysis.quality.selection import select_samples
 from ..arrays import Array
 from ..config.benchmark import build_benchmark
@@ -59,31 +59,35 @@ def _both(
     scenario = config.first_qubits.model_copy(update={"count": qubit_count})
     campaign = build_benchmark(config.model_copy(update={"samples": samples}), scenario, _SAMPLES / cadence)
     fields, halo = Fields((campaign,)), campaign.sky.halo_at(None)
-    lattice = choose_mass_grid(fields, 1 / cadence)
-    index = round(lattice.places(spread_masses(campaign.apparatus, 1) / RADIANS_PER_SECOND_PER_EV).item())
-    mass = float(lattice.masses_ev(np.array(index)) * RADIANS_PER_SECOND_PER_EV)
+    grid = choose_mass_grid(fields, 1 / cadence)
+    index = round(
+        grid.fractional_index(spread_masses(campaign.apparatus, 1) / RADIANS_PER_SECOND_PER_EV).item()
+    )
+    mass = float(grid.masses_ev(np.array(index)) * RADIANS_PER_SECOND_PER_EV)
     seed = (config.validation.seed, int(cadence), missing)
     (scan,) = SimulatedScans(fields, cadence, 1, seed, Jitter(0, 0), [Axion(mass, _COUPLING)])
     present = (np.arange(len(scan.times)) % 3 != 2) | (not missing)
-    (stretch,) = stretches(
+    (segment,) = split_into_segments(
         select_samples(replace(scan, times=scan.times[present], offsets=scan.offsets[present]), fields)
     )
-    fit = SegmentFit(stretch)
-    (part,) = build_tasks(fit, lattice, (index, index))
+    fit = SegmentFit(segment)
+    (part,) = build_tasks(fit, grid, (index, index))
     # The dense Gaussian takes the fitted mean as known.
     sums = part.alone(ScanLabels(0, 0, 0, 1.0), replace(fit.baseline, modes=0 * fit.baseline.modes))[
         :, :, index % MASSES_PER_BLOCK
     ]
-    fast = [likelihood_ratio(likelihood_curve(sums)[0], g**2 * lattice.reference) for g in couplings]
+    fast = [likelihood_ratio(likelihood_curve(sums)[0], g**2 * grid.reference) for g in couplings]
 
     # It has only the samples that are present, and so the sums of the differences between them.
-    ticks = stretch.series.ticks
-    summing = (ticks[:-1, None] <= np.arange(stretch.size)) & (np.arange(stretch.size) < ticks[1:, None])
+    sample_index = segment.selected.sample_index
+    summing = (sample_index[:-1, None] <= np.arange(segment.size)) & (
+        np.arange(segment.size) < sample_index[1:, None]
+    )
     crossings = part.crossings
-    tick = crossings.ticks[0, index % MASSES_PER_BLOCK]
-    step = crossings.values[0, 0] + crossings.slopes[0, 0] * (tick - crossings.ticks[0, 0])
+    tick = crossings.sample_index[0, index % MASSES_PER_BLOCK]
+    step = crossings.values[0, 0] + crossings.slopes[0, 0] * (tick - crossings.sample_index[0, 0])
     first = np.floor(tick - part.window.before)
-    times = (np.clip(ticks, first, first + part.window.size) - tick) / cadence
+    times = (np.clip(sample_index, first, first + part.window.size) - tick) / cadence
     resonance = campaign.apparatus.drifting_at(mass, np.pi * (step * cadence) ** 2).resonance(mass)
     sampling, speeds = (
         campaign.apparatus.readout.sampling(1 / cadence),
@@ -92,9 +96,9 @@ def _both(
     factor = config.validation.amplitude_factor * np.diff(
         resonance.signal_factor(halo, times, speeds, sampling), axis=0
     )
-    upper = sum(np.diag(band[: stretch.size - lag], lag) for lag, band in enumerate(stretch.model.T))
+    upper = sum(np.diag(band[: segment.size - lag], lag) for lag, band in enumerate(segment.model.T))
     background = summing @ (upper + np.triu(upper, 1).T) @ summing.T
-    residual = summing @ (stretch.differences - fit.baseline.mean)
+    residual = summing @ (segment.differences - fit.baseline.mean)
 
     def log_density(coupling: float) -> float:
         covariance = stats.Covariance.from_cholesky(

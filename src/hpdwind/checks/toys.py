@@ -93,11 +93,9 @@ def _campaigns(config: Config, scans: int, comm: Comm) -> xr.Dataset:
     fields, settings = Fields((campaign,)), SearchSettings(noise="model", confidence=config.confidence)
     # A lattice so coarse that it holds just these masses.
     highest, *_, lowest = spread_masses(campaign.apparatus, 2 * _PER_SET) / RADIANS_PER_SECOND_PER_EV
-    lattice = replace(
-        choose_mass_grid(fields, 1 / CADENCE), step=np.log(highest / lowest) / (2 * _PER_SET - 1)
-    )
-    indices = np.rint(lattice.places(lowest)).astype(int) + np.arange(2 * _PER_SET)
-    masses = lattice.masses_ev(indices) * RADIANS_PER_SECOND_PER_EV
+    grid = replace(choose_mass_grid(fields, 1 / CADENCE), step=np.log(highest / lowest) / (2 * _PER_SET - 1))
+    indices = np.rint(grid.fractional_index(lowest)).astype(int) + np.arange(2 * _PER_SET)
+    masses = grid.masses_ev(indices) * RADIANS_PER_SECOND_PER_EV
     points = Points.from_masses(campaign.apparatus, masses, CADENCE)
     forecast = coupling_limit(
         scans * evaluate(points, campaign.sky.winds())["information"], config.confidence
@@ -110,14 +108,14 @@ def _campaigns(config: Config, scans: int, comm: Comm) -> xr.Dataset:
         simulated = SimulatedScans(
             fields, CADENCE, scans, (config.validation.seed, scans, number), JITTER, axions
         )
-        tally = StackedLikelihood.from_partial(
-            process_scans(simulated, range(scans), fields, lambda cadence: lattice, settings)
+        stacked = StackedLikelihood.from_partial(
+            process_scans(simulated, range(scans), fields, lambda cadence: grid, settings)
         )
         # So many axions would pass for stray jumps. The toys test the statistics, so all cuts are undone.
-        restored = np.isin(tally.sums.indices, tally.jump_sums.indices)
+        restored = np.isin(stacked.sums.indices, stacked.jump_sums.indices)
         found = compute_limits(
-            CalibratedStack(tally, restored, np.zeros_like(restored), np.ones(len(restored)), 1.0),
-            tally.sums.find_rows(indices),
+            CalibratedStack(stacked, restored, np.zeros_like(restored), np.ones(len(restored)), 1.0),
+            stacked.sums.find_rows(indices),
             settings,
         )
         null, signal = found.isel(mass=slice(0, None, 2)), found.isel(mass=slice(1, None, 2))

@@ -127,7 +127,7 @@ def estimate_cost(fields: Fields, interval: float, samples: int, scans: float) -
     resonance, size, vectors = probe.resonance, probe.size, 2 * probe.speeds * len(probe.halo.components)
     masses_a_sample = float(resonance.cell.drift(resonance.mass) * interval / resonance.mass / step)
     order = min(size, vectors)
-    products = size * vectors * (min(size, probe.reach) + order / 2) + 4 / 3 * order**3 + 3 * NODES * order
+    products = size * vectors * (min(size, probe.max_lag) + order / 2) + 4 / 3 * order**3 + 3 * NODES * order
     a_mass = _SECONDS_A_FRESNEL_VALUE * (size + 1) * vectors / 2 + _SECONDS_A_PRODUCT * products
     masses = masses_a_sample * samples * (scans if fields.stepped else min(scans, len(fields.campaigns)))
     if fields.stepped:

@@ -31,8 +31,8 @@ def add_up(settings: str, output: str, ranks: str) -> None:
     files, columns = list(batch["files"]) or [SIMULATED_SCANS], config.search.columns
     counts = comm.map(lambda path: len(open_scans(columns, path)), files) if comm.size > 1 else None
     scans = open_scans(columns, files, counts).part(batch["part"], batch["parts"])
-    if tally := stack_scans(config, scans, *fields, comm):
-        write_result(tally.as_dataset().assign(counts=("file", scans.counts)), output, settings)
+    if stacked := stack_scans(config, scans, *fields, comm):
+        write_result(stacked.as_dataset().assign(counts=("file", scans.counts)), output, settings)
 
 
 def conclude(settings: str, output: str) -> None:

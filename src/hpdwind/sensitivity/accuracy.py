@@ -28,9 +28,9 @@ def warn_of_numerics(results: Array, scans: Array) -> None:
     errors = np.nansum(information * results["approximation_error"], axis=1) / np.maximum(
         information.sum(axis=1), 1e-300
     )
-    if inaccurate := int((errors > NOTABLE_ERROR).sum()):
+    if count := int((errors > NOTABLE_ERROR).sum()):
         warn(
-            f"at {inaccurate} points the signal lasts a fair part of T1, but the drift and the noise are taken as at the "
+            f"at {count} points the signal lasts a fair part of T1, but the drift and the noise are taken as at the "
             f"crossing. That may cost up to {errors.max():.0%} in the limit; "
             "`approximation_error` has the estimate for each point"
         )

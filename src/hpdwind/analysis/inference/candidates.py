@@ -34,25 +34,25 @@ def global_significance(local: Array, everywhere: Array) -> Array:
     return np.asarray(np.maximum(-ndtri_exp(chance), 0))
 
 
-def candidates(result: xr.Dataset, corrected: CalibratedStack, settings: SearchSettings) -> xr.Dataset:
+def candidates(result: xr.Dataset, calibrated: CalibratedStack, settings: SearchSettings) -> xr.Dataset:
     """One for each cluster of masses above the threshold, the most significant first."""
-    local, statistic, lattice = (
+    local, statistic, grid = (
         result.local_significance.values,
         result.test_statistic.values,
-        corrected.tally.lattice,
+        calibrated.stacked.grid,
     )
-    indices = np.rint(lattice.places(result.mass.values)).astype(np.int64)
+    indices = np.rint(grid.fractional_index(result.mass.values)).astype(np.int64)
     above = np.flatnonzero(local >= settings.threshold)
     clusters = np.split(above, 1 + np.flatnonzero(np.diff(indices[above]) > _SAME_PEAK)) if above.size else []
     peaks = np.array(
         sorted((rows[local[rows].argmax()] for rows in clusters), key=lambda row: -local[row]), int
     )
-    masses, rows = result.mass.values[peaks], corrected.tally.sums.find_rows(indices[peaks])
-    sums = corrected.sums(rows)
+    masses, rows = result.mass.values[peaks], calibrated.stacked.sums.find_rows(indices[peaks])
+    sums = calibrated.sums(rows)
     reasons = (
-        "; ".join(vetoes.vetoes(row, cut, vetoes.is_on_a_line(mass, lattice.step, settings.known_lines)))
+        "; ".join(vetoes.vetoes(row, cut, vetoes.is_on_a_line(mass, grid.step, settings.known_lines)))
         for row, cut, mass in zip(
-            sums, corrected.sums(rows, np.zeros_like(corrected.restored)), masses, strict=True
+            sums, calibrated.sums(rows, np.zeros_like(calibrated.restored)), masses, strict=True
         )
     )
     modulation = np.array([vetoes.modulation(row) for row in sums]).reshape(-1, 2).T
@@ -72,7 +72,7 @@ def candidates(result: xr.Dataset, corrected: CalibratedStack, settings: SearchS
         ),
         "top_scan": (sums[:, columns.TOP_SCAN].astype(int), "1", "the scan that contributes most"),
         "top_scan_share": (
-            np.array(list(map(vetoes.top_scan_share, sums))),
+            np.array(list(map(vetoes.top_scan_fraction, sums))),
             "1",
             "that scan's share of the excess",
         ),
@@ -103,7 +103,7 @@ def candidate_steps(
     result: xr.Dataset, scans: Sequence[Scan], fields: Fields, settings: SearchSettings
 ) -> xr.Dataset:
     """The signed step of the first candidates in an even choice of the scans, with their jumps left in."""
-    lattice = MassGrid(result.lattice_step.item(), result.lattice_reference.item())
+    grid = MassGrid(result.lattice_step.item(), result.lattice_reference.item())
     # Those that survive come first.
     followed = np.argsort(result.candidate_veto.values != "", kind="stable")[:_MAX_FOLLOWED]
     masses = result.candidate_mass.values[followed]
@@ -119,8 +119,8 @@ def candidate_steps(
         own = replace(settings, averaged=bool(result.scan_averages.values[number]))
         for fit in fit_scan(scans[number], fields, own):
             for mass in masses[crosses[number]]:
-                index = round(float(lattice.places(mass)))
-                for part in build_tasks(fit, lattice, (index, index)):
+                index = round(float(grid.fractional_index(mass)))
+                for part in build_tasks(fit, grid, (index, index)):
                     sums = part.alone(ScanLabels(number, 0, 0, 1.0), fit.with_outliers_back())
                     steps.append((mass, number, sums[0, columns.STEPS, index % MASSES_PER_BLOCK]))
     return step_table(steps)

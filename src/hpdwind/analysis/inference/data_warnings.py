@@ -22,18 +22,18 @@ _NOTABLE_WIDTH = 0.15
 _AGREEING_RESPONSE = 0.93, 1.15  # of drift × T1 over the geometry's; T1 is seldom known better
 
 
-def refuse_if_unsound(surveyed: xr.Dataset) -> None:
-    names, samples = surveyed.scan_name.values, surveyed.scan_samples.values
+def refuse_if_unsound(scan_table: xr.Dataset) -> None:
+    names, samples = scan_table.scan_name.values, scan_table.scan_samples.values
     if samples.max() < MIN_SAMPLES:
         raise InputError(f"{names[0]}: no scan has the {MIN_SAMPLES} samples that the fit of its mean needs")
-    if repeat := find_duplicate(surveyed.scan_mark_frequency.values, surveyed.scan_mark_signs.values):
+    if repeat := find_duplicate(scan_table.scan_mark_frequency.values, scan_table.scan_mark_signs.values):
         one, other = names[list(repeat)]
         raise InputError(f"{other} holds the same samples as {one}; counted twice, they would fake a signal")
-    lost = surveyed.scan_cut_samples.values.sum() / samples.sum()
+    lost = scan_table.scan_cut_samples.values.sum() / samples.sum()
     if lost > LARGEST_LOSS:
-        reasons, which = np.unique(surveyed.cut_reason.values, return_inverse=True)
-        worst = np.bincount(which, surveyed.cut_samples.values).argmax()
-        name = names[surveyed.cut_scan.values[which == worst][0]]
+        reasons, which = np.unique(scan_table.cut_reason.values, return_inverse=True)
+        worst = np.bincount(which, scan_table.cut_samples.values).argmax()
+        name = names[scan_table.cut_scan.values[which == worst][0]]
         whole = reasons[worst].removeprefix("scan: ")
         cause = whole if whole != reasons[worst] else f"the commonest cut is {whole!r}"
         raise InputError(
@@ -72,7 +72,7 @@ def _of_cuts(result: xr.Dataset) -> Iterator[str]:
     if (bad := whole & ~short).any():
         first = result.scan_name.values[scans[bad][0]]
         yield f"{bad.sum()} scans are left out. The first is {first}: {reasons[bad][0].removeprefix('scan: ')}"
-    reader_warnings = [remark for remark in result.scan_remark.values if remark]
+    reader_warnings = [reader_warning for reader_warning in result.scan_remark.values if reader_warning]
     yield from reader_warnings[:_MAX_REMARKS]
     if len(reader_warnings) > _MAX_REMARKS:
         yield f"{len(reader_warnings) - _MAX_REMARKS:,} more scans have such faults, which scan_remark lists"

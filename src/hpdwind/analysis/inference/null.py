@@ -151,10 +151,10 @@ def check_null(masses: Array, significances: Array) -> tuple[xr.Dataset, list[st
         (spread, f"from {mass_text(*masses[rows[[0, -1]]])}")
         for spread, rows in zip(spreads, regions, strict=True)
     ]
-    complaints = [
+    warnings = [
         f"the limits and significances cannot be trusted: {place} the significance is "
         f"{spread.mean:.2f} ± {spread.width:.2f}, and not 0 ± 1. {spread.likely_cause}"
         for spread, place in places
         if spread.failure > 1
     ]
-    return check, complaints[:1]
+    return check, warnings[:1]

@@ -21,45 +21,48 @@ from .mass_table import compute_limits
 from .null import check_null
 
 
-def build_result(tally: StackedLikelihood, fields: Fields, settings: SearchSettings) -> xr.Dataset:
-    refuse_if_unsound(tally.survey)
-    lowest, highest = wanted_indices(tally.lattice, settings.mass_range, 0)
-    rows = np.flatnonzero((tally.sums.indices >= lowest) & (tally.sums.indices <= highest))
+def build_result(stacked: StackedLikelihood, fields: Fields, settings: SearchSettings) -> xr.Dataset:
+    refuse_if_unsound(stacked.scan_table)
+    lowest, highest = wanted_indices(stacked.grid, settings.mass_range, 0)
+    rows = np.flatnonzero((stacked.sums.indices >= lowest) & (stacked.sums.indices <= highest))
     if not rows.size:
         crossed = mass_text(
-            tally.survey.scan_lowest_mass.min().item(), tally.survey.scan_highest_mass.max().item()
+            stacked.scan_table.scan_lowest_mass.min().item(),
+            stacked.scan_table.scan_highest_mass.max().item(),
         )
         raise InputError(
-            f"search.masses: the scans cross only {crossed}, in steps of {tally.lattice.step:.2g} of the mass"
+            f"search.masses: the scans cross only {crossed}, in steps of {stacked.grid.step:.2g} of the mass"
         )
-    corrected = CalibratedStack.from_stack(tally, settings)
-    result = compute_limits(corrected, rows, settings)
+    calibrated = CalibratedStack.from_stack(stacked, settings)
+    result = compute_limits(calibrated, rows, settings)
     known = result.local_significance.notnull().values
-    check, complaints = check_null(result.mass.values[known], result.local_significance.values[known])
-    result = result.assign(candidates(result, corrected, settings)).assign(check).assign(tally.as_dataset())
+    check, warnings = check_null(result.mass.values[known], result.local_significance.values[known])
+    result = (
+        result.assign(candidates(result, calibrated, settings)).assign(check).assign(stacked.as_dataset())
+    )
     kinds = sorted({int(count) for count in result.scan_averages.values if count == count})
     result = result.assign(
         noise_ratio=variable(
             (), pooled(result, "noise_ratio"), "1", "variance of the noise, over the model's"
         ),
         null_scale=variable(
-            (), corrected.width, "1", "width that the significances had before their correction"
+            (), calibrated.significance_std, "1", "width that the significances had before their correction"
         ),
         response_ratio=variable(
-            (), np.median(corrected.response(rows)), "1", "drift × T1 over the geometry's response"
+            (), np.median(calibrated.response(rows)), "1", "drift × T1 over the geometry's response"
         ),
         restored_jumps=variable(
-            (), _restored_jumps(corrected), "1", "cuts that are undone, as an axion could make them"
+            (), _restored_jumps(calibrated), "1", "cuts that are undone, as an axion could make them"
         ),
     ).assign_attrs(samples=" and ".join(SAMPLE_KINDS[kind] for kind in kinds))
-    return with_warnings(result, [*data_warnings(result, fields, settings), *complaints])
+    return with_warnings(result, [*data_warnings(result, fields, settings), *warnings])
 
 
-def _restored_jumps(corrected: CalibratedStack) -> int:
-    surveyed, lattice = corrected.tally.survey, corrected.tally.lattice
-    frequencies = surveyed.cut_frequency.values[np.isin(surveyed.cut_reason.values, [JUMP, SPIKE])]
-    rows = corrected.tally.sums.find_rows(lattice.places(frequencies / HERTZ_PER_EV))
-    return int(corrected.restored[rows.clip(max=len(corrected.restored) - 1)].sum())
+def _restored_jumps(calibrated: CalibratedStack) -> int:
+    scan_table, grid = calibrated.stacked.scan_table, calibrated.stacked.grid
+    frequencies = scan_table.cut_frequency.values[np.isin(scan_table.cut_reason.values, [JUMP, SPIKE])]
+    rows = calibrated.stacked.sums.find_rows(grid.fractional_index(frequencies / HERTZ_PER_EV))
+    return int(calibrated.restored[rows.clip(max=len(calibrated.restored) - 1)].sum())
 
 
 _MAX_LISTED = 10

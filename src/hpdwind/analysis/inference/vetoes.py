@@ -28,10 +28,10 @@ def is_glitch(row: Array) -> bool:
         if others > 1e-6
         else 0
     )
-    return bool(top_scan_share(row) > 0.5 and rest < _NO_EVIDENCE)
+    return bool(top_scan_fraction(row) > 0.5 and rest < _NO_EVIDENCE)
 
 
-def top_scan_share(row: Array) -> float:
+def top_scan_fraction(row: Array) -> float:
     return float((row[columns.TOP_SCORE] - row[columns.TOP_TRACE]) / (row[SCORE] - row[TRACE]))
 
 

@@ -78,16 +78,17 @@ class Background:
 
     @classmethod
     def from_model(
-        cls, model: Array, cuts: SampleMask, level: Array | None = None, filters: Array | None = None
+        cls, model: Array, cuts: SampleMask, noise_scale: Array | None = None, filters: Array | None = None
     ) -> "Background":
-        """`level` scales the `model`'s variance at each difference. Row k of the `filters` serves difference k."""
+        """`noise_scale` scales the `model`'s variance at each difference. Row k of the `filters` serves
+        difference k."""
         size, filters = len(model), _NO_FILTER if filters is None else filters
         taps = np.vstack([filters[:-1], filters[-1:].repeat(size + 1 - len(filters), axis=0)])
         width = taps.shape[1] + 1
         bands = np.zeros((size + width, max(model.shape[1], width)))
         bands[:size, : model.shape[1]] = model
-        if level is not None:
-            spread = np.sqrt(np.pad(level, (0, model.shape[1] - 1), "edge"))
+        if noise_scale is not None:
+            spread = np.sqrt(np.pad(noise_scale, (0, model.shape[1] - 1), "edge"))
             neighbours = np.lib.stride_tricks.sliding_window_view(spread, model.shape[1])
             bands[:size, : model.shape[1]] *= spread[:size, None] * neighbours
         variances = CUT_VARIANCE * bands[:size, 0]
@@ -115,9 +116,9 @@ class Background:
             weighted[:-lag] += whitened[lag:] * self.taps[lag:, lag, None]
         return weighted
 
-    def precision(self, reach: int) -> Array:
+    def precision(self, max_lag: int) -> Array:
         """The bands of B⁻¹ up to that lag."""
-        return np.asarray(banded.inverse_bands(self.factor, self.taps, reach))
+        return np.asarray(banded.inverse_bands(self.factor, self.taps, max_lag))
 
 
 def _add_cuts(bands: Array, taps: Array, places: Array, following: int, variances: Array) -> None:

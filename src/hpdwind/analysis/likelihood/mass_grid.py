@@ -32,7 +32,7 @@ class MassGrid:
     def masses_ev(self, indices: Array) -> Array:
         return np.exp(indices * self.step)
 
-    def places(self, masses_ev: Number) -> Array:
+    def fractional_index(self, masses_ev: Number) -> Array:
         """Their indices, not rounded."""
         return np.asarray(np.log(masses_ev) / self.step)
 
@@ -64,16 +64,16 @@ def probe_templates(campaign: Campaign, interval: float) -> list[Template]:
     return [Template.from_apparatus(apparatus, mass, interval, halo) for mass in masses]
 
 
-def peak_share(template: Template, misses: Array) -> Array:
+def peak_fraction(template: Template, misses: Array) -> Array:
     """The share of a weak axion's test statistic that is left at each of the `misses` (rad/s) from its mass."""
     resonance, sampling, (before, after) = template.resonance, template.noise.sampling, template.extent
     count = int(np.clip(template.step**2, 2, _MAX_OFFSETS))
-    ticks = np.arange(-int(before) - 2, int(after) + 3)
-    precisions = template.precisions(len(ticks) - 1)
+    sample_index = np.arange(-int(before) - 2, int(after) + 3)
+    precisions = template.precisions(len(sample_index) - 1)
     delays = np.append(0, misses) / resonance.cell.drift(resonance.mass)
     overlaps = np.zeros(len(delays))
     for offset in (np.arange(count) + 0.5) / count:
-        times = (ticks + offset) * sampling.interval + delays[:, None]
+        times = (sample_index + offset) * sampling.interval + delays[:, None]
         factors = np.diff(
             resonance.signal_factor(template.halo, times, template.speeds + 2, sampling), axis=1
         )
@@ -84,11 +84,15 @@ def peak_share(template: Template, misses: Array) -> Array:
 def _spacing(template: Template) -> float:
     """In rad/s. The misses that are tried run from far inside the peak to beyond it."""
     resonance = template.resonance
-    joined = (
+    correlation_length = (
         template.noise.sampling.interval * template.correlation_length * resonance.cell.drift(resonance.mass)
     )
-    misses = np.geomspace(joined / 200, joined / 4 + resonance.mass * template.halo.energy_spread, _MISSES)
-    loss = np.maximum.accumulate(np.maximum(1 - peak_share(template, misses), 1e-9))
+    misses = np.geomspace(
+        correlation_length / 200,
+        correlation_length / 4 + resonance.mass * template.halo.energy_spread,
+        _MISSES,
+    )
+    loss = np.maximum.accumulate(np.maximum(1 - peak_fraction(template, misses), 1e-9))
     return float(2 * np.exp(np.interp(np.log(PEAK_LOSS), np.log(loss), np.log(misses))))
 
 
@@ -100,8 +104,8 @@ CONTROL_MASSES = 4096
 """On either side of `search.masses`. They serve the check of the null, however narrow that range is."""
 
 
-def wanted_indices(lattice: MassGrid, mass_range: tuple[float, float] | None, margin: int) -> Indices:
+def wanted_indices(grid: MassGrid, mass_range: tuple[float, float] | None, margin: int) -> Indices:
     if mass_range is None:
         return -np.inf, np.inf
-    low, high = lattice.places(np.array(mass_range))
+    low, high = grid.fractional_index(np.array(mass_range))
     return float(np.ceil(low) - margin), float(np.floor(high) + margin)

@@ -44,14 +44,14 @@ class Sums:
             )
             self.values[rows] = added_rows(self.values[rows], added)
 
-    def on(self, lattice: MassGrid, present: MassGrid) -> "Sums":
+    def on(self, grid: MassGrid, present: MassGrid) -> "Sums":
         """These sums of the `present` lattice on one that is no finer, and whose reference is no lower."""
-        ratio, sums = round(lattice.step / present.step), self
+        ratio, sums = round(grid.step / present.step), self
         if ratio > 1:
             shared = self.indices % ratio == 0
             sums = Sums(self.indices[shared] // ratio, self.values[shared])
-        if lattice.reference != present.reference:
-            rescale(sums.values, present.reference / lattice.reference)
+        if grid.reference != present.reference:
+            rescale(sums.values, present.reference / grid.reference)
         return sums
 
 
@@ -87,10 +87,10 @@ _KINDS = {
 class PartialStack:
     """What one rank has made of its scans."""
 
-    lattice: MassGrid
+    grid: MassGrid
     sums: Sums
     jump_sums: Sums
-    findings: list[ScanSummary]
+    summaries: list[ScanSummary]
 
     def pieces(self) -> Iterator["PartialStack"]:
         """They add up to this share. Each is small, so that a rank which takes them needs no room for all."""
@@ -99,38 +99,38 @@ class PartialStack:
             sums, jump_sums = (
                 Sums(each.indices[rows], each.values[rows]) for each in (self.sums, self.jump_sums)
             )
-            yield PartialStack(self.lattice, sums, jump_sums, [] if start else self.findings)
+            yield PartialStack(self.grid, sums, jump_sums, [] if start else self.summaries)
 
     def add(self, other: "PartialStack") -> None:
         self.sums.add(other.sums)
         self.jump_sums.add(other.jump_sums)
-        self.findings += other.findings
+        self.summaries += other.summaries
 
 
 @dataclass
 class StackedLikelihood:
-    """`sums` are those of the cleaned scans, and `jump_sums` what their cuts took away. `survey` describes them."""
+    """`sums` are those of the cleaned scans, and `jump_sums` what their cuts took away. `scan_table` describes them."""
 
-    lattice: MassGrid
+    grid: MassGrid
     sums: Sums
     jump_sums: Sums
-    survey: xr.Dataset
+    scan_table: xr.Dataset
 
     @classmethod
     def from_partial(cls, share: PartialStack) -> "StackedLikelihood":
-        ordered = sorted(share.findings, key=lambda found: found.number)
-        return cls(share.lattice, share.sums, share.jump_sums, build_scan_table(ordered))
+        ordered = sorted(share.summaries, key=lambda found: found.number)
+        return cls(share.grid, share.sums, share.jump_sums, build_scan_table(ordered))
 
     def as_dataset(self) -> xr.Dataset:
         variables = {
             "lattice_step": (
                 (),
-                self.lattice.step,
+                self.grid.step,
                 {"units": "1", "long_name": "step in ln m between masses"},
             ),
             "lattice_reference": (
                 (),
-                self.lattice.reference,
+                self.grid.reference,
                 {"units": "GeV^2", "long_name": "unit of the sums"},
             ),
         }
@@ -141,7 +141,7 @@ class StackedLikelihood:
             tables[f"{name}_index"] = xr.Variable(
                 row, sums.indices, {"units": "1", "long_name": "place on the lattice"}
             )
-        return self.survey.assign(variables).assign(tables)
+        return self.scan_table.assign(variables).assign(tables)
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset) -> "StackedLikelihood":
@@ -150,32 +150,32 @@ class StackedLikelihood:
         described = xr.Dataset(
             {name: dataset.variables[name] for name in dataset.data_vars if belongs_to_scan_table(name)}
         )
-        lattice = MassGrid(float(dataset.lattice_step), float(dataset.lattice_reference))
-        return cls(lattice, sums, jump_sums, described.load())
+        grid = MassGrid(float(dataset.lattice_step), float(dataset.lattice_reference))
+        return cls(grid, sums, jump_sums, described.load())
 
 
-def stack(tallies: Iterable[StackedLikelihood], scans: int) -> StackedLikelihood:
-    """Of so many `scans` in all, in this order, on the masses that all lattices share. It uses the `tallies` up."""
-    total, surveys = None, list[xr.Dataset]()
-    for tally in tallies:
-        earlier, own = sum(each.sizes["scan"] for each in surveys), tally.survey.sizes["scan"]
-        surveys.append(tally.survey)
-        if tally.lattice == NO_GRID:
+def stack(stacks: Iterable[StackedLikelihood], scans: int) -> StackedLikelihood:
+    """Of so many `scans` in all, in this order, on the masses that all lattices share. It uses the `stacks` up."""
+    total, scan_tables = None, list[xr.Dataset]()
+    for stacked in stacks:
+        earlier, own = sum(each.sizes["scan"] for each in scan_tables), stacked.scan_table.sizes["scan"]
+        scan_tables.append(stacked.scan_table)
+        if stacked.grid == NO_GRID:
             continue
-        for sums in (tally.sums, tally.jump_sums):
+        for sums in (stacked.sums, stacked.jump_sums):
             _renumber(sums.values, earlier, own, scans)
         if total is None:
-            total = tally
+            total = stacked
             continue
-        lattice = MassGrid(
-            max(total.lattice.step, tally.lattice.step), max(total.lattice.reference, tally.lattice.reference)
+        grid = MassGrid(
+            max(total.grid.step, stacked.grid.step), max(total.grid.reference, stacked.grid.reference)
         )
         for name in _KINDS:
-            sums = getattr(total, name).on(lattice, total.lattice)
-            sums.add(getattr(tally, name).on(lattice, tally.lattice))
+            sums = getattr(total, name).on(grid, total.grid)
+            sums.add(getattr(stacked, name).on(grid, stacked.grid))
             setattr(total, name, sums)
-        total.lattice = lattice
-    return replace(total or tally, survey=join_scan_tables(surveys))
+        total.grid = grid
+    return replace(total or stacked, scan_table=join_scan_tables(scan_tables))
 
 
 def _renumber(values: Array, earlier: int, own: int, scans: int) -> None:

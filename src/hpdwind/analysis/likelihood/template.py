@@ -48,7 +48,7 @@ class Template:
 
     def precisions(self, count: int) -> Array:
         """The entries of B⁻¹ at the first `count` lags."""
-        lags = np.arange(min(count, self.reach + 1))[:, None]
+        lags = np.arange(min(count, self.max_lag + 1))[:, None]
         waves = np.cos(2 * np.pi * lags * _CYCLES) * np.sinc(lags * _WIDTHS / 2)
         return np.pad(waves @ self._weights, (0, count - len(lags)))
 
@@ -58,7 +58,7 @@ class Template:
         return float((self._weights**2 / _WIDTHS).sum() / self._weights.sum() ** 2)
 
     @property
-    def reach(self) -> int:
+    def max_lag(self) -> int:
         """The last lag at which B⁻¹ counts."""
         return int(_JOINED_SAMPLES + _JOINED_LENGTHS * self.correlation_length)
 
@@ -86,8 +86,8 @@ class Template:
         """Of each component of the halo."""
         width, averages = float(self.resonance.lead * self.halo.widest_spread), self.noise.sampling.averages
         resolved = self.step * (self.correlation_length if averages else 1)
-        reach = min(_BEAT_STEPS[averages] / resolved, _BEAT_WINDOWS * self._ringing + _BEAT_WIDTHS * width)
-        return int(np.ceil(speed_count(width, reach, fineness=0.5) - _SPEED_SLACK))
+        max_lag = min(_BEAT_STEPS[averages] / resolved, _BEAT_WINDOWS * self._ringing + _BEAT_WIDTHS * width)
+        return int(np.ceil(speed_count(width, max_lag, fineness=0.5) - _SPEED_SLACK))
 
     @property
     def size(self) -> int:

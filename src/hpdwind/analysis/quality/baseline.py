@@ -96,11 +96,11 @@ class Baseline:
     weighted: Array
     modes: Array
 
-    def precision(self, reach: int, whole: bool = True) -> Array:
+    def precision(self, max_lag: int, whole: bool = True) -> Array:
         """The bands of B⁻¹ − G Gᵀ. Unless they fill a `whole` window, B⁻¹ is scaled instead, to stay positive."""
-        bands, size = self.background.precision(reach), len(self.modes)
+        bands, size = self.background.precision(max_lag), len(self.modes)
         kept = np.ones(0) if whole else np.sqrt(np.maximum(1 - self._taken / bands[:, 0], 0))
-        for lag in range(min(reach + 1, size)):
+        for lag in range(min(max_lag + 1, size)):
             if not whole:
                 bands[: size - lag, lag] *= kept[: size - lag] * kept[lag:]
             elif lag:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 STALE = "stale reading"
 OUT_OF_ORDER = "sample out of order"
-OUT_OF_REACH = "sample out of the cell's reach"
+OUT_OF_RANGE = "sample out of the cell's reach"
 OFF_CADENCE = "sample off the cadence"
 SPIKE = "spike"
 JUMP = "jump"

@@ -34,9 +34,9 @@ def take_fingerprints(frequencies: Array, noise: Array) -> tuple[Array, Array]:
 
 def find_duplicate(values: Array, signs: Array) -> tuple[int, int] | None:
     """The numbers of two scans that share a mark. The arrays have a row for each scan."""
-    scans, marks = np.nonzero(np.isfinite(values))
-    order = np.argsort(values[scans, marks], kind="stable")
-    scans, values, signs = scans[order], values[scans, marks][order], signs[scans, marks][order]
+    scans, fingerprints = np.nonzero(np.isfinite(values))
+    order = np.argsort(values[scans, fingerprints], kind="stable")
+    scans, values, signs = scans[order], values[scans, fingerprints][order], signs[scans, fingerprints][order]
     counts = np.minimum(np.log2(signs).astype(np.int64), _MAX_SIGNS)
     close = np.arange(len(scans))
     for distance in range(1, len(scans)):

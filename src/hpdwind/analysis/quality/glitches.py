@@ -21,7 +21,7 @@ from .noise import (
     shows_averaging,
     strongest_line,
 )
-from .segments import Segment, stretches
+from .segments import Segment, split_into_segments
 from .selection import select_samples
 
 OUTLIER = 5.5
@@ -45,40 +45,40 @@ _QUIETEST = 0.01  # of the magnons' noise, which no readout can remove
 
 @dataclass(frozen=True)
 class SegmentFit:
-    """A `stretch` under assumptions of its noise.
+    """A `segment` under assumptions of its noise.
 
     `outliers` maps a cut's place to its size, in σ of the noise then assumed. The place of a jump is its
     difference's number, and that of a spike is half less than its sample's. With a smooth `curve` of the frequency, the
     mean follows the wall's equation.
     """
 
-    stretch: Segment
+    segment: Segment
     outliers: dict[float, float] = field(default_factory=dict)
     lines: tuple[float, ...] = ()
-    level: Array | None = None
+    noise_scale: Array | None = None
     filters: Array | None = None
     curve: Array | None = None
 
     @cached_property
     def cuts(self) -> SampleMask:
-        missing, jumps = (mask.copy() for mask in self.stretch.gaps)
+        missing, jumps = (mask.copy() for mask in self.segment.gaps)
         for place in self.outliers:
             (missing if place % 1 else jumps)[int(np.ceil(place))] = True
         return SampleMask(missing, jumps)
 
     @cached_property
     def background(self) -> Background:
-        return Background.from_model(self.stretch.model, self.cuts, self.level, self.filters)
+        return Background.from_model(self.segment.model, self.cuts, self.noise_scale, self.filters)
 
     @cached_property
     def baseline(self) -> Baseline:
-        stretch = self.stretch
+        segment = self.segment
         if self.curve is None:
-            span = stretch.size * stretch.series.interval / stretch.relaxation_time
-            shapes = polynomials(stretch.size, stretch.places, span)
+            span = segment.size * segment.selected.interval / segment.relaxation_time
+            shapes = polynomials(segment.size, segment.places, span)
         else:
-            shapes = wall_shapes(stretch.drifting.cell, self.curve, stretch.series.interval)
-        return fit_baseline(stretch.differences, shapes, self.lines, self.cuts, self.background)
+            shapes = wall_shapes(segment.drifting.cell, self.curve, segment.selected.interval)
+        return fit_baseline(segment.differences, shapes, self.lines, self.cuts, self.background)
 
     @cached_property
     def whitened(self) -> Array:
@@ -94,12 +94,12 @@ class SegmentFit:
 
     @cached_property
     def neighbour_correlation(self) -> tuple[float, int]:
-        return neighbour_correlation(self.stretch.differences - self.baseline.mean, self.cuts)
+        return neighbour_correlation(self.segment.differences - self.baseline.mean, self.cuts)
 
     @property
     def is_measured(self) -> bool:
         """Whether anything of its noise comes from the data."""
-        return bool(self.lines) or self.level is not None
+        return bool(self.lines) or self.noise_scale is not None
 
     @property
     def restorable_glitches(self) -> list[float]:
@@ -109,7 +109,7 @@ class SegmentFit:
         """The same mean and noise, without the cuts that an axion could have caused."""
         uncut = replace(self, outliers={k: v for k, v in self.outliers.items() if abs(v) >= _LARGEST_AXION})
         whitened = uncut.background.whiten(
-            uncut.cuts.bridged(self.stretch.differences - self.baseline.mean)[:, None]
+            uncut.cuts.bridged(self.segment.differences - self.baseline.mean)[:, None]
         )
         weighted = uncut.background.weigh(whitened.copy())
         return replace(
@@ -117,38 +117,38 @@ class SegmentFit:
         )
 
 
-def clean(stretch: Segment, noise: NoiseChoice, averaged: bool = False) -> SegmentFit:
-    if not np.ptp(stretch.differences):
+def clean(segment: Segment, noise: NoiseChoice, averaged: bool = False) -> SegmentFit:
+    if not np.ptp(segment.differences):
         raise BadScan("it holds no noise")
-    fit = _without_outliers(SegmentFit(stretch.averaged() if averaged and not stretch.averages else stretch))
+    fit = _without_outliers(SegmentFit(segment.averaged() if averaged and not segment.averages else segment))
     return _along_the_wall(fit if noise == "model" else _with_measured_noise(fit, noise))
 
 
 def _along_the_wall(fit: SegmentFit) -> SegmentFit:
     """A polynomial takes much of a short scan's signal. The wall's equation needs fewer terms, if the data obey it."""
-    stretch, terms = fit.stretch, fit.baseline.modes.shape[1]
-    if stretch.places is not None or terms * stretch.correlation_length < _NOTABLE_SHARE * stretch.size:
+    segment, terms = fit.segment, fit.baseline.modes.shape[1]
+    if segment.places is not None or terms * segment.correlation_length < _NOTABLE_SHARE * segment.size:
         return fit
     fallen = np.append(0, np.cumsum(fit.baseline.trend[:-1]))
-    other = replace(fit, curve=np.median(stretch.frequencies[:-1] - fallen) + fallen)
+    other = replace(fit, curve=np.median(segment.frequencies[:-1] - fallen) + fallen)
     saved, squares = terms - other.baseline.modes.shape[1], fit.whitened @ fit.whitened
     worse = (other.whitened @ other.whitened / squares - 1) * fit.degrees_of_freedom
     return other if saved > 0 and worse < special.chdtri(saved, _MISFIT_CHANCE) else fit
 
 
 def _with_measured_noise(fit: SegmentFit, noise: NoiseChoice) -> SegmentFit:
-    stretch = fit.stretch
-    while len(fit.lines) < min(_MAX_LINES, stretch.size // _SAMPLES_PER_LINE):
+    segment = fit.segment
+    while len(fit.lines) < min(_MAX_LINES, segment.size // _SAMPLES_PER_LINE):
         if (line := strongest_line(fit.whitened, fit.power)) is None:
             break
         fit = _without_outliers(replace(fit, lines=(*fit.lines, line)))
-    if not stretch.averages and shows_averaging(*fit.neighbour_correlation):
-        fit = replace(fit, stretch=stretch.averaged())
+    if not segment.averages and shows_averaging(*fit.neighbour_correlation):
+        fit = replace(fit, segment=segment.averaged())
     fit = _at_measured_level(fit, always=noise == "measured")
-    if (filters := colour_filters(fit.power, stretch.size)) is not None:
+    if (filters := colour_filters(fit.power, segment.size)) is not None:
         fit = _at_measured_level(replace(fit, filters=filters), always=True)
-    if noise == "auto" and fit.level is not None:
-        magnons = stretch.drifting.cell.magnon_diffusion(stretch.frequencies[-1]) * stretch.series.interval
+    if noise == "auto" and fit.noise_scale is not None:
+        magnons = segment.drifting.cell.magnon_diffusion(segment.frequencies[-1]) * segment.selected.interval
         if fit.background.precision(0).max() * magnons > 1 / _QUIETEST:
             raise BadScan(
                 "it has far less noise than the loss of magnons makes. If it is not smoothed or interpolated, "
@@ -158,12 +158,14 @@ def _with_measured_noise(fit: SegmentFit, noise: NoiseChoice) -> SegmentFit:
 
 
 def _at_measured_level(fit: SegmentFit, always: bool) -> SegmentFit:
-    shortest = max(_SHORTEST_LEVEL, _WINDOWS_PER_LEVEL * fit.stretch.templates[0].size)
+    shortest = max(_SHORTEST_LEVEL, _WINDOWS_PER_LEVEL * fit.segment.templates[0].size)
     parameters = fit.baseline.modes.shape[1]
-    level = measured_level(fit.whitened, fit.cuts.informative, parameters, shortest, always)
-    if level is None:
+    noise_scale = measured_level(fit.whitened, fit.cuts.informative, parameters, shortest, always)
+    if noise_scale is None:
         return fit
-    return _without_outliers(replace(fit, level=level if fit.level is None else level * fit.level))
+    return _without_outliers(
+        replace(fit, noise_scale=noise_scale if fit.noise_scale is None else noise_scale * fit.noise_scale)
+    )
 
 
 def _without_outliers(fit: SegmentFit) -> SegmentFit:
@@ -171,7 +173,7 @@ def _without_outliers(fit: SegmentFit) -> SegmentFit:
         if not (found := _outliers(fit)):
             return fit
         fit = replace(fit, outliers=fit.outliers | found)
-        if len(fit.outliers) > _MAX_OUTLIERS * fit.stretch.gaps.informative.sum():
+        if len(fit.outliers) > _MAX_OUTLIERS * fit.segment.gaps.informative.sum():
             break
     raise BadScan("too many of its samples are outliers")
 
@@ -196,7 +198,7 @@ def _outliers(fit: SegmentFit) -> dict[float, float]:
         if each.any():
             each /= _local_scatter(each, max(scatter, robust_scatter(each[each != 0])))
     heights = np.abs(plain) * (np.abs(sizes) > OUTLIER)
-    echo = int(_ECHO_LENGTHS * fit.stretch.correlation_length)
+    echo = int(_ECHO_LENGTHS * fit.segment.correlation_length)
     worst = heights == ndimage.maximum_filter1d(heights, 4 * echo + 1)
     worst &= heights > _NEAR_THE_WORST * heights.max()
     return {place / 2: float(plain[place]) for place in np.flatnonzero(worst)}
@@ -211,8 +213,8 @@ def _local_scatter(sizes: Array, scatter: float) -> Array:
 def fit_scan(scan: Scan, fields: Fields, settings: SearchSettings) -> list[SegmentFit]:
     try:
         return [
-            clean(stretch, settings.noise, settings.averaged)
-            for stretch in stretches(select_samples(scan, fields))
+            clean(segment, settings.noise, settings.averaged)
+            for segment in split_into_segments(select_samples(scan, fields))
         ]
     except np.linalg.LinAlgError:
         raise BadScan("too few of its samples are sound for its mean to be fitted") from None

@@ -54,10 +54,10 @@ class ScanSummary:
     name: str
     properties: dict[str, float]
     cuts: list[CutRecord]
-    remark: str = ""
+    reader_warning: str = ""
     spectra: Array = field(default_factory=lambda: np.zeros((3, SPECTRUM_BANDS), np.float32))
     levels: Array = field(default_factory=lambda: np.full(LEVEL_BINS, np.nan))
-    marks: tuple[Array, Array] = field(
+    fingerprints: tuple[Array, Array] = field(
         default_factory=lambda: (np.full(MAX_FINGERPRINTS, np.nan), np.zeros(MAX_FINGERPRINTS, np.int64))
     )
 
@@ -70,8 +70,8 @@ def summarise_bad_scan(number: int, scan: Scan, reason: str) -> ScanSummary:
 
 def summarise_fits(number: int, fits: Sequence[SegmentFit]) -> ScanSummary:
     """From the fits of all of a scan's stretches."""
-    series = fits[0].stretch.series
-    scan, cuts = series.scan, [*series.cuts, *(cut for fit in fits for cut in _outliers(fit))]
+    selected = fits[0].segment.selected
+    scan, cuts = selected.scan, [*selected.cuts, *(cut for fit in fits for cut in _outliers(fit))]
     configured = [_as_configured(fit) for fit in fits]
     weights = np.array([max(fit.degrees_of_freedom, 1) for fit in configured])
     squares = np.array([fit.whitened @ fit.whitened for fit in configured])
@@ -80,43 +80,43 @@ def summarise_fits(number: int, fits: Sequence[SegmentFit]) -> ScanSummary:
     products = [
         fit.whitened[1:] @ fit.whitened[:-1] + fit.baseline.modes.shape[1] * ratio for fit in configured
     ]
-    whitened = np.concatenate([fit.whitened[slice(*fit.stretch.core)] for fit in configured])
-    informative = np.concatenate([fit.cuts.informative[slice(*fit.stretch.core)] for fit in configured])
-    frequencies = np.concatenate([fit.stretch.frequencies[slice(*fit.stretch.core)] for fit in fits])
+    whitened = np.concatenate([fit.whitened[slice(*fit.segment.core)] for fit in configured])
+    informative = np.concatenate([fit.cuts.informative[slice(*fit.segment.core)] for fit in configured])
+    frequencies = np.concatenate([fit.segment.frequencies[slice(*fit.segment.core)] for fit in fits])
     share = (
         weights
-        * [fit.stretch.core[1] - fit.stretch.core[0] for fit in fits]
-        / [fit.stretch.size for fit in fits]
+        * [fit.segment.core[1] - fit.segment.core[0] for fit in fits]
+        / [fit.segment.size for fit in fits]
     )
     properties = {
         "samples": len(scan.times),
         "cut_samples": sum(cut.samples for cut in cuts),
-        "cadence": 1 / series.interval,
-        "field": series.campaign.apparatus.cell.field,
-        "lowest_mass": fits[-1].stretch.frequencies[-1] / RADIANS_PER_SECOND_PER_EV,
+        "cadence": 1 / selected.interval,
+        "field": selected.campaign.apparatus.cell.field,
+        "lowest_mass": fits[-1].segment.frequencies[-1] / RADIANS_PER_SECOND_PER_EV,
         "highest_mass": frequencies[0] / RADIANS_PER_SECOND_PER_EV,
         "start_time": np.nan if scan.start is None else scan.start,
-        "relaxation_time": np.median([fit.stretch.relaxation_time for fit in fits]),
+        "relaxation_time": np.median([fit.segment.relaxation_time for fit in fits]),
         "noise_ratio": ratio,
         "noise_correlation": sum(products) / max(squares.sum(), 1e-300),
         "step_correlation": weights @ [fit.neighbour_correlation[0] for fit in fits] / weights.sum(),
         "freedom": share.sum(),
-        "averages": max(fit.stretch.averages for fit in fits),
-        "stated_averages": configured[0].stretch.averages,
+        "averages": max(fit.segment.averages for fit in fits),
+        "stated_averages": configured[0].segment.averages,
         "measured": weights @ [fit.is_measured for fit in fits] / weights.sum(),
         "coloured": weights @ [fit.filters is not None for fit in fits] / weights.sum(),
-        "line": next((fit.lines[0] / series.interval for fit in fits if fit.lines), np.nan),
+        "line": next((fit.lines[0] / selected.interval for fit in fits if fit.lines), np.nan),
     }
     phases = np.linspace(0, len(whitened), LEVEL_BINS, endpoint=False).astype(int)
     counts = np.add.reduceat(informative, phases) * share.sum() / informative.sum()
     reader_warnings = list(scan.reader_warnings)
-    if series.cuts:
+    if selected.cuts:
         place, others = (
-            scan.place(int(np.searchsorted(scan.times, series.cuts[0].time))),
-            sum(cut.samples for cut in series.cuts) - 1,
+            scan.place(int(np.searchsorted(scan.times, selected.cuts[0].time))),
+            sum(cut.samples for cut in selected.cuts) - 1,
         )
         reader_warnings.append(
-            f"{place}: a {series.cuts[0].reason} is left out"
+            f"{place}: a {selected.cuts[0].reason} is left out"
             + f", as are {others:,} more bad readings" * bool(others)
         )
     return ScanSummary(
@@ -133,25 +133,25 @@ def summarise_fits(number: int, fits: Sequence[SegmentFit]) -> ScanSummary:
 
 def _as_configured(fit: SegmentFit) -> SegmentFit:
     """With the same cuts and lines, and the config's noise."""
-    apparatus = fit.stretch.series.campaign.apparatus
-    if fit.level is None and fit.stretch.apparatus is apparatus:
+    apparatus = fit.segment.selected.campaign.apparatus
+    if fit.noise_scale is None and fit.segment.apparatus is apparatus:
         return fit
-    stretch = fit.stretch if fit.stretch.apparatus is apparatus else replace(fit.stretch, apparatus=apparatus)
-    return SegmentFit(stretch, fit.outliers, fit.lines)
+    segment = fit.segment if fit.segment.apparatus is apparatus else replace(fit.segment, apparatus=apparatus)
+    return SegmentFit(segment, fit.outliers, fit.lines)
 
 
 def _outliers(fit: SegmentFit) -> list[CutRecord]:
-    stretch, series = fit.stretch, fit.stretch.series
+    segment, selected = fit.segment, fit.segment.selected
     return [
         CutRecord(
-            series.scan.times[series.samples[0]] + (stretch.start + place + 0.5) * series.interval,
-            stretch.frequencies[[int(np.ceil(place)), int(place) + 1]].mean() / (2 * np.pi),
+            selected.scan.times[selected.samples[0]] + (segment.start + place + 0.5) * selected.interval,
+            segment.frequencies[[int(np.ceil(place)), int(place) + 1]].mean() / (2 * np.pi),
             1,
             size,
             SPIKE if place % 1 else JUMP,
         )
         for place, size in sorted(fit.outliers.items())
-        if stretch.core[0] <= place < stretch.core[1]
+        if segment.core[0] <= place < segment.core[1]
     ]
 
 
@@ -164,12 +164,12 @@ def _spectra(configured: SegmentFit, fit: SegmentFit) -> Array:
     )
 
 
-def build_scan_table(findings: Sequence[ScanSummary]) -> xr.Dataset:
+def build_scan_table(summaries: Sequence[ScanSummary]) -> xr.Dataset:
     """The tables of the scans and of the cuts, and the pooled spectra."""
-    cuts = [(place, cut) for place, each in enumerate(findings) for cut in each.cuts]
+    cuts = [(place, cut) for place, each in enumerate(summaries) for cut in each.cuts]
     variables: dict[str, Any] = {
         f"scan_{name}": variable(
-            "scan", np.array([each.properties.get(name, np.nan) for each in findings], float), *labels
+            "scan", np.array([each.properties.get(name, np.nan) for each in summaries], float), *labels
         )
         for name, labels in _PROPERTIES.items()
     }
@@ -177,34 +177,34 @@ def build_scan_table(findings: Sequence[ScanSummary]) -> xr.Dataset:
         variables[f"cut_{name}"] = variable(
             "cut", np.array([getattr(cut, name) for _, cut in cuts], float), *labels
         )
-    spectra = np.sum([each.spectra for each in findings], axis=0, dtype=float)
+    spectra = np.sum([each.spectra for each in summaries], axis=0, dtype=float)
     return xr.Dataset(
         variables
         | {
             "scan_name": variable(
-                "scan", texts(each.name for each in findings), "1", "where the scan comes from"
+                "scan", texts(each.name for each in summaries), "1", "where the scan comes from"
             ),
             "scan_remark": variable(
                 "scan",
-                texts(each.remark for each in findings),
+                texts(each.reader_warning for each in summaries),
                 "1",
                 "what its reading gave reason to say",
             ),
             "scan_level": variable(
                 ("scan", "phase"),
-                [each.levels for each in findings],
+                [each.levels for each in summaries],
                 "1",
                 "noise_ratio in equal parts of the scan",
             ),
             "scan_mark_frequency": variable(
                 ("scan", "mark"),
-                [each.marks[0] for each in findings],
+                [each.fingerprints[0] for each in summaries],
                 "rad/s",
                 "samples by which a copy is recognised",
             ),
             "scan_mark_signs": variable(
                 ("scan", "mark"),
-                [each.marks[1] for each in findings],
+                [each.fingerprints[1] for each in summaries],
                 "1",
                 "signs of the noise after them, as bits",
             ),
@@ -223,22 +223,22 @@ def build_scan_table(findings: Sequence[ScanSummary]) -> xr.Dataset:
     )
 
 
-def join_scan_tables(surveys: Sequence[xr.Dataset]) -> xr.Dataset:
+def join_scan_tables(scan_tables: Sequence[xr.Dataset]) -> xr.Dataset:
     """The survey of all their scans, in this order."""
-    earlier = np.cumsum([0, *(each.sizes["scan"] for each in surveys)])
+    earlier = np.cumsum([0, *(each.sizes["scan"] for each in scan_tables)])
     renumbered = [
         each.assign(cut_scan=each.cut_scan.copy(data=each.cut_scan.values + before))
-        for each, before in zip(surveys, earlier, strict=False)
+        for each, before in zip(scan_tables, earlier, strict=False)
     ]
 
     def join(name: Any) -> xr.Variable:
-        first, arrays = surveys[0].variables[name], [each[name].values for each in renumbered]
+        first, arrays = scan_tables[0].variables[name], [each[name].values for each in renumbered]
         if first.dims == ("band",):
             return xr.Variable(first.dims, np.sum(arrays, axis=0), first.attrs)
         values = np.concatenate([each for each in arrays if len(each)] or arrays[:1])
         return xr.Variable(first.dims, values, first.attrs)
 
-    return xr.Dataset({name: join(name) for name in surveys[0].data_vars})
+    return xr.Dataset({name: join(name) for name in scan_tables[0].data_vars})
 
 
 def belongs_to_scan_table(name: object) -> bool:
@@ -246,9 +246,9 @@ def belongs_to_scan_table(name: object) -> bool:
     return str(name).startswith(("scan_", "cut_", "spectrum_"))
 
 
-def pooled(surveyed: xr.Dataset, name: str) -> float:
+def pooled(scan_table: xr.Dataset, name: str) -> float:
     """The mean of a property over all scans that were used, weighted by their samples."""
-    used = np.isfinite(surveyed.scan_freedom.values)
+    used = np.isfinite(scan_table.scan_freedom.values)
     return float(
-        np.average(surveyed[f"scan_{name}"].values[used], weights=surveyed.scan_freedom.values[used])
+        np.average(scan_table[f"scan_{name}"].values[used], weights=scan_table.scan_freedom.values[used])
     )

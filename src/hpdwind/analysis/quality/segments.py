@@ -24,12 +24,12 @@ _KNOTS = 33  # at which the noise is computed, which is smooth between them
 
 @dataclass(frozen=True)
 class Segment:
-    """The `samples` of a `series` from one of its own to another. It serves the masses of the ticks in its `core`.
+    """The `samples` of a `selected` from one of its own to another. It serves the masses of the ticks in its `core`.
 
     Its arrays run over all its ticks, with a straight line through each gap. Frequencies are in rad/s.
     """
 
-    series: SelectedScan
+    selected: SelectedScan
     samples: slice
     core: tuple[int, int]
     apparatus: Apparatus
@@ -37,42 +37,46 @@ class Segment:
     @property
     def start(self) -> int:
         """Its first tick, counted from the scan's."""
-        return int(self.series.ticks[self.samples.start])
+        return int(self.selected.sample_index[self.samples.start])
 
     @cached_property
-    def _ticks(self) -> Array:
-        return self.series.ticks[self.samples] - self.start
+    def _sample_index(self) -> Array:
+        return self.selected.sample_index[self.samples] - self.start
 
     @property
     def size(self) -> int:
         """Its number of differences."""
-        return int(self._ticks[-1])
+        return int(self._sample_index[-1])
 
-    def _on_all_ticks(self, values: Array) -> Array:
-        return values if len(values) > self.size else np.interp(np.arange(self.size + 1), self._ticks, values)
+    def _fill_gaps(self, values: Array) -> Array:
+        return (
+            values
+            if len(values) > self.size
+            else np.interp(np.arange(self.size + 1), self._sample_index, values)
+        )
 
     @cached_property
     def _offsets(self) -> Array:
-        return self.series.scan.offsets[self.series.samples[self.samples]]
+        return self.selected.scan.offsets[self.selected.samples[self.samples]]
 
     @cached_property
     def differences(self) -> Array:
-        return 2 * np.pi * np.diff(self._on_all_ticks(self._offsets - self._offsets[0]))
+        return 2 * np.pi * np.diff(self._fill_gaps(self._offsets - self._offsets[0]))
 
     @cached_property
     def frequencies(self) -> Array:
         return (
-            2 * np.pi * np.minimum.accumulate(self._on_all_ticks(self._offsets) + self.series.scan.reference)
+            2 * np.pi * np.minimum.accumulate(self._fill_gaps(self._offsets) + self.selected.scan.reference)
         )
 
     @cached_property
     def places(self) -> Array | None:
-        return None if self.series.places is None else self._on_all_ticks(self.series.places[self.samples])
+        return None if self.selected.places is None else self._fill_gaps(self.selected.places[self.samples])
 
     @cached_property
     def gaps(self) -> SampleMask:
         missing = np.ones(self.size + 1, bool)
-        missing[self._ticks] = False
+        missing[self._sample_index] = False
         return SampleMask(missing, np.zeros(self.size, bool))
 
     @cached_property
@@ -82,10 +86,10 @@ class Segment:
     @cached_property
     def relaxation_time(self) -> float:
         """The T1 that gives the measured drift. A median, which jumps do not move."""
-        times = self.series.interval * self._ticks
+        times = self.selected.interval * self._sample_index
         chosen = np.unique(np.linspace(0, len(times) - 1, _KNOTS).astype(int))
         cell = self.apparatus.cell
-        expected = np.diff(cell.crossing_time(self.frequencies[self._ticks[chosen]]))
+        expected = np.diff(cell.crossing_time(self.frequencies[self._sample_index[chosen]]))
         pace = np.median(expected / np.diff(times[chosen]))
         if not pace > 0:
             raise BadScan(f"its frequency does not fall at {times[0]:.9g} s, as a relaxing domain's must")
@@ -100,12 +104,14 @@ class Segment:
     @cached_property
     def model(self) -> Array:
         """The bands of the config's noise."""
-        noise = self.drifting.noise(self.frequencies[self.knots], self.series.interval)
-        return model_bands(noise, self.knots, self.size, (2 * np.pi * self.series.scan.resolution) ** 2 / 12)
+        noise = self.drifting.noise(self.frequencies[self.knots], self.selected.interval)
+        return model_bands(
+            noise, self.knots, self.size, (2 * np.pi * self.selected.scan.resolution) ** 2 / 12
+        )
 
     @property
     def averages(self) -> int:
-        return self.apparatus.readout.sampling(self.series.interval).averages
+        return self.apparatus.readout.sampling(self.selected.interval).averages
 
     def averaged(self) -> "Segment":
         """The same, with each sample taken as the mean over its interval."""
@@ -114,9 +120,9 @@ class Segment:
     @cached_property
     def templates(self) -> list[Template]:
         """At its two ends, in the typical wind."""
-        halo = self.series.campaign.sky.halo_at(None)
+        halo = self.selected.campaign.sky.halo_at(None)
         return [
-            Template.from_apparatus(self.drifting, mass, self.series.interval, halo)
+            Template.from_apparatus(self.drifting, mass, self.selected.interval, halo)
             for mass in self.frequencies[[0, -1]]
         ]
 
@@ -128,19 +134,21 @@ class Segment:
         return max(template.correlation_length for template in self.templates)
 
 
-def stretches(series: SelectedScan) -> Iterator[Segment]:
+def split_into_segments(selected: SelectedScan) -> Iterator[Segment]:
     """They overlap by a window and the reach of B⁻¹, so that no mass is near an end that is not the scan's."""
-    ticks, apparatus = series.ticks, series.campaign.apparatus
-    whole = Segment(series, slice(0, len(ticks)), (0, int(ticks[-1])), apparatus)
-    spans = np.ceil(ticks[-1] * series.interval / whole.relaxation_time / _LONGEST_SPAN)
-    wanted = round(ticks[-1] / max(_USUAL_LENGTH, _MIN_LENGTHS * whole.correlation_length))
-    count = int(min(max(wanted, spans), len(ticks) // _MIN_SAMPLES))
+    sample_index, apparatus = selected.sample_index, selected.campaign.apparatus
+    whole = Segment(selected, slice(0, len(sample_index)), (0, int(sample_index[-1])), apparatus)
+    spans = np.ceil(sample_index[-1] * selected.interval / whole.relaxation_time / _LONGEST_SPAN)
+    wanted = round(sample_index[-1] / max(_USUAL_LENGTH, _MIN_LENGTHS * whole.correlation_length))
+    count = int(min(max(wanted, spans), len(sample_index) // _MIN_SAMPLES))
     if count <= 1:
         yield whole
         return
-    margin = max(template.size + template.reach for template in whole.templates)
-    edges = np.linspace(0, len(ticks) - 1, count + 1).round().astype(int)
+    margin = max(template.size + template.max_lag for template in whole.templates)
+    edges = np.linspace(0, len(sample_index) - 1, count + 1).round().astype(int)
     for first, last in pairwise(edges):
-        samples = slice(max(first - margin, 0), min(last + margin + 1, len(ticks)))
-        start = ticks[samples.start]
-        yield Segment(series, samples, (int(ticks[first] - start), int(ticks[last] - start)), apparatus)
+        samples = slice(max(first - margin, 0), min(last + margin + 1, len(sample_index)))
+        start = sample_index[samples.start]
+        yield Segment(
+            selected, samples, (int(sample_index[first] - start), int(sample_index[last] - start)), apparatus
+        )

@@ -11,7 +11,7 @@ from ...physics.cell import Cell
 from ...scan import Scan
 from ..likelihood.columns import GROUPS
 from .baseline import MIN_SAMPLES
-from .cuts import OFF_CADENCE, OUT_OF_ORDER, OUT_OF_REACH, STALE, BadScan, CutRecord
+from .cuts import OFF_CADENCE, OUT_OF_ORDER, OUT_OF_RANGE, STALE, BadScan, CutRecord
 
 _HEADROOM = 1.1  # a cell may be a little taller, or its gradient steeper, than its config
 _FIRST_HEADROOM = 1.02  # of a field that is preferred, when several could have made the scan
@@ -38,7 +38,7 @@ class SelectedScan:
     field_set: int
     interval: float
     samples: Array
-    ticks: Array
+    sample_index: Array
     places: Array | None
     cuts: list[CutRecord]
 
@@ -49,12 +49,12 @@ def select_samples(scan: Scan, fields: Fields) -> SelectedScan:
     reasons = np.full(len(scan.times), "", object)
     frequencies, kept = 2 * np.pi * scan.frequencies, np.arange(len(scan.times))
 
-    def cut(bad: Array, reason: str, complaint: str) -> None:
+    def cut(bad: Array, reason: str, message: str) -> None:
         nonlocal kept
         if bad.any():
             reasons[kept[bad]], kept = reason, kept[~bad]
         if len(kept) < max((1 - _MAX_BAD) * len(reasons), MIN_SAMPLES):
-            raise BadScan(complaint)
+            raise BadScan(message)
 
     cut(
         np.append(False, np.diff(scan.offsets) == 0),
@@ -71,24 +71,35 @@ def select_samples(scan: Scan, fields: Fields) -> SelectedScan:
         campaign = replace(campaign, apparatus=campaign.apparatus.averaged())
     cell = campaign.apparatus.cell
     if scan.field and abs(float(cell.field) / scan.field - 1) > _SAME_FIELD:
-        remark = f"{scan.name}: states the field {scan.field:.6g} T, and is searched at the config's {cell.field:.6g} T"
-        scan = replace(scan, reader_warnings=(*scan.reader_warnings, remark))
-    cut(~_in_reach(cell, frequencies[kept]), OUT_OF_REACH, _reach_complaint(frequencies[kept], fields, cell))
+        message = (
+            f"{scan.name}: states the field {scan.field:.6g} T, "
+            f"and is searched at the config's {cell.field:.6g} T"
+        )
+        scan = replace(scan, reader_warnings=(*scan.reader_warnings, message))
+    cut(
+        ~_in_range(cell, frequencies[kept]),
+        OUT_OF_RANGE,
+        _out_of_range_message(frequencies[kept], fields, cell),
+    )
     late = _off_cadence(scan.times[kept])
     cut(late, OFF_CADENCE, "its samples keep no steady cadence")
-    ticks, interval = _ticks(scan.times[kept])
+    sample_index, interval = _sample_index(scan.times[kept])
     stamped = (scan.times[kept] - scan.times[kept[0]]) / interval
-    if late.mean() > _MAX_OFF_CADENCE or np.abs(stamped - ticks).max() > _LATEST or not np.diff(ticks).all():
+    if (
+        late.mean() > _MAX_OFF_CADENCE
+        or np.abs(stamped - sample_index).max() > _LATEST
+        or not np.diff(sample_index).all()
+    ):
         raise BadScan(
             f"its samples keep no steady cadence near the usual {interval:.6g} s. "
             "Store the times with more digits, or split the scan"
         )
-    if ticks[-1] > _SPARSEST * len(ticks):
+    if sample_index[-1] > _SPARSEST * len(sample_index):
         raise BadScan("its gaps are far longer than its samples; check its times, or split it")
-    _check_drift(cell, frequencies[kept], ticks * interval)
-    places = stamped if _stamps_fit_better(scan.offsets[kept], ticks, stamped) else None
+    _check_drift(cell, frequencies[kept], sample_index * interval)
+    places = stamped if _stamps_fit_better(scan.offsets[kept], sample_index, stamped) else None
     cuts = _runs(scan, reasons) if len(kept) < len(reasons) else []
-    return SelectedScan(scan, campaign, field_set, interval, kept, ticks, places, cuts)
+    return SelectedScan(scan, campaign, field_set, interval, kept, sample_index, places, cuts)
 
 
 def _out_of_order(values: Array) -> Array:
@@ -109,12 +120,12 @@ def _out_of_order(values: Array) -> Array:
     return bad
 
 
-def _in_reach(cell: Cell, frequencies: Array, headroom: float = _HEADROOM) -> Array:
+def _in_range(cell: Cell, frequencies: Array, headroom: float = _HEADROOM) -> Array:
     height = cell.wall_height_at(frequencies)
     return (height > 0) & (height <= headroom * cell.height)
 
 
-def _reach_complaint(frequencies: Array, fields: Fields, cell: Cell) -> str:
+def _out_of_range_message(frequencies: Array, fields: Fields, cell: Cell) -> str:
     low, high, bottom, top = np.array([*frequencies[[-1, 0]], cell.bottom_frequency, cell.frequency(0.0)]) / (
         2 * np.pi
     )
@@ -142,7 +153,7 @@ def _identify_field(stated: float | None, frequencies: Array, fields: Fields) ->
     differs = np.abs(values / stated - 1) > _SAME_FIELD if stated else np.zeros(len(values), bool)
     likeliest = stated if stated and not differs.all() else at_top
     cells = [campaign.apparatus.cell for campaign in fields.campaigns]
-    reached = np.array([_in_reach(each, frequencies[[1, -2]], _FIRST_HEADROOM).all() for each in cells])
+    reached = np.array([_in_range(each, frequencies[[1, -2]], _FIRST_HEADROOM).all() for each in cells])
     number = int(np.lexsort([np.abs(values - likeliest), ~reached, differs])[0])
     return fields.campaigns[number], int((values < values[number]).sum()) % GROUPS
 
@@ -158,10 +169,10 @@ def _off_cadence(times: Array) -> Array:
     return odd[1:] & odd[:-1]
 
 
-def _ticks(times: Array) -> tuple[Array, float]:
+def _sample_index(times: Array) -> tuple[Array, float]:
     gaps = np.diff(times)
-    ticks = np.concatenate([[0], np.cumsum(np.rint(gaps / _usual_interval(gaps)))]).astype(np.int64)
-    return ticks, float((times[-1] - times[0]) / ticks[-1])
+    sample_index = np.concatenate([[0], np.cumsum(np.rint(gaps / _usual_interval(gaps)))]).astype(np.int64)
+    return sample_index, float((times[-1] - times[0]) / sample_index[-1])
 
 
 def _check_drift(cell: Cell, frequencies: Array, times: Array) -> None:
@@ -177,7 +188,7 @@ def _check_drift(cell: Cell, frequencies: Array, times: Array) -> None:
         )
 
 
-def _stamps_fit_better(values: Array, ticks: Array, stamped: Array) -> bool:
+def _stamps_fit_better(values: Array, sample_index: Array, stamped: Array) -> bool:
     """Stamps are often rounded, and the even lattice then knows the times better than they do."""
 
     def roughness(places: Array) -> float:
@@ -186,7 +197,9 @@ def _stamps_fit_better(values: Array, ticks: Array, stamped: Array) -> bool:
             slopes = np.diff(slopes) / (places[order:] - places[:-order])
         return float(np.median(np.abs(slopes)))
 
-    return bool(np.abs(stamped - ticks).max() > 1e-10 and 1.2 * roughness(stamped) < roughness(ticks))
+    return bool(
+        np.abs(stamped - sample_index).max() > 1e-10 and 1.2 * roughness(stamped) < roughness(sample_index)
+    )
 
 
 def _runs(scan: Scan, reasons: Array) -> list[CutRecord]:

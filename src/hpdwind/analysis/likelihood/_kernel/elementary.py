@@ -83,7 +83,7 @@ def logarithm(value: np.float32) -> np.float32:
     exponent = np.int32(np.int32(single(value).view(np.int32) - _ROOT_OF_HALF) >> 23)
     significand = np.int32(single(value).view(np.int32) - (exponent << 23)).view(np.float32)  # from √½ to √2
     ratio = (significand - _ONE) / (significand + _ONE)
-    series = _ZERO
+    selected = _ZERO
     for term in range(len(_LOGARITHM) - 1, -1, -1):
-        series = series * ratio * ratio + _LOGARITHM[term]
-    return single(exponent) * _LN_2 + ratio * series
+        selected = selected * ratio * ratio + _LOGARITHM[term]
+    return single(exponent) * _LN_2 + ratio * selected

@@ -35,11 +35,11 @@ class WeightedResiduals(NamedTuple):
 class Crossings(NamedTuple):
     """For each of some pages of masses, of which those from `crossed[0]` up to `crossed[1]` count.
 
-    `ticks` has each resonance, in samples from the stretch's first. The four `_Lanes` after the tick are smooth:
+    `sample_index` has each resonance, in samples from the stretch's first. The four `_Lanes` after the tick are smooth:
     `values` has them at the page's first mass, and `slopes` their change in one tick.
     """
 
-    ticks: Array
+    sample_index: Array
     crossed: Array
     values: Array
     slopes: Array
@@ -50,7 +50,7 @@ class _Lanes(NamedTuple):
     a mass that is not crossed. `response` is the square of drift × T1 over the geometry's response.
     """
 
-    tick: Array
+    resonance_index: Array
     step: Array
     lead: Array
     strength: Array
@@ -78,42 +78,46 @@ class ScanLabels(NamedTuple):
 
 @fast
 def add_blocks(
-    pool: Array,
-    slots: Array,
+    buffer: Array,
+    block_index: Array,
     labels: ScanLabels,
-    evidence: WeightedResiduals,
+    residuals: WeightedResiduals,
     crossings: Crossings,
     window: SignalWindow,
     lanes: int,
 ) -> None:
-    """Add each page of `crossings` to the sums in its slot of the `pool`, so many `lanes` at a time."""
+    """Add each page of `crossings` to the sums in its slot of the `buffer`, so many `lanes` at a time."""
     size, vectors = window.size, 2 * len(window.energies)
     order = min(size, vectors)
     signal, totals = np.empty((vectors, size + 1 + window.averages, lanes)), np.empty((vectors, lanes))
-    factor, data = np.empty((size, evidence.precision.shape[1], lanes)), np.empty((size, lanes))
-    matrix, room = np.empty((order + 1, order + 1, lanes)), np.empty((2, max(order + 1, 3), lanes))
+    factor, data = np.empty((size, residuals.precision.shape[1], lanes)), np.empty((size, lanes))
+    matrix, scratch = np.empty((order + 1, order + 1, lanes)), np.empty((2, max(order + 1, 3), lanes))
     singles = np.empty((3, order + _PIVOTS_AT_A_TIME, lanes), single)
     powers = np.empty((2, POWERS // 2 + 1, order + 1, lanes))
     first, found = np.empty(lanes), np.empty((columns.STEPS + 1, lanes))
     smooth = np.empty((4, lanes))
-    for page in range(len(slots)):
-        for start in range(0, pool.shape[2], lanes):
-            if not crossings.crossed[page, 0] - lanes < start < crossings.crossed[page, 1]:
+    for block in range(len(block_index)):
+        for start in range(0, buffer.shape[2], lanes):
+            if not crossings.crossed[block, 0] - lanes < start < crossings.crossed[block, 1]:
                 continue
             own = _Lanes(
-                crossings.ticks[page, start : start + lanes], smooth[0], smooth[1], smooth[2], smooth[3]
+                crossings.sample_index[block, start : start + lanes],
+                smooth[0],
+                smooth[1],
+                smooth[2],
+                smooth[3],
             )
-            _interpolate(crossings, page, start, smooth, own.strength)
-            _gather(evidence, own.tick, window.before, first, factor, data)
-            _fill_signal(own, first, window, signal, totals, room[0], singles[0])
-            _factorise(factor, data, room[0])
+            _interpolate(crossings, block, start, smooth, own.strength)
+            _gather(residuals, own.resonance_index, window.before, first, factor, data)
+            _fill_signal(own, first, window, signal, totals, scratch[0], singles[0])
+            _factorise(factor, data, scratch[0])
             _whiten(signal, factor)
-            _signed_step(signal, totals, data, found[columns.STEPS], room[0])
+            _signed_step(signal, totals, data, found[columns.STEPS], scratch[0])
             _bordered_gram(signal, data, matrix)
-            _tridiagonalise(matrix, room)
+            _tridiagonalise(matrix, scratch)
             _likelihood(matrix, size <= vectors, found, singles)
             _power_sums(matrix, found, powers)
-            _add(pool[slots[page]], start, found, own, labels)
+            _add(buffer[block_index[block]], start, found, own, labels)
 
 
 @inner
@@ -141,24 +145,27 @@ def _add_product(total: Array, sign: float, one: Array, other: Array) -> None:
 
 
 @inner
-def _interpolate(crossings: Crossings, page: int, start: int, smooth: Array, strength: Array) -> None:
-    ticks, origin = crossings.ticks[page, start : start + smooth.shape[1]], crossings.ticks[page, 0]
+def _interpolate(crossings: Crossings, block: int, start: int, smooth: Array, strength: Array) -> None:
+    sample_index, origin = (
+        crossings.sample_index[block, start : start + smooth.shape[1]],
+        crossings.sample_index[block, 0],
+    )
     for row in range(len(smooth)):
-        value, slope = crossings.values[page, row], crossings.slopes[page, row]
-        for lane in range(len(ticks)):
-            smooth[row, lane] = value + slope * (ticks[lane] - origin)
-    _fill(strength[: max(crossings.crossed[page, 0] - start, 0)], 0.0)
-    _fill(strength[crossings.crossed[page, 1] - start :], 0.0)
+        value, slope = crossings.values[block, row], crossings.slopes[block, row]
+        for lane in range(len(sample_index)):
+            smooth[row, lane] = value + slope * (sample_index[lane] - origin)
+    _fill(strength[: max(crossings.crossed[block, 0] - start, 0)], 0.0)
+    _fill(strength[crossings.crossed[block, 1] - start :], 0.0)
 
 
 @inner
 def _gather(
-    evidence: WeightedResiduals, ticks: Array, before: float, first: Array, block: Array, data: Array
+    residuals: WeightedResiduals, sample_index: Array, before: float, first: Array, block: Array, data: Array
 ) -> None:
     """Each window's `first` sample, its `block` of B⁻¹ as bands, and its B⁻¹r. Beyond the stretch they are 0."""
     size, bands, lanes = block.shape
     for lane in range(lanes):
-        first[lane] = np.floor(ticks[lane] - before)
+        first[lane] = np.floor(sample_index[lane] - before)
     start = 0
     while start < lanes:
         end = start + 1
@@ -166,10 +173,10 @@ def _gather(
             end += 1
         for k in range(size):
             place = int(first[start]) + k
-            inside = 0 <= place < len(evidence.weighted)
-            _fill(data[k, start:end], evidence.weighted[place] if inside else 0.0)
+            inside = 0 <= place < len(residuals.weighted)
+            _fill(data[k, start:end], residuals.weighted[place] if inside else 0.0)
             for lag in range(min(bands, size - k)):
-                _fill(block[k, lag, start:end], evidence.precision[place, lag] if inside else 0.0)
+                _fill(block[k, lag, start:end], residuals.precision[place, lag] if inside else 0.0)
         start = end
 
 
@@ -180,15 +187,15 @@ def _fill_signal(
     window: SignalWindow,
     signal: Array,
     totals: Array,
-    room: Array,
+    scratch: Array,
     singles: Array,
 ) -> None:
     """The columns of U for the differences, two a speed, and their `totals` over the window.
 
     A sample with n averages is the n-th difference of the Fresnel integral's n-th integral, over stepⁿ.
     """
-    places, amplitudes, points = room[0], room[1], signal.shape[1]
-    tick, step, lead, strength, _ = crossings
+    places, amplitudes, points = scratch[0], scratch[1], signal.shape[1]
+    resonance_index, step, lead, strength, _ = crossings
     for speed in range(len(window.energies)):
         energy, weight = window.energies[speed], window.weights[speed]
         for lane in range(len(first)):
@@ -198,7 +205,7 @@ def _fill_signal(
                 amplitudes[lane] /= step[lane]
         for k in range(points):
             for lane in range(len(first)):
-                samples = first[lane] + k - window.averages / 2 - tick[lane]
+                samples = first[lane] + k - window.averages / 2 - resonance_index[lane]
                 places[lane] = samples * step[lane] + lead[lane] * energy
             real, imaginary = signal[2 * speed, k], signal[2 * speed + 1, k]
             fresnel_integrals(places, window.averages, amplitudes, real, imaginary, singles)
@@ -213,10 +220,10 @@ def _fill_signal(
 
 
 @inner
-def _factorise(block: Array, data: Array, room: Array) -> None:
+def _factorise(block: Array, data: Array, scratch: Array) -> None:
     """Replace the `block` by its Cholesky factor R, for B⁻¹ = RᵀR, and the `data` by R⁻ᵀ times them."""
     size, bands, lanes = block.shape
-    least, inverse = room[0], room[1]
+    least, inverse = scratch[0], scratch[1]
     _fill(least, _TINY)
     for k in range(size):
         for lane in range(lanes):
@@ -246,9 +253,9 @@ def _whiten(signal: Array, factor: Array) -> None:
 
 
 @inner
-def _signed_step(signal: Array, totals: Array, data: Array, step: Array, room: Array) -> None:
+def _signed_step(signal: Array, totals: Array, data: Array, step: Array, scratch: Array) -> None:
     """The data along the mean shape of a signal that ends higher than it began, in σ."""
-    shape, norm = room[0], room[1]
+    shape, norm = scratch[0], scratch[1]
     _fill(step, 0.0)
     _fill(norm, _TINY)
     for k in range(len(data)):
@@ -285,10 +292,10 @@ def _bordered_gram(signal: Array, data: Array, matrix: Array) -> None:
 
 
 @inner
-def _tridiagonalise(matrix: Array, room: Array) -> None:
+def _tridiagonalise(matrix: Array, scratch: Array) -> None:
     """By Householder reflections. The first turns the data into the first basis vector."""
     end, lanes = len(matrix), matrix.shape[2]
-    reflected, length, scale, along = room[0], room[1, 0], room[1, 1], room[1, 2]
+    reflected, length, scale, along = scratch[0], scratch[1, 0], scratch[1, 1], scratch[1, 2]
     for row in range(end - 2):
         reflector = matrix[row]
         _fill(length, _TINY)
@@ -353,17 +360,17 @@ def _likelihood(matrix: Array, in_samples: bool, found: Array, singles: Array) -
 
 
 @inner
-def _power_sums(matrix: Array, found: Array, room: Array) -> None:
+def _power_sums(matrix: Array, found: Array, scratch: Array) -> None:
     """Tr Tᵏ, from the bands of T² to T⁴. Those of Tᵏ⁺¹ follow from those of Tᵏ, and its row j holds the lag j."""
     order, lanes = len(matrix) - 1, matrix.shape[2]
-    zeros, sums = room[0, 0, 0], found[columns.POWER_SUMS :]
+    zeros, sums = scratch[0, 0, 0], found[columns.POWER_SUMS :]
     _fill(zeros, 0.0)
     for power in range(POWERS):
         _fill(sums[power], 0.0)
     for i in range(1, order + 1):
-        _fill(room[0, 0, i], 1.0)
+        _fill(scratch[0, 0, i], 1.0)
     for power in range(POWERS // 2):
-        old, new, odd, even = room[power % 2], room[1 - power % 2], sums[2 * power], sums[2 * power + 1]
+        old, new, odd, even = scratch[power % 2], scratch[1 - power % 2], sums[2 * power], sums[2 * power + 1]
         for lag in range(min(power + 2, order)):
             both_sides = 2.0 if lag else 1.0
             for i in range(1, order + 1 - lag):
