@@ -17,12 +17,12 @@ import hpdwind
 DEPENDENCIES = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
 
 
-@pytest.mark.parametrize("source", ["wheel", pytest.param("git", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("source", ["wheel", "sdist", pytest.param("git", marks=pytest.mark.slow)])
 def test_init_and_run_outside_the_checkout(tmp_path, source):
     """The new environment borrows the dependencies, so that the test needs no network."""
-    if source == "wheel":
-        command(ROOT, "python", "-m", "hatchling", "build", "--target", "wheel", "--directory", tmp_path)
-        (package,) = tmp_path.glob("*.whl")
+    if source in ("wheel", "sdist"):
+        command(ROOT, "python", "-m", "hatchling", "build", "--target", source, "--directory", tmp_path)
+        (package,) = tmp_path.glob("hpdwind-*")
     elif (ROOT / ".git").exists():
         package = f"git+file://{ROOT}"
     else:
