@@ -1,11 +1,11 @@
 """The versions of the package and of its files."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 FORMAT_VERSION = 1
-"""Of every file that hpdwind writes. Readers refuse a newer one, and must keep reading all older ones."""
+"""The version of the layout of all written files. Readers refuse a newer one, and must keep reading older ones."""
 
 
 def provenance() -> dict[str, str | int]:
-    """The attributes that every written file carries."""
+    """Return the versions of the package and of the format, which every written file has as attributes."""
     return {"hpdwind_version": __version__, "format_version": FORMAT_VERSION}

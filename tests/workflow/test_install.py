@@ -59,6 +59,15 @@ def test_init_and_run_outside_the_checkout(tmp_path, source):
     command(tmp_path, home / "bin" / "hpdwind", "run", config.name)
     with pytest.warns(UserWarning, match="crosses none"):
         assert_same_result(result_in(tmp_path), hpdwind.forecast(config))
+    if source != "git":  # which installs the last commit, and not the files as they are
+        assert (packages / f"hpdwind-{hpdwind.__version__}.dist-info").is_dir()
+        assert result_in(tmp_path).hpdwind_version == hpdwind.__version__
+
+
+def test_the_command_and_the_citation_give_the_package_s_version(tmp_path):
+    assert Version(hpdwind.__version__) > Version("0.1.0")
+    assert command(tmp_path, "hpdwind", "--version").stdout.strip() == hpdwind.__version__
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == hpdwind.__version__
 
 
 def test_the_conda_environment_lists_the_package_s_dependencies():
