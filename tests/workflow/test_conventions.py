@@ -68,7 +68,7 @@ def test_the_merge_reads_only_the_shards_that_it_is_given(folder):
         folder,
         "python",
         "-m",
-        "hpdwind.pipeline.sweep_steps",
+        "hpdwind.pipeline.steps",
         "join",
         settings,
         "results/sensitivity.nc",

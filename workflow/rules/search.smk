@@ -27,7 +27,7 @@ rule simulate:
     message:
         "Simulating scans"
     shell:
-        "{params.python} -m hpdwind.pipeline.search_steps simulate {input} {output} 2>&1 | tee {log}"
+        "{params.python} -m hpdwind.pipeline.steps simulate {input} {output} 2>&1 | tee {log}"
 
 
 rule sums:
@@ -48,7 +48,7 @@ rule sums:
     message:
         "Cleaning and summing the scans of {input.scans[0]}"
     shell:
-        "{params.python} hpdwind.pipeline.search_steps add_up {input.settings} {output} {resources.tasks}"
+        "{params.python} hpdwind.pipeline.steps sums {input.settings} {output} {resources.tasks}"
         " 2>&1 | tee {log}"
 
 
@@ -68,7 +68,7 @@ rule conclude:
     message:
         "Setting limits"
     shell:
-        "{params.python} -m hpdwind.pipeline.search_steps conclude {input.settings} {output} 2>&1 | tee {log}"
+        "{params.python} -m hpdwind.pipeline.steps conclude {input.settings} {output} 2>&1 | tee {log}"
 
 
 use rule draw as diagnose with:

@@ -39,7 +39,7 @@ rule compute:
     message:
         "Computing {wildcards.group}/{wildcards.name}"
     shell:
-        "{params.python} hpdwind.study_steps compute {wildcards.group} {wildcards.name}"
+        "{params.python} hpdwind.pipeline.steps compute {wildcards.group} {wildcards.name}"
         " {input.settings} {output} {resources.tasks} 2>&1 | tee {log}"
 
 
@@ -59,7 +59,7 @@ rule draw:
     message:
         "Writing {output}"
     shell:
-        "{params.python} -m hpdwind.study_steps {params.step} {wildcards.name}"
+        "{params.python} -m hpdwind.pipeline.steps {params.step} {wildcards.name}"
         " {input.result} {output} 2>&1 | tee {log}"
 
 

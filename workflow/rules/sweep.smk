@@ -18,7 +18,7 @@ rule jobs:
     message:
         "Writing the jobs"
     shell:
-        "{params.python} -m hpdwind.pipeline.sweep_steps jobs {input} 2>&1 | tee {log}"
+        "{params.python} -m hpdwind.pipeline.steps jobs {input} 2>&1 | tee {log}"
 
 
 rule shard:
@@ -62,7 +62,7 @@ rule covariances:
     message:
         "Assembling the kept covariances"
     shell:
-        "{params.python} hpdwind.pipeline.sweep_steps covariances {input} {output} {resources.tasks}"
+        "{params.python} hpdwind.pipeline.steps covariances {input} {output} {resources.tasks}"
         " 2>&1 | tee {log}"
 
 
@@ -83,7 +83,7 @@ rule join:
     message:
         "Merging the shards"
     shell:
-        "{params.python} -m hpdwind.pipeline.sweep_steps join {input.settings} {output}"
+        "{params.python} -m hpdwind.pipeline.steps join {input.settings} {output}"
         " {input.shards} {input.covariances} 2>&1 | tee {log}"
 
 
@@ -124,7 +124,7 @@ rule figure:
     message:
         "Drawing the figures"
     shell:
-        "{params.python} -m hpdwind.pipeline.sweep_steps figure {input.result} {input.overlays} {output}"
+        "{params.python} -m hpdwind.pipeline.steps figure {input.result} {input.overlays} {output}"
         " 2>&1 | tee {log}"
 
 
@@ -145,4 +145,4 @@ rule tables:
     message:
         "Writing results/sensitivity.csv and results/limits"
     shell:
-        "{params.python} -m hpdwind.pipeline.sweep_steps tables {input} {output} 2>&1 | tee {log}"
+        "{params.python} -m hpdwind.pipeline.steps tables {input} {output} 2>&1 | tee {log}"

@@ -1,0 +1,236 @@
+"""The programs that the workflow's rules call: python -m hpdwind.pipeline.steps RULE ARGUMENT...
+
+Each function has the name of its rule, and takes the words of the command line. `settings` is always the path of the
+stage's frozen settings, and `ranks` the number of MPI ranks that were started. Each function imports what it needs,
+because a run waits for every one of these programs to start. The rule `shard` has its own program, worker.py.
+"""
+
+import gc
+import json
+import sys
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, InputWarning, plain_messages
+from ..io.files import open_dataset, read_dataset, save_figure, write_bytes
+from .cache import RESULTS, SIMULATED_SCANS, load_settings, sums_file, write_checksum, write_result
+
+# The sweep
+
+
+def jobs(settings: str) -> None:
+    """Write a job file for each block of points that no stored shard holds.
+
+    This repeats the plan of Snakemake's main process, and agrees with it, since it has the same settings and shards.
+    """
+    from ..config.load import load_config
+    from ..sensitivity.grid import ParameterGrid
+    from .jobs import JobPlan
+    from .shards import Store, write_job
+
+    stage, store = load_settings(settings), Store(RESULTS)
+    config = load_config(stage["config"])
+    for name, job in JobPlan(ParameterGrid(config), map(store.shard, stage["reused"]), config.mpi.ranks):
+        write_job(store.job(name), job)
+
+
+def covariances(settings: str, output: str, ranks: str) -> None:
+    """Compute the covariance matrices that `keep_covariances` asks for, and write them as NetCDF."""
+    from ..config.load import load_config
+    from ..mpi import Comm
+    from ..sensitivity.covariances import kept_covariances
+
+    comm = Comm.join(int(ranks))
+    kept = kept_covariances(load_config(load_settings(settings)["config"]), comm)
+    if kept is not None:
+        write_result(kept, output, settings)
+
+
+def join(settings: str, output: str, *parts: str) -> None:
+    """Write the forecast from its `parts`: the shards, and the file of the kept covariances if there is one."""
+    from ..config.load import load_config
+    from .merge import merge_shards
+
+    shards = [Path(part) for part in parts if part.endswith(".h5")]
+    kept = next((read_dataset(Path(part)) for part in parts if part.endswith(".nc")), None)
+    write_result(merge_shards(load_config(load_settings(settings)), shards, kept), output, settings)
+
+
+def figure(result: str, overlays: str, *images: str) -> None:
+    """Draw a forecast into the `images`, each of which is named sensitivity or sweep.
+
+    `overlays` is the path of the frozen settings that hold other experiments' limits. If no image is named sweep,
+    the figures of an earlier sweep are deleted, since they would not belong to this result.
+    """
+    from ..io.axion_limits import Exclusion
+    from ..plots.sensitivity import sensitivity_figure
+
+    dataset, paths = read_dataset(Path(result)), list(map(Path, images))
+    outlines = [Exclusion(**entry).as_array() for entry in load_settings(overlays)["overlays"]]
+    save_figure(
+        sensitivity_figure(dataset, outlines), *(path for path in paths if path.stem == "sensitivity")
+    )
+    if sweep_paths := [path for path in paths if path.stem == "sweep"]:
+        from ..plots.catalogue import draw_figure
+
+        save_figure(draw_figure("sweep", dataset), *sweep_paths)
+    else:
+        for path in paths:
+            path.with_stem("sweep").unlink(missing_ok=True)
+
+
+def tables(result: str, csv: str, config: str, limits: str) -> None:
+    """Write a forecast's CSV table, its full config and its folder of AxionLimits files, and print its summary."""
+    from ..config.spectrum import with_file_names
+    from ..io.axion_limits import export_curves
+    from ..io.results import print_summary, write_curves, write_yaml
+
+    dataset = read_dataset(Path(result))
+    write_curves(dataset, Path(csv))
+    write_yaml(
+        Path(config),
+        with_file_names(json.loads(dataset.attrs["config"])),
+        "The config of sensitivity.nc, with all defaults.",
+    )
+    export_curves(dataset, Path(limits))
+    print_summary(dataset)
+
+
+# The search
+
+
+def simulate(settings: str, output: str) -> None:
+    """Write the scans that the config's `simulate` describes."""
+    from ..config.load import load_config
+    from ..simulation.from_config import write_simulation
+
+    write_simulation(load_config(load_settings(settings)), Path(output))
+    write_checksum(output, settings)
+
+
+def sums(settings: str, output: str, ranks: str) -> None:
+    """Clean the scans of one batch, and write their stacked likelihood with the number of scans in each file."""
+    from ..analysis.data import open_scans
+    from ..analysis.run import stack_scans
+    from ..config.load import load_config
+    from ..config.selection import all_fields, selected_fields
+    from ..mpi import Comm
+
+    comm, batch = Comm.join(int(ranks)), load_settings(settings)
+    config = load_config(batch["config"])
+    with warnings.catch_warnings(action="ignore", category=InputWarning):  # `conclude` gives them, once
+        fields = selected_fields(config), all_fields(config)
+    files, columns = list(batch["files"]) or [SIMULATED_SCANS], config.search.columns
+    counts = comm.map(lambda path: len(open_scans(columns, path)), files) if comm.size > 1 else None
+    scans = open_scans(columns, files, counts).part(batch["part"], batch["parts"])
+    if stacked := stack_scans(config, scans, *fields, comm):
+        write_result(stacked.as_dataset().assign(counts=("file", scans.counts)), output, settings)
+
+
+def conclude(settings: str, output: str) -> None:
+    """Stack the sums of all batches, write the limits and the candidates, and print their summary."""
+    from ..analysis.combine import stack_datasets
+    from ..analysis.data import open_scans
+    from ..analysis.inference.report import describe_search
+    from ..analysis.run import finish_search
+    from ..config.load import load_config
+    from ..config.selection import selected_fields
+
+    stage = load_settings(settings)
+    config, batches = load_config(stage["config"]), stage["batches"]
+    batch_sums = [open_dataset(Path(sums_file(name))) for name in batches]
+    files, counts = [], []
+    for batch, dataset in zip(batches.values(), batch_sums, strict=True):
+        if batch["part"] == 0:  # the other parts are of the same files
+            files += batch["files"]
+            counts += dataset.counts.values.tolist()
+    scans = open_scans(config.search.columns, files or [SIMULATED_SCANS], counts)
+    result = finish_search(config, stack_datasets(batch_sums), selected_fields(config), scans)
+    write_result(result, output, settings)
+    print(describe_search(result))
+
+
+# The studies, the cross-checks and the validations
+
+
+def compute(group: str, name: str, settings: str, output: str, ranks: str) -> None:
+    """Run the computation `name` of a `group` (studies, crosschecks or validation), and write its result."""
+    from ..config.load import load_config
+    from ..mpi import Comm
+    from ..variables import normalisation_attributes
+
+    comm, stage = Comm.join(int(ranks)), load_settings(settings)
+    config = load_config(stage)
+    if group != "studies":  # the couplings of the checks are chosen for the paper's signal
+        config = config.model_copy(update={"normalisation": "paper"})
+    result = _find_computation(group, name)(config, comm)
+    if comm.is_root:
+        # Most cross-checks have no coupling. A result in another normalisation than the config's states its own.
+        normalisation = {} if group == "crosschecks" else normalisation_attributes(config.normalisation)
+        result = result.assign_attrs(
+            normalisation | result.attrs, config=json.dumps(stage, ensure_ascii=False)
+        )
+        write_result(result, output, settings)
+
+
+def _find_computation(group: str, name: str) -> Callable[..., Any]:
+    """Import only the catalogue of this `group`: the checks load Numba, which the studies do not need."""
+    if group == "studies":
+        from ..studies.catalogue import STUDIES
+
+        return STUDIES[name]
+    from ..checks.catalogue import CROSSCHECKS, VALIDATIONS
+
+    return {"crosschecks": CROSSCHECKS, "validation": VALIDATIONS}[group][name]
+
+
+def draw(name: str, result: str, output: str) -> None:
+    """Draw the figure that plots/catalogue.py lists as `name`, from the NetCDF file `result`."""
+    from ..plots.catalogue import draw_figure
+
+    with open_dataset(Path(result)) as dataset:
+        save_figure(draw_figure(name, dataset), Path(output))
+
+
+def tabulate(name: str, result: str, output: str) -> None:
+    """Write the result of the study `name` as a Markdown table."""
+    from ..studies.catalogue import TABLES
+
+    write_bytes(Path(output), TABLES[name](read_dataset(Path(result))).encode())
+
+
+def judge(name: str, result: str, output: str) -> None:
+    """Print the verdicts of the check `name`. Write them to `output` if all passed, and fail otherwise."""
+    from ..checks.verdict import describe
+
+    check = read_dataset(Path(result))
+    print(describe(check), flush=True)
+    if not check.passed.all():
+        raise InputError(f"the check {name!r} failed; see {Path(result).with_suffix('.png')}")
+    write_bytes(Path(output), f"{describe(check)}\n".encode())
+
+
+_STEPS: list[Callable[..., None]] = [
+    *(jobs, covariances, join, figure, tables),
+    *(simulate, sums, conclude),
+    *(compute, draw, tabulate, judge),
+]
+_BRIEF_STEPS = (jobs, covariances, join, figure, tables)
+
+
+def main(rule: str, *arguments: str) -> None:
+    """Call the function of a `rule` with the `arguments`, and end on an error with its message alone."""
+    step = {step.__name__: step for step in _STEPS}[rule]
+    if (
+        step in _BRIEF_STEPS
+    ):  # these would spend a fifth of their time collecting garbage during their imports
+        gc.set_threshold(100_000)
+    with plain_messages():
+        step(*arguments)
+    gc.freeze()  # spares a last collection at the exit
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
