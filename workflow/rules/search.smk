@@ -71,11 +71,23 @@ rule conclude:
         "{params.python} -m hpdwind.pipeline.steps conclude {input.settings} {output} 2>&1 | tee {log}"
 
 
-use rule draw as diagnose with:
+rule diagnose:
+    """Draw the diagnostics of the search."""
     input:
         result="results/search/search.nc",
     output:
-        report("results/{group,search}/{name,diagnostics}.png", category="search"),
+        report("results/search/diagnostics.png", category="search"),
+    log:
+        "results/logs/search-diagnostics.png.log",
+    localrule: True
+    resources:
+        mem_mb=local_memory,
+    params:
+        python=PYTHON,
+    message:
+        "Writing {output}"
+    shell:
+        "{params.python} -m hpdwind.pipeline.steps draw diagnostics {input.result} {output} 2>&1 | tee {log}"
 
 
 ruleorder: diagnose > draw

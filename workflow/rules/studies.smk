@@ -43,7 +43,9 @@ rule compute:
         " {input.settings} {output} {resources.tasks} 2>&1 | tee {log}"
 
 
+# The rules below are alike, but are written out: `use rule ... with` would drop their `localrule`.
 rule draw:
+    """Draw the figure of a result."""
     input:
         result="results/{group}/{name}.nc",
     output:
@@ -55,26 +57,33 @@ rule draw:
         mem_mb=local_memory,
     params:
         python=PYTHON,
-        step="draw",
     message:
         "Writing {output}"
     shell:
-        "{params.python} -m hpdwind.pipeline.steps {params.step} {wildcards.name}"
-        " {input.result} {output} 2>&1 | tee {log}"
+        "{params.python} -m hpdwind.pipeline.steps draw {wildcards.name} {input.result} {output} 2>&1 | tee {log}"
 
 
-use rule draw as tabulate with:
+rule tabulate:
+    """Write the result of a study as a Markdown table."""
+    input:
+        result="results/{group}/{name}.nc",
     output:
         report("results/{group}/{name}.md", category="{group}"),
     log:
         "results/logs/{group}-{name}.md.log",
+    localrule: True
+    resources:
+        mem_mb=local_memory,
     params:
         python=PYTHON,
-        step="tabulate",
+    message:
+        "Writing {output}"
+    shell:
+        "{params.python} -m hpdwind.pipeline.steps tabulate {wildcards.name} {input.result} {output} 2>&1 | tee {log}"
 
 
-# Apart from the drawing, because Snakemake deletes the outputs of a rule that fails.
-use rule draw as judge with:
+rule judge:
+    """Fail if a check failed. This is apart from `draw`, since Snakemake deletes a failed rule's outputs."""
     input:
         result="results/{group}/{name}.nc",
         plot="results/{group}/{name}.png",
@@ -82,6 +91,12 @@ use rule draw as judge with:
         "results/{group}/{name}.passed",
     log:
         "results/logs/{group}-{name}.passed.log",
+    localrule: True
+    resources:
+        mem_mb=local_memory,
     params:
         python=PYTHON,
-        step="judge",
+    message:
+        "Writing {output}"
+    shell:
+        "{params.python} -m hpdwind.pipeline.steps judge {wildcards.name} {input.result} {output} 2>&1 | tee {log}"
