@@ -1,4 +1,4 @@
-"""A place for caches, where the home folder or the installation cannot be written."""
+"""Folders for caches, also where the home folder or the installation cannot be written."""
 
 import os
 import tempfile
@@ -6,19 +6,42 @@ from pathlib import Path
 
 
 def ensure_writable_cache(fallback: Path | None = None) -> None:
-    """For programs: point Snakemake, Matplotlib, Numba and Pint to a `fallback` if their usual folder is closed."""
-    home = Path(os.environ.get("HOME", os.devnull))  # Path.home() raises where the user has none
-    if not _is_writable(Path(os.environ.get("XDG_CACHE_HOME") or home / ".cache")):
+    """Give Snakemake, Matplotlib, Pint and the compiled code another folder if the user's cache cannot be written.
+
+    This changes the process's environment, so only programs call it. The caches go to `fallback` if that is
+    given and can be written, and else to a private temporary folder.
+    """
+    if not _is_writable(_user_folder("XDG_CACHE_HOME", ".cache")):
         os.environ["XDG_CACHE_HOME"] = str(
-            fallback.absolute() if fallback and _is_writable(fallback) else scratch()
+            fallback.absolute() if fallback and _is_writable(fallback) else _private_folder()
         )
-    if not _is_writable(Path(os.environ.get("XDG_CONFIG_HOME") or home / ".config")):
-        cache = Path(os.environ.get("XDG_CACHE_HOME") or home / ".cache")
-        os.environ.setdefault("MPLCONFIGDIR", str(cache / "matplotlib"))
+    if not _is_writable(_user_folder("XDG_CONFIG_HOME", ".config")):
+        os.environ.setdefault("MPLCONFIGDIR", str(_user_folder("XDG_CACHE_HOME", ".cache") / "matplotlib"))
 
 
-def scratch() -> Path:
-    """A lasting folder of this user's alone. Compiled code is loaded from it, so no other's will do."""
+def machine_code_folder() -> Path:
+    """Return a folder that can be written and holds nothing but hpdwind's compiled code.
+
+    It lies in the first of these that can be written: NUMBA_CACHE_DIR if that is set, the package's
+    `__pycache__`, the user's cache, and a private temporary folder.
+    """
+    parents = [Path(__file__).parent / "__pycache__", _user_folder("XDG_CACHE_HOME", ".cache") / "numba"]
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        parents.insert(0, Path(chosen))
+    for parent in parents:
+        if _is_writable(folder := parent / "hpdwind-compiled"):
+            return folder
+    (folder := _private_folder() / "hpdwind-compiled").mkdir(exist_ok=True)
+    return folder
+
+
+def _user_folder(variable: str, default: str) -> Path:
+    home = Path(os.environ.get("HOME", os.devnull))  # Path.home() raises where the user has none
+    return Path(os.environ.get(variable) or home / default)
+
+
+def _private_folder() -> Path:
+    """Return a temporary folder that outlasts the process. Code is loaded from it, so only this user may write it."""
     folder = Path(tempfile.gettempdir(), f"hpdwind-cache-{os.getuid()}")
     folder.mkdir(mode=0o700, exist_ok=True)
     status = folder.lstat()
