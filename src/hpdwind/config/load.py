@@ -8,11 +8,11 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from ..errors import InputError
+from . import ConfigSource
 from .base import NestedError, Section
 from .model import Config
 from .reader import parse_yaml, read_yaml
 
-ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 AnySection = TypeVar("AnySection", bound=Section)
 
 _REPLACED_WHOLE = {"masses", "qubits", "coils", "experiments", "sweep"}

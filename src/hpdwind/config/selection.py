@@ -14,7 +14,8 @@ from .fields import FieldRun, field_runs
 from .model import Config
 from .resolve import build_campaign, choose
 
-_SAME_FIELD = 2e-3  # relative; a field may be typed with three digits
+FIELD_TOLERANCE = 2e-3
+"""The relative difference below which two values of B0 are the same field. One may be typed with three digits."""
 
 
 def selected_fields(config: Config) -> Fields:
@@ -77,7 +78,7 @@ def _choose_field(runs: list[FieldRun], choice: str) -> FieldRun:
             return runs[int(choice)]
     else:
         misses = np.abs(fields / _parsed_field(choice) - 1)
-        if misses.min() < _SAME_FIELD:
+        if misses.min() < FIELD_TOLERANCE:
             return runs[int(misses.argmin())]
     listed = ", ".join(f"{number} ({field:.5g} T)" for number, field in enumerate(fields))
     raise InputError(f"select.field (--field): choose one of {listed}")
