@@ -65,6 +65,22 @@ def test_tables(tmp_path, name):
     assert_times(table(tmp_path, *TABLES[name]))
 
 
+@pytest.mark.parametrize(
+    ("written", "hour"),
+    [
+        ("12:00:{:06.3f} AM", 0),
+        ("1:00:{:06.3f} AM", 1),
+        ("11:00:{:06.3f} am", 11),
+        ("12:00:{:06.3f} PM", 12),
+        ("1:00:{:06.3f} PM", 13),
+        ("11:00:{:06.3f}pm", 23),
+    ],
+)
+def test_a_clock_of_twelve_hours(tmp_path, written, hour):
+    scan = table(tmp_path, "DateTime,Frequency", clock(f"1/14/2027 {written}"))
+    assert scan.start == START + 3600 * (hour - 9)
+
+
 def test_settings_settle_a_date_a_unit_and_a_start(tmp_path):
     stamps = clock("01/04/2027 09:00:{:06.3f}")
     with pytest.raises(hpdwind.InputError, match=r"'01/04/2027' is ambiguous.*--date-format"):
