@@ -12,7 +12,7 @@ from ..errors import InputError
 from .column_names import ColumnName, fitting, not_found, only, readings
 from .containers import Group, Variable
 from .options import ReadOptions
-from .recording import MAX_RECORDED_SAMPLES, Recording, stated_quantity
+from .recording import MAX_RECORDED_SAMPLES, Recording, stated_quantity, stated_truth
 from .times import Times, as_text
 
 MAX_SCANS = 10_000_000
@@ -145,6 +145,7 @@ class ScanArrays:
             calendar = as_text(self._time.attributes.get("calendar", "standard"))
             times = Times(_unpacked(self._row(self._time, number), self._time), self._time_unit, calendar)
         start, is_shared = self._stated(("start_time",), number)
+        averaged, _ = self._stated(("is_averaged",), number)
         return Recording(
             name,
             self._origin,
@@ -159,6 +160,8 @@ class ScanArrays:
             reference=self._quantity(("reference_frequency",), number, "Hz") or 0.0,
             resolution=abs(factor) if raw.dtype.kind in "iu" else _number(attributes, "resolution", 0.0),
             field=self._quantity(("magnetic_field", "b0"), number, "T", optional=True),
+            is_averaged=averaged is not None and stated_truth(name, "is_averaged", as_text(averaged.values)),
+            rounding_step=self._quantity(("rounding_step",), number, "Hz") or 0.0,
         )
 
     def _row(self, variable: Variable, number: int) -> Array:

@@ -50,6 +50,8 @@ class Recording:
     field: float | None = None
     lines: Array | None = None
     reader_warnings: tuple[str, ...] = ()
+    is_averaged: bool = False
+    rounding_step: float = 0.0
 
 
 def extract_scans(recording: Recording, choices: ReadOptions, split: bool = True) -> list[Scan]:
@@ -73,6 +75,7 @@ def extract_scans(recording: Recording, choices: ReadOptions, split: bool = True
         start=timing.start,
         field=recording.field,
         lines=recording.lines,
+        is_averaged=recording.is_averaged,
         reader_warnings=(*recording.reader_warnings, *timing.reader_warnings),
         origin=f"{recording.origin}; the {recording.role} is in {unit or 'Hz'}, and the times are {timing.account}",
     )
@@ -90,6 +93,7 @@ def extract_scans(recording: Recording, choices: ReadOptions, split: bool = True
         whole = replace(
             whole, offsets=whole.offsets * hertz, reference=reference, resolution=whole.resolution * hertz
         )
+    whole = replace(whole, resolution=max(whole.resolution, recording.rounding_step))
     scans = list(_pieces(whole, recording.times is not None and not choices.cadence)) if split else [whole]
     for scan in scans:
         _check(scan)
@@ -205,6 +209,14 @@ def stated_quantity(name: str, key: str, text: str, unit: str) -> float:
         )
     except ValueError as error:
         raise InputError(f"{name}: {key}: {error}") from None
+
+
+def stated_truth(name: str, key: str, text: str) -> bool:
+    """Return the value of a yes-or-no `key` that the file `name` states as `text`: true, false, 1 or 0."""
+    word = text.strip().lower().removesuffix(".0")
+    if word not in ("true", "false", "1", "0"):
+        raise InputError(f"{name}: {key} must be true or false, not {text.strip()[:40]!r}")
+    return word in ("true", "1")
 
 
 def _rounding(values: Array) -> float:

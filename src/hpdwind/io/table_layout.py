@@ -15,7 +15,8 @@ from .options import ReadOptions, setting
 
 COMMENT = ("#", "%", "//", "!")
 NOTE = re.compile(
-    r"(?P<key>reference[\s_]*frequency|start[\s_]*time|magnetic[\s_]*field|\bB_?0\b|cadence|sampl(?:e|ing)[\s_]*rate)"
+    r"(?P<key>reference[\s_]*frequency|start[\s_]*time|magnetic[\s_]*field|\bB_?0\b|cadence|sampl(?:e|ing)[\s_]*rate"
+    r"|\bis_averaged|\brounding_step)"
     r"\s*(?:[\[(](?P<unit>[^\])]*)[\])])?[\s\"]*[:=,;|\t ][\s\"]*(?P<value>.*)",
     re.I,
 )

@@ -12,7 +12,7 @@ from ..errors import InputError
 from . import dates
 from .column_names import fitting, not_found, only, readings
 from .options import ReadOptions, setting
-from .recording import Recording, stated_quantity
+from .recording import Recording, stated_quantity, stated_truth
 from .table_layout import (
     MISSING,
     NOTE,
@@ -194,11 +194,17 @@ def _stated_values(path: Path, lines: list[str]) -> dict[str, Any]:
         if key.startswith("start"):
             stated["start"] = Times(re.sub(r'[\t;|"]+|,(?=\d\d?:)', " ", value), note["unit"] or "")
             continue
+        if key == "is_averaged":
+            stated[key] = stated_truth(str(path), key, value)
+            continue
         # Spreadsheets put the value and its unit in cells of their own, perhaps with a decimal comma.
         value = re.sub(r'[\t;|,"]+\s*(?=[A-Za-z])', " ", value)
         value = re.sub(r"^(\d+),(\d+)", r"\1.\2", f"{value} {note['unit'] or ''}")
         if key.startswith("reference"):
             stated["reference"] = stated_quantity(str(path), "reference_frequency", value, "Hz")
+            continue
+        if key == "rounding_step":
+            stated[key] = stated_quantity(str(path), key, value, "Hz")
             continue
         try:
             if key.startswith(("magnetic", "b")):

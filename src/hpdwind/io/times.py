@@ -78,9 +78,16 @@ def resolve_timing(
         late = own.start + known[0] - start
         remark = f"{place}: its times begin {late:,.0f} s after its start_time, and are used in place of it"
         return own._replace(reader_warnings=(remark,)) if not shared and abs(late) > _AGREEMENT else own
-    # A clock that ran long before the recording began says nothing of its start.
-    runs_on = own.start is None and (shared or abs(known[0]) <= max(np.ptp(known), _AGREEMENT))
+    runs_on = own.start is None and (shared or not clock_ran_before(known))
     return own._replace(start=_checked(f"{place}: time", start + runs_on * known[0]) - known[0])
+
+
+def clock_ran_before(seconds: Array) -> bool:
+    """Return whether relative times, in s, begin so far from zero that their clock did not start with the scan.
+
+    A stated start is then the moment of the first sample, and not that of time zero.
+    """
+    return bool(len(seconds) and abs(seconds[0]) > max(np.ptp(seconds), _AGREEMENT))
 
 
 def _of_column(place: str, column: Times, choices: ReadOptions) -> Timing:

@@ -1,9 +1,13 @@
-"""Scans as a Dataset, as one NetCDF file, or as one CSV file each."""
+"""Writing scans: as a Dataset, as one NetCDF file, or as one CSV file each.
+
+A scan that is written and read again must give the same search. So a new field of `Scan` that the search uses needs
+an entry in `_STATED`, and the readers in `arrays.py` and `text_tables.py` must read it back.
+"""
 
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -14,25 +18,50 @@ from ..scan import Scan
 from ..variables import variable
 from ..version import FORMAT_VERSION, provenance
 from .files import atomic_path, write_bytes
+from .times import clock_ran_before
 
-_TIME, _FREQUENCY = ("s", "time from the start of the scan"), ("Hz", "precession frequency")
-_STATED: dict[str, tuple[Callable[[Scan], float | None], str, str]] = {
-    "start_time": (lambda scan: scan.start, "seconds since 1970-01-01", "start of the scan, UTC"),
-    "magnetic_field": (lambda scan: scan.field, "T", "B0"),
-    "reference_frequency": (lambda scan: scan.reference or None, "Hz", "subtracted from the frequency"),
+
+class _Property(NamedTuple):
+    """How to label one number for each scan. `default` is stored for a scan that has no value of its own."""
+
+    units: str
+    long_name: str
+    default: float
+
+
+_STATED = {
+    "start_time": _Property("seconds since 1970-01-01", "start of the scan, UTC", np.nan),
+    "magnetic_field": _Property("T", "B0", np.nan),
+    "reference_frequency": _Property("Hz", "subtracted from the frequency", 0.0),
+    "is_averaged": _Property("1", "whether a sample is the mean over its interval", 0.0),
+    "rounding_step": _Property("Hz", "step to which the readings were rounded", 0.0),
 }
-_CHUNK = 4096  # samples
+_TIME, _FREQUENCY = ("s", "time from the start of the scan"), ("Hz", "precession frequency")
+_CHUNK = 4096  # samples in one chunk of a NetCDF file
 
 
-def _stated(scans: Sequence[Scan]) -> dict[str, xr.Variable]:
-    variables = {}
-    for name, (value_of, *labels) in _STATED.items():
-        values = np.array([value_of(scan) for scan in scans], float)
-        if np.isfinite(values).any():
-            variables[name] = variable(
-                "scan", np.nan_to_num(values) if name.startswith("ref") else values, *labels
-            )
-    return variables
+def _stated_values(scan: Scan) -> dict[str, float]:
+    """Return those properties of `_STATED` that the scan has."""
+    start = scan.start
+    if start is not None and clock_ran_before(scan.times):
+        start += scan.times[0]  # with such times, the readers take the start for that of the first sample
+    values = {
+        "start_time": start,
+        "magnetic_field": scan.field,
+        "reference_frequency": scan.reference or None,
+        "is_averaged": scan.is_averaged or None,
+        "rounding_step": scan.resolution or None,
+    }
+    return {name: float(value) for name, value in values.items() if value is not None}
+
+
+def _stated_variables(stated: Sequence[dict[str, float]]) -> dict[str, xr.Variable]:
+    """Return a variable over the scans for each property that any of them has."""
+    return {
+        name: variable("scan", [values.get(name, default) for values in stated], units, long_name)
+        for name, (units, long_name, default) in _STATED.items()
+        if any(name in values for values in stated)
+    }
 
 
 def _starts_alike(one: Array, other: Array) -> bool:
@@ -40,7 +69,11 @@ def _starts_alike(one: Array, other: Array) -> bool:
 
 
 def scans_dataset(scans: Sequence[Scan], attributes: dict[str, str]) -> xr.Dataset:
-    """Shorter scans are padded with NaN. Unless all share their times, each has its own."""
+    """Return the scans as a Dataset that the search reads, with these further `attributes`.
+
+    It holds `frequency(scan, time)` in Hz if all scans share their times, and else `frequency(scan, sample)` and
+    `time(scan, sample)`. Shorter scans are padded with NaN.
+    """
     longest = max((scan.times for scan in scans), key=len)
 
     def padded(rows: list[Array]) -> list[Array]:
@@ -54,7 +87,8 @@ def scans_dataset(scans: Sequence[Scan], attributes: dict[str, str]) -> xr.Datas
         else variable(dimensions, padded([s.times for s in scans]), *_TIME)
     )
     frequency = variable(dimensions, padded([scan.offsets for scan in scans]), *_FREQUENCY)
-    return xr.Dataset({"frequency": frequency} | _stated(scans), {"time": time}, attributes | provenance())
+    stated = _stated_variables([_stated_values(scan) for scan in scans])
+    return xr.Dataset({"frequency": frequency} | stated, {"time": time}, attributes | provenance())
 
 
 def write_scans(
@@ -87,38 +121,40 @@ def _write_arrays(
         file.createDimension("scan", len(scans))
         file.createDimension(dimensions[1], None)
 
-        def created(name: str, along: tuple[str, ...], unit: str, long_name: str, **options: Any) -> Any:
+        def created(name: str, along: tuple[str, ...], units: str, long_name: str, **options: Any) -> Any:
             if name not in file.variables:
                 file.createVariable(name, "f8", along, **options).setncatts(
-                    {"units": unit, "long_name": long_name}
+                    {"units": units, "long_name": long_name}
                 )
             return file[name]
 
-        known = 0
+        times_written, stated = 0, []
         for number, scan in enumerate(scans):
             count = len(scan.times)
             rows: dict[str, Any] = {"fill_value": np.nan, "chunksizes": (1, min(max(count, 1), _CHUNK))}
             created("frequency", dimensions, *_FREQUENCY, **rows)[number, :count] = scan.offsets
             if not shared_times:
                 created("time", dimensions, *_TIME, **rows)[number, :count] = scan.times
-            elif count > known:
-                created("time", dimensions[1:], *_TIME)[:count], known = scan.times, count
-            for name, (value_of, *labels) in _STATED.items():
-                if (value := value_of(scan)) is not None:
-                    created(name, dimensions[:1], *labels, fill_value=np.nan)[number] = value
+            elif count > times_written:
+                created("time", dimensions[1:], *_TIME)[:count], times_written = scan.times, count
+            stated.append(_stated_values(scan))
             advance(number + 1)
+        for name, each in _stated_variables(stated).items():
+            created(name, ("scan",), **each.attrs, fill_value=np.nan)[:] = each.values
 
 
 def _write_table(path: Path, scan: Scan) -> None:
     lines = [f"# hpdwind scan, format version {FORMAT_VERSION}"]
-    if scan.start is not None:
-        lines.append(f"# start_time: {datetime.fromtimestamp(scan.start, UTC).isoformat()}")
-    if scan.field is not None:
-        lines.append(f"# magnetic_field: {float(scan.field)!r} T")
-    if scan.reference:
-        lines.append(f"# reference_frequency: {float(scan.reference)!r} Hz")
+    lines += [f"# {name}: {_as_text(name, value)}" for name, value in _stated_values(scan).items()]
     lines.append("time [s],frequency [Hz]")
     lines += [
         f"{time!r},{value!r}" for time, value in zip(scan.times.tolist(), scan.offsets.tolist(), strict=True)
     ]
     write_bytes(path, "\n".join([*lines, ""]).encode())
+
+
+def _as_text(name: str, value: float) -> str:
+    """Return the value of a property of `_STATED` as a CSV file's header gives it."""
+    if name == "start_time":
+        return datetime.fromtimestamp(value, UTC).isoformat()
+    return "true" if name == "is_averaged" else f"{value!r} {_STATED[name].units}"
