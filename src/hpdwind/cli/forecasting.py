@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError
-from ..io.files import check_outputs
+from ..io.files import check_outputs, real_path
 from .options import ConfigPath, Output
+from .outputs import config_files
 
 commands = typer.Typer()
 
@@ -19,7 +20,7 @@ def init(path: Annotated[Path, typer.Argument(help="The config to write.")] = Pa
     from ..pipeline.launch import project_folder
 
     path = path / "config.yaml" if path.is_dir() else path
-    if path.exists():
+    if real_path(path).exists():
         raise InputError(f"{path} exists already; name another file")
     write_bytes(path, (project_folder() / "config" / "config.yaml").read_bytes())
     print(f"Wrote {path}. Edit it, then: hpdwind run {path}")
@@ -57,8 +58,9 @@ def plan(
     from ..io.results import write_yaml
     from ..sensitivity import planning
 
-    check_outputs([output], [config])
-    planned = planning.plan(plan_config(config, most_fields, experiment, qubits))
+    settings = plan_config(config, most_fields, experiment, qubits)
+    check_outputs([output], config_files(config, settings))
+    planned = planning.plan(settings)
     write_yaml(output, planned.settings, f"Written by hpdwind plan.\n{planned.report}")
     print(planned.report)
 
@@ -72,6 +74,5 @@ def export(
     from ..io.axion_limits import as_curves, export_curves
     from ..io.files import read_dataset
 
-    check_outputs([output / "limit.txt"], [result])
-    paths = export_curves(as_curves(read_dataset(result), str(result)), output)
+    paths = export_curves(as_curves(read_dataset(result), str(result)), output, inputs=[result])
     print("\n".join(map(str, paths)) or f"Nothing is written from {result}")

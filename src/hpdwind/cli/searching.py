@@ -7,13 +7,16 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from .. import api
-from ..io.files import check_outputs, save_figure, write_dataset
+from ..io.files import all_or_none, check_outputs, save_figure, write_dataset
 from .options import ConfigPath, Data, Experiment, Field, Output, Qubits, ScanOutput, with_column_flags
+from .outputs import check_key, check_own_scans, config_files, key_comment, warn_of_surplus_scans
 
 if TYPE_CHECKING:
     import xarray as xr
 
 commands = typer.Typer()
+
+_SECRET_SEED_BITS = 52  # too many to guess, and few enough for a float to hold the seed exactly
 
 
 @commands.command()
@@ -30,15 +33,22 @@ def simulate(
 ) -> None:
     """Write synthetic scans. The options override the config's `simulate` and `select`."""
     from ..config.load import flags, load_config
+    from ..io.write_scans import scan_paths
     from ..simulation.from_config import write_simulation
 
-    check_outputs([output], [config])
     axion = flags(axion={"mass": mass, "coupling": coupling})["axion"] or None
     overrides = flags(
         select={"experiment": experiment, "qubits": qubits, "field": field},
         simulate={"scans": scans, "seed": seed, "axion": axion},
     )
-    print(_written(write_simulation(load_config(config, overrides), output)))
+    settings = load_config(config, overrides)
+    paths = scan_paths(output, settings.simulate.scans)
+    check_outputs(paths, config_files(config, settings))
+    check_own_scans(paths, "simulate")
+    with all_or_none(output.parent) as staging:
+        write_simulation(settings, staging / output.name)
+    warn_of_surplus_scans(output, settings.simulate.scans)
+    print(_written(paths))
 
 
 def _written(paths: list[Path]) -> str:
@@ -82,7 +92,10 @@ def search(
     columns: dict[str, str],
 ) -> None:
     """Search scans for an axion. Writes the result as NetCDF, and its plot and diagnostics beside it as PNG."""
-    check_outputs([output, *_figures_beside(output).values()], [config, *data])
+    from ..config.load import search_config
+
+    settings = search_config(config, experiment, qubits, field, columns, noise)
+    check_outputs([output, *_figures_beside(output).values()], [*config_files(config, settings), *data])
     found = api.search(
         config, data, experiment=experiment, qubits=qubits, field=field, noise=noise, columns=columns
     )
@@ -138,25 +151,31 @@ def inject(
     from ..analysis.injection import salted
     from ..config.load import search_config
     from ..io.results import write_yaml
-    from ..io.write_scans import write_scans
+    from ..io.write_scans import scan_paths, write_scans
     from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 
-    key = output.parent / f"{output.stem}.key.yaml"
-    check_outputs([output, key], [config, *data])
     settings = search_config(config, experiment, qubits, field, columns)
     mass_ev = None if mass is None else units.option(units.MASS, "--mass", mass)
-    strength, seed = (
-        units.option(units.COUPLING, "--coupling", coupling),
-        secrets.randbits(52) if seed is None else seed,
-    )
-    scans = salted(settings, open_scans(settings.search.columns, data), mass_ev, strength, seed)
+    strength = units.option(units.COUPLING, "--coupling", coupling)
+    seed = secrets.randbits(_SECRET_SEED_BITS) if seed is None else seed
+    originals = open_scans(settings.search.columns, data)
+
+    paths, key = scan_paths(output, len(originals)), output.parent / f"{output.stem}.key.yaml"
+    check_outputs([*paths, key], [*config_files(config, settings), *data])
+    check_own_scans(paths, "inject")
+    check_key(key, output, len(originals))
+
+    scans = salted(settings, originals, mass_ev, strength, seed)
     added = {
         "mass": units.MASS.text(scans.axions[0].mass / RADIANS_PER_SECOND_PER_EV),
         "coupling": coupling,
         "seed": seed,
     }
-    write_yaml(key, added, f"The axion that hpdwind inject added to {output.name}.")
-    print(f"{_written(write_scans(output, scans, {}, shared_times=False))}, and the key to {key}")
+    with all_or_none(output.parent) as staging:
+        write_scans(staging / output.name, scans, {}, shared_times=False, command="inject")
+        write_yaml(staging / key.name, added, key_comment(output))
+    warn_of_surplus_scans(output, len(originals))
+    print(f"{_written(paths)}, and the key to {key}")
 
 
 @commands.command()
@@ -183,8 +202,8 @@ def efficiency(
     from ..analysis.data import open_scans
     from ..config.load import search_config
 
-    check_outputs([output] if output else [], [config, *data])
     settings = search_config(config, experiment, qubits, field, columns)
+    check_outputs([output] if output else [], [*config_files(config, settings), *data])
     strength = None if coupling is None else units.option(units.COUPLING, "--coupling", coupling)
     table = injection.efficiency(settings, open_scans(settings.search.columns, data), strength, seed)
     if output:

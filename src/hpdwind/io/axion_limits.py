@@ -4,6 +4,7 @@ import itertools
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,7 +13,7 @@ import numpy as np
 
 from ..errors import InputError, warn
 from ..physics.normalisation import CORRECTED, PAPER
-from .files import write_bytes
+from .files import check_outputs, write_bytes
 from .two_columns import column_text, parse_columns
 
 if TYPE_CHECKING:
@@ -76,38 +77,52 @@ def as_curves(result: "xr.Dataset", name: str) -> "xr.Dataset":
     return limit.to_dataset().assign_attrs(result.attrs)
 
 
-def export_curves(result: "xr.Dataset", folder: Path) -> list[Path]:
-    """One file for each curve of `coupling_limit` that has a limit anywhere."""
-    from ..variables import stored_warnings
+def export_curves(result: "xr.Dataset", folder: Path, inputs: Sequence[Path] = ()) -> list[Path]:
+    """Write one AxionLimits file for each curve of `coupling_limit` that has a limit at any mass.
 
+    Parameters
+    ----------
+    result
+        A forecast or a search, with ascending masses in eV and limits in 1/GeV. `as_curves` makes it so.
+    folder
+        Where the files go. Each is named after its experiment, scenario and swept settings.
+    inputs
+        Files that must not be replaced. If one would be, nothing is written.
+
+    Returns
+    -------
+    The files that were written. For over `MAX_EXPORTS` curves there are none, and a warning says so.
+    """
     limit = result.coupling_limit.transpose(..., "mass")
-    folder.mkdir(parents=True, exist_ok=True)
-    if math.prod(limit.shape[:-1]) > MAX_EXPORTS:
+    if is_too_many := math.prod(limit.shape[:-1]) > MAX_EXPORTS:
         warn(
             f"no AxionLimits files are written for over {MAX_EXPORTS} curves; select some, and use `hpdwind export`"
         )
-        return []
-    paths: list[Path] = []
-    meaning = limit.attrs.get("long_name", "upper limit on g_aNN")
-    for index in np.ndindex(limit.shape[:-1]):
-        curve = limit[index]
-        if not np.isfinite(curve).any():
-            continue
-        labels = _labels(curve)
-        header = [
-            f"hpdwind {result.attrs.get('hpdwind_version', '')}: {meaning}",
-            *([", ".join(labels)] if labels else []),
-            *(
-                f"The domain cannot exist. {line}"
-                for line in result.attrs.get("broken_bounds", "").splitlines()
-            ),
-            *(f"Warning: {line}" for line in stored_warnings(result)),
-            *_convention(result),
-        ]
-        lines = [f"# {line}" for line in header] + [f"{m:.9e}\t{g:.6e}" for m, g in _outline(curve)]
-        paths.append(folder / _file_name(labels, paths))
-        write_bytes(paths[-1], "\n".join([*lines, ""]).encode())
-    return paths
+    curves: dict[Path, xr.DataArray] = {}
+    for index in () if is_too_many else np.ndindex(limit.shape[:-1]):
+        if np.isfinite(curve := limit[index]).any():
+            curves[folder / _file_name(_labels(curve), list(curves))] = curve
+    check_outputs(list(curves), list(inputs))
+    folder.mkdir(parents=True, exist_ok=True)
+    for path, curve in curves.items():
+        lines = [f"# {line}" for line in _header(result, curve)]
+        lines += [f"{mass:.9e}\t{coupling:.6e}" for mass, coupling in _outline(curve)]
+        write_bytes(path, "\n".join([*lines, ""]).encode())
+    return list(curves)
+
+
+def _header(result: "xr.Dataset", curve: "xr.DataArray") -> list[str]:
+    """Return the comment lines of a curve's file: what it is, the result's warnings, and the convention of g."""
+    from ..variables import stored_warnings
+
+    meaning, labels = curve.attrs.get("long_name", "upper limit on g_aNN"), _labels(curve)
+    return [
+        f"hpdwind {result.attrs.get('hpdwind_version', '')}: {meaning}",
+        *([", ".join(labels)] if labels else []),
+        *(f"The domain cannot exist. {line}" for line in result.attrs.get("broken_bounds", "").splitlines()),
+        *(f"Warning: {line}" for line in stored_warnings(result)),
+        *_convention(result),
+    ]
 
 
 def _convention(result: "xr.Dataset") -> list[str]:

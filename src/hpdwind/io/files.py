@@ -18,23 +18,93 @@ if TYPE_CHECKING:
 _TRIAL_BYTES = 2**14  # too many for a full disk to keep in a file's own entry
 
 
+def real_path(path: Path) -> Path:
+    """Return where a path leads: through links, and through a detour like new/.. even if new is yet to be made."""
+    return Path(os.path.realpath(path))
+
+
 def check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
-    """Refuse now what could not be written once the work is done. Nothing is left behind."""
+    """Refuse, before the work is done, outputs that could not be written or that would replace an input.
+
+    The check itself leaves nothing behind.
+
+    Parameters
+    ----------
+    outputs
+        The real name of every file that will be written.
+    inputs
+        The files that must survive. They are recognised under any name, through symbolic and hard links too.
+        Those that do not exist are passed over.
+
+    Raises
+    ------
+    InputError
+        For the first output that is refused, with the cause.
+    """
+    protected = {_identity(path) for path in inputs} - {None}
+    tried: dict[Path, int] = {}  # for each folder, the length of the longest name that it has taken
     for output in outputs:
         try:
-            if output.is_dir():
+            target = real_path(output)
+            if target.is_dir():
                 raise InputError(f"{output} is a folder; name a file to write")
-            if output.exists() and not output.is_file():
+            if any(path.exists() and not path.is_file() for path in (output, target)):
                 raise InputError(f"{output} is a device or a pipe; name a file to write")
-            if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
+            if _identity(target) in protected:
                 raise InputError(f"{output} is also an input, and would be overwritten; name another output")
-            folder = next(parent for parent in output.absolute().parents if os.path.lexists(parent))
-            if not folder.is_dir():
-                raise InputError(f"cannot write {output}: {folder} is not a folder")
-            with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as trial:
-                Path(trial, output.name).write_bytes(bytes(_TRIAL_BYTES))
+            if (length := len(os.fsencode(output.name))) > tried.get(output.parent, 0):
+                _try_writing(output)
+                tried[output.parent] = length
         except OSError as error:
             raise InputError(f"cannot write {output}: {error.strerror}") from None
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    """Return the device and the inode, which all names of one file share, or None if there is no such file."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    return status.st_dev, status.st_ino
+
+
+def _try_writing(output: Path) -> None:
+    """Write and remove a trial file of this name, below the nearest of its folders that exists."""
+    folder = next(parent for parent in output.absolute().parents if os.path.lexists(parent))
+    if not folder.is_dir():
+        raise InputError(f"cannot write {output}: {folder} is not a folder")
+    with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as trial:
+        Path(trial, output.name).write_bytes(bytes(_TRIAL_BYTES))
+
+
+@contextmanager
+def all_or_none(folder: Path) -> Iterator[Path]:
+    """Yield an empty staging folder, and move its files into `folder` once the block has ended without an error.
+
+    If the block or the moving fails or is interrupted, `folder` keeps the files that it had.
+    """
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as scratch:
+        new, old = Path(scratch, "new"), Path(scratch, "old")
+        new.mkdir()
+        old.mkdir()
+        try:
+            yield new
+        except OSError as error:  # the user knows the files by their final names
+            raise OSError(str(error).replace(str(new), str(folder))) from None
+        names = sorted(path.name for path in new.iterdir())
+        try:
+            for name in names:
+                if os.path.lexists(folder / name):
+                    (folder / name).replace(old / name)
+                (new / name).replace(folder / name)
+        except BaseException:
+            for name in names:
+                if os.path.lexists(old / name):
+                    (old / name).replace(folder / name)
+                elif not (new / name).exists():
+                    (folder / name).unlink()
+            raise
 
 
 @contextmanager

@@ -4,6 +4,7 @@ A scan that is written and read again must give the same search. So a new field 
 an entry in `_STATED`, and the readers in `arrays.py` and `text_tables.py` must read it back.
 """
 
+import re
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
@@ -18,6 +19,7 @@ from ..scan import Scan
 from ..variables import variable
 from ..version import FORMAT_VERSION, provenance
 from .files import atomic_path, write_bytes
+from .text import read_bytes
 from .times import clock_ran_before
 
 
@@ -38,6 +40,8 @@ _STATED = {
 }
 _TIME, _FREQUENCY = ("s", "time from the start of the scan"), ("Hz", "precession frequency")
 _CHUNK = 4096  # samples in one chunk of a NetCDF file
+_CSV_MARK = re.compile(rb"# hpdwind scan, format version \d+\n# written_by: hpdwind (\w+)\n")
+_HEADER_BYTES = 100  # enough to hold that mark
 
 
 def _stated_values(scan: Scan) -> dict[str, float]:
@@ -91,19 +95,65 @@ def scans_dataset(scans: Sequence[Scan], attributes: dict[str, str]) -> xr.Datas
     return xr.Dataset({"frequency": frequency} | stated, {"time": time}, attributes | provenance())
 
 
+def scan_paths(path: Path, count: int) -> list[Path]:
+    """Return the files that `write_scans` makes of `count` scans: NAME-0000.csv and so on for NAME.csv, else `path`."""
+    if path.suffix.lower() != ".csv":
+        return [path]
+    return [path.with_stem(f"{path.stem}-{number:04}") for number in range(count)]
+
+
 def write_scans(
-    path: Path, scans: Sequence[Scan], attributes: dict[str, str], shared_times: bool = True
+    path: Path,
+    scans: Sequence[Scan],
+    attributes: dict[str, str],
+    shared_times: bool = True,
+    command: str = "simulate",
 ) -> list[Path]:
-    """One at a time, into one NetCDF file, or for NAME.csv into NAME-0000.csv and so on."""
+    """Write scans to disk, holding only one in memory at a time. Existing files are replaced without a check.
+
+    Parameters
+    ----------
+    path
+        NAME.csv gives one file a scan, from NAME-0000.csv on. Any other name gives one NetCDF file.
+    scans
+        The scans, which may be made or read when they are asked for.
+    attributes
+        Further attributes of a NetCDF file.
+    shared_times
+        Whether every scan's times are the first ones of the longest scan. NetCDF then stores them once.
+    command
+        The hpdwind command that the files name as their writer, and that may replace them later.
+
+    Returns
+    -------
+    The files that were written.
+    """
+    paths, writer = scan_paths(path, len(scans)), f"hpdwind {command}"
     with progress("Writing scans", len(scans)) as advance:
-        if path.suffix.lower() != ".csv":
-            _write_arrays(path, scans, attributes, shared_times, advance)
-            return [path]
-        paths = [path.with_stem(f"{path.stem}-{number:04}") for number in range(len(scans))]
-        for number, each in enumerate(paths):
-            _write_table(each, scans[number])
-            advance(number + 1)
+        if paths == [path]:
+            _write_arrays(path, scans, attributes | {"written_by": writer}, shared_times, advance)
+        else:
+            for number, each in enumerate(paths):
+                _write_table(each, scans[number], writer)
+                advance(number + 1)
     return paths
+
+
+def read_writer(path: Path) -> str | None:
+    """Return the command that `write_scans` named in a file, like "simulate", or None for any other file."""
+    import netCDF4
+
+    head = read_bytes(path, _HEADER_BYTES, whole=False)
+    if marked := _CSV_MARK.match(head):
+        return marked[1].decode()
+    if not head.startswith(b"\x89HDF"):
+        return None
+    try:
+        with netCDF4.Dataset(path) as file:
+            writer = str(file.__dict__.get("written_by", ""))
+    except OSError:
+        return None
+    return writer.removeprefix("hpdwind ") if writer.startswith("hpdwind ") else None
 
 
 def _write_arrays(
@@ -143,8 +193,8 @@ def _write_arrays(
             created(name, ("scan",), **each.attrs, fill_value=np.nan)[:] = each.values
 
 
-def _write_table(path: Path, scan: Scan) -> None:
-    lines = [f"# hpdwind scan, format version {FORMAT_VERSION}"]
+def _write_table(path: Path, scan: Scan, writer: str) -> None:
+    lines = [f"# hpdwind scan, format version {FORMAT_VERSION}", f"# written_by: {writer}"]
     lines += [f"# {name}: {_as_text(name, value)}" for name, value in _stated_values(scan).items()]
     lines.append("time [s],frequency [Hz]")
     lines += [

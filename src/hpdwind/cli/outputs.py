@@ -1,0 +1,89 @@
+"""What a command may overwrite. docs/data.md, "What is never overwritten", states these rules for users.
+
+Every command calls its check with the real names of all its outputs, before it writes anything.
+"""
+
+import glob
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..errors import InputError, warn
+from ..io.files import real_path
+
+if TYPE_CHECKING:
+    from ..config.model import Config
+
+
+def config_files(path: Path, config: "Config") -> list[Path]:
+    """Return the `path` of a config and the files that it names: spectra, overlays and all that `search.data` matches.
+
+    They count as inputs of every command that takes the config, even of one that does not read them.
+    """
+    spectra = [Path(part.spectrum.file) for part in (config.clock, config.magnet) if part.spectrum]
+    overlays = [overlay.file for overlay in config.overlays.values()]
+    matches = [
+        Path(match)
+        for pattern in config.search.data
+        for match in glob.glob(str(pattern), recursive=True, include_hidden=True)  # noqa: PTH207
+    ]
+    return [path, *spectra, *overlays, *config.search.data, *matches]
+
+
+def check_own_scans(paths: list[Path], command: str) -> None:
+    """Refuse to replace any of these files that `hpdwind COMMAND` did not write, since it may be raw data."""
+    from ..io.write_scans import read_writer
+
+    for path in paths:
+        if _has_content(path) and read_writer(real_path(path)) != command:
+            raise InputError(
+                f"{path} exists and is not marked as written by hpdwind {command}, so it may be raw data; "
+                "name another output, or remove it"
+            )
+
+
+def key_comment(output: Path) -> str:
+    """Return the first line of an injection's key file, which names the scans that the key belongs to."""
+    return f"The axion that hpdwind inject added to {output.name}."
+
+
+def check_key(key: Path, output: Path, count: int) -> None:
+    """Refuse to replace a `key` file, unless the `count` scans of `output` replace all the scans that it describes."""
+    from ..io.text import read_bytes
+    from ..io.write_scans import read_writer
+
+    heading = f"# {key_comment(output)}".encode()
+    if _has_content(key) and read_bytes(real_path(key), len(heading), whole=False) != heading:
+        raise InputError(
+            f"{key} exists and is not the key to {output.name}; name another output, or remove it"
+        )
+    for path in _surplus_scans(output, count):
+        if read_writer(real_path(path)) == "inject":
+            raise InputError(
+                f"{path} would be left from an earlier injection, with the wrong key; "
+                "name another output, or remove the earlier scans"
+            )
+
+
+def warn_of_surplus_scans(output: Path, count: int) -> None:
+    """Warn of files that a pattern like NAME-*.csv would mix with the `count` scans of `output`."""
+    if surplus := _surplus_scans(output, count):
+        more = f" and {len(surplus) - 1:,} more" if len(surplus) > 1 else ""
+        warn(f"these scans are not from this run, and stay as they were: {surplus[0]}{more}")
+
+
+def _surplus_scans(output: Path, count: int) -> list[Path]:
+    """Return the existing files that continue the numbers of the `count` scans of an output NAME.csv."""
+    if output.suffix.lower() != ".csv":
+        return []
+    named_alike = real_path(output.parent).glob(
+        f"{glob.escape(output.stem)}-[0-9][0-9][0-9][0-9]*{output.suffix}"
+    )
+    return sorted(
+        output.with_name(path.name)
+        for path in named_alike
+        if (number := path.stem.removeprefix(f"{output.stem}-")).isdecimal() and int(number) >= count
+    )
+
+
+def _has_content(path: Path) -> bool:
+    return real_path(path).is_file() and real_path(path).stat().st_size > 0
