@@ -2,19 +2,21 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from .errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
+    from .config.load import ConfigSource
     from .io.scans import Source
 
-ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 
-
-def forecast(config: ConfigSource) -> "xr.Dataset":
+def forecast(config: "ConfigSource") -> "xr.Dataset":
     """Compute the expected limits of a config in this process (Eq. 59 of arXiv:2310.07791).
 
     Parameters
@@ -51,7 +53,7 @@ def forecast(config: ConfigSource) -> "xr.Dataset":
 
 
 def plan(
-    config: ConfigSource,
+    config: "ConfigSource",
     *,
     most_fields: int | None = None,
     experiment: str | None = None,
@@ -93,7 +95,7 @@ def plan(
     return plan(plan_config(config, most_fields, experiment, qubits)).settings
 
 
-def simulate(config: ConfigSource) -> "xr.Dataset":
+def simulate(config: "ConfigSource") -> "xr.Dataset":
     """Make synthetic scans, with all the config's noise and with the axion of its section `simulate`.
 
     Parameters
@@ -124,7 +126,7 @@ def simulate(config: ConfigSource) -> "xr.Dataset":
 
 
 def search(
-    config: ConfigSource,
+    config: "ConfigSource",
     data: "Source | Iterable[Source]",
     *,
     experiment: str | None = None,
@@ -176,7 +178,8 @@ def search(
 
     settings = search_config(config, experiment, qubits, field, columns, noise)
     fields = selected_fields(settings), all_fields(settings)
-    return Comm().bcast(search_scans(settings, open_scans(settings.search.columns, data), *fields, Comm()))
+    scans = open_scans(settings.search.columns, _checked_sources("data", data))
+    return Comm().bcast(search_scans(settings, scans, *fields, Comm()))
 
 
 def combine(results: "Source | Iterable[Source]") -> "xr.Dataset":
@@ -208,11 +211,11 @@ def combine(results: "Source | Iterable[Source]") -> "xr.Dataset":
     """
     from .analysis.combine import combine
 
-    return combine(results)
+    return combine(_checked_sources("results", results))
 
 
 def inject(
-    config: ConfigSource,
+    config: "ConfigSource",
     data: "Source | Iterable[Source]",
     *,
     mass: str,
@@ -230,9 +233,9 @@ def inject(
     config, data, experiment, qubits, field, columns
         As for `search`.
     mass, coupling
-        Of the axion, each with its unit.
+        The axion's mass and its g_aNN, each with its unit, like "73 neV" and "1e-11 / GeV".
     seed
-        Of the axion field's random amplitudes.
+        A whole number from 0 up, which seeds the axion field's random amplitudes.
 
     Returns
     -------
@@ -241,7 +244,7 @@ def inject(
     Raises
     ------
     InputError
-        If no scan crosses the mass.
+        If no scan crosses the mass, or an argument cannot be used.
 
     Examples
     --------
@@ -258,9 +261,11 @@ def inject(
     from .config.search import AxionSettings
     from .io.write_scans import scans_dataset
 
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"seed: must be a whole number from 0 up, not {repr(seed)[:60]}")
     axion = validate(AxionSettings, {"mass": mass, "coupling": coupling})
     settings = search_config(config, experiment, qubits, field, columns)
-    scans = open_scans(settings.search.columns, data)
+    scans = open_scans(settings.search.columns, _checked_sources("data", data))
     return scans_dataset(list(salted(settings, scans, axion.mass, axion.coupling, seed)), {})
 
 
@@ -294,4 +299,26 @@ def plot(result: "Source", kind: str | None = None) -> "Figure":
     from .io.files import read_dataset
     from .plots.catalogue import draw_result
 
+    _check_source("result", result)
     return draw_result(read_dataset(Path(result)) if isinstance(result, str | os.PathLike) else result, kind)
+
+
+def _check_source(argument: str, source: object) -> None:
+    """Refuse anything but a path or a Dataset, in the name of this `argument`."""
+    import xarray as xr
+
+    if not isinstance(source, str | os.PathLike | xr.Dataset):
+        raise InputError(f"{argument}: expected a path or an xarray Dataset, not {type(source).__name__}")
+
+
+def _checked_sources(argument: str, sources: Any) -> "list[Source]":
+    """Return one or several paths or Datasets as a list, and refuse anything else."""
+    import xarray as xr
+
+    is_several = isinstance(sources, Iterable) and not isinstance(
+        sources, str | bytes | xr.Dataset | xr.DataArray
+    )
+    listed = list(sources) if is_several else [sources]
+    for source in listed:
+        _check_source(argument, source)
+    return listed
