@@ -4,6 +4,7 @@ import inspect
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 import typer.main
 from support import assert_close, key_paths
@@ -14,6 +15,9 @@ from hpdwind.config.model import Config
 from hpdwind.io.files import read_dataset
 
 STORED = Path(__file__).parent / "data" / "format-1"
+# search.nc is what hpdwind 0.1.0 (commit 1138c57) wrote for `hpdwind search config.yaml scans.nc`, compressed without
+# loss. The scans are simulated at four fields with an axion, and were then given jumps, a spike and a stale reading.
+SEARCH = STORED / "search"
 CHOICE = {"--experiment", "--qubits"}
 
 
@@ -74,4 +78,78 @@ def test_a_stored_result_opens_and_its_config_still_gives_it():
 
 @pytest.mark.parametrize("name", ["scans.nc", "scan-0000.csv"])
 def test_stored_scans_can_be_searched(name):
-    assert_close(hpdwind.search(STORED / "config.yaml", STORED / name).noise_ratio, 1, 0.35)
+    # This is the value of hpdwind 0.1.0. One scan of 101 samples measures the true ratio of 1 only to about 15%.
+    assert_close(hpdwind.search(STORED / "config.yaml", STORED / name).noise_ratio, 0.7392281983, 1e-6)
+
+
+@pytest.fixture(scope="module")
+def stored_search():
+    return read_dataset(SEARCH / "search.nc")
+
+
+def all_sums(result):
+    """Return `sums` and `jump_sums` on the same rows, without what rounding alone decides.
+
+    A result leaves out the rows that no jump changes, which far from a jump is a matter of rounding. The last three
+    columns describe one scan, and those of `jump_sums` count only where its score is above that of `sums`.
+    """
+    sums = result.sums.values
+    jumps = np.zeros_like(sums)
+    jumps[np.searchsorted(result.sums_index, result.jump_sums_index)] = result.jump_sums
+    jumps[jumps[:, -3] <= 1.01 * sums[:, -3], -3:] = 0
+    return {"sums": sums, "jump_sums": jumps}
+
+
+def assert_same_sums(actual, expected):
+    """The sums have both signs and pass through zero, so each is compared relative to the largest of its column."""
+    assert np.array_equal(actual.sums_index, expected.sums_index)
+    for name, values in all_sums(expected).items():
+        errors, scales = np.abs(all_sums(actual)[name] - values).max(axis=0), np.abs(values).max(axis=0)
+        # The kernel works in single precision, and each processor may order its operations in another way.
+        assert np.flatnonzero(~(errors <= 1e-4 * scales)).tolist() == [], f"these columns of {name} differ"
+
+
+def test_a_stored_search_opens_whole(stored_search):
+    sizes = {"scan": 12, "column": 67, "candidate": 1}
+    assert {name: stored_search.sizes[name] for name in sizes} == sizes
+    assert {"jump", "spike", "stale reading"} == set(stored_search.cut_reason.values)
+    sums, jump_sums = all_sums(stored_search).values()
+    assert (sums.any(axis=0) | jump_sums.any(axis=0)).all()  # so every column is put to the test below
+    assert jump_sums[:, -3:].any(axis=0).all()
+    assert all(hpdwind.plot(SEARCH / "search.nc", kind).axes for kind in ("search", "diagnostics"))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_stored_sums_still_give_the_stored_limits_and_candidates(stored_search):
+    again = hpdwind.combine(SEARCH / "search.nc")
+    assert set(stored_search.variables) <= set(again.variables)
+    for name in ("candidate_veto", "cut_reason"):
+        assert again[name].values.tolist() == stored_search[name].values.tolist()
+    limits = ["mass", "coupling_limit", "expected_limit", "expected_band", "local_significance"]
+    candidates = [
+        name for name in stored_search if name.startswith("candidate_") and name != "candidate_veto"
+    ]
+    for name in limits + candidates:
+        assert_close(again[name], stored_search[name], 1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_new_search_gives_the_stored_sums_column_by_column(stored_search):
+    fresh = hpdwind.search(SEARCH / "config.yaml", SEARCH / "scans.nc")
+    for name in ("lattice_step", "lattice_reference"):
+        assert_close(fresh[name], stored_search[name], 1e-9)
+    assert_same_sums(fresh, stored_search)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_stored_search_combines_with_a_new_one():
+    config, later = SEARCH / "config.yaml", SEARCH / "later_scans.nc"
+    combined = hpdwind.combine([SEARCH / "search.nc", hpdwind.search(config, later)])
+    whole = hpdwind.search(config, [SEARCH / "scans.nc", later])
+    for name in ("candidate_veto", "candidate_top_scan", "cut_scan", "cut_reason", "scans_crossing"):
+        assert combined[name].values.tolist() == whole[name].values.tolist()
+    for name in ("mass", "candidate_mass"):
+        assert_close(combined[name], whole[name], 1e-12)
+    for name in ("coupling_limit", "expected_limit", "candidate_coupling", "candidate_local_significance"):
+        assert_close(combined[name], whole[name], 1e-4)  # the stored sums are in single precision too
+    assert_same_sums(combined, whole)
