@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from ..errors import InputError
 from ..variables import stored_normalisation, varied_settings
 from . import crosschecks, diagnostics, reality, search, studies, sweep, validation
+from .selection import select_from_forecast
 from .sensitivity import sensitivity_figure
 from .style import new_figure
 
@@ -42,19 +43,48 @@ def draw_figure(name: str, result: xr.Dataset) -> Figure:
     return figure
 
 
-def draw_result(result: xr.Dataset, kind: str | None) -> Figure:
-    """Of a forecast or a search, from which a user may have selected."""
-    if "coupling_limit" not in result or "mass" not in result.coords:
-        raise InputError("this is neither a forecast nor a search: it has no coupling_limit over the mass")
-    if "local_significance" in result:
-        kinds = ["search", *(["diagnostics"] if "cut_reason" in result else [])]
-    else:
-        labels = [name for name in ("experiment", "qubits", "mass") if name not in result.dims]
-        if lacking := [name for name in labels if name not in result.coords]:
-            raise InputError(f"this forecast has lost its coordinate {lacking[0]}")
-        limits = result[[name for name in ("coupling_limit", "median_limit") if name in result]]
-        result = limits.expand_dims(labels).transpose("experiment", "qubits", ..., "mass")
-        kinds = [*(["sweep"] if varied_settings(result) else []), "sensitivity"]
+def draw_result(result: xr.Dataset | xr.DataArray, kind: str | None) -> Figure:
+    """Return a figure of a forecast or a search, or of any selection from one. This is `hpdwind.plot`.
+
+    Parameters
+    ----------
+    result
+        A whole result, a selection from it, or one of its variables.
+    kind
+        "sensitivity" or "sweep" for a forecast, and "search" or "diagnostics" for a search. None takes "sweep"
+        where a setting is swept, and else the first.
+
+    Raises
+    ------
+    InputError
+        If the result has no such figure, or lacks something that the figure needs. The message names it.
+    """
+    if isinstance(result, xr.DataArray):
+        result = (
+            result.to_dataset() if result.name in ("coupling_limit", "local_significance") else xr.Dataset()
+        )
+    if not isinstance(result, xr.Dataset):
+        raise InputError(f"result: expected a Dataset or a path, not {type(result).__name__}")
+    kinds = _available_kinds(result)
     if (kind := kind or kinds[0]) not in kinds:
         raise InputError(f"kind: this result has no figure {kind!r}; choose {' or '.join(map(repr, kinds))}")
-    return sensitivity_figure(result) if kind == "sensitivity" else draw_figure(kind, result)
+    if kind == "search":
+        return draw_figure(kind, search.select(result))
+    if kind == "diagnostics":
+        return draw_figure(kind, diagnostics.select(result))
+    limits = select_from_forecast(result, kind)
+    return sensitivity_figure(limits) if kind == "sensitivity" else draw_figure(kind, limits)
+
+
+def _available_kinds(result: xr.Dataset) -> list[str]:
+    """Tell a search from a forecast, and return the names of its figures, with the default first."""
+    if "limit_method" in result.attrs or "local_significance" in result:
+        return ["search", "diagnostics"]
+    if "coupling_limit" not in result:
+        raise InputError("this is neither a forecast nor a search: it has no coupling_limit over the mass")
+    if not {"experiment", "qubits"} & {*result.variables, *result.dims}:
+        raise InputError(
+            "this result lacks the coordinates experiment and qubits of a forecast, "
+            "and the local_significance of a search"
+        )
+    return ["sweep", "sensitivity"] if varied_settings(result) else ["sensitivity"]

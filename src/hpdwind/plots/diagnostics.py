@@ -8,11 +8,44 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..errors import InputError
+from .selection import select_from_search
 from .style import colour, literal
 
 _SHOWN = 6  # candidates
 _SAME_PEAK = 16  # masses of the lattice, within which the steps of a combined search belong to a candidate
 _MAX_VECTOR_POINTS = 5000
+
+_NEEDED: dict[tuple[str, ...], list[str]] = {
+    (): ["null_mean", "null_width"],
+    ("mass",): ["mass", "local_significance"],
+    ("scan",): ["scan_cadence", "scan_noise_ratio", "scan_start_time"],
+    ("scan", "phase"): ["scan_level"],
+    ("band",): ["spectrum_weight", "spectrum_over_model", "spectrum_over_fit"],
+    ("cut",): ["cut_reason", "cut_scan", "cut_time", "cut_samples"],
+    ("region",): ["region_mass", "region_mean", "region_width"],
+    ("candidate",): ["candidate_mass", "candidate_local_significance", "candidate_veto"],
+}
+_NEEDED_FOR_CANDIDATES: dict[tuple[str, ...], list[str]] = {
+    (): ["lattice_step"],
+    ("step",): ["step_mass", "step_scan", "step_size"],
+}
+# These dimensions are stored without a coordinate, so a part of one could not be placed on its axis.
+_WHOLE_SIZES = {"band": 128, "phase": 16}
+
+
+def select(result: xr.Dataset) -> xr.Dataset:
+    """Return what the figure "diagnostics" needs from a selection, or raise an InputError that says what it lacks."""
+    tables = [_NEEDED, _NEEDED_FOR_CANDIDATES] if result.sizes.get("candidate", 1) else [_NEEDED]
+    shapes = {name: shape for table in tables for shape, names in table.items() for name in names}
+    not_all_nan = ["local_significance", "scan_cadence", "scan_noise_ratio", "scan_level"]
+    selection = select_from_search(result, "diagnostics", shapes, "samples", not_all_nan)
+    for name, size in _WHOLE_SIZES.items():
+        if selection.sizes[name] != size:
+            raise InputError(
+                f"the figure 'diagnostics' needs all {size} values of {name}, not {selection.sizes[name]}"
+            )
+    return selection
 
 
 def diagnostics(result: xr.Dataset, figure: Figure) -> None:
@@ -140,7 +173,7 @@ def _steps(result: xr.Dataset, candidate: xr.Dataset, axes: Axes) -> None:
     axes.plot(steps.step_scan, steps.step_size, ".", color=colour(0), markersize=4)
     if not steps.sizes["step"]:
         axes.text(
-            0.5, 0.5, "None of the combined searches kept its steps", ha="center", transform=axes.transAxes
+            0.5, 0.5, "The result holds no steps of this candidate", ha="center", transform=axes.transAxes
         )
     verdict = candidate.candidate_veto.item() or "no veto takes it"
     axes.set(xlabel="Scan", ylabel=r"Step [$\sigma$]")

@@ -18,8 +18,17 @@ from ..physics.other_limits import (
     SUPERNOVA_1987A,
     casper_wind,
 )
-from ..variables import NOTABLY_WEAKER, few_scans_factor, limit_name, stored_normalisation, swept_dimensions
-from .style import COUPLING_LABEL, ShownFigure, colour, dashes, literal, plain_log_ticks, scenario_label
+from ..variables import NOTABLY_WEAKER, few_scans_factor, swept_dimensions
+from .style import (
+    COUPLING_LABEL,
+    ShownFigure,
+    colour,
+    dashes,
+    forecast_title,
+    literal,
+    plain_log_ticks,
+    scenario_label,
+)
 
 _MHZ_PER_NEV = HERTZ_PER_EV * 1e-15
 _MIN_FOR_A_LINE = 8
@@ -91,7 +100,7 @@ def plot_sensitivity(result: xr.Dataset, ax: Axes, overlays: Sequence[xr.DataArr
         shade = colour(result.experiment.size + index)
         handles += ax.plot(overlay.mass.values * 1e9, overlay.values, color=shade, linewidth=0.9)
         handles[-1].set_label(literal(overlay.name))
-    title = f"Expected {limit_name(result)}, in {stored_normalisation(result).label}"
+    title = forecast_title(result)
     title += "; best curve and range over the sweep" if swept else ""
     ax.legend(
         handles=handles,

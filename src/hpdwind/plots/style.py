@@ -10,6 +10,8 @@ from matplotlib import ticker
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
+from ..variables import limit_name, stored_normalisation
+
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#000000", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 DASHES = ("-", "--", ":", "-.")
@@ -36,9 +38,21 @@ def literal(name: object) -> str:
 
 
 def scenario_label(result: xr.Dataset, name: str) -> str:
-    """The config that a result carries tells a coil from qubits."""
+    """Return a label like "optimistic qubits" or "tuned coil". The config in the `result` tells which it is."""
+    if not result.attrs:
+        return literal(name)
     coils = json.loads(result.attrs.get("config", "{}")).get("coils", ())
     return f"{literal(name)} {'coil' if name in coils else 'qubits'}"
+
+
+def forecast_title(result: xr.Dataset) -> str:
+    """Return a title that states the confidence level and the normalisation of a forecast.
+
+    A variable that was taken out of its Dataset has lost the attributes that hold them, and the title says so.
+    """
+    if not result.attrs:
+        return "Expected limit, of unstated confidence and normalisation"
+    return f"Expected {limit_name(result)}, in {stored_normalisation(result).label}"
 
 
 def colour(index: int) -> str:

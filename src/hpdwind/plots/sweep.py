@@ -13,8 +13,8 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ..variables import limit_name, stored_normalisation, varied_settings
-from .style import COUPLING_LABEL, colour, dashes, literal, scenario_label
+from ..variables import varied_settings
+from .style import COUPLING_LABEL, colour, dashes, forecast_title, literal, scenario_label
 
 _COLUMNS, _MAX_MAPS = 3, 6
 _MAX_MARKERS, _MAX_TICKS = 12, 7
@@ -56,9 +56,7 @@ def sweep(result: xr.Dataset, figure: Figure) -> None:
         if first == last
         else f"median over the masses crossed from {first:.4g} to {last:.4g} neV"
     )
-    figure.suptitle(
-        f"Expected {limit_name(result)}, in {stored_normalisation(result).label}\n{masses}", fontsize=11
-    )
+    figure.suptitle(f"{forecast_title(result)}\n{masses}", fontsize=11)
 
 
 def _at_middle(limits: xr.DataArray, free: list[str], axes: Axes, heading: str = "") -> xr.DataArray:
