@@ -92,14 +92,19 @@ def _spectrum(result: xr.Dataset, axes: Axes) -> None:
 
 
 def _level_by_scan(result: xr.Dataset, axes: Axes) -> None:
+    """Draw each scan's noise variance over the model's, against the hours since the first scan began.
+
+    The scan's number stands in for the time unless every scan that is drawn has a start of its own. Some files
+    state none, and older results give all scans of one log the same.
+    """
     ratios, starts = result.scan_noise_ratio.values, result.scan_start_time.values
-    timed = np.isfinite(starts[np.isfinite(ratios)]).all()
-    places = (starts - np.nanmin(starts)) / 3600 if timed else np.arange(len(ratios))
-    axes.plot(places, ratios, ".", color=colour(0), markersize=3)
+    drawn_starts = starts[np.isfinite(ratios)]
+    is_timed = np.isfinite(drawn_starts).all() and len(np.unique(drawn_starts)) == len(drawn_starts)
+    positions = (starts - np.nanmin(starts)) / 3600 if is_timed else np.arange(len(ratios))
+    axes.plot(positions, ratios, ".", color=colour(0), markersize=3)
     axes.axhline(1, color="black", linewidth=0.6)
-    axes.set(
-        xlabel="Time [h]" if timed else "Scan", ylabel="Variance over the model's", title="Level over the run"
-    )
+    xlabel = "Time [h]" if is_timed else "Scan"
+    axes.set(xlabel=xlabel, ylabel="Variance over the model's", title="Level over the run")
     if np.nanmax(ratios) > 10 * np.nanmin(ratios):
         axes.set_yscale("log")
 
