@@ -146,15 +146,15 @@ def test_any_config_file(tmp_path, edits):
         assert "config.yaml" in str(error)
 
 
-def assert_sound(source, choices):
+def assert_sound(source, options):
     with contextlib.suppress(hpdwind.InputError):
-        for scan in ScanFiles(source, ReadOptions(**choices)):
+        for scan in ScanFiles(source, ReadOptions(**options)):
             assert np.isfinite([scan.times, scan.frequencies]).all()
             assert (np.diff(scan.times) > 0).all()
             assert scan.start is None or np.isfinite(scan.start)
 
 
-CHOICES = st.dictionaries(
+OPTIONS = st.dictionaries(
     st.sampled_from(["time", "frequency", "time_unit", "frequency_unit", "date_format"]), WORDS, max_size=1
 )
 MAGIC = st.sampled_from(
@@ -166,11 +166,11 @@ MAGIC = st.sampled_from(
 @given(
     EDITS | st.tuples(MAGIC, st.binary()).map(b"".join),
     st.sampled_from(["time,frequency", "", "X_Value,f"]),
-    CHOICES,
+    OPTIONS,
 )
-def test_any_file_of_scans(tmp_path, edits, header, choices):
+def test_any_file_of_scans(tmp_path, edits, header, options):
     (tmp_path / "scan").write_bytes(edits if isinstance(edits, bytes) else edited(["", header, *ROWS], edits))
-    assert_sound(tmp_path / "scan", choices)
+    assert_sound(tmp_path / "scan", options)
 
 
 ATTRIBUTES = st.sampled_from(
@@ -192,16 +192,16 @@ ATTRIBUTES = st.sampled_from(
     st.lists(st.tuples(st.sampled_from(["time", "frequency"]), ATTRIBUTES, SCALARS), max_size=3),
     st.floats(),
     st.floats(),
-    CHOICES,
+    OPTIONS,
 )
-def test_any_dataset_of_scans(attributes, time, reading, choices):
+def test_any_dataset_of_scans(attributes, time, reading, options):
     dataset = xr.Dataset(
         {"frequency": ("k", SCAN.frequency.values.copy()), "time": ("k", SCAN.time.values + time)}
     )
     dataset.frequency[5] = reading
     for name, key, value in attributes:
         dataset[name].attrs[key] = value
-    assert_sound(dataset, choices)
+    assert_sound(dataset, options)
 
 
 @settings(seeded, max_examples=EXAMPLES // 8)

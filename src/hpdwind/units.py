@@ -102,12 +102,12 @@ class QuantitySpec:
     """What a setting measures: the `unit` that it is kept in (none if empty), and its allowed range."""
 
     unit: str = ""
-    least: float = 1e-60
-    most: float = 1e60
+    min: float = 1e-60
+    max: float = 1e60
     whole: bool = False
 
     def parse(self, value: Any) -> float:
-        if self.most == math.inf and str(value).strip().lower() in _INFINITE:
+        if self.max == math.inf and str(value).strip().lower() in _INFINITE:
             return math.inf
         number, unit = _split(value)
         if self.unit and not unit:
@@ -116,10 +116,10 @@ class QuantitySpec:
             raise ValueError(f"{value!r} must be a plain number, without a unit")
         # Rounded, so that 10 cm and 0.1 m are the same number and share their stored results.
         number = float(f"{number * unit_scale(unit, self.unit):.14g}") + 0.0 if unit else number
-        if self.least > 0 >= number:
+        if self.min > 0 >= number:
             raise ValueError(f"{value!r} must be above zero")
-        if not self.least <= number <= self.most:
-            side, bound = ("least", self.least) if number < self.least else ("most", self.most)
+        if not self.min <= number <= self.max:
+            side, bound = ("least", self.min) if number < self.min else ("most", self.max)
             raise ValueError(
                 f"{value!r} is out of range: it must be at {side} {bound:.10g} {self.unit}".strip()
             )
@@ -167,8 +167,8 @@ QUBIT_COUNT = QuantitySpec("", 1, math.inf, whole=True)
 SEED = QuantitySpec("", 0, 2**53, whole=True)
 
 
-def count(least: int, most: int) -> QuantitySpec:
-    return QuantitySpec("", least, most, whole=True)
+def count(minimum: int, maximum: int) -> QuantitySpec:
+    return QuantitySpec("", minimum, maximum, whole=True)
 
 
 def option(kind: QuantitySpec, flag: str, value: str) -> float:

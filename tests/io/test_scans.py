@@ -21,9 +21,9 @@ def table(header="time,frequency", row="{!r},{!r}", times=TIMES, values=HERTZ):
     return "\n".join([header, *map(row.format, times.tolist(), values.tolist())]) + "\n"
 
 
-def read(tmp_path, content, **choices):
+def read(tmp_path, content, **options):
     (tmp_path / "scan.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return ScanFiles(tmp_path / "scan.csv", ReadOptions(**choices))[0]
+    return ScanFiles(tmp_path / "scan.csv", ReadOptions(**options))[0]
 
 
 SEMICOLONS = table("time;frequency", "{!r};{!r}").replace(".", ",")
@@ -75,7 +75,7 @@ def test_csv_variants_give_the_same_scan(tmp_path, name):
 
 
 @pytest.mark.parametrize(
-    ("content", "choices"),
+    ("content", "options"),
     [
         (table("a,b"), {"time": "a", "frequency": "B"}),
         (
@@ -90,8 +90,8 @@ def test_csv_variants_give_the_same_scan(tmp_path, name):
     ],
     ids=range(7),
 )
-def test_settings_say_what_a_file_does_not(tmp_path, content, choices):
-    scan = read(tmp_path, content, **choices)
+def test_settings_say_what_a_file_does_not(tmp_path, content, options):
+    scan = read(tmp_path, content, **options)
     assert_close(scan.times, TIMES, 1e-12)
     assert_close(scan.frequencies, HERTZ, 1e-15)
 

@@ -19,10 +19,10 @@ def assert_times(scan):
     assert np.abs(scan.start - START + scan.times - TIMES).max() < 5e-5
 
 
-def table(tmp_path, header, stamps, **choices):
+def table(tmp_path, header, stamps, **options):
     rows = [f"{stamp},{value!r}" for stamp, value in zip(stamps, HERTZ.tolist(), strict=True)]
     (tmp_path / "scan.csv").write_text("\n".join([header, *rows, ""]))
-    return ScanFiles(tmp_path / "scan.csv", ReadOptions(**choices))[0]
+    return ScanFiles(tmp_path / "scan.csv", ReadOptions(**options))[0]
 
 
 def clock(layout):

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from .column_names import ColumnName, fitting, not_found, only, readings
+from .column_names import ColumnName, best_column, matching_columns, not_found_error, reading_columns
 from .containers import Group, Variable
 from .options import ReadOptions
-from .recording import MAX_RECORDED_SAMPLES, Recording, stated_quantity, stated_truth
+from .recording import MAX_RECORDED_SAMPLES, Recording, parse_stated_quantity, parse_stated_truth
 from .times import Times, as_text
 
 MAX_SCANS = 10_000_000
@@ -21,25 +21,27 @@ MAX_SCANS = 10_000_000
 _UNWRITTEN = 9.969209968386869e36  # NetCDF's own fill value
 
 
-def arrays_in(name: str, groups: Sequence[Group], choices: ReadOptions) -> list["ScanArrays"]:
+def find_scan_arrays(name: str, groups: Sequence[Group], options: ReadOptions) -> list["ScanArrays"]:
     """One for each group that has readings. What a group lacks, it takes from those above it."""
     by_path = {group.path: group for group in groups}
     found = []
     for group in groups:
-        titles, own = _titles(group), _within(group, choices)
-        role, places = readings(titles, own)
+        titles, own = _titles(group), _within(group, options)
+        role, places = reading_columns(titles, own)
         if places := [place for place in places if _length(group, titles[place]) > 1]:
             above = [by_path[path] for path in _paths_from(group.path) if path in by_path]
-            found.append((role, titles[only(name, titles, places, role)], above))
+            found.append((role, titles[best_column(name, titles, places, role)], above))
     if not found:
         everything = [ColumnName.from_text(group.path + key) for group in groups for key in group.variables]
-        raise not_found(name, "variable", everything, "phase" if choices.phase else "frequency", choices)
+        raise not_found_error(
+            name, "variable", everything, "phase" if options.phase else "frequency", options
+        )
     found = [
         each for each in found if each[0] == min(role for role, _, _ in found)
     ]  # a frequency before a phase
     return [
         ScanArrays(
-            f"{name}, {above[0].path.rstrip('/')}" if len(found) > 1 else name, role, title, above, choices
+            f"{name}, {above[0].path.rstrip('/')}" if len(found) > 1 else name, role, title, above, options
         )
         for role, title, above in found
     ]
@@ -58,11 +60,11 @@ def _length(group: Group, title: ColumnName) -> int:
     return math.prod(group.variables[title.text].shape)
 
 
-def _within(group: Group, choices: ReadOptions) -> ReadOptions:
+def _within(group: Group, options: ReadOptions) -> ReadOptions:
     """A choice may start with the path of its group."""
-    named = {role: getattr(choices, role) for role in ("time", "frequency", "phase")}
+    named = {role: getattr(options, role) for role in ("time", "frequency", "phase")}
     return replace(
-        choices, **{role: name and name.lstrip("/").removeprefix(group.path) for role, name in named.items()}
+        options, **{role: name and name.lstrip("/").removeprefix(group.path) for role, name in named.items()}
     )
 
 
@@ -81,12 +83,12 @@ class ScanArrays:
     """The readings of this `title` in the first of the `groups`. They hold `count` scans, or one log."""
 
     def __init__(
-        self, name: str, role: str, title: ColumnName, groups: Sequence[Group], choices: ReadOptions
+        self, name: str, role: str, title: ColumnName, groups: Sequence[Group], options: ReadOptions
     ) -> None:
         self.name, self._role, self._title, self._groups = name, role, title, groups
         self._values = groups[0].variables[title.text]
         self._origin = f"the {role} is {groups[0].path + title.text!r}"
-        self._time, self._time_unit = (None, "") if choices.cadence else self._find_time(choices)
+        self._time, self._time_unit = (None, "") if options.cadence else self._find_time(options)
         shape = self._values.shape
         axes = [axis for axis, size in enumerate(shape) if size > 1]
         self._axis = self._sample_axis(axes)
@@ -104,20 +106,20 @@ class ScanArrays:
                 f"{name} is too large: the limits are {MAX_SCANS:,} scans, of {MAX_RECORDED_SAMPLES:,} samples each"
             )
 
-    def _find_time(self, choices: ReadOptions) -> tuple[Variable | None, str]:
+    def _find_time(self, options: ReadOptions) -> tuple[Variable | None, str]:
         for group in self._groups:
             titles = _titles(group)
             places = [
                 p
-                for p in fitting(titles, "time", _within(group, choices))
+                for p in matching_columns(titles, "time", _within(group, options))
                 if titles[p] != self._title and _length(group, titles[p]) > 1
             ]
             if places:
-                title = titles[only(self.name, titles, places, "time")]
+                title = titles[best_column(self.name, titles, places, "time")]
                 self._origin += f", and the time {group.path + title.text!r}"
                 return group.variables[title.text], title.unit
-        if choices.time or not self._interval():
-            raise not_found(self.name, "variable", _titles(self._groups[0]), "time", choices)
+        if options.time or not self._interval():
+            raise not_found_error(self.name, "variable", _titles(self._groups[0]), "time", options)
         return None, ""
 
     def _sample_axis(self, axes: list[int]) -> int:
@@ -160,7 +162,8 @@ class ScanArrays:
             reference=self._quantity(("reference_frequency",), number, "Hz") or 0.0,
             resolution=abs(factor) if raw.dtype.kind in "iu" else _number(attributes, "resolution", 0.0),
             field=self._quantity(("magnetic_field", "b0"), number, "T", optional=True),
-            is_averaged=averaged is not None and stated_truth(name, "is_averaged", as_text(averaged.values)),
+            is_averaged=averaged is not None
+            and parse_stated_truth(name, "is_averaged", as_text(averaged.values)),
             rounding_step=self._quantity(("rounding_step",), number, "Hz") or 0.0,
         )
 
@@ -211,7 +214,7 @@ class ScanArrays:
         is_number = isinstance(stated.values, np.integer | np.floating) and np.isfinite(stated.values)
         text = f"{1 if is_number else as_text(stated.values)} {stated.unit}"
         try:
-            return stated_quantity(self.name, keys[0], text, unit) * (
+            return parse_stated_quantity(self.name, keys[0], text, unit) * (
                 float(stated.values) if is_number else 1
             )
         except InputError:

@@ -66,7 +66,7 @@ class ColumnName(NamedTuple):
         return 0 if not all(map(_CHANNEL.fullmatch, rest)) else 1 if rest or self.text == "T" else 2
 
 
-def named(titles: Sequence[ColumnName], choice: str) -> list[int]:
+def columns_named(titles: Sequence[ColumnName], choice: str) -> list[int]:
     """Those with this title, in any case and with or without its unit."""
     for same in (
         lambda title: title.text == choice,
@@ -78,52 +78,52 @@ def named(titles: Sequence[ColumnName], choice: str) -> list[int]:
     return []
 
 
-def fitting(titles: Sequence[ColumnName], role: str, choices: ReadOptions) -> list[int]:
+def matching_columns(titles: Sequence[ColumnName], role: str, options: ReadOptions) -> list[int]:
     """All that could have this `role`, the likeliest first. A number from 1 chooses by the place."""
-    if (choice := getattr(choices, role)) is not None:
+    if (choice := getattr(options, role)) is not None:
         by_place = (
             [int(choice) - 1]
             if re.fullmatch(r"[0-9]{1,6}", choice) and 0 < int(choice) <= len(titles)
             else []
         )
-        return by_place or named(titles, choice)
+        return by_place or columns_named(titles, choice)
     return sorted(
         (place for place, title in enumerate(titles) if title.rank(role)), key=lambda p: -titles[p].rank(role)
     )
 
 
-def only(place: str, titles: Sequence[ColumnName], found: Sequence[int], role: str) -> int:
+def best_column(place: str, titles: Sequence[ColumnName], found: Sequence[int], role: str) -> int:
     best = [each for each in found if titles[each].rank(role) == titles[found[0]].rank(role)]
     if len(best) > 1:
         raise InputError(
-            f"{place}: {listed([titles[each] for each in best])} could each be the {role}; set {setting(role)}"
+            f"{place}: {quote_titles([titles[each] for each in best])} could each be the {role}; set {setting(role)}"
         )
     return best[0]
 
 
-def readings(titles: Sequence[ColumnName], choices: ReadOptions) -> tuple[str, list[int]]:
+def reading_columns(titles: Sequence[ColumnName], options: ReadOptions) -> tuple[str, list[int]]:
     """Their role, and the titles that could be theirs. A phase serves only if there is no frequency."""
-    frequencies = [] if choices.phase else fitting(titles, "frequency", choices)
+    frequencies = [] if options.phase else matching_columns(titles, "frequency", options)
     return (
         ("frequency", frequencies)
-        if frequencies or choices.frequency
-        else ("phase", fitting(titles, "phase", choices))
+        if frequencies or options.frequency
+        else ("phase", matching_columns(titles, "phase", options))
     )
 
 
-def listed(titles: Sequence[ColumnName], most: int = 12) -> str:
-    return ", ".join(repr(title.text[:40]) for title in titles[:most]) + (
-        ", ..." if len(titles) > most else ""
+def quote_titles(titles: Sequence[ColumnName], max_count: int = 12) -> str:
+    return ", ".join(repr(title.text[:40]) for title in titles[:max_count]) + (
+        ", ..." if len(titles) > max_count else ""
     )
 
 
-def not_found(
-    place: str, kind: str, titles: Sequence[ColumnName], role: str, choices: ReadOptions
+def not_found_error(
+    place: str, kind: str, titles: Sequence[ColumnName], role: str, options: ReadOptions
 ) -> InputError:
     """`kind` is "column" or "variable"."""
-    role = "frequency" if role == "phase" and not choices.phase else role
+    role = "frequency" if role == "phase" and not options.phase else role
     remedy = f"set {setting(role)}" + (f", or give the {setting('cadence')}" if role == "time" else "")
-    present = f"; it has {listed(titles)}" if titles else ""
+    present = f"; it has {quote_titles(titles)}" if titles else ""
     return InputError(
-        f"{place} has no {kind} {getattr(choices, role) or role!r}{present}. To name the {role}, {remedy}"
+        f"{place} has no {kind} {getattr(options, role) or role!r}{present}. To name the {role}, {remedy}"
     )

@@ -42,7 +42,7 @@ class Group(NamedTuple):
 Opener = Callable[[Path, ExitStack], Iterator[Group]]
 
 
-def opener_for(path: Path, head: bytes) -> tuple[str, Opener] | None:
+def choose_opener(path: Path, head: bytes) -> tuple[str, Opener] | None:
     """The name of its format and its reader, from the file's first kilobytes. None for text."""
     if any(head[offset:].startswith(b"\x89HDF") for offset in (0, 512, 1024, 2048)):
         return ("MATLAB 7.3" if head.startswith(b"MATLAB") else "NetCDF or HDF5"), _hdf5
@@ -132,7 +132,7 @@ def _readable(attributes: Any) -> dict[str, Any]:
     return {key: attributes[key] for key in attributes if not key.endswith("_LIST")}
 
 
-def _of_arrays(path: str, arrays: Mapping[str, Any]) -> Iterator[Group]:
+def _array_groups(path: str, arrays: Mapping[str, Any]) -> Iterator[Group]:
     """A structure, or an array with named fields, is a group of its own."""
     nested = {
         name: value if isinstance(value, dict) else {field: value[field] for field in value.dtype.names}
@@ -144,7 +144,7 @@ def _of_arrays(path: str, arrays: Mapping[str, Any]) -> Iterator[Group]:
     }
     yield Group(path, {name: Variable.from_array(np.asarray(value)) for name, value in plain.items()}, {})
     for name, fields in nested.items():
-        yield from _of_arrays(f"{path}{name}/", fields)
+        yield from _array_groups(f"{path}{name}/", fields)
 
 
 def _check_unpacked(path: Path, size: int) -> None:
@@ -160,7 +160,7 @@ def _npz(path: Path, stack: ExitStack) -> Iterator[Group]:
             )
         _check_unpacked(path, sum(entry.file_size for entry in archive.infolist()))
     with path.open("rb") as stream, np.load(stream, allow_pickle=False) as arrays:
-        yield from _of_arrays("", dict(arrays))
+        yield from _array_groups("", dict(arrays))
 
 
 def _matlab(path: Path, stack: ExitStack) -> Iterator[Group]:
@@ -168,7 +168,7 @@ def _matlab(path: Path, stack: ExitStack) -> Iterator[Group]:
 
     _check_unpacked(path, sum(8 * int(np.prod(shape, dtype=float)) for _, shape, _ in io.whosmat(path)))
     arrays = io.loadmat(path, simplify_cells=True)
-    yield from _of_arrays("", {name: value for name, value in arrays.items() if not name.startswith("__")})
+    yield from _array_groups("", {name: value for name, value in arrays.items() if not name.startswith("__")})
 
 
 def _tdms(path: Path, stack: ExitStack) -> Iterator[Group]:

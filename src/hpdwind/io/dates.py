@@ -29,13 +29,13 @@ class AmbiguousDate(ValueError):
     """Its day and its month could be swapped."""
 
 
-def looks_like_one(text: str) -> bool:
+def looks_like_date(text: str) -> bool:
     in_words = rf"\d[ -]({'|'.join(_MONTHS)})[a-z]*[ -]\d{{4}}|({'|'.join(_MONTHS)})[a-z]* \d\d?,? \d{{4}}"
     in_digits = r"\d:\d\d|\d{4}[-/]\d\d?[-/]\d|\d[./-]\d\d?[./-]\d{4}|\d{6}[*T_]\d{6}"
     return bool(re.search(f"{in_digits}|{in_words}", text, re.I))
 
 
-def moments(texts: Sequence[str], layout: str | None = None) -> tuple[Array, float | None]:
+def parse_dates(texts: Sequence[str], layout: str | None = None) -> tuple[Array, float | None]:
     """The seconds from the first, and its Unix time, which is None for times of day alone. `layout` is strptime's."""
     dates, wholes, fractions = zip(*(_split(text, layout) for text in texts), strict=True)
     # The fractions are subtracted apart, so that they keep their digits.

@@ -12,8 +12,8 @@ from .scans import ScanFile
 _MAX_LISTED = 5
 
 
-def describe_file(path: Path, choices: ReadOptions) -> str:
-    file = ScanFile(path, str(path), choices)
+def describe_file(path: Path, options: ReadOptions) -> str:
+    file = ScanFile(path, str(path), options)
     scans = [file[number] for number in range(min(len(file), _MAX_LISTED))]
     origin = scans[0].origin
     lines = [
@@ -22,7 +22,7 @@ def describe_file(path: Path, choices: ReadOptions) -> str:
     ]
     lines += [f"  {number}: {_describe(scan)}" for number, scan in enumerate(scans)]
     lines += [f"  and {len(file) - len(scans):,} more"] * (len(file) > len(scans))
-    return "\n".join(lines + [f"  Warning: {remark}" for scan in scans for remark in scan.reader_warnings])
+    return "\n".join(lines + [f"  Warning: {warning}" for scan in scans for warning in scan.reader_warnings])
 
 
 def _describe(scan: Scan) -> str:

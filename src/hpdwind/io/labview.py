@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .column_names import ColumnName, only, readings
+from .column_names import ColumnName, best_column, reading_columns
 from .options import ReadOptions
 from .recording import Recording
-from .table_layout import NUMERIC, TableLayout, numbers
+from .table_layout import NUMERIC, TableLayout, parse_numbers
 from .text_tables import table_recordings
 from .times import Times
 
@@ -21,7 +21,7 @@ def is_labview(text: str) -> bool:
     return bool(_TITLES.search(text[:100_000]))
 
 
-def labview_recordings(path: Path, text: str, choices: ReadOptions) -> Iterator[Recording]:
+def labview_recordings(path: Path, text: str, options: ReadOptions) -> Iterator[Recording]:
     """The segments are joined. Where the X column is blank, or starts again in each, Delta_X gives the times."""
     lines = text.split("\n")
     first = next(number for number, line in enumerate(lines) if _TITLES.match(line))
@@ -39,13 +39,13 @@ def labview_recordings(path: Path, text: str, choices: ReadOptions) -> Iterator[
         ColumnName.from_text(name, units[column].strip() if column else "")
         for column, name in enumerate(names)
     ]
-    role, found = readings(titles, choices)
+    role, found = reading_columns(titles, options)
     channels = [column for column, name in enumerate(names) if name not in ("X_Value", "Comment", "")]
-    if not found and len(channels) == 1 and not (choices.frequency or choices.phase):
+    if not found and len(channels) == 1 and not (options.frequency or options.phase):
         role, found = "frequency", channels
-    column = only(str(path), titles, found, role) if found else 1
+    column = best_column(str(path), titles, found, role) if found else 1
     own = {role: str(column + 1)} if found else {}
-    if not choices.time:
+    if not options.time:
         own["time"] = str(1 + max(place for place in range(column + 1) if names[place] == "X_Value"))
 
     rows = [
@@ -53,14 +53,14 @@ def labview_recordings(path: Path, text: str, choices: ReadOptions) -> Iterator[
         for number, line in enumerate(lines)
     ]
     layout = TableLayout(first + 1, delimiter, [*titles, ColumnName.from_text("")], lines[first])
-    for recording in table_recordings(path, "\n".join(rows), replace(choices, **own), layout):  # type: ignore[arg-type]
-        interval = numbers(path, {first: tag("Delta_X", column)})[0]
+    for recording in table_recordings(path, "\n".join(rows), replace(options, **own), layout):  # type: ignore[arg-type]
+        interval = parse_numbers(path, {first: tag("Delta_X", column)})[0]
         runs_on = (
             recording.times is not None and (recording.times.values[1:] > recording.times.values[:-1]).all()
         )
         yield replace(
             recording,
-            times=recording.times if runs_on or choices.time or np.isnan(interval) else None,
+            times=recording.times if runs_on or options.time or np.isnan(interval) else None,
             interval=float(interval),
             start=Times(f"{tag('Date', column)} {tag('Time', column)}")
             if tag("Date", column) and tag("Time", column)

@@ -24,5 +24,5 @@ def flag(key: str) -> str:
 
 
 def setting(key: str) -> str:
-    """How messages name one of the choices."""
+    """How messages name one of the options."""
     return f"search.columns.{key} ({flag(key)})"

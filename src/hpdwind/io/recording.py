@@ -54,7 +54,7 @@ class Recording:
     rounding_step: float = 0.0
 
 
-def extract_scans(recording: Recording, choices: ReadOptions, split: bool = True) -> list[Scan]:
+def extract_scans(recording: Recording, options: ReadOptions, split: bool = True) -> list[Scan]:
     """If it may be `split`, a recording is a log in which each rise of the frequency starts a scan."""
     name, values = recording.name, recording.values.astype(float)
     timing = resolve_timing(
@@ -64,20 +64,20 @@ def extract_scans(recording: Recording, choices: ReadOptions, split: bool = True
         recording.interval,
         recording.start,
         recording.shares_start,
-        choices,
+        options,
     )
-    unit = getattr(choices, f"{recording.role}_unit") or recording.unit
+    unit = getattr(options, f"{recording.role}_unit") or recording.unit
     whole = Scan(
         name,
         timing.seconds,
         values,
-        recording.reference if choices.reference_frequency is None else choices.reference_frequency,
+        recording.reference if options.reference_frequency is None else options.reference_frequency,
         start=timing.start,
         field=recording.field,
         lines=recording.lines,
         is_averaged=recording.is_averaged,
         reader_warnings=(*recording.reader_warnings, *timing.reader_warnings),
-        origin=f"{recording.origin}; the {recording.role} is in {unit or 'Hz'}, and the times are {timing.account}",
+        origin=f"{recording.origin}; the {recording.role} is in {unit or 'Hz'}, and the times are {timing.description}",
     )
     whole = _without_placeholders(
         whole, is_absolute=recording.role == "frequency" and not whole.reference + recording.offset
@@ -86,7 +86,7 @@ def extract_scans(recording: Recording, choices: ReadOptions, split: bool = True
     if recording.role == "phase":
         whole = _from_phase(whole, unit)
     else:
-        hertz = scale(
+        hertz = column_scale(
             name, "frequency", re.sub("(?i)^(k?)hz$", lambda m: f"{m[1].lower()}Hz", unit) or "Hz", "Hz"
         )
         reference = whole.reference + recording.offset * hertz
@@ -94,20 +94,20 @@ def extract_scans(recording: Recording, choices: ReadOptions, split: bool = True
             whole, offsets=whole.offsets * hertz, reference=reference, resolution=whole.resolution * hertz
         )
     whole = replace(whole, resolution=max(whole.resolution, recording.rounding_step))
-    scans = list(_pieces(whole, recording.times is not None and not choices.cadence)) if split else [whole]
+    scans = list(_split_log(whole, recording.times is not None and not options.cadence)) if split else [whole]
     for scan in scans:
         _check(scan)
     return scans
 
 
-def _only(scan: Scan, samples: Array | slice) -> Scan:
+def _select(scan: Scan, samples: Array | slice) -> Scan:
     lines = None if scan.lines is None else scan.lines[samples]
     return replace(scan, times=scan.times[samples], offsets=scan.offsets[samples], lines=lines)
 
 
 def _without_placeholders(scan: Scan, is_absolute: bool) -> Scan:
     present = ~np.isnan(scan.offsets) & np.isfinite(scan.times)
-    scan = scan if present.all() else _only(scan, present)
+    scan = scan if present.all() else _select(scan, present)
     false = ~(np.abs(scan.offsets) < _OVER_RANGE)
     positive = scan.offsets[~false & (scan.offsets > 0)]
     # Offsets whose reference is not stated may be of any size, and are for the search to refuse.
@@ -117,9 +117,9 @@ def _without_placeholders(scan: Scan, is_absolute: bool) -> Scan:
     if not false.any():
         return scan
     first = int(false.argmax())
-    remark = f"{scan.place(first)}: {scan.offsets[first]:.6g} is no reading, and is left out"
-    remark += f", as are {false.sum() - 1:,} more" if false.sum() > 1 else ""
-    return replace(_only(scan, ~false), reader_warnings=(*scan.reader_warnings, remark))
+    warning = f"{scan.place(first)}: {scan.offsets[first]:.6g} is no reading, and is left out"
+    warning += f", as are {false.sum() - 1:,} more" if false.sum() > 1 else ""
+    return replace(_select(scan, ~false), reader_warnings=(*scan.reader_warnings, warning))
 
 
 def _from_phase(scan: Scan, unit: str) -> Scan:
@@ -140,16 +140,16 @@ def _from_phase(scan: Scan, unit: str) -> Scan:
     adjacent = np.abs(gaps / np.median(gaps) - 1) < 0.5
     interval = gaps[adjacent].mean() if adjacent.any() else float(np.median(gaps))
     means = replace(
-        _only(scan, slice(1, None)),
+        _select(scan, slice(1, None)),
         times=scan.times[1:] - interval / 2,
         offsets=np.diff(scan.offsets) * (turns / interval),
         resolution=scan.resolution * np.sqrt(2) * turns / interval,
         is_averaged=True,
     )
-    return _only(means, adjacent)
+    return _select(means, adjacent)
 
 
-def _pieces(log: Scan, has_times: bool) -> Iterator[Scan]:
+def _split_log(log: Scan, has_times: bool) -> Iterator[Scan]:
     steps = np.diff(log.offsets)
     usual = -np.median(steps[steps != 0]) if steps.any() else 0.0
     if not usual > 0 or not steps.max() > _RISE * usual:
@@ -168,7 +168,7 @@ def _pieces(log: Scan, has_times: bool) -> Iterator[Scan]:
     for number, (first, end) in enumerate(bounds):
         keeps_time = number == 0 or (has_times and bool((np.diff(log.times[: first + 1]) > 0).all()))
         yield replace(
-            _only(log, slice(first, end)),
+            _select(log, slice(first, end)),
             name=f"{log.name}, scan {number}",
             start=log.start if keeps_time else None,
             reader_warnings=() if number else log.reader_warnings,
@@ -194,14 +194,14 @@ def _check(scan: Scan) -> None:
         )
 
 
-def scale(name: str, column: str, unit: str, target: str) -> float:
+def column_scale(name: str, column: str, unit: str, target: str) -> float:
     try:
         return unit_scale(unit, target)
     except ValueError as error:
         raise InputError(f"{name}: {column}: {error}") from None
 
 
-def stated_quantity(name: str, key: str, text: str, unit: str) -> float:
+def parse_stated_quantity(name: str, key: str, text: str, unit: str) -> float:
     """In this `unit`, which a bare number is taken to have."""
     try:
         return QuantitySpec(unit, 0, 1e15).parse(
@@ -211,7 +211,7 @@ def stated_quantity(name: str, key: str, text: str, unit: str) -> float:
         raise InputError(f"{name}: {key}: {error}") from None
 
 
-def stated_truth(name: str, key: str, text: str) -> bool:
+def parse_stated_truth(name: str, key: str, text: str) -> bool:
     """Return the value of a yes-or-no `key` that the file `name` states as `text`: true, false, 1 or 0."""
     word = text.strip().lower().removesuffix(".0")
     if word not in ("true", "false", "1", "0"):

@@ -79,8 +79,8 @@ def print_summary(result: xr.Dataset) -> None:
         cells = ["none"]
         if masses.size:
             cadences = f"{float(curve.cadence.min()):.3g} to {float(curve.cadence.max()):.3g}"
-            reach = mass_text(masses[0], masses[-1], digits=3)
-            cells = [reach, f"{float(limits.min()):.2e}", f"{float(limits.max()):.2e}", cadences]
+            mass_range = mass_text(masses[0], masses[-1], digits=3)
+            cells = [mass_range, f"{float(limits.min()):.2e}", f"{float(limits.max()):.2e}", cadences]
             if factor := few_scans_factor(curve):
                 cells.append(f"× {factor:.2g}")
         table.add_row(*map(Text, [str(experiment), str(qubits), *cells]))

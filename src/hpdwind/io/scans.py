@@ -17,13 +17,13 @@ import xarray as xr
 from ..errors import InputError
 from ..scan import Scan
 from ..version import FORMAT_VERSION
-from .arrays import ScanArrays, arrays_in
-from .containers import dataset_group, opener_for
+from .arrays import ScanArrays, find_scan_arrays
+from .containers import choose_opener, dataset_group
 from .files import check_format
 from .labview import is_labview, labview_recordings
 from .options import ReadOptions
 from .recording import extract_scans
-from .text import decoded, read_bytes
+from .text import decode_text, read_bytes
 from .text_tables import table_recordings
 
 Source = str | os.PathLike[str] | xr.Dataset
@@ -33,19 +33,19 @@ MAX_TEXT_BYTES = 2**29
 
 _HEAD = 4096  # bytes that tell a file's format
 _KEPT_SAMPLES = 2_000_000  # of text files, which were parsed to count their scans
-_NO_CHOICES = ReadOptions()
+_NO_OPTIONS = ReadOptions()
 
 
 class ScanFile(Sequence[Scan]):
     """One file or Dataset, of this `kind`. Rows of an array are read when they are asked for, and all else at once."""
 
-    def __init__(self, source: Path | xr.Dataset, name: str, choices: ReadOptions) -> None:
-        self._name, self._choices, self._stack = name, choices, ExitStack()
+    def __init__(self, source: Path | xr.Dataset, name: str, options: ReadOptions) -> None:
+        self._name, self._options, self._stack = name, options, ExitStack()
         self._parts: list[Scan | ScanArrays] = []
         self.kind = "a Dataset"
         with self._reading():
             if isinstance(source, xr.Dataset):
-                self._add(arrays_in(name, [dataset_group(source)], choices))
+                self._add(find_scan_arrays(name, [dataset_group(source)], options))
             else:
                 self._open(source)
         self._ends = np.cumsum(
@@ -62,7 +62,7 @@ class ScanFile(Sequence[Scan]):
                 raise InputError(
                     f"{path} is too large: the limit is {MAX_TEXT_BYTES // 2**20} MiB when unpacked"
                 )
-        if binary := opener_for(path, head if content is None else content[:_HEAD]):
+        if binary := choose_opener(path, head if content is None else content[:_HEAD]):
             self.kind, opener = binary
             if content is not None:
                 path = Path(self._stack.enter_context(tempfile.TemporaryDirectory()), path.stem)
@@ -70,23 +70,23 @@ class ScanFile(Sequence[Scan]):
             groups = list(opener(path, self._stack))
             if "hpdwind_version" in groups[0].attributes:
                 check_format(path, groups[0].attributes.get("format_version", FORMAT_VERSION))
-            self._add(arrays_in(self._name, groups, self._choices))
+            self._add(find_scan_arrays(self._name, groups, self._options))
             return
         # Only numbers and ASCII titles are used, which all code pages spell alike.
-        text = decoded(path, read_bytes(path, MAX_TEXT_BYTES) if content is None else content)[0]
+        text = decode_text(path, read_bytes(path, MAX_TEXT_BYTES) if content is None else content)[0]
         if "\0" in text[:_HEAD].rstrip("\0"):
             raise InputError(f"{path} is neither text nor NetCDF, HDF5, MATLAB, .npz or TDMS")
         self.kind, reader = (
             ("LabVIEW text", labview_recordings) if is_labview(text) else ("text", table_recordings)
         )
-        for recording in reader(path, text.rstrip("\0"), self._choices):
-            self._parts += extract_scans(recording, self._choices)
+        for recording in reader(path, text.rstrip("\0"), self._options):
+            self._parts += extract_scans(recording, self._options)
 
     def _add(self, found: list[ScanArrays]) -> None:
         for arrays in found:
             # Many groups are one scan each, and stay on the disk.
             self._parts += (
-                extract_scans(arrays.recording(0), self._choices)
+                extract_scans(arrays.recording(0), self._options)
                 if arrays.is_log and len(found) == 1
                 else [arrays]
             )
@@ -127,7 +127,7 @@ class ScanFile(Sequence[Scan]):
             return part
         with self._reading():
             return extract_scans(
-                part.recording(number - int(self._ends[place]) + part.count), self._choices, split=False
+                part.recording(number - int(self._ends[place]) + part.count), self._options, split=False
             )[0]
 
 
@@ -137,7 +137,7 @@ class ScanFiles(Sequence[Scan]):
     def __init__(
         self,
         sources: Source | Iterable[Source],
-        choices: ReadOptions = _NO_CHOICES,
+        options: ReadOptions = _NO_OPTIONS,
         counts: Sequence[int] | None = None,
     ) -> None:
         listed = [sources] if isinstance(sources, str | os.PathLike | xr.Dataset) else list(sources)
@@ -147,7 +147,7 @@ class ScanFiles(Sequence[Scan]):
         ).items():
             if times > 1:
                 raise InputError(f"{path} is given twice")
-        self._choices, self._room = choices, float(_KEPT_SAMPLES)
+        self._options, self._samples_left = options, float(_KEPT_SAMPLES)
         self._kept: dict[int, ScanFile] = {}
         self._latest: tuple[int, ScanFile] | None = None
         self.counts = (
@@ -178,10 +178,10 @@ class ScanFiles(Sequence[Scan]):
         if self._latest is None or self._latest[0] != index:
             source, self._latest = self._sources[index], None
             file = ScanFile(
-                source, f"Dataset {index}" if isinstance(source, xr.Dataset) else str(source), self._choices
+                source, f"Dataset {index}" if isinstance(source, xr.Dataset) else str(source), self._options
             )
             self._latest = index, file
-            if file.samples_in_memory <= self._room:
-                self._kept[index], self._room = file, self._room - file.samples_in_memory
+            if file.samples_in_memory <= self._samples_left:
+                self._kept[index], self._samples_left = file, self._samples_left - file.samples_in_memory
                 file.close()
         return self._latest[1]

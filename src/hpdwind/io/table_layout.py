@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from . import dates
-from .column_names import ColumnName, fitting, listed, not_found, readings
+from .column_names import ColumnName, matching_columns, not_found_error, quote_titles, reading_columns
 from .options import ReadOptions, setting
 
 COMMENT = ("#", "%", "//", "!")
@@ -20,14 +20,14 @@ NOTE = re.compile(
     r"\s*(?:[\[(](?P<unit>[^\])]*)[\])])?[\s\"]*[:=,;|\t ][\s\"]*(?P<value>.*)",
     re.I,
 )
-_LONGEST_PREAMBLE, _LONGEST_LINE = 1000, 10_000
+_MAX_PREAMBLE_LINES, _MAX_LINE_LENGTH = 1000, 10_000
 _UNIT_CELL = re.compile(r"[\[(]?[A-Za-zµμ°/]*[\])]?")
 
 
 class TableLayout(NamedTuple):
     """The data begin after so many `earlier` lines. The `header` is the line of the `titles`, if they have one."""
 
-    earlier: int
+    lines_before: int
     delimiter: str
     titles: list[ColumnName]
     header: str | None
@@ -37,11 +37,11 @@ def is_comment(line: str) -> bool:
     return line.lstrip('"').startswith(COMMENT) and not line.upper().startswith("#N/A")
 
 
-def detect_layout(path: Path, lines: list[str], choices: ReadOptions) -> TableLayout:
-    preamble = [line if len(line) < _LONGEST_LINE else "" for line in lines[:_LONGEST_PREAMBLE]]
-    layout = _titled(preamble, choices) or _untitled(path, preamble, choices)
+def detect_layout(path: Path, lines: list[str], options: ReadOptions) -> TableLayout:
+    preamble = [line if len(line) < _MAX_LINE_LENGTH else "" for line in lines[:_MAX_PREAMBLE_LINES]]
+    layout = _layout_from_titles(preamble, options) or _layout_from_numbers(path, preamble, options)
     # A row of units may follow the titles.
-    for number, line in enumerate(lines[layout.earlier : _LONGEST_PREAMBLE], layout.earlier + 1):
+    for number, line in enumerate(lines[layout.lines_before : _MAX_PREAMBLE_LINES], layout.lines_before + 1):
         cells = split_cells(line.lstrip("#%! "), layout.delimiter)
         if any(cells):
             units = [cell for cell in cells if cell.lower() not in MISSING]
@@ -53,19 +53,19 @@ def detect_layout(path: Path, lines: list[str], choices: ReadOptions) -> TableLa
                 break
             pairs = zip(layout.titles, [*cells, *[""] * len(layout.titles)], strict=False)
             return layout._replace(
-                earlier=number,
+                lines_before=number,
                 titles=[ColumnName.from_text(old.text, cell.strip("[]()")) for old, cell in pairs],
             )
     return layout
 
 
-def _titled(lines: list[str], choices: ReadOptions) -> TableLayout | None:
+def _layout_from_titles(lines: list[str], options: ReadOptions) -> TableLayout | None:
     """From the last line before the numbers that names the readings. One that names the time too is preferred."""
-    plain = choices
+    plain = options
     for role in ("time", "frequency", "phase"):  # a choice by place fits any line
         plain = (
             plain
-            if not (getattr(choices, role) or "").isdecimal()
+            if not (getattr(options, role) or "").isdecimal()
             else ReadOptions(**vars(plain) | {role: None})
         )
     best, has_time = None, False
@@ -79,8 +79,8 @@ def _titled(lines: list[str], choices: ReadOptions) -> TableLayout | None:
         for delimiter in DELIMITERS if not re.search("[,;]", bare) else DELIMITERS[:-1]:
             cells = split_cells(re.sub(r"\s+(?=[\[(])", "", bare) if delimiter == " " else bare, delimiter)
             titles = [ColumnName.from_text(cell) for cell in cells]
-            if (chosen := readings(titles, plain)[1]) and not any(map(is_number, cells)):
-                timed = bool(set(fitting(titles, "time", plain)) - set(chosen[:1]))
+            if (chosen := reading_columns(titles, plain)[1]) and not any(map(is_number, cells)):
+                timed = bool(set(matching_columns(titles, "time", plain)) - set(chosen[:1]))
                 found.append(
                     (timed, delimiter != " " and len(cells) > 1, TableLayout(number, delimiter, titles, line))
                 )
@@ -96,24 +96,27 @@ def _fits(layout: TableLayout, line: str) -> bool:
     )
 
 
-def _untitled(path: Path, lines: list[str], choices: ReadOptions) -> TableLayout:
+def _layout_from_numbers(path: Path, lines: list[str], options: ReadOptions) -> TableLayout:
     """From the first line of numbers. Two columns are the time and the frequency, and one is the frequency."""
     for index, line in enumerate(lines):
         following = next(
             (each for each in lines[index + 1 :] if each.strip("\t;|, ") and not is_comment(each)), line
         )
         for delimiter in sorted(DELIMITERS, key=lambda each: each not in line):
-            rows = [split_cells(_joined(each).rstrip(delimiter), delimiter) for each in (line, following)]
+            rows = [
+                split_cells(_join_date_and_time(each).rstrip(delimiter), delimiter)
+                for each in (line, following)
+            ]
             if is_comment(line) or not all(_is_data(row) and len(row) == len(rows[0]) for row in rows):
                 continue
             above = split_cells(lines[index - 1].lstrip("#%/! "), delimiter) if index else []
             if len(above) == len(rows[0]) and all(above[1:]) and not NOTE.search(lines[index - 1]):
                 titles = [ColumnName.from_text(cell) for cell in above]
-                if readings(titles, choices)[1] or (titles and titles[0].unit in ("mjd", "jd")):
+                if reading_columns(titles, options)[1] or (titles and titles[0].unit in ("mjd", "jd")):
                     return TableLayout(index, delimiter, titles, lines[index - 1])
                 if len(above) > 1 and not is_comment(lines[index - 1]):
                     raise InputError(
-                        f"{path}, line {index}: title the columns time and frequency, not {listed(titles)}; "
+                        f"{path}, line {index}: title the columns time and frequency, not {quote_titles(titles)}; "
                         f"or name them with {setting('time')} and {setting('frequency')}"
                     )
             # pandas numbers columns that have no names.
@@ -121,17 +124,17 @@ def _untitled(path: Path, lines: list[str], choices: ReadOptions) -> TableLayout
             return TableLayout(
                 index + is_numbered, delimiter, [ColumnName.from_text("")] * len(rows[0]), None
             )
-    raise not_found(str(path), "columns of numbers, and no column", [], "frequency", choices)
+    raise not_found_error(str(path), "columns of numbers, and no column", [], "frequency", options)
 
 
-def _joined(line: str) -> str:
+def _join_date_and_time(line: str) -> str:
     return re.sub(r"(?<=\d{4}-\d\d-\d\d) (?=\d\d:)", "T", line)
 
 
 def _is_data(cells: list[str]) -> bool:
     numeric = [is_number(cell) and " " not in cell for cell in cells]
     return any(numeric) and all(
-        fits or (dates.looks_like_one(cell) and not cell[0].isalpha())
+        fits or (dates.looks_like_date(cell) and not cell[0].isalpha())
         for fits, cell in zip(numeric, cells, strict=True)
     )
 
@@ -140,7 +143,7 @@ def split_row(line: str, layout: TableLayout) -> list[str]:
     """With a cell for each title, at least. A space within a date does not part two cells."""
     cells = split_cells(line, layout.delimiter)
     if layout.delimiter == " " and len(cells) > len(layout.titles):
-        cells = split_cells(_joined(line), " ")
+        cells = split_cells(_join_date_and_time(line), " ")
     return cells + [""] * (len(layout.titles) - len(cells))
 
 
@@ -166,7 +169,7 @@ def is_number(cell: str) -> bool:
     return bool(re.fullmatch(r"[+-]?[.,]?[0-9][0-9.,' ’]*([eE][+-]?[0-9]+)?", cell))
 
 
-def numbers(path: Path, cells: dict[int, str]) -> Array:
+def parse_numbers(path: Path, cells: dict[int, str]) -> Array:
     """`cells` are under their line numbers. A missing one gives NaN, and one that is over the range infinity."""
     try:
         return np.array(list(cells.values()), float)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..errors import InputError
 
-_MARKS = [
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -16,26 +16,26 @@ _LOOKALIKES = {"\r\n": "\n", "\r": "\n", "\u2212": "-", "\ufeff": "", "\u200b": 
 _LOOKALIKES |= dict.fromkeys("\u00a0\u2007\u2009\u202f", " ")
 
 
-def read_text(path: Path, most_bytes: int) -> tuple[str, bool]:
-    return decoded(path, read_bytes(path, most_bytes))
+def read_text(path: Path, max_bytes: int) -> tuple[str, bool]:
+    return decode_text(path, read_bytes(path, max_bytes))
 
 
-def read_bytes(path: Path, most_bytes: int, whole: bool = True) -> bytes:
+def read_bytes(path: Path, max_bytes: int, whole: bool = True) -> bytes:
     """A longer file is refused before it is read, unless it need not be read `whole`."""
     try:
         with path.open("rb") as stream:
-            is_too_long = whole and os.fstat(stream.fileno()).st_size > most_bytes
-            raw = b"" if is_too_long else stream.read(most_bytes + whole)
+            is_too_long = whole and os.fstat(stream.fileno()).st_size > max_bytes
+            raw = b"" if is_too_long else stream.read(max_bytes + whole)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
-    if is_too_long or len(raw) > most_bytes:
-        raise InputError(f"{path} is too large: the limit is {most_bytes // 2**20} MiB")
+    if is_too_long or len(raw) > max_bytes:
+        raise InputError(f"{path} is too large: the limit is {max_bytes // 2**20} MiB")
     return raw
 
 
-def decoded(path: Path, raw: bytes) -> tuple[str, bool]:
+def decode_text(path: Path, raw: bytes) -> tuple[str, bool]:
     """The text with plain spaces, minus signs and line ends, and whether its encoding is certain."""
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in raw[:64]:
         encoding = "utf-16-be" if raw[:64:2].count(0) > raw[1:64:2].count(0) else "utf-16-le"
     try:

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..errors import InputError
 from . import dates
-from .column_names import fitting, not_found, only, readings
+from .column_names import best_column, matching_columns, not_found_error, reading_columns
 from .options import ReadOptions, setting
-from .recording import Recording, stated_quantity, stated_truth
+from .recording import Recording, parse_stated_quantity, parse_stated_truth
 from .table_layout import (
     MISSING,
     NOTE,
@@ -21,7 +21,7 @@ from .table_layout import (
     detect_layout,
     is_comment,
     is_number,
-    numbers,
+    parse_numbers,
     split_row,
 )
 from .times import Times, unix_time
@@ -42,26 +42,26 @@ class _Columns(NamedTuple):
 
 
 def table_recordings(
-    path: Path, text: str, choices: ReadOptions, layout: TableLayout | None = None
+    path: Path, text: str, options: ReadOptions, layout: TableLayout | None = None
 ) -> Iterator[Recording]:
     """A new one begins wherever a comment between the rows states a start or a reference."""
     lines = [line.strip(" ") for line in text.split("\n")]
-    layout = layout or detect_layout(path, lines, choices)
+    layout = layout or detect_layout(path, lines, options)
     sections = _sections(lines, layout)
     if not sections[0][1]:
         raise InputError(f"{path} holds no samples")
-    columns, stated = _columns(path, layout, sections[0][1], choices), dict[str, Any]()
+    columns, stated = _columns(path, layout, sections[0][1], options), dict[str, Any]()
     for number, (notes, rows) in enumerate(sections):
         stated = {key: value for key, value in stated.items() if key != "start"} | _stated_values(path, notes)
         reader_warnings = _drop_cut_line(path, rows, columns, len(lines))
-        recording = replace(_recording(path, layout, columns, rows, choices), reader_warnings=reader_warnings)
+        recording = replace(_recording(path, layout, columns, rows, options), reader_warnings=reader_warnings)
         stated |= {"start": stated.get("start") or recording.start}
         yield replace(recording, name=f"{path}, part {number}" if len(sections) > 1 else str(path), **stated)
 
 
 def _sections(lines: list[str], layout: TableLayout) -> list[tuple[list[str], Rows]]:
-    sections: list[tuple[list[str], Rows]] = [(lines[: layout.earlier], {})]
-    for number, line in enumerate(lines[layout.earlier :], layout.earlier + 1):
+    sections: list[tuple[list[str], Rows]] = [(lines[: layout.lines_before], {})]
+    for number, line in enumerate(lines[layout.lines_before :], layout.lines_before + 1):
         notes, rows = sections[-1]
         if line[:1].isdigit() or not (is_comment(line) or line == layout.header or NOTE.search(line[:200])):
             cells = split_row(line, layout)
@@ -87,30 +87,32 @@ def _is_footer(cells: list[str], numeric: list[bool]) -> bool:
     return not any(matches) or (numeric[0] and not matches[0] and cells[0].lower() not in MISSING)
 
 
-def _columns(path: Path, layout: TableLayout, rows: Rows, choices: ReadOptions) -> _Columns:
-    titles, place = layout.titles, f"{path}, line {layout.earlier}"
+def _columns(path: Path, layout: TableLayout, rows: Rows, options: ReadOptions) -> _Columns:
+    titles, place = layout.titles, f"{path}, line {layout.lines_before}"
     known_titles = titles if layout.header else []
-    dated = [column for column, cell in enumerate(next(iter(rows.values()))) if dates.looks_like_one(cell)]
-    role, found = readings(titles, choices)
+    dated = [column for column, cell in enumerate(next(iter(rows.values()))) if dates.looks_like_date(cell)]
+    role, found = reading_columns(titles, options)
     # Without a title, the last column is the frequency if at most the time stands before it.
     only_time_before = len(titles) <= 2 or dated == list(range(len(titles) - 1))
-    if not found and not (choices.frequency or choices.phase) and only_time_before:
+    if not found and not (options.frequency or options.phase) and only_time_before:
         role, found = "frequency", [len(titles) - 1]
     if not found:
-        raise not_found(f"{path}, with its {len(titles)} columns,", "column", known_titles, role, choices)
-    values = only(place, titles, found, role)
+        raise not_found_error(
+            f"{path}, with its {len(titles)} columns,", "column", known_titles, role, options
+        )
+    values = best_column(place, titles, found, role)
 
-    times = [column for column in fitting(titles, "time", choices) if column != values]
-    if choices.time and not times:
-        raise not_found(str(path), "column", known_titles, "time", choices)
+    times = [column for column in matching_columns(titles, "time", options) if column != values]
+    if options.time and not times:
+        raise not_found_error(str(path), "column", known_titles, "time", options)
     if not times and not titles[0].text:
         is_plain_pair = not layout.header and (len(titles), values) == (2, 1)
         times = [0] if is_plain_pair else [column for column in dated if column < values]
-    stamps = times if choices.date_format and len(times) == 1 else sorted(set(times) & set(dated))
+    stamps = times if options.date_format and len(times) == 1 else sorted(set(times) & set(dated))
     numeric = [column for column in times if column not in stamps]
     if stamps:  # a spreadsheet may have turned the date into a count of days, which is no time of its own
         numeric = [column for column in numeric if titles[column].words != ("date",)]
-    time = only(place, titles, numeric, "time") if numeric and not choices.cadence else None
+    time = best_column(place, titles, numeric, "time") if numeric and not options.cadence else None
     return _Columns(role, values, time, stamps[:2])
 
 
@@ -127,7 +129,7 @@ def _drop_cut_line(path: Path, rows: Rows, columns: _Columns, last: int) -> tupl
 
 
 def _recording(
-    path: Path, layout: TableLayout, columns: _Columns, rows: Rows, choices: ReadOptions
+    path: Path, layout: TableLayout, columns: _Columns, rows: Rows, options: ReadOptions
 ) -> Recording:
     titles = layout.titles
     for number, cells in rows.items():
@@ -137,7 +139,7 @@ def _recording(
             )
 
     def column(place: int) -> Any:
-        return numbers(path, {number: cells[place] for number, cells in rows.items()})
+        return parse_numbers(path, {number: cells[place] for number, cells in rows.items()})
 
     def title(place: int) -> str:
         return f"column {place + 1}" + (f" ({titles[place].text})" if titles[place].text else "")
@@ -157,13 +159,13 @@ def _recording(
             Times(seconds, titles[columns.time].unit),
             f"{origin}, and the time {title(columns.time)}",
         )
-    elif stamps and not choices.cadence:
+    elif stamps and not options.cadence:
         times, origin = (
             Times(np.array(stamps, object)),
             f"{origin}, and the time {' with '.join(map(title, columns.stamps))}",
         )
     if stamps and (times is None or columns.time is not None):
-        start = _start_from(stamps[0], choices)
+        start = _start_from(stamps[0], options)
     return Recording(
         str(path),
         origin,
@@ -176,12 +178,12 @@ def _recording(
     )
 
 
-def _start_from(stamp: str, choices: ReadOptions) -> Times | None:
+def _start_from(stamp: str, options: ReadOptions) -> Times | None:
     """A column that is not needed for the times gives the start, if it has a time of day and can be read."""
-    if ":" not in stamp and not choices.date_format:
+    if ":" not in stamp and not options.date_format:
         return None
     try:
-        return Times(unix_time("", Times(stamp), choices.date_format) or np.nan, "seconds since 1970-01-01")
+        return Times(unix_time("", Times(stamp), options.date_format) or np.nan, "seconds since 1970-01-01")
     except InputError:
         return None
 
@@ -195,21 +197,21 @@ def _stated_values(path: Path, lines: list[str]) -> dict[str, Any]:
             stated["start"] = Times(re.sub(r'[\t;|"]+|,(?=\d\d?:)', " ", value), note["unit"] or "")
             continue
         if key == "is_averaged":
-            stated[key] = stated_truth(str(path), key, value)
+            stated[key] = parse_stated_truth(str(path), key, value)
             continue
         # Spreadsheets put the value and its unit in cells of their own, perhaps with a decimal comma.
         value = re.sub(r'[\t;|,"]+\s*(?=[A-Za-z])', " ", value)
         value = re.sub(r"^(\d+),(\d+)", r"\1.\2", f"{value} {note['unit'] or ''}")
         if key.startswith("reference"):
-            stated["reference"] = stated_quantity(str(path), "reference_frequency", value, "Hz")
+            stated["reference"] = parse_stated_quantity(str(path), "reference_frequency", value, "Hz")
             continue
         if key == "rounding_step":
-            stated[key] = stated_quantity(str(path), key, value, "Hz")
+            stated[key] = parse_stated_quantity(str(path), key, value, "Hz")
             continue
         try:
             if key.startswith(("magnetic", "b")):
-                stated["field"] = stated_quantity(str(path), key, value, "T")
-            elif rate := stated_quantity(str(path), key, value, "Hz"):
+                stated["field"] = parse_stated_quantity(str(path), key, value, "T")
+            elif rate := parse_stated_quantity(str(path), key, value, "Hz"):
                 stated["interval"] = 1 / rate
         except InputError:  # these words also turn up in plain sentences
             continue

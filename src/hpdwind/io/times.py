@@ -28,7 +28,7 @@ _REAL_CALENDARS = {"standard", "gregorian", "proleptic_gregorian", "julian"}
 
 _YEARS = (1950, 2100)  # of any date
 _GUESSED_YEARS = (1990, 2065)  # of a bare number; from 2065 on, Unix seconds look like LabVIEW's of today
-_LONGEST_DAY_STEP = 5e-5  # a bare column that steps by less, near today's day count, is in days
+_MAX_DAY_STEP = 5e-5  # a bare column that steps by less, near today's day count, is in days
 _UNSET_CLOCK = 366 * DAY  # a time this close after 1970 is that of a clock that was never set
 _AGREEMENT = 60.0  # s, between a stated start and a column of dates
 
@@ -46,7 +46,7 @@ class Timing(NamedTuple):
 
     seconds: Array
     start: float | None
-    account: str
+    description: str
     reader_warnings: tuple[str, ...] = ()
 
 
@@ -57,27 +57,27 @@ def resolve_timing(
     interval: float | None,
     stated: Times | None,
     shared: bool,
-    choices: ReadOptions,
+    options: ReadOptions,
 ) -> Timing:
     """Of `count` samples. A `stated` start may be `shared` by several scans, whose times then run on from it."""
-    start = choices.start_time
+    start = options.start_time
     if start is None and stated is not None:
-        start = unix_time(f"{place}: start_time", stated, choices.date_format)
-    if choices.cadence or column is None:
-        interval = 1 / choices.cadence if choices.cadence else interval
+        start = unix_time(f"{place}: start_time", stated, options.date_format)
+    if options.cadence or column is None:
+        interval = 1 / options.cadence if options.cadence else interval
         if not interval or not 0 < interval < np.inf:
             raise InputError(
                 f"{place} has no times. Name them with {setting('time')}, or give the {setting('cadence')}"
             )
         return Timing(np.arange(count) * interval, start, f"every {interval:.9g} s")
-    own = _of_column(f"{place}: time", column._replace(unit=choices.time_unit or column.unit), choices)
+    own = _column_timing(f"{place}: time", column._replace(unit=options.time_unit or column.unit), options)
     known = own.seconds[np.isfinite(own.seconds)]
     if start is None or not known.size:
         return own
-    if own.start is not None and choices.start_time is None:
+    if own.start is not None and options.start_time is None:
         late = own.start + known[0] - start
-        remark = f"{place}: its times begin {late:,.0f} s after its start_time, and are used in place of it"
-        return own._replace(reader_warnings=(remark,)) if not shared and abs(late) > _AGREEMENT else own
+        warning = f"{place}: its times begin {late:,.0f} s after its start_time, and are used in place of it"
+        return own._replace(reader_warnings=(warning,)) if not shared and abs(late) > _AGREEMENT else own
     runs_on = own.start is None and (shared or not clock_ran_before(known))
     return own._replace(start=_checked(f"{place}: time", start + runs_on * known[0]) - known[0])
 
@@ -90,10 +90,10 @@ def clock_ran_before(seconds: Array) -> bool:
     return bool(len(seconds) and abs(seconds[0]) > max(np.ptp(seconds), _AGREEMENT))
 
 
-def _of_column(place: str, column: Times, choices: ReadOptions) -> Timing:
+def _column_timing(place: str, column: Times, options: ReadOptions) -> Timing:
     values = np.asarray(column.values)
     if values.dtype.kind in "OSU":
-        return _of_texts(place, values, choices)
+        return _text_timing(place, values, options)
     if values.dtype.kind in "mM":
         known, second = values[~np.isnat(values)], np.timedelta64(1, "s")
         if values.dtype.kind == "m" or not known.size:
@@ -109,12 +109,12 @@ def _of_column(place: str, column: Times, choices: ReadOptions) -> Timing:
     first, unit = float(known[0]), column.unit.strip()
     if unit.lower() in _NO_UNIT:
         step = np.median(np.abs(np.diff(known.astype(float)))) if known.size > 1 else 1.0
-        unit = _guessed_unit(first, may_be_days=0 < step < _LONGEST_DAY_STEP) or "s"
+        unit = _guessed_unit(first, may_be_days=0 < step < _MAX_DAY_STEP) or "s"
     # Whole numbers are subtracted before they become floats, which could not hold their nanoseconds.
     elapsed = (
         values.astype(np.int64) - int(known[0]) if values.dtype.kind in "iu" else values.astype(float) - first
     ) * 1.0
-    seconds, start = _meaning(place, first, column._replace(unit=unit))
+    seconds, start = _scale_and_start(place, first, column._replace(unit=unit))
     if start is None and _is_plausible(first * seconds):
         start, unit = first * seconds, f"{unit} since 1970"
     if start is None:
@@ -124,13 +124,13 @@ def _of_column(place: str, column: Times, choices: ReadOptions) -> Timing:
     return _dated(place, elapsed * seconds, start, f"in {unit}")
 
 
-def _of_texts(place: str, values: Array, choices: ReadOptions) -> Timing:
+def _text_timing(place: str, values: Array, options: ReadOptions) -> Timing:
     texts = np.array([as_text(value) for value in values], object)
     seconds, present = np.full(len(texts), np.nan), texts != ""
     if not present.any():
         return Timing(seconds, None, "empty")
     try:
-        seconds[present], start = dates.moments(texts[present].tolist(), choices.date_format)
+        seconds[present], start = dates.parse_dates(texts[present].tolist(), options.date_format)
     except (ValueError, OverflowError, re.error) as error:
         raise InputError(
             f"{place}: {error}. Give the {setting('date_format')}, or the {setting('cadence')}"
@@ -138,10 +138,10 @@ def _of_texts(place: str, values: Array, choices: ReadOptions) -> Timing:
     return Timing(seconds, None, "times of day") if start is None else _dated(place, seconds, start, "dates")
 
 
-def _dated(place: str, seconds: Array, start: float, account: str) -> Timing:
+def _dated(place: str, seconds: Array, start: float, description: str) -> Timing:
     if 0 <= start < _UNSET_CLOCK:
-        return Timing(seconds, None, f"{account}, from a clock that was not set")
-    return Timing(seconds, _checked(place, start), account)
+        return Timing(seconds, None, f"{description}, from a clock that was not set")
+    return Timing(seconds, _checked(place, start), description)
 
 
 def unix_time(place: str, stated: Times, layout: str | None = None) -> float | None:
@@ -158,14 +158,14 @@ def unix_time(place: str, stated: Times, layout: str | None = None) -> float | N
         if text.lower() in ("", "nat", "nan", "none", "unknown", "n/a"):
             return None
         if not re.fullmatch(r"[0-9]+\.?[0-9]*([eE][+-]?[0-9]+)?", text) or re.fullmatch(r"20[0-9]{6}", text):
-            return _of_one_text(place, text, layout)
+            return _parse_moment(place, text, layout)
         value = text
     if np.isnan(number := float(np.real(value) if isinstance(value, np.number) else value)):
         return None
     unit = stated.unit.strip()
     if unit.lower() in _NO_UNIT | {"d", "day", "days"}:
         unit = _guessed_unit(number, may_be_days=True) or "s"
-    seconds, start = _meaning(place, number, stated._replace(unit=unit))
+    seconds, start = _scale_and_start(place, number, stated._replace(unit=unit))
     if start is None and not _is_plausible(number * seconds):
         raise InputError(
             f"{place}: {number:.12g} fits no plausible date as a Unix time or a Julian day. "
@@ -174,11 +174,11 @@ def unix_time(place: str, stated: Times, layout: str | None = None) -> float | N
     return number * seconds if start is None else _checked(place, start)
 
 
-def _of_one_text(place: str, text: str, layout: str | None) -> float:
+def _parse_moment(place: str, text: str, layout: str | None) -> float:
     problem: Exception | str = f"{text[:40]!r} has no date"
     for attempt in dict.fromkeys((layout, None)):  # the layout may be that of the column alone
         try:
-            if (start := dates.moments([text], attempt)[1]) is not None:
+            if (start := dates.parse_dates([text], attempt)[1]) is not None:
                 return _checked(place, start)
         except (ValueError, OverflowError, re.error) as error:
             if isinstance(error, InputError):
@@ -197,7 +197,7 @@ def _guessed_unit(number: float, may_be_days: bool) -> str | None:
     )
 
 
-def _meaning(place: str, number: float, times: Times) -> tuple[float, float | None]:
+def _scale_and_start(place: str, number: float, times: Times) -> tuple[float, float | None]:
     """The seconds in one of the unit, and the Unix time of this `number` if the unit has an epoch."""
     if (zero := _DAY_COUNTS.get(times.unit.lower())) is not None:
         return DAY, (number - zero) * DAY
@@ -223,7 +223,7 @@ def _cf_time(place: str, seconds: float, epoch: str, calendar: str) -> float:
     )
     try:
         clock = clock if re.match(r"\d+:", clock) else f"00:00 {clock}"
-        seconds += dates.moments([f"1970-01-01 {clock}"])[1] or 0.0
+        seconds += dates.parse_dates([f"1970-01-01 {clock}"])[1] or 0.0
         with warnings.catch_warnings(action="ignore", category=cftime.CFWarning):
             whole = cftime.num2date(
                 int(seconds // 1), f"seconds since {day}{'-01' * (2 - day[1:].count('-'))}", calendar
