@@ -20,6 +20,12 @@ MAX_SCANS = 10_000_000
 
 _UNWRITTEN = 9.969209968386869e36  # NetCDF's own fill value
 
+# Where nothing else tells which axis of an array holds a scan's samples, it is the one along which the readings fall.
+_PROBED_SAMPLES, _MIN_PROBED_SAMPLES = 64, 9
+_MIN_FALLING_FRACTION = (
+    0.85  # of neighbouring pairs; nearly all fall within a scan, and about half from scan to scan
+)
+
 
 def find_scan_arrays(name: str, groups: Sequence[Group], options: ReadOptions) -> list["ScanArrays"]:
     """One for each group that has readings. What a group lacks, it takes from those above it."""
@@ -225,9 +231,11 @@ class ScanArrays:
 
 def _falls(variable: Variable, axis: int) -> bool:
     """Whether its first readings along that axis fall steadily."""
-    index = tuple(slice(0, 64) if each == axis else 0 for each in range(len(variable.shape)))
+    index = tuple(slice(0, _PROBED_SAMPLES) if each == axis else 0 for each in range(len(variable.shape)))
     values = np.asarray(variable.data[index if len(index) > 1 else index[0]])
-    return values.dtype.kind in "fiu" and len(values) > 8 and bool(np.mean(values[1:] < values[:-1]) > 0.85)
+    if values.dtype.kind not in "fiu" or len(values) < _MIN_PROBED_SAMPLES:
+        return False
+    return bool(np.mean(values[1:] < values[:-1]) > _MIN_FALLING_FRACTION)
 
 
 def _number(attributes: Any, key: str, default: float) -> float:

@@ -23,6 +23,7 @@ MAX_RECORDED_SAMPLES = 50_000_000
 _OVER_RANGE = 1e30  # counters write 9.91e37, and NetCDF marks what was never written with 9.97e36
 _PLACEHOLDER = 100  # a factor from the median frequency, which no scan spans
 _RISE, _RISE_SAMPLES = 8, 5  # a new scan starts this many usual steps higher, in a median of so many samples
+_MIN_UNWRAPPED_TURNS = 1.001  # a wrapped phase spans one turn at most, but for rounding
 _TURNS = {"rad": 1 / (2 * np.pi), "radian": 1 / (2 * np.pi), "deg": 1 / 360, "degree": 1 / 360, "°": 1 / 360}
 _TURNS |= {"cycle": 1.0, "cyc": 1.0, "turn": 1.0}
 
@@ -57,15 +58,7 @@ class Recording:
 def extract_scans(recording: Recording, options: ReadOptions, split: bool = True) -> list[Scan]:
     """If it may be `split`, a recording is a log in which each rise of the frequency starts a scan."""
     name, values = recording.name, recording.values.astype(float)
-    timing = resolve_timing(
-        name,
-        len(values),
-        recording.times,
-        recording.interval,
-        recording.start,
-        recording.shares_start,
-        options,
-    )
+    timing = resolve_timing(recording, options)
     unit = getattr(options, f"{recording.role}_unit") or recording.unit
     whole = Scan(
         name,
@@ -83,16 +76,9 @@ def extract_scans(recording: Recording, options: ReadOptions, split: bool = True
         whole, is_absolute=recording.role == "frequency" and not whole.reference + recording.offset
     )
     whole = replace(whole, resolution=max(recording.resolution, _rounding(whole.offsets)))
-    if recording.role == "phase":
-        whole = _from_phase(whole, unit)
-    else:
-        hertz = column_scale(
-            name, "frequency", re.sub("(?i)^(k?)hz$", lambda m: f"{m[1].lower()}Hz", unit) or "Hz", "Hz"
-        )
-        reference = whole.reference + recording.offset * hertz
-        whole = replace(
-            whole, offsets=whole.offsets * hertz, reference=reference, resolution=whole.resolution * hertz
-        )
+    whole = (
+        _from_phase(whole, unit) if recording.role == "phase" else _in_hertz(whole, unit, recording.offset)
+    )
     whole = replace(whole, resolution=max(whole.resolution, recording.rounding_step))
     scans = list(_split_log(whole, recording.times is not None and not options.cadence)) if split else [whole]
     for scan in scans:
@@ -122,6 +108,21 @@ def _without_placeholders(scan: Scan, is_absolute: bool) -> Scan:
     return replace(_select(scan, ~false), reader_warnings=(*scan.reader_warnings, warning))
 
 
+def _in_hertz(scan: Scan, unit: str, offset: float) -> Scan:
+    """Convert readings in this `unit` to Hz, and add the file's `offset`, in the same unit, to the reference."""
+    unit = re.sub("(?i)^(k?)hz$", lambda match: f"{match[1].lower()}Hz", unit) or "Hz"
+    try:
+        hertz = unit_scale(unit, "Hz")
+    except ValueError as error:
+        raise InputError(f"{scan.name}: frequency: {error}") from None
+    return replace(
+        scan,
+        offsets=scan.offsets * hertz,
+        reference=scan.reference + offset * hertz,
+        resolution=scan.resolution * hertz,
+    )
+
+
 def _from_phase(scan: Scan, unit: str) -> Scan:
     """The mean frequency between each two samples that are one interval apart."""
     if (turns := _TURNS.get(unit.lower().removesuffix("s"))) is None:
@@ -132,7 +133,7 @@ def _from_phase(scan: Scan, unit: str) -> Scan:
     gaps = np.diff(scan.times)
     if not gaps.size or not np.median(gaps) > 0:
         raise InputError(f"{scan.name}: the phase needs times that increase")
-    if np.ptp(scan.offsets) * turns < 1.001:
+    if np.ptp(scan.offsets) * turns < _MIN_UNWRAPPED_TURNS:
         raise InputError(
             f"{scan.name}: the phase stays within one turn, so it is wrapped. Store it unwrapped"
         )
@@ -192,13 +193,6 @@ def _check(scan: Scan) -> None:
             f"{scan.resolution / top:.0e} of its value, and the signal is near {COARSEST_RESOLUTION:g} of it. "
             "Store 16 digits or 64-bit floats, or subtract a reference_frequency and state it"
         )
-
-
-def column_scale(name: str, column: str, unit: str, target: str) -> float:
-    try:
-        return unit_scale(unit, target)
-    except ValueError as error:
-        raise InputError(f"{name}: {column}: {error}") from None
 
 
 def parse_stated_quantity(name: str, key: str, text: str, unit: str) -> float:

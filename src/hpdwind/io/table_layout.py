@@ -59,34 +59,53 @@ def detect_layout(path: Path, lines: list[str], options: ReadOptions) -> TableLa
     return layout
 
 
+class _TitleLine(NamedTuple):
+    """A line that could hold the table's titles, because one of its cells names the frequency or the phase."""
+
+    layout: TableLayout
+    names_time: bool
+
+
 def _layout_from_titles(lines: list[str], options: ReadOptions) -> TableLayout | None:
-    """From the last line before the numbers that names the readings. One that names the time too is preferred."""
-    plain = options
-    for role in ("time", "frequency", "phase"):  # a choice by place fits any line
-        plain = (
-            plain
-            if not (getattr(options, role) or "").isdecimal()
-            else ReadOptions(**vars(plain) | {role: None})
-        )
-    best, has_time = None, False
+    """Return the layout that the last line of titles above the numbers gives, or None if there is no such line.
+
+    A line that also names the time is preferred to a later one that does not.
+    """
+    # A column that is chosen by its number would match on any line, so only titles count here.
+    numbered = [role for role in ("time", "frequency", "phase") if (getattr(options, role) or "").isdecimal()]
+    by_title = ReadOptions(**vars(options) | dict.fromkeys(numbered))
+    best: _TitleLine | None = None
     for number, line in enumerate(lines, 1):
         if best and NUMERIC.match(line.lstrip('"\t;|, ')):
-            if has_time or _fits(best, line):
+            if best.names_time or _fits(best.layout, line):
                 break
-            best = None
-        bare = line.lstrip("#%/! ")
-        found = []
-        for delimiter in DELIMITERS if not re.search("[,;]", bare) else DELIMITERS[:-1]:
-            cells = split_cells(re.sub(r"\s+(?=[\[(])", "", bare) if delimiter == " " else bare, delimiter)
-            titles = [ColumnName.from_text(cell) for cell in cells]
-            if (chosen := reading_columns(titles, plain)[1]) and not any(map(is_number, cells)):
-                timed = bool(set(matching_columns(titles, "time", plain)) - set(chosen[:1]))
-                found.append(
-                    (timed, delimiter != " " and len(cells) > 1, TableLayout(number, delimiter, titles, line))
-                )
-        if found and (own := max(found, key=lambda each: each[:2]))[0] >= has_time:
-            has_time, _, best = own
-    return best
+            best = None  # the numbers do not fit it, so it was a sentence that mentions the frequency
+        found = _read_as_titles(line, number, by_title)
+        if found and (best is None or found.names_time or not best.names_time):
+            best = found
+    return best.layout if best else None
+
+
+def _read_as_titles(line: str, number: int, options: ReadOptions) -> _TitleLine | None:
+    """Return the line of this `number` as titles, split at the likeliest delimiter, or None if it holds none."""
+    bare = line.lstrip("#%/! ")
+    splits = []
+    for delimiter in DELIMITERS:
+        if delimiter == " " and re.search("[,;]", bare):
+            continue
+        # Among spaces, a unit in brackets belongs to the title before it.
+        cells = split_cells(re.sub(r"\s+(?=[\[(])", "", bare) if delimiter == " " else bare, delimiter)
+        titles = [ColumnName.from_text(cell) for cell in cells]
+        _, readings = reading_columns(titles, options)
+        if readings and not any(map(is_number, cells)):
+            names_time = any(column != readings[0] for column in matching_columns(titles, "time", options))
+            splits.append(_TitleLine(TableLayout(number, delimiter, titles, line), names_time))
+
+    def preference(split: _TitleLine) -> tuple[bool, bool]:
+        has_clear_delimiter = split.layout.delimiter != " " and len(split.layout.titles) > 1
+        return split.names_time, has_clear_delimiter
+
+    return max(splits, key=preference, default=None)
 
 
 def _fits(layout: TableLayout, line: str) -> bool:

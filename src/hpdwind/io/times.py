@@ -3,7 +3,7 @@
 import re
 import warnings
 from datetime import UTC, datetime
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from ..physics.constants import DAY
 from ..units import unit_scale
 from . import dates
 from .options import ReadOptions, setting
+
+if TYPE_CHECKING:
+    from .recording import Recording
 
 _SINCE = re.compile(r"(.+?)\s+(?:since|after|from|ref|@)\s+(.+)", re.I)
 _SPELLINGS = {
@@ -50,16 +53,13 @@ class Timing(NamedTuple):
     reader_warnings: tuple[str, ...] = ()
 
 
-def resolve_timing(
-    place: str,
-    count: int,
-    column: Times | None,
-    interval: float | None,
-    stated: Times | None,
-    shared: bool,
-    options: ReadOptions,
-) -> Timing:
-    """Of `count` samples. A `stated` start may be `shared` by several scans, whose times then run on from it."""
+def resolve_timing(recording: "Recording", options: ReadOptions) -> Timing:
+    """Return the times of a recording's samples and their start, by the rules of docs/data.md, "Times".
+
+    The user's `options` win over the file, and a column of dates wins over the start that the file states.
+    """
+    place, column, interval = recording.name, recording.times, recording.interval
+    stated, shared = recording.start, recording.shares_start
     start = options.start_time
     if start is None and stated is not None:
         start = unix_time(f"{place}: start_time", stated, options.date_format)
@@ -69,7 +69,7 @@ def resolve_timing(
             raise InputError(
                 f"{place} has no times. Name them with {setting('time')}, or give the {setting('cadence')}"
             )
-        return Timing(np.arange(count) * interval, start, f"every {interval:.9g} s")
+        return Timing(np.arange(len(recording.values)) * interval, start, f"every {interval:.9g} s")
     own = _column_timing(f"{place}: time", column._replace(unit=options.time_unit or column.unit), options)
     known = own.seconds[np.isfinite(own.seconds)]
     if start is None or not known.size:
