@@ -6,17 +6,17 @@ from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from .config import ConfigSource
 from .errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
-    from .config.load import ConfigSource
     from .io.scans import Source
 
 
-def forecast(config: "ConfigSource") -> "xr.Dataset":
+def forecast(config: ConfigSource) -> "xr.Dataset":
     """Compute the expected limits of a config in this process (Eq. 59 of arXiv:2310.07791).
 
     Parameters
@@ -53,7 +53,7 @@ def forecast(config: "ConfigSource") -> "xr.Dataset":
 
 
 def plan(
-    config: "ConfigSource",
+    config: ConfigSource,
     *,
     most_fields: int | None = None,
     experiment: str | None = None,
@@ -95,7 +95,7 @@ def plan(
     return plan(plan_config(config, most_fields, experiment, qubits)).settings
 
 
-def simulate(config: "ConfigSource") -> "xr.Dataset":
+def simulate(config: ConfigSource) -> "xr.Dataset":
     """Make synthetic scans, with all the config's noise and with the axion of its section `simulate`.
 
     Parameters
@@ -126,7 +126,7 @@ def simulate(config: "ConfigSource") -> "xr.Dataset":
 
 
 def search(
-    config: "ConfigSource",
+    config: ConfigSource,
     data: "Source | Iterable[Source]",
     *,
     experiment: str | None = None,
@@ -215,7 +215,7 @@ def combine(results: "Source | Iterable[Source]") -> "xr.Dataset":
 
 
 def inject(
-    config: "ConfigSource",
+    config: ConfigSource,
     data: "Source | Iterable[Source]",
     *,
     mass: str,

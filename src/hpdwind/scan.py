@@ -7,12 +7,32 @@ from .arrays import Array
 
 @dataclass(frozen=True)
 class Scan:
-    """The samples that are present: `times` in s, and frequencies in Hz as `offsets` from a `reference`.
+    """One decay of the domain, as a series of frequency readings. Missing samples are left out, and are not NaN.
 
-    `resolution` is the step in Hz to which they were rounded, and `start` the Unix time of `times` = 0.
-    `field` is B0 in tesla, if the file states it. A text file gives each sample's place in `lines`.
-    It `is_averaged` if it was made from a phase. `reader_warnings` are its reader's warnings, and `origin` is
-    how it was read.
+    Unlike in `physics`, frequencies are in Hz here, as they are in the files.
+
+    Attributes
+    ----------
+    name
+        What messages call the scan, such as its file and its number there.
+    times
+        The time of each sample in s, shape (samples,). They increase.
+    offsets, reference
+        The frequency of each sample is `reference + offsets`, in Hz. Kept apart, the offsets keep more digits.
+    resolution
+        The step in Hz to which the readings were rounded, or 0 if none is known. The search counts it as white noise.
+    start
+        The Unix time at which `times` is 0, if it is known. With a site it sets the wind.
+    field
+        B0 in tesla, if the file states it.
+    lines
+        For a text file, the line number of each sample.
+    is_averaged
+        Whether the file shows that a sample is the mean over its interval, as the differences of a phase are.
+    reader_warnings
+        What the reader found amiss. The search passes these on to the user.
+    origin
+        Which columns and units were read, in words, for `hpdwind inspect`.
     """
 
     name: str
@@ -29,9 +49,10 @@ class Scan:
 
     @property
     def frequencies(self) -> Array:
+        """Return the precession frequency ω_L / 2π of each sample, in Hz."""
         return self.reference + self.offsets
 
     def place(self, sample: int) -> str:
-        """Where a user finds that sample."""
+        """Return where the user finds the sample of this index: the scan's name, and its line or its time."""
         where = f"at {self.times[sample]:.9g} s" if self.lines is None else f"line {self.lines[sample]}"
         return f"{self.name}, {where}"

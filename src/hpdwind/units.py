@@ -22,6 +22,7 @@ _INFINITE = {"inf", ".inf", "+inf", "infinity", "infinite", "∞"}
 
 @cache
 def _registry() -> Any:
+    """Return Pint's registry of units. It is made on first use, since importing Pint is slow."""
     import pint
 
     registry: Any
@@ -36,12 +37,14 @@ def _registry() -> Any:
 
 
 def _plain(text: str) -> str:
+    """Return the text with superscripts, minus signs and look-alike characters in their plain forms."""
     # NFKC would turn 10² into 102, so powers get their caret first.
     text = re.sub("[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", r"^\g<0>", text)
     return unicodedata.normalize("NFKC", text).replace("\u2212", "-").strip()
 
 
 def _split(value: Any) -> tuple[float, str]:
+    """Return the number and the unit, which may be empty, of a value as the user gave it."""
     if isinstance(value, bool) or not isinstance(value, str | Real):
         raise ValueError(f"expected a number, not {'an empty value' if value is None else repr(value)[:60]}")
     text = _plain(str(value))
@@ -57,8 +60,17 @@ def _split(value: Any) -> tuple[float, str]:
 
 @cache
 def unit_scale(unit: str, target: str) -> float:
-    """How many of `target` make one `unit`. Frequencies and masses may stand for each other."""
-    if unit == target:  # as in every stored config, whose readers so start without Pint
+    """Return the factor that converts a value in `unit` into one in `target`.
+
+    Angular frequencies convert to Hz with their 2π. A mass in kg, or a Compton frequency, converts to eV, and a mass
+    density to GeV/cm^3.
+
+    Raises
+    ------
+    ValueError
+        If the unit is unknown, does not start at zero (like °C), or measures something else than the target.
+    """
+    if unit == target:  # true of every stored config, so workers start without importing Pint
         return 1.0
     registry, text = _registry(), _plain(unit)
     if not _UNIT.fullmatch(text):
@@ -99,7 +111,17 @@ def unit_scale(unit: str, target: str) -> float:
 
 @dataclass(frozen=True)
 class QuantitySpec:
-    """What a setting measures: the `unit` that it is kept in (none if empty), and its allowed range."""
+    """The unit and the allowed range of a setting. In `Annotated[float, spec]` it parses a key of the config.
+
+    Attributes
+    ----------
+    unit
+        The unit in which the value is kept. It is empty for a plain number.
+    min, max
+        The allowed range in that unit, with both ends. If `max` is infinite, "inf" is a valid value.
+    whole
+        Whether the value must be a whole number.
+    """
 
     unit: str = ""
     min: float = 1e-60
@@ -107,6 +129,7 @@ class QuantitySpec:
     whole: bool = False
 
     def parse(self, value: Any) -> float:
+        """Return a value like "10 cm" as a number in `self.unit`, or raise a ValueError that says what is wrong."""
         if self.max == math.inf and str(value).strip().lower() in _INFINITE:
             return math.inf
         number, unit = _split(value)
@@ -128,6 +151,7 @@ class QuantitySpec:
         return int(number) if self.whole else number
 
     def text(self, number: float) -> str | float:
+        """Return a number in `self.unit` as a stored config writes it, in a form that `parse` reads back."""
         if math.isinf(number):
             return "inf"
         return f"{number:.14g} {self.unit}" if self.unit else int(number) if self.whole else number
@@ -168,10 +192,12 @@ SEED = QuantitySpec("", 0, 2**53, whole=True)
 
 
 def count(minimum: int, maximum: int) -> QuantitySpec:
+    """Return the specification of a whole number from `minimum` to `maximum`, both included."""
     return QuantitySpec("", minimum, maximum, whole=True)
 
 
 def option(kind: QuantitySpec, flag: str, value: str) -> float:
+    """Return the `value` of a command's `flag` in the unit of `kind`, or raise an InputError that names the flag."""
     try:
         return kind.parse(value)
     except ValueError as error:
@@ -179,6 +205,7 @@ def option(kind: QuantitySpec, flag: str, value: str) -> float:
 
 
 def utc(value: Any) -> datetime:
+    """Return a date, or its ISO text, as a datetime in UTC. One without a zone is taken to be in UTC."""
     try:
         moment = datetime.fromisoformat(
             value.isoformat() if isinstance(value, date) else value.strip().removesuffix("UTC").strip()

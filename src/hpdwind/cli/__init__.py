@@ -1,4 +1,9 @@
-"""The `hpdwind` command. Each subcommand imports what it needs, so that the others start quickly."""
+"""The `hpdwind` command. Each subcommand imports what it needs, so that the others start quickly.
+
+`forecasting` holds the commands around a forecast, and `searching` those around scans. They take their common
+arguments from `options`, check what they will write with `outputs` and `io.files.check_outputs`, and leave the science
+to the other packages. A command's docstring is its help text. A new command needs a test in tests/cli/.
+"""
 
 from typing import Annotated
 
@@ -16,6 +21,7 @@ app.add_typer(searching.commands)
 
 
 def main() -> None:
+    """Run the command line, with warnings and foreseeable errors printed as plain lines."""
     with plain_messages():
         app()
 

@@ -26,20 +26,23 @@ Field = Annotated[
 
 _COLUMNS = {
     "time": "The time's title, its column's number from 1, or its variable.",
-    "frequency": "The same for the frequency.",
-    "phase": "The same for a phase, in place of a frequency.",
-    "time_unit": "Like ms, MJD or 'seconds since 1904-01-01'.",
-    "frequency_unit": "Like kHz or rad/s.",
-    "phase_unit": "rad, deg or cycles.",
-    "date_format": "Of dates as text, like '%d/%m/%Y %H:%M:%S.%f'.",
-    "cadence": "Like '20 Hz'. It takes the place of the files' times.",
-    "start_time": "Of the first sample, like 2027-01-31T18:00, in UTC.",
-    "reference_frequency": "That was subtracted from the readings, like '17.6 MHz'.",
+    "frequency": "The frequency's title, number or variable.",
+    "phase": "The title, number or variable of a phase, in place of a frequency.",
+    "time_unit": "The unit of the time, like ms, MJD or 'seconds since 1904-01-01'.",
+    "frequency_unit": "The unit of the frequency, like kHz or rad/s.",
+    "phase_unit": "The unit of the phase: rad, deg or cycles.",
+    "date_format": "The format of dates given as text, like '%d/%m/%Y %H:%M:%S.%f'.",
+    "cadence": "The sampling rate, like '20 Hz'. It takes the place of the files' times.",
+    "start_time": "The time of the first sample, like 2027-01-31T18:00, in UTC.",
+    "reference_frequency": "The frequency that was subtracted from the readings, like '17.6 MHz'.",
 }
 
 
 def with_column_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Gives the `command` a flag for each key of `search.columns`. It gets those that are set as its `columns`."""
+    """Give a command one flag for each key of `search.columns`, such as --time-unit.
+
+    The command must have a keyword argument `columns`, which receives the flags that were set, under their keys.
+    """
 
     @functools.wraps(command)
     def with_flags(**arguments: Any) -> None:

@@ -24,9 +24,11 @@ def simulate(
     config: ConfigPath,
     output: ScanOutput,
     scans: Annotated[int | None, typer.Option(help="How many scans.")] = None,
-    seed: Annotated[int | None, typer.Option(help="Of the random numbers.")] = None,
-    mass: Annotated[str | None, typer.Option(help="Of an axion to inject, like '73 neV'.")] = None,
-    coupling: Annotated[str | None, typer.Option(help="Of that axion, like '1e-11 / GeV'.")] = None,
+    seed: Annotated[int | None, typer.Option(help="The seed of the random numbers.")] = None,
+    mass: Annotated[str | None, typer.Option(help="The mass of an axion to inject, like '73 neV'.")] = None,
+    coupling: Annotated[
+        str | None, typer.Option(help="The coupling of that axion, like '1e-11 / GeV'.")
+    ] = None,
     experiment: Experiment = None,
     qubits: Qubits = None,
     field: Field = None,
@@ -52,6 +54,7 @@ def simulate(
 
 
 def _written(paths: list[Path]) -> str:
+    """Return the line that tells the user which files of scans were written."""
     return f"Wrote {paths[0]}" + (f" to {paths[-1]}" if len(paths) > 1 else "")
 
 
@@ -112,6 +115,7 @@ def combine(
 
 
 def _figures_beside(output: Path) -> dict[str, Path]:
+    """Return the path of each kind of figure that goes with a search result."""
     plot = ".png" if output.suffix != ".png" else ".plot.png"
     return {
         "search": output.parent / f"{output.stem}{plot}",
@@ -120,6 +124,7 @@ def _figures_beside(output: Path) -> dict[str, Path]:
 
 
 def _report(result: "xr.Dataset", output: Path) -> None:
+    """Write a search result and its figures, and print its summary."""
     from ..analysis.inference.report import describe_search
 
     write_dataset(result, output)
@@ -134,10 +139,12 @@ def inject(
     config: ConfigPath,
     data: Data,
     output: ScanOutput,
-    coupling: Annotated[str, typer.Option(help="Of the axion, like '1e-11 / GeV'.")],
-    mass: Annotated[str | None, typer.Option(help="Of the axion. Without it, a secret one is drawn.")] = None,
+    coupling: Annotated[str, typer.Option(help="The axion's coupling, like '1e-11 / GeV'.")],
+    mass: Annotated[
+        str | None, typer.Option(help="The axion's mass. Without it, a secret one is drawn.")
+    ] = None,
     seed: Annotated[
-        int | None, typer.Option(min=0, help="Of the random numbers; a secret one by default.")
+        int | None, typer.Option(min=0, help="The seed of the random numbers; a secret one by default.")
     ] = None,
     experiment: Experiment = None,
     qubits: Qubits = None,
@@ -187,9 +194,9 @@ def efficiency(
         Path | None, typer.Option("--output", "-o", help="A NetCDF file for the table.")
     ] = None,
     coupling: Annotated[
-        str | None, typer.Option(help="Of the axions; twice the expected limit by default.")
+        str | None, typer.Option(help="The axions' coupling; twice the expected limit by default.")
     ] = None,
-    seed: Annotated[int, typer.Option(min=0, help="Of the random numbers.")] = 1,
+    seed: Annotated[int, typer.Option(min=0, help="The seed of the random numbers.")] = 1,
     experiment: Experiment = None,
     qubits: Qubits = None,
     field: Field = None,

@@ -16,7 +16,7 @@ from .recording import MAX_RECORDED_SAMPLES, Recording, parse_stated_quantity, p
 from .times import Times, as_text
 
 MAX_SCANS = 10_000_000
-"""In one file."""
+"""The most scans that one file may hold."""
 
 _UNWRITTEN = 9.969209968386869e36  # NetCDF's own fill value
 
@@ -28,7 +28,10 @@ _MIN_FALLING_FRACTION = (
 
 
 def find_scan_arrays(name: str, groups: Sequence[Group], options: ReadOptions) -> list["ScanArrays"]:
-    """One for each group that has readings. What a group lacks, it takes from those above it."""
+    """Return the scans of each group of the file `name` that holds a frequency, or failing that a phase.
+
+    A group takes what it lacks, such as the times or the reference frequency, from the groups above it.
+    """
     by_path = {group.path: group for group in groups}
     found = []
     for group in groups:
@@ -42,9 +45,8 @@ def find_scan_arrays(name: str, groups: Sequence[Group], options: ReadOptions) -
         raise not_found_error(
             name, "variable", everything, "phase" if options.phase else "frequency", options
         )
-    found = [
-        each for each in found if each[0] == min(role for role, _, _ in found)
-    ]  # a frequency before a phase
+    best_role = "frequency" if any(role == "frequency" for role, _, _ in found) else "phase"
+    found = [each for each in found if each[0] == best_role]
     return [
         ScanArrays(
             f"{name}, {above[0].path.rstrip('/')}" if len(found) > 1 else name, role, title, above, options
@@ -54,6 +56,7 @@ def find_scan_arrays(name: str, groups: Sequence[Group], options: ReadOptions) -
 
 
 def _paths_from(path: str) -> Iterator[str]:
+    """Yield the path of a group, and then those of the groups above it, up to the root."""
     parts = path.split("/")[:-1]
     return ("".join(f"{part}/" for part in parts[:count]) for count in range(len(parts), -1, -1))
 
@@ -67,7 +70,7 @@ def _length(group: Group, title: ColumnName) -> int:
 
 
 def _within(group: Group, options: ReadOptions) -> ReadOptions:
-    """A choice may start with the path of its group."""
+    """Return the options with the group's own path removed from the front of the names that they choose."""
     named = {role: getattr(options, role) for role in ("time", "frequency", "phase")}
     return replace(
         options, **{role: name and name.lstrip("/").removeprefix(group.path) for role, name in named.items()}
@@ -86,7 +89,11 @@ def _unit(variable: Variable) -> str:
 
 
 class ScanArrays:
-    """The readings of this `title` in the first of the `groups`. They hold `count` scans, or one log."""
+    """The array of readings in one group of a file, whose scans are read from the disk one at a time.
+
+    `title` names the array, and `role` says whether it is a "frequency" or a "phase". `groups` are its own group and
+    then those above it. The array holds `count` scans. If `is_log`, it is one series, which may hold several in a row.
+    """
 
     def __init__(
         self, name: str, role: str, title: ColumnName, groups: Sequence[Group], options: ReadOptions
@@ -113,6 +120,7 @@ class ScanArrays:
             )
 
     def _find_time(self, options: ReadOptions) -> tuple[Variable | None, str]:
+        """Return the variable of the times and its unit, or None if a stated cadence takes its place."""
         for group in self._groups:
             titles = _titles(group)
             places = [
@@ -129,7 +137,7 @@ class ScanArrays:
         return None, ""
 
     def _sample_axis(self, axes: list[int]) -> int:
-        """By the dimensions' names, else by the time's length, else by where the readings fall."""
+        """Return the axis of the samples: by the dimensions' names, the time's length, or where the readings fall."""
         shape, names = self._values.shape, self._values.dimensions
         own = set(self._time.dimensions) if self._time and self._time.shape != shape else set()
         for fits in (
@@ -143,6 +151,7 @@ class ScanArrays:
         return axes[-1]
 
     def recording(self, number: int) -> Recording:
+        """Read the scan of this `number`, counted from 0, with all that the file states about it."""
         name = self.name if self.is_log else f"{self.name}, scan {number}"
         attributes, times = self._values.attributes, None
         raw = self._row(self._values, number)
@@ -189,7 +198,7 @@ class ScanArrays:
     def _stated(
         self, keys: tuple[str, ...], number: int, optional: bool = False
     ) -> tuple[Times | None, bool]:
-        """A value from a variable or an attribute, and whether all scans share it."""
+        """Return one scan's value of a variable or attribute named in `keys`, and whether other scans share it."""
         count = getattr(self, "count", 1)
         for group in self._groups:
             is_shared = count > 1 or group is not self._groups[0]
@@ -213,6 +222,7 @@ class ScanArrays:
     def _quantity(
         self, keys: tuple[str, ...], number: int, unit: str, optional: bool = False
     ) -> float | None:
+        """Return one scan's stated value in this `unit`, or None. A bad value is an error unless it is `optional`."""
         stated, _ = self._stated(keys, number, optional)
         if stated is None or (optional and stated.values != stated.values):
             return None
@@ -230,7 +240,7 @@ class ScanArrays:
 
 
 def _falls(variable: Variable, axis: int) -> bool:
-    """Whether its first readings along that axis fall steadily."""
+    """Return whether the first readings along this axis fall steadily, as those of a scan do."""
     index = tuple(slice(0, _PROBED_SAMPLES) if each == axis else 0 for each in range(len(variable.shape)))
     values = np.asarray(variable.data[index if len(index) > 1 else index[0]])
     if values.dtype.kind not in "fiu" or len(values) < _MIN_PROBED_SAMPLES:
@@ -244,7 +254,7 @@ def _number(attributes: Any, key: str, default: float) -> float:
 
 
 def _masked(raw: Array, variable: Variable) -> Array:
-    """With NaN for CF's fill values, and beyond its valid range. Whole numbers stay whole if none is missing."""
+    """Return the values with NaN for CF's fill values and beyond its valid range. Integers stay so if none is NaN."""
     attributes = variable.attributes
     given = {
         key: np.ravel(attributes[key])
@@ -262,6 +272,7 @@ def _masked(raw: Array, variable: Variable) -> Array:
 
 
 def _unpacked(raw: Array, variable: Variable) -> Array:
+    """Return the values masked, and with CF's scale_factor and add_offset applied."""
     if raw.dtype.kind not in "fiu":
         return raw
     factor, offset = (
@@ -273,7 +284,7 @@ def _unpacked(raw: Array, variable: Variable) -> Array:
 
 
 def _text_shape(variable: Variable) -> tuple[int, ...]:
-    """Classic NetCDF spells a text along a last dimension."""
+    """Return a variable's shape without the last dimension along which classic NetCDF spells out a text."""
     is_spelt = (
         getattr(variable.data, "dtype", None) == np.dtype("S1") and "_Encoding" not in variable.attributes
     )
@@ -285,6 +296,7 @@ def _text_shape(variable: Variable) -> tuple[int, ...]:
 
 
 def _single(variable: Variable, number: int) -> Any:
+    """Return the number or the text at this flat index of a variable."""
     shape = _text_shape(variable)
     index = tuple(map(int, np.unravel_index(number, shape))) if shape else ()
     value = np.asarray(variable.data[index[0] if len(index) == 1 else index or ...])

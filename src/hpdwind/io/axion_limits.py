@@ -28,19 +28,31 @@ _TOP = 1.0  # the collection closes a region that has no upper edge at this coup
 
 @dataclass(frozen=True)
 class Exclusion:
-    """An outline in eV and in g_aNN (1/GeV)."""
+    """The outline of a region that another experiment excludes: masses in eV, and couplings g_aNN in 1/GeV."""
 
     label: str
     masses: list[float]
     couplings: list[float]
 
     def as_array(self) -> "xr.DataArray":
+        """Return the couplings as a DataArray along the dimension "corner", with the masses as a coordinate."""
         import xarray as xr
 
         return xr.DataArray(self.couplings, {"mass": ("corner", self.masses)}, "corner", self.label)
 
 
 def read_exclusion(path: Path, convention: str, label: str) -> Exclusion:
+    """Read another experiment's excluded region from an AxionLimits file, and convert its couplings to g_aNN.
+
+    Parameters
+    ----------
+    path
+        A file of two columns: the mass in eV, and the coupling.
+    convention
+        What the second column holds: "g_aNN", "g_an/2m_n" or "g_an/m_n" in 1/GeV, or the dimensionless "g_an".
+    label
+        The region's name in figures.
+    """
     expected = "a mass and a coupling above zero"
     numbered = parse_columns(path, column_text(path), expected).rows
     for number, row in numbered.items():
@@ -51,7 +63,11 @@ def read_exclusion(path: Path, convention: str, label: str) -> Exclusion:
 
 
 def as_curves(result: "xr.Dataset", name: str) -> "xr.Dataset":
-    """A result that may be edited, with ascending masses in eV. Of a repeated mass, the weaker limit stays."""
+    """Return the `coupling_limit` of a result that a user may have edited, in the form that `export_curves` needs.
+
+    The masses ascend and are in eV, and the limits are in 1/GeV. Of a repeated mass, the weaker limit stays. `name` is
+    what error messages call the result.
+    """
     from ..units import unit_scale
 
     if (
@@ -126,6 +142,7 @@ def _header(result: "xr.Dataset", curve: "xr.DataArray") -> list[str]:
 
 
 def _convention(result: "xr.Dataset") -> list[str]:
+    """Return the header's last lines: the normalisation of the coupling, and the titles of the columns."""
     from ..variables import stored_normalisation
 
     normalisation = stored_normalisation(result)
@@ -141,7 +158,7 @@ def _convention(result: "xr.Dataset") -> list[str]:
 
 
 def _labels(curve: "xr.DataArray") -> list[str]:
-    """The experiment, the scenario and the swept settings of a curve."""
+    """Return the experiment, the scenario and the swept settings of a curve, as texts."""
     labels = []
     for name, value in curve.coords.items():
         if value.ndim == 0 and value.dtype.kind not in "fiu":
@@ -152,7 +169,7 @@ def _labels(curve: "xr.DataArray") -> list[str]:
 
 
 def _file_name(labels: list[str], taken: list[Path]) -> str:
-    """Safe on any file system, and numbered where two labels come out alike."""
+    """Return a name that is safe on any file system, with a number if it would equal one that is `taken`."""
     plain = (unicodedata.normalize("NFKD", label).encode("ascii", "ignore").decode() for label in labels)
     stem = "_".join(re.sub(r"[^\w.=+-]+", "-", label).strip("-.") or "x" for label in plain)[:200] or "limit"
     names = (f"{stem}_{number}.txt" if number > 1 else f"{stem}.txt" for number in itertools.count(1))
@@ -160,7 +177,7 @@ def _file_name(labels: list[str], taken: list[Path]) -> str:
 
 
 def _outline(curve: "xr.DataArray") -> list[tuple[float, float]]:
-    """Each unbroken stretch rises to the top at both ends, so that no gap looks excluded."""
+    """Return the corners of the excluded region. It rises to the top around each gap, so that none looks excluded."""
     masses, limits = curve.mass.values, curve.values
     edges = np.flatnonzero(np.diff(np.isfinite(limits), prepend=False, append=False))
     points = []

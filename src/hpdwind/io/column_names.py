@@ -22,7 +22,7 @@ _NAMES = {
 _SYMBOLS = {"time": {"t"}, "frequency": {"f", "nu", "ν"}, "phase": {"phi", "φ"}}
 _PLAIN = {"precession", "larmor", "offset", "measured", "unwrapped", "stamp", "relative", "rel"}
 _CHANNEL = re.compile(r"ch|chan|channel|[a-d]|\d+")
-# With one of these, a title names something else than the readings or their times.
+# A title with one of these words names something other than the readings or their times.
 _OTHER = {"error", "err", "std", "stdev", "sigma", "uncertainty", "deviation", "noise", "min", "max", "delta"}
 _OTHER |= {
     "target",
@@ -41,20 +41,26 @@ _OTHER |= {"gate", "dead", "integration", "relaxation", "constant", "zone", "bou
 
 
 class ColumnName(NamedTuple):
+    """A column's title or a variable's name: its `text`, its `words` in lower case without the unit, and its `unit`."""
+
     text: str
     words: tuple[str, ...]
     unit: str
 
     @classmethod
     def from_text(cls, text: str, unit: str = "") -> "ColumnName":
-        """A `unit` that the file gives apart from the `text` wins."""
+        """Split a title like "Time (s)" into words and a unit. A `unit` that the file states apart wins."""
         split = _BRACKETED.fullmatch(text) or _TRAILING.fullmatch(text)
         name, own = split.groups() if split else (text, "")
         words = tuple(word.lower() for word in _WORD.findall(name))
         return cls(text, words, unit or own or next((word for word in words if word in ("mjd", "jd")), ""))
 
     def rank(self, role: str) -> int:
-        """3 for a plain name, 2 for a symbol, 1 for a name with a channel or a lone T, and 0 for anything else."""
+        """Return how well this title fits a `role`: "time", "frequency" or "phase".
+
+        A plain name ranks 3, and a symbol like f ranks 2. A name with further words, a symbol with a channel, and a
+        lone T rank 1. Anything else ranks 0, and does not fit.
+        """
         others = [word for word in self.words if word not in _NAMES[role] | _PLAIN]
         if _OTHER & set(self.words) or (role == "time" and _TEMPERATURE.fullmatch(self.unit)):
             return 0
@@ -67,7 +73,7 @@ class ColumnName(NamedTuple):
 
 
 def columns_named(titles: Sequence[ColumnName], choice: str) -> list[int]:
-    """Those with this title, in any case and with or without its unit."""
+    """Return the indices of the titles that equal the user's `choice`: exactly, or else in any case or unit."""
     for same in (
         lambda title: title.text == choice,
         lambda title: title.text.lower() == choice.lower(),
@@ -79,7 +85,10 @@ def columns_named(titles: Sequence[ColumnName], choice: str) -> list[int]:
 
 
 def matching_columns(titles: Sequence[ColumnName], role: str, options: ReadOptions) -> list[int]:
-    """All that could have this `role`, the likeliest first. A number from 1 chooses by the place."""
+    """Return the indices of all columns that could have this `role`, the likeliest first.
+
+    If the `options` choose a column, by its title or by its number from 1, only that choice counts.
+    """
     if (choice := getattr(options, role)) is not None:
         by_place = (
             [int(choice) - 1]
@@ -93,6 +102,7 @@ def matching_columns(titles: Sequence[ColumnName], role: str, options: ReadOptio
 
 
 def best_column(place: str, titles: Sequence[ColumnName], found: Sequence[int], role: str) -> int:
+    """Return the first of the indices `found`, or refuse the file at `place` if another fits the `role` as well."""
     best = [each for each in found if titles[each].rank(role) == titles[found[0]].rank(role)]
     if len(best) > 1:
         raise InputError(
@@ -102,7 +112,7 @@ def best_column(place: str, titles: Sequence[ColumnName], found: Sequence[int], 
 
 
 def reading_columns(titles: Sequence[ColumnName], options: ReadOptions) -> tuple[str, list[int]]:
-    """Their role, and the titles that could be theirs. A phase serves only if there is no frequency."""
+    """Return the role of the readings, "frequency" or failing that "phase", and the columns that could hold them."""
     frequencies = [] if options.phase else matching_columns(titles, "frequency", options)
     return (
         ("frequency", frequencies)
@@ -112,6 +122,7 @@ def reading_columns(titles: Sequence[ColumnName], options: ReadOptions) -> tuple
 
 
 def quote_titles(titles: Sequence[ColumnName], max_count: int = 12) -> str:
+    """Return the first titles, quoted and shortened, for a message."""
     return ", ".join(repr(title.text[:40]) for title in titles[:max_count]) + (
         ", ..." if len(titles) > max_count else ""
     )
@@ -120,7 +131,7 @@ def quote_titles(titles: Sequence[ColumnName], max_count: int = 12) -> str:
 def not_found_error(
     place: str, kind: str, titles: Sequence[ColumnName], role: str, options: ReadOptions
 ) -> InputError:
-    """`kind` is "column" or "variable"."""
+    """Return the error for a file without a "column" or "variable" (the `kind`) for this `role`, with the remedy."""
     role = "frequency" if role == "phase" and not options.phase else role
     remedy = f"set {setting(role)}" + (f", or give the {setting('cadence')}" if role == "time" else "")
     present = f"; it has {quote_titles(titles)}" if titles else ""

@@ -13,13 +13,13 @@ import xarray as xr
 from ..errors import InputError
 
 MAX_UNPACKED_BYTES = 2**31
-"""Of a file that has to be read whole: .npz, and MATLAB's before version 7.3."""
+"""The largest unpacked size of a file that has to be read whole: .npz, and MATLAB's before version 7.3."""
 
 _MAX_VARIABLES = 100_000
 
 
 class Variable(NamedTuple):
-    """`data` can be indexed like an array. A dimension without a name has an empty one."""
+    """An array in a file. `data` is read when it is indexed. A dimension without a name has an empty one."""
 
     data: Any
     shape: tuple[int, ...]
@@ -28,11 +28,12 @@ class Variable(NamedTuple):
 
     @classmethod
     def from_array(cls, data: Any, attributes: Mapping[str, Any] | None = None) -> "Variable":
+        """Return a variable whose dimensions have no names."""
         return cls(data, data.shape, ("",) * len(data.shape), attributes or {})
 
 
 class Group(NamedTuple):
-    """`path` is empty for the file's root, and else ends in a slash."""
+    """The variables and attributes at one `path` of a file. That is empty for the root, and else ends in a slash."""
 
     path: str
     variables: dict[str, Variable]
@@ -43,7 +44,11 @@ Opener = Callable[[Path, ExitStack], Iterator[Group]]
 
 
 def choose_opener(path: Path, head: bytes) -> tuple[str, Opener] | None:
-    """The name of its format and its reader, from the file's first kilobytes. None for text."""
+    """Return the name of a binary file's format and the function that opens it, or None if the file may be text.
+
+    `head` is the file's first 4 kB. The function yields the file's groups, the root first, and puts whatever must be
+    closed later on the stack that it is given.
+    """
     if any(head[offset:].startswith(b"\x89HDF") for offset in (0, 512, 1024, 2048)):
         return ("MATLAB 7.3" if head.startswith(b"MATLAB") else "NetCDF or HDF5"), _hdf5
     for magic, name, opener in (
@@ -60,6 +65,7 @@ def choose_opener(path: Path, head: bytes) -> tuple[str, Opener] | None:
 
 
 def dataset_group(dataset: xr.Dataset) -> Group:
+    """Return a Dataset's variables and attributes as the root group of a file."""
     variables = {}
     for name, each in dataset.variables.items():
         attributes, packing = dict(each.attrs), each.encoding
@@ -129,11 +135,12 @@ def _hdf5(path: Path, stack: ExitStack) -> Iterator[Group]:
 
 
 def _readable(attributes: Any) -> dict[str, Any]:
+    """Return HDF5 attributes without the lists of references that link dimensions."""
     return {key: attributes[key] for key in attributes if not key.endswith("_LIST")}
 
 
 def _array_groups(path: str, arrays: Mapping[str, Any]) -> Iterator[Group]:
-    """A structure, or an array with named fields, is a group of its own."""
+    """Yield named arrays as a group, and each structure or array with named fields as a group of its own."""
     nested = {
         name: value if isinstance(value, dict) else {field: value[field] for field in value.dtype.names}
         for name, value in arrays.items()

@@ -26,17 +26,36 @@ _FIRST_DAY = date(1970, 1, 1).toordinal()
 
 
 class AmbiguousDate(ValueError):
-    """Its day and its month could be swapped."""
+    """The error for a date like 01/04/2027, whose day and month could be swapped."""
 
 
 def looks_like_date(text: str) -> bool:
+    """Return whether the text seems to hold a date or a time of day, without checking that it is a valid one."""
     in_words = rf"\d[ -]({'|'.join(_MONTHS)})[a-z]*[ -]\d{{4}}|({'|'.join(_MONTHS)})[a-z]* \d\d?,? \d{{4}}"
     in_digits = r"\d:\d\d|\d{4}[-/]\d\d?[-/]\d|\d[./-]\d\d?[./-]\d{4}|\d{6}[*T_]\d{6}"
     return bool(re.search(f"{in_digits}|{in_words}", text, re.I))
 
 
 def parse_dates(texts: Sequence[str], layout: str | None = None) -> tuple[Array, float | None]:
-    """The seconds from the first, and its Unix time, which is None for times of day alone. `layout` is strptime's."""
+    """Convert dates or times of day, given as text, to seconds.
+
+    Parameters
+    ----------
+    texts
+        The time stamps of one column. They must all put the day and the month in the same order.
+    layout
+        Their format in the codes of `strptime`. By default the common spellings are recognised.
+
+    Returns
+    -------
+    The seconds from the first stamp to each, and the Unix time of the first. The latter is None for times of day
+    without a date, which may run through midnight.
+
+    Raises
+    ------
+    ValueError
+        If a text is no date. It is an `AmbiguousDate` if no stamp shows whether the day or the month comes first.
+    """
     dates, wholes, fractions = zip(*(_split(text, layout) for text in texts), strict=True)
     # The fractions are subtracted apart, so that they keep their digits.
     seconds = np.subtract(wholes, wholes[0]) + np.subtract(fractions, fractions[0])
@@ -56,7 +75,7 @@ def parse_dates(texts: Sequence[str], layout: str | None = None) -> tuple[Array,
 
 
 def _split(text: str, layout: str | None) -> tuple[str | int, int, float]:
-    """The date, as text or in days from 1970, the whole seconds since its midnight in UTC, and their fraction."""
+    """Return a stamp's date (as text, or in days from 1970), the whole seconds from 00:00 UTC, and their fraction."""
     if layout or re.fullmatch(r"\d{8}T\d{4}.*", text):
         moment = datetime.strptime(text, layout) if layout else datetime.fromisoformat(text)
         whole = calendar.timegm(moment.replace(tzinfo=moment.tzinfo or UTC).utctimetuple())
@@ -84,7 +103,7 @@ def _split(text: str, layout: str | None) -> tuple[str | int, int, float]:
 
 @lru_cache(maxsize=1024)
 def _day(text: str, order: str) -> int | None:
-    """In days from 1970. The `order` of day and month counts only where the text leaves it open."""
+    """Return a date in days from 1970, or None. The `order`, "dm" or "md", counts only if the text leaves it open."""
     parts = re.findall(r"[0-9]{1,8}|[A-Za-z]+", re.sub(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*", "", text))
     if len(parts) == 1 and len(text) == 8 and text.isdecimal():
         parts = [text[:4], text[4:6], text[6:]]

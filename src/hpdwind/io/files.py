@@ -109,7 +109,10 @@ def all_or_none(folder: Path) -> Iterator[Path]:
 
 @contextmanager
 def atomic_path(path: Path) -> Iterator[Path]:
-    """A temporary path beside `path`, which replaces it only once it is written and on disk."""
+    """Yield a temporary path to write to, which replaces `path` only once it is complete and on the disk.
+
+    Missing folders are made. After an error `path` is as it was, and a failed write raises an OSError that names it.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f".partial-{uuid.uuid4().hex[:12]}{path.suffix}")
     try:
@@ -126,22 +129,28 @@ def atomic_path(path: Path) -> Iterator[Path]:
 
 
 def write_bytes(path: Path, content: bytes) -> None:
+    """Write the `content` to a file, whole or not at all."""
     with atomic_path(path) as temporary:
         temporary.write_bytes(content)
 
 
 def check_format(path: Path, version: int) -> None:
+    """Refuse the file at `path` if its format `version` is newer than this hpdwind can read."""
     if version > FORMAT_VERSION:
         raise InputError(f"{path} has format version {version}; upgrade hpdwind to read it")
 
 
 def write_dataset(dataset: "xr.Dataset", path: Path) -> None:
+    """Write a Dataset as NetCDF, whole or not at all, with the versions of hpdwind and of the format."""
     with atomic_path(path) as temporary:
         dataset.assign_attrs(provenance()).to_netcdf(temporary, engine="netcdf4")
 
 
 def open_dataset(path: Path) -> "xr.Dataset":
-    """Lazily: a variable is read when it is used, and is not kept."""
+    """Open a NetCDF result without loading it. A variable is read each time it is used, and the caller closes the file.
+
+    A file that is unreadable, or of a newer format, raises an InputError.
+    """
     import xarray as xr
 
     try:
@@ -153,11 +162,13 @@ def open_dataset(path: Path) -> "xr.Dataset":
 
 
 def read_dataset(path: Path) -> "xr.Dataset":
+    """Return a NetCDF result loaded into memory, with the checks of `open_dataset`. The file is closed again."""
     with open_dataset(path) as dataset:
         return dataset.load()
 
 
 def save_figure(figure: "Figure", *paths: Path) -> None:
+    """Write a figure to each of the `paths`, whole or not at all, in the format that its suffix names."""
     from matplotlib import rc_context
 
     for path in paths:

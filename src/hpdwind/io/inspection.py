@@ -13,6 +13,7 @@ _MAX_LISTED = 5
 
 
 def describe_file(path: Path, options: ReadOptions) -> str:
+    """Return the text of `hpdwind inspect` for one file: its format, the columns read, and its first scans."""
     file = ScanFile(path, str(path), options)
     scans = [file[number] for number in range(min(len(file), _MAX_LISTED))]
     origin = scans[0].origin

@@ -18,15 +18,19 @@ _TITLES = re.compile(r"(?m)^X_Value([\t,;])")
 
 
 def is_labview(text: str) -> bool:
+    """Return whether the text is a LabVIEW measurement file, whose line of titles starts with X_Value."""
     return bool(_TITLES.search(text[:100_000]))
 
 
 def labview_recordings(path: Path, text: str, options: ReadOptions) -> Iterator[Recording]:
-    """The segments are joined. Where the X column is blank, or starts again in each, Delta_X gives the times."""
+    """Yield the samples of a .lvm file, given as its `text`, with all its segments joined.
+
+    Where the X column is blank, or starts again in each segment, the tag Delta_X gives the times.
+    """
     lines = text.split("\n")
     first = next(number for number, line in enumerate(lines) if _TITLES.match(line))
     delimiter = lines[first][len("X_Value")]
-    # The segment's tags follow the file's, and so win. Each has a cell for each column.
+    # The first segment's tags follow the file's own, and so replace them. A tag has one cell for each column.
     tags = {cells[0]: cells for cells in (line.split(delimiter) for line in lines[:first])}
     names = [name.strip() for name in lines[first].split(delimiter)]
 

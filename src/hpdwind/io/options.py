@@ -5,7 +5,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """As in the config's `search.columns`. Frequencies are in Hz, and `start_time` is a Unix time."""
+    """The user's settings for reading files, with the keys of `search.columns`. None leaves a matter to the file.
+
+    `cadence` and `reference_frequency` are in Hz, and `start_time` is a Unix time. docs/data.md explains each key.
+    """
 
     time: str | None = None
     frequency: str | None = None
@@ -20,9 +23,10 @@ class ReadOptions:
 
 
 def flag(key: str) -> str:
+    """Return the command-line flag for a key of `search.columns`, like --time-unit for time_unit."""
     return f"--{key}-column" if key in ("time", "frequency", "phase") else f"--{key.replace('_', '-')}"
 
 
 def setting(key: str) -> str:
-    """How messages name one of the options."""
+    """Return how messages name a key of `search.columns`, like "search.columns.cadence (--cadence)"."""
     return f"search.columns.{key} ({flag(key)})"

@@ -15,13 +15,13 @@ from .options import ReadOptions, setting
 from .times import Times, resolve_timing
 
 COARSEST_RESOLUTION = 1e-13
-"""Of the frequency, as a fraction of it. An axion of 1e-11 /GeV moves it by about 3e-13."""
+"""The coarsest rounding allowed, as a fraction of the frequency. An axion of 1e-11 /GeV moves it by about 3e-13."""
 
 MAX_RECORDED_SAMPLES = 50_000_000
-"""In one scan, or one log."""
+"""The most samples that one scan, or one log, may have."""
 
 _OVER_RANGE = 1e30  # counters write 9.91e37, and NetCDF marks what was never written with 9.97e36
-_PLACEHOLDER = 100  # a factor from the median frequency, which no scan spans
+_PLACEHOLDER = 100  # a value this many times above or below the median is no reading: no scan spans so much
 _RISE, _RISE_SAMPLES = 8, 5  # a new scan starts this many usual steps higher, in a median of so many samples
 _MIN_UNWRAPPED_TURNS = 1.001  # a wrapped phase spans one turn at most, but for rounding
 _TURNS = {"rad": 1 / (2 * np.pi), "radian": 1 / (2 * np.pi), "deg": 1 / 360, "degree": 1 / 360, "°": 1 / 360}
@@ -30,10 +30,24 @@ _TURNS |= {"cycle": 1.0, "cyc": 1.0, "turn": 1.0}
 
 @dataclass(frozen=True)
 class Recording:
-    """What a reader finds of one run of samples. `values` are of the `role` frequency or phase, with NaN for none.
+    """One series of samples as a reader finds it in a file, before units and times are interpreted.
 
-    `times`, `interval` and `start` are as `resolve_timing` takes them. `offset` (in the `unit`) and `reference` (Hz)
-    add to the values, which are rounded to `resolution`. `origin` says which columns these are.
+    Attributes
+    ----------
+    name, origin
+        What messages call the series, and which columns it comes from, in words.
+    role, values, unit
+        Whether the readings are a "frequency" or a "phase"; the readings, with NaN for a missing one; and their unit.
+    times, interval
+        The column of times, and the stated time between samples in s. One of them is enough.
+    start, shares_start
+        The stated start, and whether it is that of several scans, whose times then all count from it.
+    offset, reference
+        Constants to add to a frequency: the first in `unit`, and the second in Hz.
+    resolution, rounding_step
+        Steps to which the readings are known to be rounded: in `unit` from how they are stored, and in Hz as stated.
+    field, lines, reader_warnings, is_averaged
+        As in `Scan`.
     """
 
     name: str
@@ -56,7 +70,11 @@ class Recording:
 
 
 def extract_scans(recording: Recording, options: ReadOptions, split: bool = True) -> list[Scan]:
-    """If it may be `split`, a recording is a log in which each rise of the frequency starts a scan."""
+    """Return the scans of a recording, in s and Hz and without false readings. A phase becomes a frequency.
+
+    With `split`, the recording may be a log of several scans, and each lasting rise of the frequency starts a new one.
+    Without it there is exactly one. Times that do not increase, and readings of too few digits, raise an InputError.
+    """
     name, values = recording.name, recording.values.astype(float)
     timing = resolve_timing(recording, options)
     unit = getattr(options, f"{recording.role}_unit") or recording.unit
@@ -92,6 +110,10 @@ def _select(scan: Scan, samples: Array | slice) -> Scan:
 
 
 def _without_placeholders(scan: Scan, is_absolute: bool) -> Scan:
+    """Return the scan without its missing samples, and without values that stand for a failed reading.
+
+    Those are over-range values and, if the frequency `is_absolute`, values far from its median, such as zero.
+    """
     present = ~np.isnan(scan.offsets) & np.isfinite(scan.times)
     scan = scan if present.all() else _select(scan, present)
     false = ~(np.abs(scan.offsets) < _OVER_RANGE)
@@ -124,7 +146,7 @@ def _in_hertz(scan: Scan, unit: str, offset: float) -> Scan:
 
 
 def _from_phase(scan: Scan, unit: str) -> Scan:
-    """The mean frequency between each two samples that are one interval apart."""
+    """Return the mean frequency in Hz between each two readings of a phase that are one interval apart."""
     if (turns := _TURNS.get(unit.lower().removesuffix("s"))) is None:
         stated = f"the unit {unit!r}" if unit else "no unit"
         raise InputError(
@@ -151,6 +173,7 @@ def _from_phase(scan: Scan, unit: str) -> Scan:
 
 
 def _split_log(log: Scan, has_times: bool) -> Iterator[Scan]:
+    """Yield the scans of a log. A later one keeps the log's start only if the file's own times run on up to it."""
     steps = np.diff(log.offsets)
     usual = -np.median(steps[steps != 0]) if steps.any() else 0.0
     if not usual > 0 or not steps.max() > _RISE * usual:
@@ -177,6 +200,7 @@ def _split_log(log: Scan, has_times: bool) -> Iterator[Scan]:
 
 
 def _check(scan: Scan) -> None:
+    """Refuse a scan whose times do not increase, or whose readings are rounded so coarsely as to hide a signal."""
     if (wrong := np.flatnonzero(np.diff(scan.times) <= 0)).size:
         earlier, later = scan.times[wrong[0] : wrong[0] + 2]
         fault = "repeats" if earlier == later else "runs backward"
@@ -196,7 +220,7 @@ def _check(scan: Scan) -> None:
 
 
 def parse_stated_quantity(name: str, key: str, text: str, unit: str) -> float:
-    """In this `unit`, which a bare number is taken to have."""
+    """Return the value that the file `name` states for a `key`, in this `unit`. A bare number has that unit."""
     try:
         return QuantitySpec(unit, 0, 1e15).parse(
             text if re.search(r"[^\d\s.]\s*$", text) else f"{text} {unit}"
@@ -214,7 +238,7 @@ def parse_stated_truth(name: str, key: str, text: str) -> bool:
 
 
 def _rounding(values: Array) -> float:
-    """The coarsest decimal or binary step on which the largest values all lie."""
+    """Return the coarsest decimal or binary step of which the largest values are all multiples, or 0 if unknown."""
     largest = np.abs(values).max(initial=0)
     if len(values) < 8 or largest < 1e-200 or not np.ptp(values):
         return 0.0

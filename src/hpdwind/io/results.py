@@ -19,7 +19,10 @@ from .files import atomic_path, write_bytes
 
 
 def write_curves(result: xr.Dataset, path: Path) -> None:
-    """One row for each experiment, scenario, swept setting and mass. An empty limit is a mass not crossed."""
+    """Write a forecast's limits as CSV, with one row for each experiment, scenario, swept setting and mass.
+
+    The limits are in 1/GeV. Their cells are empty at a mass that no scan crosses.
+    """
     swept, normalisation = swept_dimensions(result), result.attrs["normalisation"]
     curves = itertools.product(*(result[name].values.tolist() for name in ("experiment", "qubits", *swept)))
     masses = list(
@@ -48,13 +51,14 @@ def write_curves(result: xr.Dataset, path: Path) -> None:
 
 
 def _as_text(label: object) -> object:
-    """A spreadsheet takes a cell that starts with one of these for a formula, unless an apostrophe comes first."""
+    """Return a label with an apostrophe before it, if a spreadsheet would otherwise take it for a formula."""
     return (
         f"'{label}" if isinstance(label, str) and label.lstrip().startswith(("=", "+", "-", "@")) else label
     )
 
 
 def print_summary(result: xr.Dataset) -> None:
+    """Print a table of a forecast: the masses, best and worst limit and cadences of each experiment and scenario."""
     over = ", over the whole sweep" if swept_dimensions(result) else ""
     few = few_scans_factor(result)
     table = Table(
@@ -96,5 +100,6 @@ def print_summary(result: xr.Dataset) -> None:
 
 
 def write_yaml(path: Path, settings: dict[str, Any], comment: str) -> None:
+    """Write `settings` as YAML in their own order, whole or not at all, below the lines of the `comment`."""
     body = yaml.safe_dump(settings, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
     write_bytes(path, ("".join(f"# {line}\n" for line in comment.splitlines()) + body).encode())

@@ -29,15 +29,20 @@ from .text_tables import table_recordings
 Source = str | os.PathLike[str] | xr.Dataset
 
 MAX_TEXT_BYTES = 2**29
-"""Of a text file, and of whatever a gzip file unpacks to."""
+"""The largest size of a text file, and of whatever a gzip file unpacks to."""
 
 _HEAD = 4096  # bytes that tell a file's format
-_KEPT_SAMPLES = 2_000_000  # of text files, which were parsed to count their scans
+_KEPT_SAMPLES = (
+    2_000_000  # so many stay in memory, so that text is not parsed again after its scans were counted
+)
 _NO_OPTIONS = ReadOptions()
 
 
 class ScanFile(Sequence[Scan]):
-    """One file or Dataset, of this `kind`. Rows of an array are read when they are asked for, and all else at once."""
+    """The scans of one file or Dataset. `kind` names its format, and `name` is what messages call it.
+
+    The rows of an array are read when they are asked for, so their file stays open. Text and logs are read at once.
+    """
 
     def __init__(self, source: Path | xr.Dataset, name: str, options: ReadOptions) -> None:
         self._name, self._options, self._stack = name, options, ExitStack()
@@ -93,6 +98,7 @@ class ScanFile(Sequence[Scan]):
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
+        """Turn a library's error at a damaged file into an InputError that names the file, and close the file."""
         try:
             with np.errstate(over="ignore", invalid="ignore"):
                 yield
@@ -108,13 +114,14 @@ class ScanFile(Sequence[Scan]):
             raise InputError(f"cannot read {self._name} as {self.kind}: {cause}") from None
 
     def close(self) -> None:
+        """Close the file, and remove what was unpacked from gzip. Scans that are in memory stay available."""
         self._stack.close()
 
     __del__ = close
 
     @property
     def samples_in_memory(self) -> float:
-        """Infinite unless all its scans are."""
+        """Return how many samples are held in memory, or infinity if some scans must still be read from the file."""
         return sum(len(part.times) if isinstance(part, Scan) else np.inf for part in self._parts)
 
     def __len__(self) -> int:
@@ -132,7 +139,17 @@ class ScanFile(Sequence[Scan]):
 
 
 class ScanFiles(Sequence[Scan]):
-    """If the `counts` of the files' scans are known, a file is opened only when one of them is asked for."""
+    """The scans of several files as one sequence, in the order given. A scan is read when it is asked for.
+
+    Parameters
+    ----------
+    sources
+        A path or a Dataset, or several. A file that is given twice is refused.
+    options
+        How to read files that do not say it themselves.
+    counts
+        The number of scans in each file, if it is known. Otherwise every file is opened once to count them.
+    """
 
     def __init__(
         self,
@@ -166,13 +183,13 @@ class ScanFiles(Sequence[Scan]):
         return self._file(index)[number - int(self._ends[index])]
 
     def part(self, number: int, parts: int) -> "ScanFiles":
-        """One of so many runs of the scans, which are equally long."""
+        """Return part `number`, counted from 0, of the scans divided into consecutive `parts` of nearly equal size."""
         chosen = copy.copy(self)
         chosen._numbers = self._numbers[len(self) * number // parts : len(self) * (number + 1) // parts]
         return chosen
 
     def _file(self, index: int) -> ScanFile:
-        """Only the latest file stays open."""
+        """Return the file of this index. Only the latest stays open, and small parsed files stay in memory."""
         if index in self._kept:
             return self._kept[index]
         if self._latest is None or self._latest[0] != index:

@@ -25,7 +25,7 @@ _UNIT_CELL = re.compile(r"[\[(]?[A-Za-zµμ°/]*[\])]?")
 
 
 class TableLayout(NamedTuple):
-    """The data begin after so many `earlier` lines. The `header` is the line of the `titles`, if they have one."""
+    """How a text table is laid out. `lines_before` its first row include the `header`, the line of titles, if any."""
 
     lines_before: int
     delimiter: str
@@ -34,10 +34,12 @@ class TableLayout(NamedTuple):
 
 
 def is_comment(line: str) -> bool:
+    """Return whether a line starts with a comment mark. A spreadsheet's missing value #N/A is none."""
     return line.lstrip('"').startswith(COMMENT) and not line.upper().startswith("#N/A")
 
 
 def detect_layout(path: Path, lines: list[str], options: ReadOptions) -> TableLayout:
+    """Return where the rows begin among a file's `lines`, what separates their cells, and the titles and units."""
     preamble = [line if len(line) < _MAX_LINE_LENGTH else "" for line in lines[:_MAX_PREAMBLE_LINES]]
     layout = _layout_from_titles(preamble, options) or _layout_from_numbers(path, preamble, options)
     # A row of units may follow the titles.
@@ -109,6 +111,7 @@ def _read_as_titles(line: str, number: int, options: ReadOptions) -> _TitleLine 
 
 
 def _fits(layout: TableLayout, line: str) -> bool:
+    """Return whether a line of numbers could be a row below the titles of this layout."""
     return len(list(filter(None, split_cells(line, layout.delimiter)))) <= len(layout.titles) and (
         len(layout.titles) > 1
         or (is_number(line.strip('" ')) and not re.search(r"[ ].*[.,]|,.*\.\d*[,.]|\..*,", line))
@@ -116,7 +119,7 @@ def _fits(layout: TableLayout, line: str) -> bool:
 
 
 def _layout_from_numbers(path: Path, lines: list[str], options: ReadOptions) -> TableLayout:
-    """From the first line of numbers. Two columns are the time and the frequency, and one is the frequency."""
+    """Return the layout that the first line of numbers gives, for a table whose titles were not recognised."""
     for index, line in enumerate(lines):
         following = next(
             (each for each in lines[index + 1 :] if each.strip("\t;|, ") and not is_comment(each)), line
@@ -147,10 +150,12 @@ def _layout_from_numbers(path: Path, lines: list[str], options: ReadOptions) -> 
 
 
 def _join_date_and_time(line: str) -> str:
+    """Put a T between an ISO date and its time of day, so that splitting at spaces keeps them in one cell."""
     return re.sub(r"(?<=\d{4}-\d\d-\d\d) (?=\d\d:)", "T", line)
 
 
 def _is_data(cells: list[str]) -> bool:
+    """Return whether the cells are all numbers or dates, with at least one number."""
     numeric = [is_number(cell) and " " not in cell for cell in cells]
     return any(numeric) and all(
         fits or (dates.looks_like_date(cell) and not cell[0].isalpha())
@@ -159,7 +164,7 @@ def _is_data(cells: list[str]) -> bool:
 
 
 def split_row(line: str, layout: TableLayout) -> list[str]:
-    """With a cell for each title, at least. A space within a date does not part two cells."""
+    """Return the cells of a row, padded with empty ones to the number of titles. A date and its time stay one."""
     cells = split_cells(line, layout.delimiter)
     if layout.delimiter == " " and len(cells) > len(layout.titles):
         cells = split_cells(_join_date_and_time(line), " ")
@@ -174,6 +179,7 @@ _OVER_RANGE = re.compile(r"[+-]?(over\w*|ovl?d?|ovf|ol|err(or)?|#(div/0|value|nu
 
 
 def split_cells(line: str, delimiter: str) -> list[str]:
+    """Return the cells of a line, trimmed and unquoted. A space as the delimiter stands for any run of blanks."""
     if delimiter == " " and '"' not in line:
         return line.split()
     if '"' not in line:
@@ -185,11 +191,16 @@ def split_cells(line: str, delimiter: str) -> list[str]:
 
 
 def is_number(cell: str) -> bool:
+    """Return whether a cell looks like a number, with any decimal mark and any separator of thousands."""
     return bool(re.fullmatch(r"[+-]?[.,]?[0-9][0-9.,' ’]*([eE][+-]?[0-9]+)?", cell))
 
 
 def parse_numbers(path: Path, cells: dict[int, str]) -> Array:
-    """`cells` are under their line numbers. A missing one gives NaN, and one that is over the range infinity."""
+    """Return the numbers of one column, whose `cells` are keyed by their line numbers.
+
+    A missing value gives NaN, and an instrument's word for "over the range" gives infinity. Any other text raises an
+    InputError that names its line.
+    """
     try:
         return np.array(list(cells.values()), float)
     except ValueError:

@@ -17,11 +17,12 @@ _LOOKALIKES |= dict.fromkeys("\u00a0\u2007\u2009\u202f", " ")
 
 
 def read_text(path: Path, max_bytes: int) -> tuple[str, bool]:
+    """Return a file's text as `decode_text` does, and whether its encoding is certain. Refuse one over `max_bytes`."""
     return decode_text(path, read_bytes(path, max_bytes))
 
 
 def read_bytes(path: Path, max_bytes: int, whole: bool = True) -> bytes:
-    """A longer file is refused before it is read, unless it need not be read `whole`."""
+    """Return a file's bytes, and refuse a file of over `max_bytes`. Unless `whole`, return its first bytes instead."""
     try:
         with path.open("rb") as stream:
             is_too_long = whole and os.fstat(stream.fileno()).st_size > max_bytes
@@ -34,7 +35,11 @@ def read_bytes(path: Path, max_bytes: int, whole: bool = True) -> bytes:
 
 
 def decode_text(path: Path, raw: bytes) -> tuple[str, bool]:
-    """The text with plain spaces, minus signs and line ends, and whether its encoding is certain."""
+    """Return the text of a file's `raw` bytes, and whether its encoding is certain.
+
+    Unusual spaces, minus signs and line ends become the plain ones. UTF-8, UTF-16 and UTF-32 are recognised. Anything
+    else is read as Windows-1252, which is a guess.
+    """
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in raw[:64]:
         encoding = "utf-16-be" if raw[:64:2].count(0) > raw[1:64:2].count(0) else "utf-16-le"

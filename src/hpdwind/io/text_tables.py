@@ -33,7 +33,7 @@ _CUT_SHORT = 2  # characters that a last line without an end may lack, beside th
 
 
 class _Columns(NamedTuple):
-    """Their places. The `stamps` together give a date and a time of day as text."""
+    """The indices of the readings, of the time as numbers, and of the `stamps`, which give a date and time as text."""
 
     role: str
     values: int
@@ -44,7 +44,10 @@ class _Columns(NamedTuple):
 def table_recordings(
     path: Path, text: str, options: ReadOptions, layout: TableLayout | None = None
 ) -> Iterator[Recording]:
-    """A new one begins wherever a comment between the rows states a start or a reference."""
+    """Yield the series of samples in a table, given as its `text`. The `layout` is detected unless it is given.
+
+    A new series begins wherever a comment between the rows states a start time or a reference frequency.
+    """
     lines = [line.strip(" ") for line in text.split("\n")]
     layout = layout or detect_layout(path, lines, options)
     sections = _sections(lines, layout)
@@ -60,6 +63,7 @@ def table_recordings(
 
 
 def _sections(lines: list[str], layout: TableLayout) -> list[tuple[list[str], Rows]]:
+    """Return the comment lines and the rows of each series in the table."""
     sections: list[tuple[list[str], Rows]] = [(lines[: layout.lines_before], {})]
     for number, line in enumerate(lines[layout.lines_before :], layout.lines_before + 1):
         notes, rows = sections[-1]
@@ -82,12 +86,13 @@ def _sections(lines: list[str], layout: TableLayout) -> list[tuple[list[str], Ro
 
 
 def _is_footer(cells: list[str], numeric: list[bool]) -> bool:
-    """It has no number where the first row has one, or it starts with a word in the place of one."""
+    """Return whether a last row is text: it lacks all the first row's numbers, or has a word for the first."""
     matches = [bool(NUMERIC.match(cell)) and usual for cell, usual in zip(cells, numeric, strict=False)]
     return not any(matches) or (numeric[0] and not matches[0] and cells[0].lower() not in MISSING)
 
 
 def _columns(path: Path, layout: TableLayout, rows: Rows, options: ReadOptions) -> _Columns:
+    """Choose the columns of the readings and of their times, from the titles and the first row."""
     titles, place = layout.titles, f"{path}, line {layout.lines_before}"
     known_titles = titles if layout.header else []
     dated = [column for column, cell in enumerate(next(iter(rows.values()))) if dates.looks_like_date(cell)]
@@ -117,7 +122,10 @@ def _columns(path: Path, layout: TableLayout, rows: Rows, options: ReadOptions) 
 
 
 def _drop_cut_line(path: Path, rows: Rows, columns: _Columns, last: int) -> tuple[str, ...]:
-    """The `last` line has no end. If it is also shorter than the others, the writer stopped within it."""
+    """Remove the file's `last` line from the rows if its writer stopped within it, and return the warning.
+
+    Such a line has no line end, and its reading is no number or is clearly shorter than those before it.
+    """
     if last not in rows or len(rows) < 2:
         return ()
     cell = rows[last][columns.values]
@@ -131,6 +139,7 @@ def _drop_cut_line(path: Path, rows: Rows, columns: _Columns, last: int) -> tupl
 def _recording(
     path: Path, layout: TableLayout, columns: _Columns, rows: Rows, options: ReadOptions
 ) -> Recording:
+    """Parse the chosen columns of the rows."""
     titles = layout.titles
     for number, cells in rows.items():
         if len(cells) > len(titles) and any(cells[len(titles) :]):
@@ -179,7 +188,7 @@ def _recording(
 
 
 def _start_from(stamp: str, options: ReadOptions) -> Times | None:
-    """A column that is not needed for the times gives the start, if it has a time of day and can be read."""
+    """Return the start from a stamp whose column does not give the times, if it has a time of day and can be read."""
     if ":" not in stamp and not options.date_format:
         return None
     try:
@@ -189,7 +198,7 @@ def _start_from(stamp: str, options: ReadOptions) -> Times | None:
 
 
 def _stated_values(path: Path, lines: list[str]) -> dict[str, Any]:
-    """By the names of a recording's fields."""
+    """Return what lines like "# start_time: ..." state, under the names of the fields of `Recording`."""
     stated: dict[str, Any] = {}
     for note in filter(None, (NOTE.search(line[:200]) for line in lines)):
         key, value = note["key"].lower(), note["value"].strip(' \t;|,"')

@@ -29,15 +29,15 @@ _DAY_COUNTS = {"mjd": 40587.0, "jd": 2440587.5}  # their values at the start of 
 _NO_UNIT = {"", "utc", "gmt", "unix", "iso", "1"}
 _REAL_CALENDARS = {"standard", "gregorian", "proleptic_gregorian", "julian"}
 
-_YEARS = (1950, 2100)  # of any date
-_GUESSED_YEARS = (1990, 2065)  # of a bare number; from 2065 on, Unix seconds look like LabVIEW's of today
+_YEARS = (1950, 2100)  # a date outside these years has the wrong unit
+_GUESSED_YEARS = (1990, 2065)  # for bare numbers; from 2065 on, Unix seconds look like LabVIEW's of today
 _MAX_DAY_STEP = 5e-5  # a bare column that steps by less, near today's day count, is in days
 _UNSET_CLOCK = 366 * DAY  # a time this close after 1970 is that of a clock that was never set
-_AGREEMENT = 60.0  # s, between a stated start and a column of dates
+_AGREEMENT = 60.0  # s; a stated start and the first sample's time may differ by this much
 
 
 class Times(NamedTuple):
-    """A column, or a single start, as it is stored: numbers in their `unit`, NumPy times, or text."""
+    """A column of times, or one stated value, as it is stored: numbers in their `unit`, NumPy times, or text."""
 
     values: Any
     unit: str = ""
@@ -45,7 +45,10 @@ class Times(NamedTuple):
 
 
 class Timing(NamedTuple):
-    """The `seconds` of the samples, with NaN where one has none, and the Unix time at which they are 0."""
+    """The samples' times in `seconds`, with NaN where one has none, and the Unix time `start` at which they are 0.
+
+    `description` says in words how they were read.
+    """
 
     seconds: Array
     start: float | None
@@ -91,6 +94,7 @@ def clock_ran_before(seconds: Array) -> bool:
 
 
 def _column_timing(place: str, column: Times, options: ReadOptions) -> Timing:
+    """Return the times that a column gives by itself. They have a start only if the column holds dates."""
     values = np.asarray(column.values)
     if values.dtype.kind in "OSU":
         return _text_timing(place, values, options)
@@ -125,6 +129,7 @@ def _column_timing(place: str, column: Times, options: ReadOptions) -> Timing:
 
 
 def _text_timing(place: str, values: Array, options: ReadOptions) -> Timing:
+    """Return the times of a column of dates, or of times of day, given as text."""
     texts = np.array([as_text(value) for value in values], object)
     seconds, present = np.full(len(texts), np.nan), texts != ""
     if not present.any():
@@ -139,13 +144,18 @@ def _text_timing(place: str, values: Array, options: ReadOptions) -> Timing:
 
 
 def _dated(place: str, seconds: Array, start: float, description: str) -> Timing:
+    """Return times that count from the Unix time `start`, unless that is of a clock which was never set."""
     if 0 <= start < _UNSET_CLOCK:
         return Timing(seconds, None, f"{description}, from a clock that was not set")
     return Timing(seconds, _checked(place, start), description)
 
 
 def unix_time(place: str, stated: Times, layout: str | None = None) -> float | None:
-    """Of one stated moment. None if it is missing."""
+    """Return the Unix time of one stated moment, or None if it is missing.
+
+    The moment may be a NumPy time, a number with or without a unit, or a text, whose `strptime` format is `layout` if
+    that is given. `place` names it in error messages.
+    """
     value = stated.values
     if isinstance(value, np.datetime64):
         return (
@@ -188,7 +198,7 @@ def _parse_moment(place: str, text: str, layout: str | None) -> float:
 
 
 def _guessed_unit(number: float, may_be_days: bool) -> str | None:
-    """The one in which a bare number is a date of our time. Their ranges do not overlap."""
+    """Return the unit in which a bare number is a date of our time, or None. At most one unit fits any number."""
     for unit, zero in _DAY_COUNTS.items():
         if may_be_days and _is_plausible((number - zero) * DAY):
             return unit.upper()
@@ -198,7 +208,7 @@ def _guessed_unit(number: float, may_be_days: bool) -> str | None:
 
 
 def _scale_and_start(place: str, number: float, times: Times) -> tuple[float, float | None]:
-    """The seconds in one of the unit, and the Unix time of this `number` if the unit has an epoch."""
+    """Return the length of the times' unit in s, and the Unix time of this `number` if the unit has an epoch."""
     if (zero := _DAY_COUNTS.get(times.unit.lower())) is not None:
         return DAY, (number - zero) * DAY
     since = _SINCE.fullmatch(times.unit)
@@ -212,7 +222,7 @@ def _scale_and_start(place: str, number: float, times: Times) -> tuple[float, fl
 
 
 def _cf_time(place: str, seconds: float, epoch: str, calendar: str) -> float:
-    """A model's calendar, such as noleap, gives a date that is then taken as a real one."""
+    """Return the Unix time so many `seconds` after a CF `epoch`. A date of a calendar like noleap is taken as real."""
     import cftime
 
     calendar = "standard" if calendar in ("", "utc", "tai") else calendar
@@ -253,4 +263,5 @@ def _checked(place: str, unix: float) -> float:
 
 
 def as_text(value: Any) -> str:
+    """Return any value of a file, bytes too, as a string without padding."""
     return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip(" \t\r\n\0")

@@ -15,18 +15,23 @@ _STARTS_A_NUMBER = re.compile(r"[+-]?[.,]?\d")
 
 
 class TwoColumns(NamedTuple):
-    """The two numbers of each row under its line number, and the lines of text above the first."""
+    """A parsed file: its `rows` of two numbers, keyed by line number, and the lines of `titles` above them."""
 
     rows: dict[int, tuple[float, float]]
     titles: list[str]
 
 
 def column_text(path: Path) -> str:
+    """Return the text of a file of two columns, in any common encoding. One of over `MAX_BYTES` is refused."""
     return read_text(path, MAX_BYTES)[0]
 
 
 def parse_columns(path: Path, text: str, expected: str) -> TwoColumns:
-    """Text above and below the numbers is passed over. `expected` says what a row holds, for the messages."""
+    """Return the rows of two numbers in a file's `text`. Text above and below them is passed over.
+
+    A broken row, or fewer than two rows, raises an InputError. Its message names the `path`, and says that a row
+    should hold what is `expected`, like "a mass and a coupling".
+    """
     lines = text.split("\n")
     contents = [_COMMENT.split(line)[0].replace('"', "").strip(" \t;,|") for line in lines]
     rows = {number: row for number, content in enumerate(contents, 1) if (row := _pair(content))}
@@ -56,12 +61,13 @@ def _is_date(content: str) -> bool:
 
 
 def _is_half_a_row(content: str) -> bool:
-    """One of its two numbers is spoilt. Next to the rows, that is no title, unless it reads `name: value`."""
+    """Return whether a line is a row with one of its two numbers spoilt, and not a title like `name: value`."""
     halves = r"\d[eE]-\d+$|^[\d.,eE+-]+[\s,;|]+(n/a|#.*)$"
     return bool(re.search(halves, content, re.I)) and not re.search("[:=]", content)
 
 
 def _pair(content: str) -> tuple[float, float] | None:
+    """Return the two numbers of a line, or None if it holds anything else."""
     cells = _SEPARATOR.split(content)
     cells = cells if len(cells) > 1 else content.split(",")
     try:
