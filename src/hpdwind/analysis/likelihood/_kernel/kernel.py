@@ -116,7 +116,7 @@ def add_blocks(
             _bordered_gram(signal, data, matrix)
             _tridiagonalise(matrix, scratch)
             _likelihood(matrix, size <= vectors, found, singles)
-            _power_sums(matrix, found, powers)
+            _power_sums(matrix, found[columns.POWER_SUMS : columns.SCANS], powers)
             _add(buffer[block_index[block]], start, found, own, labels)
 
 
@@ -360,33 +360,46 @@ def _likelihood(matrix: Array, in_samples: bool, found: Array, singles: Array) -
 
 
 @inner
-def _power_sums(matrix: Array, found: Array, scratch: Array) -> None:
-    """Tr Tᵏ, from the bands of T² to T⁴. Those of Tᵏ⁺¹ follow from those of Tᵏ, and its row j holds the lag j."""
-    order, lanes = len(matrix) - 1, matrix.shape[2]
-    zeros, sums = scratch[0, 0, 0], found[columns.POWER_SUMS :]
-    _fill(zeros, 0.0)
-    for power in range(POWERS):
-        _fill(sums[power], 0.0)
-    for i in range(1, order + 1):
-        _fill(scratch[0, 0, i], 1.0)
-    for power in range(POWERS // 2):
-        old, new, odd, even = scratch[power % 2], scratch[1 - power % 2], sums[2 * power], sums[2 * power + 1]
-        for lag in range(min(power + 2, order)):
-            both_sides = 2.0 if lag else 1.0
-            for i in range(1, order + 1 - lag):
-                has_above, has_below = i > 1 and lag < power, i < order and (lag > 0 or power > 0)
-                left, above = (matrix[i - 1, i], old[lag + 1, i - 1]) if has_above else (zeros, zeros)
-                diagonal, here = matrix[i, i], old[lag, i] if lag <= power else zeros
-                right = matrix[i, i + 1] if has_below else zeros
-                below = zeros if not has_below else old[lag - 1, i + 1] if lag else old[1, i]
-                entry = new[lag, i]
-                for lane in range(lanes):
-                    entry[lane] = (
-                        left[lane] * above[lane] + diagonal[lane] * here[lane] + right[lane] * below[lane]
-                    )
-                for lane in range(lanes):
-                    odd[lane] += both_sides * entry[lane] * here[lane]
-                    even[lane] += both_sides * entry[lane] * entry[lane]
+def _power_sums(matrix: Array, sums: Array, powers: Array) -> None:
+    """Write Tr Tᵏ = Σ λᵏ for k = 1 to POWERS into the rows of `sums`. T is the `matrix` from its row 1 on.
+
+    Only the lower half of the powers is formed, since Tr T²ᵏ⁻¹ = Tr Tᵏ⁻¹Tᵏ and Tr T²ᵏ = Tr TᵏTᵏ. `powers` is scratch
+    for two of them. Tᵏ is symmetric and has k + 1 bands; its entry (i, i + lag) is kept at [lag, i].
+    """
+    for i in range(1, len(matrix)):
+        _fill(powers[0, 0, i], 1.0)  # T⁰
+    for k in range(1, POWERS // 2 + 1):
+        previous, current = powers[(k - 1) % 2, :k], powers[k % 2, : k + 1]
+        _multiply_by_tridiagonal(matrix, previous, current)
+        _trace_of_product(previous, current, sums[2 * k - 2])
+        _trace_of_product(current, current, sums[2 * k - 1])
+
+
+@inner
+def _multiply_by_tridiagonal(matrix: Array, power: Array, product: Array) -> None:
+    """Write the bands of T times a `power` of T into `product`, which has one band more."""
+    order, bands = len(matrix) - 1, len(power)
+    for lag in range(bands + 1):
+        for i in range(1, order + 1 - lag):
+            # Row i of T meets the rows i − 1, i and i + 1 of the power, in its column i + lag.
+            entry = product[lag, i]
+            _fill(entry, 0.0)
+            if i > 1 and lag + 1 < bands:
+                _add_product(entry, 1.0, matrix[i - 1, i], power[lag + 1, i - 1])
+            if lag < bands:
+                _add_product(entry, 1.0, matrix[i, i], power[lag, i])
+            if i < order and abs(lag - 1) < bands:
+                _add_product(entry, 1.0, matrix[i, i + 1], power[abs(lag - 1), min(i + 1, i + lag)])
+
+
+@inner
+def _trace_of_product(narrower: Array, wider: Array, trace: Array) -> None:
+    """Write the `trace` of the product of two symmetric matrices, which are given by their bands."""
+    _fill(trace, 0.0)
+    for lag in range(len(narrower)):
+        sides = 2.0 if lag else 1.0  # a band off the diagonal stands above and below it
+        for i in range(1, narrower.shape[1] - lag):
+            _add_product(trace, sides, narrower[lag, i], wider[lag, i])
 
 
 @inner
