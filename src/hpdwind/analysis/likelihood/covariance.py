@@ -1,7 +1,8 @@
-"""The covariance B of a stretch's differences (Eq. 49), for any noise and any cuts.
+"""The background covariance B (Eq. 49) of the differences between a segment's samples, for any noise and any cuts.
 
-B = A⁻¹ C A⁻ᵀ. C is banded and holds the config's sources at the measured level, and the filter A takes out
-whatever colour the data have beyond that. A cut gives what it cuts so large a variance that it has no weight.
+B = A⁻¹ C A⁻ᵀ. C is banded, and holds the config's noise sources at the measured level. The autoregressive filter A
+whitens whatever colour the data have beyond that. A sample or jump that is cut gets so large a variance that it has
+no weight. See docs/statistics.md, "One scan".
 """
 
 from dataclasses import dataclass
@@ -14,39 +15,67 @@ from ...physics.noise import Noise
 from ._kernel import banded
 
 CUT_VARIANCE = 1e6
-"""Over the noise's. It leaves a cut no weight, and the arithmetic ten digits."""
+"""The variance of what is cut, over that of the noise. It leaves a cut no weight, and the arithmetic ten digits."""
 
-_LONGEST_LAG = 64  # of flicker or a measured spectrum, which is tapered to end there
+_MAX_LAG = 64  # samples; the covariance of flicker or of a measured spectrum is tapered to end there
 _NO_FILTER = np.ones((1, 1))
 
 
 class SampleMask(NamedTuple):
-    """Masks of a stretch's `missing` samples, and of the `jumps` among the differences between them."""
+    """What is cut from a segment of n differences.
+
+    `missing` marks samples that are absent or false, with the shape (n + 1,). `jumps` marks the differences across
+    which the frequency jumps and stays, with the shape (n,).
+    """
 
     missing: Array
     jumps: Array
 
     def bridged(self, differences: Array) -> Array:
-        """With each gap's change spread evenly over it, and none at a jump. Cut values are then small."""
+        """Return the `differences`, shape (n,) or (n, columns), with harmless values where they are cut.
+
+        The change across a run of missing samples is spread evenly over it, and a jump becomes zero. Cut values have
+        almost no weight, but a huge one would still leak into the fit. Without any cut, the input itself is returned.
+        """
         if not self.missing.any():
             return (differences.T * ~self.jumps).T if self.jumps.any() else differences
         starts = np.flatnonzero(~self.missing)[:-1]
         lengths = np.diff(starts, append=len(differences))
-        shares = ~np.logical_or.reduceat(self.jumps, starts) / lengths
-        return np.repeat((np.add.reduceat(differences, starts).T * shares).T, lengths, axis=0)
+        fractions = ~np.logical_or.reduceat(self.jumps, starts) / lengths
+        return np.repeat((np.add.reduceat(differences, starts).T * fractions).T, lengths, axis=0)
 
     @property
     def informative(self) -> Array:
-        """The differences whose innovations hold noise: one for each gap, and none at a jump."""
+        """Return a mask of the differences that measure the noise, with the shape (n,).
+
+        It leaves out the jumps, and all but the last of the differences across a run of missing samples.
+        """
         return ~self.missing[1:] & ~self.jumps
 
 
 def model_bands(noise: Noise, knots: Array, size: int, rounding: float) -> Array:
-    """C at the level 1. The `noise` is given at the places `knots`, and each source's size is interpolated between.
+    """Return the banded covariance C of a segment's differences under the config's noise, in (rad/s)².
 
-    Scaling a source's stationary covariance from both sides keeps it positive, however steep its spectrum.
+    The noise changes slowly along a scan. Each source keeps the correlations that it has at the middle knot, and its
+    standard deviation is interpolated between the knots. That keeps C positive, however steep the spectrum.
+
+    Parameters
+    ----------
+    noise
+        The noise at each of the `knots`.
+    knots
+        Rising positions in the segment, in samples.
+    size
+        The number of differences.
+    rounding
+        The variance that the readings' resolution adds to each sample, in (rad/s)².
+
+    Returns
+    -------
+    array, shape (size, bands)
+        The entry [i, lag] is C at (i, i + lag).
     """
-    width = int(np.clip(min(noise.bandwidth, _LONGEST_LAG) + 1, 2, size))
+    width = int(np.clip(min(noise.bandwidth, _MAX_LAG) + 1, 2, size))
     bands, lags, middle = np.zeros((width, size)), np.arange(width), len(knots) // 2
     places = np.arange(size + width, dtype=float)
     bands[:2] = rounding * np.array([[2], [-1]])
@@ -65,13 +94,17 @@ def model_bands(noise: Noise, knots: Array, size: int, rounding: float) -> Array
 
 
 def _parzen(lags: Array) -> Array:
-    """A taper that ends at 1, and whose own spectrum is nowhere negative."""
+    """Return the Parzen window, which falls to zero at a lag of 1. Its spectrum is nowhere negative."""
     return np.where(lags < 0.5, 1 - 6 * lags**2 * (1 - lags), 2 * (1 - lags) ** 3)
 
 
 @dataclass(frozen=True)
 class Background:
-    """The `factor` R of C = RᵀR, and the `taps` of A, as in `banded`."""
+    """The covariance B = A⁻¹ C A⁻ᵀ of a segment's n differences, in a form that is quick to solve with.
+
+    `factor` holds the bands of the Cholesky factor R of C = RᵀR, with the shape (n, bands). `taps` holds the filter,
+    (A x)ᵢ = Σₖ taps[i, k] xᵢ₋ₖ, with the shape (n, order + 1). A filter of order 0 is taken to be 1.
+    """
 
     factor: Array
     taps: Array
@@ -80,8 +113,19 @@ class Background:
     def from_model(
         cls, model: Array, cuts: SampleMask, noise_scale: Array | None = None, filters: Array | None = None
     ) -> "Background":
-        """`noise_scale` scales the `model`'s variance at each difference. Row k of the `filters` serves
-        difference k."""
+        """Return the covariance of the `model`, with the measured level and colour of the noise and with the `cuts`.
+
+        Parameters
+        ----------
+        model
+            The bands of C, from `model_bands`.
+        cuts
+            The samples and jumps that get no weight.
+        noise_scale
+            A factor on the model's variance at each difference, shape (n,). Default: 1.
+        filters
+            The taps of A. Row k serves difference k, and the last row serves all later ones. Default: no filter.
+        """
         size, filters = len(model), _NO_FILTER if filters is None else filters
         taps = np.vstack([filters[:-1], filters[-1:].repeat(size + 1 - len(filters), axis=0)])
         width = taps.shape[1] + 1
@@ -92,14 +136,17 @@ class Background:
             neighbours = np.lib.stride_tricks.sliding_window_view(spread, model.shape[1])
             bands[:size, : model.shape[1]] *= spread[:size, None] * neighbours
         variances = CUT_VARIANCE * bands[:size, 0]
-        for places, pattern in ((np.flatnonzero(cuts.jumps), 0), (np.flatnonzero(cuts.missing) - 1, -1)):
+        for places, following in ((np.flatnonzero(cuts.jumps), 0), (np.flatnonzero(cuts.missing) - 1, -1)):
             if places.size:
-                _add_cuts(bands, taps, places, pattern, variances[places])
+                _add_cuts(bands, taps, places, following, variances[places])
         banded.factorise(factor := bands[:size])
         return cls(factor, taps)
 
     def whiten(self, columns: Array) -> Array:
-        """R⁻ᵀ A times the `columns`. It uses them up."""
+        """Return R⁻ᵀ A times the `columns`, shape (n, any), which turns noise of covariance B into unit white noise.
+
+        The input may be overwritten.
+        """
         filtered = columns * self.taps[:, :1] if self.taps.shape[1] > 1 else np.ascontiguousarray(columns)
         for lag in range(1, self.taps.shape[1]):
             filtered[lag:] += columns[:-lag] * self.taps[lag:, lag, None]
@@ -107,7 +154,7 @@ class Background:
         return filtered
 
     def weigh(self, whitened: Array) -> Array:
-        """B⁻¹ times the columns that these are the `whitened` form of. It uses them up."""
+        """Return B⁻¹ x, given the `whitened` columns that `whiten(x)` returned. The input is overwritten."""
         banded.substitute(self.factor, whitened, -1)
         if self.taps.shape[1] == 1:
             return whitened
@@ -117,12 +164,16 @@ class Background:
         return weighted
 
     def precision(self, max_lag: int) -> Array:
-        """The bands of B⁻¹ up to that lag."""
+        """Return the bands of B⁻¹, shape (n, max_lag + 1). The entry [i, lag] is B⁻¹ at (i, i + lag)."""
         return np.asarray(banded.inverse_bands(self.factor, self.taps, max_lag))
 
 
 def _add_cuts(bands: Array, taps: Array, places: Array, following: int, variances: Array) -> None:
-    """Each cut moves the difference at its place by 1, and the next by `following`. C gains that, seen through A."""
+    """Add to the `bands` of C, for each cut, its variance times (A v)(A v)ᵀ.
+
+    v is what the cut thing does to the differences: 1 at its place, and `following` at the next. That is 0 for a
+    jump, and −1 for a false sample.
+    """
     lags = np.arange(taps.shape[1])
     padded = np.pad(taps, ((0, len(lags)), (0, 0)))
     moves = np.zeros((len(places), len(lags) + 1))

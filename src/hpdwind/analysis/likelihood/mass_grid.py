@@ -1,4 +1,7 @@
-"""The masses of a search. They are even in ln m, as few as resolve an axion's peak, and the same for all data."""
+"""The masses that a search tests: evenly spaced in ln m, and just close enough to resolve an axion's peak.
+
+The grid is chosen from the config and the cadence, so the sums of different scans can be added mass by mass.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -10,62 +13,85 @@ from ...physics.apparatus import Campaign, Fields
 from .template import Template
 
 PEAK_LOSS = 0.1
-"""The most that an axion halfway between two masses loses of its test statistic."""
+"""The largest fraction of its test statistic that a weak axion may lose by lying halfway between two masses."""
 
-_FIRST_STEP = 1e-5  # in ln m; every other step is this times a power of two
+_BASE_STEP = 1e-5  # in ln m; every grid's spacing is this times a power of two, so that grids share masses
 _REFERENCE_BASE = 4.0  # references are its powers, so that small changes of the cadence leave them alone
-_MAX_OFFSETS = 128  # of the samples from the resonance, over which a peak is averaged
-_MISSES = 14  # at which its shape is computed
+_MAX_OFFSETS = 128  # a peak is averaged over so many positions of the resonance between two samples
+_MISSES = 14  # the number of distances from the axion's mass at which the peak's shape is computed
+_TRACE_MARGIN = 2  # a factor on the reference, which allows for a longer T1 or a stronger wind
 
 
 Indices = tuple[float, float]
-"""The lowest and the highest index of the lattice that is wanted."""
+"""The lowest and the highest index of the grid that are wanted. They may be infinite."""
 
 
 @dataclass(frozen=True)
 class MassGrid:
-    """The masses exp(index × `step`) eV. The `reference` (GeV²) bounds the eigenvalues of B⁻¹S at g = 1/GeV."""
+    """The masses exp(index × `step`) eV for all whole indices, and the unit of g² in the sums at these masses.
+
+    `step` is the spacing in ln m. `reference` (GeV²) is an upper bound on the eigenvalues of B⁻¹S at g = 1/GeV, and
+    the sums use the dimensionless amplitude A = g² × reference.
+    """
 
     step: float
     reference: float
 
     def masses_ev(self, indices: Array) -> Array:
+        """Return the masses (eV) at the given `indices`."""
         return np.exp(indices * self.step)
 
     def fractional_index(self, masses_ev: Number) -> Array:
-        """Their indices, not rounded."""
+        """Return the positions of the masses (eV) on the grid, as indices that are not rounded."""
         return np.asarray(np.log(masses_ev) / self.step)
 
     def finest_with(self, other: "MassGrid") -> "MassGrid":
-        """The one that suits the scans of both."""
+        """Return a grid for the scans of both this and the `other`: the smaller spacing and the larger reference."""
         return MassGrid(min(self.step, other.step), max(self.reference, other.reference))
 
     def for_noise(self, noise_ratio: float) -> "MassGrid":
-        """Noise that is far below the model's raises the eigenvalues beyond the reference."""
+        """Return this grid for data whose noise variance is `noise_ratio` times the model's.
+
+        Noise far below the model's would raise the eigenvalues beyond the reference, which is raised to match.
+        """
         powers = max(int(-np.log(noise_ratio) / np.log(_REFERENCE_BASE)), 0)
         return replace(self, reference=self.reference * _REFERENCE_BASE**powers)
 
 
 def choose_mass_grid(fields: Fields, interval: float) -> MassGrid:
-    """It suits the lowest and the highest of the `fields`, at the start of a scan and one T1 later."""
+    """Return the coarsest grid on which an axion loses at most `PEAK_LOSS` of its test statistic.
+
+    The loss is tested at the lowest and the highest field, both at the start of a scan and one T1 later.
+
+    Parameters
+    ----------
+    fields
+        The campaign at each field of the experiment.
+    interval
+        The time between samples, in s.
+    """
     extremes = {int(fields.values.argmin()), int(fields.values.argmax())}
     probes = [probe for number in extremes for probe in probe_templates(fields.campaigns[number], interval)]
-    spacing = min(_spacing(probe) / probe.resonance.mass for probe in probes)
-    # Twice the trace leaves room for a longer T1 or a stronger wind.
-    powers = np.ceil(np.log(2 * max(probe.trace for probe in probes)) / np.log(_REFERENCE_BASE))
+    spacing = min(_max_spacing(probe) / probe.resonance.mass for probe in probes)
+    powers = np.ceil(np.log(_TRACE_MARGIN * max(probe.trace for probe in probes)) / np.log(_REFERENCE_BASE))
     return MassGrid(
-        float(_FIRST_STEP * 2 ** np.floor(np.log2(spacing / _FIRST_STEP))), float(_REFERENCE_BASE**powers)
+        float(_BASE_STEP * 2 ** np.floor(np.log2(spacing / _BASE_STEP))), float(_REFERENCE_BASE**powers)
     )
 
 
 def probe_templates(campaign: Campaign, interval: float) -> list[Template]:
+    """Return the templates at the start of a scan and one T1 later, for samples `interval` seconds apart."""
     apparatus, halo = campaign.apparatus, campaign.sky.halo_at(None)
     masses = apparatus.cell.frequency(np.array([0.0, apparatus.cell.relaxation_time]))
     return [Template.from_apparatus(apparatus, mass, interval, halo) for mass in masses]
 
 
 def peak_fraction(template: Template, misses: Array) -> Array:
-    """The share of a weak axion's test statistic that is left at each of the `misses` (rad/s) from its mass."""
+    """Return the fraction of a weak axion's test statistic that is left at each of the `misses` (rad/s) from its mass.
+
+    It is [Tr(B⁻¹S B⁻¹S') / Tr(B⁻¹S B⁻¹S)]², where S' is the signal of the other mass, which the scan crosses at
+    another time. Each trace is averaged over where the resonance falls between two samples.
+    """
     resonance, sampling, (before, after) = template.resonance, template.noise.sampling, template.extent
     count = int(np.clip(template.step**2, 2, _MAX_OFFSETS))
     sample_index = np.arange(-int(before) - 2, int(after) + 3)
@@ -81,15 +107,18 @@ def peak_fraction(template: Template, misses: Array) -> Array:
     return (overlaps[1:] / overlaps[0]) ** 2
 
 
-def _spacing(template: Template) -> float:
-    """In rad/s. The misses that are tried run from far inside the peak to beyond it."""
+def _max_spacing(template: Template) -> float:
+    """Return the spacing of masses (rad/s) at which an axion halfway between two loses `PEAK_LOSS`.
+
+    The loss is interpolated between misses that run from far inside the peak to beyond it.
+    """
     resonance = template.resonance
-    correlation_length = (
+    resolution = (  # in rad/s: how far ω falls in one correlation length
         template.noise.sampling.interval * template.correlation_length * resonance.cell.drift(resonance.mass)
     )
     misses = np.geomspace(
-        correlation_length / 200,
-        correlation_length / 4 + resonance.mass * template.halo.energy_spread,
+        resolution / 200,
+        resolution / 4 + resonance.mass * template.halo.energy_spread,
         _MISSES,
     )
     loss = np.maximum.accumulate(np.maximum(1 - peak_fraction(template, misses), 1e-9))
@@ -97,14 +126,18 @@ def _spacing(template: Template) -> float:
 
 
 NO_GRID = MassGrid(np.inf, 0.0)
-"""Of scans that are all cut. Any other is finer."""
+"""The grid of a set of scans that are all cut. `finest_with` gives any other grid in its place."""
 
 
 CONTROL_MASSES = 4096
-"""On either side of `search.masses`. They serve the check of the null, however narrow that range is."""
+"""How many masses beyond each end of `search.masses` are computed, so that even a narrow range can check the null."""
 
 
 def wanted_indices(grid: MassGrid, mass_range: tuple[float, float] | None, margin: int) -> Indices:
+    """Return the indices of the first and last mass in `mass_range` (eV), moved outward by `margin` masses.
+
+    Without a range, they are −inf and inf.
+    """
     if mass_range is None:
         return -np.inf, np.inf
     low, high = grid.fractional_index(np.array(mass_range))

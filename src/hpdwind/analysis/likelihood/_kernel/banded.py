@@ -1,4 +1,4 @@
-"""Compiled algebra of symmetric banded matrices. Row i of the `bands` holds the entries (i, i), (i, i + 1), ..."""
+"""Compiled algebra of banded matrices. In an array of bands, the entry [i, lag] is the matrix's at (i, i + lag)."""
 
 import math
 
@@ -7,23 +7,29 @@ import numpy as np
 from ....arrays import Array
 from ....compiled import fast
 
+# SciPy's cholesky_banded and dtbtrs do what `factorise` and `substitute` do, but take longer on the two or three
+# bands that most scans have.
+
 
 @fast
 def factorise(bands: Array) -> None:
-    """Replace the `bands` by those of R, for the matrix RᵀR (Cholesky)."""
+    """Replace the `bands` of a positive definite matrix C by those of its upper Cholesky factor R, with C = RᵀR."""
     size, width = bands.shape
     for i in range(size):
-        inverse, reach = 1 / math.sqrt(bands[i, 0]), min(width, size - i)
+        inverse, filled = 1 / math.sqrt(bands[i, 0]), min(width, size - i)
         for lag in range(width):
-            bands[i, lag] *= inverse if lag < reach else 0.0
-        for lag in range(1, reach):
-            for further in range(lag, reach):
+            bands[i, lag] *= inverse if lag < filled else 0.0
+        for lag in range(1, filled):
+            for further in range(lag, filled):
                 bands[i + lag, further - lag] -= bands[i, lag] * bands[i, further]
 
 
 @fast
 def substitute(factor: Array, columns: Array, direction: int) -> None:
-    """Replace the `columns` by R⁻ᵀ times them if the `direction` is 1, or by R⁻¹ times them if it is −1."""
+    """Solve with the triangular `factor` R in place, for `columns` of shape (rows of R, any).
+
+    They become R⁻ᵀ times themselves if `direction` is 1 (forward), and R⁻¹ times themselves if it is −1 (backward).
+    """
     size, width = factor.shape
     for count in range(size):
         i = count if direction > 0 else size - 1 - count
@@ -38,13 +44,14 @@ def substitute(factor: Array, columns: Array, direction: int) -> None:
 
 
 @fast
-def inverse_bands(factor: Array, taps: Array, reach: int) -> Array:
-    """The bands of Aᵀ (RᵀR)⁻¹ A up to the lag `reach`, for the filter (A x)ᵢ = Σₖ taps[i, k] xᵢ₋ₖ.
+def inverse_bands(factor: Array, taps: Array, max_lag: int) -> Array:
+    """Return the bands of Aᵀ (RᵀR)⁻¹ A, shape (rows of R, max_lag + 1), without forming the whole inverse.
 
-    The inverse Z follows from its last row up, by R Z = R⁻ᵀ (Takahashi's recurrence).
+    R is the `factor`, and A is the filter (A x)ᵢ = Σₖ taps[i, k] xᵢ₋ₖ, or 1 if there is only one tap. The inverse Z
+    of RᵀR follows from its last row up, by R Z = R⁻ᵀ (Takahashi's recurrence).
     """
     (size, width), order = factor.shape, taps.shape[1] - 1
-    inverse = np.zeros((size + width + order, max(reach + order + 1, width)))
+    inverse = np.zeros((size + width + order, max(max_lag + order + 1, width)))
     for i in range(size - 1, -1, -1):
         scale = 1 / factor[i, 0]
         for lag in range(inverse.shape[1] - 1, -1, -1):
@@ -53,14 +60,14 @@ def inverse_bands(factor: Array, taps: Array, reach: int) -> Array:
                 total -= factor[i, k] * inverse[i + min(k, lag), abs(lag - k)]
             inverse[i, lag] = total * scale
     if order == 0:
-        return inverse[:size, : reach + 1].copy()
-    bands, row = np.zeros((size, reach + 1)), np.empty(reach + order + 1)
+        return inverse[:size, : max_lag + 1].copy()
+    bands, row = np.zeros((size, max_lag + 1)), np.empty(max_lag + order + 1)
     for i in range(size):
         for lag in range(len(row)):
             row[lag] = 0.0
             for k in range(min(order + 1, size - i)):
                 row[lag] += taps[i + k, k] * inverse[i + min(k, lag), abs(lag - k)]
-        for lag in range(reach + 1):
+        for lag in range(max_lag + 1):
             for k in range(min(order + 1, size - i - lag)):
                 bands[i, lag] += row[lag + k] * taps[i + lag + k, k]
     return bands

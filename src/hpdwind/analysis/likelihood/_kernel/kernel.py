@@ -1,12 +1,12 @@
 """One scan's log-likelihood ratio at many masses, in compiled loops.
 
-In the window of a mass, Θ(A) = rᵀ [B⁻¹ − (B + A S)⁻¹] r − ln |1 + A B⁻¹ S| for A = g² (Eq. 53). Of the rest of
-the scan and of the noise it needs only B⁻¹r and the window's block of B⁻¹. After whitening, a reduction to a
-tridiagonal matrix gives Θ at every A. docs/statistics.md has the derivation, and checks/likelihood.py the
-plain twin.
+In the window of a mass, Θ(A) = rᵀ [B⁻¹ − (B + A S)⁻¹] r − ln |1 + A B⁻¹ S| (Eq. 53), where A is g² in the unit of the
+sums and S = U Uᵀ. Of the rest of the scan and of the noise, this needs only B⁻¹r and the window's part of B⁻¹. After
+whitening, a reduction to a tridiagonal matrix T gives Θ at every A. docs/statistics.md, "One scan", has the
+derivation, and checks/likelihood.py computes the same with dense matrices.
 
-The last axis of every array runs over neighbouring masses, called lanes. Each innermost loop runs along it, so
-that the processor takes several masses in one instruction.
+The last axis of every work array runs over neighbouring masses, called lanes. Each innermost loop runs along it, so
+that the processor takes several masses in one instruction. The helpers write into arrays that `add_blocks` owns.
 """
 
 import math
@@ -20,23 +20,34 @@ from .. import columns
 from ..columns import AMPLITUDES, NODES, POWERS
 from .elementary import fresnel_integrals, logarithm, single
 
-_EMPTY = 1e-10  # of the precision; a smaller pivot is a direction that the fit of the mean has taken whole
+_MIN_PIVOT = 1e-10  # of the window's trace of B⁻¹; the fit of the mean has absorbed any direction with less
 _TINY = 1e-200  # keeps 0/0 at 0 in lanes that the scan does not cross
-_PIVOTS_AT_A_TIME = 4  # before their product can overflow a single
+_PIVOTS_AT_A_TIME = 4  # the product of more could overflow single precision
 
 
 class WeightedResiduals(NamedTuple):
-    """Over a stretch's differences r: `weighted` is B⁻¹r, and `precision[i, j]` is B⁻¹ at (i, i + j)."""
+    """All that the likelihood needs of a segment's n differences r and their covariance B.
+
+    `weighted` is B⁻¹r, with the shape (n,). `precision[i, lag]` is B⁻¹ at (i, i + lag), with the shape (n, bands).
+    """
 
     weighted: Array
     precision: Array
 
 
 class Crossings(NamedTuple):
-    """For each of some pages of masses, of which those from `crossed[0]` up to `crossed[1]` count.
+    """Where and how strongly a segment crosses each mass, for some blocks of neighbouring masses.
 
-    `sample_index` has each resonance, in samples from the stretch's first. The four `_Lanes` after the tick are smooth:
-    `values` has them at the page's first mass, and `slopes` their change in one tick.
+    Attributes
+    ----------
+    sample_index : shape (blocks, masses in a block)
+        The time of each resonance, in samples from the segment's first.
+    crossed : shape (blocks, 2)
+        The first mass of each block that counts, and the one after the last.
+    values : shape (blocks, 4)
+        The `step`, `lead`, `strength` and `response` of `_Lanes`, at each block's first mass.
+    slopes : shape (blocks, 4)
+        Their change per unit of `sample_index`. They are taken as linear within a block.
     """
 
     sample_index: Array
@@ -46,8 +57,20 @@ class Crossings(NamedTuple):
 
 
 class _Lanes(NamedTuple):
-    """`step` and `lead` are as in `physics.signal`. `strength` is the variance of the whole step at A = 1, or 0 for
-    a mass that is not crossed. `response` is the square of drift × T1 over the geometry's response.
+    """The resonances of the masses that are computed together. Each attribute has the shape (lanes,).
+
+    Attributes
+    ----------
+    resonance_index
+        The time of the resonance, in samples from the segment's first.
+    step
+        The spacing of the samples in x, the argument of the Fresnel integral.
+    lead
+        How far ahead in x a wave resonates, per unit of v²/2, as in `physics.signal.Resonance`.
+    strength
+        The variance of the axion's whole jump in ω at A = 1, in (rad/s)². It is 0 for a mass that is not crossed.
+    response
+        The square of the measured drift over the drift of the config's cell.
     """
 
     resonance_index: Array
@@ -58,7 +81,19 @@ class _Lanes(NamedTuple):
 
 
 class SignalWindow(NamedTuple):
-    """It has `size` differences, and opens `before` samples ahead of the resonance. The rest gives the signal."""
+    """The differences around a resonance in which the signal is modelled, and the waves that make it up.
+
+    Attributes
+    ----------
+    before
+        How many samples ahead of the resonance the window opens, at the least.
+    size
+        The number of differences in the window.
+    averages
+        What a sample is, as in `physics.sampling.Sampling`.
+    energies, weights : shape (speeds,)
+        The nodes in v²/2 and the weights of the sum over the halo's speeds, from `Halo.nodes`.
+    """
 
     before: float
     size: int
@@ -68,7 +103,11 @@ class SignalWindow(NamedTuple):
 
 
 class ScanLabels(NamedTuple):
-    """The `scan`'s number, its `period` of the run and its set of fields, and its `wind` over the typical one."""
+    """What decides the columns in which a scan is counted, beyond the plain sums.
+
+    `scan` is its number. `period` and `field_set` are its groups, from 0 to `columns.GROUPS` − 1. `wind` is the mean
+    square of its wind across the field, over the typical value.
+    """
 
     scan: int
     period: int
@@ -86,7 +125,19 @@ def add_blocks(
     window: SignalWindow,
     lanes: int,
 ) -> None:
-    """Add each page of `crossings` to the sums in its slot of the `buffer`, so many `lanes` at a time."""
+    """Add one segment's likelihood at each mass that it crosses to the sums in `buffer`.
+
+    Parameters
+    ----------
+    buffer : shape (any, COLUMNS, masses in a block)
+        The sums, by block of masses. Threads may share it if they add to different blocks.
+    block_index : shape (blocks,)
+        The place in `buffer` of each block of the `crossings`.
+    labels, residuals, crossings, window
+        See their classes.
+    lanes
+        How many masses are computed together. It must divide the number of masses in a block.
+    """
     size, vectors = window.size, 2 * len(window.energies)
     order = min(size, vectors)
     signal, totals = np.empty((vectors, size + 1 + window.averages, lanes)), np.empty((vectors, lanes))
@@ -112,12 +163,12 @@ def add_blocks(
             _fill_signal(own, first, window, signal, totals, scratch[0], singles[0])
             _factorise(factor, data, scratch[0])
             _whiten(signal, factor)
-            _signed_step(signal, totals, data, found[columns.STEPS], scratch[0])
+            _signed_jump(signal, totals, data, found[columns.STEPS], scratch[0])
             _bordered_gram(signal, data, matrix)
             _tridiagonalise(matrix, scratch)
             _likelihood(matrix, size <= vectors, found, singles)
             _power_sums(matrix, found[columns.POWER_SUMS : columns.SCANS], powers)
-            _add(buffer[block_index[block]], start, found, own, labels)
+            _add_to_sums(buffer[block_index[block]], start, found, own, labels)
 
 
 @inner
@@ -146,6 +197,10 @@ def _add_product(total: Array, sign: float, one: Array, other: Array) -> None:
 
 @inner
 def _interpolate(crossings: Crossings, block: int, start: int, smooth: Array, strength: Array) -> None:
+    """Write the `crossings`' four linear values into `smooth`, for the lanes from `start` in one `block`.
+
+    `strength` is one row of `smooth`. It becomes 0 at the masses that are not crossed.
+    """
     sample_index, origin = (
         crossings.sample_index[block, start : start + smooth.shape[1]],
         crossings.sample_index[block, 0],
@@ -160,10 +215,18 @@ def _interpolate(crossings: Crossings, block: int, start: int, smooth: Array, st
 
 @inner
 def _gather(
-    residuals: WeightedResiduals, sample_index: Array, before: float, first: Array, block: Array, data: Array
+    residuals: WeightedResiduals,
+    sample_index: Array,
+    before: float,
+    first: Array,
+    precision: Array,
+    data: Array,
 ) -> None:
-    """Each window's `first` sample, its `block` of B⁻¹ as bands, and its B⁻¹r. Beyond the stretch they are 0."""
-    size, bands, lanes = block.shape
+    """Write each window's `first` sample, its bands of B⁻¹ into `precision`, and its part of B⁻¹r into `data`.
+
+    Both are 0 outside the segment. Neighbouring lanes whose windows open at the same sample are filled together.
+    """
+    size, bands, lanes = precision.shape
     for lane in range(lanes):
         first[lane] = np.floor(sample_index[lane] - before)
     start = 0
@@ -176,13 +239,13 @@ def _gather(
             inside = 0 <= place < len(residuals.weighted)
             _fill(data[k, start:end], residuals.weighted[place] if inside else 0.0)
             for lag in range(min(bands, size - k)):
-                _fill(block[k, lag, start:end], residuals.precision[place, lag] if inside else 0.0)
+                _fill(precision[k, lag, start:end], residuals.precision[place, lag] if inside else 0.0)
         start = end
 
 
 @inner
 def _fill_signal(
-    crossings: _Lanes,
+    own: _Lanes,
     first: Array,
     window: SignalWindow,
     signal: Array,
@@ -190,12 +253,13 @@ def _fill_signal(
     scratch: Array,
     singles: Array,
 ) -> None:
-    """The columns of U for the differences, two a speed, and their `totals` over the window.
+    """Write the columns of U for the differences into `signal`, two for each speed, and their sums into `totals`.
 
-    A sample with n averages is the n-th difference of the Fresnel integral's n-th integral, over stepⁿ.
+    A sample with n averages is the n-th difference of the Fresnel integral's n-th integral, divided by the n-th power
+    of the samples' spacing in x.
     """
     places, amplitudes, points = scratch[0], scratch[1], signal.shape[1]
-    resonance_index, step, lead, strength, _ = crossings
+    resonance_index, step, lead, strength, _ = own
     for speed in range(len(window.energies)):
         energy, weight = window.energies[speed], window.weights[speed]
         for lane in range(len(first)):
@@ -220,30 +284,32 @@ def _fill_signal(
 
 
 @inner
-def _factorise(block: Array, data: Array, scratch: Array) -> None:
-    """Replace the `block` by its Cholesky factor R, for B⁻¹ = RᵀR, and the `data` by R⁻ᵀ times them."""
-    size, bands, lanes = block.shape
-    least, inverse = scratch[0], scratch[1]
-    _fill(least, _TINY)
+def _factorise(precision: Array, data: Array, scratch: Array) -> None:
+    """Replace the window's `precision` B⁻¹ = RᵀR by its Cholesky factor R, and the `data` by R⁻ᵀ times them."""
+    size, bands, lanes = precision.shape
+    min_pivot, inverse = scratch[0], scratch[1]
+    _fill(min_pivot, _TINY)
     for k in range(size):
         for lane in range(lanes):
-            least[lane] += _EMPTY * abs(block[k, 0, lane])
+            min_pivot[lane] += _MIN_PIVOT * abs(precision[k, 0, lane])
     for k in range(size):
-        pivot, reach = block[k, 0], min(bands, size - k)
+        pivot, filled = precision[k, 0], min(bands, size - k)
         for lane in range(lanes):
-            inverse[lane] = (pivot[lane] > least[lane]) / math.sqrt(abs(pivot[lane]) + _TINY)
+            inverse[lane] = (pivot[lane] > min_pivot[lane]) / math.sqrt(abs(pivot[lane]) + _TINY)
         _scale(data[k], inverse)
-        for lag in range(reach):
-            _scale(block[k, lag], inverse)
-        for lag in range(1, reach):
-            _add_product(data[k + lag], -1.0, block[k, lag], data[k])
-            for further in range(lag, reach):
-                _add_product(block[k + lag, further - lag], -1.0, block[k, lag], block[k, further])
+        for lag in range(filled):
+            _scale(precision[k, lag], inverse)
+        for lag in range(1, filled):
+            _add_product(data[k + lag], -1.0, precision[k, lag], data[k])
+            for further in range(lag, filled):
+                _add_product(
+                    precision[k + lag, further - lag], -1.0, precision[k, lag], precision[k, further]
+                )
 
 
 @inner
 def _whiten(signal: Array, factor: Array) -> None:
-    """Replace U by R U."""
+    """Replace the `signal` U by R U, where R is the `factor`."""
     size, bands, _ = factor.shape
     for vector in range(len(signal)):
         for k in range(size):
@@ -253,24 +319,30 @@ def _whiten(signal: Array, factor: Array) -> None:
 
 
 @inner
-def _signed_step(signal: Array, totals: Array, data: Array, step: Array, scratch: Array) -> None:
-    """The data along the mean shape of a signal that ends higher than it began, in σ."""
+def _signed_jump(signal: Array, totals: Array, data: Array, jump: Array, scratch: Array) -> None:
+    """Write the measured `jump` of ω across the window, in σ.
+
+    It is the data's projection on the mean shape of those signals that end higher than they began.
+    """
     shape, norm = scratch[0], scratch[1]
-    _fill(step, 0.0)
+    _fill(jump, 0.0)
     _fill(norm, _TINY)
     for k in range(len(data)):
         _fill(shape, 0.0)
         for vector in range(len(signal)):
             _add_product(shape, 1.0, totals[vector], signal[vector, k])
-        _add_product(step, 1.0, shape, data[k])
+        _add_product(jump, 1.0, shape, data[k])
         _add_product(norm, 1.0, shape, shape)
-    for lane in range(len(step)):
-        step[lane] /= math.sqrt(norm[lane])
+    for lane in range(len(jump)):
+        jump[lane] /= math.sqrt(norm[lane])
 
 
 @inner
 def _bordered_gram(signal: Array, data: Array, matrix: Array) -> None:
-    """The upper half of the smaller of U Uᵀ and Uᵀ U, below a row of the data in the same basis."""
+    """Write the upper half of the smaller of U Uᵀ and Uᵀ U into `matrix`, from its row and column 1 on.
+
+    Row 0 gets the data in the same basis: r with U Uᵀ, and Uᵀ r with Uᵀ U.
+    """
     size, vectors, order = len(data), len(signal), len(matrix) - 1
     for i in range(order + 1):
         for j in range(i, order + 1):
@@ -293,7 +365,10 @@ def _bordered_gram(signal: Array, data: Array, matrix: Array) -> None:
 
 @inner
 def _tridiagonalise(matrix: Array, scratch: Array) -> None:
-    """By Householder reflections. The first turns the data into the first basis vector."""
+    """Reduce the `matrix` to a tridiagonal one by Householder reflections, in its upper half.
+
+    The first reflection turns the data into the first basis vector of T, and leaves ± their length at [0, 1].
+    """
     end, lanes = len(matrix), matrix.shape[2]
     reflected, length, scale, along = scratch[0], scratch[1, 0], scratch[1, 1], scratch[1, 2]
     for row in range(end - 2):
@@ -326,7 +401,11 @@ def _tridiagonalise(matrix: Array, scratch: Array) -> None:
 
 @inner
 def _likelihood(matrix: Array, in_samples: bool, found: Array, singles: Array) -> None:
-    """Θ at each node, and the score. Minors of 1 + A T grow from the last row up, by a three-term recurrence."""
+    """Write Θ at each of the `AMPLITUDES`, and the score Σ λ z², into their rows of `found`.
+
+    `in_samples` says that the `matrix` came from U Uᵀ and not from Uᵀ U. The minors of 1 + A T follow from the last
+    row up, by a three-term recurrence.
+    """
     order, lanes = len(matrix) - 1, matrix.shape[2]
     diagonals, couplings, one = singles[0], singles[1], single(1)
     inverse, logarithms = singles[2, 0], singles[2, 1]
@@ -410,7 +489,8 @@ def _add_scaled(total: Array, start: int, factor: float, values: Array) -> None:
 
 
 @inner
-def _add(sums: Array, start: int, found: Array, crossings: _Lanes, labels: ScanLabels) -> None:
+def _add_to_sums(sums: Array, start: int, found: Array, own: _Lanes, labels: ScanLabels) -> None:
+    """Add what was `found` in the lanes to one block's `sums`, from its mass `start` on. `columns` explains each."""
     score, trace, square = found[columns.SCORE], found[columns.TRACE], found[columns.SQUARE]
     for column in range(columns.SCANS):
         _add_scaled(sums[column], start, 1.0, found[column])
@@ -421,16 +501,16 @@ def _add(sums: Array, start: int, found: Array, crossings: _Lanes, labels: ScanL
     _add_scaled(sums[columns.WIND], start, -1 / labels.wind, trace)
     _add_scaled(sums[columns.WIND + 1], start, 1 / labels.wind, square)
     _add_scaled(sums[columns.WIND + 2], start, 1 / labels.wind**2, square)
-    _add_product(sums[columns.RESPONSE, start : start + len(score)], 1.0, trace, crossings.response)
-    step = found[columns.STEPS]
+    _add_product(sums[columns.RESPONSE, start : start + len(score)], 1.0, trace, own.response)
+    jump = found[columns.STEPS]
     for power in range(3):
-        _add_scaled(sums[columns.STEPS + power], start, 1.0, step)
-        for lane in range(len(step)):
-            step[lane] *= step[lane]
+        _add_scaled(sums[columns.STEPS + power], start, 1.0, jump)
+        for lane in range(len(jump)):
+            jump[lane] *= jump[lane]
     for lane in range(len(score)):
         place = np.uint64(start + lane)
-        sums[columns.SCANS, place] += crossings.strength[lane] > 0
-        if score[lane] > sums[columns.TOP_SCORE, place] and crossings.strength[lane] > 0:
+        sums[columns.SCANS, place] += own.strength[lane] > 0
+        if score[lane] > sums[columns.TOP_SCORE, place] and own.strength[lane] > 0:
             sums[columns.TOP_SCORE, place] = score[lane]
             sums[columns.TOP_TRACE, place] = trace[lane]
             sums[columns.TOP_SCAN, place] = labels.scan
