@@ -11,31 +11,44 @@ from .. import units
 from ..physics.helium import MELTING_PRESSURE, Helium
 from ..physics.noise import Flicker, Measured, RandomWalk, Source, White
 from ..physics.readouts import CoilReadout, QubitReadout, Readout
-from .base import NestedError, Section
+from .base import SUM_TOLERANCE, NestedError, Section
 from .spectrum import Spectrum
 
 MAX_FIELDS = 1000
 PAPER_SUSCEPTIBILITY = 1e-7
+_MIN_TIME_FRACTION = 1e-12  # a field with less has only what rounding left over
 
 
 class Scenario(Section):
-    """The settings of a readout."""
+    """The settings of one readout, which is a set of qubits or a coil."""
 
     @abstractmethod
     def readout(self, accumulating: bool, averages: int) -> Readout:
-        """The arguments are the config's `readout_noise` and `samples`."""
+        """Return the readout's model for the physics.
+
+        Parameters
+        ----------
+        accumulating
+            Whether the readout's errors add up from sample to sample, as the config's `readout_noise` says.
+        averages
+            What a sample is, as in `physics.sampling.Sampling`. It follows from the config's `samples`.
+        """
 
 
 class Qubits(Scenario):
+    """A readout by qubits."""
+
     count: Annotated[float, units.QUBIT_COUNT]
-    """N_q; inf is a perfect readout."""
+    """The number of qubits, N_q; inf is a perfect readout."""
     coherence_time: Annotated[float, units.DURATION]
+    """The coherence time of one qubit, T_q."""
     modulation: Annotated[float, units.FREQUENCY]
-    """A / 2π."""
+    """The amplitude A / 2π with which the precessing magnetisation modulates a qubit's frequency."""
     reference_magnetisation: Annotated[float, units.MAGNETISATION] | None = None
     """If given, the modulation holds at this magnetisation and scales with the domain's."""
 
     def readout(self, accumulating: bool, averages: int) -> Readout:
+        """Return the model of these qubits, with the modulation in rad/s."""
         return QubitReadout(
             self.count,
             self.coherence_time,
@@ -47,27 +60,32 @@ class Qubits(Scenario):
 
 
 class Coil(Scenario):
+    """A readout by a pickup coil and an amplifier."""
+
     signal_power: Annotated[float, units.POWER]
-    """At the start of a scan."""
+    """The power that the coil draws from the domain at the start of a scan."""
     noise_temperature: Annotated[float, units.TEMPERATURE]
-    """Of the coil and its amplifier together."""
+    """The noise temperature of the coil and its amplifier together."""
 
     def readout(self, accumulating: bool, averages: int) -> Readout:
+        """Return the model of this coil. It ignores both arguments: a coil's noise and samples are of one kind."""
         return CoilReadout(self.signal_power, self.noise_temperature)
 
 
-class Magnet(Section):
+class FrequencyNoise(Section):
+    """Fractional noise of the measured precession frequency. The clock and the magnet both have these keys."""
+
     variance_at_1s: Annotated[float, units.VARIANCE] = 0.0
     """White noise: the fractional variance of a 1 s average."""
     random_walk_at_1s: Annotated[float, units.VARIANCE] = 0.0
-    """The fractional variance gained in 1 s."""
+    """A random walk: the fractional variance gained in 1 s."""
     flicker_allan_variance: Annotated[float, units.VARIANCE] = 0.0
     """The Allan variance of flicker noise, which is the same at any averaging time."""
     spectrum: Spectrum | None = None
     """Measured noise, which adds to the other terms."""
 
     def sources(self) -> dict[str, Source]:
-        """The noise that each key stands for."""
+        """Return the noise source of each key, even where its size is zero. A spectrum is there only if it is given."""
         terms: dict[str, Source] = {
             "variance_at_1s": White(self.variance_at_1s),
             "random_walk_at_1s": RandomWalk(self.random_walk_at_1s),
@@ -76,38 +94,47 @@ class Magnet(Section):
         return terms | ({"spectrum": Measured(self.spectrum.table)} if self.spectrum else {})
 
 
-class Clock(Magnet):
+class Magnet(FrequencyNoise):
+    """The noise of the magnet's field. By default there is none."""
+
+
+class Clock(FrequencyNoise):
+    """The noise of the clock against which the precession is timed."""
+
     variance_at_1s: Annotated[float, units.VARIANCE] = 3.6e-31
     """White noise: the fractional variance of a 1 s average."""
 
 
 class Tiles(Section):
-    """Abutting scans, downward from the highest field."""
+    """Fields whose scans cover adjoining ranges of mass: each scan starts where that of the next higher field ends."""
 
     highest: Annotated[float, units.FIELD]
+    """B0 of the highest field."""
     tiles: Annotated[int, units.count(1, MAX_FIELDS)]
+    """The number of fields."""
 
 
 class OwnField(Section):
-    """A field with its own time or scan length."""
+    """A field that may have its own integration time or scan duration."""
 
     field: Annotated[float, units.FIELD]
     integration_time: Annotated[float, units.DURATION] | None = None
     scan_duration: Annotated[float, units.DURATION] | None = None
 
 
-def _shape(value: Any) -> str:
-    """Tags the branches of a union. The brackets keep the tags out of error messages."""
+def _entry_tag(value: Any) -> str:
+    """Return the tag of the union's branch that `value` belongs to. `load` strips these tags from error messages."""
     return "[keys]" if isinstance(value, Mapping | Section) else "[plain]"
 
 
 _FieldEntry = Annotated[
-    Annotated[float, units.FIELD, Tag("[plain]")] | Annotated[OwnField, Tag("[keys]")], Discriminator(_shape)
+    Annotated[float, units.FIELD, Tag("[plain]")] | Annotated[OwnField, Tag("[keys]")],
+    Discriminator(_entry_tag),
 ]
 
 
-def _form(fields: Any) -> str:
-    return "[word]" if isinstance(fields, str) else _shape(fields)
+def _fields_tag(fields: Any) -> str:
+    return "[word]" if isinstance(fields, str) else _entry_tag(fields)
 
 
 def _stepped(word: str) -> str:
@@ -120,20 +147,23 @@ _Fields = Annotated[
     Annotated[list[_FieldEntry], Field(min_length=1, max_length=MAX_FIELDS), Tag("[plain]")]
     | Annotated[Tiles, Tag("[keys]")]
     | Annotated[Literal["stepped"], BeforeValidator(_stepped), Tag("[word]")],
-    Discriminator(_form),
+    Discriminator(_fields_tag),
 ]
 
 
 class HeliumSettings(Section):
+    """The state of the superfluid, which must be the B phase."""
+
     pressure: Annotated[float, units.PRESSURE]
     temperature: Annotated[float, units.TEMPERATURE]
 
     @property
     def liquid(self) -> Helium:
+        """Return the model of the helium at this pressure (bar) and temperature (K)."""
         return Helium(self.pressure, self.temperature)
 
     def refusal(self) -> str | None:
-        """Why these values, or some of these arrays of values, are not those of ³He-B."""
+        """Return a sentence on why this is not ³He-B, or None if it is. In a sweep, every combination is tested."""
         for pressure, temperature in np.broadcast(self.pressure, self.temperature):
             if pressure > MELTING_PRESSURE:
                 return f"{pressure:g} bar is beyond the fits, which end where helium freezes, at {MELTING_PRESSURE} bar"
@@ -152,36 +182,43 @@ class HeliumSettings(Section):
 
 
 class Experiment(Section):
+    """A cell, the fields at which it is scanned, and the time that is spent on them."""
+
     height: Annotated[float, units.LENGTH]
     volume: Annotated[float, units.VOLUME]
     relaxation_time: Annotated[float, units.DURATION]
     gradient: Annotated[float, units.GRADIENT]
-    """α in B(z) = B0 (1 + αz)."""
+    """The relative gradient of the field, α in B(z) = B0 (1 + αz)."""
     susceptibility: Annotated[float, units.FRACTION] | None = None
-    """In SI. Without `helium`, it is the paper's 1e-7 by default."""
+    """The magnetic susceptibility χ in SI. Without `helium`, it is the paper's 1e-7 by default."""
     helium: HeliumSettings | None = None
-    """It gives the susceptibility, the thermal magnons, and the bounds on the domain."""
+    """The state of the helium, which gives the susceptibility, the thermal magnons and the bounds on the domain."""
     scan_duration: Annotated[float, units.DURATION] | None = None
-    """The relaxation time by default."""
+    """The length of one scan. It is the relaxation time by default."""
     dead_time: Annotated[float, units.PAUSE] = 0.0
-    """Lost between scans; it is part of the integration time."""
+    """The time that is lost after each scan. It counts toward the integration time."""
     fields: _Fields
     """B0 of each field configuration, or `stepped` for a new field in each scan."""
     integration_time: Annotated[float, units.DURATION]
-    """Fields without a time of their own share what is left equally."""
+    """The length of the whole campaign. Fields without a time of their own share what is left equally."""
 
     @property
-    def usual_duration(self) -> float:
-        """Of a scan at a field that has no length of its own."""
+    def default_scan_duration(self) -> float:
+        """Return the length (s) of a scan at a field that does not set its own."""
         return self.relaxation_time if self.scan_duration is None else self.scan_duration
 
     @property
     def is_stepped(self) -> bool:
+        """Return whether each scan has a new field, so that the campaign covers the range of the config's masses."""
         return isinstance(self.fields, str)
 
     @property
     def listed_fields(self) -> list[OwnField]:
-        """Tiles all start at the highest field here; their own follow from the scan's length."""
+        """Return one entry for each field, or none if the fields are stepped.
+
+        Every tile is listed with the highest field. Its true field depends on the scan's length, and
+        `fields.field_runs` computes it.
+        """
         if isinstance(self.fields, str):
             return []
         if isinstance(self.fields, Tiles):
@@ -189,7 +226,8 @@ class Experiment(Section):
         return [f if isinstance(f, OwnField) else OwnField.model_construct(field=f) for f in self.fields]
 
     @property
-    def time_shares(self) -> list[float]:
+    def time_fractions(self) -> list[float]:
+        """Return the fraction of the integration time that each of the `listed_fields` gets."""
         own = [entry.integration_time for entry in self.listed_fields]
         left = 1 - sum(time / self.integration_time for time in own if time is not None)
         sharing = sum(time is None for time in own)
@@ -208,7 +246,7 @@ class Experiment(Section):
 
     @model_validator(mode="after")
     def _times_fit(self) -> "Experiment":
-        shares = np.array(self.time_shares)
-        if shares.sum() > 1 + 1e-6 or (shares <= 1e-12).any():
+        fractions = np.array(self.time_fractions)
+        if fractions.sum() > 1 + SUM_TOLERANCE or (fractions <= _MIN_TIME_FRACTION).any():
             raise NestedError("integration_time", "is too short for the times that the fields ask for")
         return self

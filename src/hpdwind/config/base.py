@@ -22,12 +22,16 @@ from pydantic import (
 from .. import units
 
 MAX_POINTS = 5_000_000
+"""The most values in a grid, and the most points in a forecast."""
+
+SUM_TOLERANCE = 1e-6
+"""By how much typed fractions may miss a sum of 1."""
 
 Entry = TypeVar("Entry")
 
 
 class NestedError(ValueError):
-    """A problem with a key below the one being validated."""
+    """A problem with the `key` inside the section that is being validated. The message then names that key too."""
 
     def __init__(self, key: str | int, problem: str) -> None:
         super().__init__(problem)
@@ -35,6 +39,7 @@ class NestedError(ValueError):
 
 
 def reject_unknown(given: Iterable[Any], known: Iterable[str]) -> None:
+    """Raise a `NestedError` for the first `given` key that is not `known`, with a hint at what was meant."""
     known = list(known)
     for key in given:
         if key not in known:
@@ -46,6 +51,8 @@ def reject_unknown(given: Iterable[Any], known: Iterable[str]) -> None:
 
 
 class Section(BaseModel):
+    """A part of the config. It cannot be changed, it refuses unknown keys, and if empty it takes its defaults."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True, use_attribute_docstrings=True)
 
     @model_validator(mode="before")
@@ -68,23 +75,25 @@ def _checked_names(entries: Any) -> Any:
     return named
 
 
-def beside_config(path: Path, info: ValidationInfo) -> Path:
+def resolve_path(path: Path, info: ValidationInfo) -> Path:
+    """Return `path` as an absolute one. A relative path starts at the folder of the config that is being loaded."""
     return ((info.context or {}).get("folder", Path()) / path.expanduser()).absolute()
 
 
 Named = Annotated[dict[str, Entry], BeforeValidator(_checked_names), Field(min_length=1)]
 """Entries under names of the user's choice."""
 
-RelativePath = Annotated[Path, AfterValidator(beside_config)]
+RelativePath = Annotated[Path, AfterValidator(resolve_path)]
 
 
 @dataclass(frozen=True)
 class Grid:
-    """A setting given as a list of values or as {min, max, count, spacing}. It is kept as a sorted tuple."""
+    """A setting that takes a list of values, or a range {min, max, count, spacing}. `kind` is the values' quantity."""
 
     kind: units.QuantitySpec
 
     def parse(self, data: Any) -> "GridValues":
+        """Return the sorted, distinct values of a list, a range or a single value, in the unit of `kind`."""
         if isinstance(data, GridValues):
             return data
         if isinstance(data, Mapping):
@@ -122,7 +131,7 @@ class Grid:
 
 
 class GridValues(tuple[float, ...]):
-    """The values of a `Grid`, which remember how to be written down again."""
+    """The values of a `Grid`. `source` is the list or range that a stored config holds in their place."""
 
     source: Any
 
@@ -133,6 +142,7 @@ class GridValues(tuple[float, ...]):
 
 
 def default_grid(data: Any) -> Any:
+    """Return a field whose default is the list or range `data`, which is parsed like a user's."""
     return Field(data, validate_default=True)
 
 

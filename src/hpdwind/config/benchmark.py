@@ -14,7 +14,7 @@ from .resolve import build_campaign
 
 @dataclass(frozen=True)
 class BenchmarkCampaign(Campaign):
-    """With the axion's `mass` in rad/s."""
+    """The benchmark's campaign, together with the `mass` (rad/s) of its axion."""
 
     mass: float
 
@@ -22,9 +22,16 @@ class BenchmarkCampaign(Campaign):
 def build_benchmark(
     config: Config, scenario: Scenario | None = None, scan_duration: float | None = None
 ) -> BenchmarkCampaign:
-    """`studies.benchmark` under the config's halo, clock and magnet, read out by the first `scenario` by default.
+    """Return the campaign of `studies.benchmark`, under the config's halo, site, clock and magnet.
 
-    A scan lasts T1, and then has to cross the benchmark's mass, unless it is given a `scan_duration`.
+    Parameters
+    ----------
+    config
+        The loaded config.
+    scenario
+        The readout. Default: the config's first.
+    scan_duration
+        In s. By default a scan lasts T1, and an `InputError` is raised unless it crosses the benchmark's mass.
     """
     settings = config.studies.benchmark
     experiment = settings.experiment.model_copy(update={"scan_duration": scan_duration})

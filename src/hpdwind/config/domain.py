@@ -1,7 +1,6 @@
-"""Whether an experiment's domain can exist: each bound with its value, and what would mend it."""
+"""Whether an experiment's precessing domain can exist (docs/helium.md, "What a domain tolerates")."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
@@ -15,13 +14,17 @@ from .fields import FieldRun
 from .model import Config
 
 BOUNDS = ("gradient", "field", "temperature", "coil")
+"""The kinds of `Bound`, in the order in which a forecast lists them."""
+
+_ROUNDING = 1e-9  # relative; a value that was set to its limit must not count as beyond it
 
 
 @dataclass(frozen=True)
 class Bound:
-    """A `value` and its `limit`, in `unit`. `remedy` is a sentence with a place for each of the numbers in `mends`.
+    """A condition for the domain to exist: the `value` of a `quantity` must not pass its `limit`.
 
-    All numbers have the shape (field, *swept settings, 1), or broadcast to it.
+    `kind` is one of `BOUNDS`, and `unit` is printed after both numbers. `remedy` tells the user what to change; it is
+    a format string for the `remedy_values`. All numbers broadcast to the shape (field, *swept settings, 1).
     """
 
     kind: str
@@ -30,29 +33,35 @@ class Bound:
     limit: Number
     unit: str
     remedy: str
-    mends: tuple[Number, ...]
-    side: Literal["most", "least"] = "most"
+    remedy_values: tuple[Number, ...]
+    is_upper: bool = True
 
     @property
     def usage(self) -> Array:
-        """Above 1, the bound is broken."""
-        return np.asarray(self.value / self.limit if self.side == "most" else self.limit / self.value)
+        """Return the value over an upper limit, or a lower limit over the value. Above 1, the bound is broken."""
+        return np.asarray(self.value / self.limit if self.is_upper else self.limit / self.value)
 
     @property
     def is_broken(self) -> bool:
-        return bool(self.usage.max() > 1 + 1e-9)
+        """Return whether the limit is passed at any field and any swept setting."""
+        return bool(self.usage.max() > 1 + _ROUNDING)
 
     def describe(self) -> str:
-        """At the field and the swept settings that come off worst."""
-        usage, *numbers = np.broadcast_arrays(self.usage, self.value, self.limit, *self.mends)
-        value, limit, *mends = (float(each.flat[usage.argmax()]) for each in numbers)
-        text = f"{self.quantity} is {value:.3g}{self.unit}, and must be at {self.side} {limit:.3g}{self.unit}"
-        return f"{text}; {self.remedy.format(*mends)}" if self.is_broken else text
+        """Return a sentence with the value and its limit where they are worst, and the remedy if one is needed."""
+        usage, *numbers = np.broadcast_arrays(self.usage, self.value, self.limit, *self.remedy_values)
+        value, limit, *remedy_values = (float(each.flat[usage.argmax()]) for each in numbers)
+        side = "most" if self.is_upper else "least"
+        text = f"{self.quantity} is {value:.3g}{self.unit}, and must be at {side} {limit:.3g}{self.unit}"
+        return f"{text}; {self.remedy.format(*remedy_values)}" if self.is_broken else text
 
 
 def domain_bounds(config: Config, name: str, runs: list[FieldRun]) -> list[Bound]:
-    """Those of the helium, if the experiment has any, and that of each coil."""
-    lowest, highest = (_stacked(config, runs, end) for end in (0, 1))
+    """Return the bounds on the experiment `name`, whose fields are the `runs`.
+
+    An experiment with `helium` has bounds on its gradient, field and temperature. Each coil of the config adds one,
+    since it cannot draw more power than the domain releases.
+    """
+    lowest, highest = (_stacked_cell(config, runs, end) for end in (0, 1))
     bounds = []
     if settings := config.experiments[name].helium:
         bounds += _helium_bounds(highest, settings.liquid)
@@ -74,8 +83,8 @@ def domain_bounds(config: Config, name: str, runs: list[FieldRun]) -> list[Bound
     return bounds
 
 
-def _stacked(config: Config, runs: list[FieldRun], end: int) -> Cell:
-    """One cell with the lowest (`end` 0) or highest field of each of the `runs`, along a first axis."""
+def _stacked_cell(config: Config, runs: list[FieldRun], end: int) -> Cell:
+    """Return a cell whose field is an array: the lowest (`end` 0) or highest (1) of each run, along a first axis."""
     *fields, _ = np.broadcast_arrays(
         *(run.field_range[end] for run in runs), np.ones((1,) * (len(config.sweep.axes) + 1))
     )
@@ -111,20 +120,23 @@ def _helium_bounds(cell: Cell, helium: Helium) -> list[Bound]:
             " Tc",
             "colder, the precession decays catastrophically; warm the helium to {:.3g} mK",
             (1e3 * COLDEST * helium.critical_temperature,),
-            "least",
+            is_upper=False,
         ),
     ]
 
 
 def warn_of_domain(config: Config, name: str, runs: list[FieldRun]) -> None:
-    """Without helium, only the paper's bound on the field is known."""
+    """Warn of each bound that the experiment `name` breaks at the fields of its `runs`.
+
+    Without `helium`, only the paper's bound on the field is known, and only that is checked.
+    """
     if config.experiments[name].helium:
         for bound in domain_bounds(config, name, runs):
             if bound.is_broken:
                 warn(f"experiments.{name}: the domain cannot exist: {bound.describe()}")
         return
     top = max(float(np.max(replace(run.cell, field=run.field_range[1]).top_field)) for run in runs)
-    if top > HIGHEST_STABLE_FIELD * (1 + 1e-9):
+    if top > HIGHEST_STABLE_FIELD * (1 + _ROUNDING):
         warn(
             f"experiments.{name}.fields: the field reaches {top:.6g} T at the top of the cell, "
             f"above the {HIGHEST_STABLE_FIELD} T that the domain tolerates"

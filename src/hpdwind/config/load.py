@@ -15,6 +15,7 @@ from .reader import parse_yaml, read_yaml
 
 AnySection = TypeVar("AnySection", bound=Section)
 
+# An override replaces these sections. It is merged into any other, key by key.
 _REPLACED_WHOLE = {"masses", "qubits", "coils", "experiments", "sweep"}
 _WORDING = {
     "missing": "this key is required",
@@ -26,9 +27,18 @@ _WORDING = {
 
 
 def load_config(source: ConfigSource, *overrides: Mapping[str, Any], dotted: Iterable[str] = ()) -> Config:
-    """A config from a YAML file or a mapping. Later `overrides` replace or extend its keys.
+    """Read and validate a config, or raise an `InputError` that names the key at fault.
 
-    Each of the `dotted` assignments, like "halo.density=0.3 GeV/cm^3", then sets one key and leaves its neighbours.
+    Parameters
+    ----------
+    source
+        The path of a YAML file, or a mapping with the same keys.
+    *overrides
+        Mappings that are merged into it in turn. They replace `masses`, `qubits`, `coils`, `experiments` and `sweep`
+        whole.
+    dotted
+        Assignments like "halo.density=0.3 GeV/cm^3", which are made last. Each sets one key and leaves its
+        neighbours.
     """
     if isinstance(source, Mapping):
         data, origin = _copied(source), None
@@ -58,13 +68,14 @@ def _assign(data: dict[str, Any], assignment: str) -> None:
 
 
 def flags(**sections: Mapping[str, object]) -> dict[str, dict[str, object]]:
-    """An override from optional arguments: those that are None leave the config as it is."""
+    """Return an override that sets the given keys of each section, but for those whose value is None."""
     return {name: {k: v for k, v in values.items() if v is not None} for name, values in sections.items()}
 
 
 def plan_config(
     source: ConfigSource, most_fields: int | None, experiment: str | None, qubits: str | None
 ) -> Config:
+    """Load a config with the arguments of `hpdwind.plan` in place of its own keys, unless they are None."""
     return load_config(
         source, flags(select={"experiment": experiment, "qubits": qubits}, plan={"most_fields": most_fields})
     )
@@ -78,13 +89,26 @@ def search_config(
     columns: Mapping[str, Any] | None,
     noise: str | None = None,
 ) -> Config:
-    """With the overrides that everything takes which reads scans."""
+    """Load a config with the arguments of a function that reads scans in place of its own keys.
+
+    Parameters
+    ----------
+    source
+        The path of a YAML file, or a mapping.
+    experiment, qubits, field
+        The keys of `select`. Here and below, None leaves the config's value.
+    columns, noise
+        The keys of `search` with these names.
+    """
     choice = {"experiment": experiment, "qubits": qubits, "field": field}
     return load_config(source, flags(select=choice, search={"noise": noise, "columns": columns or None}))
 
 
 def read_override(path: Path) -> dict[str, Any]:
-    """A further config file. Its paths are made absolute, since they are relative to it and not to the first."""
+    """Read a further config file, as an override for `load_config`.
+
+    Its paths are made absolute, since they are relative to this file and not to the first.
+    """
     data = read_yaml(path)
 
     def anchored(value: Any) -> Any:
@@ -101,6 +125,10 @@ def read_override(path: Path) -> dict[str, Any]:
 
 
 def validate(model: type[AnySection], data: Any, origin: Path | None = None) -> AnySection:
+    """Return `data` as a section of the class `model`, or raise an `InputError` for its first problem.
+
+    `origin` is the file that the data came from. The message names it, and relative paths start at its folder.
+    """
     try:
         return model.model_validate(data, context={"folder": origin.parent if origin else Path()})
     except ValidationError as error:
@@ -119,9 +147,10 @@ def _merged(base: Any, override: Any) -> Any:
 
 
 def _describe(error: Any) -> str:
+    """Word one of pydantic's errors as "path.of.the.key: problem"."""
     cause = error.get("ctx", {}).get("error")
     path = [*error["loc"], cause.key] if isinstance(cause, NestedError) else error["loc"]
-    steps = [f"[{step}]" if isinstance(step, int) else f".{step}" for step in path]
-    key = "".join(step for step in steps if step not in (".[plain]", ".[keys]", ".[word]")).removeprefix(".")
+    parts = [f"[{part}]" if isinstance(part, int) else f".{part}" for part in path]
+    key = "".join(part for part in parts if part not in (".[plain]", ".[keys]", ".[word]")).removeprefix(".")
     problem = cause or _WORDING.get(error["type"]) or error["msg"].replace("Input should", "must")
     return f"{key}: {problem}" if key else str(problem)

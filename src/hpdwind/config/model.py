@@ -16,7 +16,7 @@ from .base import Grid, GridValues, Named, NestedError, RelativePath, Section
 from .search import Search, Select, Simulate, Validation
 from .sky import HaloSettings, SiteSettings
 from .studies import Crosschecks, Studies
-from .sweep import SWEEPABLE, Sweep, has_target, substituted
+from .sweep import SWEEPABLE, Sweep, has_target, substitute_swept
 
 FURTHER_SECTIONS = {
     "overlays",
@@ -29,6 +29,7 @@ FURTHER_SECTIONS = {
     "validation",
     "plan",
 }
+"""The sections that a forecast's numbers do not depend on. A stored config holds only those that it is asked to."""
 
 
 def _cadence(value: Any) -> float | str:
@@ -49,21 +50,28 @@ Cadence = Annotated[
 
 
 class Overlay(Section):
+    """A further limit or projection to draw on the figure."""
+
     file: RelativePath
-    """In the AxionLimits format."""
+    """A file in the AxionLimits format, with a mass in eV and a coupling on each line."""
     convention: Literal["g_aNN", "g_an/2m_n", "g_an/m_n", "g_an"]
     """What the second column holds; the files' own headers are not reliable."""
 
 
 class Mpi(Section):
+    """How the workflow starts its MPI jobs."""
+
     ranks: Annotated[int, units.count(1, 4096)] = 2
-    """Of each job. A local run uses no more than it has cores."""
+    """The most ranks of one job. A local run uses no more than it has cores."""
     launcher: str | None = None
-    """By default mpiexec, or 'srun --mpi=pmi2' on a cluster."""
+    """The command that starts the ranks. By default mpiexec, or 'srun --mpi=pmi2' on a cluster."""
 
 
 class Planning(Section):
+    """The settings of `hpdwind plan`."""
+
     most_fields: Annotated[int, units.count(1, 200)] = 20
+    """The largest number of fields that a plan may use."""
 
 
 class Config(Section):
@@ -74,11 +82,11 @@ class Config(Section):
     cadence: Cadence = "optimal"
     readout_noise: Literal["accumulating", "white"] = "accumulating"
     normalisation: Literal["paper", "corrected"] = "paper"
-    """The size of the signal: as in the paper, or 2.9 times smaller, as docs/helium.md derives it."""
+    """The size of the signal: as in the paper, or the smaller one that docs/helium.md derives."""
     samples: Literal["instant", "averaged"] = "instant"
     """Whether a sample of the qubits is ω at an instant, or its mean over the interval."""
     confidence: Annotated[float, units.CONFIDENCE] = 0.95
-    """Of every limit, one-sided."""
+    """The one-sided confidence level of every limit."""
     halo: HaloSettings = HaloSettings()
     site: SiteSettings | None = None
     clock: Clock = Clock()
@@ -101,7 +109,10 @@ class Config(Section):
     @model_validator(mode="before")
     @classmethod
     def _defaults_written_out(cls, data: Any) -> Any:
-        """These two defaults depend on other keys. Stored configs state them, as they do all others."""
+        """Refuse a newer format, and fill in the halo's two defaults that depend on other keys.
+
+        A stored config then states these defaults, as it does all others.
+        """
         if not isinstance(data, dict):
             return data
         if int(units.count(1, 10**6).parse(data.get("format_version", 1))) > FORMAT_VERSION:
@@ -133,33 +144,40 @@ class Config(Section):
 
     @property
     def scenarios(self) -> dict[str, Scenario]:
-        """All readouts by name. They make the dimension `qubits` of a result."""
+        """Return all readouts by name, qubits before coils. They make the dimension `qubits` of a result."""
         return {**(self.qubits or {}), **(self.coils or {})}
 
     @property
     def first_qubits(self) -> Qubits:
-        """For the studies and checks that are about qubits."""
+        """Return the first qubit scenario, for a study or check that needs one. Without any, raise an `InputError`."""
         if not self.qubits:
             raise InputError("qubits: this target needs a qubit scenario")
         return next(iter(self.qubits.values()))
 
     @property
     def signal_amplitude(self) -> float:
-        """Over the paper's."""
+        """Return the amplitude of the signal in the chosen `normalisation`, over that in the paper's."""
         return NORMALISATIONS[self.normalisation].amplitude
 
     @property
     def fixed_cadence(self) -> float | None:
-        """None where each point takes its best."""
+        """Return the cadence in Hz, or None if each point of a forecast takes its optimal one."""
         return None if isinstance(self.cadence, str) else self.cadence
 
     def at(self, swept: Mapping[str, Number]) -> "Config":
-        """This config at the given values of sweepable settings, which may be arrays that broadcast."""
-        return substituted(self, swept)
+        """Return a copy in which the `swept` settings, named as in `SWEEPABLE`, hold the given values.
+
+        The values may be arrays that broadcast against each other. They are not validated.
+        """
+        return substitute_swept(self, swept)
 
     def plain(self, *sections: str) -> dict[str, Any]:
-        """As data that loads again: all that the forecast depends on, and the given further `sections`."""
+        """Return the config as plain data that load again.
+
+        The data hold all that a forecast depends on, and those of the `FURTHER_SECTIONS` that `sections` names.
+        """
         return self.model_dump(mode="json", exclude_none=True, exclude=FURTHER_SECTIONS - set(sections))
 
     def as_json(self, *sections: str) -> str:
+        """Return `plain(*sections)` as JSON text, which is how a result stores its config."""
         return json.dumps(self.plain(*sections), ensure_ascii=False)

@@ -1,4 +1,7 @@
-"""YAML in which every value stays text until its setting gives it a meaning."""
+"""Reading YAML so that every value stays text until its setting gives it a meaning.
+
+YAML 1.1 itself would read `010` as 8 and a name like `no` as false, and would let a duplicate key pass.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -10,11 +13,11 @@ from ..io.text import read_text
 
 MAX_BYTES = 2**20
 _MAX_VALUES = 200_000
-_DEEPEST = 20
+_MAX_DEPTH = 20
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
-    """YAML 1.1 itself would read `010` as 8 and a name like `no` as false, and keep duplicate keys."""
+    """Return the keys and values of the YAML file at `path`, or raise an `InputError` that says what is wrong."""
     text, certain = read_text(path, MAX_BYTES)
     if not certain:
         warn(f"{path} is not UTF-8, and was read as Windows-1252: check any names with accents")
@@ -25,6 +28,7 @@ def read_yaml(path: Path) -> dict[str, Any]:
 
 
 def parse_yaml(text: str, origin: str) -> Any:
+    """Return YAML `text` as nested dicts and lists of strings or None. Error messages begin with `origin`."""
     try:
         root = yaml.compose(text, Loader=yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
@@ -36,16 +40,20 @@ def parse_yaml(text: str, origin: str) -> Any:
 
 
 class _Builder:
+    """A converter of YAML's nodes to plain data. It counts them, since aliases can make a small file huge."""
+
     def __init__(self, origin: str) -> None:
         self.origin, self.values = origin, 0
 
     def error(self, node: yaml.Node, problem: str) -> InputError:
+        """Return an error that gives the `problem` with the line of `node`."""
         return InputError(f"{self.origin}, line {node.start_mark.line + 1}: {problem}")
 
     def build(self, node: yaml.Node, depth: int) -> Any:
+        """Return the value of a `node` that lies `depth` levels deep, with any merge keys (<<) applied."""
         self.values += 1
-        if self.values > _MAX_VALUES or depth > _DEEPEST:
-            raise self.error(node, f"too large: the limits are {_MAX_VALUES} values and {_DEEPEST} levels")
+        if self.values > _MAX_VALUES or depth > _MAX_DEPTH:
+            raise self.error(node, f"too large: the limits are {_MAX_VALUES} values and {_MAX_DEPTH} levels")
         if isinstance(node, yaml.ScalarNode):
             return None if node.tag.endswith(":null") else node.value
         if isinstance(node, yaml.SequenceNode):

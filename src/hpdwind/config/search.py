@@ -15,15 +15,19 @@ class Select(Section):
     experiment: str | None = None
     qubits: str | None = None
     field: Annotated[str, BeforeValidator(str)] | None = None
-    """Its number, counted from 0, or its B0."""
+    """The field's number, counted from 0, or its B0."""
 
 
 class AxionSettings(Section):
+    """An axion whose signal is added to simulated scans."""
+
     mass: Annotated[float, units.MASS]
     coupling: Annotated[float, units.COUPLING]
 
 
 class Simulate(Section):
+    """The settings of simulated scans."""
+
     scans: Annotated[int, units.count(1, 10**6)] = 100
     seed: Annotated[int, units.SEED] = 1
     height_jitter: Annotated[float, units.QuantitySpec("", 0, 0.1)] = 1e-3
@@ -34,6 +38,8 @@ class Simulate(Section):
 
 
 class MassRange(Section):
+    """The range of masses to search."""
+
     min: Annotated[float, units.MASS]
     max: Annotated[float, units.MASS]
 
@@ -53,6 +59,8 @@ def _as_range(value: Any) -> Any:
 
 
 class LineRange(Section):
+    """The masses or frequencies that a known line of interference covers."""
+
     min: Annotated[float, units.MASS]
     max: Annotated[float, units.MASS]
 
@@ -67,17 +75,17 @@ class Columns(Section):
     """How to read data files that do not say it themselves."""
 
     time: Name | None = None
-    """The title of a column or its number from 1, or the name or path of a variable."""
+    """The column of times: its title, its number from 1, or the name or path of a variable."""
     frequency: Name | None = None
     phase: Name | None = None
     time_unit: str | None = None
-    """Like ms, MJD or 'seconds since 1904-01-01'."""
+    """The unit of the times, like ms, MJD or 'seconds since 1904-01-01'."""
     frequency_unit: str | None = None
     phase_unit: str | None = None
     date_format: str | None = None
-    """Of dates as text, in the codes of Python's strptime."""
+    """The format of dates that are text, in the codes of Python's strptime."""
     cadence: Annotated[float, units.FREQUENCY] | None = None
-    """It takes the place of the files' times."""
+    """The rate of the samples, which takes the place of the files' times."""
     start_time: units.Moment | None = None
     reference_frequency: Annotated[float, units.QuantitySpec("Hz", 0, 1e15)] | None = None
 
@@ -89,16 +97,18 @@ class Columns(Section):
 
 
 class Search(Section):
+    """The settings of the search, which docs/search.md explains."""
+
     data: Annotated[list[RelativePath], BeforeValidator(_listed)] = Field(default_factory=list)
-    """For the workflow: files or patterns. Without any, it searches the scans of `simulate`."""
+    """The files or patterns that the workflow searches. Without any, it searches the scans of `simulate`."""
     columns: Columns = Columns()
     noise: Literal["auto", "model", "measured"] = "auto"
-    """With auto, it is the config's where the data agree with that, and else the measured one."""
+    """The noise that the likelihood assumes. auto takes the config's model if the data agree, else the measured."""
     limit: Literal["power_constrained", "cls"] = "power_constrained"
     known_lines: Annotated[list[KnownLine], BeforeValidator(_listed)] = Field(default_factory=list)
     """Masses or frequencies at which candidates are vetoed: each one value, or a range with min and max."""
     masses: MassRange | None = None
-    """All that the scans cross, by default."""
+    """The masses to search. By default, all that the scans cross."""
     threshold: Annotated[float, units.QuantitySpec("", 2, 100)] = 4.0
     """The local significance that makes a candidate."""
     jobs: Annotated[int, units.count(1, 1000)] = 1
@@ -106,26 +116,34 @@ class Search(Section):
 
 
 class Toys(Section):
+    """The sizes of the validation `toys`, which tests the statistics on many simulated campaigns."""
+
     campaigns: Annotated[int, units.count(100, 10**6)] = 1000
     few_scans: Annotated[int, units.count(1, 10**4)] = 3
     many_scans: Annotated[int, units.count(100, 10**4)] = 300
 
 
 class Injection(Section):
+    """The validation `injection`, which must find an axion of this coupling in so many simulated scans."""
+
     scans: Annotated[int, units.count(1, 10**4)] = 300
     coupling: Annotated[float, units.QuantitySpec("1/GeV", 1e-30, 1)] = 1e-11
 
 
 class Blemishes(Section):
+    """The sizes of the validation `blemishes`, which searches scans with the defects of real data."""
+
     scans: Annotated[int, units.count(20, 10**4)] = 400
     sets: Annotated[int, units.count(1, 1000)] = 5
-    """Of scans with 20 axions each, for the coverage."""
+    """How many sets of scans, with 20 axions each, test the coverage of the limits."""
 
 
 class Validation(Section):
+    """The settings of the validations of the search, which docs/statistics.md describes."""
+
     seed: Annotated[int, units.SEED] = 1
     amplitude_factor: Annotated[float, units.QuantitySpec("", 0.01, 100)] = 1.0
-    """Multiplies the injected signal, to show that the validations can fail."""
+    """A factor on the injected signal, to show that the validations can fail."""
     toys: Toys = Toys()
     injection: Injection = Injection()
     blemishes: Blemishes = Blemishes()

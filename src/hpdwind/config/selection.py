@@ -19,7 +19,10 @@ FIELD_TOLERANCE = 2e-3
 
 
 def selected_fields(config: Config) -> Fields:
-    """The one field that the config's `select` names, or else all of its experiment's."""
+    """Return the campaign at each field of the experiment and readout that the config's `select` names.
+
+    If `select.field` is set, only that field is returned. A warning is given if the domain cannot exist.
+    """
     experiment = _experiment(config)
     if experiment.is_stepped and config.select.field is not None:
         experiment = experiment.model_copy(update={"fields": [_stepped_field(config.select.field)]})
@@ -31,7 +34,7 @@ def selected_fields(config: Config) -> Fields:
 
 
 def all_fields(config: Config) -> Fields:
-    """Those of the selected experiment, whichever of them `select` names."""
+    """Return the campaign at each field of the selected experiment and readout, whatever `select.field` says."""
     experiment = _experiment(config)
     return _fields(config, experiment, _runs(config, experiment))
 
@@ -41,7 +44,10 @@ def _experiment(config: Config) -> Experiment:
 
 
 def _runs(config: Config, experiment: Experiment) -> list[FieldRun]:
-    """Of stepped fields, the first scan starts at the lowest mass, and the last ends at the highest."""
+    """Return a run for each field, or for the lowest and the highest of stepped fields.
+
+    The lowest one's scan starts at the config's lowest mass, and the highest one's ends at its highest mass.
+    """
     if not experiment.is_stepped:
         return field_runs(experiment)
     (run,) = field_runs(experiment.model_copy(update={"fields": [1.0]}))

@@ -5,9 +5,10 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, model_validator
 
 from .. import units
-from .base import Named, NestedError, Section
+from .base import SUM_TOLERANCE, Named, NestedError, Section
 
 MAX_ANISOTROPY = 10
+"""The largest ratio between two dispersions of one component of the halo."""
 
 
 def _three(value: Any) -> Any:
@@ -24,12 +25,14 @@ Velocity = Annotated[tuple[Annotated[float, units.VELOCITY], ...], BeforeValidat
 
 
 class HaloComponent(Section):
+    """One part of the halo, with a Gaussian distribution of velocities."""
+
     share: Annotated[float, units.FRACTION]
-    """Of the density."""
+    """The component's fraction of the density."""
     mean_velocity: Velocity = (0.0, 0.0, 0.0)
-    """In the galaxy's rest frame: along (U, V, W) with a site, else along the laboratory's axes."""
+    """The mean velocity in the galaxy's rest frame: along (U, V, W) with a site, else along the laboratory's axes."""
     dispersion: Annotated[tuple[Annotated[float, units.DISPERSION], ...], BeforeValidator(_one_or_three)]
-    """One value, or one along each of those axes."""
+    """The velocity dispersion: one value, or one along each of those axes."""
 
     @model_validator(mode="after")
     def _not_too_flat(self) -> "HaloComponent":
@@ -39,11 +42,13 @@ class HaloComponent(Section):
 
 
 class HaloSettings(Section):
+    """The local dark matter: its density, and one isotropic Gaussian of velocities or a mixture of `components`."""
+
     density: Annotated[float, units.DENSITY] = 0.4
     dispersion: Annotated[float, units.DISPERSION] | None = None
-    """155 km/s by default; not with components."""
+    """The velocity dispersion along each axis, 155 km/s by default. It cannot be given with components."""
     lab_velocity: Velocity | None = None
-    """z is along the field. 230 km/s along x by default; not with a site."""
+    """The laboratory's velocity, with z along the field: 230 km/s along x by default. A site replaces it."""
     components: Named[HaloComponent] | None = None
 
     @model_validator(mode="after")
@@ -51,25 +56,29 @@ class HaloSettings(Section):
         if self.components and self.dispersion:
             raise NestedError("dispersion", "remove it: each of the components has its own")
         total = sum(part.share for part in self.components.values()) if self.components else 1
-        if abs(total - 1) > 1e-6:
+        if abs(total - 1) > SUM_TOLERANCE:
             raise NestedError("components", f"the shares must sum to 1, not to {total:g}")
         return self
 
 
 class Direction(Section):
+    """A direction as seen from the laboratory."""
+
     altitude: Annotated[float, units.LATITUDE] = 90.0
-    """Above the horizon."""
+    """The angle above the horizon."""
     azimuth: Annotated[float, units.BEARING] = 0.0
-    """From north through east."""
+    """The angle from north through east."""
 
 
 class SiteSettings(Section):
+    """The place and date of the campaign, from which the wind at each moment follows."""
+
     latitude: Annotated[float, units.LATITUDE]
     longitude: Annotated[float, units.BEARING]
-    """East of Greenwich."""
+    """The angle east of Greenwich."""
     start: units.Moment
-    """Of the campaign, in UTC unless it has an offset."""
+    """The start of the campaign, in UTC unless it has an offset."""
     field_direction: Direction = Direction()
-    """Vertical by default."""
+    """The direction of the magnetic field, which is vertical by default."""
     sun_velocity: Velocity = (11.1, 250.2, 7.3)
-    """In the galaxy's rest frame, along (U, V, W)."""
+    """The Sun's velocity in the galaxy's rest frame, along (U, V, W)."""

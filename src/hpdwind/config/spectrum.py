@@ -12,19 +12,23 @@ from .. import units
 from ..errors import InputError
 from ..io.two_columns import column_text, parse_columns
 from ..physics.spectrum_table import SpectrumTable
-from .base import Section, beside_config
+from .base import Section, resolve_path
 
 _EXPECTED = "a frequency in Hz and a density in 1/Hz"
-_LARGEST_DENSITY = 1e-6  # 1/Hz; that is 0.1% of noise in a second
+_MAX_DENSITY = 1e-6  # 1/Hz; that is 0.1% of noise in a second
+_MAX_FREQUENCY = 1e12  # far above any precession frequency
+# Titles that speak of decibels, of an amplitude density, or of a quantity that is not fractional.
 _OTHER_QUANTITY = re.compile(
     r"\bdB|√|sqrt|\brtHz|Hz\^?\(?-?(0\.5|1/2)|\bASD\b|\b[pnuµμm]?(T|V|Hz|rad)(\^?2|²)", re.I
 )
 
 
 class MeasuredSpectrum(Section):
+    """A noise spectrum as a config stores it: the name of its file, and the numbers that were read from it."""
+
     file: str
     table: str
-    """Its rows, as `SpectrumTable.pack` writes them."""
+    """The rows of the file, as `SpectrumTable.pack` writes them."""
 
     @field_validator("table")
     @classmethod
@@ -41,13 +45,13 @@ class MeasuredSpectrum(Section):
 def _from_file(value: Any, info: ValidationInfo) -> Any:
     if not isinstance(value, str | Path):
         return value
-    path = beside_config(Path(value), info)
+    path = resolve_path(Path(value), info)
     return {"file": str(path), "table": _packed(path, column_text(path))}
 
 
 @lru_cache(maxsize=4)
 def _packed(path: Path, text: str) -> str:
-    """Parsing takes longer than a small forecast, and a notebook asks for many of those."""
+    """Return the spectrum in `text`, packed. It is cached because parsing takes longer than a small forecast."""
     return parse_spectrum(path, text).pack()
 
 
@@ -59,15 +63,19 @@ Spectrum = Annotated[
 
 
 def parse_spectrum(path: Path, text: str) -> SpectrumTable:
-    """The rows may come in any order. One at 0 Hz, which a Fourier transform gives, is the mean and is left out."""
+    """Return the one-sided spectrum of fractional frequency noise in `text`, in Hz and 1/Hz.
+
+    The rows may come in any order. One at 0 Hz, which a Fourier transform gives, is the mean and is left out. Errors
+    name the file `path` and the line. See docs/noise.md, "A measured spectrum".
+    """
     rows, titles = parse_columns(path, text, _EXPECTED)
     hertz = _frequency_unit(path, titles)
     seen: dict[float, int] = {}
     for number, (frequency, density) in rows.items():
         place = f"{path}, line {number}"
-        if not 0 <= frequency < 1e12:
+        if not 0 <= frequency < _MAX_FREQUENCY:
             raise InputError(f"{place}: {frequency:g} is no frequency of a one-sided spectrum")
-        if frequency and not 0 <= density <= _LARGEST_DENSITY:
+        if frequency and not 0 <= density <= _MAX_DENSITY:
             hint = (
                 "give it linearly, not in dB"
                 if density < 0
@@ -89,7 +97,7 @@ def parse_spectrum(path: Path, text: str) -> SpectrumTable:
 
 
 def _frequency_unit(path: Path, titles: list[str]) -> float:
-    """From the line of titles, which is the last above the numbers."""
+    """Return the unit of the first column in Hz, from the last line above the numbers. Refuse other quantities."""
     title = titles[-1] if titles else ""
     if found := _OTHER_QUANTITY.search(title):
         raise InputError(
@@ -103,7 +111,7 @@ def _frequency_unit(path: Path, titles: list[str]) -> float:
 
 
 def with_file_names(settings: dict[str, Any]) -> dict[str, Any]:
-    """Stored `settings` as a person would write them, with each spectrum as the name of its file."""
+    """Return stored `settings` as a user would write them, with each spectrum as the name of its file."""
     named = {
         part: settings[part] | {"spectrum": settings[part]["spectrum"]["file"]}
         for part in ("clock", "magnet")

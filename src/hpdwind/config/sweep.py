@@ -20,11 +20,22 @@ from .sky import HaloSettings, SiteSettings
 
 @dataclass(frozen=True)
 class Sweepable:
-    """A `key` in every section of the class `section`, or at the config's top level for None.
+    """A setting that can be swept: where it stands in the config, and how a swept value replaces it.
 
-    By default a swept value replaces the key's own, and has its kind. A setting that is no plain key
-    states its `kind`, and a function that gives the section's `changes`. `needs` is what the config
-    must hold, in words; `fits` tells whether a section does.
+    Attributes
+    ----------
+    section
+        The class of the sections that hold the setting, or None for the config's top level.
+    key
+        The key that a swept value replaces.
+    kind
+        The unit and range of the values. Default: those of the key.
+    changes
+        Gives the keys to replace, from a section and a value. Only a setting that is no plain key needs it.
+    needs
+        What the config must hold for the sweep to have an effect, in words for the error message.
+    fits
+        Tells whether a section holds that.
     """
 
     section: type[Section] | None
@@ -36,6 +47,7 @@ class Sweepable:
 
     @property
     def quantity(self) -> units.QuantitySpec:
+        """Return the unit and the allowed range of the swept values."""
         if self.kind:
             return self.kind
         assert self.section, "a key of the top level states its kind"
@@ -44,14 +56,16 @@ class Sweepable:
         return next(note for note in (*field.metadata, *optional) if isinstance(note, units.QuantitySpec))
 
     def applies_to(self, section: Any) -> bool:
+        """Return whether sweeping this setting changes the given `section` of a config."""
         return type(section) is self.section and self.fits(section)
 
     def substitute(self, section: Any, value: Number) -> Any:
+        """Return a copy of `section` with this setting at `value`, which may be an array."""
         return section.model_copy(update=self.changes(section, value) if self.changes else {self.key: value})
 
 
 def _highest_field(experiment: Experiment, highest: Number) -> dict[str, Any]:
-    """All fields are scaled alike."""
+    """Scale all fields by one factor, so that the highest becomes `highest`."""
     if isinstance(experiment.fields, Tiles):
         return {"fields": experiment.fields.model_copy(update={"highest": highest})}
     entries = experiment.listed_fields
@@ -62,12 +76,12 @@ def _highest_field(experiment: Experiment, highest: Number) -> dict[str, Any]:
 
 
 def _scan_duration(experiment: Experiment, duration: Number) -> dict[str, Any]:
-    """It replaces the fields' own too."""
+    """Set the length of every scan, also at fields that have their own."""
     return {"scan_duration": duration} | _for_each_field(experiment, lambda entry: {"scan_duration": None})
 
 
 def _integration_time(experiment: Experiment, total: Number) -> dict[str, Any]:
-    """The fields keep their shares of it."""
+    """Set the `total` time, of which each field keeps its fraction."""
 
     def scaled(entry: Any) -> dict[str, Any]:
         own = entry.integration_time
@@ -82,7 +96,7 @@ def _for_each_field(experiment: Experiment, changes: Callable[[Any], dict[str, A
     return {"fields": [entry.model_copy(update=changes(entry)) for entry in experiment.listed_fields]}
 
 
-def _of_helium(key: str, kind: units.QuantitySpec) -> Sweepable:
+def _helium_setting(key: str, kind: units.QuantitySpec) -> Sweepable:
     def changes(experiment: Any, value: Number) -> dict[str, Any]:
         return {"helium": experiment.helium.model_copy(update={key: value})}
 
@@ -92,7 +106,7 @@ def _of_helium(key: str, kind: units.QuantitySpec) -> Sweepable:
 
 
 def _lab_speed(halo: Any, speed: Number) -> dict[str, Any]:
-    """The direction stays."""
+    """Scale the laboratory's velocity to `speed`, and keep its direction."""
     scale = speed / float(np.linalg.norm(halo.lab_velocity))
     return {"lab_velocity": tuple(scale * component for component in halo.lab_velocity)}
 
@@ -106,8 +120,8 @@ SWEEPABLE = {
     "susceptibility": Sweepable(
         Experiment, "susceptibility", needs="an experiment without helium", fits=lambda each: not each.helium
     ),
-    "pressure": _of_helium("pressure", units.PRESSURE),
-    "temperature": _of_helium("temperature", units.TEMPERATURE),
+    "pressure": _helium_setting("pressure", units.PRESSURE),
+    "temperature": _helium_setting("temperature", units.TEMPERATURE),
     "highest_field": Sweepable(
         Experiment,
         "fields",
@@ -156,11 +170,12 @@ class Sweep(_SweepKeys):
 
     @property
     def axes(self) -> dict[str, GridValues]:
+        """Return the values of each setting that is swept, in the order of the result's dimensions."""
         return {name: values for name, values in self if values is not None}
 
 
 def has_target(config: Section, name: str) -> bool:
-    """Whether the sweep `name` has anything to replace. Without, it would be a constant dimension."""
+    """Return whether the config holds anything that the sweep `name` replaces. If not, it would have no effect."""
     setting = SWEEPABLE[name]
     sections = [
         each for _, value in config for each in (value.values() if isinstance(value, dict) else [value])
@@ -168,8 +183,8 @@ def has_target(config: Section, name: str) -> bool:
     return setting.section is None or any(map(setting.applies_to, sections))
 
 
-def substituted(config: Any, values: Mapping[str, Number]) -> Any:
-    """A copy of `config` in which the swept settings hold `values`."""
+def substitute_swept(config: Any, values: Mapping[str, Number]) -> Any:
+    """Return a copy of `config` in which each setting that is named in `values` holds that value."""
     for name, value in values.items():
         setting = SWEEPABLE[name]
         if setting.section is None:
