@@ -2,9 +2,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from support import CELL, NEV, assert_close, isotropic_halo
 
-from hpdwind.physics.noise import Noise, RandomWalk, White
 from hpdwind.physics.readouts import QubitReadout
-from hpdwind.physics.sampling import Sampling
 from hpdwind.physics.signal import Resonance
 
 MASS = 73 * NEV
@@ -43,10 +41,3 @@ def test_readout_error_on_both_sides_of_the_coherence_time():
         readout.drift_variance(0.1, 1.0) ** 0.5, 5**0.5 * np.pi / (1e7 * 0.1**2.5 * 1e-3**0.5 * 10), 1e-12
     )
     assert QubitReadout(np.inf, 1e-3, 1e7).drift_variance(0.1, 1.0) == 0
-
-
-def test_closed_forms_of_the_background_match_a_dense_inverse():
-    whole = Noise((RandomWalk(4e-24), White(3.5e-24)), Sampling(0.5), 1.0)
-    noise, inverse = whole.tridiagonal(), np.linalg.inv(whole.matrix(201))
-    assert_close(noise.precision, inverse[100, 100], 1e-10)
-    assert_close(np.exp(-3 / noise.correlation_length), inverse[100, 103] / inverse[100, 100], 1e-10)

@@ -61,6 +61,15 @@ def test_draws_have_that_covariance(name, averages):
     assert np.abs(found - expected).max() < (0.08 if source.has_lines else 0.01) * expected[0]
 
 
+def test_instant_samples_draw_one_random_walk_and_then_one_white_noise():
+    """Seeded simulations depend on this order of the random numbers."""
+    count = 50
+    noise = Noise((RandomWalk(1.0), White(2.0), RandomWalk(3.0)), Sampling(np.full(count, 0.5)), 9.0)
+    increments, errors = np.random.default_rng(5).normal(size=(2, count))
+    walk = np.append(0, np.cumsum(increments[1:])) * np.sqrt(9 * (1 + 3) * 0.5)
+    assert_close(noise.draw(np.random.default_rng(5), count), walk + errors * np.sqrt(9 * 2 / 0.5), 1e-10)
+
+
 @pytest.mark.parametrize(
     ("source", "allan_variance"),
     [

@@ -16,7 +16,6 @@ from ..arrays import Array, Number
 from .records import Record
 from .sampling import PHASE_AVERAGED, Sampling
 from .spectrum_table import SpectrumTable
-from .tridiagonal import Tridiagonal
 
 # The covariance of white noise after 1, 2 and 3 running averages, at lags of 0, 1 and 2 intervals.
 _SPLINES = {1: (1.0,), 2: (2 / 3, 1 / 6), 3: (66 / 120, 26 / 120, 1 / 120)}
@@ -268,24 +267,13 @@ class Noise(Record):
             math.sqrt(12 * (1 + ratio)) + math.sqrt(12 * ratio)
         )
 
-    @property
-    def is_tridiagonal(self) -> bool:
-        """Whether it is a random walk at instants, seen through white noise."""
-        return self.bandwidth <= 1 and not self.sampling.averages
-
-    def tridiagonal(self) -> Tridiagonal:
-        """For the fast paths, which need `is_tridiagonal`."""
-        assert self.is_tridiagonal
-        return Tridiagonal(per_difference=self.spectrum(0.0), per_sample=np.abs(self.covariance(np.array(1))))
-
     def draw(self, random: np.random.Generator, samples: int) -> Array:
         """One realisation of its part of so many `samples`. Its settings may hold a value for each."""
-        if self.is_tridiagonal:  # all sources at once
-            noise = self.tridiagonal()
-            steps, errors = random.normal(size=(2, samples)) * np.sqrt(
-                [noise.per_difference, noise.per_sample]
-            )
-            return np.cumsum(steps) - steps[0] + errors
+        if self.bandwidth <= 1 and not self.sampling.averages:
+            # B is tridiagonal, so all sources together are one random walk plus one white noise.
+            per_difference, per_sample = self.spectrum(0.0), np.abs(self.covariance(np.array(1)))
+            increments, errors = random.normal(size=(2, samples)) * np.sqrt([per_difference, per_sample])
+            return np.cumsum(increments) - increments[0] + errors
         return np.sqrt(self.scale) * sum(
             source.draw(random, samples, self.sampling) for source in self.sources
         )
