@@ -15,7 +15,7 @@ from hpdwind.fisher._traces.ends import end_traces
 from hpdwind.fisher._traces.sparse import sparse_traces
 from hpdwind.fisher._traces.weighting import Weighting
 from hpdwind.fisher._traces.wide import wide_traces
-from hpdwind.fisher.information import converged_traces, information, traces
+from hpdwind.fisher.information import converged_traces, information, noise_precision, traces
 from hpdwind.fisher.limit import evaluate
 from hpdwind.fisher.line import Line
 from hpdwind.physics.noise import Flicker, Noise, RandomWalk, White
@@ -77,6 +77,12 @@ def test_millions_of_samples_reach_the_closed_form(length):
     overlap = 2 * np.interp(lags, np.arange(20_000), np.exp(-np.arange(20_000) / length)) / step
     expected = weights @ overlap**2 @ weights / 8 / (1 + 4 * per_sample)
     assert_close(dense_traces(crossing, weighting, line).second, expected, 5e-3)
+
+
+def test_noise_precision_is_the_diagonal_of_the_inverse_background():
+    noise = Noise((RandomWalk(4e-24), White(np.array([3.5e-24, 1e-22]))), Sampling(0.5), 1.0)
+    expected = [np.linalg.inv(noise[row].matrix(401))[200, 200] for row in range(2)]
+    assert_close(noise_precision(noise), expected, 2e-3)
 
 
 @pytest.mark.parametrize("seed", range(1000, 1016))

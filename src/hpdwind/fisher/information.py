@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..physics.noise import Noise
 from ._traces.crossing import SAMPLES_FOR_LINES, Crossing, Traces
 from ._traces.dense import BLENDING_CORRELATION, RESOLVING_STEP, dense_traces
 from ._traces.ends import end_traces
@@ -109,3 +110,11 @@ def converged_traces(points: Points, intervals: Array, line: Line) -> Traces:
         unsettled = unsettled[moved]
     first[unsettled] = second[unsettled] = np.nan
     return Traces(first, second)
+
+
+def noise_precision(noise: Noise) -> Array:
+    """Return the diagonal element of B⁻¹ far from the ends of a scan, of shape (points,).
+
+    A signal that falls into one difference has an information that goes as the square of this.
+    """
+    return Weighting.from_noise(noise).precisions(1)[:, 0]

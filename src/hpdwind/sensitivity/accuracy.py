@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..config.model import Config
 from ..errors import warn
-from ..fisher._traces.weighting import Weighting
+from ..fisher.information import noise_precision
 from ..fisher.points import Points
 from ..physics.noise import Measured, Source
 from ..physics.spectrum_table import SpectrumTable
@@ -47,10 +47,7 @@ def spectrum_extrapolation_errors(config: Config, points: Points, cadences: Arra
         for guess, table in _other_ends(SpectrumTable.unpack(part.spectrum.table)).items():
             sources: list[Source] = list(noise.sources)
             sources[sources.index(Measured(part.spectrum.table))] = Measured(table.pack())
-            assumed, other = (
-                Weighting.from_noise(each).precisions(1)
-                for each in (noise, replace(noise, sources=tuple(sources)))
-            )
+            assumed, other = noise_precision(noise), noise_precision(replace(noise, sources=tuple(sources)))
             doubts[f"{name}.spectrum: {guess}"] = float(np.sqrt(assumed / other).max() - 1)
     return doubts
 
