@@ -18,13 +18,13 @@ def line(dispersion, wind):
         max(np.linalg.norm(wind) - 6 * dispersion, 0), np.linalg.norm(wind) + 6 * dispersion, 801
     )
     middles = (speeds[1:] + speeds[:-1]) / 2
-    cosines, shares = np.polynomial.legendre.leggauss(400)
+    cosines, cosine_weights = np.polynomial.legendre.leggauss(400)
     along_field = wind[2] / np.linalg.norm(wind)
     transverse = 1 - cosines**2 * along_field**2 - (1 - cosines**2) * (1 - along_field**2) / 2
     exponent = (
         middles[:, None] ** 2 + np.dot(wind, wind) - 2 * np.outer(middles, cosines) * np.linalg.norm(wind)
     )
-    weights = middles**4 * (np.exp(-exponent / (2 * dispersion**2)) @ (shares * transverse))
+    weights = middles**4 * (np.exp(-exponent / (2 * dispersion**2)) @ (cosine_weights * transverse))
     return (speeds / LIGHT) ** 2 / 2, np.append(0, np.cumsum(weights)) / weights.sum()
 
 
@@ -44,14 +44,14 @@ def levels(x, step, averages):
     return total
 
 
-def information(covariance, step, lead, before, after, averages, halo, reach, offsets, speeds):
-    """½ Tr[(S B⁻¹)²] over the samples within `reach` of the line. `covariance` gives that of B at given lags."""
-    energies, shares = line(*halo)
+def information(covariance, step, lead, before, after, averages, halo, margin, offsets, speeds):
+    """½ Tr[(S B⁻¹)²] over the samples within `margin` of the line. `covariance` gives that of B at given lags."""
+    energies, cumulative = line(*halo)
     edges = np.linspace(np.sqrt(energies[0]), np.sqrt(energies[-1]), speeds + 1) ** 2
-    leads, weights = lead * (edges[1:] + edges[:-1]) / 2, np.diff(np.interp(edges, energies, shares))
+    leads, weights = lead * (edges[1:] + edges[:-1]) / 2, np.diff(np.interp(edges, energies, cumulative))
     start, end = (
-        max(-before, -leads[-1] - reach) + averages * step / 2,
-        min(after, reach) - averages * step / 2,
+        max(-before, -leads[-1] - margin) + averages * step / 2,
+        min(after, margin) - averages * step / 2,
     )
     total, factors = 0, {}
     # The count of samples changes at one offset, so the stretches on both sides of it get their own.

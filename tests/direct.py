@@ -30,8 +30,8 @@ class Benchmark:
     @property
     def shift_per_wall_shift(self):
         """αγB0 z0, times the factor (1 + αz0) / (1 + 2αz0) of the wall's equation."""
-        lift = self.gradient * self.height
-        return GAMMA * self.field * lift * (1 + lift) / (1 + 2 * lift)
+        alpha_z = self.gradient * self.height
+        return GAMMA * self.field * alpha_z * (1 + alpha_z) / (1 + 2 * alpha_z)
 
     def correlation(self, lag):
         """⟨v⊥² exp(i m v² τ / 2)⟩ in units of c."""

@@ -24,12 +24,12 @@ def random_point(seed, near_an_end=False, optimal=False):
     def between(low, high):
         return float(np.exp(random.uniform(np.log(low), np.log(high))))
 
-    lift, relaxation_time, mass = between(1e-6, 30), between(1, 1e4), between(0.5, 100) * NEV
-    place = random.uniform()
+    alpha_h, relaxation_time, mass = between(1e-6, 30), between(1, 1e4), between(0.5, 100) * NEV
+    fraction_of_scan = random.uniform()
     if near_an_end:
-        place = between(1e-6, 0.1) if place < 0.7 else 1 - between(1e-6, 0.1)
-    cell = Cell(0.1, 1e-4, relaxation_time, 10 * lift, 1.0, 1e-7)
-    cell = replace(cell, field=mass / cell.frequency(place * relaxation_time))
+        fraction_of_scan = between(1e-6, 0.1) if fraction_of_scan < 0.7 else 1 - between(1e-6, 0.1)
+    cell = Cell(0.1, 1e-4, relaxation_time, 10 * alpha_h, 1.0, 1e-7)
+    cell = replace(cell, field=mass / cell.frequency(fraction_of_scan * relaxation_time))
     direction = random.normal(size=3)
     halo = between(10e3, 300e3), tuple(230e3 * direction / np.linalg.norm(direction))
     cadence = between(max(0.1, 4 / relaxation_time), 3000)
@@ -58,12 +58,19 @@ def dense_information(point, winds, halo, budget):
     """Every sample of a wide window, at the point's cadence. None if that takes over `budget` values."""
     line = Line.from_winds(winds)
     row = Crossing.from_points(point, np.array([1 / point.cadence]), line)
-    joined, crossing = Weighting.from_noise(row.noise).correlation_length[0], row[0]
+    correlation_length, crossing = Weighting.from_noise(row.noise).correlation_length[0], row[0]
     step, averages, width = crossing.step, crossing.averages, crossing.lead * line.spread
     ringing = 10 + 5 / step if averages else min(150 / step, 20 + 10 / width + 10 / step)
-    reach = max(4 * step, 1.5 * joined * step, ringing, 20, 8 * width, 300 * step * crossing.noise.has_lines)
+    margin = max(
+        4 * step,
+        1.5 * correlation_length * step,
+        ringing,
+        20,
+        8 * width,
+        300 * step * crossing.noise.has_lines,
+    )
     extent = crossing.lead * line.energy_range[1]
-    window = min(crossing.before, extent + reach) + min(crossing.after, reach)
+    window = min(crossing.before, extent + margin) + min(crossing.after, margin)
     samples, speeds = window / step, int(40 + 0.7 * extent * window)
     offsets = int(np.clip(step**2 + 10 * step, 8 if step > 0.1 else 2, 3000))
     cost = (
@@ -78,5 +85,5 @@ def dense_information(point, winds, halo, budget):
         return None
     limits = crossing.before, crossing.after
     return dense_solve.information(
-        crossing.noise.covariance, step, crossing.lead, *limits, averages, halo, reach, offsets, speeds
+        crossing.noise.covariance, step, crossing.lead, *limits, averages, halo, margin, offsets, speeds
     )

@@ -130,12 +130,12 @@ def test_a_mass_has_the_same_result_alone_and_among_others(changes):
 
 @pytest.mark.filterwarnings("ignore:.*the signal lasts a fair part of T1")
 @pytest.mark.parametrize("readout", [{}, COILS])
-@pytest.mark.parametrize("lift", [1e-6, 1e-4])
-def test_the_slowest_sweeps_converge_out_to_the_ends_of_the_scan(readout, lift):
+@pytest.mark.parametrize("alpha_h", [1e-6, 1e-4])
+def test_the_slowest_sweeps_converge_out_to_the_ends_of_the_scan(readout, alpha_h):
     bottom = 2.0378946078e8 * 0.05 / 1.519267447e15  # eV
     heights = np.array([0.36789, 0.4, 0.7, 0.99, 0.99999])
-    masses = [f"{bottom * (1 + lift * height):.14e} eV" for height in heights]
-    result = hpdwind.forecast(benchmark({"gradient": f"{10 * lift} / m"}, masses=masses, **readout))
+    masses = [f"{bottom * (1 + alpha_h * height):.14e} eV" for height in heights]
+    result = hpdwind.forecast(benchmark({"gradient": f"{10 * alpha_h} / m"}, masses=masses, **readout))
     assert result.converged.all()
     assert result.coupling_limit[..., 1:-1].notnull().all()
 

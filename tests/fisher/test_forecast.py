@@ -90,7 +90,7 @@ def test_best_cadence_can_sit_at_the_jump_in_the_readout_error():
     assert best.coupling_limit.item() < 1.0005 * scan.coupling_limit.min().item()
 
 
-def test_the_forecasts_of_the_first_release_stand():
+def test_the_benchmark_s_limits_keep_their_values():
     values = [
         limit(),
         limit(cadence="500 Hz"),

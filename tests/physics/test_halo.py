@@ -38,14 +38,14 @@ def test_line_of_a_mixture_matches_random_velocities_and_the_closed_correlation(
     assert_close(halo.mean_energy, np.average(energies, weights=weights), 5e-3)
 
     phases = np.array([3e5, 2e6])
-    nodes, shares = halo.nodes(400)
+    nodes, node_weights = halo.nodes(400)
     closed = history.correlation(phases)[0]
-    transform = halo.transverse_mean_square * np.exp(1j * np.outer(phases, nodes)) @ shares
+    transform = halo.transverse_mean_square * np.exp(1j * np.outer(phases, nodes)) @ node_weights
     assert_close(transform, closed[:, 0, 0] + closed[:, 1, 1], 3e-4)
 
 
 def test_splitting_a_component_in_two_changes_nothing():
     whole = isotropic_halo()
     part = whole.components[0]
-    split = Halo(DENSITY, tuple(Component(share, part.mean, part.covariance) for share in (0.25, 0.75)))
+    split = Halo(DENSITY, tuple(Component(fraction, part.mean, part.covariance) for fraction in (0.25, 0.75)))
     assert_close([split.mean_energy, split.energy_spread], [whole.mean_energy, whole.energy_spread], 1e-6)

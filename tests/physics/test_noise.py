@@ -98,6 +98,6 @@ def test_a_coil_s_phase_noise_gives_the_cramer_rao_bound_of_a_frequency():
 
 
 @pytest.mark.parametrize("accumulating", [True, False])
-def test_pooled_samples_keep_the_slow_noise_of_a_readout(accumulating):
+def test_binned_samples_keep_the_slow_noise_of_a_readout(accumulating):
     noise = Noise((SampleError(1e-9, accumulating),), Sampling(INTERVAL), 1.0)
-    assert_close(noise.pooled(40 * INTERVAL).spectrum(1e-3), 40 * noise.spectrum(1e-3 / 40), 1e-4)
+    assert_close(noise.binned(40 * INTERVAL).spectrum(1e-3), 40 * noise.spectrum(1e-3 / 40), 1e-4)

@@ -86,6 +86,6 @@ def test_every_output_names_its_normalisation(name, tmp_path, capsys):
     assert ("multiply by 2.907" in export) == (name == "paper")
 
 
-def test_a_result_of_the_first_release_is_exported_as_the_paper_s(tmp_path):
+def test_a_result_without_a_normalisation_is_exported_as_the_paper_s(tmp_path):
     stored = read_dataset(next((ROOT / "tests" / "data" / "format-1").rglob("sensitivity.nc")))
     assert "In the paper's normalisation" in export_curves(stored, tmp_path)[0].read_text()

@@ -57,8 +57,8 @@ def test_with_dead_time_the_plan_beats_all_equal_tiles(dead_time):
     planned = plan(load_config(benchmark({"dead_time": dead_time}, masses=masses))).settings
     planned_worst = worst(planned, masses)
     for tiles in (1, 2, 3, 5, 10, 20):
-        lift = 11 * (19.9 / 73.775) ** (1 / tiles) - 1
-        duration = 1000 * np.log(110 / (lift * (1 + lift)))
+        alpha_h = 11 * (19.9 / 73.775) ** (1 / tiles) - 1
+        duration = 1000 * np.log(110 / (alpha_h * (1 + alpha_h)))
         experiment = {
             "dead_time": dead_time,
             "scan_duration": f"{duration} s",
@@ -68,7 +68,7 @@ def test_with_dead_time_the_plan_beats_all_equal_tiles(dead_time):
 
 
 @pytest.mark.parametrize(
-    ("changes", "complaint"),
+    ("changes", "message"),
     [
         ({"masses": ["7 neV", "60 neV", "74 neV"]}, r"out of reach.* can cover .* to 73\.77"),
         ({"masses": ["1 neV", "70 neV"], "plan": {"most_fields": 1}}, r"can cover 7\.\d+ to 69\.99"),
@@ -76,8 +76,8 @@ def test_with_dead_time_the_plan_beats_all_equal_tiles(dead_time):
         ({"masses": ["60 neV", "70 neV"], "sweep": {"qubit_count": [1]}}, "remove the sweep"),
     ],
 )
-def test_what_cannot_be_planned_is_refused(changes, complaint):
-    with pytest.raises(hpdwind.InputError, match=complaint):
+def test_what_cannot_be_planned_is_refused(changes, message):
+    with pytest.raises(hpdwind.InputError, match=message):
         plan(load_config(benchmark(**changes)))
 
 

@@ -16,7 +16,7 @@ def stepped(experiment=None, **top):
 
 
 @pytest.mark.parametrize(
-    ("experiment", "top", "lift", "masses"),
+    ("experiment", "top", "alpha_h", "masses"),
     [
         ({"dead_time": "20 s"}, {"cadence": "2 Hz"}, 2e-4, (6.6, 6.7, 6.8)),
         ({"scan_duration": "150 s"}, COILS, 2e-4, (6.6, 6.7, 6.8)),
@@ -24,12 +24,12 @@ def stepped(experiment=None, **top):
     ],
     ids=["dead time", "coil", "wide scans"],
 )
-def test_it_is_the_mean_over_many_listed_fields(experiment, top, lift, masses):
+def test_it_is_the_mean_over_many_listed_fields(experiment, top, alpha_h, masses):
     """The listed fields are even in ln B0, over a stretch that holds all those that cross the middle mass."""
     count, (low, middle, high) = 60, masses
     config = stepped(experiment, masses=[f"{mass} neV" for mass in masses], **top)
-    content = lift * (1 + lift) * np.exp(-3 if "scan_duration" in experiment else -1)
-    start, end = 1 + lift, (1 + np.sqrt(1 + 4 * content)) / 2
+    content = alpha_h * (1 + alpha_h) * np.exp(-3 if "scan_duration" in experiment else -1)
+    start, end = 1 + alpha_h, (1 + np.sqrt(1 + 4 * content)) / 2
     fields = middle * NEV / GAMMA / np.geomspace(start, end, 2 * count + 1)[1::2]
     time = 2629800 * np.log(start / end) / np.log(high / low)
     listed = {"fields": [f"{field:.14g} T" for field in fields], "integration_time": f"{time} s"}
@@ -57,7 +57,7 @@ def test_too_little_time_to_cross_each_mass_is_warned_of():
 
 
 @pytest.mark.parametrize(
-    ("config", "complaint"),
+    ("config", "message"),
     [
         (stepped(masses=["6.7 neV"]), "masses: stepped fields need a range"),
         (stepped(masses=["6.7 neV", "6.7001 neV"]), "wider than one scan"),
@@ -65,8 +65,8 @@ def test_too_little_time_to_cross_each_mass_is_warned_of():
         (stepped(sweep={"highest_field": ["0.05 T"]}), "needs fields that are not stepped"),
     ],
 )
-def test_what_cannot_be_stepped_is_refused(config, complaint):
-    with pytest.raises(hpdwind.InputError, match=complaint):
+def test_what_cannot_be_stepped_is_refused(config, message):
+    with pytest.raises(hpdwind.InputError, match=message):
         hpdwind.forecast(config)
 
 

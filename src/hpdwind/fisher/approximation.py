@@ -17,8 +17,8 @@ from .points import Points
 
 _QUANTILES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 _NEGLIGIBLE_SPAN = 1e-3  # of T1; the information changes as a few powers of exp(−t/T1)
-_SAFETY_FACTOR = 1.5  # tests/fisher/test_approximation.py compares with the exact phase and noise
-_SLOW_EDGE_POWER = 1.6  # where the line rises, the information goes as this power of the share in the scan
+_ERROR_MARGIN = 1.5  # tests/fisher/test_approximation.py compares with the exact phase and noise
+_SLOW_EDGE_POWER = 1.6  # where the line rises, the information goes as this power of the fraction in the scan
 _MOSTLY_MISSED = (
     0.05  # of the line; with less in the scan, its beats count, which come as late as it is early
 )
@@ -29,7 +29,7 @@ def approximation_error(points: Points, intervals: Array, line: Line) -> Array:
     crossing = Crossing.from_points(points, intervals, line)
     weighting, rate = Weighting.from_noise(crossing.noise), points.resonance.fresnel_rate
     # How long before and after its resonance a wave is weighed: by its beats, or by B⁻¹ joining the samples.
-    beats = np.array([2 * weighting.quantile(share) / crossing.step for share in _QUANTILES])
+    beats = np.array([2 * weighting.quantile(fraction) / crossing.step for fraction in _QUANTILES])
     delays = (
         np.hypot(beats, -np.log1p(-_QUANTILES)[:, None] * crossing.step * weighting.peak_width / 2) / rate
     )
@@ -37,7 +37,7 @@ def approximation_error(points: Points, intervals: Array, line: Line) -> Array:
     errors = (earliness + delays[-1]) / points.apparatus.cell.relaxation_time
     rows = errors > _NEGLIGIBLE_SPAN
     if rows.any():
-        errors[rows] = _SAFETY_FACTOR * _error(
+        errors[rows] = _ERROR_MARGIN * _error(
             points[rows], intervals[rows], line, delays[:, rows], earliness[rows]
         )
     return errors
@@ -46,11 +46,11 @@ def approximation_error(points: Points, intervals: Array, line: Line) -> Array:
 def _error(points: Points, intervals: Array, line: Line, delays: Array, earliness: Array) -> Array:
     cell, mass, speeds = points.apparatus.cell, points.mass, speed_distribution(line.reference)
     crossing_time, duration = cell.crossing_time(mass), points.scan_duration
-    true_share, model_share = (
+    true_fraction, model_fraction = (
         np.maximum(speeds.below(excess / mass), 1e-12)
         for excess in (cell.frequency(0.0) - mass, cell.drift(mass) * crossing_time)
     )
-    energies = np.interp(np.outer(_QUANTILES, true_share), speeds.shares, speeds.edges)
+    energies = np.interp(np.outer(_QUANTILES, true_fraction), speeds.cumulative, speeds.edges)
     resonances = cell.crossing_time(mass * (1 + energies)).clip(0)
     times = (resonances[:, None] + np.concatenate([-delays, delays])).reshape(-1, len(mass))
     in_scan = (times >= 0) & (times <= duration)
@@ -61,6 +61,6 @@ def _error(points: Points, intervals: Array, line: Line, delays: Array, earlines
         / rough_information(points, intervals, line)
     )
     change = np.log((np.exp(gains) * in_scan).sum(axis=0) / in_scan.sum(axis=0))
-    cut = _SLOW_EDGE_POWER * np.log(true_share / model_share)
-    missed = np.where(true_share < _MOSTLY_MISSED, earliness / cell.relaxation_time, 0)
+    cut = _SLOW_EDGE_POWER * np.log(true_fraction / model_fraction)
+    missed = np.where(true_fraction < _MOSTLY_MISSED, earliness / cell.relaxation_time, 0)
     return np.expm1((np.abs(change) + np.abs(cut)) / 4 + missed)

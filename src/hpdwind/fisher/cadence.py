@@ -7,35 +7,35 @@ import numpy as np
 from ..arrays import Array
 from ._traces.crossing import Crossing
 from ._traces.weighting import Weighting
-from .information import DRAFT, information, traces
+from .information import DRAFT_RESOLUTION, information, traces
 from .line import Line
 from .points import Points
 
 FLOOR_MARGIN = 1.01
 """Where the gain from faster sampling saturates, the best cadence is the lowest within this factor of the floor."""
 
-_NODE_SPACING = 0.03  # in ln(wall's height); the best cadence is within 1% of the nearest node's
-_SHORTEST_TO_SHARE = 2000  # scan, in x
+_NODE_HEIGHT_SPACING = 0.03  # in ln(wall's height); the best cadence is within 1% of the nearest node's
+_MIN_SCAN_FOR_NODES = 2000  # scan, in x
 _SAMPLES_TO_AN_END = 8  # with fewer, what the end costs depends on the cadence
-_RUNG = 0.06  # in ln Δt; the ringing gives the peak shoulders about twice as wide
-_LADDER = np.arange(-2, 3)[:, None]
-_SHARP = 1.5  # the curvature of ln(information) below which other peaks may compete
-_STRIDE = 5  # rungs, of the walk over a plateau
+_GRID_SPACING = 0.06  # in ln Δt; the ringing gives the peak shoulders about twice as wide
+_STENCIL = np.arange(-2, 3)[:, None]
+_SHARP_CURVATURE = 1.5  # the curvature of ln(information) below which other peaks may compete
+_STRIDE = 5  # indices, of the walk over a plateau
 _LOSS_INSIDE = 0.03  # in ln(information), at which the walk ends
 _LOSS_NEAR_AN_END = np.log(2)  # the same where an end of the scan makes several peaks
-_LEVEL = 3e-3  # in ln(information)
+_PLATEAU_TOLERANCE = 3e-3  # in ln(information)
 _INSIDE_LIMITS = 1e-9  # in ln Δt, so that rounding cannot carry Δt to the other side of a jump
 _GUESS_CYCLES = 0.25 / 4.0 ** np.arange(10)  # one in each factor 4, down to a million samples
-_KEPT_WEIGHT, _SAMPLES_PER_BEAT, _MIN_OF_A_RECORD = 0.99, 4, 256
+_KEPT_WEIGHT, _SAMPLES_PER_BEAT, _MIN_RECORD_SAMPLES = 0.99, 4, 256
 _FLOOR_TO_BEST = 32  # the usual ratio of the two intervals
 # In x, and of neighbours in B⁻¹. What is then left to gain is 0.05%.
 _FLOOR_STEP, _FLOOR_CORRELATION = 1 / 256, 0.995
-_MIN_AT_THE_FLOOR = 1024  # samples in a scan
+_MIN_FLOOR_SAMPLES = 1024  # samples in a scan
 # The rms widths that hold a line, and the least samples that a step fills.
-_LINE_WIDTHS, _SHARED_BY_NEIGHBOURS = 3, 2 / 3
+_LINE_WIDTHS, _MIN_CORRELATION_SAMPLES = 3, 2 / 3
 _GUESS_ROUNDS, _GUESS_POINTS = 5, 7  # each round narrows the range to a third
 _CONTENDER = 0.25  # of the better side's first guess, below which a side of the jump is not searched
-_LONGEST_SHARE, _LONGEST_SATURATING = 0.9, 0.3  # of the scan, that one interval may take
+_MAX_INTERVAL, _MAX_SATURATING_INTERVAL = 0.9, 0.3  # of the scan, that one interval may take
 _FIRST_SLOPE, _SLOPES = 1.5, (0.5, 5)  # of ln(loss) against ln Δt
 
 
@@ -45,8 +45,8 @@ def best_intervals(points: Points, line: Line) -> Array:
     rows, nodes, membership = shared_nodes(points)
     if rows.size:
         found = _searched_intervals(nodes, line)
-        sharing = _ends_cost_alike(nodes, found, line)[0][membership]
-        sharing &= _ends_cost_alike(points[rows], found[membership], line)[0]
+        sharing = _can_ignore_ends(nodes, found, line)[0][membership]
+        sharing &= _can_ignore_ends(points[rows], found[membership], line)[0]
         intervals[rows[sharing]] = found[membership[sharing]]
     if (alone := np.isnan(intervals)).any():
         intervals[alone] = _searched_intervals(points[alone], line)
@@ -59,13 +59,13 @@ def shared_nodes(points: Points) -> tuple[Array, Points, Array]:
     Nodes lie at fixed heights of the wall, so that a point's result does not depend on what else is computed.
     """
     cell = points.apparatus.cell
-    depth = np.log(cell.wall_height_at(points.mass) / cell.height) / _NODE_SPACING
-    deepest = np.log(cell.wall_height(points.scan_duration) / cell.height) / _NODE_SPACING
+    depth = np.log(cell.wall_height_at(points.mass) / cell.height) / _NODE_HEIGHT_SPACING
+    deepest = np.log(cell.wall_height(points.scan_duration) / cell.height) / _NODE_HEIGHT_SPACING
     depth = np.clip(np.floor(depth), np.ceil(deepest), -1) + 0.5
     # In a slow sweep the ends are seldom far enough, and searching a node would only double the work.
     length = points.resonance.fresnel_rate * points.scan_duration
-    rows = np.flatnonzero((deepest < -1) & (length > _SHORTEST_TO_SHARE))
-    masses = cell.bottom_frequency * (1 + cell.gradient * cell.height * np.exp(_NODE_SPACING * depth))
+    rows = np.flatnonzero((deepest < -1) & (length > _MIN_SCAN_FOR_NODES))
+    masses = cell.bottom_frequency * (1 + cell.gradient * cell.height * np.exp(_NODE_HEIGHT_SPACING * depth))
     nodes = replace(points, mass=masses)[rows]
     settings = np.column_stack([leaf for leaf in nodes.leaves() if np.ndim(leaf)])
     _, distinct, membership = np.unique(settings, axis=0, return_index=True, return_inverse=True)
@@ -91,12 +91,12 @@ def rough_information(points: Points, intervals: Array, line: Line) -> Array:
     cycles = _GUESS_CYCLES.reshape(-1, *[1] * np.ndim(intervals))
     weights, widths = 1 / points.noise(intervals).spectrum(cycles), cycles / _GUESS_CYCLES.sum()
     precision = (widths * weights).sum(axis=0)
-    joined = (
+    correlation_length = (
         intervals
         * resonance.fresnel_rate
-        * np.hypot((widths * weights**2).sum(axis=0) / precision**2 - 1, _SHARED_BY_NEIGHBOURS)
+        * np.hypot((widths * weights**2).sum(axis=0) / precision**2 - 1, _MIN_CORRELATION_SAMPLES)
     )
-    dilution = np.hypot(1, _LINE_WIDTHS * resonance.lead * line.spread / joined)
+    dilution = np.hypot(1, _LINE_WIDTHS * resonance.lead * line.spread / correlation_length)
     return (resonance.step_variance(line.reference) * precision) ** 2 / (2 * dilution)
 
 
@@ -113,119 +113,127 @@ def first_guess(points: Points, line: Line, low: Array, high: Array) -> Array:
 def _snapped(points: Points, log_intervals: Array) -> Array:
     """A measured spectrum is folded anew for each interval, so points that have one share their intervals."""
     has_lines = any(source.has_lines for source in points.apparatus.instabilities)
-    return np.exp(_RUNG * np.round(log_intervals / _RUNG) if has_lines else log_intervals)
+    return np.exp(_GRID_SPACING * np.round(log_intervals / _GRID_SPACING) if has_lines else log_intervals)
 
 
-def _ends_cost_alike(points: Points, intervals: Array, line: Line) -> tuple[Array, Array]:
+def _can_ignore_ends(points: Points, intervals: Array, line: Line) -> tuple[Array, Array]:
     """Whether the ends of the scan cost the same at any cadence near these `intervals`, and up to which interval.
 
     They can then be left out of the search, which is far quicker.
     """
     intervals = _snapped(points, np.log(intervals))
     crossing = Crossing.from_points(points, intervals, line)
-    samples = crossing.room(line) / crossing.step
-    alike = samples > np.maximum(4 * _SAMPLES_TO_AN_END, Weighting.from_noise(crossing.noise).peak_width)
-    return alike, np.where(alike, intervals * samples / _SAMPLES_TO_AN_END, np.inf)
+    samples = crossing.distance_to_end(line) / crossing.step
+    can_ignore = samples > np.maximum(4 * _SAMPLES_TO_AN_END, Weighting.from_noise(crossing.noise).peak_width)
+    return can_ignore, np.where(can_ignore, intervals * samples / _SAMPLES_TO_AN_END, np.inf)
 
 
 def _best_across_jump(points: Points, line: Line) -> Array:
     """The readout's error may jump at one interval, so each side that could win is searched on its own."""
-    longest = _LONGEST_SHARE * points.scan_duration / (1 + points.apparatus.readout.sampling(1.0).averages)
+    longest = _MAX_INTERVAL * points.scan_duration / (1 + points.apparatus.readout.sampling(1.0).averages)
     shortest = 1e-12 * longest
     jump = np.clip(points.apparatus.readout.error_jump, shortest, longest)
     sides = [(jump * (1 + 4 * _INSIDE_LIMITS), longest * (1 + 8 * _INSIDE_LIMITS)), (shortest * 0.999, jump)]
     guesses = [first_guess(points, line, *side) for side in sides]
-    promise = np.array(
+    estimates = np.array(
         [rough_information(points, _snapped(points, np.log(guess)), line) for guess in guesses]
     )
-    contends = promise > _CONTENDER * promise.max(axis=0)
-    contends[1] &= np.abs(promise[1] / promise[0] - 1) > _LEVEL  # on one plateau, the longer side will do
-    peaks, heights = np.zeros((2, len(points))), np.full((2, len(points)), -np.inf)
+    contends = estimates > _CONTENDER * estimates.max(axis=0)
+    # If both sides lie on one plateau, the longer intervals will do.
+    contends[1] &= np.abs(estimates[1] / estimates[0] - 1) > _PLATEAU_TOLERANCE
+    peaks, values = np.zeros((2, len(points))), np.full((2, len(points)), -np.inf)
     for side, (low, high) in enumerate(sides):
         if (rows := contends[side]).any():
             guess = guesses[side][rows]
-            endless, furthest = _ends_cost_alike(points[rows], guess, line)
+            ignore_ends, furthest = _can_ignore_ends(points[rows], guess, line)
             limits = (
                 np.log(low[rows]) + _INSIDE_LIMITS,
                 np.log(np.minimum(high[rows], furthest)) - _INSIDE_LIMITS,
             )
-            peaks[side, rows], heights[side, rows] = _Curve(points[rows], line, *limits, endless).peak(
-                np.log(guess)
-            )
+            search = _PeakSearch(points[rows], line, *limits, ignore_ends)
+            peaks[side, rows], values[side, rows] = search.peak(np.log(guess))
     # The two sides may have been searched with the ends and without, and are compared as they are.
     if (both := contends.all(axis=0)).any():
-        heights[:, both] = [information(points[both], np.exp(peak[both]), line, DRAFT) for peak in peaks]
-    return np.exp(peaks[heights.argmax(axis=0), np.arange(len(points))])
+        values[:, both] = [
+            information(points[both], np.exp(peak[both]), line, DRAFT_RESOLUTION) for peak in peaks
+        ]
+    return np.exp(peaks[values.argmax(axis=0), np.arange(len(points))])
 
 
 @dataclass(frozen=True)
-class _Curve:
-    """ln(information) over the rungs of one ladder in ln Δt, which each point climbs between `low` and `high`."""
+class _PeakSearch:
+    """ln(information) on a grid in ln Δt, which each point climbs between `low` and `high`."""
 
     points: Points
     line: Line
     low: Array
     high: Array
-    endless: Array
+    ignore_ends: Array
 
-    def place(self, rows: Array, rungs: Array) -> Array:
-        return np.clip(_RUNG * rungs, self.low[rows], self.high[rows])
+    def log_interval(self, rows: Array, indices: Array) -> Array:
+        return np.clip(_GRID_SPACING * indices, self.low[rows], self.high[rows])
 
-    def heights(self, rows: Array, rungs: Array, fineness: float = DRAFT) -> tuple[Array, Array]:
-        """At `rungs` (trial, row); and whether an end of the scan is in sight."""
-        intervals = np.exp(self.place(rows, rungs)).ravel()
+    def log_information(
+        self, rows: Array, indices: Array, resolution: float = DRAFT_RESOLUTION
+    ) -> tuple[Array, Array]:
+        """At `indices` (trial, row); and whether an end of the scan is in sight."""
+        intervals = np.exp(self.log_interval(rows, indices)).ravel()
         found, routes = traces(
-            self.points[np.tile(rows, len(rungs))],
+            self.points[np.tile(rows, len(indices))],
             intervals,
             self.line,
-            fineness,
-            np.tile(self.endless[rows], len(rungs)),
+            resolution,
+            np.tile(self.ignore_ends[rows], len(indices)),
         )
-        return np.log(np.maximum(found.second, 1e-300)).reshape(rungs.shape), routes.near_an_end.reshape(
-            rungs.shape
-        )
+        values = np.log(np.maximum(found.second, 1e-300))
+        return values.reshape(indices.shape), routes.near_an_end.reshape(indices.shape)
 
     def peak(self, guess: Array) -> tuple[Array, Array]:
-        """Its place and height. Most peaks are sharp and within two rungs of the `guess`. The others are walked to."""
-        rows, rungs = np.arange(len(guess)), np.round(guess / _RUNG)
-        heights, near_an_end = self.heights(rows, rungs + np.array([[-2], [0], [2]]))
-        left, middle, right = heights
-        curvature = (2 * middle - left - right) / (2 * _RUNG) ** 2
+        """Return ln Δt and ln(information) at the peak."""
+        rows, indices = np.arange(len(guess)), np.round(guess / _GRID_SPACING)
+        values, near_an_end = self.log_information(rows, indices + np.array([[-2], [0], [2]]))
+        left, middle, right = values
+        curvature = (2 * middle - left - right) / (2 * _GRID_SPACING) ** 2
         close = np.abs(right - left) < 2 * (2 * middle - left - right)
-        walkers = np.flatnonzero(~((curvature > _SHARP) & close) | near_an_end.any(axis=0))
+        walkers = np.flatnonzero(~((curvature > _SHARP_CURVATURE) & close) | near_an_end.any(axis=0))
         if walkers.size:
-            rungs[walkers] = self._walk(walkers, rungs[walkers], middle[walkers], near_an_end[1, walkers])
-            heights[:, walkers] = self.heights(walkers, rungs[walkers] + np.array([[-2], [0], [2]]))[0]
+            indices[walkers] = self._walk(walkers, indices[walkers], middle[walkers], near_an_end[1, walkers])
+            values[:, walkers] = self.log_information(walkers, indices[walkers] + np.array([[-2], [0], [2]]))[
+                0
+            ]
 
-        # Five rungs around the best of these, and a parabola through the highest and its neighbours.
-        rungs += heights.argmax(axis=0) - 1
-        ladder = np.empty((len(_LADDER), len(rows)))
-        for group, fineness in ((~near_an_end.any(axis=0), 1.0), (near_an_end.any(axis=0), DRAFT)):
+        # Five indices around the best of these, and a parabola through the highest and its neighbours.
+        indices += values.argmax(axis=0) - 1
+        around = np.empty((len(_STENCIL), len(rows)))
+        for group, resolution in (
+            (~near_an_end.any(axis=0), 1.0),
+            (near_an_end.any(axis=0), DRAFT_RESOLUTION),
+        ):
             if group.any():
-                ladder[:, group] = self.heights(rows[group], rungs[group] + _LADDER, fineness)[0]
-        best = ladder.argmax(axis=0)
-        left, middle, right = (ladder[best.clip(1, len(_LADDER) - 2) + side, rows] for side in (-1, 0, 1))
-        rungs += _LADDER[best, 0]
+                around[:, group] = self.log_information(rows[group], indices[group] + _STENCIL, resolution)[0]
+        best = around.argmax(axis=0)
+        left, middle, right = (around[best.clip(1, len(_STENCIL) - 2) + side, rows] for side in (-1, 0, 1))
+        indices += _STENCIL[best, 0]
         inner = (
-            (best % (len(_LADDER) - 1) > 0)
-            & (_RUNG * (rungs - 1) > self.low)
-            & (_RUNG * (rungs + 1) < self.high)
+            (best % (len(_STENCIL) - 1) > 0)
+            & (_GRID_SPACING * (indices - 1) > self.low)
+            & (_GRID_SPACING * (indices + 1) < self.high)
         )
         shift = inner * (right - left) / (2 * np.maximum(2 * middle - left - right, 1e-9))
-        return self.place(rows, rungs + shift), ladder.max(axis=0)
+        return self.log_interval(rows, indices + shift), around.max(axis=0)
 
     def _walk(self, rows: Array, start: Array, height: Array, near_an_end: Array) -> Array:
         """The best rung of a walk to both sides. Over a plateau the strides grow, and are then halved back."""
         best, highest, spacing = start.copy(), height.copy(), np.full(len(rows), float(_STRIDE))
         loss = np.where(near_an_end, _LOSS_NEAR_AN_END, _LOSS_INSIDE)
         for direction, limit in ((1, self.high[rows]), (-1, self.low[rows])):
-            rungs, last, stride = start.copy(), height.copy(), np.full(len(rows), float(_STRIDE))
+            indices, last, stride = start.copy(), height.copy(), np.full(len(rows), float(_STRIDE))
             walking = np.arange(len(rows))
-            while (walking := walking[direction * (limit - _RUNG * rungs)[walking] > 0]).size:
-                rungs[walking] += direction * stride[walking]
-                reached = self.heights(rows[walking], rungs[None, walking])[0][0]
+            while (walking := walking[direction * (limit - _GRID_SPACING * indices)[walking] > 0]).size:
+                indices[walking] += direction * stride[walking]
+                reached = self.log_information(rows[walking], indices[None, walking])[0][0]
                 higher = walking[reached > highest[walking]]
-                best[higher], spacing[higher] = rungs[higher], stride[higher]
+                best[higher], spacing[higher] = indices[higher], stride[higher]
                 highest[walking] = np.maximum(highest[walking], reached)
                 stride[walking] = np.where(
                     np.abs(reached - last[walking]) < _LOSS_INSIDE, 2 * stride[walking], _STRIDE
@@ -233,7 +241,7 @@ class _Curve:
                 # Toward short intervals, a plateau this level holds nothing more.
                 is_level = (
                     (direction < 0)
-                    & (np.abs(reached - last[walking]) < _LEVEL)
+                    & (np.abs(reached - last[walking]) < _PLATEAU_TOLERANCE)
                     & (stride[walking] > 2 * _STRIDE)
                 )
                 last[walking] = reached
@@ -241,10 +249,10 @@ class _Curve:
         while (coarse := np.flatnonzero(spacing > _STRIDE)).size:
             spacing[coarse] /= 2
             trials = best[coarse] + np.array([[0], [-1], [1]]) * spacing[coarse]
-            heights = np.vstack([highest[coarse], self.heights(rows[coarse], trials[1:])[0]])
+            values = np.vstack([highest[coarse], self.log_information(rows[coarse], trials[1:])[0]])
             best[coarse], highest[coarse] = (
-                trials[heights.argmax(axis=0), np.arange(coarse.size)],
-                heights.max(axis=0),
+                trials[values.argmax(axis=0), np.arange(coarse.size)],
+                values.max(axis=0),
             )
         return best
 
@@ -252,7 +260,7 @@ class _Curve:
 def floor_intervals(points: Points, line: Line) -> Array:
     """A Δt so short that the noise hides any gain from a shorter one. It is a power of 2, which points can share."""
     fastest = np.minimum(
-        _FLOOR_STEP / points.resonance.fresnel_rate, points.scan_duration / _MIN_AT_THE_FLOOR
+        _FLOOR_STEP / points.resonance.fresnel_rate, points.scan_duration / _MIN_FLOOR_SAMPLES
     )
     intervals, pending = 2 ** np.floor(np.log2(fastest)), np.arange(len(points))
     for _ in range(24):
@@ -271,22 +279,23 @@ def sufficient_intervals(points: Points, floor: Array, line: Line) -> Array:
     fastest_beat = (
         Weighting.from_noise(Crossing.from_points(points, floor, line).noise).quantile(_KEPT_WEIGHT) / floor
     )
-    return np.minimum(1 / (_SAMPLES_PER_BEAT * fastest_beat), points.scan_duration / _MIN_OF_A_RECORD)
+    return np.minimum(1 / (_SAMPLES_PER_BEAT * fastest_beat), points.scan_duration / _MIN_RECORD_SAMPLES)
 
 
 def _saturating_intervals(points: Points, line: Line) -> Array:
     """The loss against the floor grows as a power of Δt, so the secant method in logarithms is quick."""
     shortest = floor_intervals(points, line)
-    endless, longest = _ends_cost_alike(points, _FLOOR_TO_BEST * shortest, line)
-    floor, allowed = information(points, shortest, line, endless=endless), 4 * np.log(FLOOR_MARGIN)
-    short, long = np.log(shortest), np.log(np.minimum(_LONGEST_SATURATING * points.scan_duration, longest))
-    place, slope = np.minimum(short + np.log(_FLOOR_TO_BEST), long), np.full(len(points), _FIRST_SLOPE)
+    ignore_ends, longest = _can_ignore_ends(points, _FLOOR_TO_BEST * shortest, line)
+    floor, allowed = information(points, shortest, line, ignore_ends=ignore_ends), 4 * np.log(FLOOR_MARGIN)
+    short = np.log(shortest)
+    long = np.log(np.minimum(_MAX_SATURATING_INTERVAL * points.scan_duration, longest))
+    log_interval, slope = np.minimum(short + np.log(_FLOOR_TO_BEST), long), np.full(len(points), _FIRST_SLOPE)
     previous, previous_miss = np.full((2, len(points)), np.nan)
     pending = np.arange(len(points))
     for _ in range(8):
-        here = place[pending] = np.log(_snapped(points, place[pending]))
+        here = log_interval[pending] = np.log(_snapped(points, log_interval[pending]))
         ratio = floor[pending] / np.maximum(
-            information(points[pending], np.exp(here), line, endless=endless[pending]), 1e-300
+            information(points[pending], np.exp(here), line, ignore_ends=ignore_ends[pending]), 1e-300
         )
         miss = np.log(np.maximum(np.log(np.maximum(ratio, 1)), allowed / 100) / allowed)
         short[pending], long[pending] = np.where(miss < 0, [here, long[pending]], [short[pending], here])
@@ -296,9 +305,9 @@ def _saturating_intervals(points: Points, line: Line) -> Array:
         previous[pending], previous_miss[pending] = here, miss
         target = here - miss / slope[pending]
         within = (target >= short[pending]) & (target <= long[pending])
-        place[pending] = np.where(within, target, (short[pending] + long[pending]) / 2)
+        log_interval[pending] = np.where(within, target, (short[pending] + long[pending]) / 2)
         # From this close, the secant's own last step is good to 0.1%.
-        pending = pending[np.abs(place[pending] - here) > _RUNG / 2]
+        pending = pending[np.abs(log_interval[pending] - here) > _GRID_SPACING / 2]
         if not pending.size:
             break
-    return np.exp(place)
+    return np.exp(log_interval)

@@ -12,8 +12,8 @@ from .information import Routes
 from .line import Line
 from .points import Points
 
-_SAMPLE = 256
-_SHARING_SAMPLE = 4096  # successive rows, in which the nodes are counted
+_PRICED_POINTS = 256
+_ROWS_FOR_NODE_COUNT = 4096  # successive rows, in which the nodes are counted
 
 # Seconds of one core, fitted to `./run benchmark forecast`.
 _START = 0.02
@@ -23,12 +23,12 @@ _PER_DENSE_LAG = 6e-5
 _PER_WIDE_LINE = 2e-3
 _PER_END = 0.012
 _PER_SPECTRUM = 1e-3
-_SEARCH = 6  # evaluations, which one search for the best cadence is worth
+_EVALUATIONS_PER_SEARCH = 6  # evaluations, which one search for the best cadence is worth
 
 
 def estimated_seconds(points: Points, winds: Winds) -> Array:
     """Of one core. Only a sample of a long table is priced, and stands for its neighbours."""
-    chosen = np.linspace(0, len(points) - 1, min(len(points), _SAMPLE)).astype(int)
+    chosen = np.linspace(0, len(points) - 1, min(len(points), _PRICED_POINTS)).astype(int)
     sample, line, readout = points[chosen], Line.from_winds(winds), points.apparatus.readout
     is_searched = points.cadence is None and not readout.continuous
     crossing = Crossing.from_points(sample, _likely_intervals(sample, line), line)
@@ -47,10 +47,10 @@ def estimated_seconds(points: Points, winds: Winds) -> Array:
     ends = _PER_END * len(winds) * (1 if np.isfinite(crossing.noise.bandwidth) else 4)
     seconds = np.where(routes.near_an_end, ends * (1 + 2 * routes.at_an_end), inside)
     if is_searched:
-        head = points[:_SHARING_SAMPLE]
+        head = points[:_ROWS_FOR_NODE_COUNT]
         rows, nodes, _ = shared_nodes(head)
         searches = 1 - (len(rows) - len(nodes)) / len(head)
-        seconds += _SEARCH * np.where(routes.at_an_end, 3 * ends, searches * inside)
+        seconds += _EVALUATIONS_PER_SEARCH * np.where(routes.at_an_end, 3 * ends, searches * inside)
     return np.interp(np.arange(len(points)), chosen, seconds) + _START / len(points)
 
 

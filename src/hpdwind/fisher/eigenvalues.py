@@ -11,27 +11,27 @@ from ._traces.weighting import Weighting
 from .line import Line
 from .points import Points
 
-_OFFSETS = 48
-_SPEEDS = 12  # of a component; enough for the few eigenvalues of a line that has under ten
-_SHORTEST_STEP, _POOLS_PER_PEAK = 0.4, 8  # of pooled samples; the ratios of the eigenvalues need no more
+_SAMPLE_OFFSETS = 48
+_SPEEDS_PER_COMPONENT = 12  # of a component; enough for the few eigenvalues of a line that has under ten
+_MIN_BIN_WIDTH, _BINS_PER_PEAK = 0.4, 8  # of binned samples; the ratios of the eigenvalues need no more
 
 
 def scan_eigenvalues(point: Points, interval: float, line: Line) -> Array:
     """At evenly spread sample offsets, of shape (offsets, eigenvalues), up to a common factor.
 
-    The ends of the scan are left out. Fast samples are pooled, and the line is widened to match the beats lost.
+    The ends of the scan are left out. Fast samples are binned, and the line is widened to match the beats lost.
     """
     row = Crossing.from_points(point, np.array([interval]), line)
     crossing, peak = row[0], float(row.peak_width(Weighting.from_noise(row.noise))[0])
-    if (pooled := max(_SHORTEST_STEP, peak / _POOLS_PER_PEAK)) > 1.5 * crossing.step:
-        crossing = crossing.pooled(pooled)
+    if (bin_width := max(_MIN_BIN_WIDTH, peak / _BINS_PER_PEAK)) > 1.5 * crossing.step:
+        crossing = crossing.binned(bin_width)
         crossing = replace(crossing, lead=crossing.lead * max(crossing.step / peak, 1))
     step, averages = crossing.step, crossing.averages
-    energies, weights = line.reference.nodes(_SPEEDS)
+    energies, weights = line.reference.nodes(_SPEEDS_PER_COMPONENT)
     high = CORE + averages * step / 2
     low = -high - crossing.lead * energies.max()
     count = int((high - low) / step) + 2
-    x = low + step * np.add.outer((np.arange(_OFFSETS) + 0.5) / _OFFSETS, np.arange(count - 1))
+    x = low + step * np.add.outer((np.arange(_SAMPLE_OFFSETS) + 0.5) / _SAMPLE_OFFSETS, np.arange(count - 1))
     levels = sampled_step(x[:, None] + crossing.lead * energies[:, None], step, averages)
     signals = np.diff(levels, prepend=-FULL_STEP, append=FULL_STEP) * np.sqrt(weights)[:, None]
     factor = np.concatenate([signals.real, signals.imag], axis=1)

@@ -21,8 +21,8 @@ from .points import Points
 TOLERANCE = 8e-3
 """At an end of a scan, two refinements must agree on the information to this fraction, 0.2% in the limit."""
 
-DRAFT = 0.65
-"""The fineness at which the information is a percent or so off, but smoothly so. It serves to find the best cadence."""
+DRAFT_RESOLUTION = 0.65
+"""The `resolution` for finding the best cadence. The information is then about 1% off, but smooth in the cadence."""
 
 _FEW_SAMPLES = 6  # with more before the end, the first settings hold to 0.3%
 _REFINEMENTS = (1.4, 2, 2.8)
@@ -43,16 +43,16 @@ class Routes(NamedTuple):
 
     @classmethod
     def from_crossing(
-        cls, crossing: Crossing, weighting: Weighting, line: Line, endless: Array | bool = False
+        cls, crossing: Crossing, weighting: Weighting, line: Line, ignore_ends: Array | bool = False
     ) -> "Routes":
-        step, samples = crossing.step, weighting.correlation_length
+        step, correlation_length = crossing.step, weighting.correlation_length
         sampled = step * (crossing.averages + 1) < crossing.length
-        room = crossing.room(line) / step - crossing.averages
-        inside = room >= samples
+        samples_to_end = crossing.distance_to_end(line) / step - crossing.averages
+        inside = samples_to_end >= correlation_length
         if crossing.noise.has_lines:
             inside &= crossing.length > SAMPLES_FOR_LINES * step
-        inside |= endless
-        at_an_end = ~inside & (room < np.minimum(samples, _FEW_SAMPLES))
+        inside |= ignore_ends
+        at_an_end = ~inside & (samples_to_end < np.minimum(correlation_length, _FEW_SAMPLES))
         wide = crossing.is_wide(weighting, line.narrowest)
         dense = (step < RESOLVING_STEP) | (weighting.neighbour_correlation > BLENDING_CORRELATION)
         return cls(
@@ -65,35 +65,37 @@ class Routes(NamedTuple):
 
 
 def traces(
-    points: Points, intervals: Array, line: Line, fineness: float = 1, endless: Array | bool = False
+    points: Points, intervals: Array, line: Line, resolution: float = 1, ignore_ends: Array | bool = False
 ) -> tuple[Traces, Routes]:
-    """Averaged over the sample offsets and the winds. `fineness` scales every numerical setting.
+    """Averaged over the sample offsets and the winds. `resolution` scales every numerical setting.
 
-    Points that are taken as `endless` feel the ends of the scan only in their beats.
+    Points that are taken as `ignore_ends` feel the ends of the scan only in their beats.
     """
     crossing = Crossing.from_points(points, intervals, line)
     weighting = Weighting.from_noise(crossing.noise)
-    routes = Routes.from_crossing(crossing, weighting, line, endless)
+    routes = Routes.from_crossing(crossing, weighting, line, ignore_ends)
     first, second = np.zeros((2, len(points)))
     for rows, batched in ((routes.sparse, sparse_traces), (routes.dense, dense_traces)):
         if rows.any():
-            first[rows], second[rows] = batched(crossing[rows], weighting[rows], line, fineness)
+            first[rows], second[rows] = batched(crossing[rows], weighting[rows], line, resolution)
     for row in np.flatnonzero(routes.wide):
         first[row], second[row] = wide_traces(crossing[row], weighting[row : row + 1], line)
-    first *= line.shares @ line.strengths
-    second *= line.shares @ line.strengths**2
+    first *= line.time_fractions @ line.strengths
+    second *= line.time_fractions @ line.strengths**2
     for row in np.flatnonzero(routes.near_an_end):
         each = np.array(
-            [end_traces(crossing[row], weighting[row : row + 1], halo, fineness) for _, halo in line.winds]
+            [end_traces(crossing[row], weighting[row : row + 1], halo, resolution) for _, halo in line.winds]
         )
-        first[row], second[row] = line.shares @ (each * np.column_stack([line.strengths, line.strengths**2]))
+        first[row], second[row] = line.time_fractions @ (
+            each * np.column_stack([line.strengths, line.strengths**2])
+        )
     return Traces(first, second), routes
 
 
 def information(
-    points: Points, intervals: Array, line: Line, fineness: float = 1, endless: Array | bool = False
+    points: Points, intervals: Array, line: Line, resolution: float = 1, ignore_ends: Array | bool = False
 ) -> Array:
-    return np.asarray(traces(points, intervals, line, fineness, endless)[0].second) / 2
+    return np.asarray(traces(points, intervals, line, resolution, ignore_ends)[0].second) / 2
 
 
 def converged_traces(points: Points, intervals: Array, line: Line) -> Traces:
@@ -101,10 +103,10 @@ def converged_traces(points: Points, intervals: Array, line: Line) -> Traces:
     found, routes = traces(points, intervals, line)
     first, second = np.array(found)
     unsettled = np.flatnonzero(routes.at_an_end)
-    for fineness in _REFINEMENTS:
+    for resolution in _REFINEMENTS:
         if not unsettled.size:
             break
-        finer, _ = traces(points[unsettled], intervals[unsettled], line, fineness)
+        finer, _ = traces(points[unsettled], intervals[unsettled], line, resolution)
         moved = ~(np.abs(finer.second - second[unsettled]) <= TOLERANCE * finer.second)
         first[unsettled], second[unsettled] = finer
         unsettled = unsettled[moved]

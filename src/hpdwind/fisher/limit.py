@@ -13,7 +13,9 @@ from .information import converged_traces
 from .line import Line
 from .points import RESULT, Points
 
-_BLOCK = 2048  # points; it bounds the memory, and is long enough that Python's own time does not count
+_POINTS_PER_BATCH = (
+    2048  # points; it bounds the memory, and is long enough that Python's own time does not count
+)
 
 
 def uncrossed(shape: tuple[int, ...]) -> Array:
@@ -26,30 +28,30 @@ def evaluate(points: Points, winds: Winds) -> Array:
     results, line = uncrossed(points.shape), Line.from_winds(winds)
     results["resonance_time"] = points.resonance_times
     crossed = np.nonzero(np.isfinite(results["resonance_time"]))
-    for start in range(0, len(crossed[0]), _BLOCK):
-        rows = tuple(axis[start : start + _BLOCK] for axis in crossed)
-        block = points[rows]
-        if block.apparatus.readout.continuous:
-            intervals = floor_intervals(block, line)
-            reported = sufficient_intervals(block, intervals, line)
+    for start in range(0, len(crossed[0]), _POINTS_PER_BATCH):
+        rows = tuple(axis[start : start + _POINTS_PER_BATCH] for axis in crossed)
+        batch = points[rows]
+        if batch.apparatus.readout.continuous:
+            intervals = floor_intervals(batch, line)
+            reported = sufficient_intervals(batch, intervals, line)
         else:
             intervals = reported = (
-                best_intervals(block, line)
-                if block.cadence is None
-                else np.full(len(block), 1 / block.cadence)
+                best_intervals(batch, line)
+                if batch.cadence is None
+                else np.full(len(batch), 1 / batch.cadence)
             )
-        first, second = converged_traces(block, intervals, line)
+        first, second = converged_traces(batch, intervals, line)
         results["information"][rows], results["signal_to_noise"][rows] = second / 2, first
-        results["approximation_error"][rows] = approximation_error(block, intervals, line)
+        results["approximation_error"][rows] = approximation_error(batch, intervals, line)
         results["cadence"][rows], results["converged"][rows] = 1 / reported, np.isfinite(second)
     return results
 
 
-def evaluate_by_sky(points: Points, sky_index: Array, winds_of: Callable[[int], Winds]) -> Array:
+def evaluate_by_sky(points: Points, sky_index: Array, get_winds: Callable[[int], Winds]) -> Array:
     """For a row of points, of which the i-th sees the winds of sky number `sky_index[i]`."""
     results = np.empty(len(points), RESULT)
     for index in np.unique(sky_index):
-        results[sky_index == index] = evaluate(points[sky_index == index], winds_of(index))
+        results[sky_index == index] = evaluate(points[sky_index == index], get_winds(index))
     return results
 
 

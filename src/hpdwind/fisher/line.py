@@ -16,17 +16,17 @@ _NEGLECTED_PAIRS = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Distribution:
-    """A weight of 1 over v²/2, which is even between the `edges`, and of which `shares` lie below each."""
+    """A weight of 1 over v²/2, which is even between the `edges`, and of which `time_fractions` lie below each."""
 
     edges: Array
-    shares: Array
+    cumulative: Array
 
     def below(self, energies: Number) -> Array:
-        return np.asarray(np.interp(energies, self.edges, self.shares))
+        return np.asarray(np.interp(energies, self.edges, self.cumulative))
 
     def density(self, energies: Number) -> Array:
         middles = (self.edges[1:] + self.edges[:-1]) / 2
-        return np.asarray(np.interp(energies, middles, np.diff(self.shares) / np.diff(self.edges), 0, 0))
+        return np.asarray(np.interp(energies, middles, np.diff(self.cumulative) / np.diff(self.edges), 0, 0))
 
 
 @lru_cache(maxsize=256)
@@ -70,8 +70,8 @@ class Line:
         return drives / drives[0]
 
     @cached_property
-    def shares(self) -> Array:
-        return np.array([share for share, _ in self.winds])
+    def time_fractions(self) -> Array:
+        return np.array([fraction for fraction, _ in self.winds])
 
     @cached_property
     def energy_range(self) -> tuple[float, float]:
@@ -93,7 +93,7 @@ class Line:
         extent = self.energy_range[1] - self.energy_range[0]
         edges = np.geomspace(1e-3 * self.narrowest, extent, _LAG_CELLS)
         within = np.zeros(_LAG_CELLS)
-        for weight, (_, halo) in zip(self.shares * self.strengths**2, self.winds, strict=True):
+        for weight, (_, halo) in zip(self.time_fractions * self.strengths**2, self.winds, strict=True):
             partners = speed_distribution(halo)
             for part in halo.line:
                 energies = part.energies.reshape(-1, _THINNING).mean(axis=1)[:, None]
@@ -106,7 +106,7 @@ class Line:
 
     @cached_property
     def longest_lag(self) -> float:
-        return float(np.interp(1 - _NEGLECTED_PAIRS / 2, self.lags.shares, self.lags.edges))
+        return float(np.interp(1 - _NEGLECTED_PAIRS / 2, self.lags.cumulative, self.lags.edges))
 
     @lru_cache(maxsize=1024)  # noqa: B019
     def lag_rule(self, count: int, octave: int) -> tuple[Array, Array]:
@@ -117,5 +117,5 @@ class Line:
         width = self.spread * 2.0**octave
         edges = np.append(0, self.lags.edges[_LAG_CELLS:]).clip(max=self.longest_lag)
         middles, weights = (edges[1:] + edges[:-1]) / 2, np.diff(self.lags.below(edges))
-        places, weights = gauss_rule(np.arcsinh(np.sqrt(middles / width)), weights / weights.sum(), count)
-        return width * np.sinh(places) ** 2, weights
+        nodes, weights = gauss_rule(np.arcsinh(np.sqrt(middles / width)), weights / weights.sum(), count)
+        return width * np.sinh(nodes) ** 2, weights

@@ -1,8 +1,8 @@
-"""The fields, scan lengths and time shares that make the worst limit of a mass range as low as possible.
+"""The fields, scan lengths and time time_fractions that make the worst limit of a mass range as low as possible.
 
 Three steps. The information of one scan is tabulated over the mass and the depth of the scan at
 which it is crossed. Dynamic programming then finds the best abutting scans; where dead time makes
-long scans cheap, overlapping ones are tried too. A linear programme gives each layout its shares.
+long scans cheap, overlapping ones are tried too. A linear programme gives each layout its time_fractions.
 """
 
 from dataclasses import dataclass, replace
@@ -21,10 +21,10 @@ from .limit import evaluate
 from .line import Line
 from .points import Points
 
-DEEPEST = 8.0
+MAX_SCAN_DURATION = 8.0
 """The longest scan that is planned, in relaxation times."""
 
-_EDGES = 400  # masses at which a scan may end; over a decade they are 0.6% apart
+_MASS_EDGES = 400  # masses at which a scan may end; over a decade they are 0.6% apart
 _MASS_NODES, _DEPTH_NODES = 6, 9  # of the table, whose logarithm is nearly straight in both
 _OVERLAPS = (2, 3, 4, 6, 9, 14, 20)  # scans that cross each mass, in the layouts tried for dead time
 _MARGIN_SAMPLES, _MARGIN_FRINGES = 3, 10  # from an end of a scan, beyond which the limit loses under 0.5%
@@ -32,11 +32,11 @@ _MARGIN_SAMPLES, _MARGIN_FRINGES = 3, 10  # from an end of a scan, beyond which 
 
 @dataclass(frozen=True)
 class Scans:
-    """For each field: the frequency at which its scans start, their length, and its share of the time."""
+    """For each field: the frequency at which its scans start, their length, and its fraction of the time."""
 
     tops: Array
     durations: Array
-    shares: Array
+    time_fractions: Array
 
 
 @dataclass(frozen=True)
@@ -65,36 +65,37 @@ class Planner:
     def highest_top(self) -> float:
         return float(self.cell.frequency(0.0) * self.highest_field / self.cell.field)
 
-    def fall(self, time: Number) -> Array:
+    def frequency_ratio(self, time: Number) -> Array:
         """The frequency after `time`, over that at the start."""
         return self.cell.frequency(time) / self.cell.frequency(0.0)
 
-    def time_to(self, fall: Number) -> Array:
-        return self.cell.crossing_time(fall * self.cell.frequency(0.0))
+    def time_to(self, ratio: Number) -> Array:
+        return self.cell.crossing_time(ratio * self.cell.frequency(0.0))
 
-    def lowest_reach(self, fields: int) -> float:
+    def lowest_mass(self, fields: int) -> float:
         """Scans overlap a little, so the last fifth of the longest one does not count."""
         return float(
-            min(self.high, self.highest_top) * self.fall(0.8 * DEEPEST * self.cell.relaxation_time) ** fields
+            min(self.high, self.highest_top)
+            * self.frequency_ratio(0.8 * MAX_SCAN_DURATION * self.cell.relaxation_time) ** fields
         )
 
-    def best(self, most_fields: int) -> Scans:
-        table = _Table(self)
-        layouts = [table.abutting(most_fields)]
-        for count in sorted({*range(2, min(most_fields, 20) + 1), most_fields} if self.dead_time else ()):
+    def best(self, max_fields: int) -> Scans:
+        table = _InformationTable(self)
+        layouts = [table.abutting(max_fields)]
+        for count in sorted({*range(2, min(max_fields, 20) + 1), max_fields} if self.dead_time else ()):
             edges = np.geomspace(self.high, self.low, count + 1)
             spans = sorted({min(span, count) for span in _OVERLAPS})
             layouts += [(edges[:-1], edges[np.minimum(np.arange(count) + span, count)]) for span in spans]
-        return max((table.shared_out(*layout) for layout in layouts), key=lambda scored: scored[0])[1]
+        return max((table.allocate_time(*layout) for layout in layouts), key=lambda scored: scored[0])[1]
 
 
-class _Table:
+class _InformationTable:
     def __init__(self, planner: Planner) -> None:
-        self.planner, self.longest = planner, DEEPEST * float(planner.cell.relaxation_time)
+        self.planner, self.longest = planner, MAX_SCAN_DURATION * float(planner.cell.relaxation_time)
         needed = min(float(planner.time_to(planner.low / planner.high / 1.01)), self.longest)
         masses = np.geomspace(planner.low / 1.001, planner.high * 1.001, _MASS_NODES)[:, None]
         depths = needed * np.linspace(0, 1, _DEPTH_NODES) ** 1.5
-        cell = planner.cell_starting_at(masses / planner.fall(depths))
+        cell = planner.cell_starting_at(masses / planner.frequency_ratio(depths))
         # A cell twice as tall has the same domain below h, and puts the ends of the scan out of the way.
         tall = replace(cell, height=2 * cell.height, volume=2 * cell.volume)
         apparatus = replace(
@@ -124,29 +125,29 @@ class _Table:
         )
 
         # The field's limit may leave no margin above the highest mass, which then gets less than the table says.
-        highest, self._top_share = np.array([planner.high]), 1.0
+        highest, self._top_fraction = np.array([planner.high]), 1.0
         top, _ = self.with_margins(highest, highest)
         apparatus = replace(planner.apparatus, cell=planner.cell_starting_at(top), scan_duration=self.longest)
         point = Points.from_masses(apparatus, highest, planner.cadence)
         tabulated = self.information(highest, planner.time_to(highest / top))
-        self._top_share = min((evaluate(point, planner.winds)["information"] / tabulated).item(), 1.0)
+        self._top_fraction = min((evaluate(point, planner.winds)["information"] / tabulated).item(), 1.0)
 
     def information(self, mass: Array, depth: Array) -> Array:
-        share = np.where(mass > self.planner.high * (1 - 1e-12), self._top_share, 1)
-        return np.asarray(share * np.exp(self._information.ev(np.log(mass), depth)))
+        fraction = np.where(mass > self.planner.high * (1 - 1e-12), self._top_fraction, 1)
+        return np.asarray(fraction * np.exp(self._information.ev(np.log(mass), depth)))
 
     def with_margins(self, highest: Array, lowest: Array) -> tuple[Array, Array]:
         """The top frequency and the length of scans that cross these masses with room to spare."""
         planner = self.planner
         lead = np.exp(self._margin.ev(np.log(highest), 0)).clip(max=0.05 * self.longest)
-        tops = np.minimum(highest / planner.fall(lead), planner.highest_top)
+        tops = np.minimum(highest / planner.frequency_ratio(lead), planner.highest_top)
         depth = planner.time_to(lowest / tops).clip(0, 10 * self.longest)
         return tops, depth + np.exp(self._margin.ev(np.log(lowest), depth)).clip(max=0.1 * self.longest)
 
-    def abutting(self, most_fields: int) -> tuple[Array, Array]:
+    def abutting(self, max_fields: int) -> tuple[Array, Array]:
         """The highest and lowest mass of each scan. A scan costs the time that brings its worst mass to 1."""
         planner = self.planner
-        edges = np.geomspace(planner.high, planner.low, max(_EDGES, 8 * most_fields) + 1)
+        edges = np.geomspace(planner.high, planner.low, max(_MASS_EDGES, 8 * max_fields) + 1)
         costs = np.full((len(edges), len(edges)), np.inf)
         for first in range(len(edges) - 1):
             top, durations = self.with_margins(edges[first], edges[first:])
@@ -158,7 +159,7 @@ class _Table:
             )[1:]
         totals, origins = costs[0], [np.zeros(len(edges), int)]
         best_total, best_count = totals[-1], 1
-        for count in range(2, most_fields + 1):
+        for count in range(2, max_fields + 1):
             options = totals[:, None] + costs
             totals = options.min(axis=0)
             origins.append(options.argmin(axis=0))
@@ -171,8 +172,8 @@ class _Table:
             path.insert(0, origin[path[0]])
         return edges[path[:-1]], edges[path[1:]]
 
-    def shared_out(self, highest: Array, lowest: Array) -> tuple[float, Scans]:
-        """The worst information a second with the best shares. Scans that get no time are dropped."""
+    def allocate_time(self, highest: Array, lowest: Array) -> tuple[float, Scans]:
+        """The worst information a second with the best time_fractions. Scans that get no time are dropped."""
         planner = self.planner
         tops, durations = self.with_margins(highest, lowest)
         if durations.max() > self.longest:

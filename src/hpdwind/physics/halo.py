@@ -12,8 +12,8 @@ from .records import Record
 
 Vector = tuple[float, float, float]
 
-_TABLE_SIZE = 1024  # speeds of a component, at which its line is tabulated
-_REACH = 6.5  # dispersions from the mean speed; less than 1e-7 of the weight lies beyond
+_TABULATED_SPEEDS = 1024  # speeds of a component, at which its line is tabulated
+_CUTOFF_DISPERSIONS = 6.5  # dispersions from the mean speed; less than 1e-7 of the weight lies beyond
 _NEGLECTED_TAIL = 1e-5  # of the weight, at the fastest speeds
 
 MAX_GAUSS_SPEEDS = 16
@@ -22,16 +22,16 @@ MAX_GAUSS_SPEEDS = 16
 
 @dataclass(frozen=True)
 class Component(Record):
-    """A Gaussian with a `share` of the density. Velocities are in m/s, with z along the field (Eq. 60)."""
+    """A Gaussian with a `fraction` of the density. Velocities are in m/s, with z along the field (Eq. 60)."""
 
-    share: float
+    fraction: float
     mean: Vector
     covariance: tuple[Vector, Vector, Vector]
 
     @classmethod
-    def from_gaussian(cls, share: float, mean: Array, covariance: Array) -> "Component":
+    def from_gaussian(cls, fraction: float, mean: Array, covariance: Array) -> "Component":
         x, y, z = ((float(a), float(b), float(c)) for a, b, c in covariance)
-        return cls(float(share), (float(mean[0]), float(mean[1]), float(mean[2])), (x, y, z))
+        return cls(float(fraction), (float(mean[0]), float(mean[1]), float(mean[2])), (x, y, z))
 
     @property
     def transverse_mean_square(self) -> float:
@@ -51,9 +51,9 @@ class Component(Record):
 
 def _isotropic_weight(speeds: Array, mean: Array, variance: float) -> Array:
     """The angular integral is a sum of the modified spherical Bessel functions i0 and i1."""
-    drift = np.linalg.norm(mean)
-    along_field = (mean[2] / drift) ** 2 if drift else 0.0
-    argument = np.maximum(speeds * drift / variance, 1e-30)
+    mean_speed = np.linalg.norm(mean)
+    along_field = (mean[2] / mean_speed) ** 2 if mean_speed else 0.0
+    argument = np.maximum(speeds * mean_speed / variance, 1e-30)
     # exp(−x) i0(x) and exp(−x) i1(x)/x; the closed form of the second cancels at small x.
     zeroth = -np.expm1(-2 * argument) / (2 * argument)
     first = np.where(
@@ -62,17 +62,21 @@ def _isotropic_weight(speeds: Array, mean: Array, variance: float) -> Array:
         (1 - argument * zeroth - zeroth) / argument**2,
     )
     angular = (1 - along_field) * zeroth + (3 * along_field - 1) * first
-    radial = speeds**4 * np.exp(-((speeds - drift) ** 2) / (2 * variance))
+    radial = speeds**4 * np.exp(-((speeds - mean_speed) ** 2) / (2 * variance))
     return 4 * np.pi * radial * angular / (2 * np.pi * variance) ** 1.5
 
 
 def _anisotropic_weight(speeds: Array, mean: Array, covariance: Array) -> Array:
     """Integrate over the cone of directions that holds the Gaussian."""
     spreads = np.sqrt(np.linalg.eigvalsh(covariance))
-    drift = np.linalg.norm(mean)
-    opening = np.arcsin(_REACH * spreads[-1] / drift) if drift > _REACH * spreads[-1] else np.pi
+    mean_speed = np.linalg.norm(mean)
+    opening = (
+        np.arcsin(_CUTOFF_DISPERSIONS * spreads[-1] / mean_speed)
+        if mean_speed > _CUTOFF_DISPERSIONS * spreads[-1]
+        else np.pi
+    )
     # Enough rings and spokes for the narrowest axis of the Gaussian; `_line_part` checks the outcome to 1e-4.
-    rings = int(16 + 1.2 * opening * (drift + 3 * spreads[-1]) / spreads[0])
+    rings = int(16 + 1.2 * opening * (mean_speed + 3 * spreads[-1]) / spreads[0])
     spokes = int(24 + 14 * spreads[-1] / spreads[0])
     polar, polar_weights = gauss_legendre(rings, np.array([0, opening]))
     azimuth = 2 * np.pi * np.arange(spokes) / spokes
@@ -153,7 +157,7 @@ class Halo(Record):
 
     @property
     def transverse_mean_square(self) -> float:
-        return sum(part.share * part.transverse_mean_square for part in self.components)
+        return sum(part.fraction * part.transverse_mean_square for part in self.components)
 
     @cached_property
     def line(self) -> tuple[LinePart, ...]:
@@ -189,15 +193,15 @@ class Halo(Record):
 
 
 def _line_part(component: Component, total: float) -> LinePart:
-    drift = np.linalg.norm(component.mean) / SPEED_OF_LIGHT
-    reach = _REACH * np.sqrt(np.linalg.eigvalsh(component.covariance)[-1]) / SPEED_OF_LIGHT
-    edges = np.linspace(max(drift - reach, 0), drift + reach, _TABLE_SIZE + 1)
+    mean_speed = np.linalg.norm(component.mean) / SPEED_OF_LIGHT
+    half_width = _CUTOFF_DISPERSIONS * np.sqrt(np.linalg.eigvalsh(component.covariance)[-1]) / SPEED_OF_LIGHT
+    edges = np.linspace(max(mean_speed - half_width, 0), mean_speed + half_width, _TABULATED_SPEEDS + 1)
     speeds = (edges[1:] + edges[:-1]) / 2
     weights = component.transverse_weight(speeds) * (edges[1] - edges[0])
     error = weights.sum() / component.transverse_mean_square - 1
     if abs(error) > 1e-4:
         raise ArithmeticError(f"the integral over the velocities of {component} is off by {error:.1e}")
-    return LinePart(speeds, weights * component.share / total)
+    return LinePart(speeds, weights * component.fraction / total)
 
 
 def coherence_time(mass: float) -> float:
@@ -206,4 +210,4 @@ def coherence_time(mass: float) -> float:
 
 
 Winds = tuple[tuple[float, Halo], ...]
-"""The halo as the laboratory sees it over a campaign: pairs of a share of the time and a halo."""
+"""The halo as the laboratory sees it over a campaign: pairs of a fraction of the time and a halo."""

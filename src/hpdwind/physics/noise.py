@@ -44,8 +44,8 @@ class Source(Record, ABC):
         """The largest lag with any covariance."""
         return math.inf
 
-    def between_samples(self, sampling: Sampling) -> "Source":
-        """The noise of a continuous record that gives these samples theirs, so that they can be pooled."""
+    def continuous_equivalent(self, sampling: Sampling) -> "Source":
+        """The noise of a continuous record that gives these samples theirs, so that they can be binned."""
         return self
 
     def band_means(self, bands: int, sampling: Sampling) -> Array:
@@ -76,7 +76,7 @@ class FilteredWhite(Source):
 
     def covariance(self, lags: Array, sampling: Sampling) -> Array:
         variance, averages, differences = self.filter(sampling)
-        stencil = _both_sides(averages)
+        stencil = _symmetric_spline(averages)
         for _ in range(differences):
             stencil = np.convolve(stencil, [-1, 2, -1])
         by_lag = np.append(stencil[len(stencil) // 2 :], 0)
@@ -97,7 +97,7 @@ class FilteredWhite(Source):
     def draw(self, random: np.random.Generator, samples: int, sampling: Sampling) -> Array:
         """The variance may change from sample to sample."""
         variance, averages, differences = self.filter(sampling)
-        roots = np.roots(_both_sides(averages))
+        roots = np.roots(_symmetric_spline(averages))
         taps = np.atleast_1d(np.poly(roots[np.abs(roots) < 1]).real)  # their autocorrelation is the spline
         lead_in = int(self.bandwidth(sampling))
         spread = np.sqrt(np.pad(np.broadcast_to(variance, samples), (lead_in, 0), "edge"))
@@ -105,7 +105,7 @@ class FilteredWhite(Source):
         return np.cumsum(np.diff(smoothed, differences))
 
 
-def _both_sides(averages: int) -> Array:
+def _symmetric_spline(averages: int) -> Array:
     return np.array([*_SPLINES[averages][:0:-1], *_SPLINES[averages]])
 
 
@@ -139,7 +139,7 @@ class SampleError(FilteredWhite):
     def filter(self, sampling: Sampling) -> Filter:
         return Filter(self.variance, 1, 0 if self.accumulating else 1)
 
-    def between_samples(self, sampling: Sampling) -> Source:
+    def continuous_equivalent(self, sampling: Sampling) -> Source:
         if self.accumulating:
             return RandomWalk(self.variance / sampling.interval)
         return White(self.variance * sampling.interval)
@@ -161,7 +161,9 @@ class Flicker(Source):
 
     allan_variance: Number
 
-    _SERIES_FROM: ClassVar[int] = 30  # lags; here the closed form has lost 8 digits, and the series keeps 6
+    _SERIES_FROM_LAG: ClassVar[int] = (
+        30  # lags; here the closed form has lost 8 digits, and the series keeps 6
+    )
 
     @property
     def coefficient(self) -> Number:
@@ -174,11 +176,11 @@ class Flicker(Source):
         stencil = np.array([(-1) ** k * math.comb(power + 2, k) for k in range(power + 3)]) / math.factorial(
             power
         )
-        places = np.abs(np.minimum(lags, self._SERIES_FROM)[..., None] + shifts).astype(float)
-        closed = scipy.special.xlogy(places**power, places) @ stencil
+        shifted_lags = np.abs(np.minimum(lags, self._SERIES_FROM_LAG)[..., None] + shifts).astype(float)
+        closed = scipy.special.xlogy(shifted_lags**power, shifted_lags) @ stencil
         far = np.maximum(lags, 1.0)
         series = -1 / far**2 - (power + 2) / (4 * far**4)
-        return self.coefficient * np.where(lags < self._SERIES_FROM, closed, series)
+        return self.coefficient * np.where(lags < self._SERIES_FROM_LAG, closed, series)
 
     def spectrum(self, cycles: Number, sampling: Sampling) -> Array:
         """The sum over all aliases is a pair of Hurwitz zeta functions."""
@@ -240,15 +242,15 @@ class Noise(Record):
 
     def matrix(self, differences: int) -> Array:
         """B (Eq. 49) of that many successive differences, at one point."""
-        places = np.arange(differences)
-        return self.covariance(places)[np.abs(places[:, None] - places)]
+        indices = np.arange(differences)
+        return self.covariance(indices)[np.abs(indices[:, None] - indices)]
 
-    def pooled(self, interval: Number) -> "Noise":
+    def binned(self, interval: Number) -> "Noise":
         """Of the means of many samples, over each longer `interval`."""
-        sources = tuple(source.between_samples(self.sampling) for source in self.sources)
+        sources = tuple(source.continuous_equivalent(self.sampling) for source in self.sources)
         return Noise(sources, replace(self.sampling.averaged(), interval=interval), self.scale)
 
-    def unused_at_an_end(self) -> float:
+    def edge_loss(self) -> float:
         """How much of an interval phase-averaged samples waste at an end of a scan, beyond what phase noise does.
 
         Their weight rises linearly from the end. Under white noise that wastes 1/√12. Phase noise alone wastes

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy  # loads its parts on first use, which programs that only plan or merge never reach
+import scipy  # loads its parts on first use, which programs that only plan or merge never max_x
 
 from ..arrays import Array, Number
 from .cell import Cell
@@ -22,9 +22,9 @@ FULL_STEP = (1 + 1j) / 2
 RINGING_STEPS = 70
 """Ringing beyond x = RINGING_STEPS / (the step between samples, in x) holds 0.3% of the signal."""
 
-_FARTHEST_BEAT = 1000  # in x; here the ringing is 0.05% of the step
+_MAX_RESOLVED_X = 1000  # in x; here the ringing is 0.05% of the step
 
-_SERIES_FROM = 10  # in x; four terms are good to 1e-6 there
+_SERIES_FROM_X = 10  # in x; four terms are good to 1e-6 there
 _RINGING_SERIES = {1: (1, 3, 15, 105), 2: (1, 6, 45, 420)}  # in 1/(iπx²)
 _AT_INSTANTS = Sampling(0.0)
 
@@ -36,45 +36,45 @@ def fresnel_step(x: Number) -> Array:
     return step
 
 
-def sampled_step(x: Array, step: Number, averages: int) -> Array:
+def sampled_step(x: Array, spacing: Number, averages: int) -> Array:
     """The Fresnel integral after so many running `averages` over one `step`: differences of its own integrals."""
     if not averages:
         return fresnel_step(x)
     if averages == 1:
-        settled = np.clip(2 * x / step, -1, 1)
-        return FULL_STEP * settled + (_ringing(x + step / 2, 1) - _ringing(x - step / 2, 1)) / step
-    ramp = np.clip(x / step, -1, 1)
-    bend = sum(weight * _ringing(x + shift * step, 2) for shift, weight in ((-1, 1), (0, -2), (1, 1)))
-    return FULL_STEP * ramp * (2 - np.abs(ramp)) + bend / step**2
+        settled = np.clip(2 * x / spacing, -1, 1)
+        return FULL_STEP * settled + (_ringing(x + spacing / 2, 1) - _ringing(x - spacing / 2, 1)) / spacing
+    ramp = np.clip(x / spacing, -1, 1)
+    bend = sum(weight * _ringing(x + shift * spacing, 2) for shift, weight in ((-1, 1), (0, -2), (1, 1)))
+    return FULL_STEP * ramp * (2 - np.abs(ramp)) + bend / spacing**2
 
 
-def _ringing(x: Array, times: int) -> Array:
+def _ringing(x: Array, order: int) -> Array:
     """F integrated so many `times`, less the same integral of a sharp step. With e = exp(iπx²/2),
 
     ∫F = xF + ie/π, and ∫∫F = (x²/2 + i/2π) F + ixe/2π.
 
     Far out these cancel against the step's, and their asymptotic series takes over.
     """
-    chirp, far = np.exp(0.5j * np.pi * x**2), np.abs(x) > _SERIES_FROM
+    chirp, far = np.exp(0.5j * np.pi * x**2), np.abs(x) > _SERIES_FROM_X
     ringing = np.empty(x.shape, complex)
-    series = np.polynomial.polynomial.polyval(-1j / (np.pi * x[far] ** 2), _RINGING_SERIES[times])
-    ringing[far] = chirp[far] * series * (-1j / (np.pi * x[far])) ** (times + 1)
+    series = np.polynomial.polynomial.polyval(-1j / (np.pi * x[far] ** 2), _RINGING_SERIES[order])
+    ringing[far] = chirp[far] * series * (-1j / (np.pi * x[far])) ** (order + 1)
     near = x[~far]
     unsettled, wave = fresnel_step(near) - np.sign(near) * FULL_STEP, 1j / np.pi * chirp[~far]
     ringing[~far] = (
-        near * unsettled + wave if times == 1 else ((near**2 + 1j / np.pi) * unsettled + near * wave) / 2
+        near * unsettled + wave if order == 1 else ((near**2 + 1j / np.pi) * unsettled + near * wave) / 2
     )
-    return ringing if times == 1 else ringing + 0.5j / np.pi * FULL_STEP * np.sign(x)
+    return ringing if order == 1 else ringing + 0.5j / np.pi * FULL_STEP * np.sign(x)
 
 
-def speed_count(width: Number, reach: Number, fineness: float = 1) -> Array:
+def speed_count(width: Number, max_x: Number, fineness: float = 1) -> Array:
     """How many speeds of one component of the halo give its S. Each caller rounds this up.
 
     The line has the rms `width` in x. Two speeds Δ apart drift out of phase as π Δ x, so following the
-    ringing out to x = `reach` takes speeds in proportion to both. The other terms suit the Gauss rule for
+    ringing out to x = `max_x` takes speeds in proportion to both. The other terms suit the Gauss rule for
     the step itself. At a `fineness` of 1 the information is good to 0.3%, and at ½ to about 1%.
     """
-    count = 1 + fineness * (0.5 + 4 * np.sqrt(width) + width * reach)
+    count = 1 + fineness * (0.5 + 4 * np.sqrt(width) + width * max_x)
     return np.where(count > MAX_GAUSS_SPEEDS, 2 * count, count)  # evenly spaced ones are half as efficient
 
 
@@ -113,10 +113,10 @@ class Resonance:
         """
         x = times * self.fresnel_rate
         if speeds is None:
-            reach = np.abs(x).max() + self.lead * halo.energy_range[1]
-            speeds = max(int(speed_count(self.lead * halo.widest_spread, min(reach, _FARTHEST_BEAT), 8)), 24)
+            max_x = np.abs(x).max() + self.lead * halo.energy_range[1]
+            speeds = max(int(speed_count(self.lead * halo.widest_spread, min(max_x, _MAX_RESOLVED_X), 8)), 24)
         energies, weights = halo.nodes(speeds)
-        step = sampling.interval * self.fresnel_rate
-        steps = sampled_step(x[..., None] + self.lead * energies, step, sampling.averages) + FULL_STEP
+        spacing = sampling.interval * self.fresnel_rate
+        steps = sampled_step(x[..., None] + self.lead * energies, spacing, sampling.averages) + FULL_STEP
         steps *= np.sqrt(weights * self.step_variance(halo) / 2)
         return np.concatenate([steps.real, steps.imag], axis=-1)

@@ -18,9 +18,9 @@ _EQUATORIAL_SPEED = 465.1  # m/s
 
 @dataclass(frozen=True)
 class Population:
-    """A Gaussian with a `share` of the dark matter, in the galaxy's rest frame and in m/s."""
+    """A Gaussian with a `fraction` of the dark matter, in the galaxy's rest frame and in m/s."""
 
-    share: float
+    fraction: float
     mean_velocity: Vector
     dispersion: Vector
 
@@ -52,12 +52,12 @@ class Sky:
     def history(self, unix_times: Array | None = None) -> HaloHistory:
         """The halo in the laboratory at the given times, or throughout the campaign."""
         axes, motion = np.eye(3)[None], np.zeros((1, 3))
-        if place := self.site:
-            times = place.start + campaign_times(place.duration) if unix_times is None else unix_times
-            axes, motion = lab_motion(times, place.latitude, place.longitude, place.altitude, place.azimuth)
+        if site := self.site:
+            times = site.start + campaign_times(site.duration) if unix_times is None else unix_times
+            axes, motion = lab_motion(times, site.latitude, site.longitude, site.altitude, site.azimuth)
         return HaloHistory.seen_from(
             density=self.density,
-            shares=np.array([part.share for part in self.populations]),
+            shares=np.array([part.fraction for part in self.populations]),
             means=np.array([part.mean_velocity for part in self.populations]),
             dispersions=np.array([part.dispersion for part in self.populations]),
             axes=axes,
@@ -71,7 +71,7 @@ class Sky:
         """Without a time or an itinerary, the one of the campaign's winds that is nearest their mean strength."""
         if self.site and unix_time is not None:
             return self.history(np.array([unix_time])).at(0)
-        mean = sum(share * halo.transverse_mean_square for share, halo in self.winds())
+        mean = sum(fraction * halo.transverse_mean_square for fraction, halo in self.winds())
         return min(
             (halo for _, halo in self.winds()), key=lambda halo: abs(halo.transverse_mean_square - mean)
         )

@@ -14,12 +14,12 @@ import numpy as np
 
 from ..arrays import Array, Number
 
-_GRID = np.geomspace(
+_BASE_EDGES = np.geomspace(
     1e-10, 1e12, 5000
 )  # Hz, 1% apart; the density is taken as constant between these and the rows
-_LARGEST_FACTOR = 2  # by which it may change within such a piece
+_MAX_FACTOR = 2  # by which it may change within such a piece
 _ALIAS_BANDS = 4096  # a strong line blinds the band that it falls in, which costs 0.01% in the limit
-_FAINTEST = 1e-80  # stands for a density of zero, which has no logarithm
+_MIN_DENSITY = 1e-80  # stands for a density of zero, which has no logarithm
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +46,9 @@ class SpectrumTable:
         folded = np.array([self._aliases(_ALIAS_BANDS, interval, averages) for interval in distinct.tolist()])
         band = np.minimum(np.multiply(cycles, 2 * _ALIAS_BANDS).astype(int), _ALIAS_BANDS - 1)
         direct = self.density(np.divide.outer(np.ravel(cycles), distinct))
-        place = np.arange(np.size(cycles)).reshape(np.shape(cycles))
+        flat_index = np.arange(np.size(cycles)).reshape(np.shape(cycles))
         which = which.reshape(np.shape(intervals))
-        return _through_sampling(direct[place, which], folded[which, band], cycles, intervals, averages)
+        return _through_sampling(direct[flat_index, which], folded[which, band], cycles, intervals, averages)
 
     def band_means(self, bands: int, interval: float, averages: int) -> Array:
         edges, densities = self._pieces
@@ -60,15 +60,15 @@ class SpectrumTable:
 
     @cached_property
     def _logarithms(self) -> tuple[Array, Array]:
-        return np.log(self.frequencies), np.log(np.maximum(self.densities, _FAINTEST))
+        return np.log(self.frequencies), np.log(np.maximum(self.densities, _MIN_DENSITY))
 
     @cached_property
     def _pieces(self) -> tuple[Array, Array]:
         """Edges in Hz, and the mean density between them, which is exact for each power law."""
         log_frequency, log_density = self._logarithms
         changes = np.append(0, np.cumsum(np.abs(np.diff(log_density))))
-        flanks = np.interp(np.arange(0, changes[-1], np.log(_LARGEST_FACTOR)), changes, log_frequency)
-        edges = np.unique([*_GRID, *self.frequencies, *np.exp(flanks)])
+        flanks = np.interp(np.arange(0, changes[-1], np.log(_MAX_FACTOR)), changes, log_frequency)
+        edges = np.unique([*_BASE_EDGES, *self.frequencies, *np.exp(flanks)])
         widths, per_log = np.log1p(np.diff(edges) / edges[:-1]), self.density(edges) * edges
         growth = np.diff(np.log(per_log))
         mean = per_log[:-1] * np.divide(np.expm1(growth), growth, np.ones_like(growth), where=growth != 0)

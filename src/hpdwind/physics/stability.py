@@ -9,12 +9,12 @@ from .helium import Helium
 COLDEST = 0.4
 """T/Tc. Colder, the precession decays catastrophically; up to 0.5 it may (cond-mat/0606054)."""
 
-_LARGEST_SHIFT = 0.8  # of Ω_B²/ω: the dipole shift −(16/15)(cosβ + ¼) at β = 180°
+_MAX_DIPOLE_SHIFT = 0.8  # of Ω_B²/ω: the dipole shift −(16/15)(cosβ + ¼) at β = 180°
 
 
 def steepest_gradient(cell: Cell, helium: Helium) -> Array:
     """The αh whose Larmor spread the dipole shift can just make up."""
-    return _LARGEST_SHIFT * (helium.leggett_frequency / cell.bottom_frequency) ** 2
+    return _MAX_DIPOLE_SHIFT * (helium.leggett_frequency / cell.bottom_frequency) ** 2
 
 
 def field_for_gradient(cell: Cell, helium: Helium) -> Array:

@@ -10,7 +10,7 @@ from .constants import SPEED_OF_LIGHT
 from .halo import Component, Halo, Winds
 
 _MAX_WINDS = 12
-_LAGS = 16  # from a tenth of the shortest coherence time to twice the longest
+_MATCHED_LAGS = 16  # from a tenth of the shortest coherence time to twice the longest
 _NEGLIGIBLE_PATTERN = 1e-3  # the rms change of the information that the winds need not reproduce
 
 
@@ -61,7 +61,7 @@ class HaloHistory:
         spreads = np.sqrt(np.linalg.eigvalsh(self.covariances[0])) / SPEED_OF_LIGHT
         speeds = np.linalg.norm(self.means[0], axis=-1) / SPEED_OF_LIGHT
         widths = spreads[:, -1] * (spreads[:, -1] + speeds)
-        phases = np.concatenate([[0], np.geomspace(0.1 / widths.max(), 2 / widths.min(), _LAGS)])
+        phases = np.concatenate([[0], np.geomspace(0.1 / widths.max(), 2 / widths.min(), _MATCHED_LAGS)])
         correlation = self.correlation(phases)
         power = np.abs(correlation[..., 0, 0] + correlation[..., 1, 1]) ** 2
         # A slow sweep adds up the lags, and so gives the small power at long ones more weight.

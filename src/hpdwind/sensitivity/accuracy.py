@@ -38,7 +38,7 @@ def warn_of_numerics(results: Array, scans: Array) -> None:
 
 def spectrum_extrapolation_errors(config: Config, points: Points, cadences: Array) -> dict[str, float]:
     """By how much the limit would worsen, for each other guess of what a spectrum does beyond its ends."""
-    doubts = {}
+    spectrum_errors = {}
     probed = np.unique(np.linspace(0, len(points) - 1, _PROBED_POINTS).astype(int))
     for name, part in (("clock", config.clock), ("magnet", config.magnet)):
         if not part.spectrum or not len(points):
@@ -48,13 +48,13 @@ def spectrum_extrapolation_errors(config: Config, points: Points, cadences: Arra
             sources: list[Source] = list(noise.sources)
             sources[sources.index(Measured(part.spectrum.table))] = Measured(table.pack())
             assumed, other = noise_precision(noise), noise_precision(replace(noise, sources=tuple(sources)))
-            doubts[f"{name}.spectrum: {guess}"] = float(np.sqrt(assumed / other).max() - 1)
-    return doubts
+            spectrum_errors[f"{name}.spectrum: {guess}"] = float(np.sqrt(assumed / other).max() - 1)
+    return spectrum_errors
 
 
-def warn_of_spectra(doubts: list[dict[str, float]]) -> None:
-    for guess in dict.fromkeys(guess for each in doubts for guess in each):
-        if (worst := max(each.get(guess, 0) for each in doubts)) > NOTABLE_ERROR:
+def warn_of_spectra(spectrum_errors: list[dict[str, float]]) -> None:
+    for guess in dict.fromkeys(guess for each in spectrum_errors for guess in each):
+        if (worst := max(each.get(guess, 0) for each in spectrum_errors)) > NOTABLE_ERROR:
             warn(f"{guess}, the limit would be up to {worst:.0%} weaker; measure further")
 
 

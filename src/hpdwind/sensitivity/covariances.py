@@ -19,30 +19,30 @@ MAX_SAMPLES_KEPT = 512
 
 def kept_covariances(config: Config, comm: Comm) -> xr.Dataset | None:
     """Of the differences between samples, with the resonance halfway between two. Only the root has them."""
-    layout = ParameterGrid(config, config.keep_covariances)
+    grid = ParameterGrid(config, config.keep_covariances)
     experiments, scenarios = list(config.experiments), list(config.scenarios)
-    crossings = [(block, tuple(index)) for block in layout.blocks() for index in np.argwhere(block.crossed)]
+    crossings = [(block, tuple(index)) for block in grid.blocks() for index in np.argwhere(block.crossed)]
     own = {}
     for block, index in crossings[comm.rank :: comm.size]:
-        own[*block.place, *index] = _covariances(
+        own[*block.position, *index] = _covariances(
             block.point(index), block.skies[block.sky_index[index]].winds()
         )
-    kept = {place: matrices for share in comm.gather(own) for place, matrices in share.items()}
+    kept = {position: matrices for part in comm.gather(own) for position, matrices in part.items()}
     if not comm.is_root:
         return None
-    for column, mass in enumerate(layout.masses_ev):
-        if not any(place[-1] == column for place in kept):
+    for column, mass in enumerate(grid.masses_ev):
+        if not any(position[-1] == column for position in kept):
             warn(f"keep_covariances: no scan crosses {mass * 1e9:g} neV")
 
     size = max((len(times) for times, _, _ in kept.values()), default=1)
-    shape = len(experiments), layout.field_count, len(scenarios), *layout.shape, size
+    shape = len(experiments), grid.field_count, len(scenarios), *grid.shape, size
     times, (signal, background) = np.full(shape, np.nan), np.full((2, *shape, size), np.nan)
-    for place, (middles, *matrices) in kept.items():
+    for position, (middles, *matrices) in kept.items():
         used = slice(len(middles))
-        times[place][used] = middles
-        signal[place][used, used], background[place][used, used] = matrices
+        times[position][used] = middles
+        signal[position][used, used], background[position][used, used] = matrices
     signal *= config.signal_amplitude**2
-    rows = ("experiment", "field", "qubits", *layout.axes, "kept_mass", "row")
+    rows = ("experiment", "field", "qubits", *grid.axes, "kept_mass", "row")
     return xr.Dataset(
         {
             "signal_covariance": variable((*rows, "column"), signal, "rad^2/s^2", "S at g = 1/GeV"),
@@ -50,7 +50,7 @@ def kept_covariances(config: Config, comm: Comm) -> xr.Dataset | None:
             "difference_time": variable(rows, times, "s", "middle of each interval, from the resonance"),
         },
         coords={
-            "kept_mass": variable("kept_mass", layout.masses_ev, "eV", "axion mass of the kept covariances")
+            "kept_mass": variable("kept_mass", grid.masses_ev, "eV", "axion mass of the kept covariances")
         },
     )
 
@@ -59,16 +59,16 @@ def _covariances(point: Points, winds: Winds) -> tuple[Array, Array, Array]:
     result = evaluate(point, winds)[0]
     interval, crossing = 1 / result["cadence"], result["resonance_time"]
     resonance, sampling = point[0].resonance, point.apparatus.readout.sampling(interval)
-    step = resonance.fresnel_rate * interval
-    needed = (resonance.lead * winds[0][1].energy_range[1] + 4 * RINGING_STEPS / step) / step
+    spacing = resonance.fresnel_rate * interval
+    needed = (resonance.lead * winds[0][1].energy_range[1] + 4 * RINGING_STEPS / spacing) / spacing
     side = int(np.clip(needed, 8, MAX_SAMPLES_KEPT // 2))
     times = (np.arange(-side, side) + 0.5) * interval
     times = times[(times >= -crossing) & (times <= point.scan_duration[0] - crossing)]
     if len(times) < 2:
         return np.empty(0), np.empty((0, 0)), np.empty((0, 0))
     factors = [
-        np.sqrt(share) * np.diff(resonance.signal_factor(halo, times, sampling=sampling), axis=0)
-        for share, halo in winds
+        np.sqrt(fraction) * np.diff(resonance.signal_factor(halo, times, sampling=sampling), axis=0)
+        for fraction, halo in winds
     ]
     signal = np.sum([factor @ factor.T for factor in factors], axis=0)
     return times[:-1] + interval / 2, signal, point[0].noise(interval).matrix(len(times) - 1)

@@ -25,9 +25,9 @@ from .preflight import preflight
 
 def forecast(config: Config) -> xr.Dataset:
     """The whole sweep in this process."""
-    layout = preflight(config)
+    grid = preflight(config)
     return assemble(
-        layout, evaluate_block, kept_covariances(config, Comm()) if config.keep_covariances else None
+        grid, evaluate_block, kept_covariances(config, Comm()) if config.keep_covariances else None
     )
 
 
@@ -38,27 +38,29 @@ def evaluate_block(block: Block) -> Array:
 
 
 def assemble(
-    layout: ParameterGrid, results_of: Callable[[Block], Array], covariances: xr.Dataset | None
+    grid: ParameterGrid, get_results: Callable[[Block], Array], covariances: xr.Dataset | None
 ) -> xr.Dataset:
-    config = layout.config
+    config = grid.config
     experiments, scenarios = list(config.experiments), list(config.scenarios)
-    results = uncrossed((len(experiments), layout.field_count, len(scenarios), *layout.shape))
-    doubts = []
-    for block in layout.blocks():
-        results[block.place][block.crossed] = own = results_of(block)
+    results = uncrossed((len(experiments), grid.field_count, len(scenarios), *grid.shape))
+    spectrum_errors = []
+    for block in grid.blocks():
+        results[block.position][block.crossed] = own = get_results(block)
         if config.clock.spectrum or config.magnet.spectrum:
-            doubts.append(spectrum_extrapolation_errors(config, block.points[block.crossed], own["cadence"]))
+            spectrum_errors.append(
+                spectrum_extrapolation_errors(config, block.points[block.crossed], own["cadence"])
+            )
     results["signal_to_noise"] *= config.signal_amplitude**2
     results["information"] *= config.signal_amplitude**4
-    warn_of_spectra(doubts)
+    warn_of_spectra(spectrum_errors)
 
-    fields, scans = np.full((2, len(experiments), layout.field_count, *layout.shape[:-1], 1), np.nan)
-    for row, runs in enumerate(layout.runs.values()):
+    fields, scans = np.full((2, len(experiments), grid.field_count, *grid.shape[:-1], 1), np.nan)
+    for row, runs in enumerate(grid.runs.values()):
         for column, run in enumerate(runs):
             fields[row, column], scans[row, column] = run.cell.field, run.scans
 
-    per_field = ("experiment", "field", *layout.axes)
-    per_scan = ("experiment", "field", "qubits", *layout.axes, "mass")
+    per_field = ("experiment", "field", *grid.axes)
+    per_scan = ("experiment", "field", "qubits", *grid.axes, "mass")
     dataset = xr.Dataset(
         {
             "scan_information": variable(
@@ -80,28 +82,26 @@ def assemble(
         },
         coords={
             "experiment": variable("experiment", np.array(experiments), "1", "experiment"),
-            "field": variable(
-                "field", np.arange(layout.field_count), "1", "number of the field configuration"
-            ),
+            "field": variable("field", np.arange(grid.field_count), "1", "number of the field configuration"),
             "qubits": variable("qubits", np.array(scenarios), "1", "readout scenario"),
             **{
                 name: variable(name, values, SWEEPABLE[name].quantity.unit or "1", name.replace("_", " "))
-                for name, values in layout.axes.items()
+                for name, values in grid.axes.items()
             },
-            **mass_coordinates(layout.masses_ev),
+            **mass_coordinates(grid.masses_ev),
         },
         attrs={"config": config.as_json(), "numerics_version": numerics_version()}
         | normalisation_attributes(config.normalisation)
         | provenance(),
     )
-    if "confidence" not in layout.axes:
+    if "confidence" not in grid.axes:
         dataset.attrs["confidence"] = config.confidence
-    curves, counted = ("experiment", "qubits", *layout.axes, "mass"), np.nan_to_num(scans)[:, :, None]
+    curves, counted = ("experiment", "qubits", *grid.axes, "mass"), np.nan_to_num(scans)[:, :, None]
     warn_of_numerics(results, counted)
     information = (results["information"] * counted).sum(axis=1)
     fisher, median = (
-        coupling_limit(information, layout.swept.confidence),
-        median_limit(layout, results, counted),
+        coupling_limit(information, grid.swept.confidence),
+        median_limit(grid, results, counted),
     )
     level = limit_name(dataset).replace("limit", "upper limit")
     dataset["information"] = variable(curves, information, "GeV^4", "Fisher information on g^2")
@@ -110,19 +110,17 @@ def assemble(
         curves, median, "1/GeV", f"median {level} on g_aNN, for this number of scans"
     )
     if any(experiment.helium for experiment in config.experiments.values()):
-        dataset = _with_bounds(dataset, layout)
+        dataset = _with_bounds(dataset, grid)
     return (
         xr.merge([dataset, covariances], join="exact", combine_attrs="override") if covariances else dataset
     )
 
 
-def _with_bounds(dataset: xr.Dataset, layout: ParameterGrid) -> xr.Dataset:
+def _with_bounds(dataset: xr.Dataset, grid: ParameterGrid) -> xr.Dataset:
     """Each bound is taken at the field, and for the coil, that comes off worst. It is NaN where none applies."""
-    usage, broken = np.full((len(layout.runs), len(BOUNDS), *layout.shape[:-1], 1), np.nan), []
-    for row, (name, runs) in enumerate(layout.runs.items()):
-        for bound in (
-            domain_bounds(layout.swept, name, runs) if layout.config.experiments[name].helium else ()
-        ):
+    usage, broken = np.full((len(grid.runs), len(BOUNDS), *grid.shape[:-1], 1), np.nan), []
+    for row, (name, runs) in enumerate(grid.runs.items()):
+        for bound in domain_bounds(grid.swept, name, runs) if grid.config.experiments[name].helium else ():
             worst = np.broadcast_to(bound.usage, (len(runs), *usage.shape[2:])).max(axis=0)
             place = row, BOUNDS.index(bound.kind)
             usage[place] = np.fmax(usage[place], worst)
@@ -131,7 +129,7 @@ def _with_bounds(dataset: xr.Dataset, layout: ParameterGrid) -> xr.Dataset:
     meaning = "how much of each bound on the domain is used; above 1 it cannot exist"
     return dataset.assign(
         bound=variable("bound", BOUNDS, "1", "bound on the domain"),
-        bound_usage=variable(("experiment", "bound", *layout.axes), usage[..., 0], "1", meaning),
+        bound_usage=variable(("experiment", "bound", *grid.axes), usage[..., 0], "1", meaning),
     ).assign_attrs(broken_bounds="\n".join(broken))
 
 

@@ -27,10 +27,10 @@ MAX_SKIES = 10_000
 class Block:
     """`points` has the shape (*swept settings, mass); `sky_index` says which of `skies` each one sees.
 
-    `place` holds the numbers of its experiment, field and scenario.
+    `position` holds the numbers of its experiment, field and scenario.
     """
 
-    place: tuple[int, int, int]
+    position: tuple[int, int, int]
     points: Points
     skies: list[Sky]
     sky_index: Array
@@ -76,7 +76,7 @@ class ParameterGrid:
 
     def label(self, block: Block) -> str:
         """Its experiment, field and scenario, in words."""
-        experiment, field, scenario = block.place
+        experiment, field, scenario = block.position
         name, readout = list(self.config.experiments)[experiment], list(self.config.scenarios)[scenario]
         values = np.unique(self.runs[name][field].cell.field)
         where = f"at {values[0]:.4g} T" if len(values) == 1 else f"at field {field}"

@@ -19,19 +19,19 @@ FEW_DEGREES_OF_FREEDOM = 12
 _CAMPAIGNS = 96  # each draws the offsets of its scans
 
 
-def median_limit(layout: ParameterGrid, results: Array, scans: Array) -> Array:
+def median_limit(grid: ParameterGrid, results: Array, scans: Array) -> Array:
     """Where the scans are few, the field with the most information stands for all in the eigenvalues' spread."""
     each_field = results["information"] * scans
     information, signal_to_noise = each_field.sum(axis=1), (results["signal_to_noise"] * scans).sum(axis=1)
-    limits = equal_eigenvalue_limit(signal_to_noise, information, layout.swept.confidence)
+    limits = equal_eigenvalue_limit(signal_to_noise, information, grid.swept.confidence)
     few = (information > 0) & (signal_to_noise**2 < 2 * information * FEW_DEGREES_OF_FREEDOM)
-    confidence = np.broadcast_to(layout.swept.confidence, layout.shape)
-    for block in layout.blocks() if few.any() else ():
-        experiment, field_number, scenario = block.place
+    confidence = np.broadcast_to(grid.swept.confidence, grid.shape)
+    for block in grid.blocks() if few.any() else ():
+        experiment, field_number, scenario = block.position
         leads = each_field[experiment, :, scenario].argmax(axis=0) == field_number
         for index in map(tuple, np.argwhere(few[experiment, scenario] & leads)):
             own, line = (
-                results[block.place][index],
+                results[block.position][index],
                 Line.from_winds(block.skies[block.sky_index[index]].winds()),
             )
             count = information[experiment, scenario][index] / own["information"]

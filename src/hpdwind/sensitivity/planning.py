@@ -21,7 +21,7 @@ from ..progress import progress
 from .forecast import forecast
 from .preflight import preflight
 
-_STEPS = 3  # of an experiment: its plan, and the forecasts of its old and its new fields
+_STAGES_PER_EXPERIMENT = 3  # of an experiment: its plan, and the forecasts of its old and its new fields
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def plan(config: Config) -> Plan:
     settings = config.plain() | {
         key: settings[key] for key in settings if key in FURTHER_SECTIONS and settings[key]
     }
-    with progress("Planning", _STEPS * len(names)) as advance:
+    with progress("Planning", _STAGES_PER_EXPERIMENT * len(names)) as advance:
         for number, name in enumerate(names, 1):
             settings["experiments"][name]["fields"] = _best_fields(config, name, qubits)
             settings["experiments"][name].pop("scan_duration", None)
@@ -76,7 +76,7 @@ def _refuse_broken_bounds(planned: Config, name: str) -> None:
 
 
 def _best_fields(config: Config, name: str, qubits: str) -> list[dict[str, str]]:
-    experiment, most = config.experiments[name], config.plan.most_fields
+    experiment, max_fields = config.experiments[name], config.plan.most_fields
     low, high = (config.masses[end] * RADIANS_PER_SECOND_PER_EV for end in (0, -1))
     campaign = build_campaign(
         config, experiment, field_runs(experiment, config.masses)[0], config.scenarios[qubits]
@@ -94,13 +94,15 @@ def _best_fields(config: Config, name: str, qubits: str) -> list[dict[str, str]]
         high=high,
         highest_field=float(top_field * cell.field / cell.top_field),
     )
-    if high > planner.highest_top or low < planner.lowest_reach(most):
-        reach = (
-            np.array([planner.lowest_reach(most), min(high, planner.highest_top)]) / RADIANS_PER_SECOND_PER_EV
+    if high > planner.highest_top or low < planner.lowest_mass(max_fields):
+        reachable = (
+            np.array([planner.lowest_mass(max_fields), min(high, planner.highest_top)])
+            / RADIANS_PER_SECOND_PER_EV
         )
         raise InputError(
-            f"masses: {mass_text(config.masses[0], config.masses[-1])} is out of reach. With {most} fields of at most "
-            f"{top_field:.3g} T, {name!r} can cover {mass_text(reach[0] * 1.0001, reach[1] / 1.00001)}"
+            f"masses: {mass_text(config.masses[0], config.masses[-1])} is out of reach. "
+            f"With {max_fields} fields of at most {top_field:.3g} T, "
+            f"{name!r} can cover {mass_text(reachable[0] * 1.0001, reachable[1] / 1.00001)}"
             + (
                 ". For a wide range with narrow scans, use `fields: stepped`"
                 if high <= planner.highest_top
@@ -108,7 +110,7 @@ def _best_fields(config: Config, name: str, qubits: str) -> list[dict[str, str]]
             )
         )
     try:
-        scans = planner.best(most)
+        scans = planner.best(max_fields)
     except ArithmeticError as error:
         raise InputError(
             f"experiments.{name}: cannot be planned: {error}; check the cadence and the masses"
@@ -118,9 +120,9 @@ def _best_fields(config: Config, name: str, qubits: str) -> list[dict[str, str]]
         {
             "field": f"{planner.cell_starting_at(top).field * (1 - 1e-9):.10g} T",
             "scan_duration": f"{duration:.9g} s",
-            "integration_time": f"{share * experiment.integration_time * (1 - 1e-9):.10g} s",
+            "integration_time": f"{fraction * experiment.integration_time * (1 - 1e-9):.10g} s",
         }
-        for top, duration, share in zip(scans.tops, scans.durations, scans.shares, strict=True)
+        for top, duration, fraction in zip(scans.tops, scans.durations, scans.time_fractions, strict=True)
     ]
 
 

@@ -20,25 +20,26 @@ MAX_FORECAST_SAMPLES = 100_000_000
 LONGEST_SCAN = 20
 """In relaxation times. By then 2e-9 of the magnons are left."""
 
-MAX_KEPT = 256
+MAX_KEPT_COVARIANCES = 256
 
 
 def preflight(config: Config) -> ParameterGrid:
     """Refuse what cannot be computed, and warn of what may not be meant."""
-    layout = ParameterGrid(config)
-    if config.keep_covariances and ParameterGrid(config, config.keep_covariances).size > MAX_KEPT:
+    grid = ParameterGrid(config)
+    if config.keep_covariances and ParameterGrid(config, config.keep_covariances).size > MAX_KEPT_COVARIANCES:
         raise InputError(
-            f"keep_covariances: its masses × sweep × experiments × fields × qubits may be at most {MAX_KEPT}"
+            f"keep_covariances: its masses × sweep × experiments × fields × qubits "
+            f"may be at most {MAX_KEPT_COVARIANCES}"
         )
-    cadence_key = "sweep.fixed_cadence" if "fixed_cadence" in layout.axes else "cadence"
-    swept = layout.swept
+    cadence_key = "sweep.fixed_cadence" if "fixed_cadence" in grid.axes else "cadence"
+    swept = grid.swept
     cadence = swept.fixed_cadence if config.qubits else None  # a coil has no cadence
     for name, scenario in swept.scenarios.items():
         if lacks_best_cadence(swept, scenario):
             raise InputError(
                 f"clock.variance_at_1s: must be above zero, or the perfect readout {name!r} has no best cadence"
             )
-    for name, runs in layout.runs.items():
+    for name, runs in grid.runs.items():
         for run in runs:
             if np.any(run.scan_duration > LONGEST_SCAN * run.cell.relaxation_time):
                 raise InputError(f"experiments.{name}.scan_duration: at most {LONGEST_SCAN} relaxation times")
@@ -47,11 +48,11 @@ def preflight(config: Config) -> ParameterGrid:
                     f"{cadence_key}: a window of {name!r} could hold {np.max(cadence * run.scan_duration):.3g} "
                     f"samples; the limit is {MAX_FORECAST_SAMPLES:.0e}"
                 )
-    for name, runs in layout.runs.items():
+    for name, runs in grid.runs.items():
         warn_of_domain(swept, name, runs)
-        stretches = covered(runs)
-        if not any(np.any((layout.masses_ev >= low) & (layout.masses_ev <= high)) for low, high in stretches):
-            ranges = ", ".join(mass_text(*stretch) for stretch in stretches)
+        mass_ranges = covered(runs)
+        if not any(np.any((grid.masses_ev >= low) & (grid.masses_ev <= high)) for low, high in mass_ranges):
+            ranges = ", ".join(mass_text(*mass_range) for mass_range in mass_ranges)
             warn(f"experiment {name!r} crosses none of the masses; it covers {ranges}")
         if cadence is not None and any(np.any(cadence * run.scan_duration <= 1) for run in runs):
             warn(f"{cadence_key}: too slow for two samples in a scan of {name!r}, which then gives no limit")
@@ -63,7 +64,7 @@ def preflight(config: Config) -> ParameterGrid:
                 )
         elif any(np.any(run.scans < 1 - 1e-9) for run in runs):
             warn(f"experiments.{name}.integration_time: leaves a field less than one whole scan")
-    return layout
+    return grid
 
 
 def lacks_best_cadence(config: Config, scenario: Scenario) -> bool:

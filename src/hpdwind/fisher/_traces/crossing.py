@@ -19,7 +19,7 @@ frequency, which stationary phase sums to 1 / (π CORE)² of the whole."""
 SAMPLES_FOR_LINES = 600
 """A strong line in the noise blinds two of the samples that are solved for, however narrow it is."""
 
-_SMOOTH_STEP, _SMOOTH_POOL = 0.1, 0.5  # in x; the offset then changes the information by under 0.2%
+_SMOOTH_STEP, _SMOOTH_BIN = 0.1, 0.5  # in x; the offset then changes the information by under 0.2%
 _WIDE = 3  # the line's width over the distance that B⁻¹ joins; from here on `wide` is good to 0.3%
 MIN_COHERENCE_TIMES = 60  # in the scan, for the same
 
@@ -44,7 +44,7 @@ class Crossing(Record):
     before: Any
     after: Any
     noise: Noise
-    is_pooled: bool = False
+    is_binned: bool = False
 
     @classmethod
     def from_points(cls, points: Points, intervals: Array, line: Line) -> "Crossing":
@@ -68,10 +68,10 @@ class Crossing(Record):
 
     @property
     def offset_is_immaterial(self) -> bool:
-        """Whether the mean offset stands for all. Pools at the mean offset fill the scan exactly."""
-        return bool(self.step < (_SMOOTH_POOL if self.is_pooled else _SMOOTH_STEP))
+        """Whether the mean offset stands for all. Bins at the mean offset fill the scan exactly."""
+        return bool(self.step < (_SMOOTH_BIN if self.is_binned else _SMOOTH_STEP))
 
-    def room(self, line: Line) -> Array:
+    def distance_to_end(self, line: Line) -> Array:
         """In x, between the core and the nearer end of the scan."""
         return np.minimum(self.before - self.lead * line.energy_range[1], self.after) - CORE
 
@@ -84,17 +84,17 @@ class Crossing(Record):
         joined = self.step * (weighting.correlation_length + self.averages / 2)
         return self.lead * narrowest > np.maximum(_WIDE * joined, MIN_COHERENCE_TIMES / self.length)
 
-    def pooled(self, step: float) -> "Crossing":
-        """One crossing with its samples pooled into means over a longer `step`.
+    def binned(self, step: float) -> "Crossing":
+        """One crossing with its samples binned into means over a longer `step`.
 
-        At an unknown offset, half a step of the scan is unused at each end. The pooled scan is lengthened to
+        At an unknown offset, half a step of the scan is unused at each end. The binned scan is lengthened to
         match, so that its samples span what the true ones do. Instants stand for half a step on both sides.
         """
         unused = min(self.averages, 1) * self.step / 2
         length = self.length - 2 * unused
         fitting = length / np.ceil(length / step)
-        noise = self.noise.pooled(self.noise.sampling.interval * fitting / self.step)
-        unused -= fitting * noise.unused_at_an_end()
+        noise = self.noise.binned(self.noise.sampling.interval * fitting / self.step)
+        unused -= fitting * noise.edge_loss()
         return Crossing(
             fitting,
             self.lead,

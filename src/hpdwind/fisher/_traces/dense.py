@@ -26,21 +26,24 @@ BLENDING_CORRELATION = 0.93
 _FINER_LAGS = (
     1.3  # than in `sparse`: the overlaps of resolved beats have sharper kinks, and a lag costs little
 )
-_STEPS, _CHIRP_STEPS = 128, 40  # of W on each side of zero, for the two overlaps; both are then good to 0.1%
+_HERMITIAN_PIECES, _CHIRP_PIECES = (
+    128,
+    40,
+)  # of W on each side of zero, for the two overlaps; both are then good to 0.1%
 
 
-def dense_traces(crossing: Crossing, weighting: Weighting, line: Line, fineness: float = 1) -> Traces:
+def dense_traces(crossing: Crossing, weighting: Weighting, line: Line, resolution: float = 1) -> Traces:
     """For a line of unit strength."""
     first, second = np.empty((2, len(crossing.step)))
-    for rows, settings in batches(*lag_settings(crossing, weighting, line, _FINER_LAGS * fineness)):
+    for rows, settings in batches(*lag_settings(crossing, weighting, line, _FINER_LAGS * resolution)):
         first[rows], second[rows] = _traces(
-            crossing[rows], weighting[rows], line, line.lag_rule(*settings), fineness
+            crossing[rows], weighting[rows], line, line.lag_rule(*settings), resolution
         )
     return Traces(first, second)
 
 
 def _traces(
-    crossing: Crossing, weighting: Weighting, line: Line, lag_rule: tuple[Array, Array], fineness: float
+    crossing: Crossing, weighting: Weighting, line: Line, lag_rule: tuple[Array, Array], resolution: float
 ) -> Traces:
     energies, weights = lag_rule
     step, lags = crossing.step[:, None], np.outer(crossing.lead, energies)
@@ -50,10 +53,10 @@ def _traces(
     for side, to_end in ((-1, crossing.before - centre), (1, crossing.after + centre)):
         reach = to_end * crossing.step / 2
         hermitian += 2 * weighting.transform(
-            0 * reach, reach, side * lags / step, int(_STEPS * fineness**1.5)
+            0 * reach, reach, side * lags / step, int(_HERMITIAN_PIECES * resolution**1.5)
         )
         plain += 2 * weighting.chirped_transform(
-            0 * reach, reach, crossing.step, side * lags, int(_CHIRP_STEPS * fineness)
+            0 * reach, reach, crossing.step, side * lags, int(_CHIRP_PIECES * resolution)
         )
         first += weighting.up_to(reach[:, None])[:, 0]
     squares = np.abs(hermitian) ** 2 + np.abs(plain) ** 2 + _crossing_beats(crossing, weighting, lags)

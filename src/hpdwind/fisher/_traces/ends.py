@@ -1,7 +1,7 @@
 """The traces of one crossing near an end of the scan, where the samples themselves have to be solved for.
 
 The lag between two speeds no longer says all, and B⁻¹ is that of the finite scan. Samples that are closer than
-anything here can resolve are pooled first.
+anything here can resolve are binned first.
 """
 
 import math
@@ -24,10 +24,10 @@ from .weighting import Weighting
 from .wide import cut_wide_traces, fade_in
 
 _FINEST_STEP = 1 / 32  # in x; the fastest beat of the core then has 5 samples a cycle
-_POOLS_PER_SCALE = 24  # what pooling loses is added back to first order, and the rest is below 0.3%
-_SLOWEST_CORRECTED = 0.02  # cycles a pool; pooling keeps slower beats, which an end of the scan changes
+_BINS_PER_SCALE = 24  # what binning loses is added back to first order, and the rest is below 0.3%
+_SLOWEST_CORRECTED = 0.02  # cycles a bin; binning keeps slower beats, which an end of the scan changes
 _SLOWEST_IN_WIDE = 0.07  # the same for a wide line, where slow beats would swamp the difference
-_STEPS = 48  # of W, in that correction
+_CORRECTION_PIECES = 48  # of W, in that correction
 _FAR_BEATS = 100  # in x; beyond, ringing that starts at x = 1 has 1% of its weight left
 _MISSED_REACH = 4  # times the distance from the step; the information falls as the cube of that
 _MAX_SPEEDS = 400
@@ -36,16 +36,16 @@ _MAX_IN_FULL = 1500  # differences on a side, of a B that is not banded; its sol
 _MAX_OF_A_COIL = 2500  # the condition of its B grows as their fourth power
 _BEATS_ONLY = 0.1  # in x; if B⁻¹ joins less, a wide line's beats outweigh all that an end does
 _PAIRED_STEPS, _PAIRED_WIDTH = 30, 0.3  # pairs serve a line under 1/30 of a step, or under this width in x
-_WORTH_POOLING = 1.5  # samples in a pool
+_WORTH_BINNING = 1.5  # samples in a bin
 # The share of the weight whose beats are followed, and x × step over its cycles.
 _BEATS_KEPT, _BEATS_MARGIN = 0.97, 8
-_POOLS_PER_WIDTH = 16  # of a wide line
+_BINS_PER_WIDTH = 16  # of a wide line
 _FADE = 0.7  # of the window's margin
 # Its least points across the line's rms width, and between two samples.
 _LATTICE_PER_WIDTH, _LATTICE_PER_STEP = 6, 24
 # Each offset costs a product of two matrices.
-_OFFSETS_PER_WIDTH, _MAX_OFFSETS, _AFFORDABLE_PRODUCTS = 200, 128, 2e8
-_MAX_LAGS, _LAG_NODES = 600, 300  # beyond so many pairs of speeds, their overlap is interpolated
+_OFFSETS_PER_WIDTH, _MAX_WINDOW_OFFSETS, _AFFORDABLE_PRODUCTS = 200, 128, 2e8
+_MAX_EXACT_PAIRS, _LAG_NODES = 600, 300  # beyond so many pairs of speeds, their overlap is interpolated
 _MAX_IN_WINDOW = 700  # differences of a wide line; with more, an end costs under 0.5% beyond the plain cut
 _FADED = 0.63  # the part of the fade that is lost to the information, which goes as its fourth power
 _LATTICE_VALUES = 3e5  # of S, which take about as long as the rest of the route
@@ -61,12 +61,12 @@ class _Run(NamedTuple):
     later: int
 
 
-def end_traces(crossing: Crossing, weighting: Weighting, halo: Halo, fineness: float = 1) -> Traces:
+def end_traces(crossing: Crossing, weighting: Weighting, halo: Halo, resolution: float = 1) -> Traces:
     """For a line of unit strength."""
     joined = crossing.step * weighting.correlation_length[0]
     width = crossing.lead * halo.energy_spread
     if crossing.is_wide(weighting, halo.narrowest_spread)[0] and joined < _BEATS_ONLY:
-        return cut_wide_traces(crossing, weighting, halo, (-crossing.before, crossing.after), fineness)
+        return cut_wide_traces(crossing, weighting, halo, (-crossing.before, crossing.after), resolution)
     distance = min(
         abs(crossing.before - crossing.lead * halo.mean_energy) + width,
         crossing.after + width,
@@ -75,25 +75,25 @@ def end_traces(crossing: Crossing, weighting: Weighting, halo: Halo, fineness: f
     peak = crossing.peak_width(weighting)[0]
     scale, reach = max(min(peak, distance), 1), min(joined + 4 * crossing.step, _LEVER * max(distance, 1))
     # Pairs of speeds are cheap until their beats need hundreds. The lattice of the other route needs step² points.
-    # That route also leans on `wide` for what pooling loses, which a short scan does not allow.
+    # That route also leans on `wide` for what binning loses, which a short scan does not allow.
     is_wide = width > max(1, crossing.step / _PAIRED_STEPS) or width > max(
         2 * peak, _PAIRED_WIDTH, min(MIN_COHERENCE_TIMES / crossing.length, 1)
     )
     route = _banded_traces if is_wide else _pair_traces
-    return route(crossing, weighting, halo, scale, reach, fineness)
+    return route(crossing, weighting, halo, scale, reach, resolution)
 
 
-def _pooled(crossing: Crossing, step: float, reach: float, fineness: float) -> tuple[Crossing, float]:
+def _binned(crossing: Crossing, step: float, reach: float, resolution: float) -> tuple[Crossing, float]:
     """With about this `step`, or as it is if its own is hardly shorter; and how far its samples are solved for."""
     noise, most = crossing.noise, math.inf
     if not np.isfinite(noise.bandwidth):
-        most = _MAX_IN_FULL * min(fineness, 1.4) ** 2
+        most = _MAX_IN_FULL * min(resolution, 1.4) ** 2
     if noise.sampling.averages == PHASE_AVERAGED:
         most = _MAX_OF_A_COIL if np.isfinite(noise.bandwidth) else min(most, _MAX_IN_FULL)
-    step = min(max(step, min(reach, crossing.length) / most), crossing.length / _POOLS_PER_SCALE)
-    sampled = crossing.pooled(step) if step > _WORTH_POOLING * crossing.step else crossing
-    fewest = SAMPLES_FOR_LINES * min(fineness, 1) ** 2 if noise.has_lines else 0
-    return sampled, float(np.clip(fineness * reach, fewest * sampled.step, most * sampled.step))
+    step = min(max(step, min(reach, crossing.length) / most), crossing.length / _BINS_PER_SCALE)
+    sampled = crossing.binned(step) if step > _WORTH_BINNING * crossing.step else crossing
+    fewest = SAMPLES_FOR_LINES * min(resolution, 1) ** 2 if noise.has_lines else 0
+    return sampled, float(np.clip(resolution * reach, fewest * sampled.step, most * sampled.step))
 
 
 def _run(crossing: Crossing, phases: Array, shares: Array, low: float, high: float, reach: float) -> _Run:
@@ -108,7 +108,7 @@ def _run(crossing: Crossing, phases: Array, shares: Array, low: float, high: flo
     return _Run(x, shares, min(first, most), min(last_in_scan - last, most))
 
 
-def _runs(crossing: Crossing, low: float, high: float, reach: float, fineness: float) -> Iterator[_Run]:
+def _runs(crossing: Crossing, low: float, high: float, reach: float, resolution: float) -> Iterator[_Run]:
     """A sample enters the scan or the core at certain offsets, so each stretch between gets nodes of its own."""
     step = crossing.step
     start = crossing.averages * step / 2 - crossing.before
@@ -120,25 +120,25 @@ def _runs(crossing: Crossing, low: float, high: float, reach: float, fineness: f
         if nearest > high or crossing.offset_is_immaterial:
             phases, shares = np.array([first + width / 2]), np.array([width])
         else:  # what the first sample sees of the step depends steeply on its offset
-            panels = int(offset_count(step, 2 * step * width, fineness) / 4) + 1
+            panels = int(offset_count(step, 2 * step * width, resolution) / 4) + 1
             phases, shares = gauss_legendre(4, np.linspace(first, first + width, panels + 1))
         yield _run(crossing, phases, shares, low, high, reach)
 
 
 def _pair_traces(
-    crossing: Crossing, weighting: Weighting, halo: Halo, scale: float, reach: float, fineness: float
+    crossing: Crossing, weighting: Weighting, halo: Halo, scale: float, reach: float, resolution: float
 ) -> Traces:
     """For a narrow line: the overlaps of all pairs of speeds, as in `sparse`."""
-    sampled, reach = _pooled(
-        crossing, max(scale / _POOLS_PER_SCALE, _FINEST_STEP) / fineness, reach, fineness
+    sampled, reach = _binned(
+        crossing, max(scale / _BINS_PER_SCALE, _FINEST_STEP) / resolution, reach, resolution
     )
-    step, lead, core = sampled.step, crossing.lead, CORE * fineness
+    step, lead, core = sampled.step, crossing.lead, CORE * resolution
     high = core + sampled.averages * step / 2
     low = -high - lead * halo.energy_range[1]
     missed = max(lead * halo.mean_energy - crossing.before, 0)
     if step >= CORE:
         # If the scan misses the step, all depends on how early its first sample comes, which beats cannot tell.
-        high += _MISSED_REACH * fineness * missed
+        high += _MISSED_REACH * resolution * missed
     # The speeds follow the beats that hold the weight. Those are the far ones if the scan misses the step.
     beats_reach = _BEATS_MARGIN * weighting.quantile(_BEATS_KEPT)[0] / crossing.step
     if step < CORE:
@@ -147,9 +147,9 @@ def _pair_traces(
         # The first two samples both ring, and beat against each other.
         beats_reach = max(beats_reach, 2 * step)
     speeds = speed_count(
-        lead * halo.widest_spread, min(fineness * beats_reach, 4 * crossing.length), fineness
+        lead * halo.widest_spread, min(resolution * beats_reach, 4 * crossing.length), resolution
     )
-    energies, weights = halo.nodes(int(np.minimum(speeds + 3, _MAX_SPEEDS * fineness)))
+    energies, weights = halo.nodes(int(np.minimum(speeds + 3, _MAX_SPEEDS * resolution)))
     leads = lead * energies
 
     centre, whole_scan = np.median(leads), (-crossing.before, crossing.after)
@@ -165,10 +165,10 @@ def _pair_traces(
     lost = np.zeros((2, 1, 1))
     if sampled is not crossing:
         in_core = max(low, whole_scan[0]) + centre, min(high, whole_scan[1]) + centre
-        lost = _lost_to_pooling(crossing, weighting, sampled, leads, in_core)
+        lost = _lost_to_binning(crossing, weighting, sampled, leads, in_core)
 
     first = second = 0.0
-    for run in _runs(sampled, low, high, reach, fineness):
+    for run in _runs(sampled, low, high, reach, resolution):
         if run.x.shape[1] < 2:
             continue
         x = run.x.T[:, :, None]  # axes: sample, offset, speed
@@ -189,20 +189,22 @@ def _between_speeds(leads: Array, overlap: Callable[[Array], Array], is_even: bo
     """The matrix of an `overlap` that depends on the lag alone. For many speeds it is interpolated."""
     lags = leads - leads[:, None]
     grid = (
-        np.unique(np.abs(lags)) if lags.size < _MAX_LAGS else np.linspace(0, 1, _LAG_NODES) ** 2 * lags.max()
+        np.unique(np.abs(lags))
+        if lags.size < _MAX_EXACT_PAIRS
+        else np.linspace(0, 1, _LAG_NODES) ** 2 * lags.max()
     )
     overlaps = np.interp(np.abs(lags), grid, overlap(grid[None])[0])
     return overlaps if is_even else np.where(lags < 0, overlaps.conj(), overlaps)
 
 
-def _lost_to_pooling(
-    crossing: Crossing, weighting: Weighting, pooled: Crossing, leads: Array, limits: tuple[float, float]
+def _lost_to_binning(
+    crossing: Crossing, weighting: Weighting, binned: Crossing, leads: Array, limits: tuple[float, float]
 ) -> Array:
-    """What the true samples add to the two overlaps beyond the pools, between the `limits` of x. See `dense`."""
-    slowest = _SLOWEST_CORRECTED / pooled.step
+    """What the true samples add to the two overlaps beyond the bins, between the `limits` of x. See `dense`."""
+    slowest = _SLOWEST_CORRECTED / binned.step
     stretches = [(side, *np.maximum(sorted(side * np.array(limits) / 2), slowest)) for side in (-1, 1)]
-    pooled_weighting = Weighting.from_noise(pooled.noise.map(np.atleast_1d))
-    both = [(2, weighting, np.array([crossing.step])), (-2, pooled_weighting, np.array([pooled.step]))]
+    binned_weighting = Weighting.from_noise(binned.noise.map(np.atleast_1d))
+    both = [(2, weighting, np.array([crossing.step])), (-2, binned_weighting, np.array([binned.step]))]
     terms = [
         (factor, each, step, side, low * step, high * step)
         for factor, each, step in both
@@ -211,13 +213,13 @@ def _lost_to_pooling(
 
     def hermitian(lags: Array) -> Any:
         return sum(
-            factor * each.transform(low, high, side * lags / step, _STEPS)
+            factor * each.transform(low, high, side * lags / step, _CORRECTION_PIECES)
             for factor, each, step, side, low, high in terms
         )
 
     def plain(lags: Array) -> Any:
         return 1j * sum(
-            factor * each.chirped_transform(low, high, step, side * lags, _STEPS)
+            factor * each.chirped_transform(low, high, step, side * lags, _CORRECTION_PIECES)
             for factor, each, step, side, low, high in terms
         )
 
@@ -225,39 +227,42 @@ def _lost_to_pooling(
 
 
 def _banded_traces(
-    crossing: Crossing, weighting: Weighting, halo: Halo, scale: float, reach: float, fineness: float
+    crossing: Crossing, weighting: Weighting, halo: Halo, scale: float, reach: float, resolution: float
 ) -> Traces:
     """For a wide line, whose S joins only differences within the field's coherence time.
 
-    What the window and the pooling leave out lies far from the resonance, where `wide` holds.
+    What the window and the binning leave out lies far from the resonance, where `wide` holds.
     """
     lead, width = crossing.lead, crossing.lead * halo.energy_spread
     start, end = -crossing.before, crossing.after
     extent = min(lead * halo.energy_range[1], crossing.before) + min(2 * CORE, crossing.after)
-    most = _MAX_IN_WINDOW * fineness
+    most = _MAX_IN_WINDOW * resolution
     if extent / most > max(crossing.step * weighting.peak_width[0], _BEATS_ONLY):
-        return cut_wide_traces(crossing, weighting, halo, (start, end), fineness)
-    sampled, reach = _pooled(
-        crossing, max(min(scale, 2 * width) / (_POOLS_PER_WIDTH * fineness), extent / most), reach, fineness
+        return cut_wide_traces(crossing, weighting, halo, (start, end), resolution)
+    sampled, reach = _binned(
+        crossing,
+        max(min(scale, 2 * width) / (_BINS_PER_WIDTH * resolution), extent / most),
+        reach,
+        resolution,
     )
-    margin = max(CORE * fineness, min(max(4 * width, 4 * sampled.step), most * sampled.step / 4))
+    margin = max(CORE * resolution, min(max(4 * width, 4 * sampled.step), most * sampled.step / 4))
     low, high = -lead * halo.energy_range[1] - margin, margin
     fade = _FADE * margin
-    parts = [_window_traces(sampled, halo, low, high, fade, reach, fineness)]
+    parts = [_window_traces(sampled, halo, low, high, fade, reach, resolution)]
     low, high = low + _FADED * fade, high - _FADED * fade
     outside = [limits for limits in ((start, low), (high, end)) if limits[0] < limits[1]]
-    parts += [cut_wide_traces(crossing, weighting, halo, limits, fineness) for limits in outside]
+    parts += [cut_wide_traces(crossing, weighting, halo, limits, resolution) for limits in outside]
     if sampled is not crossing:
         window, slowest = (max(low, start), min(high, end)), _SLOWEST_IN_WIDE / sampled.step
-        pooled_weighting = Weighting.from_noise(sampled.noise.map(np.atleast_1d))
-        true = cut_wide_traces(crossing, weighting, halo, window, fineness, slowest)
-        pooled = cut_wide_traces(sampled, pooled_weighting, halo, window, fineness, slowest)
-        parts.append(Traces(true.first - pooled.first, true.second - pooled.second))
+        binned_weighting = Weighting.from_noise(sampled.noise.map(np.atleast_1d))
+        true = cut_wide_traces(crossing, weighting, halo, window, resolution, slowest)
+        binned = cut_wide_traces(sampled, binned_weighting, halo, window, resolution, slowest)
+        parts.append(Traces(true.first - binned.first, true.second - binned.second))
     return Traces(*np.array(parts).sum(axis=0))
 
 
 def _window_traces(
-    crossing: Crossing, halo: Halo, low: float, high: float, fade: float, reach: float, fineness: float
+    crossing: Crossing, halo: Halo, low: float, high: float, fade: float, reach: float, resolution: float
 ) -> Traces:
     """S on a lattice of x that holds all offsets and speeds, where the sum over the speeds is a convolution."""
     step, lead, order = crossing.step, crossing.lead, crossing.averages + 1
@@ -265,16 +270,16 @@ def _window_traces(
     samples = int((min(high, crossing.after) - max(low, -crossing.before)) / step) + 3
     # The correlation has a long, faint tail, which is all that a scan sees if it misses most of the line.
     affordable = (
-        min(_LATTICE_VALUES / samples, np.sqrt(_LATTICE_VALUES / samples) / step) * min(fineness, 1) ** 4
+        min(_LATTICE_VALUES / samples, np.sqrt(_LATTICE_VALUES / samples) / step) * min(resolution, 1) ** 4
     )
-    band = int(min(max(fineness * _COHERENCE / (narrowest * step) + order, affordable), samples))
+    band = int(min(max(resolution * _COHERENCE / (narrowest * step) + order, affordable), samples))
     # The product of two differences j apart holds up to (j + order) step / 2 cycles in a unit of x.
     per_step = (
         int(
             max(
                 (band + order) * step**2,
-                _LATTICE_PER_WIDTH * fineness * step / (lead * halo.energy_spread),
-                0 if crossing.offset_is_immaterial else _LATTICE_PER_STEP * fineness,
+                _LATTICE_PER_WIDTH * resolution * step / (lead * halo.energy_spread),
+                0 if crossing.offset_is_immaterial else _LATTICE_PER_STEP * resolution,
             )
         )
         + 1
@@ -284,8 +289,8 @@ def _window_traces(
     cells = np.arange(-0.5, lead * halo.energy_range[1] / spacing + 1.5)
     weights = np.diff(speed_distribution(halo).below(cells * spacing / lead))
 
-    resolving = fineness * (2 + _OFFSETS_PER_WIDTH * step / (lead * halo.energy_spread))
-    wanted = int(min(resolving, _MAX_OFFSETS, 2 + _AFFORDABLE_PRODUCTS / samples**3))
+    resolving = resolution * (2 + _OFFSETS_PER_WIDTH * step / (lead * halo.energy_spread))
+    wanted = int(min(resolving, _MAX_WINDOW_OFFSETS, 2 + _AFFORDABLE_PRODUCTS / samples**3))
     wanted = 1 if crossing.offset_is_immaterial else wanted
     # An early first sample sees the most of a line that the start of the scan cuts, so offsets crowd there.
     edges = np.unique(np.round(per_step * np.linspace(0, 1, wanted + 1) ** (2 if step > 4 else 1)))

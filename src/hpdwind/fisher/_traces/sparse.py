@@ -17,12 +17,12 @@ from .weighting import LAST_RESOLVED, Weighting
 
 _BATCH_VALUES = 2**15  # keeps the arrays of a batch in the processor's cache
 _SIZES = np.unique(np.round(2 ** np.arange(0, 24, 0.25)).astype(int))
-_BEAT_STEPS = 64  # of W, on each side of the core
-_MAX_LAGS = 64
+_BEAT_PIECES = 64  # of W, on each side of the core
+_MAX_LAG_NODES = 64
 # Lags for the ringing, for the peak and its wings, and for each of its kinks that a wider line reaches.
 _RINGING_LAGS, _PEAK_LAGS, _KINK_LAGS, _KINKS = 3, 14, 4, 3
 _MIN_OFFSETS, _OFFSETS_PER_TURN = 3, 1.5
-_NEAR_RINGING, _RINGING_STEPS = 2, 1.2  # the ringing counts out to x = 2 + 1.2 × step
+_MIN_RINGING_X, _RINGING_X_PER_STEP = 2, 1.2  # the ringing counts out to x = 2 + 1.2 × step
 _MAX_OFFSETS = 400  # past this the ringing that stays unresolved is below 0.1% of the information
 
 
@@ -32,15 +32,15 @@ def rounded_up(values: Array) -> Array:
 
 
 def lag_settings(
-    crossing: Crossing, weighting: Weighting, line: Line, fineness: float
+    crossing: Crossing, weighting: Weighting, line: Line, resolution: float
 ) -> tuple[Array, Array]:
     """The arguments of `Line.lag_rule`. They resolve the overlaps' peak and their ringing to 0.2%."""
     width = crossing.lead * line.spread
     relative = width / crossing.peak_width(weighting)
     needed = _RINGING_LAGS * np.sqrt(np.minimum(width, 1)) + _PEAK_LAGS * np.arcsinh(np.sqrt(relative))
     needed += _KINK_LAGS * np.minimum(relative, _KINKS)
-    count = fineness**1.5 * needed + 1.5 * fineness - 1
-    count = np.minimum(count * (line.spread / line.narrowest) ** 0.25, _MAX_LAGS)
+    count = resolution**1.5 * needed + 1.5 * resolution - 1
+    count = np.minimum(count * (line.spread / line.narrowest) ** 0.25, _MAX_LAG_NODES)
     return rounded_up(count), np.minimum(2 * np.round(-np.log2(relative) / 2), 2).astype(int)
 
 
@@ -51,10 +51,10 @@ def batches(*settings: Array) -> Iterator[tuple[Array, list[int]]]:
         yield np.flatnonzero(membership == number), combination
 
 
-def offset_count(step: Array, span: Array, fineness: float) -> Array:
+def offset_count(step: Array, span: Array, resolution: float) -> Array:
     """For the offsets within a `span` of x. The ringing at x turns x/2 times in a unit of x."""
-    turns = span * np.minimum(CORE, _NEAR_RINGING + _RINGING_STEPS * step) / 2
-    return fineness * np.minimum(_MIN_OFFSETS + _OFFSETS_PER_TURN * turns, _MAX_OFFSETS)
+    turns = span * np.minimum(CORE, _MIN_RINGING_X + _RINGING_X_PER_STEP * step) / 2
+    return resolution * np.minimum(_MIN_OFFSETS + _OFFSETS_PER_TURN * turns, _MAX_OFFSETS)
 
 
 def beat_overlaps(
@@ -74,21 +74,21 @@ def beat_overlaps(
         if in_tail.all():
             total += weighting.tail_transform(low, high, samples)
             continue
-        beats = weighting.transform(low, high, samples, _BEAT_STEPS)
+        beats = weighting.transform(low, high, samples, _BEAT_PIECES)
         beats[in_tail] = weighting[in_tail].tail_transform(low[in_tail], high[in_tail], samples[in_tail])
         total += beats
     return 2 * total
 
 
-def sparse_traces(crossing: Crossing, weighting: Weighting, line: Line, fineness: float = 1) -> Traces:
+def sparse_traces(crossing: Crossing, weighting: Weighting, line: Line, resolution: float = 1) -> Traces:
     """For a line of unit strength."""
-    core, step = CORE * fineness, crossing.step
+    core, step = CORE * resolution, crossing.step
     extent = 2 * core + crossing.averages * step + crossing.lead * line.longest_lag
-    offset_counts = rounded_up(offset_count(step, np.minimum(step, extent), fineness))
+    offset_counts = rounded_up(offset_count(step, np.minimum(step, extent), resolution))
     lengths = np.ceil(extent / step).astype(int) + 1
     first, second = np.empty((2, len(step)))
     for members, (lags, octave, offsets, differences) in batches(
-        *lag_settings(crossing, weighting, line, fineness), offset_counts, lengths
+        *lag_settings(crossing, weighting, line, resolution), offset_counts, lengths
     ):
         first[members], second[members] = _traces(
             crossing[members],

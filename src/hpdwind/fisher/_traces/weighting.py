@@ -153,9 +153,9 @@ class Weighting:
         low, high = self.cumulative[rows, cell], self.cumulative[rows, cell + 1]
         return np.sign(cycles) * (low + (high - low) * (size - EDGES[cell]) / (EDGES[cell + 1] - EDGES[cell]))
 
-    def quantile(self, share: float) -> Array:
+    def quantile(self, fraction: float) -> Array:
         """The first of the `EDGES` below which lies this `share` of each point's weight."""
-        return EDGES[np.argmax(self.cumulative >= share * self.cumulative[:, -1:], axis=1)]
+        return EDGES[np.argmax(self.cumulative >= fraction * self.cumulative[:, -1:], axis=1)]
 
     @cached_property
     def _bulk(self) -> tuple[Array, Array]:

@@ -37,7 +37,7 @@ def cut_wide_traces(
     weighting: Weighting,
     halo: Halo,
     limits: tuple[float, float],
-    fineness: float,
+    resolution: float,
     slowest: float = 0,
 ) -> Traces:
     """Of the stretch of x between the `limits`, and of the beats from `slowest` cycles a unit of x on.
@@ -45,11 +45,11 @@ def cut_wide_traces(
     Those fade in over an octave and a half, so that the cells of W do not show.
     """
     leads, shares = [], []
-    grading = _GRADING if fineness >= 1 else _GRADING[1::2]
+    grading = _GRADING if resolution >= 1 else _GRADING[1::2]
     cuts = np.add.outer(np.negative(limits), np.concatenate([[0], grading, -grading])).ravel() / crossing.lead
     for part in halo.line:
         low, high = part.energy_range
-        edges = np.linspace(np.sqrt(2 * low), np.sqrt(2 * high), int(4 * fineness) + 2)
+        edges = np.linspace(np.sqrt(2 * low), np.sqrt(2 * high), int(4 * resolution) + 2)
         speeds, widths = gauss_legendre(4, np.union1d(edges, np.sqrt(2 * cuts[(cuts > low) & (cuts < high)])))
         weights = part.density(speeds**2 / 2) * speeds * widths
         leads.append(crossing.lead * speeds**2 / 2)
