@@ -49,6 +49,7 @@ _MAX_EXACT_PAIRS, _LAG_NODES = 600, 300  # beyond so many pairs of speeds, their
 _MAX_IN_WINDOW = 700  # differences of a wide line; with more, an end costs under 0.5% beyond the plain cut
 _FADED = 0.63  # the part of the fade that is lost to the information, which goes as its fourth power
 _LATTICE_VALUES = 3e5  # of S, which take about as long as the rest of the route
+_CROWDED_FROM_STEP = 4  # in x; with samples further apart, offsets are spaced quadratically
 _COHERENCE = 10  # over the line's width: the lag in x at which the field's correlation has fallen to 0.1%
 
 
@@ -59,6 +60,26 @@ class _Run(NamedTuple):
     shares: Array
     earlier: int
     later: int
+
+
+class _Window(NamedTuple):
+    """The range of x from `low` to `high` whose samples are solved for. S fades to zero over `fade` at each side."""
+
+    low: float
+    high: float
+    fade: float
+
+
+class _Lattice(NamedTuple):
+    """The sizes of the calculation in a window.
+
+    S is kept up to `band` differences from its diagonal, and is tabulated at `per_step` points of x between two
+    samples. The traces are averaged over up to `offsets` sample offsets.
+    """
+
+    band: int
+    per_step: int
+    offsets: int
 
 
 def end_traces(crossing: Crossing, weighting: Weighting, halo: Halo, resolution: float = 1) -> Traces:
@@ -248,7 +269,7 @@ def _banded_traces(
     margin = max(CORE * resolution, min(max(4 * width, 4 * sampled.step), most * sampled.step / 4))
     low, high = -lead * halo.energy_range[1] - margin, margin
     fade = _FADE * margin
-    parts = [_window_traces(sampled, halo, low, high, fade, reach, resolution)]
+    parts = [_window_traces(sampled, halo, _Window(low, high, fade), reach, resolution)]
     low, high = low + _FADED * fade, high - _FADED * fade
     outside = [limits for limits in ((start, low), (high, end)) if limits[0] < limits[1]]
     parts += [cut_wide_traces(crossing, weighting, halo, limits, resolution) for limits in outside]
@@ -262,70 +283,89 @@ def _banded_traces(
 
 
 def _window_traces(
-    crossing: Crossing, halo: Halo, low: float, high: float, fade: float, reach: float, resolution: float
+    crossing: Crossing, halo: Halo, window: _Window, reach: float, resolution: float
 ) -> Traces:
-    """S on a lattice of x that holds all offsets and speeds, where the sum over the speeds is a convolution."""
-    step, lead, order = crossing.step, crossing.lead, crossing.averages + 1
-    narrowest = lead * halo.narrowest_spread
-    samples = int((min(high, crossing.after) - max(low, -crossing.before)) / step) + 3
-    # The correlation has a long, faint tail, which is all that a scan sees if it misses most of the line.
-    affordable = (
-        min(_LATTICE_VALUES / samples, np.sqrt(_LATTICE_VALUES / samples) / step) * min(resolution, 1) ** 4
-    )
-    band = int(min(max(resolution * _COHERENCE / (narrowest * step) + order, affordable), samples))
-    # The product of two differences j apart holds up to (j + order) step / 2 cycles in a unit of x.
-    per_step = (
-        int(
-            max(
-                (band + order) * step**2,
-                _LATTICE_PER_WIDTH * resolution * step / (lead * halo.energy_spread),
-                0 if crossing.offset_is_immaterial else _LATTICE_PER_STEP * resolution,
-            )
-        )
-        + 1
-    )
-    per_step += 1 - per_step % 2  # odd, so that the mean offset is on the lattice
-    spacing = step / per_step
-    cells = np.arange(-0.5, lead * halo.energy_range[1] / spacing + 1.5)
-    weights = np.diff(speed_distribution(halo).below(cells * spacing / lead))
-
-    resolving = resolution * (2 + _OFFSETS_PER_WIDTH * step / (lead * halo.energy_spread))
-    wanted = int(min(resolving, _MAX_WINDOW_OFFSETS, 2 + _AFFORDABLE_PRODUCTS / samples**3))
-    wanted = 1 if crossing.offset_is_immaterial else wanted
-    # An early first sample sees the most of a line that the start of the scan cuts, so offsets crowd there.
-    edges = np.unique(np.round(per_step * np.linspace(0, 1, wanted + 1) ** (2 if step > 4 else 1)))
-    phases, shares = ((edges[1:] + edges[:-1]) // 2 + 0.5) / per_step, np.diff(edges) / per_step
-    runs = [
-        _run(crossing, *offset, low, high, reach)
-        for offset in zip(phases[:, None], shares[:, None], strict=True)
-    ]
-    runs = [run for run in runs if run.x.size > 1]
+    """Return the traces of the samples in a `window`, from S as a band matrix at each sample offset."""
+    lattice = _choose_lattice(crossing, halo, window, resolution)
+    runs = _lattice_runs(crossing, window, lattice, reach)
     if not runs:
         return Traces(0.0, 0.0)
-    origin, last = min(run.x[0, 0] for run in runs), max(run.x[0, -1] for run in runs)
-    places = (round((last - origin) / spacing)) + 1
-    lattice = origin + spacing * np.arange(places + len(weights) + (band + 1) * per_step)
-    levels = sampled_step(lattice, step, crossing.averages)
-    signal, needed = levels[per_step:] - levels[:-per_step], places + len(weights) - 1
-    products = [(signal[:needed] * signal[lag * per_step :][:needed].conj()).real for lag in range(band + 1)]
-    diagonals = scipy.signal.fftconvolve(products, weights[None, ::-1], "valid", axes=1) / 2
-
     first = second = 0.0
     precisions: dict[tuple[int, int, int], Array] = {}
-    for run in runs:
-        size = run.x.size - 1
+    for run, covariance in zip(runs, _signal_covariances(crossing, halo, lattice, runs), strict=True):
+        size = len(covariance)
         if (key := (run.earlier, size, run.later)) not in precisions:
             precisions[key] = solve_within(crossing.noise, run.earlier, np.eye(size), run.later)
-        rows = np.arange(size)
-        apart, earlier = np.abs(rows[:, None] - rows), np.minimum.outer(rows, rows)
-        start = round((run.x[0, 0] - origin) / spacing)
-        covariance = np.where(
-            apart <= band, diagonals[np.minimum(apart, band), start + earlier * per_step], 0
-        )
         middles = (run.x[0, 1:] + run.x[0, :-1]) / 2
         # A sharp cut through the ringing would leave a step, which B⁻¹ may weigh far more.
-        fading = fade_in(np.minimum(middles - low, high - middles) / fade)
+        fading = fade_in(np.minimum(middles - window.low, window.high - middles) / window.fade)
         ratio = precisions[key] @ (covariance * np.outer(fading, fading))
         first += run.shares[0] * np.trace(ratio)
         second += run.shares[0] * np.vdot(ratio, ratio.T)
     return Traces(first, second)
+
+
+def _choose_lattice(crossing: Crossing, halo: Halo, window: _Window, resolution: float) -> _Lattice:
+    """Return sizes that resolve the line, as far as their cost allows."""
+    step, order = crossing.step, crossing.averages + 1
+    narrowest, width = crossing.lead * halo.narrowest_spread, crossing.lead * halo.energy_spread
+    samples = int((min(window.high, crossing.after) - max(window.low, -crossing.before)) / step) + 3
+
+    # The correlation has a long, faint tail, which is all that a scan sees if it misses most of the line.
+    # So the band is as wide as is affordable, and at least the coherence time.
+    values = _LATTICE_VALUES / samples
+    affordable = min(values, np.sqrt(values) / step) * min(resolution, 1) ** 4
+    band = int(min(max(resolution * _COHERENCE / (narrowest * step) + order, affordable), samples))
+
+    # The product of two differences j apart holds up to (j + order) step / 2 cycles in a unit of x.
+    for_beats = (band + order) * step**2
+    for_line = _LATTICE_PER_WIDTH * resolution * step / width
+    for_offsets = 0 if crossing.offset_is_immaterial else _LATTICE_PER_STEP * resolution
+    per_step = int(max(for_beats, for_line, for_offsets)) + 1
+    per_step += 1 - per_step % 2  # odd, so that the mean offset is on the lattice
+
+    resolving = resolution * (2 + _OFFSETS_PER_WIDTH * step / width)
+    offsets = int(min(resolving, _MAX_WINDOW_OFFSETS, 2 + _AFFORDABLE_PRODUCTS / samples**3))
+    return _Lattice(band, per_step, 1 if crossing.offset_is_immaterial else offsets)
+
+
+def _lattice_runs(crossing: Crossing, window: _Window, lattice: _Lattice, reach: float) -> list[_Run]:
+    """Return the window's samples at offsets that lie on the `lattice`, without those that hold no difference."""
+    # An early first sample sees the most of a line that the start of the scan cuts, so offsets crowd there.
+    crowding = 2 if crossing.step > _CROWDED_FROM_STEP else 1
+    edges = np.unique(np.round(lattice.per_step * np.linspace(0, 1, lattice.offsets + 1) ** crowding))
+    phases = ((edges[1:] + edges[:-1]) // 2 + 0.5) / lattice.per_step
+    fractions = np.diff(edges) / lattice.per_step
+    runs = [
+        _run(crossing, phase, fraction, window.low, window.high, reach)
+        for phase, fraction in zip(phases[:, None], fractions[:, None], strict=True)
+    ]
+    return [run for run in runs if run.x.size > 1]
+
+
+def _signal_covariances(
+    crossing: Crossing, halo: Halo, lattice: _Lattice, runs: list[_Run]
+) -> Iterator[Array]:
+    """Yield S for each of the `runs`.
+
+    A speed only shifts the signal in x. With the samples and the speeds on one lattice, each diagonal of S is
+    therefore a convolution with the line, and is computed once for all offsets.
+    """
+    band, per_step, _ = lattice
+    spacing = crossing.step / per_step
+    cells = np.arange(-0.5, crossing.lead * halo.energy_range[1] / spacing + 1.5)
+    weights = np.diff(speed_distribution(halo).below(cells * spacing / crossing.lead))
+
+    origin, last = min(run.x[0, 0] for run in runs), max(run.x[0, -1] for run in runs)
+    needed = round((last - origin) / spacing) + len(weights)
+    x = origin + spacing * np.arange(needed + 1 + (band + 1) * per_step)
+    levels = sampled_step(x, crossing.step, crossing.averages)
+    signal = levels[per_step:] - levels[:-per_step]
+    products = [(signal[:needed] * signal[lag * per_step :][:needed].conj()).real for lag in range(band + 1)]
+    diagonals = scipy.signal.fftconvolve(products, weights[None, ::-1], "valid", axes=1) / 2
+
+    for run in runs:
+        rows = np.arange(run.x.size - 1)
+        apart, earlier = np.abs(rows[:, None] - rows), np.minimum.outer(rows, rows)
+        start = round((run.x[0, 0] - origin) / spacing)
+        yield np.where(apart <= band, diagonals[np.minimum(apart, band), start + earlier * per_step], 0)
