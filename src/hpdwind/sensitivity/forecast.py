@@ -1,6 +1,7 @@
 """The result of a sweep as an xarray Dataset."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -41,8 +42,28 @@ def assemble(
     grid: ParameterGrid, get_results: Callable[[Block], Array], covariances: xr.Dataset | None
 ) -> xr.Dataset:
     config = grid.config
-    experiments, scenarios = list(config.experiments), list(config.scenarios)
-    results = uncrossed((len(experiments), grid.field_count, len(scenarios), *grid.shape))
+    results = _collect_results(grid, get_results)
+    fields, scans = _fields_and_scans(grid)
+    dataset = xr.Dataset(
+        _scan_variables(grid, results, fields, scans), coords=_coordinates(grid), attrs=_attributes(grid)
+    )
+    scan_counts = np.nan_to_num(scans)[:, :, None, ..., None]  # broadcasts over the scenarios and the masses
+    warn_of_numerics(results, scan_counts)
+    dataset = dataset.assign(_limit_variables(grid, results, scan_counts, limit_name(dataset)))
+    if any(experiment.helium for experiment in config.experiments.values()):
+        dataset = _with_bounds(dataset, grid)
+    if covariances:
+        dataset = xr.merge([dataset, covariances], join="exact", combine_attrs="override")
+    return dataset
+
+
+def _collect_results(grid: ParameterGrid, get_results: Callable[[Block], Array]) -> Array:
+    """Return the `RESULT` of every point in the config's normalisation, and warn of spectra that end too soon.
+
+    The shape is (experiment, field, scenario, *swept settings, mass).
+    """
+    config = grid.config
+    results = uncrossed((len(config.experiments), grid.field_count, len(config.scenarios), *grid.shape))
     spectrum_errors = []
     for block in grid.blocks():
         results[block.position][block.crossed] = own = get_results(block)
@@ -50,70 +71,84 @@ def assemble(
             spectrum_errors.append(
                 spectrum_extrapolation_errors(config, block.points[block.crossed], own["cadence"])
             )
+    warn_of_spectra(spectrum_errors)
     results["signal_to_noise"] *= config.signal_amplitude**2
     results["information"] *= config.signal_amplitude**4
-    warn_of_spectra(spectrum_errors)
+    return results
 
-    fields, scans = np.full((2, len(experiments), grid.field_count, *grid.shape[:-1], 1), np.nan)
+
+def _fields_and_scans(grid: ParameterGrid) -> tuple[Array, Array]:
+    """Return B0 in T and the number of scans, each of shape (experiment, field, *swept settings).
+
+    Both are NaN where an experiment has fewer fields than another.
+    """
+    fields, scans = np.full((2, len(grid.runs), grid.field_count, *grid.shape[:-1], 1), np.nan)
     for row, runs in enumerate(grid.runs.values()):
         for column, run in enumerate(runs):
             fields[row, column], scans[row, column] = run.cell.field, run.scans
+    return fields[..., 0], scans[..., 0]
 
+
+def _scan_variables(grid: ParameterGrid, results: Array, fields: Array, scans: Array) -> dict[str, Any]:
+    """Return the variables that describe one scan at each field."""
     per_field = ("experiment", "field", *grid.axes)
     per_scan = ("experiment", "field", "qubits", *grid.axes, "mass")
-    dataset = xr.Dataset(
-        {
-            "scan_information": variable(
-                per_scan, results["information"], "GeV^4", "information of one scan on g^2"
-            ),
-            "cadence": variable(per_scan, results["cadence"], "Hz", "measurement cadence"),
-            "resonance_time": variable(
-                per_scan, results["resonance_time"], "s", "time of the crossing in a scan"
-            ),
-            "converged": variable(per_scan, results["converged"], "1", "whether the numerics converged"),
-            "approximation_error": variable(
-                per_scan,
-                results["approximation_error"],
-                "1",
-                "estimated error of the limit from the constant drift and noise",
-            ),
-            "scans": variable(per_field, scans[..., 0], "1", "number of scans"),
-            "magnetic_field": variable(per_field, fields[..., 0], "T", "field B0 at the bottom of the cell"),
+    return {
+        "scan_information": variable(
+            per_scan, results["information"], "GeV^4", "information of one scan on g^2"
+        ),
+        "cadence": variable(per_scan, results["cadence"], "Hz", "measurement cadence"),
+        "resonance_time": variable(
+            per_scan, results["resonance_time"], "s", "time of the crossing in a scan"
+        ),
+        "converged": variable(per_scan, results["converged"], "1", "whether the numerics converged"),
+        "approximation_error": variable(
+            per_scan,
+            results["approximation_error"],
+            "1",
+            "estimated error of the limit from the constant drift and noise",
+        ),
+        "scans": variable(per_field, scans, "1", "number of scans"),
+        "magnetic_field": variable(per_field, fields, "T", "field B0 at the bottom of the cell"),
+    }
+
+
+def _limit_variables(grid: ParameterGrid, results: Array, scans: Array, name: str) -> dict[str, Any]:
+    """Return the information summed over scans and fields, and both limits. `name` is such as "95% limit"."""
+    dims = ("experiment", "qubits", *grid.axes, "mass")
+    information = (results["information"] * scans).sum(axis=1)
+    fisher, median = coupling_limit(information, grid.swept.confidence), median_limit(grid, results, scans)
+    level = name.replace("limit", "upper limit")
+    return {
+        "information": variable(dims, information, "GeV^4", "Fisher information on g^2"),
+        "coupling_limit": variable(dims, fisher, "1/GeV", f"expected {level} on g_aNN"),
+        "median_limit": variable(dims, median, "1/GeV", f"median {level} on g_aNN, for this number of scans"),
+    }
+
+
+def _coordinates(grid: ParameterGrid) -> dict[str, Any]:
+    config = grid.config
+    return {
+        "experiment": variable("experiment", np.array(list(config.experiments)), "1", "experiment"),
+        "field": variable("field", np.arange(grid.field_count), "1", "number of the field configuration"),
+        "qubits": variable("qubits", np.array(list(config.scenarios)), "1", "readout scenario"),
+        **{
+            name: variable(name, values, SWEEPABLE[name].quantity.unit or "1", name.replace("_", " "))
+            for name, values in grid.axes.items()
         },
-        coords={
-            "experiment": variable("experiment", np.array(experiments), "1", "experiment"),
-            "field": variable("field", np.arange(grid.field_count), "1", "number of the field configuration"),
-            "qubits": variable("qubits", np.array(scenarios), "1", "readout scenario"),
-            **{
-                name: variable(name, values, SWEEPABLE[name].quantity.unit or "1", name.replace("_", " "))
-                for name, values in grid.axes.items()
-            },
-            **mass_coordinates(grid.masses_ev),
-        },
-        attrs={"config": config.as_json(), "numerics_version": numerics_version()}
-        | normalisation_attributes(config.normalisation)
-        | provenance(),
-    )
-    if "confidence" not in grid.axes:
-        dataset.attrs["confidence"] = config.confidence
-    curves, counted = ("experiment", "qubits", *grid.axes, "mass"), np.nan_to_num(scans)[:, :, None]
-    warn_of_numerics(results, counted)
-    information = (results["information"] * counted).sum(axis=1)
-    fisher, median = (
-        coupling_limit(information, grid.swept.confidence),
-        median_limit(grid, results, counted),
-    )
-    level = limit_name(dataset).replace("limit", "upper limit")
-    dataset["information"] = variable(curves, information, "GeV^4", "Fisher information on g^2")
-    dataset["coupling_limit"] = variable(curves, fisher, "1/GeV", f"expected {level} on g_aNN")
-    dataset["median_limit"] = variable(
-        curves, median, "1/GeV", f"median {level} on g_aNN, for this number of scans"
-    )
-    if any(experiment.helium for experiment in config.experiments.values()):
-        dataset = _with_bounds(dataset, grid)
-    return (
-        xr.merge([dataset, covariances], join="exact", combine_attrs="override") if covariances else dataset
-    )
+        **mass_coordinates(grid.masses_ev),
+    }
+
+
+def _attributes(grid: ParameterGrid) -> dict[str, Any]:
+    config = grid.config
+    return {
+        "config": config.as_json(),
+        "numerics_version": numerics_version(),
+        **normalisation_attributes(config.normalisation),
+        **provenance(),
+        **({} if "confidence" in grid.axes else {"confidence": config.confidence}),
+    }
 
 
 def _with_bounds(dataset: xr.Dataset, grid: ParameterGrid) -> xr.Dataset:
