@@ -15,20 +15,20 @@ from .cadence import rough_information
 from .line import Line, speed_distribution
 from .points import Points
 
-_QUANTILES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
+_QUANTILES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])  # of the speeds and of the delays, which are averaged over
 _NEGLIGIBLE_SPAN = 1e-3  # of T1; the information changes as a few powers of exp(−t/T1)
-_ERROR_MARGIN = 1.5  # tests/fisher/test_approximation.py compares with the exact phase and noise
-_SLOW_EDGE_POWER = 1.6  # where the line rises, the information goes as this power of the fraction in the scan
-_MOSTLY_MISSED = (
-    0.05  # of the line; with less in the scan, its beats count, which come as late as it is early
-)
+_ERROR_MARGIN = 1.5  # a safety factor; tests/fisher/test_approximation.py compares with the exact error
+# If only the slow edge of the line is in the scan, the information goes as this power of that fraction.
+_SLOW_EDGE_POWER = 1.6
+# With less of the line in the scan, the signal is mostly beats, which come as late as the line is early.
+_MOSTLY_MISSED = 0.05
 
 
 def approximation_error(points: Points, intervals: Array, line: Line) -> Array:
     """A generous estimate of the relative error of the limit."""
     crossing = Crossing.from_points(points, intervals, line)
     weighting, rate = Weighting.from_noise(crossing.noise), points.resonance.fresnel_rate
-    # How long before and after its resonance a wave is weighed: by its beats, or by B⁻¹ joining the samples.
+    # How long before and after its resonance a wave counts: through its beats, or through correlations in B⁻¹.
     beats = np.array([2 * weighting.quantile(fraction) / crossing.step for fraction in _QUANTILES])
     delays = (
         np.hypot(beats, -np.log1p(-_QUANTILES)[:, None] * crossing.step * weighting.peak_width / 2) / rate

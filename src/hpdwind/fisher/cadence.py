@@ -12,31 +12,46 @@ from .line import Line
 from .points import Points
 
 FLOOR_MARGIN = 1.01
-"""Where the gain from faster sampling saturates, the best cadence is the lowest within this factor of the floor."""
+"""A perfect readout takes the lowest cadence whose limit is within this factor of that of very fast sampling."""
 
+# Nodes: the masses at which the best cadence is searched for, and whose neighbours take it over.
 _NODE_HEIGHT_SPACING = 0.03  # in ln(wall's height); the best cadence is within 1% of the nearest node's
-_MIN_SCAN_FOR_NODES = 2000  # scan, in x
-_SAMPLES_TO_AN_END = 8  # with fewer, what the end costs depends on the cadence
-_GRID_SPACING = 0.06  # in ln Δt; the ringing gives the peak shoulders about twice as wide
-_STENCIL = np.arange(-2, 3)[:, None]
-_SHARP_CURVATURE = 1.5  # the curvature of ln(information) below which other peaks may compete
-_STRIDE = 5  # indices, of the walk over a plateau
-_LOSS_INSIDE = 0.03  # in ln(information), at which the walk ends
-_LOSS_NEAR_AN_END = np.log(2)  # the same where an end of the scan makes several peaks
-_PLATEAU_TOLERANCE = 3e-3  # in ln(information)
-_INSIDE_LIMITS = 1e-9  # in ln Δt, so that rounding cannot carry Δt to the other side of a jump
-_GUESS_CYCLES = 0.25 / 4.0 ** np.arange(10)  # one in each factor 4, down to a million samples
-_KEPT_WEIGHT, _SAMPLES_PER_BEAT, _MIN_RECORD_SAMPLES = 0.99, 4, 256
-_FLOOR_TO_BEST = 32  # the usual ratio of the two intervals
-# In x, and of neighbours in B⁻¹. What is then left to gain is 0.05%.
-_FLOOR_STEP, _FLOOR_CORRELATION = 1 / 256, 0.995
-_MIN_FLOOR_SAMPLES = 1024  # samples in a scan
-# The rms widths that hold a line, and the least samples that a step fills.
-_LINE_WIDTHS, _MIN_CORRELATION_SAMPLES = 3, 2 / 3
+_MIN_SCAN_FOR_NODES = 2000  # in x; in a shorter scan, most masses are too close to an end
+_SAMPLES_TO_AN_END = (
+    8  # with fewer between the resonance and an end, what the end costs depends on the cadence
+)
+
+# The first guess.
+_GUESS_CYCLES = 0.25 / 4.0 ** np.arange(10)  # cycles a sample at which the noise is read, down to 1e-6
+_LINE_WIDTHS = 3  # the extent of a line, in rms widths
+_MIN_CORRELATION_SAMPLES = 2 / 3  # a step fills this many samples, even if their noise is independent
 _GUESS_ROUNDS, _GUESS_POINTS = 5, 7  # each round narrows the range to a third
-_CONTENDER = 0.25  # of the better side's first guess, below which a side of the jump is not searched
-_MAX_INTERVAL, _MAX_SATURATING_INTERVAL = 0.9, 0.3  # of the scan, that one interval may take
-_FIRST_SLOPE, _SLOPES = 1.5, (0.5, 5)  # of ln(loss) against ln Δt
+_CONTENDER = 0.25  # a side of Δt = T_q is searched if its guess has this fraction of the other's information
+
+# The search for the peak.
+_GRID_SPACING = 0.06  # in ln Δt; the ringing gives the peak shoulders about twice as wide
+_STENCIL = np.arange(-2, 3)[:, None]  # the grid points around the peak that are compared at the end
+_SHARP_CURVATURE = 1.5  # of ln(information) against ln Δt; a flatter peak may have competitors
+_STRIDE = 5  # grid points, the shortest stride of a walk
+_LOSS_INSIDE = 0.03  # a walk ends when ln(information) has fallen this far below its best
+_LOSS_NEAR_AN_END = np.log(2)  # the same where an end of the scan makes several peaks
+_PLATEAU_TOLERANCE = 3e-3  # values of ln(information) that differ by less count as equal
+_INSIDE_LIMITS = 1e-9  # in ln Δt, so that rounding cannot carry Δt to the other side of T_q
+_MAX_INTERVAL = 0.9  # as a fraction of the scan
+
+# The floor: the limit of very fast sampling, for coils and perfect readouts.
+# With this spacing in x, and this correlation of neighbours in B⁻¹, faster sampling gains only 0.05%.
+_FLOOR_STEP, _FLOOR_CORRELATION = 1 / 256, 0.995
+_MIN_FLOOR_SAMPLES = 1024  # in a scan
+_MAX_FLOOR_ROUNDS = 24  # each divides Δt by 4
+_FLOOR_TO_BEST = 32  # the usual ratio of a perfect readout's best Δt to the floor's
+_MAX_SATURATING_INTERVAL = 0.3  # the longest Δt of a perfect readout, as a fraction of the scan
+_FIRST_SLOPE, _SLOPES = 1.5, (0.5, 5)  # of ln(loss) against ln Δt: the secant method's start, and its bounds
+_MAX_SECANT_ROUNDS = 8
+
+# A coil's reported cadence gives 4 samples to each cycle of the beats that hold 99% of the weight.
+_KEPT_WEIGHT, _SAMPLES_PER_BEAT = 0.99, 4
+_MIN_RECORD_SAMPLES = 256  # in a scan
 
 
 def best_intervals(points: Points, line: Line) -> Array:
@@ -152,7 +167,7 @@ def _best_across_jump(points: Points, line: Line) -> Array:
             )
             search = _PeakSearch(points[rows], line, *limits, ignore_ends)
             peaks[side, rows], values[side, rows] = search.peak(np.log(guess))
-    # The two sides may have been searched with the ends and without, and are compared as they are.
+    # One side may have been searched without the ends of the scan, so compute both again with them.
     if (both := contends.all(axis=0)).any():
         values[:, both] = [
             information(points[both], np.exp(peak[both]), line, DRAFT_RESOLUTION) for peak in peaks
@@ -202,7 +217,7 @@ class _PeakSearch:
                 0
             ]
 
-        # Five indices around the best of these, and a parabola through the highest and its neighbours.
+        # Take five grid points around the best of these, and lay a parabola through the highest and its neighbours.
         indices += values.argmax(axis=0) - 1
         around = np.empty((len(_STENCIL), len(rows)))
         for group, resolution in (
@@ -263,7 +278,7 @@ def floor_intervals(points: Points, line: Line) -> Array:
         _FLOOR_STEP / points.resonance.fresnel_rate, points.scan_duration / _MIN_FLOOR_SAMPLES
     )
     intervals, pending = 2 ** np.floor(np.log2(fastest)), np.arange(len(points))
-    for _ in range(24):
+    for _ in range(_MAX_FLOOR_ROUNDS):
         weighting = Weighting.from_noise(
             Crossing.from_points(points[pending], intervals[pending], line).noise
         )
@@ -292,7 +307,7 @@ def _saturating_intervals(points: Points, line: Line) -> Array:
     log_interval, slope = np.minimum(short + np.log(_FLOOR_TO_BEST), long), np.full(len(points), _FIRST_SLOPE)
     previous, previous_miss = np.full((2, len(points)), np.nan)
     pending = np.arange(len(points))
-    for _ in range(8):
+    for _ in range(_MAX_SECANT_ROUNDS):
         here = log_interval[pending] = np.log(_snapped(points, log_interval[pending]))
         ratio = floor[pending] / np.maximum(
             information(points[pending], np.exp(here), line, ignore_ends=ignore_ends[pending]), 1e-300

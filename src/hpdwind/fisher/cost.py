@@ -12,8 +12,8 @@ from .information import Routes
 from .line import Line
 from .points import Points
 
-_PRICED_POINTS = 256
-_ROWS_FOR_NODE_COUNT = 4096  # successive rows, in which the nodes are counted
+_PRICED_POINTS = 256  # the time of the others is interpolated
+_ROWS_FOR_NODE_COUNT = 4096  # the first rows, in which the nodes of the cadence search are counted
 
 # Seconds of one core, fitted to `./run benchmark forecast`.
 _START = 0.02
@@ -23,7 +23,7 @@ _PER_DENSE_LAG = 6e-5
 _PER_WIDE_LINE = 2e-3
 _PER_END = 0.012
 _PER_SPECTRUM = 1e-3
-_EVALUATIONS_PER_SEARCH = 6  # evaluations, which one search for the best cadence is worth
+_EVALUATIONS_PER_SEARCH = 6  # what one search for the best cadence costs
 
 
 def estimated_seconds(points: Points, winds: Winds) -> Array:

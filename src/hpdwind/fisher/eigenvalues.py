@@ -6,14 +6,15 @@ import numpy as np
 
 from ..arrays import Array
 from ..physics.signal import FULL_STEP, sampled_step
-from ._traces.crossing import CORE, Crossing
+from ._traces.crossing import CORE, WORTH_BINNING, Crossing
 from ._traces.weighting import Weighting
 from .line import Line
 from .points import Points
 
-_SAMPLE_OFFSETS = 48
-_SPEEDS_PER_COMPONENT = 12  # of a component; enough for the few eigenvalues of a line that has under ten
-_MIN_BIN_WIDTH, _BINS_PER_PEAK = 0.4, 8  # of binned samples; the ratios of the eigenvalues need no more
+_SAMPLE_OFFSETS = 48  # positions of the resonance between two samples
+_SPEEDS_PER_COMPONENT = 12  # enough for a line that has under ten notable eigenvalues
+# The ratios of the eigenvalues need no bins narrower than 0.4 in x, or than 1/8 of `Crossing.peak_width`.
+_MIN_BIN_WIDTH, _BINS_PER_PEAK = 0.4, 8
 
 
 def scan_eigenvalues(point: Points, interval: float, line: Line) -> Array:
@@ -23,7 +24,7 @@ def scan_eigenvalues(point: Points, interval: float, line: Line) -> Array:
     """
     row = Crossing.from_points(point, np.array([interval]), line)
     crossing, peak = row[0], float(row.peak_width(Weighting.from_noise(row.noise))[0])
-    if (bin_width := max(_MIN_BIN_WIDTH, peak / _BINS_PER_PEAK)) > 1.5 * crossing.step:
+    if (bin_width := max(_MIN_BIN_WIDTH, peak / _BINS_PER_PEAK)) > WORTH_BINNING * crossing.step:
         crossing = crossing.binned(bin_width)
         crossing = replace(crossing, lead=crossing.lead * max(crossing.step / peak, 1))
     step, averages = crossing.step, crossing.averages

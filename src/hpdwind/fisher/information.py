@@ -24,8 +24,8 @@ TOLERANCE = 8e-3
 DRAFT_RESOLUTION = 0.65
 """The `resolution` for finding the best cadence. The information is then about 1% off, but smooth in the cadence."""
 
-_FEW_SAMPLES = 6  # with more before the end, the first settings hold to 0.3%
-_REFINEMENTS = (1.4, 2, 2.8)
+_FEW_SAMPLES = 6  # with more between the resonance and an end, a resolution of 1 holds to 0.3%
+_REFINEMENTS = (1.4, 2, 2.8)  # the resolutions that are tried in turn at an end
 
 
 class Routes(NamedTuple):

@@ -13,8 +13,9 @@ from .information import converged_traces
 from .line import Line
 from .points import RESULT, Points
 
-_POINTS_PER_BATCH = (
-    2048  # points; it bounds the memory, and is long enough that Python's own time does not count
+_POINTS_PER_BATCH = 2048  # bounds the memory, and is enough to hide Python's overhead
+_EXACT_QUANTILES_BELOW = (
+    100  # degrees of freedom; from here on, the approximate χ² quantiles are good to 0.1%
 )
 
 
@@ -69,10 +70,10 @@ def equal_eigenvalue_limit(signal_to_noise: Array, information: Array, confidenc
     known = np.where(information > 0, information, np.nan)
     eigenvalue = 2 * known / signal_to_noise
     degrees_of_freedom = np.maximum(signal_to_noise / eigenvalue, 1)
-    # Wilson and Hilferty's cube root is good to 0.1% from ν = 100 on, and far quicker than the inverse.
+    # Wilson and Hilferty's approximation is far quicker than the exact quantiles of χ².
     shrink = 2 / (9 * degrees_of_freedom)
     ratio = ((1 - shrink) / (1 - shrink - scipy.special.ndtri(confidence) * np.sqrt(shrink))) ** 3
-    few, level = degrees_of_freedom < 100, np.broadcast_to(confidence, np.shape(ratio))
+    few, level = degrees_of_freedom < _EXACT_QUANTILES_BELOW, np.broadcast_to(confidence, np.shape(ratio))
     ratio[few] = scipy.special.chdtri(degrees_of_freedom[few], 0.5) / scipy.special.chdtri(
         degrees_of_freedom[few], level[few]
     )

@@ -9,9 +9,9 @@ from ..arrays import Array, Number
 from ..physics.halo import Halo, LinePart, Winds
 from ..physics.quadrature import gauss_rule
 
-_LAG_CELLS = 400  # from 1e-3 of the narrowest component's width to the whole line, geometrically
-_THINNING = 4  # of a component's table, where it is summed against another's distribution
-_NEGLECTED_PAIRS = 1e-4
+_LAG_CELLS = 400  # spaced geometrically, from 1e-3 of the narrowest component's width to the whole line
+_THINNING = 4  # so many tabulated speeds are merged where pairs of speeds are counted
+_NEGLECTED_PAIRS = 1e-4  # the fraction of the pairs whose lag is beyond `longest_lag`
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,9 +25,12 @@ MAX_SCAN_DURATION = 8.0
 """The longest scan that is planned, in relaxation times."""
 
 _MASS_EDGES = 400  # masses at which a scan may end; over a decade they are 0.6% apart
-_MASS_NODES, _DEPTH_NODES = 6, 9  # of the table, whose logarithm is nearly straight in both
+_MASS_NODES, _DEPTH_NODES = 6, 9  # the size of the table; ln(information) is nearly linear in both
 _OVERLAPS = (2, 3, 4, 6, 9, 14, 20)  # scans that cross each mass, in the layouts tried for dead time
-_MARGIN_SAMPLES, _MARGIN_FRINGES = 3, 10  # from an end of a scan, beyond which the limit loses under 0.5%
+_MARGIN_SAMPLES, _MARGIN_FRINGES = 3, 10  # from an end of a scan; further in, the limit loses under 0.5%
+_USABLE_FRACTION = 0.8  # of the longest scan; the rest is kept for the overlap with its neighbours
+_MIN_GAIN_PER_FIELD = 1e-4  # a plan with more fields must save this fraction of the time
+_PROBES_PER_RANGE = 5  # masses between two ends of scans, at which the information is held up
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,7 @@ class Planner:
         """Scans overlap a little, so the last fifth of the longest one does not count."""
         return float(
             min(self.high, self.highest_top)
-            * self.frequency_ratio(0.8 * MAX_SCAN_DURATION * self.cell.relaxation_time) ** fields
+            * self.frequency_ratio(_USABLE_FRACTION * MAX_SCAN_DURATION * self.cell.relaxation_time) ** fields
         )
 
     def best(self, max_fields: int) -> Scans:
@@ -163,7 +166,7 @@ class _InformationTable:
             options = totals[:, None] + costs
             totals = options.min(axis=0)
             origins.append(options.argmin(axis=0))
-            if totals[-1] < best_total * (1 - 1e-4):
+            if totals[-1] < best_total * (1 - _MIN_GAIN_PER_FIELD):
                 best_total, best_count = totals[-1], count
         if not np.isfinite(best_total):
             raise ArithmeticError("no abutting scans cover the range")
@@ -179,8 +182,8 @@ class _InformationTable:
         if durations.max() > self.longest:
             return 0.0, Scans(tops, durations, np.zeros(len(tops)))
         edges = np.unique([*highest, *lowest])
-        masses = np.exp(np.linspace(np.log(edges[:-1]), np.log(edges[1:]), 5)).reshape(-1, 1)
-        middles = np.tile(np.sqrt(edges[:-1] * edges[1:]), 5)[:, None]
+        masses = np.exp(np.linspace(np.log(edges[:-1]), np.log(edges[1:]), _PROBES_PER_RANGE)).reshape(-1, 1)
+        middles = np.tile(np.sqrt(edges[:-1] * edges[1:]), _PROBES_PER_RANGE)[:, None]
         depths = planner.time_to(masses / tops).clip(0, self.longest)
         rates = self.information(np.broadcast_to(masses, depths.shape), depths) / (
             durations + planner.dead_time

@@ -12,12 +12,14 @@ from .records import Record
 
 Vector = tuple[float, float, float]
 
-_TABULATED_SPEEDS = 1024  # speeds of a component, at which its line is tabulated
+_TABULATED_SPEEDS = 1024  # at which the line of each component is tabulated
 _CUTOFF_DISPERSIONS = 6.5  # dispersions from the mean speed; less than 1e-7 of the weight lies beyond
-_NEGLECTED_TAIL = 1e-5  # of the weight, at the fastest speeds
+_NEGLECTED_TAIL = 1e-5  # the fraction of the weight, at the fastest speeds, that `energy_range` leaves out
+_MAX_INTEGRAL_ERROR = 1e-4  # relative, of the tabulated F⊥ against the exact ⟨v⊥²⟩
+_TYPICAL_SPEED = 300e3  # m/s, the paper's value for the coherence time
 
 MAX_GAUSS_SPEEDS = 16
-"""A Gauss rule suits the smooth integrand of a narrow line. More speeds resolve beats, and are evenly spaced."""
+"""Up to this many speeds form a Gauss rule, which suits a narrow line. More are evenly spaced, to resolve beats."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,7 @@ def _anisotropic_weight(speeds: Array, mean: Array, covariance: Array) -> Array:
         if mean_speed > _CUTOFF_DISPERSIONS * spreads[-1]
         else np.pi
     )
-    # Enough rings and spokes for the narrowest axis of the Gaussian; `_line_part` checks the outcome to 1e-4.
+    # Enough rings and spokes for the narrowest axis of the Gaussian; `_line_part` checks the outcome.
     rings = int(16 + 1.2 * opening * (mean_speed + 3 * spreads[-1]) / spreads[0])
     spokes = int(24 + 14 * spreads[-1] / spreads[0])
     polar, polar_weights = gauss_legendre(rings, np.array([0, opening]))
@@ -199,15 +201,15 @@ def _line_part(component: Component, total: float) -> LinePart:
     speeds = (edges[1:] + edges[:-1]) / 2
     weights = component.transverse_weight(speeds) * (edges[1] - edges[0])
     error = weights.sum() / component.transverse_mean_square - 1
-    if abs(error) > 1e-4:
+    if abs(error) > _MAX_INTEGRAL_ERROR:
         raise ArithmeticError(f"the integral over the velocities of {component} is off by {error:.1e}")
     return LinePart(speeds, weights * component.fraction / total)
 
 
 def coherence_time(mass: float) -> float:
     """τ = 2π / (m v²) at the paper's typical speed of 300 km/s (Eq. 11)."""
-    return 2 * np.pi / (mass * (300e3 / SPEED_OF_LIGHT) ** 2)
+    return 2 * np.pi / (mass * (_TYPICAL_SPEED / SPEED_OF_LIGHT) ** 2)
 
 
 Winds = tuple[tuple[float, Halo], ...]
-"""The halo as the laboratory sees it over a campaign: pairs of a fraction of the time and a halo."""
+"""The halo as the laboratory sees it over a campaign: pairs of a fraction of the time and the halo then."""

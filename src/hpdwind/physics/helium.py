@@ -10,19 +10,19 @@ from .constants import AVOGADRO, BOLTZMANN, GYROMAGNETIC_RATIO, HBAR, VACUUM_PER
 from .quadrature import gauss_legendre
 
 MELTING_PRESSURE = 34.338
-"""In bar. The fits end here."""
+"""The pressure in bar at which ³He solidifies, and at which the fits end."""
 
 # Polynomials in the pressure in bar, with ascending powers.
 _MOLAR_VOLUME = (36.837231, -1.1803474, 8.3421417e-2, -3.8859562e-3, 9.475978e-5, -9.1253577e-7)  # cm³
 _HEAT_CAPACITY = (2.7840464, 6.9575243e-2, -1.4738303e-3, 4.6153498e-5, -5.3785385e-7)  # C/RT in 1/K
-_CRITICAL_TEMPERATURE = (
+_CRITICAL_TEMPERATURE = (  # mK
     0.92938375,
     0.13867188,
     -6.9302185e-3,
     2.5685169e-4,
     -5.7248644e-6,
     5.3010918e-8,
-)  # mK
+)
 _LANDAU_PARAMETER = (-0.69863, -1.2308e-2, 1.695e-3, -1.3904e-4, 6.0659e-6, -1.3033e-7, 1.0891e-9)  # F0a
 _DIPOLE_COUPLING = (0.27733e45, 5.8087e41, 2.515e41)  # g_D in 1/(J m³)
 _STRONG_COUPLING = polyfit([0, 10, 20, 30], [1.006, 1.043, 1.060, 1.071], 3)  # a factor on the gap

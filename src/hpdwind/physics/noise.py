@@ -161,9 +161,8 @@ class Flicker(Source):
 
     allan_variance: Number
 
-    _SERIES_FROM_LAG: ClassVar[int] = (
-        30  # lags; here the closed form has lost 8 digits, and the series keeps 6
-    )
+    # At this lag the closed form has lost 8 digits to cancellation, and its asymptotic series is good to 6.
+    _SERIES_FROM_LAG: ClassVar[int] = 30
 
     @property
     def coefficient(self) -> Number:
@@ -197,9 +196,10 @@ class Measured(Source):
 
     has_lines: ClassVar[bool] = True
     _BANDS_PER_LAG: ClassVar[int] = 16  # a line then keeps its phase to 0.1 rad out to the last lag
+    _MIN_BANDS: ClassVar[int] = 4096  # so that the spectrum is resolved even if only a few lags are asked for
 
     def covariance(self, lags: Array, sampling: Sampling) -> Array:
-        bands = max(2 ** math.ceil(math.log2(self._BANDS_PER_LAG * (np.max(lags) + 1))), 4096)
+        bands = max(2 ** math.ceil(math.log2(self._BANDS_PER_LAG * (np.max(lags) + 1))), self._MIN_BANDS)
         intervals, which = np.unique(sampling.interval, return_inverse=True)
         means = [self.band_means(bands, replace(sampling, interval=interval)) for interval in intervals]
         return scipy.fft.dct(means)[which.reshape(np.shape(sampling.interval)), lags] / (2 * bands)
@@ -215,7 +215,7 @@ class Measured(Source):
 
 
 SOURCES = (RandomWalk, White, Flicker, Measured)
-"""Those that a job file can hold."""
+"""The sources that a config can ask for. A new one must be listed here, or job files cannot hold it."""
 
 
 @dataclass(frozen=True)

@@ -22,4 +22,4 @@ def casper_wind(mass: Number) -> Array:
 
 
 FIGURE_MARGIN = 1.25
-"""The factor by which a figure's masses, and the other limits on it, reach beyond a forecast's."""
+"""The factor by which the mass axis of a figure extends beyond the forecast's masses, on each side."""

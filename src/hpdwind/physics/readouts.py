@@ -120,4 +120,4 @@ class CoilReadout(Readout):
 
 
 READOUTS = (QubitReadout, CoilReadout)
-"""Those that a job file can hold."""
+"""The readouts that a config can ask for. A new one must be listed here, or job files cannot hold it."""

@@ -17,15 +17,17 @@ from .halo import MAX_GAUSS_SPEEDS, Halo
 from .sampling import Sampling
 
 FULL_STEP = (1 + 1j) / 2
-"""The Fresnel integral at x = +∞."""
+"""The Fresnel integral at x = +∞. The whole step, from x = −∞, is twice this."""
 
 RINGING_STEPS = 70
-"""Ringing beyond x = RINGING_STEPS / (the step between samples, in x) holds 0.3% of the signal."""
+"""The ringing beyond |x| = RINGING_STEPS / (the spacing of the samples in x) holds 0.3% of the signal."""
 
-_MAX_RESOLVED_X = 1000  # in x; here the ringing is 0.05% of the step
+_MAX_RESOLVED_X = 1000  # beats further out are not resolved; the ringing there is 0.05% of the step
+# `signal_factor` is the reference for faster methods, so by default it takes far more speeds than they do.
+_REFERENCE_RESOLUTION, _MIN_REFERENCE_SPEEDS = 8, 24
 
-_SERIES_FROM_X = 10  # in x; four terms are good to 1e-6 there
-_RINGING_SERIES = {1: (1, 3, 15, 105), 2: (1, 6, 45, 420)}  # in 1/(iπx²)
+_SERIES_FROM_X = 10  # four terms of the asymptotic series are good to 1e-6 there
+_RINGING_SERIES = {1: (1, 3, 15, 105), 2: (1, 6, 45, 420)}  # by `order`, in powers of 1/(iπx²)
 _AT_INSTANTS = Sampling(0.0)
 
 
@@ -113,8 +115,9 @@ class Resonance:
         """
         x = times * self.fresnel_rate
         if speeds is None:
-            max_x = np.abs(x).max() + self.lead * halo.energy_range[1]
-            speeds = max(int(speed_count(self.lead * halo.widest_spread, min(max_x, _MAX_RESOLVED_X), 8)), 24)
+            max_x = min(np.abs(x).max() + self.lead * halo.energy_range[1], _MAX_RESOLVED_X)
+            needed = speed_count(self.lead * halo.widest_spread, max_x, _REFERENCE_RESOLUTION)
+            speeds = max(int(needed), _MIN_REFERENCE_SPEEDS)
         energies, weights = halo.nodes(speeds)
         spacing = sampling.interval * self.fresnel_rate
         steps = sampled_step(x[..., None] + self.lead * energies, spacing, sampling.averages) + FULL_STEP

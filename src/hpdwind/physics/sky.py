@@ -13,7 +13,8 @@ from .winds import HaloHistory
 
 _UNIX_EPOCH = 2440587.5  # Julian date
 _TT_MINUS_UTC = 69.184  # s; leap seconds yet to come would move the wind by less than 1e-6
-_EQUATORIAL_SPEED = 465.1  # m/s
+_EQUATORIAL_SPEED = 465.1  # m/s, of the Earth's rotation
+_CAMPAIGN_MOMENTS = 1536  # times at which the wind of a campaign is computed
 
 
 @dataclass(frozen=True)
@@ -119,10 +120,10 @@ def lab_motion(
     return axes, orbit.xyz.to_value(units.m / units.s).T @ galactic_to_celestial + rotation
 
 
-def campaign_times(duration: float, count: int = 1536) -> Array:
+def campaign_times(duration: float, count: int = _CAMPAIGN_MOMENTS) -> Array:
     """Times from the start that sample both the campaign and the time of day evenly."""
     times = (np.arange(count) + 0.5) * duration / count
     if duration / count < DAY / 12:
         return times
-    # Even spacing could fall in step with the day, so each sample takes a prescribed hour.
+    # Even spacing could fall in step with the day, so the golden ratio spreads the times of day.
     return (np.floor(times / DAY) + np.arange(count) * (np.sqrt(5) - 1) / 2 % 1) * DAY

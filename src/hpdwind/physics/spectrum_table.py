@@ -14,10 +14,10 @@ import numpy as np
 
 from ..arrays import Array, Number
 
-_BASE_EDGES = np.geomspace(
-    1e-10, 1e12, 5000
-)  # Hz, 1% apart; the density is taken as constant between these and the rows
-_MAX_FACTOR = 2  # by which it may change within such a piece
+# To integrate it, the density is cut into pieces and taken as constant on each. They end at the table's rows,
+# at these frequencies in Hz, 1% apart, and wherever the density has changed by _MAX_FACTOR.
+_BASE_EDGES = np.geomspace(1e-10, 1e12, 5000)
+_MAX_FACTOR = 2
 _ALIAS_BANDS = 4096  # a strong line blinds the band that it falls in, which costs 0.01% in the limit
 _MIN_DENSITY = 1e-80  # stands for a density of zero, which has no logarithm
 

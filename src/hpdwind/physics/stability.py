@@ -7,7 +7,7 @@ from .cell import Cell
 from .helium import Helium
 
 COLDEST = 0.4
-"""T/Tc. Colder, the precession decays catastrophically; up to 0.5 it may (cond-mat/0606054)."""
+"""The lowest T/Tc. Below it the precession decays catastrophically, and up to 0.5 it may (cond-mat/0606054)."""
 
 _MAX_DIPOLE_SHIFT = 0.8  # of Ω_B²/ω: the dipole shift −(16/15)(cosβ + ¼) at β = 180°
 

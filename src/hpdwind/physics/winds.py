@@ -9,7 +9,7 @@ from ..arrays import Array
 from .constants import SPEED_OF_LIGHT
 from .halo import Component, Halo, Winds
 
-_MAX_WINDS = 12
+_MAX_WINDS = 12  # near an end of a scan, the time of a forecast grows in proportion to their number
 _MATCHED_LAGS = 16  # from a tenth of the shortest coherence time to twice the longest
 _NEGLIGIBLE_PATTERN = 1e-3  # the rms change of the information that the winds need not reproduce
 

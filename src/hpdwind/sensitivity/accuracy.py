@@ -13,9 +13,9 @@ from ..physics.noise import Measured, Source
 from ..physics.spectrum_table import SpectrumTable
 
 NOTABLE_ERROR = 0.01
-"""In the limit."""
+"""The relative error of the limit above which a run warns."""
 
-_PROBED_POINTS = 8  # of a block; the noise changes slowly with the mass
+_PROBED_POINTS = 8  # in each block; the noise changes slowly with the mass
 
 
 def warn_of_numerics(results: Array, scans: Array) -> None:

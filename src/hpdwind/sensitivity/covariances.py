@@ -15,6 +15,9 @@ from ..variables import variable
 from .grid import ParameterGrid
 
 MAX_SAMPLES_KEPT = 512
+"""The most samples around a resonance whose covariances are kept."""
+
+_MIN_SAMPLES_A_SIDE = 8  # of the resonance, even if the signal is shorter
 
 
 def kept_covariances(config: Config, comm: Comm) -> xr.Dataset | None:
@@ -61,7 +64,7 @@ def _covariances(point: Points, winds: Winds) -> tuple[Array, Array, Array]:
     resonance, sampling = point[0].resonance, point.apparatus.readout.sampling(interval)
     spacing = resonance.fresnel_rate * interval
     needed = (resonance.lead * winds[0][1].energy_range[1] + 4 * RINGING_STEPS / spacing) / spacing
-    side = int(np.clip(needed, 8, MAX_SAMPLES_KEPT // 2))
+    side = int(np.clip(needed, _MIN_SAMPLES_A_SIDE, MAX_SAMPLES_KEPT // 2))
     times = (np.arange(-side, side) + 0.5) * interval
     times = times[(times >= -crossing) & (times <= point.scan_duration[0] - crossing)]
     if len(times) < 2:

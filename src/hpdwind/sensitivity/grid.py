@@ -21,6 +21,7 @@ from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from ..physics.sky import Sky
 
 MAX_SKIES = 10_000
+"""The most halos that a sweep may hold, since the line of each has to be tabulated."""
 
 
 @dataclass(frozen=True)

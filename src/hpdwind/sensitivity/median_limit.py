@@ -14,9 +14,9 @@ from ..fisher.points import Points
 from .grid import ParameterGrid
 
 FEW_DEGREES_OF_FREEDOM = 12
-"""With more in all scans together, taking the eigenvalues as equal is good to 3%."""
+"""With more degrees of freedom in all scans together, taking the eigenvalues as equal is good to 3%."""
 
-_CAMPAIGNS = 96  # each draws the offsets of its scans
+_CAMPAIGNS = 96  # over which the median is taken; each draws the sample offsets of its scans
 
 
 def median_limit(grid: ParameterGrid, results: Array, scans: Array) -> Array:

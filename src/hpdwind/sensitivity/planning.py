@@ -21,7 +21,12 @@ from ..progress import progress
 from .forecast import forecast
 from .preflight import preflight
 
-_STAGES_PER_EXPERIMENT = 3  # of an experiment: its plan, and the forecasts of its old and its new fields
+_STAGES_PER_EXPERIMENT = 3  # for the progress bar: the plan, and forecasts of the old and the new fields
+_PROBED_MASSES = 60  # over the range, at which the worst limit is looked for
+
+# Scans that do not overlap lose information within a few samples of each joint. The old fields are probed this
+# far from a joint, relative to the mass, so as not to flatter the plan. The new ones are probed right at it.
+_OLD_MARGIN, _NEW_MARGIN = 2e-3, 1e-9
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,7 @@ def plan(config: Config) -> Plan:
         raise InputError("sweep: a plan is for one set of settings; remove the sweep")
     if len(config.masses) < 2:
         raise InputError("masses: a plan needs a range, so at least two masses")
-    with warnings.catch_warnings():  # of the fields, which the plan replaces
+    with warnings.catch_warnings():  # the plan replaces the fields, so their faults do not matter
         warnings.filterwarnings("ignore", ".*the domain cannot exist", InputWarning)
         preflight(config)
     qubits = config.select.qubits or next(iter(config.scenarios))
@@ -58,11 +63,9 @@ def plan(config: Config) -> Plan:
         planned, gains = load_config(settings), []
         for number, name in enumerate(names):
             _refuse_broken_bounds(planned, name)
-            # Scans that do not overlap lose information within a few samples of each joint. That is left out for the
-            # old fields, so as not to flatter the plan. The new ones overlap, and are probed right at their ends.
-            old = worst_limit(config, name, qubits, margin=2e-3)
+            old = worst_limit(config, name, qubits, _OLD_MARGIN)
             advance(len(names) + 2 * number + 1)
-            gains.append(_gain(planned, name, qubits, old, worst_limit(planned, name, qubits, margin=1e-9)))
+            gains.append(_gain(planned, name, qubits, old, worst_limit(planned, name, qubits, _NEW_MARGIN)))
             advance(len(names) + 2 * number + 2)
     return Plan(with_file_names(settings), "\n".join(gains))
 
@@ -133,7 +136,7 @@ def worst_limit(config: Config, name: str, qubits: str, margin: float = 0.0) -> 
     if gaps(runs, low, high):
         return np.inf
     beyond = np.array([mass_range_ev(run) for run in runs]) * [1 - margin, 1 + margin]
-    probes = np.append(np.geomspace(low, high, 60), beyond)
+    probes = np.append(np.geomspace(low, high, _PROBED_MASSES), beyond)
     masses = [f"{mass:.14g} eV" for mass in probes if low <= mass <= high]
     settings = config.plain()
     kind = "qubits" if qubits in settings.get("qubits", ()) else "coils"

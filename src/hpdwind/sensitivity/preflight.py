@@ -15,12 +15,13 @@ from ..physics.spectrum_table import SpectrumTable
 from .grid import ParameterGrid
 
 MAX_FORECAST_SAMPLES = 100_000_000
-"""In one scan; the window around a resonance can be the whole scan."""
+"""The most samples in one scan of a forecast. The window around a resonance can be the whole scan."""
 
 LONGEST_SCAN = 20
-"""In relaxation times. By then 2e-9 of the magnons are left."""
+"""The longest scan, in relaxation times. By then only 2e-9 of the magnons are left."""
 
 MAX_KEPT_COVARIANCES = 256
+"""The most points whose S and B are kept. Each takes up to 4 MB."""
 
 
 def preflight(config: Config) -> ParameterGrid:

@@ -13,11 +13,17 @@ from ..points import Points
 from .weighting import Weighting
 
 CORE = 12.0
-"""In x. This close to a speed's resonance its samples are summed. Further out they are a beat of slowly changing
-frequency, which stationary phase sums to 1 / (π CORE)² of the whole."""
+"""The half-width in x of the core, the range around a speed's resonance in which samples are summed one by one.
+
+Further out the signal is a beat of slowly changing frequency. The method of stationary phase sums that, with an
+error of 1 / (π CORE)² of the whole.
+"""
 
 SAMPLES_FOR_LINES = 600
-"""A strong line in the noise blinds two of the samples that are solved for, however narrow it is."""
+"""The fewest samples to solve for if the noise has lines. Each strong line, however narrow, costs two of them."""
+
+WORTH_BINNING = 1.5
+"""Samples are binned only if a bin would hold more than this many."""
 
 _SMOOTH_STEP, _SMOOTH_BIN = 0.1, 0.5  # in x; the offset then changes the information by under 0.2%
 _WIDE = 3  # the line's width over the distance that B⁻¹ joins; from here on `wide` is good to 0.3%

@@ -18,18 +18,15 @@ from .sparse import batches, lag_settings
 from .weighting import Weighting
 
 RESOLVING_STEP = 0.25
-"""In x. Below this, all aliases but the one that `_crossing_beats` adds hold under 0.2% of the information."""
+"""The step in x below which all aliases, but the one that `_crossing_beats` adds, hold under 0.2% of the trace."""
 
 BLENDING_CORRELATION = 0.93
-"""Of neighbours in B⁻¹. Above this the aliases hold as little, at any step."""
+"""The correlation of neighbours in B⁻¹ above which the aliases hold as little, at any step."""
 
-_FINER_LAGS = (
-    1.3  # than in `sparse`: the overlaps of resolved beats have sharper kinks, and a lag costs little
-)
-_HERMITIAN_PIECES, _CHIRP_PIECES = (
-    128,
-    40,
-)  # of W on each side of zero, for the two overlaps; both are then good to 0.1%
+# Times the resolution of `sparse`: the overlaps of resolved beats have sharper kinks, and a lag costs little.
+_FINER_LAGS = 1.3
+# W is taken as constant on so many pieces on each side of zero. Both overlaps are then good to 0.1%.
+_HERMITIAN_PIECES, _CHIRP_PIECES = 128, 40
 
 
 def dense_traces(crossing: Crossing, weighting: Weighting, line: Line, resolution: float = 1) -> Traces:

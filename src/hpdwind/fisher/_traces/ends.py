@@ -17,7 +17,7 @@ from ...physics.quadrature import gauss_legendre
 from ...physics.sampling import PHASE_AVERAGED
 from ...physics.signal import FULL_STEP, sampled_step, speed_count
 from ..line import speed_distribution
-from .crossing import CORE, MIN_COHERENCE_TIMES, SAMPLES_FOR_LINES, Crossing, Traces
+from .crossing import CORE, MIN_COHERENCE_TIMES, SAMPLES_FOR_LINES, WORTH_BINNING, Crossing, Traces
 from .sparse import beat_overlaps, offset_count
 from .toeplitz import solve_within
 from .weighting import Weighting
@@ -27,7 +27,7 @@ _FINEST_STEP = 1 / 32  # in x; the fastest beat of the core then has 5 samples a
 _BINS_PER_SCALE = 24  # what binning loses is added back to first order, and the rest is below 0.3%
 _SLOWEST_CORRECTED = 0.02  # cycles a bin; binning keeps slower beats, which an end of the scan changes
 _SLOWEST_IN_WIDE = 0.07  # the same for a wide line, where slow beats would swamp the difference
-_CORRECTION_PIECES = 48  # of W, in that correction
+_CORRECTION_PIECES = 48  # on which W is taken as constant in that correction
 _FAR_BEATS = 100  # in x; beyond, ringing that starts at x = 1 has 1% of its weight left
 _MISSED_REACH = 4  # times the distance from the step; the information falls as the cube of that
 _MAX_SPEEDS = 400
@@ -36,7 +36,6 @@ _MAX_IN_FULL = 1500  # differences on a side, of a B that is not banded; its sol
 _MAX_OF_A_COIL = 2500  # the condition of its B grows as their fourth power
 _BEATS_ONLY = 0.1  # in x; if B⁻¹ joins less, a wide line's beats outweigh all that an end does
 _PAIRED_STEPS, _PAIRED_WIDTH = 30, 0.3  # pairs serve a line under 1/30 of a step, or under this width in x
-_WORTH_BINNING = 1.5  # samples in a bin
 # The share of the weight whose beats are followed, and x × step over its cycles.
 _BEATS_KEPT, _BEATS_MARGIN = 0.97, 8
 _BINS_PER_WIDTH = 16  # of a wide line
@@ -112,7 +111,7 @@ def _binned(crossing: Crossing, step: float, reach: float, resolution: float) ->
     if noise.sampling.averages == PHASE_AVERAGED:
         most = _MAX_OF_A_COIL if np.isfinite(noise.bandwidth) else min(most, _MAX_IN_FULL)
     step = min(max(step, min(reach, crossing.length) / most), crossing.length / _BINS_PER_SCALE)
-    sampled = crossing.binned(step) if step > _WORTH_BINNING * crossing.step else crossing
+    sampled = crossing.binned(step) if step > WORTH_BINNING * crossing.step else crossing
     fewest = SAMPLES_FOR_LINES * min(resolution, 1) ** 2 if noise.has_lines else 0
     return sampled, float(np.clip(resolution * reach, fewest * sampled.step, most * sampled.step))
 

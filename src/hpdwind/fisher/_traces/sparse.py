@@ -17,7 +17,7 @@ from .weighting import LAST_RESOLVED, Weighting
 
 _BATCH_VALUES = 2**15  # keeps the arrays of a batch in the processor's cache
 _SIZES = np.unique(np.round(2 ** np.arange(0, 24, 0.25)).astype(int))
-_BEAT_PIECES = 64  # of W, on each side of the core
+_BEAT_PIECES = 64  # on which W is taken as constant, on each side of the core
 _MAX_LAG_NODES = 64
 # Lags for the ringing, for the peak and its wings, and for each of its kinks that a wider line reaches.
 _RINGING_LAGS, _PEAK_LAGS, _KINK_LAGS, _KINKS = 3, 14, 4, 3

@@ -17,7 +17,7 @@ from ...physics.noise import Noise
 from ...physics.signal import fresnel_step
 
 LAST_RESOLVED = 4
-"""Cycles a sample. Beyond, W holds under 3% of the weight, and is averaged over its period."""
+"""The frequency, in cycles a sample, beyond which W is averaged over its period. Under 3% of it lies there."""
 
 _SLOWEST = 1e-10  # cycles a sample: one cycle in a hundred of the longest scans
 # Of the cells up to ½ cycle, relative and in cycles; integrals are good to 0.1%.
@@ -60,7 +60,7 @@ _IMAGES = np.linspace(0.5, LAST_RESOLVED, (2 * LAST_RESOLVED - 1) * _IMAGE_CELLS
 _TAIL = LAST_RESOLVED * _TAIL_GROWTH ** np.arange(1, np.log(_FASTEST / LAST_RESOLVED) / np.log(_TAIL_GROWTH))
 
 EDGES = np.concatenate([_BASE.edges, _IMAGES[1:], _TAIL])
-"""Of the cells on the whole positive axis."""
+"""The edges of the cells on the whole positive axis of ν, in cycles a sample."""
 
 RESOLVED_CELLS = len(EDGES) - len(_TAIL) - 1
 
