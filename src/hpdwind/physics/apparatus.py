@@ -16,9 +16,20 @@ from .sky import Sky
 
 @dataclass(frozen=True)
 class Apparatus(Record):
-    """All that one scan depends on, but for the axion.
+    """Everything that one scan depends on, except the axion.
 
-    `instabilities` are the clock's and the magnet's noise. `signal_amplitude` is that of a `Normalisation`.
+    Attributes
+    ----------
+    cell : Cell
+        The cell, at one field.
+    scan_duration : float or array
+        In s.
+    readout : Readout
+        The qubits or the coil.
+    instabilities : tuple of Source
+        The noise of the clock and the magnet.
+    signal_amplitude : float
+        The signal relative to the paper's; see `Normalisation`.
     """
 
     cell: Cell
@@ -28,26 +39,41 @@ class Apparatus(Record):
     signal_amplitude: float = 1.0
 
     def resonance(self, mass: Number) -> Resonance:
+        """Return the crossing of an axion `mass` (rad/s) in this cell, from which the signal follows."""
         return Resonance(self.cell, mass, self.signal_amplitude)
 
     def noise(self, frequency: Number, interval: Number) -> Noise:
-        """All noise in ω where the precession has `frequency`, for samples `interval` (Δt) apart."""
+        """Return the noise of the magnons, the readout, the clock and the magnet together, in (rad/s)².
+
+        Parameters
+        ----------
+        frequency : float or array
+            The precession frequency in rad/s. It fixes the height of the wall, and so the number of magnons.
+        interval : float or array
+            The time Δt between samples, in s.
+        """
         magnons = RandomWalk(self.cell.magnon_diffusion(frequency) / frequency**2)
         sources = (magnons, self.readout.error(self.cell, frequency, interval), *self.instabilities)
         return Noise(sources, self.readout.sampling(interval), frequency**2)
 
     def averaged(self) -> "Apparatus":
-        """With qubits whose samples are means over the interval."""
+        """Return a copy whose samples are means over the interval. The readout must be qubits."""
         return replace(self, readout=replace(self.readout, averages=AVERAGED))  # type: ignore[type-var]
 
     def drifting_at(self, frequency: Number, drift: Array) -> "Apparatus":
-        """With the T1 that gives a measured `drift` at `frequency`, in place of the cell's."""
+        """Return a copy whose T1 is such that the `frequency` (rad/s) falls at the rate `drift` (rad/s²).
+
+        The search uses this to take the measured drift in place of the config's.
+        """
         return replace(self, cell=replace(self.cell, relaxation_time=self.cell.response(frequency) / drift))
 
 
 @dataclass(frozen=True)
 class Campaign:
-    """So many `scans` with one `apparatus`, which start a `period` apart under this `sky`."""
+    """Repeated scans with one `apparatus` under one `sky`.
+
+    The scans start a `period` apart, in s, which includes the dead time. Their number, `scans`, need not be whole.
+    """
 
     apparatus: Apparatus
     sky: Sky
@@ -57,22 +83,26 @@ class Campaign:
 
 @dataclass(frozen=True)
 class Fields:
-    """An experiment's `campaigns`, one for each field. If it is `stepped`, they are its lowest and its highest."""
+    """The `campaigns` of one experiment, one for each of its fields.
+
+    If the field is `stepped` from scan to scan, there are only two: at the lowest field and at the highest.
+    """
 
     campaigns: tuple[Campaign, ...]
     stepped: bool = False
 
     @property
     def sky(self) -> Sky:
+        """Return the halo and the site, which all fields have in common."""
         return self.campaigns[0].sky
 
     @property
     def values(self) -> Array:
-        """Their B0."""
+        """Return B0 of each campaign, in T."""
         return np.array([campaign.apparatus.cell.field for campaign in self.campaigns])
 
     def at(self, field: float) -> Campaign:
-        """A stepped experiment at any B0."""
+        """Return the first campaign with its B0 replaced by `field` (T), as a stepped experiment needs it."""
         first = self.campaigns[0]
         return replace(
             first, apparatus=replace(first.apparatus, cell=replace(first.apparatus.cell, field=field))

@@ -1,4 +1,8 @@
-"""The dark matter's velocity distribution in the laboratory, and the spectral line that it makes (Sec. II)."""
+"""The dark matter's velocity distribution in the laboratory, and the spectral line that it makes (Sec. II).
+
+A wave of speed v, in units of c, has the frequency m (1 + v²/2). Its "energy" here is always that v²/2. Only the
+gradient across the field drives the spins, so each velocity is weighted by its v⊥².
+"""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -24,7 +28,11 @@ MAX_GAUSS_SPEEDS = 16
 
 @dataclass(frozen=True)
 class Component(Record):
-    """A Gaussian with a `fraction` of the density. Velocities are in m/s, with z along the field (Eq. 60)."""
+    """One Gaussian of the velocity distribution (Eq. 60), which holds a `fraction` of the density.
+
+    The `mean` is in m/s and the `covariance` in m²/s², in the laboratory's frame with z along the field. They are
+    tuples, so that a halo can be the key of a cache.
+    """
 
     fraction: float
     mean: Vector
@@ -32,17 +40,18 @@ class Component(Record):
 
     @classmethod
     def from_gaussian(cls, fraction: float, mean: Array, covariance: Array) -> "Component":
+        """Build a component from arrays: a `mean` of shape (3,) and a `covariance` of shape (3, 3)."""
         x, y, z = ((float(a), float(b), float(c)) for a, b, c in covariance)
         return cls(float(fraction), (float(mean[0]), float(mean[1]), float(mean[2])), (x, y, z))
 
     @property
     def transverse_mean_square(self) -> float:
-        """⟨v⊥²⟩ in units of c²."""
+        """Return ⟨v⊥²⟩, the mean square velocity across the field, in units of c²."""
         total = sum(self.mean[i] ** 2 + self.covariance[i][i] for i in (0, 1))
         return total / SPEED_OF_LIGHT**2
 
     def transverse_weight(self, speeds: Array) -> Array:
-        """F⊥ = Fxx + Fyy (Eq. 10), which integrates to ⟨v⊥²⟩. Speeds are in units of c."""
+        """Return F⊥ = Fxx + Fyy (Eq. 10) at `speeds` in units of c. Its integral is ⟨v⊥²⟩."""
         mean = np.array(self.mean) / SPEED_OF_LIGHT
         covariance = np.array(self.covariance) / SPEED_OF_LIGHT**2
         variances = np.linalg.eigvalsh(covariance)
@@ -52,7 +61,7 @@ class Component(Record):
 
 
 def _isotropic_weight(speeds: Array, mean: Array, variance: float) -> Array:
-    """The angular integral is a sum of the modified spherical Bessel functions i0 and i1."""
+    """Return F⊥ of a round Gaussian, from the modified spherical Bessel functions i0 and i1."""
     mean_speed = np.linalg.norm(mean)
     along_field = (mean[2] / mean_speed) ** 2 if mean_speed else 0.0
     argument = np.maximum(speeds * mean_speed / variance, 1e-30)
@@ -69,7 +78,7 @@ def _isotropic_weight(speeds: Array, mean: Array, variance: float) -> Array:
 
 
 def _anisotropic_weight(speeds: Array, mean: Array, covariance: Array) -> Array:
-    """Integrate over the cone of directions that holds the Gaussian."""
+    """Return F⊥ of any Gaussian, by quadrature over the cone of directions that holds it."""
     spreads = np.sqrt(np.linalg.eigvalsh(covariance))
     mean_speed = np.linalg.norm(mean)
     opening = (
@@ -99,41 +108,54 @@ def _anisotropic_weight(speeds: Array, mean: Array, covariance: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class LinePart:
-    """One component's F⊥ on equally spaced `speeds` (units of c). The `weights` sum to `strength`."""
+    """One component's part of the axion's line, as a table over equally spaced `speeds` in units of c.
+
+    The `weights` are F⊥ dv, times the component's fraction of the density, over the whole halo's ⟨v⊥²⟩.
+    """
 
     speeds: Array
     weights: Array
 
     @cached_property
     def strength(self) -> float:
+        """Return the fraction of the whole line that is in this part, which is the sum of its weights."""
         return float(self.weights.sum())
 
     @cached_property
     def energies(self) -> Array:
-        """v²/2: the fraction of the mass by which each speed's frequency lies above it."""
+        """Return v²/2 of each speed, the fraction of the mass by which its frequency lies above the mass."""
         return self.speeds**2 / 2
 
     @cached_property
     def mean_energy(self) -> float:
+        """Return the weighted mean of v²/2."""
         return float(self.weights @ self.energies / self.strength)
 
     @cached_property
     def energy_spread(self) -> float:
+        """Return the standard deviation of v²/2, which is this part's width relative to the mass."""
         return float(np.sqrt(self.weights @ (self.energies - self.mean_energy) ** 2 / self.strength))
 
     @cached_property
     def energy_range(self) -> tuple[float, float]:
-        """Where all but a negligible part of the weight lies. Slow speeds stay: a scan may see only them."""
+        """Return the lowest and the highest v²/2 that matter.
+
+        A negligible tail of fast speeds is left out. All slow ones stay, because a scan that starts inside the line
+        sees only those.
+        """
         cumulative = np.cumsum(self.weights) / self.strength
         return float(self.energies[0]), float(np.interp(1 - _NEGLECTED_TAIL, cumulative, self.energies))
 
     def density(self, energies: Array) -> Array:
-        """Weight per unit of v²/2."""
+        """Return the weight per unit of v²/2 at these `energies`. It is 0 outside the table."""
         per_energy = self.weights / (self.speeds * (self.speeds[1] - self.speeds[0]))
         return np.interp(energies, self.energies, per_energy, left=0, right=0)
 
     def nodes(self, count: int) -> tuple[Array, Array]:
-        """A quadrature rule (energies, weights) with `count` nodes."""
+        """Return `count` values of v²/2 and their weights, for integrals over this part of the line.
+
+        The weights sum to `strength`.
+        """
         return _nodes(self, count)
 
 
@@ -152,49 +174,62 @@ def _nodes(part: LinePart, count: int) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Halo(Record):
-    """The local `density` (J/m³) and its velocity `components`, whose shares sum to one."""
+    """The dark matter at the laboratory at one moment.
+
+    The `density` is in J/m³. The fractions of the velocity `components` sum to 1.
+    """
 
     density: float
     components: tuple[Component, ...]
 
     @property
     def transverse_mean_square(self) -> float:
+        """Return ⟨v⊥²⟩ over all components, in units of c²."""
         return sum(part.fraction * part.transverse_mean_square for part in self.components)
 
     @cached_property
     def line(self) -> tuple[LinePart, ...]:
-        """F⊥ / ⟨v⊥²⟩, one part for each component."""
+        """Return the line shape F⊥ / ⟨v⊥²⟩, as one table for each component. All their weights sum to 1."""
         return tuple(_line_part(component, self.transverse_mean_square) for component in self.components)
 
     @property
     def mean_energy(self) -> float:
+        """Return the mean of v²/2 over the line, the fraction by which its centre lies above the mass."""
         return sum(part.strength * part.mean_energy for part in self.line)
 
     @property
     def energy_spread(self) -> float:
+        """Return the standard deviation of v²/2 over the whole line, its width relative to the mass."""
         mean = self.mean_energy
         return sum(p.strength * (p.energy_spread**2 + (p.mean_energy - mean) ** 2) for p in self.line) ** 0.5
 
     @property
     def narrowest_spread(self) -> float:
+        """Return the standard deviation of v²/2 in the narrowest component."""
         return min(part.energy_spread for part in self.line)
 
     @property
     def widest_spread(self) -> float:
+        """Return the standard deviation of v²/2 in the widest component."""
         return max(part.energy_spread for part in self.line)
 
     @property
     def energy_range(self) -> tuple[float, float]:
+        """Return the lowest and the highest v²/2 that matter in any component."""
         lows, highs = zip(*(part.energy_range for part in self.line), strict=True)
         return min(lows), max(highs)
 
     def nodes(self, count: int) -> tuple[Array, Array]:
-        """A quadrature rule (v²/2, weights) for the whole line, with `count` nodes a component."""
+        """Return values of v²/2 and their weights, for integrals over the whole line.
+
+        Each component gives `count` of them, and the weights sum to 1.
+        """
         energies, weights = zip(*(part.nodes(count) for part in self.line), strict=True)
         return np.concatenate(energies), np.concatenate(weights)
 
 
 def _line_part(component: Component, total: float) -> LinePart:
+    """Tabulate the line of one `component`, in a halo whose ⟨v⊥²⟩ is `total`."""
     mean_speed = np.linalg.norm(component.mean) / SPEED_OF_LIGHT
     half_width = _CUTOFF_DISPERSIONS * np.sqrt(np.linalg.eigvalsh(component.covariance)[-1]) / SPEED_OF_LIGHT
     edges = np.linspace(max(mean_speed - half_width, 0), mean_speed + half_width, _TABULATED_SPEEDS + 1)
@@ -207,7 +242,7 @@ def _line_part(component: Component, total: float) -> LinePart:
 
 
 def coherence_time(mass: float) -> float:
-    """τ = 2π / (m v²) at the paper's typical speed of 300 km/s (Eq. 11)."""
+    """Return τ = 2π / (m v²) in s for a `mass` in rad/s, at the paper's typical speed (Eq. 11)."""
     return 2 * np.pi / (mass * (_TYPICAL_SPEED / SPEED_OF_LIGHT) ** 2)
 
 

@@ -33,22 +33,27 @@ _ENERGIES, _ENERGY_WEIGHTS = gauss_legendre(8, np.linspace(0, 16, 5))  # ξ/2kT;
 
 @dataclass(frozen=True)
 class Helium:
-    """The `pressure` is in bar, as the fits have it, and all else is in SI. Both may be arrays."""
+    """The liquid at a `pressure` in bar, as the fits have it, and a `temperature` in K. Both may be arrays.
+
+    All that depends on the gap is defined only below the critical temperature.
+    """
 
     pressure: Number
     temperature: Number
 
     @property
     def critical_temperature(self) -> Array:
+        """Return Tc in K, below which the liquid is superfluid (Greywall's fit)."""
         return 1e-3 * polyval(self.pressure, _CRITICAL_TEMPERATURE)
 
     @property
     def reduced_temperature(self) -> Array:
+        """Return T/Tc."""
         return self.temperature / self.critical_temperature
 
     @property
     def gap(self) -> Array:
-        """Δ in J."""
+        """Return the energy gap Δ in J: an interpolation of the BCS gap, times a strong-coupling factor."""
         reduced = self.reduced_temperature
         below = 1 - reduced
         root = np.sqrt(0.9507 * below / reduced * polyval(below, (1, 0.1916, 0.2065)))
@@ -57,14 +62,17 @@ class Helium:
 
     @property
     def yosida(self) -> Array:
-        """Y = ∫ sech²(E/2kT) dξ/2kT, with E² = ξ² + Δ²."""
+        """Return the Yosida function, which rises from 0 at T = 0 to 1 at Tc.
+
+        It is Y = ∫ sech²(E/2kT) dξ/2kT over ξ > 0, with E² = ξ² + Δ².
+        """
         gap = np.asarray(self.gap / (2 * BOLTZMANN * self.temperature))
         decay = np.exp(-2 * np.hypot(_ENERGIES, gap[..., None]))
         return np.asarray(4 * decay / (1 + decay) ** 2 @ _ENERGY_WEIGHTS)
 
     @property
     def susceptibility(self) -> Array:
-        """χ_B in SI, at low fields."""
+        """Return χ_B, the susceptibility of the B phase at low fields, in SI (docs/helium.md)."""
         landau, yosida = polyval(self.pressure, _LANDAU_PARAMETER), self.yosida
         atoms = AVOGADRO / (1e-6 * polyval(self.pressure, _MOLAR_VOLUME))
         states = 3 * polyval(self.pressure, _HEAT_CAPACITY) * atoms / (np.pi**2 * BOLTZMANN)
@@ -73,13 +81,16 @@ class Helium:
 
     @property
     def leggett_frequency(self) -> Array:
-        """Ω_B in rad/s."""
+        """Return Ω_B = γΔ √(15 μ0 g_D/χ_B) in rad/s, which measures the dipole torque."""
         dipole = 15 * VACUUM_PERMEABILITY * polyval(self.pressure, _DIPOLE_COUPLING)
         return GYROMAGNETIC_RATIO * self.gap * np.sqrt(dipole / self.susceptibility)
 
     @property
     def transition_field(self) -> Array:
-        """B_AB, at which the B phase gives way to the A phase (Hahn's fit). It is 0 where there is no B phase."""
+        """Return B_AB in T, above which the B phase gives way to the A phase (Hahn's fit).
+
+        It is 0 where there is no B phase at any field.
+        """
         pressure, squared = self.pressure / MELTING_PRESSURE, self.reduced_temperature**2
         coldest = polyval(pressure, (0.3391, 2.15, -0.849)) / (1 + 2.098 * pressure)
         f3, f4 = 1.41, -0.29 - 0.41 * pressure

@@ -1,7 +1,8 @@
 """Noise as a sum of sources, and the background covariance B that they make (Secs. IV A and V A).
 
-The data are the differences between successive samples. Each source gives their covariance and their
-spectrum, and the forecast, the simulator and the search know nothing else of it. docs/noise.md derives them.
+The data are the differences between successive samples. Each source gives their covariance and their spectrum, and
+the forecast, the simulator and the search know nothing else of it. docs/noise.md derives both. S_y(f) is the
+one-sided spectral density of the fractional frequency y = δω/ω, in 1/Hz.
 """
 
 import math
@@ -22,38 +23,59 @@ _SPLINES = {1: (1.0,), 2: (2 / 3, 1 / 6), 3: (66 / 120, 26 / 120, 1 / 120)}
 
 
 class Source(Record, ABC):
-    """Stationary noise of the fractional frequency δω/ω."""
+    """A source of stationary noise in the fractional frequency δω/ω.
+
+    A new one is a frozen dataclass whose first field is its strength, with a `covariance` and a `spectrum`.
+    """
 
     has_lines: ClassVar[bool] = False
     """Whether its spectrum may hold narrow features, which integrals over it then have to resolve."""
 
     @abstractmethod
     def covariance(self, lags: Array, sampling: Sampling) -> Array:
-        """Of two differences that are `lags` ≥ 0 samples apart."""
+        """Return the covariance of two differences of δω/ω that are `lags` samples apart.
+
+        Parameters
+        ----------
+        lags : array of int
+            Not negative. They broadcast against the arrays in the source and in `sampling`.
+        sampling : Sampling
+            The time between samples, and how each is averaged.
+        """
 
     @abstractmethod
     def spectrum(self, cycles: Number, sampling: Sampling) -> Array:
-        """The Fourier series of the covariance, at 0 < `cycles` ≤ ½ per sample."""
+        """Return the spectrum of the differences of δω/ω, at 0 < `cycles` ≤ ½ per sample.
+
+        It is the Fourier series of `covariance`, so its mean over that range is the variance of one difference.
+        """
 
     @property
     def is_silent(self) -> bool:
-        """Whether its strength, which is its first field, is zero throughout."""
+        """Return whether the source's strength, which is its first field, is zero at every point."""
         return bool(np.all(self.values()[0] == 0))
 
     def bandwidth(self, sampling: Sampling) -> float:
-        """The largest lag with any covariance."""
+        """Return the largest lag, in samples, at which the covariance is not zero. It may be infinite."""
         return math.inf
 
     def continuous_equivalent(self, sampling: Sampling) -> "Source":
-        """The noise of a continuous record that gives these samples theirs, so that they can be binned."""
+        """Return a source that has the same slow noise, and holds at any other sampling.
+
+        Only noise that is defined per sample has to change. `Noise.binned` needs this.
+        """
         return self
 
     def band_means(self, bands: int, sampling: Sampling) -> Array:
-        """The mean spectrum in each of so many equal `bands` from 0 to ½ cycle a sample."""
+        """Return the mean of `spectrum` in each of so many equal `bands` from 0 to ½ cycle a sample."""
         return self.spectrum((np.arange(bands) + 0.5) / (2 * bands), sampling)
 
     def draw(self, random: np.random.Generator, samples: int, sampling: Sampling) -> Array:
-        """Its part of so many `samples`, as a sum of waves. Their period is long enough not to show."""
+        """Return one realisation of δω/ω, of shape (samples,), up to an arbitrary constant.
+
+        By default the differences are a sum of waves with random amplitudes. These repeat only after four times the
+        record, so that the period does not show.
+        """
         bands = scipy.fft.next_fast_len(2 * samples)
         real, imaginary = random.normal(size=(2, bands)) * np.sqrt(self.band_means(bands, sampling) / bands)
         waves = np.fft.fft(real + 1j * imaginary, 2 * bands)[:samples]
@@ -61,7 +83,10 @@ class Source(Record, ABC):
 
 
 class Filter(NamedTuple):
-    """White noise of this `variance`, after so many running `averages` and then so many `differences`."""
+    """A recipe for the differences of a source: white noise of this `variance`, passed through a filter.
+
+    The filter is so many running `averages` over one interval, and then so many `differences` of neighbours.
+    """
 
     variance: Number
     averages: int
@@ -72,9 +97,11 @@ class FilteredWhite(Source):
     """A source whose differences are white noise through a short filter, so that its B is banded."""
 
     @abstractmethod
-    def filter(self, sampling: Sampling) -> Filter: ...
+    def filter(self, sampling: Sampling) -> Filter:
+        """Return the white noise and the filter that give this source's differences under `sampling`."""
 
     def covariance(self, lags: Array, sampling: Sampling) -> Array:
+        """Return the filter's autocorrelation at these `lags`, times the white noise's variance."""
         variance, averages, differences = self.filter(sampling)
         stencil = _symmetric_spline(averages)
         for _ in range(differences):
@@ -83,6 +110,7 @@ class FilteredWhite(Source):
         return variance * by_lag[np.minimum(lags, len(by_lag) - 1)]
 
     def spectrum(self, cycles: Number, sampling: Sampling) -> Array:
+        """Return the filter's power response at `cycles` a sample, times the white noise's variance."""
         variance, averages, differences = self.filter(sampling)
         centre, *wings = _SPLINES[averages]
         smoothing = centre + sum(
@@ -91,11 +119,12 @@ class FilteredWhite(Source):
         return variance * (smoothing * (2 * np.sin(np.pi * cycles)) ** (2 * differences))
 
     def bandwidth(self, sampling: Sampling) -> float:
+        """Return the length of the filter less one, beyond which differences are independent."""
         _, averages, differences = self.filter(sampling)
         return averages - 1 + differences
 
     def draw(self, random: np.random.Generator, samples: int, sampling: Sampling) -> Array:
-        """The variance may change from sample to sample."""
+        """Return one realisation of δω/ω, by filtering white noise. Its variance may differ by sample."""
         variance, averages, differences = self.filter(sampling)
         roots = np.roots(_symmetric_spline(averages))
         taps = np.atleast_1d(np.poly(roots[np.abs(roots) < 1]).real)  # their autocorrelation is the spline
@@ -106,40 +135,54 @@ class FilteredWhite(Source):
 
 
 def _symmetric_spline(averages: int) -> Array:
+    """Return the covariance of white noise after so many `averages`, at negative and positive lags."""
     return np.array([*_SPLINES[averages][:0:-1], *_SPLINES[averages]])
 
 
 @dataclass(frozen=True)
 class RandomWalk(FilteredWhite):
-    """It gains the variance `rate` each second, as the loss of magnons does (Eq. 38). S_y = rate / (2π²f²)."""
+    """A random walk of δω/ω, whose variance grows by `rate` each second. S_y = rate / (2π²f²).
+
+    The loss of magnons is one (Eq. 38).
+    """
 
     rate: Number
 
     def filter(self, sampling: Sampling) -> Filter:
+        """Return the walk's increment over one interval, which is itself one more average of white noise."""
         return Filter(self.rate * sampling.interval, sampling.averages + 1, 0)
 
 
 @dataclass(frozen=True)
 class White(FilteredWhite):
-    """White frequency noise, whose mean over one second has `variance_at_1s` (Eq. 64). S_y is twice that."""
+    """White frequency noise, whose mean over one second has the variance `variance_at_1s` (Eq. 64).
+
+    S_y is twice that variance, times 1 s.
+    """
 
     variance_at_1s: Number
 
     def filter(self, sampling: Sampling) -> Filter:
+        """Return the noise of one sample, which is always a mean over the interval, differenced once."""
         return Filter(self.variance_at_1s / sampling.interval, sampling.averaged().averages, 1)
 
 
 @dataclass(frozen=True)
 class SampleError(FilteredWhite):
-    """An independent error of this `variance` on each sample, or on each difference if it is `accumulating`."""
+    """A readout's independent error of this `variance` in δω/ω.
+
+    It sits on each difference if it is `accumulating`, and otherwise on each sample.
+    """
 
     variance: Number
     accumulating: bool = False
 
     def filter(self, sampling: Sampling) -> Filter:
+        """Return independent errors, differenced once unless they sit on the differences already."""
         return Filter(self.variance, 1, 0 if self.accumulating else 1)
 
     def continuous_equivalent(self, sampling: Sampling) -> Source:
+        """Return the random walk, or the white noise, that these errors add up to."""
         if self.accumulating:
             return RandomWalk(self.variance / sampling.interval)
         return White(self.variance * sampling.interval)
@@ -147,17 +190,21 @@ class SampleError(FilteredWhite):
 
 @dataclass(frozen=True)
 class PhaseNoise(FilteredWhite):
-    """White noise of the phase over ω, of one-sided `density` in s²/Hz. Its samples are `PHASE_AVERAGED`."""
+    """White noise of the precession's phase, as a coil's amplifier adds it.
+
+    The `density` is the phase's one-sided spectral density over ω², in s²/Hz. Samples must be `PHASE_AVERAGED`.
+    """
 
     density: Number
 
     def filter(self, sampling: Sampling) -> Filter:
+        """Return the noise of the mean phase, differenced twice: into a frequency, and into its change."""
         return Filter(self.density / (2 * sampling.interval**3), sampling.averages - 1, 2)
 
 
 @dataclass(frozen=True)
 class Flicker(Source):
-    """S_y = h₋₁ / f, whose `allan_variance` is 2 ln2 h₋₁ at any averaging time."""
+    """Flicker frequency noise, S_y = h₋₁ / f. Its `allan_variance` is 2 ln2 h₋₁ at any averaging time."""
 
     allan_variance: Number
 
@@ -166,10 +213,14 @@ class Flicker(Source):
 
     @property
     def coefficient(self) -> Number:
+        """Return h₋₁, the coefficient of 1/f in S_y."""
         return self.allan_variance / (2 * math.log(2))
 
     def covariance(self, lags: Array, sampling: Sampling) -> Array:
-        """The covariance −h₋₁ ln τ, integrated twice for each average, and then differenced."""
+        """Return the covariance of two differences that are `lags` samples apart.
+
+        The noise itself has the covariance −h₋₁ ln τ. That is integrated twice for each average, and differenced.
+        """
         power = 2 * sampling.averaged().averages
         shifts = np.arange(power + 3) - power // 2 - 1
         stencil = np.array([(-1) ** k * math.comb(power + 2, k) for k in range(power + 3)]) / math.factorial(
@@ -182,7 +233,7 @@ class Flicker(Source):
         return self.coefficient * np.where(lags < self._SERIES_FROM_LAG, closed, series)
 
     def spectrum(self, cycles: Number, sampling: Sampling) -> Array:
-        """The sum over all aliases is a pair of Hurwitz zeta functions."""
+        """Return the spectrum of the differences. Its sum over aliases is two Hurwitz zeta functions."""
         power = 2 * sampling.averaged().averages
         aliases = scipy.special.zeta(power + 1, cycles) + scipy.special.zeta(power + 1, 1 - cycles)
         return self.coefficient * (2 * np.sin(np.pi * cycles) ** (power + 2) * aliases / np.pi**power)
@@ -190,7 +241,7 @@ class Flicker(Source):
 
 @dataclass(frozen=True)
 class Measured(Source):
-    """The spectrum of a `table`, which is packed into text so that it travels as one value."""
+    """Noise with a measured S_y. The `table` is the text from `SpectrumTable.pack`."""
 
     table: str
 
@@ -199,17 +250,20 @@ class Measured(Source):
     _MIN_BANDS: ClassVar[int] = 4096  # so that the spectrum is resolved even if only a few lags are asked for
 
     def covariance(self, lags: Array, sampling: Sampling) -> Array:
+        """Return the covariance at these `lags`, as the cosine transform of `band_means`."""
         bands = max(2 ** math.ceil(math.log2(self._BANDS_PER_LAG * (np.max(lags) + 1))), self._MIN_BANDS)
         intervals, which = np.unique(sampling.interval, return_inverse=True)
         means = [self.band_means(bands, replace(sampling, interval=interval)) for interval in intervals]
         return scipy.fft.dct(means)[which.reshape(np.shape(sampling.interval)), lags] / (2 * bands)
 
     def spectrum(self, cycles: Number, sampling: Sampling) -> Array:
+        """Return the table's spectrum of the differences at `cycles` a sample, with all its aliases."""
         return SpectrumTable.unpack(self.table).spectrum(
             cycles, sampling.interval, sampling.averaged().averages
         )
 
     def band_means(self, bands: int, sampling: Sampling) -> Array:
+        """Return the mean spectrum in each band, integrated so that no narrow line is missed."""
         table = SpectrumTable.unpack(self.table)
         return table.band_means(bands, float(sampling.interval), sampling.averaged().averages)
 
@@ -220,41 +274,52 @@ SOURCES = (RandomWalk, White, Flicker, Measured)
 
 @dataclass(frozen=True)
 class Noise(Record):
-    """The sum of `sources` under one `sampling`. `scale` turns fractional variances into the unit wanted."""
+    """The sum of independent `sources` under one `sampling`.
+
+    `scale` multiplies their fractional variances. With ω² there, the results are in (rad/s)².
+    """
 
     sources: tuple[Source, ...]
     sampling: Sampling
     scale: Number
 
     def covariance(self, lags: Array) -> Array:
+        """Return the elements of B that lie `lags` ≥ 0 samples from its diagonal, summed over the sources."""
         return np.asarray(self.scale * sum(source.covariance(lags, self.sampling) for source in self.sources))
 
     def spectrum(self, cycles: Number) -> Array:
+        """Return N(ν), the spectrum of the differences at 0 < `cycles` ≤ ½ per sample (docs/noise.md)."""
         return np.asarray(self.scale * sum(source.spectrum(cycles, self.sampling) for source in self.sources))
 
     @property
     def bandwidth(self) -> float:
+        """Return the largest lag at which B is not zero. It is infinite for flicker or measured noise."""
         return max(source.bandwidth(self.sampling) for source in self.sources)
 
     @property
     def has_lines(self) -> bool:
+        """Return whether any source's spectrum may hold narrow lines."""
         return any(source.has_lines for source in self.sources)
 
     def matrix(self, differences: int) -> Array:
-        """B (Eq. 49) of that many successive differences, at one point."""
+        """Return B (Eq. 49) for so many successive `differences`, as a square matrix.
+
+        The settings must be single numbers.
+        """
         indices = np.arange(differences)
         return self.covariance(indices)[np.abs(indices[:, None] - indices)]
 
     def binned(self, interval: Number) -> "Noise":
-        """Of the means of many samples, over each longer `interval`."""
+        """Return the noise that is left when many samples are averaged into bins of this `interval` (s)."""
         sources = tuple(source.continuous_equivalent(self.sampling) for source in self.sources)
         return Noise(sources, replace(self.sampling.averaged(), interval=interval), self.scale)
 
     def edge_loss(self) -> float:
-        """How much of an interval phase-averaged samples waste at an end of a scan, beyond what phase noise does.
+        """Return the fraction of an interval that phase-averaged samples waste at each end of a scan.
 
-        Their weight rises linearly from the end. Under white noise that wastes 1/√12. Phase noise alone wastes
-        √(r/12), where r is its ratio to the other sources at ½ cycle. The two add in quadrature.
+        Their weight rises linearly from the end. Under white frequency noise that wastes 1/√12. Phase noise alone
+        wastes √(r/12), where r is its ratio to the other sources at ½ cycle. The two add in quadrature, and what is
+        returned is the excess over the second. It is 0 for other kinds of sample.
         """
         phase = sum(
             source.spectrum(0.5, self.sampling) for source in self.sources if isinstance(source, PhaseNoise)
@@ -270,7 +335,15 @@ class Noise(Record):
         )
 
     def draw(self, random: np.random.Generator, samples: int) -> Array:
-        """One realisation of its part of so many `samples`. Its settings may hold a value for each."""
+        """Return one realisation of the noise in the samples themselves, up to an arbitrary constant.
+
+        Parameters
+        ----------
+        random : numpy.random.Generator
+            The source of random numbers.
+        samples : int
+            The length of the result. The settings may be arrays of this length, for noise that changes along a scan.
+        """
         if self.bandwidth <= 1 and not self.sampling.averages:
             # B is tridiagonal, so all sources together are one random walk plus one white noise.
             per_difference, per_sample = self.spectrum(0.0), np.abs(self.covariance(np.array(1)))

@@ -4,7 +4,11 @@ from typing import NamedTuple
 
 
 class Normalisation(NamedTuple):
-    """The signal's `amplitude` over the paper's, and the words for figures and files."""
+    """One choice of how large the signal is for a given coupling g.
+
+    The `amplitude` is the signal relative to the paper's. The `label` names the choice in figures, and the
+    `convention` defines g in result files.
+    """
 
     amplitude: float
     label: str

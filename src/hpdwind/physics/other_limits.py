@@ -17,7 +17,10 @@ _CASPER_COUPLINGS = (1.17e-14, 1.17e-14, 6.76e-14, 5.54e-12)
 
 
 def casper_wind(mass: Number) -> Array:
-    """The projection, which is straight in log-log between its corners and NaN beyond them."""
+    """Return the coupling in 1/GeV that CASPEr-Wind projects to reach at a `mass` in eV.
+
+    The curve is a power law between `CASPER_MASSES`, and NaN outside them.
+    """
     return np.exp(np.interp(np.log(mass), np.log(CASPER_MASSES), np.log(_CASPER_COUPLINGS), np.nan, np.nan))
 
 

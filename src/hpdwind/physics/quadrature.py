@@ -10,14 +10,21 @@ _legendre = cache(np.polynomial.legendre.leggauss)
 
 
 def gauss_legendre(count: int, edges: Array) -> tuple[Array, Array]:
-    """Nodes and weights of a `count`-point rule on each panel between successive `edges`."""
+    """Return the nodes and weights of a Gauss–Legendre rule with `count` nodes between each two `edges`.
+
+    Both are flat arrays of length count × (len(edges) − 1).
+    """
     nodes, weights = _legendre(count)
     half_widths = np.diff(edges)[:, None] / 2
     return (edges[:-1, None] + half_widths * (nodes + 1)).ravel(), (half_widths * weights).ravel()
 
 
 def gauss_rule(points: Array, weights: Array, count: int) -> tuple[Array, Array]:
-    """The `count`-point Gauss rule for a discrete measure (Stieltjes recurrence, Golub–Welsch)."""
+    """Return `count` nodes and weights that stand for a sum over many `points` with these `weights`.
+
+    The rule is exact for polynomials of a degree below 2 × count. It is built by Stieltjes' recurrence and the
+    method of Golub and Welsch.
+    """
     total = weights.sum()
     previous, current = np.zeros_like(points), np.sqrt(weights / total)
     jacobi = np.zeros((count + 1, count + 1))

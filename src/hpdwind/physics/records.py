@@ -9,10 +9,14 @@ from ..arrays import Array
 
 
 class Record:
-    """The base of frozen dataclasses. Arrays in a record, and in the records inside it, broadcast."""
+    """The base of frozen dataclasses whose numbers may be arrays.
+
+    All arrays in a record, and in the records inside it, broadcast against each other. `record[index]` indexes each
+    of them, which selects some of the settings.
+    """
 
     def map(self, function: Callable[[Array], Any]) -> Self:
-        """The same record with `function` applied to each array. Plain numbers stay as they are."""
+        """Return a copy with `function` applied to each array, at any depth. Single numbers stay as they are."""
 
         def mapped(value: Any) -> Any:
             if isinstance(value, np.ndarray):
@@ -24,10 +28,11 @@ class Record:
         return type(self)(*map(mapped, self.values()))
 
     def values(self) -> list[Any]:
+        """Return the dataclass's fields, in the order in which its constructor takes them."""
         return [getattr(self, name) for name in getattr(self, "__match_args__", ())]
 
     def leaves(self) -> Iterator[Any]:
-        """The names of this record's class and of those inside, and all their other values, in a fixed order."""
+        """Yield the name of the class and then each value, descending into inner records, in a fixed order."""
         yield type(self).__name__
         for value in self.values():
             for item in value if isinstance(value, tuple) else [value]:
@@ -35,10 +40,11 @@ class Record:
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """Return the shape that all arrays in the record broadcast to."""
         return np.broadcast_shapes(*(leaf.shape for leaf in self.leaves() if isinstance(leaf, np.ndarray)))
 
     def broadcast(self) -> Self:
-        """With every array in the common shape, as indexing needs them."""
+        """Return a copy in which every array has the common `shape`, as indexing needs."""
         shape = self.shape
         return self.map(lambda values: np.broadcast_to(values, shape))
 

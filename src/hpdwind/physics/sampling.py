@@ -11,15 +11,18 @@ SAMPLE_KINDS = {INSTANT: "instant", AVERAGED: "averaged", PHASE_AVERAGED: "phase
 
 @dataclass(frozen=True)
 class Sampling(Record):
-    """Samples `interval` (Δt) apart, each of which is ω after so many running `averages` over Δt.
+    """Samples that are an `interval` Δt apart, in s. Each is ω after so many running `averages` over Δt.
 
-    With none it is ω at an instant, and with one it is what a counter gives. With two it is the change of the
-    mean phase from one interval to the next, over Δt, which loses nothing of a coil's phase record.
+    With no average, a sample is ω at an instant. With one, it is what a counter gives. With two, it is the change of
+    the mean phase from one interval to the next, over Δt, which suits a coil's record of the phase.
     """
 
     interval: Number
     averages: int = INSTANT
 
     def averaged(self) -> "Sampling":
-        """Noise that reaches to any frequency has no value at an instant, and is always a mean."""
+        """Return this sampling with at least one average.
+
+        Noise that extends to any frequency, as white noise does, has no value at an instant. It is always a mean.
+        """
         return replace(self, averages=max(self.averages, AVERAGED))

@@ -1,7 +1,8 @@
 """The axion's push on the precession frequency, and its covariance S (Secs. III B and IV B).
 
-Near the resonance the natural variable is x = (t − t_r) √(ω̇/π). A wave of
-speed v resonates earlier, at x = −m v² / (2 √(π ω̇)), and moves ω along a Fresnel integral of x.
+Near the resonance at the time t_r, the natural variable is x = (t − t_r) √(ω̇/π). A wave of speed v resonates
+earlier, at x = −m v² / (2 √(π ω̇)), and moves ω along a Fresnel integral of x. That is a step, with ringing before
+and after it. The ringing is the beat between the wave and the precession.
 """
 
 from dataclasses import dataclass
@@ -32,14 +33,25 @@ _AT_INSTANTS = Sampling(0.0)
 
 
 def fresnel_step(x: Number) -> Array:
-    """∫ exp(iπx²/2) dx from 0 to `x`."""
+    """Return the complex Fresnel integral F(x) = ∫ exp(iπu²/2) du, from 0 to `x`."""
     step = np.empty(np.shape(x), complex)
     scipy.special.fresnel(x, out=(step.imag, step.real))
     return step
 
 
 def sampled_step(x: Array, spacing: Number, averages: int) -> Array:
-    """The Fresnel integral after so many running `averages` over one `step`: differences of its own integrals."""
+    """Return the Fresnel integral F(x) as a sample sees it.
+
+    Parameters
+    ----------
+    x : array
+        The middle of each sample. The result is complex, and has this shape.
+    spacing : float or array
+        The distance between samples, in x.
+    averages : int
+        How many running averages over one `spacing` a sample is: 0, 1 or 2. They are exact, as differences of the
+        integrals of F.
+    """
     if not averages:
         return fresnel_step(x)
     if averages == 1:
@@ -51,11 +63,10 @@ def sampled_step(x: Array, spacing: Number, averages: int) -> Array:
 
 
 def _ringing(x: Array, order: int) -> Array:
-    """F integrated so many `times`, less the same integral of a sharp step. With e = exp(iπx²/2),
+    """Return F integrated `order` times (1 or 2), less the same integral of a sharp step.
 
-    ∫F = xF + ie/π, and ∫∫F = (x²/2 + i/2π) F + ixe/2π.
-
-    Far out these cancel against the step's, and their asymptotic series takes over.
+    With e = exp(iπx²/2), ∫F = xF + ie/π, and ∫∫F = (x²/2 + i/2π) F + ixe/2π. At large |x| these cancel against the
+    step's, so an asymptotic series takes over.
     """
     chirp, far = np.exp(0.5j * np.pi * x**2), np.abs(x) > _SERIES_FROM_X
     ringing = np.empty(x.shape, complex)
@@ -70,11 +81,19 @@ def _ringing(x: Array, order: int) -> Array:
 
 
 def speed_count(width: Number, max_x: Number, fineness: float = 1) -> Array:
-    """How many speeds of one component of the halo give its S. Each caller rounds this up.
+    """Return how many speeds of one component of the halo are needed to compute S. It is not rounded.
 
-    The line has the rms `width` in x. Two speeds Δ apart drift out of phase as π Δ x, so following the
-    ringing out to x = `max_x` takes speeds in proportion to both. The other terms suit the Gauss rule for
-    the step itself. At a `fineness` of 1 the information is good to 0.3%, and at ½ to about 1%.
+    Two speeds that are Δ apart in x drift out of phase as π Δ x, so the number grows as width × max_x. The other
+    terms are what a Gauss rule needs for the step itself.
+
+    Parameters
+    ----------
+    width : float or array
+        The rms width of the component's line, in x.
+    max_x : float or array
+        How far from the resonance the ringing is followed.
+    fineness : float
+        Scales the number. At 1 the information is good to 0.3%, and at ½ to about 1%.
     """
     count = 1 + fineness * (0.5 + 4 * np.sqrt(width) + width * max_x)
     return np.where(count > MAX_GAUSS_SPEEDS, 2 * count, count)  # evenly spaced ones are half as efficient
@@ -82,7 +101,10 @@ def speed_count(width: Number, max_x: Number, fineness: float = 1) -> Array:
 
 @dataclass(frozen=True)
 class Resonance:
-    """The crossing of one axion mass (rad/s), or of an array of them. `amplitude` is 1 in the paper's normalisation."""
+    """The passage of a `cell`'s precession frequency through an axion `mass`, in rad/s, or an array of them.
+
+    The `amplitude` is the signal relative to the paper's; see `Normalisation`.
+    """
 
     cell: Cell
     mass: Number
@@ -90,16 +112,19 @@ class Resonance:
 
     @cached_property
     def fresnel_rate(self) -> Array:
-        """dx/dt = √(ω̇/π)."""
+        """Return dx/dt = √(ω̇/π) in 1/s. Its inverse is the time scale of the resonance."""
         return np.sqrt(self.cell.drift(self.mass) / np.pi)
 
     @property
     def lead(self) -> Array:
-        """How far ahead in x a wave resonates, per unit of v²/2."""
+        """Return the factor that turns v²/2 into x: a wave of speed v resonates at x = −lead × v²/2."""
         return self.mass / (np.pi * self.fresnel_rate)
 
     def step_variance(self, halo: Halo) -> Array:
-        """The variance of the whole step in ω at g = 1/GeV: tan²β0 (ωs)² ρ ⟨v⊥²⟩ π / (2ω̇), from Eq. 27."""
+        """Return the variance of the whole step in ω, in (rad/s)², at g = 1/GeV.
+
+        It is tan²β0 (ωs)² ρ ⟨v⊥²⟩ π / (2ω̇), from Eq. 27, times the square of `amplitude`.
+        """
         drive = halo.density * HBAR * SPEED_OF_LIGHT**3 / GIGA_ELECTRON_VOLT**2 * halo.transverse_mean_square
         response = self.amplitude * self.cell.response(self.mass)
         return TAN_SQUARED_TIP_ANGLE * response**2 * drive / (2 * self.fresnel_rate**2)
@@ -107,11 +132,25 @@ class Resonance:
     def signal_factor(
         self, halo: Halo, times: Array, speeds: int | None = None, sampling: Sampling = _AT_INSTANTS
     ) -> Array:
-        """U, such that U Uᵀ is the covariance at g = 1/GeV of ω at `times` from the resonance.
+        """Return U, such that U Uᵀ is the covariance of the axion's shift of ω at g = 1/GeV.
 
-        The shape is (*times.shape, columns), with two columns a speed; the shift starts from 0 at
-        t = −∞. The covariance of the differences between samples follows from differences of U.
-        By default there are enough `speeds` to resolve every beat within `times`.
+        The shift is counted from t = −∞. For S, the covariance of the differences, take the differences of U's rows.
+
+        Parameters
+        ----------
+        halo : Halo
+            The dark matter during the crossing.
+        times : array
+            The times of the samples, in s from the resonance.
+        speeds : int, optional
+            The number of speeds for each component. The default resolves the beats within `times`.
+        sampling : Sampling, optional
+            How each sample is averaged. By default it is an instant.
+
+        Returns
+        -------
+        array, shape (*times.shape, columns)
+            In rad/s, with two columns for each speed.
         """
         x = times * self.fresnel_rate
         if speeds is None:

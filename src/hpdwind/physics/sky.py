@@ -19,7 +19,10 @@ _CAMPAIGN_MOMENTS = 1536  # times at which the wind of a campaign is computed
 
 @dataclass(frozen=True)
 class Population:
-    """A Gaussian with a `fraction` of the dark matter, in the galaxy's rest frame and in m/s."""
+    """One Gaussian of the dark matter's velocities in the galaxy's rest frame.
+
+    It holds a `fraction` of the density. Its `mean_velocity` and its `dispersion` along each axis are in m/s.
+    """
 
     fraction: float
     mean_velocity: Vector
@@ -28,7 +31,11 @@ class Population:
 
 @dataclass(frozen=True)
 class Site:
-    """Where the laboratory stands and its field points, in radians, for a `duration` from the Unix time `start`."""
+    """Where a laboratory stands, where its field points, and when it runs.
+
+    `altitude` is the field's angle above the horizon, and `azimuth` its angle from north toward east. All angles are
+    in radians. The campaign lasts for a `duration` in s from the Unix time `start`.
+    """
 
     latitude: float
     longitude: float
@@ -40,9 +47,10 @@ class Site:
 
 @dataclass(frozen=True)
 class Sky:
-    """All that the wind of a campaign depends on. The `density` is in J/m³.
+    """Everything that the wind of a campaign depends on. The `density` is in J/m³, and the `velocity` in m/s.
 
-    With an `site`, `velocity` is the Sun's and the axes are galactic. Without, both are the laboratory's.
+    With a `site`, the velocity is the Sun's and the axes are galactic. Without one, both are the laboratory's, and
+    the wind never changes.
     """
 
     density: float
@@ -51,7 +59,10 @@ class Sky:
     site: Site | None = None
 
     def history(self, unix_times: Array | None = None) -> HaloHistory:
-        """The halo in the laboratory at the given times, or throughout the campaign."""
+        """Return the halo in the laboratory's frame at these `unix_times`, or by default over the campaign.
+
+        Without a site, the history has a single entry.
+        """
         axes, motion = np.eye(3)[None], np.zeros((1, 3))
         if site := self.site:
             times = site.start + campaign_times(site.duration) if unix_times is None else unix_times
@@ -66,10 +77,14 @@ class Sky:
         )
 
     def winds(self) -> Winds:
+        """Return a few halos, each with a fraction of the time, that give the campaign's mean information."""
         return _winds(self)
 
     def halo_at(self, unix_time: float | None) -> Halo:
-        """Without a time or an itinerary, the one of the campaign's winds that is nearest their mean strength."""
+        """Return the halo in the laboratory's frame at a Unix time.
+
+        If the time is None or there is no site, return that one of the `winds` whose ⟨v⊥²⟩ is nearest their mean.
+        """
         if self.site and unix_time is not None:
             return self.history(np.array([unix_time])).at(0)
         mean = sum(fraction * halo.transverse_mean_square for fraction, halo in self.winds())
@@ -86,11 +101,24 @@ def _winds(sky: Sky) -> Winds:
 def lab_motion(
     unix_times: Array, latitude: float, longitude: float, altitude: float, azimuth: float
 ) -> tuple[Array, Array]:
-    """The laboratory's axes and its velocity relative to the Sun, in galactic (U, V, W).
+    """Return the laboratory's axes and its velocity relative to the Sun, in galactic (U, V, W).
 
-    The axes are rows, shape (times, 3, 3), with z along the field, which points to `altitude` and
-    `azimuth`. Angles are in radians. UT1 is taken for UTC (within 0.9 s, or 7e-5 rad) and the
-    ephemeris is Astropy's built-in one, so no table is needed and nothing is ever downloaded.
+    UT1 is taken for UTC (within 0.9 s, or 7e-5 rad) and the ephemeris is Astropy's built-in one, so no table is
+    needed and nothing is ever downloaded.
+
+    Parameters
+    ----------
+    unix_times : array, shape (times,)
+        In s.
+    latitude, longitude, altitude, azimuth : float
+        In radians, as in `Site`.
+
+    Returns
+    -------
+    axes : array, shape (times, 3, 3)
+        The rows are the laboratory's x, y and z, with z along the field.
+    velocity : array, shape (times, 3)
+        In m/s, from the Earth's orbit and rotation.
     """
     import erfa
     from astropy import coordinates, time, units
@@ -121,7 +149,7 @@ def lab_motion(
 
 
 def campaign_times(duration: float, count: int = _CAMPAIGN_MOMENTS) -> Array:
-    """Times from the start that sample both the campaign and the time of day evenly."""
+    """Return `count` times, in s from the start, that cover the `duration` and the time of day evenly."""
     times = (np.arange(count) + 0.5) * duration / count
     if duration / count < DAY / 12:
         return times

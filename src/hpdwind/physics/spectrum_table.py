@@ -24,24 +24,37 @@ _MIN_DENSITY = 1e-80  # stands for a density of zero, which has no logarithm
 
 @dataclass(frozen=True, eq=False)
 class SpectrumTable:
-    """Ascending `frequencies` in Hz, and the one-sided `densities` of fractional frequency noise in 1/Hz."""
+    """A measured spectrum: ascending `frequencies` in Hz, and the `densities` S_y in 1/Hz."""
 
     frequencies: Array
     densities: Array
 
     def pack(self) -> str:
+        """Return the table as base64 text, which can be hashed and stored as one value without loss."""
         return base64.b64encode(np.array([self.frequencies, self.densities], "<f8").tobytes()).decode()
 
     @staticmethod
     @lru_cache(maxsize=8)
     def unpack(text: str) -> "SpectrumTable":
+        """Return the table that `pack` turned into this `text`."""
         return SpectrumTable(*np.frombuffer(base64.b64decode(text), "<f8").reshape(2, -1))
 
     def density(self, frequency: Number) -> Array:
+        """Return S_y in 1/Hz at a `frequency` in Hz, interpolated as a power law between the rows."""
         return np.exp(np.interp(np.log(frequency), *self._logarithms))
 
     def spectrum(self, cycles: Number, intervals: Number, averages: int) -> Array:
-        """Of the differences, as `Source.spectrum` gives it."""
+        """Return the spectrum of the differences between samples, with all aliases folded in.
+
+        Parameters
+        ----------
+        cycles : float or array
+            The frequency in cycles a sample, above 0 and up to ½.
+        intervals : float or array
+            The time Δt between samples, in s. It broadcasts against `cycles`.
+        averages : int
+            The number of running averages in a sample, at least 1.
+        """
         distinct, which = np.unique(intervals, return_inverse=True)
         folded = np.array([self._aliases(_ALIAS_BANDS, interval, averages) for interval in distinct.tolist()])
         band = np.minimum(np.multiply(cycles, 2 * _ALIAS_BANDS).astype(int), _ALIAS_BANDS - 1)
@@ -51,6 +64,10 @@ class SpectrumTable:
         return _through_sampling(direct[flat_index, which], folded[which, band], cycles, intervals, averages)
 
     def band_means(self, bands: int, interval: float, averages: int) -> Array:
+        """Return the mean of `spectrum` in each of so many equal `bands` from 0 to ½ cycle a sample.
+
+        The density is integrated over each band, so a line counts in full however narrow it is.
+        """
         edges, densities = self._pieces
         power = np.append(0, np.cumsum(densities * np.diff(edges)))
         limits = np.linspace(0, 0.5, bands + 1)
@@ -64,7 +81,7 @@ class SpectrumTable:
 
     @cached_property
     def _pieces(self) -> tuple[Array, Array]:
-        """Edges in Hz, and the mean density between them, which is exact for each power law."""
+        """Return the edges of the pieces in Hz, and the exact mean density on each."""
         log_frequency, log_density = self._logarithms
         changes = np.append(0, np.cumsum(np.abs(np.diff(log_density))))
         flanks = np.interp(np.arange(0, changes[-1], np.log(_MAX_FACTOR)), changes, log_frequency)
@@ -79,10 +96,10 @@ class SpectrumTable:
         return self._fold(bands, interval, averages)
 
     def _fold(self, bands: int, interval: float, averages: int) -> Array:
-        """Σ S_y / (πν)²ᵃ over the aliases with ν > ½, as a mean over each of the `bands`.
+        """Return Σ S_y / (πν)²ᵃ over the aliases with ν > ½, as a mean over each of the `bands`.
 
         A piece from ν = a to b covers a point θ of the unit circle ⌊b⌋ − ⌊a⌋ + [θ ≥ a mod 1] − [θ ≥ b mod 1] times.
-        The sum over all pieces is so a constant plus one jump at each edge.
+        The sum over all pieces is therefore a constant plus one jump at each edge.
         """
         edges, densities = self._pieces
         first = max(int(np.searchsorted(edges, 0.5 / interval)) - 1, 0)
@@ -100,6 +117,7 @@ class SpectrumTable:
 def _through_sampling(
     direct: Array, aliases: Array, cycles: Number, interval: Number, averages: int
 ) -> Array:
+    """Return the spectrum of the differences, from S_y at `cycles` (`direct`) and its folded `aliases`."""
     sine = np.sin(np.pi * cycles)
     return (
         2

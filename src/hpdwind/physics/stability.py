@@ -13,15 +13,18 @@ _MAX_DIPOLE_SHIFT = 0.8  # of Ω_B²/ω: the dipole shift −(16/15)(cosβ + ¼)
 
 
 def steepest_gradient(cell: Cell, helium: Helium) -> Array:
-    """The αh whose Larmor spread the dipole shift can just make up."""
+    """Return the largest αh at which a domain can fill the cell, 0.8 (Ω_B/γB0)².
+
+    Beyond it, the dipole shift cannot make up the spread of the Larmor frequency over the cell.
+    """
     return _MAX_DIPOLE_SHIFT * (helium.leggett_frequency / cell.bottom_frequency) ** 2
 
 
 def field_for_gradient(cell: Cell, helium: Helium) -> Array:
-    """The B0 up to which the cell's gradient is within that bound."""
+    """Return the highest B0, in T, at which the cell's αh is within `steepest_gradient`."""
     return np.asarray(cell.field * np.sqrt(steepest_gradient(cell, helium) / (cell.gradient * cell.height)))
 
 
 def highest_field(cell: Cell, helium: Helium) -> Array:
-    """The B0 that the gradient and the B phase both allow."""
+    """Return the highest B0, in T, that the gradient allows and that keeps the whole cell in the B phase."""
     return np.minimum(field_for_gradient(cell, helium), helium.transition_field * cell.field / cell.top_field)

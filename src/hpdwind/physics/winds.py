@@ -16,9 +16,18 @@ _NEGLIGIBLE_PATTERN = 1e-3  # the rms change of the information that the winds n
 
 @dataclass(frozen=True)
 class HaloHistory:
-    """Gaussian components in the laboratory's frame at several times, in m/s.
+    """The Gaussian components of the halo in the laboratory's frame, at several times.
 
-    Shapes: `shares` (components,), `means` (times, components, 3), `covariances` (times, components, 3, 3).
+    Attributes
+    ----------
+    density : float
+        In J/m³.
+    shares : array, shape (components,)
+        The fraction of the density in each component.
+    means : array, shape (times, components, 3)
+        In m/s.
+    covariances : array, shape (times, components, 3, 3)
+        In m²/s².
     """
 
     density: float
@@ -30,18 +39,32 @@ class HaloHistory:
     def seen_from(
         cls, density: float, shares: Array, means: Array, dispersions: Array, axes: Array, velocities: Array
     ) -> "HaloHistory":
-        """For components at rest-frame `means`, from a laboratory with `axes` and `velocities`."""
+        """Transform Gaussians from the galaxy's rest frame into that of a moving laboratory.
+
+        Parameters
+        ----------
+        density, shares
+            As in the class.
+        means, dispersions : array, shape (components, 3)
+            In the rest frame, in m/s.
+        axes : array, shape (times, 3, 3)
+            The rows are the laboratory's axes in the rest frame.
+        velocities : array, shape (times, 3)
+            The laboratory's velocity in the rest frame, in m/s.
+        """
         relative = np.einsum("tij,tcj->tci", axes, means - velocities[:, None])
         return cls(density, shares, relative, np.einsum("tik,ck,tjk->tcij", axes, dispersions**2, axes))
 
     def at(self, index: int) -> Halo:
+        """Return the halo at the time with this `index`."""
         parts = zip(self.shares, self.means[index], self.covariances[index], strict=True)
         return Halo(self.density, tuple(Component.from_gaussian(*part) for part in parts))
 
     def correlation(self, phases: Array) -> Array:
-        """⟨v_i v_j exp(i φ v²/2)⟩ in units of c at each of the `phases` φ = m τ; shape (times, phases, 3, 3).
+        """Return ⟨v_i v_j exp(i φ v²/2)⟩ in units of c², of shape (times, phases, 3, 3).
 
-        The gradient's covariance Σ_ij(τ) of Eq. 9 is the real part of ρ exp(i m τ) times this.
+        The `phases` are φ = m τ, for time lags τ. The gradient's covariance Σ_ij(τ) of Eq. 9 is the real part of ρ
+        exp(i m τ) times this.
         """
         variances, frames = np.linalg.eigh(self.covariances / SPEED_OF_LIGHT**2)
         mean = np.einsum("tcik,tci->tck", frames, self.means / SPEED_OF_LIGHT)[:, :, None]
@@ -53,10 +76,11 @@ class HaloHistory:
         return np.einsum("c,tcp,tcpij->tpij", self.shares, weight, moments)
 
     def representative_winds(self) -> Winds:
-        """A few of the times, weighted so that they give the same mean information as all of them.
+        """Return a few of the halos, weighted to give the same mean information as all.
 
-        The information is a weighted integral of |correlation|² over the lag, so it is enough to match
-        the means of that function. They span few dimensions, and a non-negative fit needs one time each.
+        The information is a weighted integral of |correlation|² over the lag, so it is enough to match the time
+        average of that function. It varies in only a few independent ways, and a non-negative least-squares fit
+        needs one halo for each.
         """
         spreads = np.sqrt(np.linalg.eigvalsh(self.covariances[0])) / SPEED_OF_LIGHT
         speeds = np.linalg.norm(self.means[0], axis=-1) / SPEED_OF_LIGHT
