@@ -25,7 +25,11 @@ _MOSTLY_MISSED = 0.05
 
 
 def approximation_error(points: Points, intervals: Array, line: Line) -> Array:
-    """A generous estimate of the relative error of the limit."""
+    """Return a generous estimate of the limit's relative error, of shape (points,).
+
+    It compares `rough_information` at the crossing with that at the times when the signal is really seen. The
+    `intervals` are each point's Δt in s. See docs/model.md, "Assumptions".
+    """
     crossing = Crossing.from_points(points, intervals, line)
     weighting, rate = Weighting.from_noise(crossing.noise), points.resonance.fresnel_rate
     # How long before and after its resonance a wave counts: through its beats, or through correlations in B⁻¹.
@@ -44,6 +48,7 @@ def approximation_error(points: Points, intervals: Array, line: Line) -> Array:
 
 
 def _error(points: Points, intervals: Array, line: Line, delays: Array, earliness: Array) -> Array:
+    """Return the error without its safety factor. `delays` (quantiles, points) and `earliness` are in s."""
     cell, mass, speeds = points.apparatus.cell, points.mass, speed_distribution(line.reference)
     crossing_time, duration = cell.crossing_time(mass), points.scan_duration
     true_fraction, model_fraction = (

@@ -1,4 +1,8 @@
-"""The best interval between samples at each point (Sec. V B). All points are searched together, in ln Δt."""
+"""The best interval Δt between samples at each point (Sec. V B; docs/numerics.md, "The best cadence").
+
+All points are searched together, in ln Δt. The `points` are always a row of masses that their scans cross. Intervals
+are in s, and have the shape (points,).
+"""
 
 from dataclasses import dataclass, replace
 
@@ -55,7 +59,11 @@ _MIN_RECORD_SAMPLES = 256  # in a scan
 
 
 def best_intervals(points: Points, line: Line) -> Array:
-    """Δt for each of the crossed `points`. Away from the ends of the scan it is that of the nearest node."""
+    """Return the Δt that gives each point the most information.
+
+    A perfect readout has no peak, and takes the longest Δt within `FLOOR_MARGIN` of its floor. Far from the ends of
+    the scan, a point takes the Δt of its node; see `shared_nodes`.
+    """
     intervals = np.full(len(points), np.nan)
     rows, nodes, membership = shared_nodes(points)
     if rows.size:
@@ -69,9 +77,18 @@ def best_intervals(points: Points, line: Line) -> Array:
 
 
 def shared_nodes(points: Points) -> tuple[Array, Points, Array]:
-    """The rows that have a node, the distinct nodes, and which of them each row has.
+    """Group neighbouring masses around nodes, so that one search for the cadence serves each group.
 
     Nodes lie at fixed heights of the wall, so that a point's result does not depend on what else is computed.
+
+    Returns
+    -------
+    rows : array of int
+        The points that have a node.
+    nodes : Points
+        The distinct nodes.
+    membership : array of int
+        For each of the `rows`, the index of its node.
     """
     cell = points.apparatus.cell
     depth = np.log(cell.wall_height_at(points.mass) / cell.height) / _NODE_HEIGHT_SPACING
@@ -88,6 +105,7 @@ def shared_nodes(points: Points) -> tuple[Array, Points, Array]:
 
 
 def _searched_intervals(points: Points, line: Line) -> Array:
+    """Return the best Δt of each point, from a search of its own."""
     intervals = np.empty(len(points))
     readout = points.apparatus.readout
     saturates = np.broadcast_to(readout.perfect, len(points))
@@ -98,9 +116,10 @@ def _searched_intervals(points: Points, line: Line) -> Array:
 
 
 def rough_information(points: Points, intervals: Array, line: Line) -> Array:
-    """A closed form, for first guesses only: the whole step, less what a wide line spreads out.
+    """Return a closed-form estimate of one scan's information in GeV⁴, for comparisons only.
 
-    docs/numerics.md derives it.
+    It is the information of the whole step in one difference, reduced where a wide line spreads the step out.
+    docs/numerics.md derives it. The last axis of the `intervals` runs over the points, and others may precede it.
     """
     resonance = points.resonance
     cycles = _GUESS_CYCLES.reshape(-1, *[1] * np.ndim(intervals))
@@ -116,7 +135,7 @@ def rough_information(points: Points, intervals: Array, line: Line) -> Array:
 
 
 def first_guess(points: Points, line: Line, low: Array, high: Array) -> Array:
-    """The Δt between `low` and `high` at which the closed form peaks, to about 3%."""
+    """Return the Δt between `low` and `high` at which `rough_information` peaks, to about 3%."""
     low, high, rows = np.log(low), np.log(high), np.arange(len(points))
     for _ in range(_GUESS_ROUNDS):
         grid = np.linspace(low, high, _GUESS_POINTS)
@@ -126,15 +145,19 @@ def first_guess(points: Points, line: Line, low: Array, high: Array) -> Array:
 
 
 def _snapped(points: Points, log_intervals: Array) -> Array:
-    """A measured spectrum is folded anew for each interval, so points that have one share their intervals."""
+    """Return the intervals with these logarithms, rounded to the grid if the noise has a measured spectrum.
+
+    Such a spectrum has to be folded anew for each distinct interval, which is slow.
+    """
     has_lines = any(source.has_lines for source in points.apparatus.instabilities)
     return np.exp(_GRID_SPACING * np.round(log_intervals / _GRID_SPACING) if has_lines else log_intervals)
 
 
 def _can_ignore_ends(points: Points, intervals: Array, line: Line) -> tuple[Array, Array]:
-    """Whether the ends of the scan cost the same at any cadence near these `intervals`, and up to which interval.
+    """Return where the search can ignore the ends of the scan, and up to which Δt that holds.
 
-    They can then be left out of the search, which is far quicker.
+    It can if the ends cost the same at any cadence near these `intervals`, and is then far quicker. Elsewhere the
+    bound on Δt is infinite.
     """
     intervals = _snapped(points, np.log(intervals))
     crossing = Crossing.from_points(points, intervals, line)
@@ -144,7 +167,10 @@ def _can_ignore_ends(points: Points, intervals: Array, line: Line) -> tuple[Arra
 
 
 def _best_across_jump(points: Points, line: Line) -> Array:
-    """The readout's error may jump at one interval, so each side that could win is searched on its own."""
+    """Return the best Δt for a noisy readout.
+
+    Its error may jump at one interval, so each side of the jump that could win is searched on its own.
+    """
     longest = _MAX_INTERVAL * points.scan_duration / (1 + points.apparatus.readout.sampling(1.0).averages)
     shortest = 1e-12 * longest
     jump = np.clip(points.apparatus.readout.error_jump, shortest, longest)
@@ -177,7 +203,7 @@ def _best_across_jump(points: Points, line: Line) -> Array:
 
 @dataclass(frozen=True)
 class _PeakSearch:
-    """ln(information) on a grid in ln Δt, which each point climbs between `low` and `high`."""
+    """A search for each point's most informative Δt, on a grid in ln Δt between `low` and `high`."""
 
     points: Points
     line: Line
@@ -186,12 +212,16 @@ class _PeakSearch:
     ignore_ends: Array
 
     def log_interval(self, rows: Array, indices: Array) -> Array:
+        """Return ln Δt at these `indices` of the grid, kept within the bounds of these `rows`."""
         return np.clip(_GRID_SPACING * indices, self.low[rows], self.high[rows])
 
     def log_information(
         self, rows: Array, indices: Array, resolution: float = DRAFT_RESOLUTION
     ) -> tuple[Array, Array]:
-        """At `indices` (trial, row); and whether an end of the scan is in sight."""
+        """Return ln Tr[(S B⁻¹)²], and whether an end of the scan matters, at grid `indices`.
+
+        The indices and both results have the shape (trials, rows).
+        """
         intervals = np.exp(self.log_interval(rows, indices)).ravel()
         found, routes = traces(
             self.points[np.tile(rows, len(indices))],
@@ -204,7 +234,10 @@ class _PeakSearch:
         return values.reshape(indices.shape), routes.near_an_end.reshape(indices.shape)
 
     def peak(self, guess: Array) -> tuple[Array, Array]:
-        """Return ln Δt and ln(information) at the peak."""
+        """Return ln Δt and `log_information` at each point's peak, starting from a `guess` of ln Δt.
+
+        Most peaks are sharp, and within two grid points of the guess. The others are found by a walk.
+        """
         rows, indices = np.arange(len(guess)), np.round(guess / _GRID_SPACING)
         values, near_an_end = self.log_information(rows, indices + np.array([[-2], [0], [2]]))
         left, middle, right = values
@@ -238,7 +271,10 @@ class _PeakSearch:
         return self.log_interval(rows, indices + shift), around.max(axis=0)
 
     def _walk(self, rows: Array, start: Array, height: Array, near_an_end: Array) -> Array:
-        """The best rung of a walk to both sides. Over a plateau the strides grow, and are then halved back."""
+        """Return the best grid index that a walk from `start` finds, in either direction.
+
+        On a plateau the strides double. They are then halved again around the best index.
+        """
         best, highest, spacing = start.copy(), height.copy(), np.full(len(rows), float(_STRIDE))
         loss = np.where(near_an_end, _LOSS_NEAR_AN_END, _LOSS_INSIDE)
         for direction, limit in ((1, self.high[rows]), (-1, self.low[rows])):
@@ -273,7 +309,10 @@ class _PeakSearch:
 
 
 def floor_intervals(points: Points, line: Line) -> Array:
-    """A Δt so short that the noise hides any gain from a shorter one. It is a power of 2, which points can share."""
+    """Return a Δt so short that the noise hides any gain from a shorter one.
+
+    It is a power of 2 in s, so that points can reuse each other's folded spectra.
+    """
     fastest = np.minimum(
         _FLOOR_STEP / points.resonance.fresnel_rate, points.scan_duration / _MIN_FLOOR_SAMPLES
     )
@@ -290,7 +329,10 @@ def floor_intervals(points: Points, line: Line) -> Array:
 
 
 def sufficient_intervals(points: Points, floor: Array, line: Line) -> Array:
-    """The Δt at which samples of a continuous record keep its limit to about 1%. `floor` is `floor_intervals`."""
+    """Return the Δt at which samples of a coil's continuous record keep its limit to about 1%.
+
+    `floor` is the result of `floor_intervals`.
+    """
     fastest_beat = (
         Weighting.from_noise(Crossing.from_points(points, floor, line).noise).quantile(_KEPT_WEIGHT) / floor
     )
@@ -298,7 +340,10 @@ def sufficient_intervals(points: Points, floor: Array, line: Line) -> Array:
 
 
 def _saturating_intervals(points: Points, line: Line) -> Array:
-    """The loss against the floor grows as a power of Δt, so the secant method in logarithms is quick."""
+    """Return the Δt at which a perfect readout's limit is `FLOOR_MARGIN` times its floor.
+
+    The loss against the floor grows as a power of Δt, so the secant method in logarithms is quick.
+    """
     shortest = floor_intervals(points, line)
     ignore_ends, longest = _can_ignore_ends(points, _FLOOR_TO_BEST * shortest, line)
     floor, allowed = information(points, shortest, line, ignore_ends=ignore_ends), 4 * np.log(FLOOR_MARGIN)

@@ -1,4 +1,4 @@
-"""A rough price for each point, to size jobs and ask a scheduler for time."""
+"""A rough run time for each point, to size jobs and to ask a scheduler for time."""
 
 import numpy as np
 
@@ -27,7 +27,10 @@ _EVALUATIONS_PER_SEARCH = 6  # what one search for the best cadence costs
 
 
 def estimated_seconds(points: Points, winds: Winds) -> Array:
-    """Of one core. Only a sample of a long table is priced, and stands for its neighbours."""
+    """Return the seconds that one core should need for each of a row of crossed `points`.
+
+    In a long row, only some points are estimated, and the rest are interpolated.
+    """
     chosen = np.linspace(0, len(points) - 1, min(len(points), _PRICED_POINTS)).astype(int)
     sample, line, readout = points[chosen], Line.from_winds(winds), points.apparatus.readout
     is_searched = points.cadence is None and not readout.continuous
@@ -55,6 +58,7 @@ def estimated_seconds(points: Points, winds: Winds) -> Array:
 
 
 def _likely_intervals(points: Points, line: Line) -> Array:
+    """Return about the Δt that `evaluate` will use, without searching for it."""
     readout = points.apparatus.readout
     if readout.continuous:
         return floor_intervals(points, line)

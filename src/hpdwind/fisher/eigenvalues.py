@@ -18,9 +18,24 @@ _MIN_BIN_WIDTH, _BINS_PER_PEAK = 0.4, 8
 
 
 def scan_eigenvalues(point: Points, interval: float, line: Line) -> Array:
-    """At evenly spread sample offsets, of shape (offsets, eigenvalues), up to a common factor.
+    """Return the eigenvalues of B⁻¹S in one scan, up to a common factor.
 
-    The ends of the scan are left out. Fast samples are binned, and the line is widened to match the beats lost.
+    The ends of the scan are left out. Fast samples are binned, and the line is widened to make up for the beats that
+    this loses.
+
+    Parameters
+    ----------
+    point : Points
+        A row of one.
+    interval : float
+        The time Δt between samples, in s.
+    line : Line
+        Only its reference wind is used.
+
+    Returns
+    -------
+    array, shape (offsets, eigenvalues)
+        One row for each of the evenly spread positions of the resonance between two samples.
     """
     row = Crossing.from_points(point, np.array([interval]), line)
     crossing, peak = row[0], float(row.peak_width(Weighting.from_noise(row.noise))[0])

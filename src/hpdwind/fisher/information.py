@@ -1,6 +1,8 @@
 """The information of one scan on g², ½ Tr[(S B⁻¹)²] at g = 1/GeV (Eq. 58), at a given cadence.
 
-docs/numerics.md derives the routes to the trace, among which each point takes the one that suits it.
+S and B are the covariances that the axion and the noise give to the differences between samples. The trace is
+averaged over the sample offset, which is where the resonance falls between two samples, and over the winds. Each
+point takes whichever of four numerical routes suits it. docs/numerics.md derives them.
 """
 
 from typing import NamedTuple
@@ -29,10 +31,11 @@ _REFINEMENTS = (1.4, 2, 2.8)  # the resolutions that are tried in turn at an end
 
 
 class Routes(NamedTuple):
-    """Which points take each route. Those whose interval is as long as the scan take none.
+    """Masks over the points, which say which numerical route each takes (docs/numerics.md, "The routes").
 
-    Of the points `near_an_end`, those `at_an_end` have it within a few samples of the resonance. The others feel
-    it only through a long correlation of the noise.
+    A point whose scan is too short for two samples takes none, and has no information. Of the points `near_an_end`,
+    those `at_an_end` have the end within a few samples of the resonance. The others feel it only through a long
+    correlation of the noise.
     """
 
     sparse: Array
@@ -45,6 +48,7 @@ class Routes(NamedTuple):
     def from_crossing(
         cls, crossing: Crossing, weighting: Weighting, line: Line, ignore_ends: Array | bool = False
     ) -> "Routes":
+        """Choose the route of each crossing. Where `ignore_ends` is true, it is never that for the ends."""
         step, correlation_length = crossing.step, weighting.correlation_length
         sampled = step * (crossing.averages + 1) < crossing.length
         samples_to_end = crossing.distance_to_end(line) / step - crossing.averages
@@ -67,9 +71,9 @@ class Routes(NamedTuple):
 def traces(
     points: Points, intervals: Array, line: Line, resolution: float = 1, ignore_ends: Array | bool = False
 ) -> tuple[Traces, Routes]:
-    """Averaged over the sample offsets and the winds. `resolution` scales every numerical setting.
+    """Return Tr[S B⁻¹] and Tr[(S B⁻¹)²] of each point at g = 1/GeV, and the routes that gave them.
 
-    Points that are taken as `ignore_ends` feel the ends of the scan only in their beats.
+    The arguments are those of `information`.
     """
     crossing = Crossing.from_points(points, intervals, line)
     weighting = Weighting.from_noise(crossing.noise)
@@ -95,11 +99,36 @@ def traces(
 def information(
     points: Points, intervals: Array, line: Line, resolution: float = 1, ignore_ends: Array | bool = False
 ) -> Array:
+    """Return the Fisher information of one scan on g², ½ Tr[(S B⁻¹)²] at g = 1/GeV (Eq. 58).
+
+    Parameters
+    ----------
+    points : Points
+        A row of masses, each of which its scan crosses.
+    intervals : array, shape (points,)
+        The time Δt between samples, in s.
+    line : Line
+        The winds to average over.
+    resolution : float
+        Scales every numerical setting, such as the numbers of speeds and offsets. At 1, the limit is good to about
+        0.3%, except at an end of the scan; see `converged_traces`.
+    ignore_ends : bool or array of bool
+        Where to take B⁻¹ as that of an infinite scan. The ends then only cut off the signal's ringing.
+
+    Returns
+    -------
+    array, shape (points,)
+        In GeV⁴.
+    """
     return np.asarray(traces(points, intervals, line, resolution, ignore_ends)[0].second) / 2
 
 
 def converged_traces(points: Points, intervals: Array, line: Line) -> Traces:
-    """Refine the points at an end of the scan until the result stands. It is NaN where it never does."""
+    """Return Tr[S B⁻¹] and Tr[(S B⁻¹)²] of each point, refined where an end of the scan is close.
+
+    There the resolution is raised until two results agree to `TOLERANCE`. If they never do, both traces are NaN. The
+    arguments are the first three of `information`.
+    """
     found, routes = traces(points, intervals, line)
     first, second = np.array(found)
     unsettled = np.flatnonzero(routes.at_an_end)

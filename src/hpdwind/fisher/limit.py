@@ -20,12 +20,27 @@ _EXACT_QUANTILES_BELOW = (
 
 
 def uncrossed(shape: tuple[int, ...]) -> Array:
-    """The results of masses that no scan crosses."""
+    """Return an array of `RESULT` with this `shape`, for masses that no scan crosses: no information, no cadence."""
     return np.full(shape, np.array((0, 0, np.nan, np.nan, np.nan, True), RESULT))
 
 
 def evaluate(points: Points, winds: Winds) -> Array:
-    """A `RESULT` for each of the `points`. It does not depend on the other points."""
+    """Return the information of one scan at each point, with its cadence and its accuracy.
+
+    A point's result does not depend on which other points are computed with it.
+
+    Parameters
+    ----------
+    points : Points
+        Of any shape. Those without a cadence take their best, and a coil takes the limit of fast sampling.
+    winds : Winds
+        The halos to average over, each with its fraction of the time.
+
+    Returns
+    -------
+    array of `RESULT`, with the shape of `points`
+        Masses that their scan does not cross have the values of `uncrossed`.
+    """
     results, line = uncrossed(points.shape), Line.from_winds(winds)
     results["resonance_time"] = points.resonance_times
     crossed = np.nonzero(np.isfinite(results["resonance_time"]))
@@ -49,7 +64,10 @@ def evaluate(points: Points, winds: Winds) -> Array:
 
 
 def evaluate_by_sky(points: Points, sky_index: Array, get_winds: Callable[[int], Winds]) -> Array:
-    """For a row of points, of which the i-th sees the winds of sky number `sky_index[i]`."""
+    """Return the results of `evaluate` for a row of points that see different halos.
+
+    Point i sees the winds `get_winds(sky_index[i])`.
+    """
     results = np.empty(len(points), RESULT)
     for index in np.unique(sky_index):
         results[sky_index == index] = evaluate(points[sky_index == index], get_winds(index))
@@ -57,15 +75,30 @@ def evaluate_by_sky(points: Points, sky_index: Array, get_winds: Callable[[int],
 
 
 def coupling_limit(information: Number, confidence: Number) -> Array:
-    """The expected one-sided limit on g in 1/GeV, for many scans (Eq. 59). It is NaN without information."""
+    """Return the expected one-sided limit on g in 1/GeV, for many scans (Eq. 59).
+
+    Parameters
+    ----------
+    information : float or array
+        The Fisher information on g² of all scans together, in GeV⁴. Where it is 0, the limit is NaN.
+    confidence : float or array
+        The level of the limit, such as 0.95.
+    """
     known = np.where(np.asarray(information) > 0, information, np.nan)
     return np.sqrt(scipy.special.ndtri(confidence) / np.sqrt(known))
 
 
 def equal_eigenvalue_limit(signal_to_noise: Array, information: Array, confidence: Number) -> Array:
-    """The median limit if all ν eigenvalues λ of B⁻¹S were equal: g²λ = χ²(50%) / χ²(1 − confidence) − 1.
+    """Return the median limit on g in 1/GeV, if all ν eigenvalues λ of B⁻¹S were equal.
 
-    `signal_to_noise` is Σλ and `information` is ½Σλ². As ν grows, this becomes `coupling_limit`.
+    It is given by g²λ = χ²_ν(50%) / χ²_ν(1 − confidence) − 1, and tends to `coupling_limit` as ν grows.
+
+    Parameters
+    ----------
+    signal_to_noise, information : array
+        Σλ in GeV² and ½Σλ² in GeV⁴, over all scans. They fix λ and ν.
+    confidence : float or array
+        The level of the limit, such as 0.95.
     """
     known = np.where(information > 0, information, np.nan)
     eigenvalue = 2 * known / signal_to_noise

@@ -16,27 +16,34 @@ _NEGLECTED_PAIRS = 1e-4  # the fraction of the pairs whose lag is beyond `longes
 
 @dataclass(frozen=True, eq=False)
 class Distribution:
-    """A weight of 1 over v²/2, which is even between the `edges`, and of which `time_fractions` lie below each."""
+    """A probability distribution of v²/2, or of a difference of two such values, as a histogram.
+
+    `cumulative` is the probability below each of the `edges`.
+    """
 
     edges: Array
     cumulative: Array
 
     def below(self, energies: Number) -> Array:
+        """Return the probability below each of these `energies`."""
         return np.asarray(np.interp(energies, self.edges, self.cumulative))
 
     def density(self, energies: Number) -> Array:
+        """Return the probability per unit of v²/2 at these `energies`. It is 0 outside the histogram."""
         middles = (self.edges[1:] + self.edges[:-1]) / 2
         return np.asarray(np.interp(energies, middles, np.diff(self.cumulative) / np.diff(self.edges), 0, 0))
 
 
 @lru_cache(maxsize=256)
 def speed_distribution(halo: Halo) -> Distribution:
+    """Return the distribution of v²/2 over the whole line of a `halo`, weighted by v⊥²."""
     parts = [_cumulative(part) for part in halo.line]
     edges = np.unique([edges for edges, _ in parts])
     return Distribution(edges, sum((np.interp(edges, *part) for part in parts), np.zeros(len(edges))))
 
 
 def _cumulative(part: LinePart) -> tuple[Array, Array]:
+    """Return the edges of a part's cells in v²/2, and the weight below each."""
     half_cell = (part.speeds[1] - part.speeds[0]) / 2
     return np.append(part.speeds[0] - half_cell, part.speeds + half_cell) ** 2 / 2, np.append(
         0, np.cumsum(part.weights)
@@ -45,10 +52,10 @@ def _cumulative(part: LinePart) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """The lines of all `winds` of a campaign.
+    """The axion's line, averaged over the `winds` of a campaign.
 
-    Far from the ends of a scan, two speeds count only through the difference of their v²/2, their lag. The
-    distribution of that lag then stands for all winds at once.
+    Far from the ends of a scan, a pair of speeds counts only through the difference of their v²/2, which is called
+    their lag. One distribution of the lag then stands for all winds at once.
     """
 
     winds: Winds
@@ -56,40 +63,47 @@ class Line:
     @staticmethod
     @lru_cache(maxsize=256)
     def from_winds(winds: Winds) -> "Line":
+        """Return the line of these `winds`. It is cached, so that its tables are computed only once."""
         return Line(winds)
 
     @property
     def reference(self) -> Halo:
-        """The wind whose step has unit variance."""
+        """Return the first wind's halo. The variance of its step is the unit of the dimensionless problem."""
         return self.winds[0][1]
 
     @cached_property
     def strengths(self) -> Array:
-        """The variance of each wind's step."""
+        """Return the variance of each wind's step, relative to the `reference`."""
         drives = np.array([halo.density * halo.transverse_mean_square for _, halo in self.winds])
         return drives / drives[0]
 
     @cached_property
     def time_fractions(self) -> Array:
+        """Return the fraction of the campaign's time that each wind stands for."""
         return np.array([fraction for fraction, _ in self.winds])
 
     @cached_property
     def energy_range(self) -> tuple[float, float]:
+        """Return the lowest and the highest v²/2 that matter in any wind."""
         lows, highs = zip(*(halo.energy_range for _, halo in self.winds), strict=True)
         return min(lows), max(highs)
 
     @cached_property
     def narrowest(self) -> float:
-        """The rms of v²/2 in the narrowest component."""
+        """Return the standard deviation of v²/2 in the narrowest component of any wind."""
         return min(halo.narrowest_spread for _, halo in self.winds)
 
     @cached_property
     def spread(self) -> float:
+        """Return the standard deviation of v²/2 in the wind with the widest line."""
         return max(halo.energy_spread for _, halo in self.winds)
 
     @cached_property
     def lags(self) -> Distribution:
-        """Each wind counts as it does in the information, with its strength squared."""
+        """Return the distribution of the lag over all pairs of speeds.
+
+        Each wind is weighted as it is in the information: by its time, and by the square of its strength.
+        """
         extent = self.energy_range[1] - self.energy_range[0]
         edges = np.geomspace(1e-3 * self.narrowest, extent, _LAG_CELLS)
         within = np.zeros(_LAG_CELLS)
@@ -106,13 +120,15 @@ class Line:
 
     @cached_property
     def longest_lag(self) -> float:
+        """Return the |lag|, in v²/2, that only a negligible fraction of the pairs exceeds."""
         return float(np.interp(1 - _NEGLECTED_PAIRS / 2, self.lags.cumulative, self.lags.edges))
 
     @lru_cache(maxsize=1024)  # noqa: B019
     def lag_rule(self, count: int, octave: int) -> tuple[Array, Array]:
-        """A Gauss rule for |lag|, for overlaps whose peak is 2^`octave` times the line's spread wide.
+        """Return `count` values of |lag|, in v²/2, and their weights, for a mean over all pairs of speeds.
 
-        It is built in asinh √(lag / width), since overlaps have a cusp where two speeds meet, and may have long wings.
+        The rule suits an integrand whose peak at lag 0 has a width of 2^`octave` times the line's `spread`. It is a
+        Gauss rule in asinh √(lag / width), since that peak is a cusp, and may have long wings.
         """
         width = self.spread * 2.0**octave
         edges = np.append(0, self.lags.edges[_LAG_CELLS:]).clip(max=self.longest_lag)

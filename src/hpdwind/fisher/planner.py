@@ -1,8 +1,9 @@
-"""The fields, scan lengths and time time_fractions that make the worst limit of a mass range as low as possible.
+"""The fields, scan lengths and times that make the worst limit of a mass range as low as possible.
 
-Three steps. The information of one scan is tabulated over the mass and the depth of the scan at
-which it is crossed. Dynamic programming then finds the best abutting scans; where dead time makes
-long scans cheap, overlapping ones are tried too. A linear programme gives each layout its time_fractions.
+There are three steps. The information of one scan is tabulated over the mass and the depth, which is the time from
+the start of the scan to the crossing. Dynamic programming then finds the best abutting scans; where dead time makes
+long scans cheap, overlapping ones are tried too. A linear programme divides the time among the scans of each such
+layout. See docs/planning.md.
 """
 
 from dataclasses import dataclass, replace
@@ -35,7 +36,11 @@ _PROBES_PER_RANGE = 5  # masses between two ends of scans, at which the informat
 
 @dataclass(frozen=True)
 class Scans:
-    """For each field: the frequency at which its scans start, their length, and its fraction of the time."""
+    """A planned campaign, as arrays with one element for each field.
+
+    `tops` are the frequencies in rad/s at which the scans start, `durations` their lengths in s, and
+    `time_fractions` each field's part of the total time.
+    """
 
     tops: Array
     durations: Array
@@ -44,9 +49,22 @@ class Scans:
 
 @dataclass(frozen=True)
 class Planner:
-    """For masses from `low` to `high` (rad/s). B0 stays at or below `highest_field`.
+    """The search for the best campaign of one apparatus over a range of masses.
 
-    The field and the scan length of the `apparatus` are ignored.
+    Attributes
+    ----------
+    apparatus : Apparatus
+        Its field and its scan length are ignored.
+    cadence : float or None
+        In Hz. With None, each mass takes its best.
+    winds : Winds
+        The halos to average over.
+    dead_time : float
+        Between two scans, in s.
+    low, high : float
+        The range of masses, in rad/s.
+    highest_field : float
+        The highest B0 allowed, in T.
     """
 
     apparatus: Apparatus
@@ -59,30 +77,38 @@ class Planner:
 
     @property
     def cell(self) -> Cell:
+        """Return the apparatus's cell, at the field that it came with."""
         return self.apparatus.cell
 
     def cell_starting_at(self, top: Number) -> Cell:
+        """Return the cell at the field whose scans start at the frequency `top`, in rad/s."""
         return replace(self.cell, field=self.cell.field * top / self.cell.frequency(0.0))
 
     @property
     def highest_top(self) -> float:
+        """Return the frequency in rad/s at which a scan at the `highest_field` starts."""
         return float(self.cell.frequency(0.0) * self.highest_field / self.cell.field)
 
     def frequency_ratio(self, time: Number) -> Array:
-        """The frequency after `time`, over that at the start."""
+        """Return the frequency after `time` seconds of a scan, over that at its start, at any field."""
         return self.cell.frequency(time) / self.cell.frequency(0.0)
 
     def time_to(self, ratio: Number) -> Array:
+        """Return the seconds until the frequency has fallen to this `ratio` of that at the start of a scan."""
         return self.cell.crossing_time(ratio * self.cell.frequency(0.0))
 
     def lowest_mass(self, fields: int) -> float:
-        """Scans overlap a little, so the last fifth of the longest one does not count."""
+        """Return the lowest mass in rad/s that so many `fields` can cover, from the top of the range down."""
         return float(
             min(self.high, self.highest_top)
             * self.frequency_ratio(_USABLE_FRACTION * MAX_SCAN_DURATION * self.cell.relaxation_time) ** fields
         )
 
     def best(self, max_fields: int) -> Scans:
+        """Return the campaign of at most `max_fields` fields whose worst limit is the lowest found.
+
+        Raises ArithmeticError if a scan gives no information at some mass, or if the scans cannot cover the range.
+        """
         table = _InformationTable(self)
         layouts = [table.abutting(max_fields)]
         for count in sorted({*range(2, min(max_fields, 20) + 1), max_fields} if self.dead_time else ()):
@@ -93,6 +119,11 @@ class Planner:
 
 
 class _InformationTable:
+    """The information of one scan, and the margin that a crossing needs from the ends of the scan.
+
+    Both are interpolated over the mass, in rad/s, and the depth of the crossing, in s.
+    """
+
     def __init__(self, planner: Planner) -> None:
         self.planner, self.longest = planner, MAX_SCAN_DURATION * float(planner.cell.relaxation_time)
         needed = min(float(planner.time_to(planner.low / planner.high / 1.01)), self.longest)
@@ -136,11 +167,15 @@ class _InformationTable:
         self._top_fraction = min((evaluate(point, planner.winds)["information"] / tabulated).item(), 1.0)
 
     def information(self, mass: Array, depth: Array) -> Array:
+        """Return the information in GeV⁴ of a scan that crosses a `mass` at this `depth`."""
         fraction = np.where(mass > self.planner.high * (1 - 1e-12), self._top_fraction, 1)
         return np.asarray(fraction * np.exp(self._information.ev(np.log(mass), depth)))
 
     def with_margins(self, highest: Array, lowest: Array) -> tuple[Array, Array]:
-        """The top frequency and the length of scans that cross these masses with room to spare."""
+        """Return the starting frequency and the length of scans from `highest` to `lowest`.
+
+        Each scan extends beyond these two masses by a margin, so that its ends cost them no information.
+        """
         planner = self.planner
         lead = np.exp(self._margin.ev(np.log(highest), 0)).clip(max=0.05 * self.longest)
         tops = np.minimum(highest / planner.frequency_ratio(lead), planner.highest_top)
@@ -148,7 +183,10 @@ class _InformationTable:
         return tops, depth + np.exp(self._margin.ev(np.log(lowest), depth)).clip(max=0.1 * self.longest)
 
     def abutting(self, max_fields: int) -> tuple[Array, Array]:
-        """The highest and lowest mass of each scan. A scan costs the time that brings its worst mass to 1."""
+        """Return the highest and the lowest mass of each scan, in the best layout of abutting ones.
+
+        A scan costs the time that its worst mass needs to gather unit information. The sum of these is minimised.
+        """
         planner = self.planner
         edges = np.geomspace(planner.high, planner.low, max(_MASS_EDGES, 8 * max_fields) + 1)
         costs = np.full((len(edges), len(edges)), np.inf)
@@ -176,7 +214,10 @@ class _InformationTable:
         return edges[path[:-1]], edges[path[1:]]
 
     def allocate_time(self, highest: Array, lowest: Array) -> tuple[float, Scans]:
-        """The worst information a second with the best time_fractions. Scans that get no time are dropped."""
+        """Divide the time among scans that run from the masses `highest` to `lowest`.
+
+        Return the information per second at the worst mass, which this maximises, and the scans that get any time.
+        """
         planner = self.planner
         tops, durations = self.with_margins(highest, lowest)
         if durations.max() > self.longest:

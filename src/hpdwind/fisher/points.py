@@ -13,19 +13,23 @@ from ..physics.signal import Resonance
 
 RESULT = np.dtype(
     [
-        ("information", float),
-        ("signal_to_noise", float),
-        ("cadence", float),
-        ("resonance_time", float),
-        ("approximation_error", float),
+        ("information", float),  # ½ Tr[(S B⁻¹)²] in GeV⁴
+        ("signal_to_noise", float),  # Tr[S B⁻¹] in GeV²
+        ("cadence", float),  # Hz
+        ("resonance_time", float),  # s from the start of the scan
+        ("approximation_error", float),  # relative, of the limit
         ("converged", bool),
     ]
 )
+"""What the forecast finds for one scan at one point."""
 
 
 @dataclass(frozen=True)
 class Points(Record):
-    """The `mass` is in rad/s. Without a `cadence` (Hz), each point takes its best."""
+    """An array of points to forecast, each an axion `mass` (rad/s) in one scan of an `apparatus`.
+
+    Any setting may be an array with the shape of `mass`. Without a `cadence` (Hz), each point takes its best.
+    """
 
     apparatus: Apparatus
     mass: Array
@@ -33,28 +37,32 @@ class Points(Record):
 
     @classmethod
     def from_masses(cls, apparatus: Apparatus, mass: Number, cadence: Number | None = None) -> Self:
-        """One point for each combination that the arguments broadcast to, and at least one."""
+        """Return one point for each element that the arguments broadcast to, with at least one axis."""
         return cls(apparatus, np.atleast_1d(mass), cadence).broadcast()
 
     def __len__(self) -> int:
         return len(self.mass)
 
     def at_cadence(self, cadence: Array) -> Self:
+        """Return the same points with a fixed `cadence` in Hz, which has the shape of `mass`."""
         return replace(self, cadence=cadence)
 
     @property
     def resonance(self) -> Resonance:
+        """Return the crossing of each point's mass, from which its signal follows."""
         return self.apparatus.resonance(self.mass)
 
     def noise(self, interval: Number) -> Noise:
+        """Return all noise in ω at each point's crossing, for samples that are `interval` seconds apart."""
         return self.apparatus.noise(self.mass, interval)
 
     @property
     def scan_duration(self) -> Array:
+        """Return the length of each point's scan in s, with the shape of `mass`."""
         return np.broadcast_to(self.apparatus.scan_duration, np.shape(self.mass))
 
     @property
     def resonance_times(self) -> Array:
-        """t_r, when the scan crosses each mass (Eq. 25); NaN where it does not."""
+        """Return t_r (Eq. 25), the time in s at which each scan crosses its mass, or NaN if never."""
         times = self.apparatus.cell.crossing_time(self.mass)
         return np.where((times >= 0) & (times <= self.scan_duration), times, np.nan)

@@ -31,7 +31,7 @@ MIN_COHERENCE_TIMES = 60  # in the scan, for the same
 
 
 class Traces(NamedTuple):
-    """Tr[S B⁻¹] and Tr[(S B⁻¹)²], averaged over the sample offsets."""
+    """Tr[S B⁻¹] as `first` and Tr[(S B⁻¹)²] as `second`, each averaged over the sample offsets."""
 
     first: Number
     second: Number
@@ -54,6 +54,7 @@ class Crossing(Record):
 
     @classmethod
     def from_points(cls, points: Points, intervals: Array, line: Line) -> "Crossing":
+        """Return the crossings of a row of `points`, whose samples are `intervals` seconds apart."""
         resonance, noise = points.resonance, points.noise(intervals)
         rate, time = resonance.fresnel_rate, points.apparatus.cell.crossing_time(points.mass)
         return cls(
@@ -66,35 +67,46 @@ class Crossing(Record):
 
     @property
     def averages(self) -> int:
+        """Return the number of running averages in a sample: 0, 1 or 2."""
         return self.noise.sampling.averages
 
     @property
     def length(self) -> Any:
+        """Return the length of the whole scan, in x."""
         return self.before + self.after
 
     @property
     def offset_is_immaterial(self) -> bool:
-        """Whether the mean offset stands for all. Bins at the mean offset fill the scan exactly."""
+        """Return whether the samples are so close that one offset stands for all.
+
+        Bins may be further apart than samples, because at the mean offset they fill the scan exactly.
+        """
         return bool(self.step < (_SMOOTH_BIN if self.is_binned else _SMOOTH_STEP))
 
     def distance_to_end(self, line: Line) -> Array:
-        """In x, between the core and the nearer end of the scan."""
+        """Return the distance in x from the cores of all speeds to the nearer end of the scan."""
         return np.minimum(self.before - self.lead * line.energy_range[1], self.after) - CORE
 
     def peak_width(self, weighting: Weighting) -> Array:
-        """In x: the lag over which two speeds overlap. A short scan cannot tell close ones apart."""
+        """Return the lag in x up to which the signals of two speeds overlap.
+
+        It is at least 1 / `length`, because a short scan cannot tell closer speeds apart.
+        """
         return np.maximum(self.step * weighting.peak_width, 1 / self.length)
 
     def is_wide(self, weighting: Weighting, narrowest: float) -> Array:
-        """Whether a line whose `narrowest` component has this rms of v²/2 takes the route `wide`."""
+        """Return whether the line is wide enough for the route `wide`.
+
+        `narrowest` is the standard deviation of v²/2 in its narrowest component.
+        """
         joined = self.step * (weighting.correlation_length + self.averages / 2)
         return self.lead * narrowest > np.maximum(_WIDE * joined, MIN_COHERENCE_TIMES / self.length)
 
     def binned(self, step: float) -> "Crossing":
-        """One crossing with its samples binned into means over a longer `step`.
+        """Return this single crossing with its samples averaged into bins of at most this `step` in x.
 
-        At an unknown offset, half a step of the scan is unused at each end. The binned scan is lengthened to
-        match, so that its samples span what the true ones do. Instants stand for half a step on both sides.
+        At an unknown offset, half a step of the scan is unused at each end. The binned scan is lengthened to match,
+        so that its samples span what the true ones do. Instants stand for half a step on both sides.
         """
         unused = min(self.averages, 1) * self.step / 2
         length = self.length - 2 * unused

@@ -30,7 +30,7 @@ _HERMITIAN_PIECES, _CHIRP_PIECES = 128, 40
 
 
 def dense_traces(crossing: Crossing, weighting: Weighting, line: Line, resolution: float = 1) -> Traces:
-    """For a line of unit strength."""
+    """Return the traces of a row of densely sampled crossings, for a line of unit strength."""
     first, second = np.empty((2, len(crossing.step)))
     for rows, settings in batches(*lag_settings(crossing, weighting, line, _FINER_LAGS * resolution)):
         first[rows], second[rows] = _traces(
@@ -61,7 +61,10 @@ def _traces(
 
 
 def _crossing_beats(crossing: Crossing, weighting: Weighting, lags: Array) -> Array:
-    """At x = ±1/step the beats of two speeds add up to one cycle a sample, and alias into uᵀB⁻¹u′."""
+    """Return what the one notable alias adds to |uᵀB⁻¹u′|².
+
+    At x = ±1/step, the beats of two speeds add up to one cycle a sample.
+    """
     step = crossing.step[:, None]
     half_width = 1 / 32  # cycles, over which W is averaged
     slower, faster = (

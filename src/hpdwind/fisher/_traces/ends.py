@@ -1,7 +1,8 @@
 """The traces of one crossing near an end of the scan, where the samples themselves have to be solved for.
 
-The lag between two speeds no longer says all, and B⁻¹ is that of the finite scan. Samples that are closer than
-anything here can resolve are binned first.
+The overlap of two speeds then depends on more than their lag, and B⁻¹ is that of the finite scan. Samples that are
+much closer than any scale of the problem are binned first. Throughout, `reach` is how far in x beyond the signal the
+samples are still included in B.
 """
 
 import math
@@ -53,7 +54,11 @@ _COHERENCE = 10  # over the line's width: the lag in x at which the field's corr
 
 
 class _Run(NamedTuple):
-    """Offsets that have equally many samples, at `x` (offset, sample) and so many `earlier` and `later`."""
+    """The samples at several offsets that have equally many of them.
+
+    `x` has the shape (offset, sample), and `shares` are the offsets' weights. B also includes so many `earlier` and
+    `later` samples, which hold no signal.
+    """
 
     x: Array
     shares: Array
@@ -82,7 +87,7 @@ class _Lattice(NamedTuple):
 
 
 def end_traces(crossing: Crossing, weighting: Weighting, halo: Halo, resolution: float = 1) -> Traces:
-    """For a line of unit strength."""
+    """Return the traces of one crossing near an end of the scan, for one `halo` of unit strength."""
     joined = crossing.step * weighting.correlation_length[0]
     width = crossing.lead * halo.energy_spread
     if crossing.is_wide(weighting, halo.narrowest_spread)[0] and joined < _BEATS_ONLY:
@@ -104,7 +109,7 @@ def end_traces(crossing: Crossing, weighting: Weighting, halo: Halo, resolution:
 
 
 def _binned(crossing: Crossing, step: float, reach: float, resolution: float) -> tuple[Crossing, float]:
-    """With about this `step`, or as it is if its own is hardly shorter; and how far its samples are solved for."""
+    """Return the crossing binned to about this `step`, if that is worthwhile, and the `reach` that is affordable."""
     noise, most = crossing.noise, math.inf
     if not np.isfinite(noise.bandwidth):
         most = _MAX_IN_FULL * min(resolution, 1.4) ** 2
@@ -117,7 +122,7 @@ def _binned(crossing: Crossing, step: float, reach: float, resolution: float) ->
 
 
 def _run(crossing: Crossing, phases: Array, shares: Array, low: float, high: float, reach: float) -> _Run:
-    """The samples from the last below `low` to the first above `high`, for the `phases` of the scan's first."""
+    """Return the samples from the last below `low` to the first above `high`, at offsets of `phases` of a step."""
     step, margin = crossing.step, crossing.averages * crossing.step / 2
     start, middle = margin - crossing.before, phases.mean()
     last_in_scan = int(np.floor((crossing.after - margin - start) / step - middle + 1e-9))
@@ -129,7 +134,10 @@ def _run(crossing: Crossing, phases: Array, shares: Array, low: float, high: flo
 
 
 def _runs(crossing: Crossing, low: float, high: float, reach: float, resolution: float) -> Iterator[_Run]:
-    """A sample enters the scan or the core at certain offsets, so each stretch between gets nodes of its own."""
+    """Yield runs that together average over all offsets.
+
+    A sample enters the scan or the core at certain offsets, so each range between those gets nodes of its own.
+    """
     step = crossing.step
     start = crossing.averages * step / 2 - crossing.before
     turning = [crossing.length - crossing.averages * step, *((low - start, high - start) if step > 1 else ())]
@@ -148,7 +156,7 @@ def _runs(crossing: Crossing, low: float, high: float, reach: float, resolution:
 def _pair_traces(
     crossing: Crossing, weighting: Weighting, halo: Halo, scale: float, reach: float, resolution: float
 ) -> Traces:
-    """For a narrow line: the overlaps of all pairs of speeds, as in `sparse`."""
+    """Return the traces of a narrow line, from the overlaps of all pairs of speeds, as in `sparse`."""
     sampled, reach = _binned(
         crossing, max(scale / _BINS_PER_SCALE, _FINEST_STEP) / resolution, reach, resolution
     )
@@ -206,7 +214,7 @@ def _pair_traces(
 
 
 def _between_speeds(leads: Array, overlap: Callable[[Array], Array], is_even: bool = False) -> Array:
-    """The matrix of an `overlap` that depends on the lag alone. For many speeds it is interpolated."""
+    """Return the matrix of an `overlap` that depends on the lag alone. For many speeds it is interpolated."""
     lags = leads - leads[:, None]
     grid = (
         np.unique(np.abs(lags))
@@ -220,7 +228,7 @@ def _between_speeds(leads: Array, overlap: Callable[[Array], Array], is_even: bo
 def _lost_to_binning(
     crossing: Crossing, weighting: Weighting, binned: Crossing, leads: Array, limits: tuple[float, float]
 ) -> Array:
-    """What the true samples add to the two overlaps beyond the bins, between the `limits` of x. See `dense`."""
+    """Return what binning takes from the two overlaps between the `limits` of x. See `dense`."""
     slowest = _SLOWEST_CORRECTED / binned.step
     stretches = [(side, *np.maximum(sorted(side * np.array(limits) / 2), slowest)) for side in (-1, 1)]
     binned_weighting = Weighting.from_noise(binned.noise.map(np.atleast_1d))
@@ -249,7 +257,7 @@ def _lost_to_binning(
 def _banded_traces(
     crossing: Crossing, weighting: Weighting, halo: Halo, scale: float, reach: float, resolution: float
 ) -> Traces:
-    """For a wide line, whose S joins only differences within the field's coherence time.
+    """Return the traces of a wide line, whose S is a band as wide as the field's coherence time.
 
     What the window and the binning leave out lies far from the resonance, where `wide` holds.
     """

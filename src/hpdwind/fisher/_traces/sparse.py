@@ -27,14 +27,17 @@ _MAX_OFFSETS = 400  # past this the ringing that stays unresolved is below 0.1% 
 
 
 def rounded_up(values: Array) -> Array:
-    """Round up to a few sizes, so that similar crossings can share a batch."""
+    """Round counts up to a power of 2^¼, so that similar crossings can be computed in one batch."""
     return _SIZES[np.minimum(np.searchsorted(_SIZES, values), len(_SIZES) - 1)]
 
 
 def lag_settings(
     crossing: Crossing, weighting: Weighting, line: Line, resolution: float
 ) -> tuple[Array, Array]:
-    """The arguments of `Line.lag_rule`. They resolve the overlaps' peak and their ringing to 0.2%."""
+    """Return each crossing's `count` and `octave` for `Line.lag_rule`.
+
+    They resolve the peak of the overlaps, and their ringing, to 0.2%.
+    """
     width = crossing.lead * line.spread
     relative = width / crossing.peak_width(weighting)
     needed = _RINGING_LAGS * np.sqrt(np.minimum(width, 1)) + _PEAK_LAGS * np.arcsinh(np.sqrt(relative))
@@ -45,14 +48,17 @@ def lag_settings(
 
 
 def batches(*settings: Array) -> Iterator[tuple[Array, list[int]]]:
-    """The rows that share each combination of the `settings`, and that combination."""
+    """Yield, for each distinct combination of the `settings`, the rows that have it and the combination."""
     combinations, membership = np.unique(np.column_stack(settings), axis=0, return_inverse=True)
     for number, combination in enumerate(combinations.tolist()):
         yield np.flatnonzero(membership == number), combination
 
 
 def offset_count(step: Array, span: Array, resolution: float) -> Array:
-    """For the offsets within a `span` of x. The ringing at x turns x/2 times in a unit of x."""
+    """Return how many sample offsets are needed to average over a `span` of x. It is not rounded.
+
+    The ringing at x turns x/2 times in a unit of x, and the offsets have to resolve that.
+    """
     turns = span * np.minimum(CORE, _MIN_RINGING_X + _RINGING_X_PER_STEP * step) / 2
     return resolution * np.minimum(_MIN_OFFSETS + _OFFSETS_PER_TURN * turns, _MAX_OFFSETS)
 
@@ -60,9 +66,11 @@ def offset_count(step: Array, span: Array, resolution: float) -> Array:
 def beat_overlaps(
     weighting: Weighting, step: Array, stretches: list[tuple[Array, Array]], lags: Array
 ) -> Array:
-    """The part of u†B⁻¹u′ from `stretches` of x that lie outside the core, without its phase at x = 0.
+    """Return the part of u†B⁻¹u′ that comes from outside the core, without its phase at x = 0.
 
-    At x a wave beats at ν = x step / 2 cycles a sample, and so has the weight W(ν).
+    `stretches` holds the near and the far end in x, first of the range before the core and then of that after it. At
+    x a wave beats at ν = x step / 2 cycles a sample, and so has the weight W(ν). The `lags`, in x, and the result
+    have the shape (crossings, lags).
     """
     ends = [
         [np.maximum(side * x * step / 2, 0) for x in stretch]
@@ -81,7 +89,7 @@ def beat_overlaps(
 
 
 def sparse_traces(crossing: Crossing, weighting: Weighting, line: Line, resolution: float = 1) -> Traces:
-    """For a line of unit strength."""
+    """Return the traces of a row of sparsely sampled crossings, for a line of unit strength."""
     core, step = CORE * resolution, crossing.step
     extent = 2 * core + crossing.averages * step + crossing.lead * line.longest_lag
     offset_counts = rounded_up(offset_count(step, np.minimum(step, extent), resolution))
@@ -111,7 +119,7 @@ def _traces(
     offsets: int,
     differences: int,
 ) -> Traces:
-    """x is counted from the resonance of the first speed."""
+    """Return the traces of one batch. Here x is counted from the resonance of the first speed of a pair."""
     step, lags = crossing.step, np.outer(crossing.lead, np.append(0, lag_rule[0]))
     high = core + crossing.averages * step / 2
     low = -high - crossing.lead * line.longest_lag

@@ -11,7 +11,11 @@ _MAX_FOR_A_DENSE_SOLVE = 200
 
 
 def solve_within(noise: Noise, earlier: int, values: Array, later: int) -> Array:
-    """B⁻¹ times the real columns of `values`, on their own rows. So many `earlier` and `later` ones hold zeros."""
+    """Return B⁻¹ times the real matrix `values`, whose rows are successive differences.
+
+    B also covers so many `earlier` and `later` differences, where the values are taken as zero. The result leaves
+    those rows out, and has the shape of `values`.
+    """
     if values.shape[1] > len(values):
         return solve_within(noise, earlier, np.eye(len(values)), later) @ values
     size = earlier + len(values) + later
@@ -33,7 +37,10 @@ def solve_within(noise: Noise, earlier: int, values: Array, later: int) -> Array
 
 
 def _by_first_column(first: Array, values: Array) -> Array:
-    """Gohberg and Semencul: B⁻¹ = (L Lᵀ − M Mᵀ) / first[0], with triangular Toeplitz L and M from that column."""
+    """Return B⁻¹ times `values`, given the `first` column of B⁻¹.
+
+    By Gohberg and Semencul, B⁻¹ = (L Lᵀ − M Mᵀ) / first[0], with triangular Toeplitz L and M from that column.
+    """
     size = len(first)
     length = scipy.fft.next_fast_len(2 * size, real=True)
     spectra, total = scipy.fft.rfft(values.T, length), 0.0

@@ -30,7 +30,7 @@ _PROBED_LAGS = np.unique(np.geomspace(1, 1e9, 84).round())
 
 
 class _Cells:
-    """From 0 to ½ cycle, growing geometrically at first and equally wide at the end."""
+    """The base cells, from 0 to ½ cycle. They grow geometrically at first, and are equally wide at the end."""
 
     def __init__(self, points: int) -> None:
         knee = _WIDEST / _GROWTH
@@ -47,7 +47,7 @@ class _Cells:
         self.middles = (self.edges[1:] + self.edges[:-1]) / 2
 
     def cosines(self, lags: Array) -> Array:
-        """2 ∫ cos(2πν lag) dν over each cell, of shape (cells, lags)."""
+        """Return 2 ∫ cos(2πν lag) dν over each cell, of shape (cells, lags)."""
         phases = 2 * np.pi * np.outer(self.middles, lags)
         return 2 * self.widths[:, None] * np.sinc(np.outer(self.widths, lags)) * np.cos(phases)
 
@@ -66,13 +66,13 @@ RESOLVED_CELLS = len(EDGES) - len(_TAIL) - 1
 
 
 def tail_integrals(order: int) -> Array:
-    """∫ (πν)⁻²ᵖ dν over each cell beyond `LAST_RESOLVED`."""
+    """Return ∫ (πν)⁻²ᵖ dν over each cell beyond `LAST_RESOLVED`, for p = `order`."""
     return -np.diff(EDGES[RESOLVED_CELLS:] ** (1.0 - 2 * order)) / ((2 * order - 1) * np.pi ** (2 * order))
 
 
 @cache
 def _unfolding(order: int, tail_sines: int) -> Array:
-    """Takes a periodic function on the base cells to its integral, times sinc²ᵖ, over each of the `EDGES`' cells.
+    """Return the matrix from a periodic function on the base cells to its integrals, times sinc²ᵖ, on all cells.
 
     In the tail, `tail_sines` powers of sin(πν) stand in the place of the 2p that the sinc has.
     """
@@ -95,7 +95,11 @@ def _cosines(count: int) -> Array:
 
 @dataclass(frozen=True)
 class Weighting:
-    """For a row of points: the means of 1/N and of 1/N² over each base cell, and the sampling's `order` p."""
+    """The weight W(ν) for a row of points.
+
+    `inverse` and `inverse_squared` are the means of 1/N and 1/N² over each base cell, of shape (points, cells).
+    `order` is p.
+    """
 
     inverse: Array
     inverse_squared: Array
@@ -103,6 +107,7 @@ class Weighting:
 
     @classmethod
     def from_noise(cls, noise: Noise) -> "Weighting":
+        """Tabulate the weight of a `noise` whose arrays have the shape (points,)."""
         cells = _cells(_POINTS_FOR_LINES if noise.has_lines else 1)
         inverse = 1 / noise.map(lambda values: values[:, None, None]).spectrum(cells.points[None])
         weighted = inverse * cells.weights
@@ -112,7 +117,7 @@ class Weighting:
         return Weighting(self.inverse[rows], self.inverse_squared[rows], self.order)
 
     def precisions(self, count: int) -> Array:
-        """The entries of B⁻¹ at the first `count` lags, far from the ends of the scan."""
+        """Return B⁻¹ at its first `count` lags, far from the ends of the scan, of shape (points, count)."""
         return self.inverse @ _cosines(1 << (count - 1).bit_length())[:, :count]
 
     @cached_property
@@ -122,31 +127,43 @@ class Weighting:
 
     @property
     def neighbour_correlation(self) -> Array:
-        """In B⁻¹. It is near 1 where the samples are much closer than the noise lets anything be resolved."""
+        """Return the first off-diagonal element of B⁻¹ over its diagonal, for each point.
+
+        It is near 1 where the samples are much closer than anything that the noise lets one resolve.
+        """
         return self._correlations[:, 0]
 
     @cached_property
     def correlation_length(self) -> Array:
-        """How many samples B⁻¹ joins, and at least 1. It is 4.6 ℓ if its entries fall as exp(−j/ℓ)."""
+        """Return the lag in samples, at least 1, from which B⁻¹ is under 1% of its diagonal.
+
+        It is 4.6 ℓ if the elements fall as exp(−j/ℓ).
+        """
         return np.max(np.where(np.abs(self._correlations) > _JOINED, _PROBED_LAGS, 0), axis=1) + 1
 
     @property
     def peak_width(self) -> Array:
-        """In samples: the sum of the squares of B⁻¹ along a row, over that of its diagonal. It is ℓ for exp(−j/ℓ)."""
+        """Return the sum of squares along a row of B⁻¹, over the square of its diagonal.
+
+        That is a width in samples. It is about ℓ if the elements fall as exp(−j/ℓ), and at least 1.
+        """
         return self.inverse_squared @ _BASE.widths / (2 * (self.inverse @ _BASE.widths) ** 2)
 
     @cached_property
     def cumulative(self) -> Array:
-        """∫ W dν from 0 to each of the `EDGES`."""
+        """Return ∫ W dν from 0 to each of the `EDGES`, of shape (points, edges)."""
         cells = self.inverse @ _unfolding(self.order, 2 * self.order)
         return np.column_stack([np.zeros(len(cells)), np.cumsum(cells, axis=1)])
 
     def squared(self) -> Array:
-        """∫ W/N dν over each cell. In the tail it is times sin²ᵖ(πν), which a partner there brings."""
+        """Return ∫ W/N dν over each cell, of shape (points, cells).
+
+        In the tail it includes a factor sin²ᵖ(πν), which belongs to the weight of the other speed of a pair.
+        """
         return self.inverse_squared @ _unfolding(self.order, 4 * self.order)
 
     def up_to(self, cycles: Array) -> Array:
-        """∫ W dν from 0 to `cycles`, which has a row for each point and may be negative."""
+        """Return ∫ W dν from 0 to `cycles`, which has a row for each point and may be negative."""
         size = np.minimum(np.abs(cycles), EDGES[-1])
         cell = np.clip(np.searchsorted(EDGES, size) - 1, 0, len(EDGES) - 2)
         rows = np.arange(len(cell))[:, None]
@@ -154,7 +171,7 @@ class Weighting:
         return np.sign(cycles) * (low + (high - low) * (size - EDGES[cell]) / (EDGES[cell + 1] - EDGES[cell]))
 
     def quantile(self, fraction: float) -> Array:
-        """The first of the `EDGES` below which lies this `share` of each point's weight."""
+        """Return, for each point, the first of the `EDGES` below which this `fraction` of W lies."""
         return EDGES[np.argmax(self.cumulative >= fraction * self.cumulative[:, -1:], axis=1)]
 
     @cached_property
@@ -162,9 +179,9 @@ class Weighting:
         return self.quantile(0.005), self.quantile(0.9995)
 
     def steps(self, low: Array, high: Array, count: int) -> tuple[Array, Array]:
-        """W from 0 ≤ `low` to `high` as `count` constant steps for each point: their edges, and their integrals.
+        """Cut W from 0 ≤ `low` to `high` into `count` pieces, and return their edges and their integrals.
 
-        The steps are runs of the cells, spent where the weight is. The first and the last take in the rest.
+        The pieces are runs of cells, placed where the weight is. The first and the last take in the rest.
         """
         bulk = np.maximum(low, self._bulk[0]), np.minimum(high, np.maximum(self._bulk[1], 100 * low))
         first, last = (np.searchsorted(EDGES, limit).clip(max=len(EDGES) - 1) for limit in bulk)
@@ -175,7 +192,10 @@ class Weighting:
         return edges, np.diff(self.up_to(edges), axis=1)
 
     def transform(self, low: Array, high: Array, lags: Array, count: int) -> Array:
-        """∫ W(ν) exp(2πiν lag) dν from 0 ≤ `low` to `high`. `lags` has a row for each point."""
+        """Return ∫ W(ν) exp(2πiν lag) dν from 0 ≤ `low` to `high`, with W constant on `count` pieces.
+
+        The `lags`, in samples, and the result have a row for each point.
+        """
         edges, integrals = self.steps(low, high, count)
         # Single precision is ample for these waves, and its sines are ten times as fast.
         turns = (np.pi * lags[..., None]).astype(np.float32)
@@ -185,7 +205,10 @@ class Weighting:
         return (weighted * np.cos(phases)).sum(axis=-1) + 1j * (weighted * np.sin(phases)).sum(axis=-1)
 
     def chirped_transform(self, low: Array, high: Array, step: Array, lags: Array, count: int) -> Array:
-        """∫ W exp(2πifΔ − 4πif²) dν, for f = ν/`step` and `lags` Δ in x: a Fresnel integral on each step of W."""
+        """Return ∫ W exp(2πifΔ − 4πif²) dν from `low` to `high`, for f = ν/`step`.
+
+        The `lags` Δ are in x. W is taken as constant on `count` pieces, each of which gives a Fresnel integral.
+        """
         edges, integrals = self.steps(low, high, count)
         edges = edges / step[:, None]
         densities = integrals / np.maximum(np.diff(edges), np.finfo(float).tiny)
@@ -193,7 +216,10 @@ class Weighting:
         return np.einsum("ck,clk->cl", densities, chirps) * np.exp(0.25j * np.pi * lags**2) / np.sqrt(8)
 
     def tail_transform(self, low: Array, high: Array, lags: Array) -> Array:
-        """`transform` from beyond `LAST_RESOLVED`, where W = ⟨sin²/N⟩ / (πν)², or nothing for averaged samples."""
+        """Return `transform` in closed form, for a `low` beyond `LAST_RESOLVED`.
+
+        There W = ⟨sin²/N⟩ / (πν)² for instant samples, and it is negligible for averaged ones.
+        """
         if self.order > 1:
             return np.zeros(lags.shape, complex)
 

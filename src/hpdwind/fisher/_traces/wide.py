@@ -21,12 +21,12 @@ _GRADING = 3.0 ** np.arange(-1, 7)  # in x, of the panels around the speed that 
 
 
 def fade_in(depth: Array) -> Array:
-    """Rises smoothly from 0 to 1."""
+    """Return a taper that rises smoothly from 0 at `depth` ≤ 0 to 1 at `depth` ≥ 1."""
     return np.sin(np.pi / 2 * np.sin(np.pi / 2 * np.clip(depth, 0, 1)) ** 2) ** 2
 
 
 def wide_traces(crossing: Crossing, weighting: Weighting, line: Line) -> Traces:
-    """Far from the ends of the scan, for a line of unit strength. Only the lag between two speeds counts there."""
+    """Return the traces of one crossing far from the ends of the scan, for a wide line of unit strength."""
     centre = crossing.lead * line.reference.mean_energy
     limits = centre - crossing.before, centre + crossing.after
     return _traces(crossing, weighting, np.zeros(1), np.ones(1), line.lags, limits)
@@ -40,9 +40,10 @@ def cut_wide_traces(
     resolution: float,
     slowest: float = 0,
 ) -> Traces:
-    """Of the stretch of x between the `limits`, and of the beats from `slowest` cycles a unit of x on.
+    """Return the part of a wide line's traces that comes from between the `limits` of x.
 
-    Those fade in over an octave and a half, so that the cells of W do not show.
+    Beats slower than `slowest` cycles in a unit of x are left out. Faster ones fade in over an octave and a half, so
+    that the cells of W do not show.
     """
     leads, shares = [], []
     grading = _GRADING if resolution >= 1 else _GRADING[1::2]
@@ -74,7 +75,7 @@ def _traces(
     limits: tuple[float, float],
     slowest: float = 0,
 ) -> Traces:
-    """Axes: the first speed, the cell of its beat ν, and the alias."""
+    """Return the integral at the top of this file. The axes are the first speed, its beat ν, and the alias."""
     step, lead, power = crossing.step, crossing.lead, 2 * weighting.order
     merged = min(max(int(np.searchsorted(EDGES, weighting.quantile(_MERGED_SHARE)[0])), 1), RESOLVED_CELLS)
     weights = np.add.reduceat(weighting.squared()[0], [0, *range(merged, len(EDGES) - 1)])
@@ -112,7 +113,7 @@ def _traces(
 
 
 def _tail_partners(crossing: Crossing, order: int, partners: Distribution, x: Array) -> Array:
-    """∫ (πν′)⁻²ᵖ w(2ν′/step − x) dν′ over |ν′| > LAST_RESOLVED. It is smooth, and is interpolated in `x`."""
+    """Return ∫ (πν′)⁻²ᵖ w(2ν′/step − x) dν′ over |ν′| > LAST_RESOLVED, interpolated in `x`."""
     step, lead, tail = crossing.step, crossing.lead, EDGES[RESOLVED_CELLS:]
     places = np.unique(np.quantile(x, np.linspace(0, 1, 128)))
     total = np.zeros(len(places))
