@@ -13,7 +13,7 @@ LIGHT = 299792458.0
 
 @cache
 def line(dispersion, wind):
-    """The cumulative weight of v⊥² over v²/2, for a Gaussian halo, by a plain sum over directions."""
+    """Return edges in v²/2 and the weight of v⊥² below each, for a Gaussian halo, by a plain sum over directions."""
     speeds = np.linspace(
         max(np.linalg.norm(wind) - 6 * dispersion, 0), np.linalg.norm(wind) + 6 * dispersion, 801
     )
@@ -29,7 +29,7 @@ def line(dispersion, wind):
 
 
 def levels(x, step, averages):
-    """The Fresnel integral, averaged by Gauss-Legendre quadrature over a box or a triangle."""
+    """Return the Fresnel integral, averaged by Gauss-Legendre quadrature over a box or a triangle."""
     shifts, weights = np.zeros(1), np.ones(1)
     if averages:
         nodes, weights = np.polynomial.legendre.leggauss(int(4 + 1.0 * step * (np.abs(x).max() + step)))
@@ -45,7 +45,11 @@ def levels(x, step, averages):
 
 
 def information(covariance, step, lead, before, after, averages, halo, margin, offsets, speeds):
-    """½ Tr[(S B⁻¹)²] over the samples within `margin` of the line. `covariance` gives that of B at given lags."""
+    """Return ½ Tr[(S B⁻¹)²] over the samples within a `margin` of the line.
+
+    `covariance` gives the elements of B at given lags, and `halo` holds the arguments of `line`. The result is
+    averaged over `offsets`, and S is summed over `speeds`. The other arguments are those of hpdwind's `Crossing`.
+    """
     energies, cumulative = line(*halo)
     edges = np.linspace(np.sqrt(energies[0]), np.sqrt(energies[-1]), speeds + 1) ** 2
     leads, weights = lead * (edges[1:] + edges[:-1]) / 2, np.diff(np.interp(edges, energies, cumulative))

@@ -13,7 +13,7 @@ GEV = constants.giga * constants.e
 
 @dataclass(frozen=True)
 class Benchmark:
-    """SI units; speeds in m/s. The wall is found from the paper's explicit solution."""
+    """The paper's benchmark, in a cell 10 cm high. Units are SI, and the mass is in rad/s."""
 
     mass: float = 73e-9 * constants.e / constants.hbar
     gradient: float = 100.0
@@ -25,16 +25,17 @@ class Benchmark:
 
     @property
     def height(self):
+        """Return the height of the wall at the resonance, in m."""
         return (self.mass / (GAMMA * self.field) - 1) / self.gradient
 
     @property
     def shift_per_wall_shift(self):
-        """αγB0 z0, times the factor (1 + αz0) / (1 + 2αz0) of the wall's equation."""
+        """Return αγB0 z0, times the factor (1 + αz0) / (1 + 2αz0) of the wall's equation."""
         alpha_z = self.gradient * self.height
         return GAMMA * self.field * alpha_z * (1 + alpha_z) / (1 + 2 * alpha_z)
 
     def correlation(self, lag):
-        """⟨v⊥² exp(i m v² τ / 2)⟩ in units of c."""
+        """Return ⟨v⊥² exp(i m v² τ / 2)⟩ in units of c², at a `lag` τ in s."""
         sigma, wind = self.dispersion / constants.c, np.array(self.wind) / constants.c
         q = 1 / (1 - 1j * self.mass * sigma**2 * lag)
         phase = np.exp(0.5j * self.mass * lag * (wind @ wind) * q)
@@ -42,14 +43,17 @@ class Benchmark:
 
     @cache  # noqa: B019
     def correlation_blocks(self, half, size, nodes):
-        """Between the nodes of two intervals k apart, wherever the samples fall."""
+        """Return, for each k, the correlation between the nodes of two intervals k apart.
+
+        The intervals are 2 × `half` seconds long. The result does not depend on the sample offset.
+        """
         points = np.polynomial.legendre.leggauss(nodes)[0]
         return {
             k: self.correlation(2 * half * k + half * (points[:, None] - points)) for k in range(-size, size)
         }
 
     def signal(self, times, nodes):
-        """The double time integral over each pair of intervals, at g = 1/GeV."""
+        """Return S at g = 1/GeV for samples at `times` from the resonance, by the double time integral."""
         drift = self.shift_per_wall_shift / self.relaxation_time
         points, weights = legendre(nodes)
         half = (times[1] - times[0]) / 2
@@ -64,7 +68,7 @@ class Benchmark:
         )
 
     def background(self, size, interval, qubits=100, clock=3.6e-31, white_readout=False):
-        """Built for the samples themselves, then differenced."""
+        """Return B of `size` differences, built for the samples themselves and then differenced."""
         moment = 1e-7 * self.mass / GAMMA * self.volume * self.height / 0.1 / constants.mu_0
         magnons = 1.25 * moment / (constants.hbar * GAMMA)
         steps = np.arange(size + 1)
@@ -76,6 +80,7 @@ class Benchmark:
         return np.diff(np.diff(covariance, axis=0), axis=1)
 
     def information(self, interval, side, offsets, nodes, **noise):
+        """Return Eq. 58 for `side` samples on each side of the resonance, averaged over `offsets`."""
         background, total = self.background(2 * side - 1, interval, **noise), 0
         for offset in (np.arange(offsets) + 0.5) / offsets:
             ratio = np.linalg.solve(

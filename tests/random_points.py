@@ -18,7 +18,7 @@ from hpdwind.physics.spectrum_table import SpectrumTable
 
 
 def random_point(seed, near_an_end=False, optimal=False):
-    """The point, its winds, and the dispersion and the wind for `dense_solve`."""
+    """Return a random point, its winds, and its halo's dispersion and velocity for `dense_solve`."""
     random = np.random.default_rng(seed)
 
     def between(low, high):
@@ -55,7 +55,10 @@ def random_point(seed, near_an_end=False, optimal=False):
 
 
 def dense_information(point, winds, halo, budget):
-    """Every sample of a wide window, at the point's cadence. None if that takes over `budget` values."""
+    """Return the information from every sample of a wide window, at the point's cadence.
+
+    The result is None if that would take more than `budget` values.
+    """
     line = Line.from_winds(winds)
     row = Crossing.from_points(point, np.array([1 / point.cadence]), line)
     correlation_length, crossing = Weighting.from_noise(row.noise).correlation_length[0], row[0]

@@ -1,1 +1,12 @@
-"""The forecast of a config."""
+"""The forecast of a whole config: its expected limits at every mass and swept setting.
+
+1. preflight refuses what cannot be computed, and warns of what may not be meant.
+2. grid lays out the points, in one block for each experiment, field and readout scenario.
+3. forecast has the package fisher evaluate each block, sums over scans and fields, and builds the Dataset.
+4. median_limit adds the limit that holds for few scans, and covariances adds S and B where they are asked for.
+5. accuracy warns where the result is less accurate than usual.
+
+planning chooses the best fields for a config.
+
+A physicist may want to edit forecast.py to add a variable to the result, and preflight.py to add a check.
+"""

@@ -19,7 +19,11 @@ _PROBED_POINTS = 8  # in each block; the noise changes slowly with the mass
 
 
 def warn_of_numerics(results: Array, scans: Array) -> None:
-    """The second axis of the `results` is the field, and `scans` are those of each."""
+    """Warn of points that did not converge, and of limits that the model's approximations spoil.
+
+    The `results` are an array of `RESULT`, of shape (experiment, field, ...). `scans` is the number of scans at each
+    field, and broadcasts against them. The fields' errors are averaged, weighted by their information.
+    """
     if failures := int((~results["converged"]).sum()):
         warn(
             f"the numerics did not converge at {failures} points; their limits are NaN, and `converged` is false"
@@ -37,7 +41,22 @@ def warn_of_numerics(results: Array, scans: Array) -> None:
 
 
 def spectrum_extrapolation_errors(config: Config, points: Points, cadences: Array) -> dict[str, float]:
-    """By how much the limit would worsen, for each other guess of what a spectrum does beyond its ends."""
+    """Return how much the limit depends on what measured spectra do beyond their ends.
+
+    Parameters
+    ----------
+    config : Config
+        Its clock and its magnet may each have a spectrum.
+    points : Points
+        A row of crossed points, of which a few are tried.
+    cadences : array, shape (points,)
+        In Hz.
+
+    Returns
+    -------
+    dict
+        For the description of each other extrapolation, the largest fraction by which it would weaken the limit.
+    """
     spectrum_errors = {}
     probed = np.unique(np.linspace(0, len(points) - 1, _PROBED_POINTS).astype(int))
     for name, part in (("clock", config.clock), ("magnet", config.magnet)):
@@ -53,12 +72,14 @@ def spectrum_extrapolation_errors(config: Config, points: Points, cadences: Arra
 
 
 def warn_of_spectra(spectrum_errors: list[dict[str, float]]) -> None:
+    """Warn of each extrapolation that matters, given `spectrum_extrapolation_errors` of every block."""
     for guess in dict.fromkeys(guess for each in spectrum_errors for guess in each):
         if (worst := max(each.get(guess, 0) for each in spectrum_errors)) > NOTABLE_ERROR:
             warn(f"{guess}, the limit would be up to {worst:.0%} weaker; measure further")
 
 
 def _other_ends(table: SpectrumTable) -> dict[str, SpectrumTable]:
+    """Return two more pessimistic extrapolations of a `table`, by their descriptions."""
     frequencies, densities = table.frequencies, table.densities
     below = np.append(frequencies[0] / 1e6, frequencies), np.append(densities[0] * 1e12, densities)
     above = np.append(frequencies, frequencies[-1] * 1.01), np.append(densities, densities[-1] * 2)

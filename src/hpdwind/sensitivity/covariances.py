@@ -21,7 +21,11 @@ _MIN_SAMPLES_A_SIDE = 8  # of the resonance, even if the signal is shorter
 
 
 def kept_covariances(config: Config, comm: Comm) -> xr.Dataset | None:
-    """Of the differences between samples, with the resonance halfway between two. Only the root has them."""
+    """Return S and B of the differences between samples, at the masses under `keep_covariances`.
+
+    The resonance lies halfway between two samples. The matrices are in (rad/s)², and are padded with NaN to one
+    size. All ranks of `comm` must call this. The root gets the Dataset, and the others get None.
+    """
     grid = ParameterGrid(config, config.keep_covariances)
     experiments, scenarios = list(config.experiments), list(config.scenarios)
     crossings = [(block, tuple(index)) for block in grid.blocks() for index in np.argwhere(block.crossed)]
@@ -59,6 +63,7 @@ def kept_covariances(config: Config, comm: Comm) -> xr.Dataset | None:
 
 
 def _covariances(point: Points, winds: Winds) -> tuple[Array, Array, Array]:
+    """Return the middle of each interval in s from the resonance, S and B, for a row of one point."""
     result = evaluate(point, winds)[0]
     interval, crossing = 1 / result["cadence"], result["resonance_time"]
     resonance, sampling = point[0].resonance, point.apparatus.readout.sampling(interval)

@@ -1,4 +1,4 @@
-"""The result of a sweep as an xarray Dataset."""
+"""The forecast of a config as an xarray Dataset. docs/results.md describes its variables."""
 
 from collections.abc import Callable
 from typing import Any
@@ -25,7 +25,7 @@ from .preflight import preflight
 
 
 def forecast(config: Config) -> xr.Dataset:
-    """The whole sweep in this process."""
+    """Check a config, and return its expected limits, computed in this process."""
     grid = preflight(config)
     return assemble(
         grid, evaluate_block, kept_covariances(config, Comm()) if config.keep_covariances else None
@@ -33,7 +33,7 @@ def forecast(config: Config) -> xr.Dataset:
 
 
 def evaluate_block(block: Block) -> Array:
-    """The results of the block's crossed points."""
+    """Return a flat array of `RESULT`, for those points of a `block` whose scan crosses their mass."""
     sky_index = block.sky_index[block.crossed]
     return evaluate_by_sky(block.points[block.crossed], sky_index, lambda index: block.skies[index].winds())
 
@@ -41,6 +41,17 @@ def evaluate_block(block: Block) -> Array:
 def assemble(
     grid: ParameterGrid, get_results: Callable[[Block], Array], covariances: xr.Dataset | None
 ) -> xr.Dataset:
+    """Build the forecast's Dataset from the results of single scans, and warn where it is inaccurate.
+
+    Parameters
+    ----------
+    grid : ParameterGrid
+        The points of the config.
+    get_results : callable
+        Takes a `Block`, and returns what `evaluate_block` does. The workflow reads that from its shards.
+    covariances : xarray.Dataset or None
+        The result of `kept_covariances`, which is merged in.
+    """
     config = grid.config
     results = _collect_results(grid, get_results)
     fields, scans = _fields_and_scans(grid)
@@ -152,7 +163,10 @@ def _attributes(grid: ParameterGrid) -> dict[str, Any]:
 
 
 def _with_bounds(dataset: xr.Dataset, grid: ParameterGrid) -> xr.Dataset:
-    """Each bound is taken at the field, and for the coil, that comes off worst. It is NaN where none applies."""
+    """Add `bound_usage` and `broken_bounds`, which say how close each experiment is to the domain's bounds.
+
+    Each bound is taken at the field, and for the coil, that comes off worst. It is NaN where none applies.
+    """
     usage, broken = np.full((len(grid.runs), len(BOUNDS), *grid.shape[:-1], 1), np.nan), []
     for row, (name, runs) in enumerate(grid.runs.items()):
         for bound in domain_bounds(grid.swept, name, runs) if grid.config.experiments[name].helium else ():
@@ -169,6 +183,9 @@ def _with_bounds(dataset: xr.Dataset, grid: ParameterGrid) -> xr.Dataset:
 
 
 def evaluate_over(comm: Comm, rows: list[Points], winds: Winds) -> Array:
-    """`evaluate` for equally long rows of points, which are dealt out to the ranks one by one."""
+    """Return the results of `evaluate` for equally long `rows` of points, of shape (rows, points).
+
+    The points are dealt out one by one to the ranks of `comm`. All ranks must call this, and all get the result.
+    """
     alone = [row[index : index + 1] for row in rows for index in range(len(row))]
     return np.concatenate(comm.map(lambda point: evaluate(point, winds), alone)).reshape(len(rows), -1)

@@ -26,9 +26,18 @@ MAX_SKIES = 10_000
 
 @dataclass(frozen=True)
 class Block:
-    """`points` has the shape (*swept settings, mass); `sky_index` says which of `skies` each one sees.
+    """The points of one experiment at one field with one readout scenario.
 
-    `position` holds the numbers of its experiment, field and scenario.
+    Attributes
+    ----------
+    position : tuple of int
+        The indices of the experiment, the field and the scenario.
+    points : Points
+        Of shape (*swept settings, mass).
+    skies : list of Sky
+        One for each combination of the swept settings that change the wind.
+    sky_index : array of int
+        For each point, the index of its sky.
     """
 
     position: tuple[int, int, int]
@@ -37,16 +46,37 @@ class Block:
     sky_index: Array
 
     def point(self, index: tuple[int, ...]) -> Points:
-        """As a row of one."""
+        """Return the point at this `index`, as a row of length one."""
         return self.points[tuple(np.reshape(index, (-1, 1)))]
 
     @cached_property
     def crossed(self) -> Array:
+        """Return a mask of the points whose scan crosses their mass."""
         return np.isfinite(self.points.resonance_times)
 
 
 class ParameterGrid:
-    """The axes of a config's result. `masses` (eV) replace the config's own."""
+    """All combinations of experiment, field, scenario, swept settings and mass that a config asks for.
+
+    `masses`, in eV, replace the config's own if they are given. A grid that is too large raises InputError.
+
+    Attributes
+    ----------
+    masses_ev : array
+        The masses in eV.
+    axes : dict
+        The values of each swept setting, by its name.
+    shape : tuple of int
+        That of one block: (*swept settings, mass).
+    field_count : int
+        The most fields that any experiment has.
+    size : int
+        The number of points, if every experiment had that many fields.
+    swept : Config
+        The config with an array for each swept setting, which broadcasts against `shape`.
+    runs : dict
+        For the name of each experiment, a `FieldRun` for each of its fields.
+    """
 
     def __init__(self, config: Config, masses: GridValues | None = None) -> None:
         self.config = config
@@ -64,7 +94,6 @@ class ParameterGrid:
                 f"the limit is {MAX_POINTS:,}"
             )
         self.swept = config.at(dict(zip(self.axes, np.ix_(*self.axes.values(), np.zeros(1)), strict=False)))
-        """The config with an array, of the shape (*swept settings, 1), for each swept setting."""
         for name, experiment in self.swept.experiments.items():
             if experiment.helium and (refusal := experiment.helium.refusal()):
                 raise InputError(f"sweep: for {name!r}, {refusal}")
@@ -76,7 +105,7 @@ class ParameterGrid:
             raise InputError(f"sweep: {', '.join(self._sky_axes)} make more than {MAX_SKIES:,} halos")
 
     def label(self, block: Block) -> str:
-        """Its experiment, field and scenario, in words."""
+        """Return a block's experiment, field and scenario in words, for messages."""
         experiment, field, scenario = block.position
         name, readout = list(self.config.experiments)[experiment], list(self.config.scenarios)[scenario]
         values = np.unique(self.runs[name][field].cell.field)
@@ -86,7 +115,11 @@ class ParameterGrid:
         return f"{name} {where}, {readout} {'coil' if readout in (self.config.coils or ()) else 'qubits'}"
 
     def blocks(self) -> Iterator[Block]:
-        """Their points have the paper's normalisation, so that stored results serve any."""
+        """Yield one block for each experiment, field and scenario.
+
+        The points always have the paper's normalisation, so that stored results serve both. `assemble` rescales
+        them.
+        """
         config = self.swept.model_copy(update={"normalisation": "paper"})
         masses = np.broadcast_to(self.masses_ev * RADIANS_PER_SECOND_PER_EV, self.shape)
         sky_shape = [len(values) if name in self._sky_axes else 1 for name, values in self.axes.items()]
@@ -109,7 +142,10 @@ class ParameterGrid:
 
 
 def _moves_sky(config: Config, name: str) -> bool:
-    """With a site, the length of the campaign decides which seasons it meets."""
+    """Return whether the swept setting of this `name` changes the wind.
+
+    With a site, the integration time does, because it decides which seasons the campaign meets.
+    """
     return SWEEPABLE[name].section in (HaloSettings, SiteSettings) or (
         name == "integration_time" and bool(config.site)
     )

@@ -20,7 +20,20 @@ _CAMPAIGNS = 96  # over which the median is taken; each draws the sample offsets
 
 
 def median_limit(grid: ParameterGrid, results: Array, scans: Array) -> Array:
-    """Where the scans are few, the field with the most information stands for all in the eigenvalues' spread."""
+    """Return the median limit on g in 1/GeV, of shape (experiment, scenario, *swept settings, mass).
+
+    Where the scans are few, the spread of the eigenvalues is taken from the field with the most information. See
+    docs/model.md, "The limit".
+
+    Parameters
+    ----------
+    grid : ParameterGrid
+        The points of the config.
+    results : array of `RESULT`, shape (experiment, field, scenario, *swept settings, mass)
+        For one scan.
+    scans : array
+        The number of scans at each field. It broadcasts against `results`.
+    """
     each_field = results["information"] * scans
     information, signal_to_noise = each_field.sum(axis=1), (results["signal_to_noise"] * scans).sum(axis=1)
     limits = equal_eigenvalue_limit(signal_to_noise, information, grid.swept.confidence)
@@ -44,7 +57,21 @@ def median_limit(grid: ParameterGrid, results: Array, scans: Array) -> Array:
 def unequal_eigenvalue_factor(
     point: Points, interval: float, line: Line, scans: float, confidence: float
 ) -> float:
-    """The median limit of so many `scans` at one `point`, over that for equal eigenvalues with the same two sums."""
+    """Return the true median limit over `equal_eigenvalue_limit`, for a few scans.
+
+    Parameters
+    ----------
+    point : Points
+        A row of one.
+    interval : float
+        The time Δt between samples, in s.
+    line : Line
+        The axion's line.
+    scans : float
+        The number of scans. Between whole numbers, the factor is interpolated.
+    confidence : float
+        The level of the limit, such as 0.95.
+    """
     from ..analysis.inference.limits import EigenvalueQuadrature, expected_limit
     from ..analysis.likelihood.columns import POWERS
 

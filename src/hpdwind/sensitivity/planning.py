@@ -31,12 +31,18 @@ _OLD_MARGIN, _NEW_MARGIN = 2e-3, 1e-9
 
 @dataclass(frozen=True)
 class Plan:
+    """A planned campaign: the `settings` of a whole config, and a `report` with one line for each experiment."""
+
     settings: dict[str, Any]
     report: str
 
 
 def plan(config: Config) -> Plan:
-    """For the selected experiment, or all; the plan suits the selected qubits, or the first."""
+    """Choose the fields, scan lengths and times that minimise the worst limit over the config's range of masses.
+
+    The selected experiment is planned, or else all of them. The plan suits the selected readout scenario, or else
+    the first. A config that cannot be planned raises InputError. See docs/planning.md.
+    """
     if config.sweep.axes:
         raise InputError("sweep: a plan is for one set of settings; remove the sweep")
     if len(config.masses) < 2:
@@ -71,7 +77,10 @@ def plan(config: Config) -> Plan:
 
 
 def _refuse_broken_bounds(planned: Config, name: str) -> None:
-    """No choice of fields mends the temperature, or a coil that is too strong at the lowest mass."""
+    """Raise InputError if the planned experiment still breaks a bound on the domain.
+
+    No choice of fields mends the temperature, or a coil that is too strong at the lowest mass.
+    """
     experiment = planned.experiments[name]
     for bound in domain_bounds(planned, name, field_runs(experiment)) if experiment.helium else ():
         if bound.is_broken:
@@ -79,6 +88,7 @@ def _refuse_broken_bounds(planned: Config, name: str) -> None:
 
 
 def _best_fields(config: Config, name: str, qubits: str) -> list[dict[str, str]]:
+    """Return the best `fields` of the experiment `name` for the scenario `qubits`, as a config lists them."""
     experiment, max_fields = config.experiments[name], config.plan.most_fields
     low, high = (config.masses[end] * RADIANS_PER_SECOND_PER_EV for end in (0, -1))
     campaign = build_campaign(
@@ -130,7 +140,17 @@ def _best_fields(config: Config, name: str, qubits: str) -> list[dict[str, str]]
 
 
 def worst_limit(config: Config, name: str, qubits: str, margin: float = 0.0) -> float:
-    """Over the whole range of masses, which is also probed just beyond every end of a scan, where that adds nothing."""
+    """Return the weakest limit in 1/GeV over the config's range of masses. It is infinite if there is a gap.
+
+    Parameters
+    ----------
+    config : Config
+        Without a sweep.
+    name, qubits : str
+        The experiment and the readout scenario.
+    margin : float
+        The limit is also probed this fraction of the mass beyond each end of each scan, where it tends to be worst.
+    """
     low, high = config.masses[0], config.masses[-1]
     runs = field_runs(config.experiments[name], config.masses)
     if gaps(runs, low, high):
@@ -152,6 +172,7 @@ def worst_limit(config: Config, name: str, qubits: str, margin: float = 0.0) -> 
 
 
 def _gain(after: Config, name: str, qubits: str, old: float, new: float) -> str:
+    """Return the report's line for one experiment, from its `old` and its `new` worst limit."""
     fields = len(after.experiments[name].listed_fields)
     change = "the config's own fields leave gaps"
     if np.isfinite(old):

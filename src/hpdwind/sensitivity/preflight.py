@@ -1,4 +1,4 @@
-"""What is wrong or doubtful in a config as a whole."""
+"""The checks of a config as a whole, which come before anything is computed."""
 
 import numpy as np
 
@@ -25,7 +25,10 @@ MAX_KEPT_COVARIANCES = 256
 
 
 def preflight(config: Config) -> ParameterGrid:
-    """Refuse what cannot be computed, and warn of what may not be meant."""
+    """Check a config, and return its grid of points.
+
+    What cannot be computed raises InputError, and what may not be meant gives a warning.
+    """
     grid = ParameterGrid(config)
     if config.keep_covariances and ParameterGrid(config, config.keep_covariances).size > MAX_KEPT_COVARIANCES:
         raise InputError(
@@ -69,14 +72,22 @@ def preflight(config: Config) -> ParameterGrid:
 
 
 def lacks_best_cadence(config: Config, scenario: Scenario) -> bool:
-    """Without white noise, a perfect readout gains from ever faster sampling."""
+    """Return whether the limit of a `scenario` would improve without end as sampling gets faster.
+
+    That happens if the readout is perfect, the cadence is not fixed, and neither the clock nor the magnet has white
+    noise. In a sweep, one such point is enough.
+    """
     readout = build_readout(config, scenario)
     is_free = config.fixed_cadence is None or readout.continuous
     return is_free and bool(np.any(readout.perfect & ~has_white_noise(config)))
 
 
 def has_white_noise(config: Config) -> Array:
-    """A measured spectrum has, beyond its last row."""
+    """Return whether the clock or the magnet has white frequency noise.
+
+    A measured spectrum counts if its last density is above zero, because it is continued as a constant to higher
+    frequencies. The result is an array if one of these settings is swept.
+    """
     parts = config.clock, config.magnet
     tables = [SpectrumTable.unpack(part.spectrum.table) for part in parts if part.spectrum]
     return np.asarray(
@@ -85,6 +96,7 @@ def has_white_noise(config: Config) -> Array:
 
 
 def read_overlays(config: Config) -> list[Exclusion]:
+    """Read the other limits that the config's `overlays` name, and warn of any that lie off the figure."""
     overlays = []
     for label, overlay in config.overlays.items():
         try:
