@@ -21,9 +21,7 @@ FLOOR_MARGIN = 1.01
 # Nodes: the masses at which the best cadence is searched for, and whose neighbours take it over.
 _NODE_HEIGHT_SPACING = 0.03  # in ln(wall's height); the best cadence is within 1% of the nearest node's
 _MIN_SCAN_FOR_NODES = 2000  # in x; in a shorter scan, most masses are too close to an end
-_SAMPLES_TO_AN_END = (
-    8  # with fewer between the resonance and an end, what the end costs depends on the cadence
-)
+_SAMPLES_TO_AN_END = 8  # with fewer between the resonance and an end, its cost depends on the cadence
 
 # The first guess.
 _GUESS_CYCLES = 0.25 / 4.0 ** np.arange(10)  # cycles a sample at which the noise is read, down to 1e-6

@@ -14,9 +14,7 @@ from .line import Line
 from .points import RESULT, Points
 
 _POINTS_PER_BATCH = 2048  # bounds the memory, and is enough to hide Python's overhead
-_EXACT_QUANTILES_BELOW = (
-    100  # degrees of freedom; from here on, the approximate χ² quantiles are good to 0.1%
-)
+_EXACT_QUANTILES_BELOW = 100  # degrees of freedom; with more, the approximate χ² quantiles hold to 0.1%
 
 
 def uncrossed(shape: tuple[int, ...]) -> Array:

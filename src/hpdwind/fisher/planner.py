@@ -118,6 +118,15 @@ class Planner:
         return max((table.allocate_time(*layout) for layout in layouts), key=lambda scored: scored[0])[1]
 
 
+def _margins(points: Points, cadences: Array, line: Line) -> Array:
+    """Return the time in s that each crossing must keep from the ends of its scan, so as to lose no information."""
+    row, intervals = points[np.nonzero(np.ones(points.shape))], 1 / cadences.ravel()
+    peak_width = Weighting.from_noise(Crossing.from_points(row, intervals, line).noise).peak_width
+    resonance = row.resonance
+    fringes = (_MARGIN_FRINGES + resonance.lead * line.energy_range[1]) / resonance.fresnel_rate
+    return (_MARGIN_SAMPLES * intervals * peak_width + fringes).reshape(points.shape)
+
+
 class _InformationTable:
     """The information of one scan, and the margin that a crossing needs from the ends of the scan.
 
@@ -143,16 +152,7 @@ class _InformationTable:
         if not (results["information"] > 0).all():
             raise ArithmeticError("a scan gives no information at some of the masses")
 
-        # A crossing this close to an end of the scan loses information.
-        crossed = points[np.nonzero(np.ones(points.shape))]
-        resonance, intervals, line = (
-            crossed.resonance,
-            1 / results["cadence"].ravel(),
-            Line.from_winds(planner.winds),
-        )
-        peak_width = Weighting.from_noise(Crossing.from_points(crossed, intervals, line).noise).peak_width
-        fringes = (_MARGIN_FRINGES + resonance.lead * line.energy_range[1]) / resonance.fresnel_rate
-        margins = (_MARGIN_SAMPLES * intervals * peak_width + fringes).reshape(points.shape)
+        margins = _margins(points, results["cadence"], Line.from_winds(planner.winds))
         self._information, self._margin = (
             RectBivariateSpline(np.log(masses), depths, np.log(values))
             for values in (results["information"], margins)

@@ -89,7 +89,7 @@ def _refuse_broken_bounds(planned: Config, name: str) -> None:
 
 def _best_fields(config: Config, name: str, qubits: str) -> list[dict[str, str]]:
     """Return the best `fields` of the experiment `name` for the scenario `qubits`, as a config lists them."""
-    experiment, max_fields = config.experiments[name], config.plan.most_fields
+    experiment = config.experiments[name]
     low, high = (config.masses[end] * RADIANS_PER_SECOND_PER_EV for end in (0, -1))
     campaign = build_campaign(
         config, experiment, field_runs(experiment, config.masses)[0], config.scenarios[qubits]
@@ -107,23 +107,9 @@ def _best_fields(config: Config, name: str, qubits: str) -> list[dict[str, str]]
         high=high,
         highest_field=float(top_field * cell.field / cell.top_field),
     )
-    if high > planner.highest_top or low < planner.lowest_mass(max_fields):
-        reachable = (
-            np.array([planner.lowest_mass(max_fields), min(high, planner.highest_top)])
-            / RADIANS_PER_SECOND_PER_EV
-        )
-        raise InputError(
-            f"masses: {mass_text(config.masses[0], config.masses[-1])} is out of reach. "
-            f"With {max_fields} fields of at most {top_field:.3g} T, "
-            f"{name!r} can cover {mass_text(reachable[0] * 1.0001, reachable[1] / 1.00001)}"
-            + (
-                ". For a wide range with narrow scans, use `fields: stepped`"
-                if high <= planner.highest_top
-                else ""
-            )
-        )
+    _refuse_unreachable_masses(config, name, planner, top_field)
     try:
-        scans = planner.best(max_fields)
+        scans = planner.best(config.plan.most_fields)
     except ArithmeticError as error:
         raise InputError(
             f"experiments.{name}: cannot be planned: {error}; check the cadence and the masses"
@@ -137,6 +123,27 @@ def _best_fields(config: Config, name: str, qubits: str) -> list[dict[str, str]]
         }
         for top, duration, fraction in zip(scans.tops, scans.durations, scans.time_fractions, strict=True)
     ]
+
+
+def _refuse_unreachable_masses(config: Config, name: str, planner: Planner, top_field: float) -> None:
+    """Raise InputError, with the range that is possible, if the allowed fields cannot cover the masses.
+
+    `top_field` is the highest field that the top of the cell may have, in T.
+    """
+    max_fields = config.plan.most_fields
+    lowest, highest = planner.lowest_mass(max_fields), min(planner.high, planner.highest_top)
+    if planner.high > highest or planner.low < lowest:
+        # Narrowed a little, so that the range is still possible as it is printed.
+        possible = mass_text(
+            lowest / RADIANS_PER_SECOND_PER_EV * 1.0001, highest / RADIANS_PER_SECOND_PER_EV / 1.00001
+        )
+        advice = (
+            "" if planner.high > highest else ". For a wide range with narrow scans, use `fields: stepped`"
+        )
+        raise InputError(
+            f"masses: {mass_text(config.masses[0], config.masses[-1])} is out of reach. "
+            f"With {max_fields} fields of at most {top_field:.3g} T, {name!r} can cover {possible}{advice}"
+        )
 
 
 def worst_limit(config: Config, name: str, qubits: str, margin: float = 0.0) -> float:

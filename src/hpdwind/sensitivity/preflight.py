@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Number
 from ..config.apparatus import Scenario
 from ..config.coverage import covered
 from ..config.domain import warn_of_domain
@@ -35,14 +35,25 @@ def preflight(config: Config) -> ParameterGrid:
             f"keep_covariances: its masses × sweep × experiments × fields × qubits "
             f"may be at most {MAX_KEPT_COVARIANCES}"
         )
-    cadence_key = "sweep.fixed_cadence" if "fixed_cadence" in grid.axes else "cadence"
-    swept = grid.swept
-    cadence = swept.fixed_cadence if config.qubits else None  # a coil has no cadence
-    for name, scenario in swept.scenarios.items():
-        if lacks_best_cadence(swept, scenario):
+    for name, scenario in grid.swept.scenarios.items():
+        if lacks_best_cadence(grid.swept, scenario):
             raise InputError(
                 f"clock.variance_at_1s: must be above zero, or the perfect readout {name!r} has no best cadence"
             )
+    _refuse_long_scans(grid)
+    _warn_of_experiments(grid)
+    return grid
+
+
+def _fixed_cadence(grid: ParameterGrid) -> tuple[str, Number | None]:
+    """Return the config key of the qubits' fixed cadence, and its value in Hz or None. A coil has no cadence."""
+    key = "sweep.fixed_cadence" if "fixed_cadence" in grid.axes else "cadence"
+    return key, grid.swept.fixed_cadence if grid.config.qubits else None
+
+
+def _refuse_long_scans(grid: ParameterGrid) -> None:
+    """Raise InputError if a scan outlasts its domain, or holds too many samples."""
+    cadence_key, cadence = _fixed_cadence(grid)
     for name, runs in grid.runs.items():
         for run in runs:
             if np.any(run.scan_duration > LONGEST_SCAN * run.cell.relaxation_time):
@@ -52,15 +63,20 @@ def preflight(config: Config) -> ParameterGrid:
                     f"{cadence_key}: a window of {name!r} could hold {np.max(cadence * run.scan_duration):.3g} "
                     f"samples; the limit is {MAX_FORECAST_SAMPLES:.0e}"
                 )
+
+
+def _warn_of_experiments(grid: ParameterGrid) -> None:
+    """Warn of each experiment whose domain cannot exist, that misses the masses, or that has too little data."""
+    cadence_key, cadence = _fixed_cadence(grid)
     for name, runs in grid.runs.items():
-        warn_of_domain(swept, name, runs)
+        warn_of_domain(grid.swept, name, runs)
         mass_ranges = covered(runs)
         if not any(np.any((grid.masses_ev >= low) & (grid.masses_ev <= high)) for low, high in mass_ranges):
             ranges = ", ".join(mass_text(*mass_range) for mass_range in mass_ranges)
             warn(f"experiment {name!r} crosses none of the masses; it covers {ranges}")
         if cadence is not None and any(np.any(cadence * run.scan_duration <= 1) for run in runs):
             warn(f"{cadence_key}: too slow for two samples in a scan of {name!r}, which then gives no limit")
-        if config.experiments[name].is_stepped:
+        if grid.config.experiments[name].is_stepped:
             if (crossings := np.min(sum(run.scans for run in runs))) < 1:
                 warn(
                     f"experiments.{name}.integration_time: suffices to cross only {100 * crossings:.3g}% of the masses "
@@ -68,7 +84,6 @@ def preflight(config: Config) -> ParameterGrid:
                 )
         elif any(np.any(run.scans < 1 - 1e-9) for run in runs):
             warn(f"experiments.{name}.integration_time: leaves a field less than one whole scan")
-    return grid
 
 
 def lacks_best_cadence(config: Config, scenario: Scenario) -> bool:
