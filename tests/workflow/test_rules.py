@@ -17,7 +17,8 @@ with api.SnakemakeApi() as snakemake:
     workflow = snakemake.workflow(
         ResourceSettings(cores=1), ConfigSettings(configfiles=[Path("config.yaml")]), snakefile=Path(sys.argv[1])
     )._workflow
-    print(json.dumps({rule.name: bool(workflow.is_local(rule)) for rule in workflow.rules}))
+    # A rule that only names targets runs nowhere.
+    print(json.dumps({rule.name: rule.name in workflow._localrules or rule.norun for rule in workflow.rules}))
 """
 
 
