@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from ..errors import InputError, plain_messages, warn
 from .cache import RESULTS, SIMULATED_SCANS, StageSettings, is_current, load_settings, sums_file
 from .launch import CONFIG_VARIABLE, DOTTED_VARIABLE, project_folder
-from .lock import claim_results
+from .results_folder import claim_results
 from .resources import JobCost, MpiRule, announce, shard_work
 from .shards import ShardError, Store, job_size
 from .terminal import begin, end
