@@ -19,7 +19,7 @@ dependencies:
   - pyyaml>=6.0.3
   - rich>=13
   - scipy>=1.15.3
-  - snakemake>=9.27
-  - snakemake-executor-plugin-slurm>=2.8
+  - snakemake>=9.27,<9.28
+  - snakemake-executor-plugin-slurm>=2.8,<3
   - typer>=0.16
   - xarray>=2025.1

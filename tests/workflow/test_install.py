@@ -96,5 +96,11 @@ def test_a_run_installs_no_tool_of_the_tests():
 def test_the_lowest_pins_are_the_lowest_versions_that_the_package_allows():
     pins = dict(line.split("==") for line in (ROOT / "envs" / "lowest.txt").read_text().splitlines())
     for needed in map(Requirement, DEPENDENCIES):
-        (floor,) = needed.specifier
+        (floor,) = (bound for bound in needed.specifier if bound.operator == ">=")
         assert Version(Version(pins[canonicalize_name(needed.name)]).base_version) == Version(floor.version)
+
+
+def test_snakemake_is_bounded_to_the_pinned_minor_version():
+    (allowed,) = (needed.specifier for needed in map(Requirement, DEPENDENCIES) if needed.name == "snakemake")
+    pinned = Version(re.search(r"(?m)^snakemake==(\S+)", (ROOT / "envs" / "requirements.txt").read_text())[1])
+    assert f"{pinned.major}.{pinned.minor + 1}.0" not in allowed

@@ -4,72 +4,75 @@ import gc
 import os
 import re
 import sys
-import threading
 from pathlib import Path
 
 from ..caches import ensure_writable_cache
-from .terminal import end, start
+from . import terminal
+from .snakemake_internals import run_command_line
 
 CONFIG_VARIABLE = "HPDWIND_CONFIG"
-"""Carries the config's path past Snakemake, whose own reader takes only UTF-8 and drops duplicate keys."""
+"""The environment variable with the config's path. Snakemake's own reader takes only UTF-8 and drops duplicate keys."""
 
 DOTTED_VARIABLE = "HPDWIND_DOTTED"
-"""Carries the dotted keys of --config past it, one on each line."""
+"""The environment variable with the dotted assignments of --config, one on each line. Snakemake would refuse them."""
 
 
 def project_folder() -> Path:
-    """Holds the Snakefile, workflow/ and config/."""
+    """Return the folder with the Snakefile, workflow/ and config/: inside an installed package, or the checkout."""
     package = Path(__file__).resolve().parent.parent
     return package / "project" if (package / "project" / "Snakefile").exists() else package.parent.parent
 
 
 def launch(config: Path | None, arguments: list[str]) -> None:
-    """Run Snakemake in this process, and exit with its status."""
-    gc.set_threshold(100_000)  # collecting during the imports would take a second
+    """Run the workflow in this process, and raise SystemExit with Snakemake's status.
+
+    Parameters
+    ----------
+    config : Path or None
+        The config file. None leaves the choice to --configfile, and then to config/config.yaml.
+    arguments : list of str
+        Further words of Snakemake's command line.
+    """
+    gc.set_threshold(100_000)  # collecting garbage during the imports would take a second
     # Jobs on a cluster read Snakemake's cache, so it has to be where the results are.
     ensure_writable_cache(Path(".snakemake", "cache"))
-    from snakemake.cli import main
-
     arguments = [part for argument in arguments for part in _split_option(argument)]
     config = config or _take_lone_config(arguments)
     if config is not None:
         os.environ[CONFIG_VARIABLE] = str(config.absolute())
     os.environ[DOTTED_VARIABLE] = "\n".join(_take_dotted_keys(arguments))
     sys.argv = ["snakemake", "--snakefile", str(project_folder() / "Snakefile"), *_with_profiles(arguments)]
-    start(verbose="--verbose" in arguments)
+    terminal.start(verbose="--verbose" in arguments)
     failed = True
     try:
-        main()
+        run_command_line()
     except SystemExit as stop:
         failed = bool(stop.code)
         raise
     finally:
-        end(failed)
-        # Snakemake leaves a timer of its scheduler running, which would hold up the exit for a second.
-        for thread in threading.enumerate():
-            if isinstance(thread, threading.Timer):
-                thread.cancel()
-        gc.freeze()
+        terminal.end(failed)
+        gc.freeze()  # spares a last collection at the exit
 
 
 def _split_option(argument: str) -> list[str]:
-    wanted = ("--configfile=", "--config=", "--profile=", "--workflow-profile=")
-    return argument.split("=", 1) if argument.startswith(wanted) else [argument]
+    """Split --option=value into two words, for the options that this module looks for."""
+    options = ("--configfile=", "--config=", "--profile=", "--workflow-profile=")
+    return argument.split("=", 1) if argument.startswith(options) else [argument]
 
 
 def _take_lone_config(arguments: list[str]) -> Path | None:
-    """Remove a single --configfile, which we can read in more encodings than Snakemake."""
+    """Remove and return the file of --configfile if it is the only one: we read more encodings than Snakemake."""
     if arguments.count("--configfile") != 1 or arguments[-1] == "--configfile":
         return None
-    place = arguments.index("--configfile")
-    if any(word.endswith((".yaml", ".yml", ".json")) for word in arguments[place + 2 : place + 3]):
+    index = arguments.index("--configfile")
+    if any(word.endswith((".yaml", ".yml", ".json")) for word in arguments[index + 2 : index + 3]):
         return None
-    _, config = arguments.pop(place), arguments.pop(place)
+    _, config = arguments.pop(index), arguments.pop(index)
     return Path(config)
 
 
 def _take_dotted_keys(arguments: list[str]) -> list[str]:
-    """Remove the assignments like a.b=c that follow --config, which Snakemake would refuse."""
+    """Remove and return the assignments like a.b=c that follow --config, which Snakemake would refuse."""
     kept: list[str] = []
     dotted, option = [], ""
     for word in arguments:
@@ -83,7 +86,10 @@ def _take_dotted_keys(arguments: list[str]) -> list[str]:
 
 
 def _with_profiles(arguments: list[str]) -> list[str]:
-    """Ours come first, since Snakemake lets later profiles win, and a workflow profile over all."""
+    """Return the `arguments` with our default profiles, and with the full path of a shipped one such as `slurm`.
+
+    Ours come first, since Snakemake lets a later profile win over an earlier one, and a workflow profile over all.
+    """
     shipped = project_folder() / "workflow" / "profiles"
     rest: list[str] = []
     named: dict[str, list[str]] = {"--profile": [], "--workflow-profile": []}
@@ -95,11 +101,11 @@ def _with_profiles(arguments: list[str]) -> list[str]:
         else:
             rest.append(word)
     # Snakemake ignores this variable once any profile is named.
-    theirs = named["--profile"] or os.environ.get("SNAKEMAKE_PROFILE", "none").splitlines()
+    user_profiles = named["--profile"] or os.environ.get("SNAKEMAKE_PROFILE", "none").splitlines()
     profiles = [
         str(shipped / "default"),
         str(shipped / "command"),
-        *(name for name in theirs if name != "none"),
+        *(name for name in user_profiles if name != "none"),
     ]
     workflow_profile = (named["--workflow-profile"] or ["none"])[-1]
     options = [word for profile in profiles for word in ("--profile", profile)]

@@ -1,8 +1,10 @@
-"""A workflow run as its rules see it. Nothing here writes a file: that is left to the rules.
+"""What the workflow's rules ask about a run: their inputs, their frozen settings and their resources.
 
-Under SLURM each job reads the Snakefile again, perhaps after the user has edited the config. Only
-the main process therefore reads the config. It tells the jobs, through their environment, which
-frozen settings are theirs.
+The results are written by the rules alone. `Project.start` takes the lock of results/ and deletes abandoned
+temporary files; all else here only reads files, so that a dry run changes nothing.
+
+Under SLURM each job reads the Snakefile again, perhaps after the user has edited the config. Only the main process
+therefore reads the config. It tells the jobs, through environment variables, which frozen settings are theirs.
 """
 
 import os
@@ -12,12 +14,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, plain_messages, warn
+from . import snakemake_internals as internals
+from . import terminal
 from .cache import RESULTS, SIMULATED_SCANS, StageSettings, is_current, load_settings, sums_file
 from .launch import CONFIG_VARIABLE, DOTTED_VARIABLE, project_folder
+from .resources import JobCost, MpiRule, export_mpi_settings, shard_work
 from .results_folder import claim_results
-from .resources import JobCost, MpiRule, announce, shard_work
 from .shards import ShardError, Store, job_size
-from .terminal import begin, end
 
 if TYPE_CHECKING:
     from ..config.model import Config
@@ -25,35 +28,47 @@ if TYPE_CHECKING:
 
 @contextmanager
 def _stop_on_error() -> Iterator[None]:
-    """Snakemake would wrap even a plain exit in a traceback."""
+    """End the process on bad input with its message alone. Snakemake would wrap even SystemExit in a traceback."""
     try:
         with plain_messages():
             yield
     except SystemExit:
-        end(failed=True)
+        terminal.end(failed=True)
         os._exit(1)
 
 
 class Project:
-    """`given` is the Snakefile's `config`, which counts where another workflow has set it."""
+    """One run of the workflow: its config, its plan of jobs, and the input functions of its rules.
 
-    def __init__(self, workflow: Any, given: Mapping[str, Any]) -> None:
+    A stage is a part of the workflow with settings of its own; stages.py lists them. A method that takes
+    `wildcards` is called by Snakemake, once for each job.
+
+    Parameters
+    ----------
+    workflow : snakemake.workflow.Workflow
+        The Snakefile's global `workflow`.
+    snakemake_config : mapping
+        The Snakefile's global `config`. It is used only if another workflow has set it.
+    """
+
+    def __init__(self, workflow: Any, snakemake_config: Mapping[str, Any]) -> None:
         self._workflow, self._store = workflow, Store(RESULTS)
-        self._config: Config | None = None
+        self._config: Config | None = None  # stays None in a job on a cluster
         self._frozen: dict[str, StageSettings] = {}
         self._new_jobs: dict[str, JobCost] = {}
         self._labels: dict[str, str] = {}
-        self._seconds: dict[tuple[str, ...], float] = {}
+        self._core_seconds: dict[tuple[str, ...], float] = {}  # of each MPI job, by its wildcards' values
         self.shards: list[str] = []
-        """All that the merge needs, stored or still to compute."""
-        if workflow.is_main_process:
+        """The paths of all shards that the forecast needs, whether stored or still to compute."""
+        if internals.is_main_process(workflow):
             with _stop_on_error():
-                self._config = _load_workflow_config(workflow, given)
+                self._config = _load_workflow_config(workflow, snakemake_config)
                 self._plan(self._config)
-            announce(self._config.mpi.ranks, self._config.mpi.launcher)
-            _use_all_cores_by_default(workflow)
+            export_mpi_settings(self._config.mpi.ranks, self._config.mpi.launcher)
+            internals.use_all_cores_by_default(workflow)
 
     def _plan(self, config: "Config") -> None:
+        """Find the stored shards that serve the `config`, and the jobs that compute the rest."""
         from ..sensitivity.preflight import preflight
         from . import stages
         from .jobs import JobPlan
@@ -64,171 +79,169 @@ class Project:
         for path in plan.damaged:
             warn(f"{path} is damaged or cut short, and is not used; what is needed of it is computed again")
         self.shards = [str(self._store.shard(name)) for name in sorted({*self._new_jobs, *plan.reused})]
-        jobs = {"config": config.plain("mpi"), "reused": sorted(plan.reused)}
-        for stage, settings in (("jobs", jobs), ("overlays", stages.overlays(config))):
-            self._frozen[stage] = StageSettings(stage, settings)
+        self._frozen["jobs"] = StageSettings("jobs", stages.jobs(config, plan.reused))
+        self._frozen["overlays"] = StageSettings("overlays", stages.overlays(config))
 
     def start(self) -> None:
-        """Before the first job of a real run."""
+        """Lock results/ and start the progress bar. Snakemake calls this before the first job, but not in a dry run."""
         with _stop_on_error():
-            if getattr(self._workflow.executor_settings, "array_jobs", None):
+            if internals.uses_array_jobs(self._workflow):
                 raise InputError(
                     "--slurm-array-jobs: every task of an MPI rule would compute the first job; leave it out"
                 )
             claim_results()
-        # A job with ranks has an estimate, under its wildcards.
-        seconds = {
-            job.jobid: self._seconds.get(tuple(job.wildcards), 0) / tasks
-            if (tasks := job.resources.get("tasks"))
-            else 0
-            for job in self._workflow.dag.needrun_jobs()
-        }
-        begin(seconds)
+        terminal.begin(
+            {
+                job: self._core_seconds.get(wildcards, 0) / tasks if tasks else 0
+                for job, wildcards, tasks in internals.jobs_to_run(self._workflow)
+            }
+        )
 
     @property
     def has_sweep(self) -> bool:
+        """Return whether the config's `sweep` gives any setting more than one value."""
         return bool(self._config and any(len(values) > 1 for values in self._config.sweep.axes.values()))
-
-    def shard_label(self, wildcards: Any, resources: Any) -> str:
-        """Snakemake runs a job again if a parameter changes, unless that parameter takes the `resources`."""
-        return self._labels.get(wildcards.name, f"shard {wildcards.name}")
-
-    @property
-    def job_files(self) -> list[str]:
-        return [str(self._store.job(name)) for name in self._new_jobs]
 
     @property
     def keeps_covariances(self) -> bool:
+        """Return whether the config asks for covariance matrices in the result."""
         return bool(self._config and self._config.keep_covariances)
 
-    def settings(self, stage: str, result: str = "", staged: str = "") -> Callable[[Any], str]:
-        """An input function for the frozen settings of a `stage`, whose name may hold wildcards.
+    @property
+    def job_files(self) -> list[str]:
+        """Return the paths of the job files whose shards are still to compute."""
+        return [str(self._store.job(name)) for name in self._new_jobs]
 
-        If the `result` is not what a job made of these settings, Snakemake is told to remake it, and the
-        `staged` file that it is moved from.
+    def shard_label(self, wildcards: Any, resources: Any) -> str:
+        """Return what a shard holds in words, for the rule's message.
+
+        `resources` is unused, but has to stay: Snakemake runs a job again when one of its `params` changes, unless
+        that parameter is a function of the resources.
+        """
+        return self._labels.get(wildcards.name, f"shard {wildcards.name}")
+
+    def settings(self, stage: str, result: str = "", staged: str = "") -> Callable[[Any], str]:
+        """Return an input function that gives the file of a stage's frozen settings.
+
+        Parameters
+        ----------
+        stage : str
+            The name of the stage, as in stages.py. It may hold wildcards.
+        result : str, optional
+            The file that the rule makes from these settings. It may hold wildcards. If it does not match its
+            receipt, Snakemake is told to make it again.
+        staged : str, optional
+            The file that the rule writes, if another rule then moves that to `result`. It is made again with it.
         """
 
         def frozen_file(wildcards: Any) -> str:
             name = stage.format(**wildcards)
             if self._config is None:
-                return os.environ[_variable(name)]
+                return os.environ[_settings_variable(name)]
             frozen = self._freeze(name, self._config)
             if result and not is_current(path := result.format(**wildcards), frozen.path):
-                self._remake(path, staged or path)
+                internals.force_files(self._workflow, [path, staged or path])
             if frozen.is_damaged():
-                self._remake(frozen.path)
+                internals.force_files(self._workflow, [frozen.path])
             return str(frozen.path)
 
         return frozen_file
 
     def frozen_text(self, wildcards: Any) -> str:
+        """Return the JSON text that the rule `freeze` writes for the stage `wildcards.stage`."""
         return self._frozen[wildcards.stage].text if self._config else ""
 
     def job_file(self, wildcards: Any) -> str:
-        """A stored shard is named by its content, so the age of its job file does not count."""
+        """Return the job file of the shard `wildcards.name`.
+
+        A stored shard is named by its content, so it stays valid however old or new its job file is.
+        """
         from snakemake.io import ancient
 
         job = self._store.job(wildcards.name)
         if wildcards.name not in self._new_jobs:
             return ancient(str(job))
-        self._remake(job, self._store.shard(wildcards.name))  # whatever lies there is damaged, or may be
+        # The plan found no usable shard, so any file of these names may be damaged.
+        internals.force_files(self._workflow, [job, self._store.shard(wildcards.name)])
         return str(job)
 
     def scans(self, wildcards: Any) -> list[str]:
-        return list(self._values(f"sums_{wildcards.batch}")["files"]) or [SIMULATED_SCANS]
+        """Return the data files of the batch `wildcards.batch`, or the simulated scans if there are no data."""
+        return list(self._stage_values(f"sums_{wildcards.batch}")["files"]) or [SIMULATED_SCANS]
 
     def search_sums(self, wildcards: Any) -> list[str]:
-        return list(map(sums_file, self._values("search")["batches"]))
+        """Return the files with the sums of all batches of the search."""
+        return list(map(sums_file, self._stage_values("search")["batches"]))
 
-    def mpi(self, stage: str, work: Callable[[dict[str, Any]], JobCost]) -> MpiRule:
-        """For a rule whose `work` follows from the settings of its `stage`."""
-        return self._timed(lambda wildcards: work(self._values(stage.format(**wildcards))))
+    def mpi(self, stage: str, estimate: Callable[[dict[str, Any]], JobCost]) -> MpiRule:
+        """Return the threads and resources of an MPI rule, from an `estimate` of its cost for its `stage`'s settings."""
+        return self._mpi_rule(lambda wildcards: estimate(self._stage_values(stage.format(**wildcards))))
 
     def shard_mpi(self) -> MpiRule:
-        return self._timed(self._shard_work)
+        """Return the threads and resources of the rule `shard`, whose cost follows from each job's points."""
+        return self._mpi_rule(self._shard_cost)
 
-    def _timed(self, work_of: Callable[[Any], JobCost]) -> MpiRule:
-        def noted(wildcards: Any) -> JobCost:
-            work = work_of(wildcards)
-            self._seconds[tuple(wildcards)] = work.seconds
-            return work
+    def _mpi_rule(self, estimate: Callable[[Any], JobCost]) -> MpiRule:
+        """Build the rule's resources, and keep each job's estimated time for the progress bar."""
 
-        return MpiRule(self._workflow, noted)
+        def estimate_and_keep(wildcards: Any) -> JobCost:
+            cost = estimate(wildcards)
+            self._core_seconds[tuple(wildcards)] = cost.seconds
+            return cost
 
-    def _shard_work(self, wildcards: Any) -> JobCost:
+        return MpiRule(self._workflow, estimate_and_keep)
+
+    def _shard_cost(self, wildcards: Any) -> JobCost:
+        if wildcards.name in self._new_jobs:
+            return self._new_jobs[wildcards.name]
         try:
-            return self._new_jobs.get(wildcards.name) or shard_work(
-                *job_size(self._store.job(wildcards.name))
-            )
-        except (
-            ShardError,
-            FileNotFoundError,
-        ):  # the shard is done; if it is forced, its worker will say why not
+            return shard_work(*job_size(self._store.job(wildcards.name)))
+        except (ShardError, FileNotFoundError):
+            # The shard is done. If the user forces it, its worker reports the unusable job file.
             return shard_work(1, 0.0)
 
-    def _remake(self, *paths: str | Path) -> None:
-        """As --forcerun does. Snakemake has no other way to learn that a file which exists is wrong."""
-        self._workflow.dag.forcefiles.update(map(str, paths))
-
-    def _values(self, stage: str) -> dict[str, Any]:
-        return (
-            self._freeze(stage, self._config).settings
-            if self._config
-            else load_settings(os.environ[_variable(stage)])
-        )
+    def _stage_values(self, stage: str) -> dict[str, Any]:
+        """Return a stage's settings: from the config in the main process, and from their file in a job."""
+        if self._config is None:
+            return load_settings(os.environ[_settings_variable(stage)])
+        return self._freeze(stage, self._config).settings
 
     def _freeze(self, stage: str, config: "Config") -> StageSettings:
+        """Return a stage's settings, and put the name of their file into the environment that jobs inherit."""
         from . import stages
 
         if stage.startswith("sums_") and stage not in self._frozen:
-            batches = self._freeze("search", config).settings["batches"]
-            self._frozen |= {
-                f"sums_{name}": StageSettings(f"sums_{name}", batch) for name, batch in batches.items()
-            }
+            for name, batch in self._freeze("search", config).settings["batches"].items():
+                self._frozen[f"sums_{name}"] = StageSettings(f"sums_{name}", batch)
         if stage not in self._frozen:
-            plain = {
-                "sweep": stages.sweep,
-                "covariances": stages.covariances,
-                "simulation": stages.simulation,
-                "search": stages.search,
-            }
             with _stop_on_error():
-                settings = (
-                    plain[stage](config) if stage in plain else stages.study(config, *stage.split("_", 1))
-                )
-            self._frozen[stage] = StageSettings(stage, settings)
-        os.environ[_variable(stage)] = str(self._frozen[stage].path)
+                self._frozen[stage] = StageSettings(stage, stages.select_settings(stage, config))
+        os.environ[_settings_variable(stage)] = str(self._frozen[stage].path)
         return self._frozen[stage]
 
 
-def _variable(stage: str) -> str:
+def _settings_variable(stage: str) -> str:
     return f"HPDWIND_SETTINGS_{stage.upper()}"
 
 
-def _load_workflow_config(workflow: Any, given: Mapping[str, Any]) -> "Config":
+def _load_workflow_config(workflow: Any, snakemake_config: Mapping[str, Any]) -> "Config":
+    """Load the config of another workflow that uses ours, or else that of the command line, or else the default."""
     from ..config.load import load_config, read_override
 
-    if not workflow.modifier.is_main_snakefile():
-        paths = workflow.modifier.path_modifier
-        if paths.prefix or paths._prefix_replacements:
+    if internals.is_module(workflow):
+        if internals.has_path_prefix(workflow):
             raise InputError("as a module, hpdwind works in results/ and takes no prefix")
-        if not given:
+        if not snakemake_config:
             raise InputError("as a module, hpdwind needs its settings under `config:`")
-        return load_config(given)
-    settings = workflow.config_settings
-    files = [Path(name) for name in [os.environ.get(CONFIG_VARIABLE), *settings.configfiles] if name]
-    if not files and workflow.configfiles:  # included by a Snakefile with a `configfile:` of its own
-        return load_config(given)
-    local = Path("config/config.yaml")
-    first, *others = files or [local if local.exists() else project_folder() / local]
+        return load_config(snakemake_config)
+    files, overrides = internals.command_line_config(workflow)
+    if named := os.environ.get(CONFIG_VARIABLE):
+        files.insert(0, Path(named))
+    if not files and internals.all_config_files(
+        workflow
+    ):  # another Snakefile with a `configfile:` includes ours
+        return load_config(snakemake_config)
+    default = Path("config/config.yaml")
+    first, *others = files or [default if default.exists() else project_folder() / default]
     dotted = os.environ.get(DOTTED_VARIABLE, "").splitlines()
-    return load_config(first, *map(read_override, others), settings.config or {}, dotted=dotted)
-
-
-def _use_all_cores_by_default(workflow: Any) -> None:
-    """In a workflow profile this default would override the user's --profile."""
-    from snakemake.utils import available_cpu_count
-
-    if workflow.resource_settings.cores is None:
-        workflow.resource_settings.cores = available_cpu_count()
-        workflow.register_resource("_cores", workflow.resource_settings.cores)
+    return load_config(first, *map(read_override, others), overrides, dotted=dotted)

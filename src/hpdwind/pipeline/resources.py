@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from .snakemake_internals import is_on_cluster
+
 PYTHON = shlex.quote(sys.executable)
 
 # Jobs under SLURM inherit the environment, and read no config.
@@ -77,7 +79,7 @@ def study_work(settings: dict[str, Any]) -> JobCost:
     return JobCost(seconds)
 
 
-def announce(ranks: int, launcher: str | None) -> None:
+def export_mpi_settings(ranks: int, launcher: str | None) -> None:
     os.environ[_RANKS], os.environ[_LAUNCHER] = str(ranks), launcher or ""
 
 
@@ -113,9 +115,7 @@ class MpiRule:
 
     @property
     def _on_cluster(self) -> bool:
-        """A dry run hides its executor, but only a cluster's is given a number of nodes."""
-        workflow = self._workflow
-        return bool(workflow.remote_exec or workflow.non_local_exec or (workflow.dryrun and workflow.nodes))
+        return is_on_cluster(self._workflow)
 
     def _ranks(self, wildcards: Any) -> int:
         return self._work(wildcards).ranks(int(os.environ[_RANKS]), self._on_cluster)
