@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 from ..caches import ensure_writable_cache
+from ..errors import on_interrupt, plain_messages
 from . import terminal
 from .snakemake_internals import run_command_line
 
@@ -24,7 +25,7 @@ def project_folder() -> Path:
 
 
 def launch(config: Path | None, arguments: list[str]) -> None:
-    """Run the workflow in this process, and raise SystemExit with Snakemake's status.
+    """Run the workflow in this process, and raise SystemExit with Snakemake's status, or KeyboardInterrupt.
 
     Parameters
     ----------
@@ -45,7 +46,9 @@ def launch(config: Path | None, arguments: list[str]) -> None:
     terminal.start(verbose="--verbose" in arguments)
     failed = True
     try:
-        run_command_line()
+        # Snakemake cancels its jobs on Ctrl-C, and then reports each of them as a failure.
+        with on_interrupt(terminal.silence):
+            run_command_line()
     except SystemExit as stop:
         failed = bool(stop.code)
         raise
@@ -113,4 +116,5 @@ def _with_profiles(arguments: list[str]) -> list[str]:
 
 
 if __name__ == "__main__":
-    launch(None, sys.argv[1:])
+    with plain_messages():
+        launch(None, sys.argv[1:])

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError, plain_messages, warn
+from ..errors import InputError, plain_errors, warn
 from . import snakemake_internals as internals
 from . import terminal
 from .cache import RESULTS, SIMULATED_SCANS, StageSettings, is_current, load_settings, sums_file
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 def _stop_on_error() -> Iterator[None]:
     """End the process on bad input with its message alone. Snakemake would wrap even SystemExit in a traceback."""
     try:
-        with plain_messages():
+        with plain_errors():
             yield
     except SystemExit:
         terminal.end(failed=True)

@@ -56,8 +56,11 @@ class DivertedOutput:
 
     @staticmethod
     def _point_streams(output: int, errors: int) -> None:
-        sys.stdout.flush()
-        sys.stderr.flush()
+        with suppress(
+            RuntimeError
+        ):  # raised in a signal handler that has interrupted a write to the same stream
+            sys.stdout.flush()
+            sys.stderr.flush()
         os.dup2(output, 1)
         os.dup2(errors, 2)
 
@@ -79,6 +82,7 @@ class ProgressDisplay(logging.Handler):
         self._stop = threading.Event()
         self._drawing: threading.Thread | None = None
         self._diverted = DivertedOutput() if replaces_text else None
+        self._is_silenced = False
 
     def emit(self, record: Any) -> None:
         """Note a log `record` that tells of the start, the end or the failure of a job."""
@@ -114,6 +118,11 @@ class ProgressDisplay(logging.Handler):
         pace = (self._last_finish - self._began + prior) / (done + prior)
         return max(pace * (total - done) - (now - self._last_finish), _START_SECONDS / 2)
 
+    def silence(self) -> None:
+        """Hide all further text of Snakemake, and have `end` print nothing."""
+        self._is_silenced = True
+        self._diverted = self._diverted or DivertedOutput()
+
     def end(self, failed: bool) -> None:
         """Remove the bar, and print the results. If the run has `failed`, end with the cause."""
         if self._diverted:
@@ -122,8 +131,10 @@ class ProgressDisplay(logging.Handler):
                 self._drawing.join()
             self._diverted.restore()
             text = self._diverted.read().rstrip()
-            if self._began:
+            if self._drawing:
                 _save_log(text)
+            if self._is_silenced:
+                return
             print(self._report(text, failed), flush=True)
         if failed and self._failed:
             print(self._describe_failure(self._failed[0]), file=sys.stderr, flush=True)
@@ -218,6 +229,12 @@ def begin(seconds: dict[int, float]) -> None:
     """Start the progress bar, from the estimated run time in `seconds` of each job that will run, by its id."""
     if _display:
         _display.begin(seconds)
+
+
+def silence() -> None:
+    """Show nothing more of this run, which the user has interrupted."""
+    if _display:
+        _display.silence()
 
 
 def end(failed: bool) -> None:
