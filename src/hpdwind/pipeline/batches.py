@@ -95,12 +95,16 @@ def _divided(config: Config, files: Files) -> Iterator[dict[str, Any]]:
         }
 
 
+def match_files(pattern: Path) -> list[Path]:
+    """Return the file of exactly this name if there is one, and else all that match it as a glob, sorted."""
+    root = Path(pattern.anchor)
+    return [pattern] if pattern.exists() else sorted(root.glob(str(pattern.relative_to(root))))
+
+
 def _data_files(config: Config) -> list[Path]:
     files = []
     for pattern in config.search.data:
-        root = Path(pattern.anchor)
-        matches = [pattern] if pattern.exists() else sorted(root.glob(str(pattern.relative_to(root))))
-        if not matches:
+        if not (matches := match_files(pattern)):
             raise InputError(f"search.data: no file matches {pattern}")
         files += matches
     if repeated := [path for path, count in Counter(files).items() if count > 1]:

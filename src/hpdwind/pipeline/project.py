@@ -19,7 +19,7 @@ from . import terminal
 from .cache import RESULTS, SIMULATED_SCANS, StageSettings, is_current, load_settings, sums_file
 from .launch import CONFIG_VARIABLE, DOTTED_VARIABLE, project_folder
 from .resources import JobCost, MpiRule, export_mpi_settings, shard_work
-from .results_folder import claim_results
+from .results_folder import claim_results, refuse_inputs_among_outputs
 from .shards import ShardError, Store, job_size
 
 if TYPE_CHECKING:
@@ -63,6 +63,9 @@ class Project:
         if internals.is_main_process(workflow):
             with _stop_on_error():
                 self._config = _load_workflow_config(workflow, snakemake_config)
+                refuse_inputs_among_outputs(
+                    self._config, [*_launcher_config(), *internals.all_config_files(workflow)]
+                )
                 self._plan(self._config)
             export_mpi_settings(self._config.mpi.ranks, self._config.mpi.launcher)
             internals.use_all_cores_by_default(workflow)
@@ -224,6 +227,11 @@ def _settings_variable(stage: str) -> str:
     return f"HPDWIND_SETTINGS_{stage.upper()}"
 
 
+def _launcher_config() -> list[Path]:
+    """Return the config file that `hpdwind run` or ./run was given, as a list that may be empty."""
+    return [Path(name)] if (name := os.environ.get(CONFIG_VARIABLE)) else []
+
+
 def _load_workflow_config(workflow: Any, snakemake_config: Mapping[str, Any]) -> "Config":
     """Load the config of another workflow that uses ours, or else that of the command line, or else the default."""
     from ..config.load import load_config, read_override
@@ -235,8 +243,7 @@ def _load_workflow_config(workflow: Any, snakemake_config: Mapping[str, Any]) ->
             raise InputError("as a module, hpdwind needs its settings under `config:`")
         return load_config(snakemake_config)
     files, overrides = internals.command_line_config(workflow)
-    if named := os.environ.get(CONFIG_VARIABLE):
-        files.insert(0, Path(named))
+    files = _launcher_config() + files
     if not files and internals.all_config_files(
         workflow
     ):  # another Snakefile with a `configfile:` includes ours

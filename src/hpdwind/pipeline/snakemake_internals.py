@@ -50,7 +50,7 @@ def command_line_config(workflow: Any) -> tuple[list[Path], dict[str, Any]]:
 
 
 def all_config_files(workflow: Any) -> list[Path]:
-    """Return the config files that Snakemake has read, with those of another Snakefile's `configfile:`."""
+    """Return every config file that Snakemake has read, from --configfile or from another Snakefile's `configfile:`."""
     return list(map(Path, workflow.configfiles))
 
 
