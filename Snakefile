@@ -1,3 +1,7 @@
+# A rule depends on the config only through an input `project.settings(STAGE)`: a JSON file with just the keys that
+# src/hpdwind/pipeline/stages.py lists for that stage. Editing one of them renames the file, and the rule runs again.
+# The programs that the rules call are in src/hpdwind/pipeline/steps.py and worker.py.
+
 from snakemake.utils import min_version
 
 from hpdwind.pipeline.cache import SIMULATED_SCANS, sums_file
@@ -26,6 +30,7 @@ include: "workflow/rules/search.smk"
 
 
 rule all:
+    """Target: the forecast, with its figures and tables."""
     default_target: True
     input:
         rules.merge.output,

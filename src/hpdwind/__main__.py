@@ -1,3 +1,5 @@
+"""`python -m hpdwind` is the `hpdwind` command."""
+
 from .cli import main
 
 main()

@@ -16,13 +16,20 @@ Outcome = TypeVar("Outcome")
 
 @dataclass(frozen=True)
 class Comm:
-    """The ranks of one job. The default is a single process, without MPI."""
+    """The MPI ranks of one job, as a wrapper of an mpi4py `communicator`. `Comm()` is one process, without MPI.
+
+    Every rank has to call each method that exchanges values, and in the same order.
+    """
 
     communicator: Any = None
 
     @classmethod
     def join(cls, ranks: int) -> "Comm":
-        """The world that a launcher has started, which must have that many `ranks`. One rank needs no MPI."""
+        """Return the ranks that a launcher such as mpiexec has started, or raise InputError unless there are `ranks`.
+
+        A launcher that does not suit the MPI library starts processes that each believe they are alone. For one
+        rank, MPI is not loaded.
+        """
         if ranks == 1:
             return cls()
         if "SLURM_STEP_ID" in os.environ and any(metadata.distributions(name="mpich")):
@@ -41,30 +48,42 @@ class Comm:
 
     @property
     def rank(self) -> int:
+        """Return the number of this process, from 0 to `size` − 1."""
         return self.communicator.rank if self.communicator else 0
 
     @property
     def size(self) -> int:
+        """Return the number of processes in the job."""
         return self.communicator.size if self.communicator else 1
 
     @property
     def is_root(self) -> bool:
+        """Return whether this is rank 0, which collects the results and writes the files."""
         return self.rank == 0
 
     def allgather(self, value: Outcome) -> list[Outcome]:
-        """Every rank's value, in the order of the ranks, on every rank."""
+        """Return the `value` of every rank, in the order of the ranks, on every rank."""
         return self.communicator.allgather(value) if self.communicator else [value]
 
     def gather(self, value: Outcome) -> list[Outcome]:
-        """Every rank's value on the root, and none on the others."""
+        """Return the `value` of every rank, in their order, on the root, and an empty list on the other ranks."""
         return (self.communicator.gather(value) or []) if self.communicator else [value]
 
     def bcast(self, value: Outcome | None) -> Outcome:
-        """The root's value, on every rank."""
+        """Return the root's `value` on every rank. The values of the other ranks are ignored."""
         return cast(Outcome, self.communicator.bcast(value) if self.communicator else value)
 
     def reduce(self, pieces: Callable[[], Iterable[Item]], add: Callable[[Item], None]) -> None:
-        """Each rank `add`s the `pieces` of others, until the root has all. Pairs do so at once, in log₂ n rounds."""
+        """Add what all ranks hold into what the root holds. Pairs of ranks do so in parallel, in log₂(size) rounds.
+
+        Parameters
+        ----------
+        pieces : callable
+            Gives all that this rank holds by then, in pieces that are sent one at a time to spare memory. No piece
+            may be None. It is called once on each rank but the root.
+        add : callable
+            Adds one piece from another rank to what this rank holds.
+        """
         distance = 1
         while distance < self.size:
             if self.rank % (2 * distance):
@@ -77,6 +96,6 @@ class Comm:
             distance *= 2
 
     def map(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
-        """Deal `items` out to the ranks. Every rank gets all outcomes, in the order of the items."""
-        shares = self.allgather([function(item) for item in items[self.rank :: self.size]])
-        return [shares[index % self.size][index // self.size] for index in range(len(items))]
+        """Return `function(item)` for all `items`, in their order and on every rank. The ranks take items in turn."""
+        by_rank = self.allgather([function(item) for item in items[self.rank :: self.size]])
+        return [by_rank[index % self.size][index // self.size] for index in range(len(items))]

@@ -13,11 +13,16 @@ _wanted = ContextVar("progress bars are wanted", default=False)
 
 
 def show_progress() -> None:
+    """Turn on the bars of `progress`, if standard error is a terminal. Commands call this; the library does not."""
     _wanted.set(sys.stderr.isatty())
 
 
 def progress_bar(terminal: IO[str], time_left: str | None = None) -> "Progress":
-    """`time_left` is a format that gives it, in place of an estimate from the bar's own pace."""
+    """Return a Rich progress bar that draws on `terminal`, and vanishes when it is closed.
+
+    `time_left` is a Rich format string for the remaining time, such as "{task.fields[left]}". Without it, the bar
+    estimates that time from its own pace.
+    """
     from rich import progress as parts
     from rich.console import Console
     from rich.table import Column
@@ -38,7 +43,10 @@ def progress_bar(terminal: IO[str], time_left: str | None = None) -> "Progress":
 
 @contextmanager
 def progress(description: str, total: float) -> Iterator[Callable[[float], None]]:
-    """Gives a function that takes how much of the `total` is done."""
+    """Show a bar with this `description`, and yield a function to call with how much of the `total` is done.
+
+    Nothing is shown unless `show_progress` has turned the bars on, nor within the block of another bar.
+    """
     if not _wanted.get():
         yield lambda done: None
         return

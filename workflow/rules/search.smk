@@ -2,19 +2,22 @@ sums_mpi = project.mpi("sums_{batch}", sums_work)
 
 
 rule search:
+    """Target: the search of `search.data`, or else of simulated scans, with its figures."""
     input:
         "results/search/search.png",
         "results/search/diagnostics.png",
 
 
 rule validation:
+    """Target: the validations of the search's statistics."""
     input:
         expand("results/validation/{name}.passed", name=["likelihood", "toys", "injection", "blemishes"]),
 
 
 rule simulate:
+    """Simulate scans. Depends on the forecast's settings, `select` and `simulate`."""
     input:
-        project.settings("simulation", SIMULATED_SCANS),
+        settings=project.settings("simulation", SIMULATED_SCANS),
     output:
         SIMULATED_SCANS,
     log:
@@ -31,6 +34,10 @@ rule simulate:
 
 
 rule sums:
+    """Sum the likelihood of one batch of scans.
+
+    Depends on the forecast's settings but `confidence`, on `select`, and on `columns`, `noise` and `masses` of `search`.
+    """
     input:
         settings=project.settings("sums_{batch}", sums_file("{batch}")),
         scans=project.scans,
@@ -53,6 +60,7 @@ rule sums:
 
 
 rule conclude:
+    """Set limits and list candidates. Depends on the forecast's settings, `select` and all of `search`."""
     input:
         settings=project.settings("search", "results/search/search.nc"),
         sums=project.search_sums,

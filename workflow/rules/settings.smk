@@ -1,5 +1,5 @@
 rule freeze:
-    """Jobs read these files, and never the config, which may be edited while they wait."""
+    """Write one stage's settings. Jobs read these and never the config, which may be edited while they wait."""
     output:
         "results/jobs/{stage}-{digest}.json",
     log:

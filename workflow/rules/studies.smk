@@ -5,22 +5,26 @@ study_mpi = project.mpi("{group}_{name}", study_work)
 
 
 rule studies:
+    """Target: the figures of all studies, and the table of the paper's claims."""
     input:
         expand("results/studies/{name}.png", name=STUDIES),
         "results/studies/claims.md",
 
 
 rule budget:
+    """Target: the noise budget alone."""
     input:
         "results/studies/budget.png",
 
 
 rule crosschecks:
+    """Target: the cross-checks of the model against simulations."""
     input:
         expand("results/crosschecks/{name}.passed", name=CROSSCHECKS),
 
 
 rule compute:
+    """Run one study, cross-check or validation. Depends on the forecast's settings and on its own section."""
     input:
         settings=project.settings("{group}_{name}", "results/{group}/{name}.nc"),
     output:

@@ -3,9 +3,9 @@ covariance_mpi = project.mpi("covariances", covariance_work)
 
 
 rule jobs:
-    """The points that no stored shard holds, cut into jobs."""
+    """Cut the points that no stored shard holds into jobs. Depends on the forecast's settings and `mpi`."""
     input:
-        project.settings("jobs"),
+        settings=project.settings("jobs"),
     output:
         project.job_files,
     log:
@@ -22,7 +22,7 @@ rule jobs:
 
 
 rule shard:
-    """One block of masses, for one field and one scenario."""
+    """Compute one block of masses, for one field and one scenario. Depends on its job file alone."""
     input:
         job=project.job_file,
     output:
@@ -46,8 +46,9 @@ rule shard:
 
 
 rule covariances:
+    """Compute the matrices of `keep_covariances`. Depends on the forecast's settings."""
     input:
-        project.settings("covariances", "results/jobs/covariances.nc"),
+        settings=project.settings("covariances", "results/jobs/covariances.nc"),
     output:
         "results/jobs/covariances.nc",
     log:
@@ -67,6 +68,7 @@ rule covariances:
 
 
 rule join:
+    """Assemble the forecast from the shards. Depends on the forecast's settings."""
     input:
         settings=project.settings("sweep", "results/sensitivity.nc", staged="results/jobs/sensitivity.nc"),
         shards=project.shards,
@@ -88,7 +90,11 @@ rule join:
 
 
 rule merge:
-    """Snakemake deletes an output before it runs the rule, so the earlier result gives way only to a whole one."""
+    """Move the new result into place.
+
+    Snakemake deletes a rule's output before it runs the rule. If `join` wrote here and failed, the earlier result
+    would be lost.
+    """
     input:
         rules.join.output,
     output:
@@ -103,6 +109,7 @@ rule merge:
 
 
 rule figure:
+    """Draw the forecast. Depends on `overlays` and on the content of their files."""
     input:
         result=rules.merge.output,
         overlays=project.settings("overlays"),
@@ -129,6 +136,7 @@ rule figure:
 
 
 rule tables:
+    """Write the forecast as a table and in the AxionLimits format, and write its full config."""
     input:
         rules.merge.output,
     output:

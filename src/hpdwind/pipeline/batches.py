@@ -1,4 +1,4 @@
-"""The search's data in batches, whose sums are kept. Files that a stored batch holds are not summed again."""
+"""Dividing the search's data into batches, one for each job. A batch's sums are kept, so a file is summed once."""
 
 import hashlib
 import json
@@ -18,81 +18,53 @@ from ..errors import InputError
 from ..physics.apparatus import Fields
 from .cache import RESULTS, load_settings, sums_file
 
-# Keys of `search` that leave them alone.
-_AFTER_THE_SUMS = ("data", "jobs", "threshold", "limit", "known_lines")
+# These keys of `search` do not change the sums of a given file, so editing them keeps the stored batches.
+_KEYS_OUTSIDE_A_BATCH = ("data", "jobs", "threshold", "limit", "known_lines")
 
-Files = dict[str, str]
-"""Each path, with the size and the age of its file."""
+# The times of one core, for the estimate of a batch's cost.
+_SECONDS_PER_SCAN, _SECONDS_PER_SAMPLE = 4e-3, 2e-6  # to read and clean it
+_SECONDS_PER_FRESNEL_VALUE, _SECONDS_PER_MULTIPLICATION = 1.5e-8, 1e-9
+_INTERVAL_RANGE = np.array([1e-7, 0.1])  # the shortest and the longest time between samples, in units of T1
+_COPIES_OF_SUMS = 3  # in memory: with the jumps, without them, and another rank's
+
+FileStamps = dict[str, str]
+"""The path of each data file, with a text that gives its size and its time of writing."""
 
 
 def batches(config: Config) -> dict[str, dict[str, Any]]:
-    """The settings of each batch under its name, in the order of the scans. One is a `part` of its files' scans."""
-    shared = config.plain("select", "search", *([] if config.search.data else ["simulate"]))
-    shared["search"] = {key: value for key, value in shared["search"].items() if key not in _AFTER_THE_SUMS}
-    del shared["confidence"]
+    """Return the batches that together hold all scans of the search, in the order of the scans.
+
+    A stored batch is reused if its settings and all of its files are unchanged. The other files form new batches.
+
+    Returns
+    -------
+    dict
+        The settings of each batch, under a name that is their digest. They are `config` (all that the sums depend
+        on), `files` (empty for simulated scans), `part` and `parts` (which of the equal parts of those files' scans
+        it takes), and the estimates `scans`, `seconds` (of one core) and `megabytes` (of each rank).
+    """
+    settings = config.plain("select", "search", *([] if config.search.data else ["simulate"]))
+    settings["search"] = {
+        key: value for key, value in settings["search"].items() if key not in _KEYS_OUTSIDE_A_BATCH
+    }
+    del settings["confidence"]
     files = {
         str(path): f"{path.stat().st_size} bytes, written at {path.stat().st_mtime_ns}"
         for path in _data_files(config)
     }
     new, groups = dict(files), []
-    for stored in _stored(shared):
+    for stored in _stored_batches(settings):
         if stored["files"] and stored["files"].items() <= new.items():
             groups.append(stored)
             new = {path: stamp for path, stamp in new.items() if path not in stored["files"]}
     if new or not files:
-        groups += [{"config": shared} | group for group in _divided(config, new)]
-    order = {path: place for place, path in enumerate(files)}
+        groups += [{"config": settings} | group for group in _divide_files(config, new)]
+    order = {path: index for index, path in enumerate(files)}
     groups.sort(key=lambda group: min(map(order.__getitem__, group["files"]), default=0))
     listed = [group | {"part": part} for group in groups for part in range(group["parts"])]
     return {
         hashlib.sha256(json.dumps(batch, sort_keys=True).encode()).hexdigest()[:12]: batch for batch in listed
     }
-
-
-def _stored(shared: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """Batches of these settings that have been summed, the largest first."""
-    found = []
-    for path in sorted((RESULTS / "jobs").glob("sums_*.json")):
-        try:
-            batch = load_settings(path)
-        except ValueError:  # it is damaged, and its files count as new
-            continue
-        if (
-            batch["config"] == shared
-            and Path(sums_file(path.stem.removeprefix("sums_").split("-")[0])).exists()
-        ):
-            found.append(batch)
-    yield from sorted(found, key=lambda batch: -len(batch["files"]))
-
-
-def _divided(config: Config, files: Files) -> Iterator[dict[str, Any]]:
-    """Into `search.jobs` batches: of whole files if there are enough, and else of equal shares of their scans."""
-    if files:
-        first = open_scans(config.search.columns, path := next(iter(files)))
-        times, scans_a_byte = first[0].times, len(first) / max(Path(path).stat().st_size, 1)
-    else:
-        from ..simulation.from_config import simulated_scans
-
-        times, scans_a_byte = simulated_scans(config)[0].times, 0.0
-    jobs, samples = config.search.jobs, max(len(times), 1)
-    interval = float(np.median(np.diff(times))) if samples > 1 else 1.0
-    scans = sum(Path(path).stat().st_size for path in files) * scans_a_byte or config.simulate.scans
-    cost = estimate_cost(all_fields(config), interval, samples, scans)
-    whole_files = len(files) >= jobs
-    parts = (
-        1
-        if whole_files
-        else min(jobs, len(open_scans(config.search.columns, files)) if files else config.simulate.scans)
-    )
-    for paths in np.array_split(list(files), jobs) if whole_files else [list(files)]:
-        own = (sum(Path(path).stat().st_size for path in paths) * scans_a_byte or scans) / parts
-        yield {
-            "files": {str(path): files[path] for path in paths},
-            "parts": parts,
-            "scans": int(np.ceil(own)),
-            "seconds": int(own * samples * cost.seconds_a_sample),
-            "megabytes": cost.megabytes,
-        }
 
 
 def match_files(pattern: Path) -> list[Path]:
@@ -112,33 +84,84 @@ def _data_files(config: Config) -> list[Path]:
     return files
 
 
-_SECONDS_A_SCAN, _SECONDS_A_SAMPLE = 4e-3, 2e-6  # to read and clean it
-_SECONDS_A_FRESNEL_VALUE, _SECONDS_A_PRODUCT = 1.5e-8, 1e-9
-_INTERVALS = np.array([1e-7, 0.1])  # the shortest and the longest, in T1
-_COPIES = 3  # of the sums: those with and without jumps, and another rank's
+def _stored_batches(settings: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return the batches that have been summed with these `settings`, those with the most files first."""
+    found = []
+    for path in sorted((RESULTS / "jobs").glob("sums_*.json")):
+        try:
+            batch = load_settings(path)
+        except ValueError:  # the file is damaged, so the batch's data count as new
+            continue
+        name = path.stem.removeprefix("sums_").split("-")[0]
+        if batch["config"] == settings and Path(sums_file(name)).exists():
+            found.append(batch)
+    return sorted(found, key=lambda batch: -len(batch["files"]))
 
 
-class Cost(NamedTuple):
-    seconds_a_sample: float
+def _divide_files(config: Config, files: FileStamps) -> Iterator[dict[str, Any]]:
+    """Yield groups of the `files`, or one of the simulated scans, that make `search.jobs` batches in all.
+
+    With enough files, each group is one batch. Otherwise one group has all files, and their scans are cut into equal
+    parts. Only the first file is read for the estimates; the others are judged by their size.
+    """
+    if files:
+        first = open_scans(config.search.columns, path := next(iter(files)))
+        times, scans_per_byte = first[0].times, len(first) / max(Path(path).stat().st_size, 1)
+    else:
+        from ..simulation.from_config import simulated_scans
+
+        times, scans_per_byte = simulated_scans(config)[0].times, 0.0
+    jobs, samples = config.search.jobs, max(len(times), 1)
+    interval = float(np.median(np.diff(times))) if samples > 1 else 1.0
+    scans = sum(Path(path).stat().st_size for path in files) * scans_per_byte or config.simulate.scans
+    cost = estimate_cost(all_fields(config), interval, samples, scans)
+    if len(files) >= jobs:
+        groups, parts = [list(paths) for paths in np.array_split(list(files), jobs)], 1
+    else:
+        count = len(open_scans(config.search.columns, files)) if files else config.simulate.scans
+        groups, parts = [list(files)], min(jobs, count)
+    for paths in groups:
+        batch_scans = (sum(Path(path).stat().st_size for path in paths) * scans_per_byte or scans) / parts
+        yield {
+            "files": {str(path): files[path] for path in paths},
+            "parts": parts,
+            "scans": int(np.ceil(batch_scans)),
+            "seconds": int(batch_scans * samples * cost.seconds_per_sample),
+            "megabytes": cost.megabytes,
+        }
+
+
+class SearchCost(NamedTuple):
+    """The time that one core takes for each sample of a search, and the memory that each rank needs for the sums."""
+
+    seconds_per_sample: float
     megabytes: int
 
 
-def estimate_cost(fields: Fields, interval: float, samples: int, scans: float) -> Cost:
-    """Of so many `scans` of so many `samples` each."""
+def estimate_cost(fields: Fields, interval: float, samples: int, scans: float) -> SearchCost:
+    """Estimate the cost of searching a number of `scans` at these `fields`.
+
+    Each scan has `samples` samples, which are `interval` seconds apart. The time is that of reading and cleaning,
+    and of the Fresnel integrals and the matrix algebra at each mass. It only sets what a job asks of the cluster.
+    """
     # Times in a wrong unit are for the search to refuse, and must not hold up this estimate.
-    interval = float(np.clip(interval, *fields.campaigns[0].apparatus.cell.relaxation_time * _INTERVALS))
+    interval = float(np.clip(interval, *fields.campaigns[0].apparatus.cell.relaxation_time * _INTERVAL_RANGE))
     probe, step = probe_templates(fields.campaigns[0], interval)[0], choose_mass_grid(fields, interval).step
     resonance, size, vectors = probe.resonance, probe.size, 2 * probe.speeds * len(probe.halo.components)
-    masses_a_sample = float(resonance.cell.drift(resonance.mass) * interval / resonance.mass / step)
+    masses_per_sample = float(resonance.cell.drift(resonance.mass) * interval / resonance.mass / step)
     order = min(size, vectors)
-    products = size * vectors * (min(size, probe.max_lag) + order / 2) + 4 / 3 * order**3 + 3 * NODES * order
-    a_mass = _SECONDS_A_FRESNEL_VALUE * (size + 1) * vectors / 2 + _SECONDS_A_PRODUCT * products
-    masses = masses_a_sample * samples * (scans if fields.stepped else min(scans, len(fields.campaigns)))
+    multiplications = (
+        size * vectors * (min(size, probe.max_lag) + order / 2) + 4 / 3 * order**3 + 3 * NODES * order
+    )
+    seconds_per_mass = (
+        _SECONDS_PER_FRESNEL_VALUE * (size + 1) * vectors / 2 + _SECONDS_PER_MULTIPLICATION * multiplications
+    )
+    masses = masses_per_sample * samples * (scans if fields.stepped else min(scans, len(fields.campaigns)))
     if fields.stepped:
         masses = min(
-            masses, np.log(fields.values.max() / fields.values.min()) / step + masses_a_sample * samples
+            masses, np.log(fields.values.max() / fields.values.min()) / step + masses_per_sample * samples
         )
-    return Cost(
-        _SECONDS_A_SCAN / samples + _SECONDS_A_SAMPLE + masses_a_sample * a_mass,
-        int(_COPIES * 8 * COLUMNS * masses / 1e6),
+    return SearchCost(
+        _SECONDS_PER_SCAN / samples + _SECONDS_PER_SAMPLE + masses_per_sample * seconds_per_mass,
+        int(_COPIES_OF_SUMS * 8 * COLUMNS * masses / 1e6),
     )

@@ -15,54 +15,59 @@ from .shards import Store
 
 
 def describe_coverage(config: Config) -> str:
-    layout = preflight(config)
+    """Return a report of the masses that each field covers, the gaps, the domain's bounds and the jobs to run.
+
+    A config that a run would refuse for its forecast or its overlays raises InputError. Nothing is computed or written.
+    """
+    grid = preflight(config)
     read_overlays(config)
-    masses = layout.masses_ev
+    masses = grid.masses_ev
     lines = [f"{len(masses)} masses, {mass_text(masses[0], masses[-1])}"]
-    if layout.axes:
-        sizes = ", ".join(f"{len(values)} {name}" for name, values in layout.axes.items())
+    if grid.axes:
+        sizes = ", ".join(f"{len(values)} {name}" for name, values in grid.axes.items())
         lines.append(f"sweep: {sizes}; the ranges below are those reached at any of these")
-    for name, runs in layout.runs.items():
+    for name, runs in grid.runs.items():
         lines.append(f"{name}:")
         if config.experiments[name].is_stepped:
-            lines.append(_stepping(layout.swept.experiments[name].integration_time, runs))
+            lines.append(_describe_stepped_fields(grid.swept.experiments[name].integration_time, runs))
         else:
-            lines += [_coverage(run, masses) for run in runs]
+            lines += [_describe_field(run, masses) for run in runs]
         missed = [mass_text(*gap) for gap in gaps(runs, masses[0], masses[-1])]
         lines.append(f"  gaps: {', '.join(missed) or 'none'}")
-        lines += _domain(layout.swept, name, runs)
+        lines += _describe_domain(grid.swept, name, runs)
     if without := [repr(name) for name, each in config.experiments.items() if not each.helium]:
         lines.append(
             "The bounds on gradient, field and temperature need `helium`, "
             f"and were not applied to {', '.join(without)}."
         )
-    plan = JobPlan(layout, Store(RESULTS).shard_paths(), config.mpi.ranks)
+    plan = JobPlan(grid, Store(RESULTS).shard_paths(), config.mpi.ranks)
     rows = [len(job.keys) for _, job in plan]
     jobs = "1 job" if len(rows) == 1 else f"{len(rows)} jobs"
     lines.append(f"{jobs} to run, with {sum(rows):,} points; stored shards reused: {len(plan.reused)}")
     return "\n".join(lines)
 
 
-def _span(*values: Number, digits: int = 5) -> str:
+def _format_range(*values: Number, digits: int = 5) -> str:
+    """Return "lowest to highest" of all `values`, or one number if they are equal."""
     ends = min(map(np.min, values)), max(map(np.max, values))
     return " to ".join(f"{value:,.{digits}g}" for value in np.unique(ends))
 
 
-def _coverage(run: FieldRun, masses: Array) -> str:
+def _describe_field(run: FieldRun, masses: Array) -> str:
     low, high = mass_range_ev(run)
     crossed = np.count_nonzero((masses >= low) & (masses <= high))
-    return f"  field {_span(run.cell.field)} T covers {mass_text(low, high)}: {crossed} masses"
+    return f"  field {_format_range(run.cell.field)} T covers {mass_text(low, high)}: {crossed} masses"
 
 
-def _stepping(time: Number, runs: list[FieldRun]) -> str:
+def _describe_stepped_fields(time: Number, runs: list[FieldRun]) -> str:
     scans, crossings = np.round(time / runs[0].period), sum(run.scans for run in runs)
     return (
-        f"  {_span(scans, digits=12)} scans, stepped from {_span(*runs[0].field_range)} T; "
-        f"each mass is crossed {_span(crossings, digits=4)} times"
+        f"  {_format_range(scans, digits=12)} scans, stepped from {_format_range(*runs[0].field_range)} T; "
+        f"each mass is crossed {_format_range(crossings, digits=4)} times"
     )
 
 
-def _domain(config: Config, name: str, runs: list[FieldRun]) -> list[str]:
+def _describe_domain(config: Config, name: str, runs: list[FieldRun]) -> list[str]:
     bounds = domain_bounds(config, name, runs)
     lines = [f"    {'BROKEN' if bound.is_broken else 'within'}: {bound.describe()}" for bound in bounds]
     if any(bound.is_broken for bound in bounds):

@@ -12,19 +12,24 @@ from ..sensitivity.grid import Block, ParameterGrid
 from .shards import Job, OtherNumerics, ShardError, read_shard, row_keys, text_key
 
 ROWS_PER_RANK = 120_000
-"""In a job, at the most. The root gathers them all, so the count of ranks stops at 16 here."""
+"""The most rows that a job gives to each rank. It bounds the memory."""
 
-_SECONDS_PER_RANK = 300  # at the most: a job that fails then loses little, and its start costs little
+_MAX_RANKS_FOR_ROWS = 16  # the root gathers all rows of a job, so further ranks allow no further rows
+
+_MAX_SECONDS_PER_RANK = 300  # a job that fails then loses little work, and its start still costs little
 
 
 def block_keys(block: Block) -> Array:
-    """The keys of the crossed points."""
+    """Return the 64-bit key of each point of a `block` whose mass the scan crosses."""
     sky_keys = np.array([text_key(repr(sky)) for sky in block.skies], np.uint64)
     return row_keys(block.points[block.crossed], sky_keys[block.sky_index[block.crossed]])
 
 
 class Catalogue:
-    """Looks up rows by key in several tables at once."""
+    """An index of the rows of several shards, built from `tables`: one array of keys for each shard.
+
+    Rows are numbered through all tables in turn, and `owners[row]` is the number of that row's table.
+    """
 
     def __init__(self, tables: list[Array]) -> None:
         keys = np.concatenate([np.empty(0, np.uint64), *tables])
@@ -32,24 +37,41 @@ class Catalogue:
         self.owners = np.repeat(np.arange(len(tables)), list(map(len, tables)))
 
     def find(self, keys: Array) -> Array:
-        """Each key's row in the joined tables, or −1."""
+        """Return the row of each of the `keys` in the joined tables, or −1 where no table has it."""
         if not len(self.keys):
             return np.full(len(keys), -1)
-        places = np.searchsorted(self.keys, keys).clip(max=len(self.keys) - 1)
-        return np.where(self.keys[places] == keys, self.rows[places], -1)
+        indices = np.searchsorted(self.keys, keys).clip(max=len(self.keys) - 1)
+        return np.where(self.keys[indices] == keys, self.rows[indices], -1)
 
 
 class JobPlan:
-    """Iterating gives the new jobs by name. `reused` then names those of the stored `shards` that are needed.
+    """The jobs that compute those points of a forecast which no stored shard holds.
 
-    A job is as long as `ranks` can finish in some minutes. It may take fewer, if it is short.
+    Iterating yields the name and the `Job` of each, and fills in `reused` and `labels` as it goes.
+
+    Parameters
+    ----------
+    grid : ParameterGrid
+        The points of the forecast.
+    shards : iterable of Path
+        The stored shards. Those made by other numerical code are ignored.
+    ranks : int
+        The most MPI ranks of a job. Jobs are cut so that this many finish each in about five minutes or less.
+
+    Attributes
+    ----------
+    reused : set of str
+        The names of the stored shards that the forecast needs.
+    damaged : list of Path
+        The stored shards that cannot be read.
+    labels : dict
+        What each new job computes, in words, by its name.
     """
 
-    def __init__(self, layout: ParameterGrid, shards: Iterable[Path], ranks: int) -> None:
-        self.layout, self.ranks, self.reused = layout, ranks, set[str]()
+    def __init__(self, grid: ParameterGrid, shards: Iterable[Path], ranks: int) -> None:
+        self.grid, self.ranks, self.reused = grid, ranks, set[str]()
         self.damaged: list[Path] = []
         self.labels: dict[str, str] = {}
-        """What each new job computes, in words."""
         self._stored: dict[str, Array] = {}
         for path in shards:
             try:
@@ -62,7 +84,7 @@ class JobPlan:
     def __iter__(self) -> Iterator[tuple[str, Job]]:
         names, catalogue = list(self._stored), Catalogue(list(self._stored.values()))
         planned: set[int] = set()
-        for block in self.layout.blocks():
+        for block in self.grid.blocks():
             keys = block_keys(block)
             rows = catalogue.find(keys)
             self.reused.update(names[owner] for owner in np.unique(catalogue.owners[rows[rows >= 0]]))
@@ -72,9 +94,10 @@ class JobPlan:
             missing = np.flatnonzero(first & (rows < 0))
             missing = missing[np.array([key not in planned for key in keys[missing].tolist()], bool)]
             planned.update(keys[missing].tolist())
-            yield from self._jobs(block, keys[missing], missing)
+            yield from self._cut_into_jobs(block, keys[missing], missing)
 
-    def _jobs(self, block: Block, keys: Array, rows: Array) -> Iterator[tuple[str, Job]]:
+    def _cut_into_jobs(self, block: Block, keys: Array, rows: Array) -> Iterator[tuple[str, Job]]:
+        """Yield jobs of equal load for these `rows` of a block's crossed points, each named by its `keys`."""
         if not len(rows):
             return
         points, sky_index = block.points[block.crossed][rows], block.sky_index[block.crossed][rows]
@@ -82,8 +105,8 @@ class JobPlan:
         for index in np.unique(sky_index):
             winds[index] = block.skies[index].winds()
             seconds[sky_index == index] = estimated_seconds(points[sky_index == index], winds[index])
-        most_rows = ROWS_PER_RANK * min(self.ranks, 16)
-        load = np.cumsum(np.maximum(seconds / (_SECONDS_PER_RANK * self.ranks), 1 / (most_rows - 1)))
+        max_rows = ROWS_PER_RANK * min(self.ranks, _MAX_RANKS_FOR_ROWS)
+        load = np.cumsum(np.maximum(seconds / (_MAX_SECONDS_PER_RANK * self.ranks), 1 / (max_rows - 1)))
         cuts = np.searchsorted(load, np.linspace(0, load[-1], int(np.ceil(load[-1])) + 1)[1:-1])
         parts = list(filter(len, np.split(np.arange(len(rows)), cuts)))
         for number, part in enumerate(parts, 1):
@@ -92,7 +115,7 @@ class JobPlan:
                 keys[part], points[part], local_index, tuple(winds[sky] for sky in skies), seconds[part].sum()
             )
             name = hashlib.sha256(job.keys.tobytes()).hexdigest()[:16]
-            self.labels[name] = self.layout.label(block) + (
+            self.labels[name] = self.grid.label(block) + (
                 f", part {number} of {len(parts)}" if len(parts) > 1 else ""
             )
             yield name, job

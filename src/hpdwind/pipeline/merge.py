@@ -15,14 +15,18 @@ from .shards import ShardError, read_shard
 
 
 def merge_shards(config: Config, paths: list[Path], covariances: xr.Dataset | None = None) -> xr.Dataset:
+    """Return the forecast of a `config` from the shards at `paths`, with the kept `covariances` if there are any.
+
+    The result equals that of `hpdwind.forecast`. A point that none of these shards holds raises ShardError.
+    """
     shards = [read_shard(path) for path in paths]
     catalogue = Catalogue([keys for keys, _ in shards])
     results = np.concatenate([np.empty(0, RESULT), *(results for _, results in shards)])
 
-    def results_of(block: Block) -> Array:
+    def look_up(block: Block) -> Array:
         rows = catalogue.find(block_keys(block))
         if (rows < 0).any():
             raise ShardError(f"no shard holds {(rows < 0).sum()} points of this config; run again")
         return results[rows]
 
-    return assemble(ParameterGrid(config), results_of, covariances)
+    return assemble(ParameterGrid(config), look_up, covariances)

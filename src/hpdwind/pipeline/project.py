@@ -177,7 +177,7 @@ class Project:
         return list(map(sums_file, self._stage_values("search")["batches"]))
 
     def mpi(self, stage: str, estimate: Callable[[dict[str, Any]], JobCost]) -> MpiRule:
-        """Return the threads and resources of an MPI rule, from an `estimate` of its cost for its `stage`'s settings."""
+        """Return the threads and resources of an MPI rule. `estimate` gives its cost from its `stage`'s settings."""
         return self._mpi_rule(lambda wildcards: estimate(self._stage_values(stage.format(**wildcards))))
 
     def shard_mpi(self) -> MpiRule:

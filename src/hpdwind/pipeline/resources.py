@@ -14,7 +14,7 @@ from .snakemake_internals import is_on_cluster
 
 PYTHON = shlex.quote(sys.executable)
 
-# Jobs under SLURM inherit the environment, and read no config.
+# Environment variables that carry `mpi` to jobs under SLURM, which read no config.
 _RANKS, _LAUNCHER = "HPDWIND_RANKS", "HPDWIND_LAUNCHER"
 _ONE_THREAD = " ".join(f"{library}_NUM_THREADS=1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"))
 
@@ -23,49 +23,71 @@ _RANK_SECONDS_ON_A_CLUSTER = 120
 """The least work for each rank. A wide job waits longer in the queue, and takes 5 s to start on all its ranks."""
 
 _RANK_SECONDS_LOCALLY = 1.0
-"""Twice the time that a rank takes to start."""
+"""The least work for each rank without a cluster: twice the time that a rank takes to start."""
 
 _SAFETY_FACTOR = 5  # on the run time, for slower nodes and a rough estimate
-_START_MINUTES = 2
-_COMPILE_SECONDS = 30  # of the search's kernels, the first time
+_START_MINUTES = 2  # added to every job's run time, for starting Snakemake and Python on the node
+_COMPILE_SECONDS = 30  # that Numba takes for the search's kernels, the first time
+_LOCAL_MEGABYTES = 2000  # for a rule that runs where Snakemake does
 
 
 @dataclass(frozen=True)
 class JobCost:
-    """The `seconds` of one core, in `pieces` that ranks can share, with `megabytes` for each rank."""
+    """The estimated cost of one job.
+
+    It takes `seconds` on one core, can be divided into at most `pieces` parts, and needs `megabytes` on each rank.
+    """
 
     seconds: float
     pieces: float = math.inf
     megabytes: int = 1500
 
-    def ranks(self, most: int, on_cluster: bool) -> int:
-        """As many of the `most` as it keeps busy. A second rank is cheap anywhere."""
+    def ranks(self, max_ranks: int, on_cluster: bool) -> int:
+        """Return how many ranks the job keeps busy, from 1 to `max_ranks`.
+
+        On a cluster each rank should get two minutes of work. A second rank is cheap anywhere, so a job gets that
+        as soon as it has two seconds of work.
+        """
         busy = self.seconds / _RANK_SECONDS_LOCALLY
         if on_cluster:
             busy = max(min(busy, 2), self.seconds / _RANK_SECONDS_ON_A_CLUSTER)
-        return max(int(min(most, busy, self.pieces)), 1)
+        return max(int(min(max_ranks, busy, self.pieces)), 1)
 
     def minutes(self, ranks: int) -> int:
+        """Return the time limit to ask for on so many `ranks`, with its safety margin."""
         return math.ceil(_START_MINUTES + _SAFETY_FACTOR * self.seconds / ranks / 60)
 
 
 def shard_work(rows: int, seconds: float) -> JobCost:
-    """A rank takes 120 MB and the Snakemake beside it 300 MB. The rest is margin, and 0.3 kB a row."""
+    """Return the cost of a job of the sweep, which has `rows` points and takes `seconds` on one core.
+
+    The memory is 0.3 kB for each row plus 600 MB: 120 MB for a rank, 300 MB for the Snakemake beside it, and a margin.
+    """
     return JobCost(seconds, rows, 600 + rows * 3 // 10_000)
 
 
 def covariance_work(settings: dict[str, Any]) -> JobCost:
-    """Each point takes its best cadence, and then up to 512 samples at some hundreds of speeds."""
+    """Return the cost of the kept covariances, from the `settings` of their stage.
+
+    A point takes 0.2 s, to find its best cadence and to sum up to 512 samples over some hundreds of speeds.
+    """
     return JobCost(0.2 * settings["points"], settings["points"])
 
 
 def sums_work(batch: dict[str, Any]) -> JobCost:
-    """From the batch's own scans and cadence. Python and the compiler take the first 1,000 MB."""
+    """Return the cost of one `batch` of the search, from the estimates that `batches.batches` put into it.
+
+    Python and Numba's compiler take 1,000 MB besides.
+    """
     return JobCost(_COMPILE_SECONDS + batch["seconds"], batch["scans"], 1000 + batch["megabytes"])
 
 
 def study_work(settings: dict[str, Any]) -> JobCost:
-    """The simulations grow with their settings, at rates measured on one core. All else takes a few minutes."""
+    """Return the cost of a study, a cross-check or a validation, from the `settings` of its stage.
+
+    The simulations of the cross-checks grow with their settings, at rates that were measured on one core. A study
+    is given 200 s, and a validation 600 s.
+    """
     checks = settings.get("crosschecks")
     if checks is None:
         return JobCost(600 if "validation" in settings else 200)
@@ -80,31 +102,38 @@ def study_work(settings: dict[str, Any]) -> JobCost:
 
 
 def export_mpi_settings(ranks: int, launcher: str | None) -> None:
+    """Put the config's `mpi.ranks` and `mpi.launcher` into the environment, where `MpiRule` reads them."""
     os.environ[_RANKS], os.environ[_LAUNCHER] = str(ranks), launcher or ""
 
 
-def doubled(amount: int, attempt: int) -> int:
-    """Each retry gets twice as much as the attempt before."""
+def double_on_retry(amount: int, attempt: int) -> int:
+    """Return an `amount` of memory or time, doubled for each retry. The first `attempt` is 1."""
     return int(amount * 2 ** (attempt - 1))
 
 
 def local_memory(wildcards: Any, attempt: int) -> int:
-    """In MB, for the rules that run where Snakemake does."""
-    return doubled(2000, attempt)
+    """Return the memory in MB of a rule that runs where Snakemake does, for its `attempt`."""
+    return double_on_retry(_LOCAL_MEGABYTES, attempt)
 
 
 def python_on_ranks(wildcards: Any, resources: Any) -> str:
-    """Runs a module on every rank. Through mpi4py, an exception on one rank ends them all."""
+    """Return the start of a shell command that runs a module on all of a job's ranks, with one thread each.
+
+    The module's name has to follow. It is run through mpi4py, so that an exception on one rank ends them all.
+    """
     if resources.tasks == 1:
         return f"{_ONE_THREAD} {PYTHON} -m"
     return f"{_ONE_THREAD} {resources.mpi} -n {resources.tasks} {PYTHON} -m mpi4py -m"
 
 
 class MpiRule:
-    """The `threads` and `resources` of a rule whose jobs have the `work` that their wildcards name."""
+    """The `threads` and the `resources` of a rule whose jobs run on MPI ranks.
 
-    def __init__(self, workflow: Any, work: Callable[[Any], JobCost]) -> None:
-        self._workflow, self._work = workflow, work
+    `workflow` is the Snakefile's global of that name, and `estimate` returns a job's cost from its wildcards.
+    """
+
+    def __init__(self, workflow: Any, estimate: Callable[[Any], JobCost]) -> None:
+        self._workflow, self._estimate = workflow, estimate
         self.resources = {
             "mpi": self._launcher,
             "tasks": self._tasks,
@@ -118,17 +147,20 @@ class MpiRule:
         return is_on_cluster(self._workflow)
 
     def _ranks(self, wildcards: Any) -> int:
-        return self._work(wildcards).ranks(int(os.environ[_RANKS]), self._on_cluster)
+        return self._estimate(wildcards).ranks(int(os.environ[_RANKS]), self._on_cluster)
 
     def threads(self, wildcards: Any) -> int:
-        """The local executor counts threads, not tasks. SLURM would multiply the two."""
+        """Return a job's threads: its ranks in a local run, and 1 on a cluster.
+
+        The local executor counts only threads against the cores, while SLURM would multiply threads and tasks.
+        """
         return 1 if self._on_cluster else self._ranks(wildcards)
 
     def _tasks(self, wildcards: Any, threads: int) -> int:
         return self._ranks(wildcards) if self._on_cluster else threads
 
     def _launcher(self, wildcards: Any, threads: int) -> str | None:
-        """None for one rank, for which the SLURM plugin refuses a launcher."""
+        """Return the command that starts the ranks, or None for one rank, for which the SLURM plugin refuses any."""
         if self._tasks(wildcards, threads) == 1:
             return None
         # The wheel's mpiexec lies beside the interpreter, which need not be on the PATH.
@@ -137,7 +169,7 @@ class MpiRule:
         return os.environ[_LAUNCHER] or ("srun --mpi=pmi2" if self._on_cluster else local)
 
     def _megabytes(self, wildcards: Any, attempt: int) -> int:
-        return doubled(self._work(wildcards).megabytes, attempt)
+        return double_on_retry(self._estimate(wildcards).megabytes, attempt)
 
     def _minutes(self, wildcards: Any, threads: int, attempt: int) -> int:
-        return doubled(self._work(wildcards).minutes(self._tasks(wildcards, threads)), attempt)
+        return double_on_retry(self._estimate(wildcards).minutes(self._tasks(wildcards, threads)), attempt)

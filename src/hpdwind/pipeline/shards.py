@@ -1,4 +1,7 @@
-"""Job files and shards in HDF5. Each row is known by a 64-bit key, made from all that its result depends on."""
+"""The HDF5 files of the sweep: a job file holds points to compute, and a shard holds their results.
+
+Each point is a row. It is known by a 64-bit key, which is made from all that its result depends on.
+"""
 
 import hashlib
 import io
@@ -28,31 +31,39 @@ class ShardError(OSError):
 
 
 class OtherNumerics(ShardError):
-    """It is whole, but other code has made it."""
+    """A job file or shard that is undamaged, but was written by other numerical code or in another format."""
 
 
 @dataclass(frozen=True)
 class Store:
-    """Job files and shards under `results`. A job and its shard share a name, made from their rows."""
+    """The paths of job files and shards in the folder `results`. A job and its shard have the same name."""
 
     results: Path
 
     def job(self, name: str) -> Path:
+        """Return the path of the job file of this `name`, which need not exist."""
         return self.results / "jobs" / f"{name}.h5"
 
     def shard(self, name: str) -> Path:
+        """Return the path of the shard of this `name`, which need not exist."""
         return self.results / "shards" / f"{name}.h5"
 
     def shard_paths(self) -> list[Path]:
+        """Return the paths of all stored shards, sorted, without those that are still being written."""
         return sorted(self.shard("").parent.glob("[0-9a-f]*.h5"))
 
 
 def text_key(text: str) -> int:
+    """Return a 64-bit hash of a `text` and of the numerical source, so that an edit to that changes every key."""
     return int.from_bytes(hashlib.sha256(f"{numerics_version()} {text}".encode()).digest()[:8])
 
 
 def row_keys(points: Points, sky_keys: Array) -> Array:
-    """Mix the bits of each setting into the key of the sky, with the finaliser of SplitMix64."""
+    """Return a 64-bit key for each of the `points`, as an array of the shape of `sky_keys`.
+
+    Each key starts as that of the point's sky (its halo and site). The bits of each of the point's settings are then
+    mixed in, with the finaliser of the random generator SplitMix64.
+    """
     keys = sky_keys.astype(np.uint64)
     for leaf in points.leaves():
         is_number = isinstance(leaf, np.ndarray | int | float)
@@ -65,7 +76,11 @@ def row_keys(points: Points, sky_keys: Array) -> Array:
 
 @dataclass(frozen=True)
 class Job(Record):
-    """Frozen work: row i is `points[i]` under `winds[sky_index[i]]`, and should take `seconds` in all."""
+    """The points that one job computes.
+
+    Row i has the key `keys[i]`, and is `points[i]` under the axion winds `winds[sky_index[i]]`. One core should take
+    `seconds` for all rows.
+    """
 
     keys: Array
     points: Points
@@ -80,53 +95,56 @@ _RECORDS = {
 
 
 def write_job(path: Path, job: Job) -> None:
+    """Write a `job` as HDF5: each of its arrays as a dataset, and the records that hold them as a JSON description."""
     columns: dict[str, Array] = {}
 
-    def described(value: Any) -> Any:
+    def describe(value: Any) -> Any:
         if isinstance(value, Record):
-            return {"record": type(value).__name__, "values": list(map(described, value.values()))}
+            return {"record": type(value).__name__, "values": list(map(describe, value.values()))}
         if isinstance(value, np.ndarray) and value.ndim:
             columns[name := str(len(columns))] = value
             return {"column": name}
-        return list(map(described, value)) if isinstance(value, tuple) else np.asarray(value).item()
+        return list(map(describe, value)) if isinstance(value, tuple) else np.asarray(value).item()
 
-    description = np.frombuffer(json.dumps(described(job)).encode(), np.uint8)
+    description = np.frombuffer(json.dumps(describe(job)).encode(), np.uint8)
     _write(path, columns | {"description": description}, {"rows": len(job.keys), "seconds": job.seconds})
 
 
 def read_job(path: Path) -> Job:
+    """Read the job that `write_job` wrote, or raise ShardError if the file is damaged or from other numerics."""
     columns, _ = _read(path)
 
-    def built(value: Any) -> Any:
+    def build(value: Any) -> Any:
         if isinstance(value, dict) and "record" in value:
-            return _RECORDS[value["record"]](*map(built, value["values"]))
+            return _RECORDS[value["record"]](*map(build, value["values"]))
         if isinstance(value, dict):
             return columns[value["column"]]
-        return tuple(map(built, value)) if isinstance(value, list) else value
+        return tuple(map(build, value)) if isinstance(value, list) else value
 
-    return built(json.loads(columns["description"].tobytes()))
+    return build(json.loads(columns["description"].tobytes()))
 
 
 def job_size(path: Path) -> tuple[int, float]:
-    """The rows of a job, and the seconds that one core should need for them."""
+    """Return the number of rows in a job file, and the seconds that one core should need for them."""
     _, attributes = _read(path, "description")
     return int(attributes["rows"]), float(attributes["seconds"])
 
 
 def write_shard(path: Path, job: Job, results: Array, attributes: dict[str, Any]) -> None:
+    """Write the `results` of a `job`, one record of the dtype RESULT for each row, with their keys and masses."""
     columns = {name: results[name] for name in RESULT.names or ()}
     _write(path, columns | {"key": job.keys, "mass": job.points.mass}, attributes)
 
 
 def read_shard(path: Path) -> tuple[Array, Array]:
-    """The keys of a shard's rows, and their results."""
+    """Return the keys of a shard's rows and their results, of the dtype RESULT, or raise ShardError."""
     columns, _ = _read(path, "key", *(RESULT.names or ()))
     return columns["key"], _table(columns, RESULT)
 
 
-def _table(columns: dict[str, Array], layout: np.dtype) -> Array:
-    table = np.empty(len(columns["key"]), layout)
-    for name in layout.names or ():
+def _table(columns: dict[str, Array], dtype: np.dtype) -> Array:
+    table = np.empty(len(columns["key"]), dtype)
+    for name in dtype.names or ():
         table[name] = columns[name]
     return table
 
@@ -142,18 +160,19 @@ def _write(path: Path, columns: dict[str, Array], attributes: dict[str, Any]) ->
 
 
 def _read(path: Path, *names: str) -> tuple[dict[str, Array], dict[str, Any]]:
+    """Return the datasets of these `names`, or all if none is named, and the file's attributes."""
     image = io.BytesIO(path.read_bytes())
     try:
         with h5py.File(image, "r") as file:
             attributes = dict(file.attrs)
-            is_ours = (attributes["format_version"], attributes["numerics_version"]) == (
+            is_current = (attributes["format_version"], attributes["numerics_version"]) == (
                 FORMAT_VERSION,
                 numerics_version(),
             )
             # Other numerics may have other columns, which is no damage.
-            columns = {name: file[name][()] for name in names or file} if is_ours else {}
+            columns = {name: file[name][()] for name in names or file} if is_current else {}
     except (OSError, KeyError, RuntimeError, ValueError):
         raise ShardError(f"{path} is damaged or cut short") from None
-    if not is_ours:
+    if not is_current:
         raise OtherNumerics(f"{path} comes from other numerics than those now installed; run again")
     return columns, attributes

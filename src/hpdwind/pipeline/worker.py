@@ -15,15 +15,20 @@ from ..fisher.points import RESULT
 from ..mpi import Comm
 from .shards import read_job, write_shard
 
-_RUNS_PER_RANK, _LONGEST_RUN = 8, 500
+# Neighbouring rows cost about the same and share some work, so the ranks take chunks of them in turn.
+_CHUNKS_PER_RANK = 8  # enough to even out the load
+_MAX_CHUNK_ROWS = 500
 
 
 def compute_shard(job_path: Path, shard_path: Path, comm: Comm) -> None:
+    """Compute the points of a job file on all ranks of `comm`, and have the root write their shard.
+
+    The shard's attributes record each rank's node, the largest memory of any rank in bytes, and the seconds taken.
+    """
     started = time.perf_counter()
     job = read_job(job_path)
-    # Neighbouring rows cost alike and share work, so short runs of them are dealt out in turn.
-    run = int(np.clip(len(job.keys) // (_RUNS_PER_RANK * comm.size), 1, _LONGEST_RUN))
-    owners = np.arange(len(job.keys)) // run % comm.size
+    chunk = int(np.clip(len(job.keys) // (_CHUNKS_PER_RANK * comm.size), 1, _MAX_CHUNK_ROWS))
+    owners = np.arange(len(job.keys)) // chunk % comm.size
     mine = owners == comm.rank
     own = evaluate_by_sky(job.points[mine], job.sky_index[mine], job.winds.__getitem__)
 
@@ -32,10 +37,10 @@ def compute_shard(job_path: Path, shard_path: Path, comm: Comm) -> None:
     )
     node = os.environ.get("SLURMD_NODENAME", socket.gethostname())
     if reports := comm.gather((own, node, peak_bytes)):
-        shares, nodes, memory = zip(*reports, strict=True)
+        rank_results, nodes, memory = zip(*reports, strict=True)
         results = np.empty(len(job.keys), RESULT)
-        for rank, share in enumerate(shares):
-            results[owners == rank] = share
+        for rank, values in enumerate(rank_results):
+            results[owners == rank] = values
         usage = {"nodes": list(nodes), "peak_bytes": max(memory), "seconds": time.perf_counter() - started}
         write_shard(shard_path, job, results, usage)
 

@@ -1,3 +1,3 @@
-# ./run and `hpdwind run` put this profile and the default one before the user's, which so win.
+# ./run and `hpdwind run` put this profile and the default one before the user's, so that the user's win.
 scheduler: greedy
 quiet: [host, reason]
