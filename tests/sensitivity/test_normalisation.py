@@ -5,7 +5,7 @@ import pytest
 from support import ROOT, assert_close, benchmark
 
 import hpdwind
-from hpdwind.analysis.inference.report import describe
+from hpdwind.analysis.inference.report import describe_search
 from hpdwind.config.load import load_config
 from hpdwind.io.axion_limits import export_curves
 from hpdwind.io.files import read_dataset
@@ -56,10 +56,11 @@ def test_the_simulator_and_the_search_scale():
     paper, corrected = (hpdwind.search(config(1e-10, **top), data) for top in ({}, CORRECTED))
     for name in ("coupling_limit", "expected_limit", "candidate_coupling"):
         assert_close(corrected[name], FACTOR * paper[name], 1e-5)
-    assert f"In the corrected normalisation it is {corrected.coupling_limit.median().item():.3g}" in describe(
-        paper
+    assert (
+        f"In the corrected normalisation it is {corrected.coupling_limit.median().item():.3g}"
+        in describe_search(paper)
     )
-    assert describe(corrected).count("corrected normalisation") == 1
+    assert describe_search(corrected).count("corrected normalisation") == 1
     assert (data.normalisation, paper.normalisation, corrected.normalisation) == (
         "paper",
         "paper",
