@@ -451,7 +451,7 @@ def _power_sums(matrix: Array, sums: Array, powers: Array) -> None:
         previous, current = powers[(k - 1) % 2, :k], powers[k % 2, : k + 1]
         _multiply_by_tridiagonal(matrix, previous, current)
         _trace_of_product(previous, current, sums[2 * k - 2])
-        _trace_of_product(current, current, sums[2 * k - 1])
+        _trace_of_square(current, sums[2 * k - 1])
 
 
 @inner
@@ -479,6 +479,18 @@ def _trace_of_product(narrower: Array, wider: Array, trace: Array) -> None:
         sides = 2.0 if lag else 1.0  # a band off the diagonal stands above and below it
         for i in range(1, narrower.shape[1] - lag):
             _add_product(trace, sides, narrower[lag, i], wider[lag, i])
+
+
+@inner
+def _trace_of_square(bands: Array, trace: Array) -> None:
+    """Write the `trace` of the square of a symmetric matrix, which is given by its `bands`."""
+    _fill(trace, 0.0)
+    for lag in range(len(bands)):
+        sides = 2.0 if lag else 1.0
+        for i in range(1, bands.shape[1] - lag):
+            entry = bands[lag, i]
+            for lane in range(len(trace)):
+                trace[lane] += sides * entry[lane] * entry[lane]
 
 
 @inner
