@@ -1,4 +1,4 @@
-"""The figure of each study, check and search. Each function fills an empty figure from a Dataset."""
+"""The figures by name, and the choice of a figure for a result."""
 
 import xarray as xr
 from matplotlib.figure import Figure
@@ -29,11 +29,15 @@ FIGURES = {
     "search": search.search,
     "diagnostics": diagnostics.diagnostics,
 }
-# They show no coupling, or name the normalisation themselves.
+# These figures get no footnote on the normalisation: they show no coupling, or name it themselves.
 _WITHOUT_NOTE = {"field", "control", "leggett", "blemishes", "search", "injection", "diagnostics", "sweep"}
 
 
 def draw_figure(name: str, result: xr.Dataset) -> Figure:
+    """Return a new figure of `result`, drawn by the function that `FIGURES` lists under `name`.
+
+    The `result` has to be whole. For a user's selection, call `draw_result`.
+    """
     figure = new_figure()
     FIGURES[name](result, figure)
     if name not in _WITHOUT_NOTE:

@@ -2,14 +2,22 @@
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..physics.constants import SPEED_OF_LIGHT
 from .style import ONE_SIGMA, TWO_SIGMA, colour, title_with_verdict
 
-_KM_PER_S_SQUARED = 299792.458**2
+_KM_PER_S_SQUARED = (SPEED_OF_LIGHT / 1e3) ** 2  # c² in (km/s)²
+_LEGGETT_TIME_LABEL = r"Time [$10^5 / \omega$]"
 
 
 def field(check: xr.Dataset, figure: Figure) -> None:
+    """Draw whether sums of plane waves have the analytic covariance Σ of the axion's gradient.
+
+    Each halo has a row, and each component of Σ a column. A panel shows both against the lag, with their difference
+    below it, over bands of one and two Monte Carlo errors.
+    """
     figure.set_size_inches(13, 10.5)
     rows, columns = check.halo.size, check.component.size
     axes = figure.subplots(2 * rows, columns, sharex=True, sharey="row", height_ratios=[2, 1] * rows)
@@ -37,6 +45,12 @@ def field(check: xr.Dataset, figure: Figure) -> None:
 
 
 def wall(check: xr.Dataset, figure: Figure) -> None:
+    """Draw whether the nonlinear stochastic wall moves as the linear equation and the forecast say.
+
+    The upper row has the toy's wall with and without one wave, the difference beside the linear equation's, and the
+    step at the real parameters. The lower row has the covariance of the toy's shift, and its differences from the
+    linear equation's and the forecast's.
+    """
     figure.set_size_inches(13, 7.6)
     (walls, shifts, real), images = figure.subplots(2, 3)
     walls.plot(check.toy_time, check.wall_without_axion, color="0.6", label="without the axion")
@@ -65,15 +79,20 @@ def wall(check: xr.Dataset, figure: Figure) -> None:
         / check.covariance_error,
     }
     for index, (ax, (title, values)) in enumerate(zip(images, panels.items(), strict=True)):
-        reach = np.abs(values).max().item()
-        look = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach} if index else {"cmap": "viridis"}
-        figure.colorbar(ax.pcolormesh(check.time, check.time, values, **look), ax=ax)
+        largest = np.abs(values).max().item()
+        style = {"cmap": "RdBu_r", "vmin": -largest, "vmax": largest} if index else {"cmap": "viridis"}
+        figure.colorbar(ax.pcolormesh(check.time, check.time, values, **style), ax=ax)
         ax.set(xlabel="$t - t_r$ [s]", ylabel="$t' - t_r$ [s]")
         ax.set_title(title, fontsize=10)
     title_with_verdict(figure, "The wall as a nonlinear stochastic system", check)
 
 
 def control(check: xr.Dataset, figure: Figure) -> None:
+    """Draw whether an evolved qubit gains information on the drift as fast as the readout formulas assume.
+
+    The upper panel has the quantum Fisher information against the time, as points beside the three laws. The lower
+    panel has their deviations, over the band that passes.
+    """
     figure.set_size_inches(7, 6.4)
     above, below = figure.subplots(2, sharex=True, height_ratios=[2.5, 1])
     curves = {
@@ -90,31 +109,43 @@ def control(check: xr.Dataset, figure: Figure) -> None:
     above.plot([], [], "o", color="0.5", markersize=4, label="evolved qubit")
     above.set_ylabel(r"Quantum Fisher information on $\dot\omega$ [s$^4$]")
     above.legend(frameon=False, fontsize=9)
-    below.axhspan(-1, 1, color=ONE_SIGMA, alpha=0.4, linewidth=0, zorder=0)
+    allowed = 100 * check.allowed.max().item()
+    below.axhspan(-allowed, allowed, color=ONE_SIGMA, alpha=0.4, linewidth=0, zorder=0)
     below.set(xlabel="Measurement time $T$ [s]", ylabel="Deviation [%]")
     title_with_verdict(figure, "Optimal control of a qubit", check)
 
 
 def leggett(check: xr.Dataset, figure: Figure) -> None:
+    """Draw whether the Leggett equations give the corrected size of the signal, and the bound on the gradient.
+
+    The upper row has the phase shift under each of the two drives. The lower row has a domain that holds and one that
+    collapses. See docs/helium.md, "The check".
+    """
     figure.set_size_inches(10, 7)
     above, (history, profile) = figure.subplots(2, 2)
-    time, time_label = check.time / 1e5, r"Time [$10^5 / \omega$]"
     for ax, name in zip(above, check.drive.values, strict=True):
-        one = check.sel(drive=name)
-        ax.plot(
-            time,
-            one.phase_shift,
-            color=colour(0),
-            linewidth=3,
-            label=f"simulated: $K$ = {one.gain.item():.3f}",
-        )
-        for gain, label, shade in (
-            (check.corrected_gain, r"$K = \sqrt{3/5}$ = 0.775", "black"),
-            (check.paper_gain, r"the paper's $K = \sqrt{15}$", colour(1)),
-        ):
-            ax.plot(time, gain * one.response, "--", color=shade, linewidth=1.2, label=label)
-        ax.set(xlabel=time_label, ylabel="Phase shift of the total spin [rad]", title=name.capitalize())
-        ax.legend(frameon=False, fontsize=9)
+        _draw_phase_shift(check.sel(drive=name), ax)
+    _draw_domains(check, history, profile)
+    title_with_verdict(figure, "The Leggett equations", check)
+
+
+def _draw_phase_shift(driven: xr.Dataset, ax: Axes) -> None:
+    """Draw the phase shift that one drive causes, beside those expected for the corrected K and the paper's."""
+    time, label = driven.time / 1e5, f"simulated: $K$ = {driven.gain.item():.3f}"
+    ax.plot(time, driven.phase_shift, color=colour(0), linewidth=3, label=label)
+    for gain, label, shade in (
+        (driven.corrected_gain, r"$K = \sqrt{3/5}$ = 0.775", "black"),
+        (driven.paper_gain, r"the paper's $K = \sqrt{15}$", colour(1)),
+    ):
+        ax.plot(time, gain * driven.response, "--", color=shade, linewidth=1.2, label=label)
+    title = driven.drive.item().capitalize()
+    ax.set(xlabel=_LEGGETT_TIME_LABEL, ylabel="Phase shift of the total spin [rad]", title=title)
+    ax.legend(frameon=False, fontsize=9)
+
+
+def _draw_domains(check: xr.Dataset, history: Axes, profile: Axes) -> None:
+    """Draw the wall's height over time and the last tip angles, for a domain within the bound and one beyond it."""
+    time = check.time / 1e5
     for index, name in enumerate(check.domain.values):
         history.plot(
             time, check.domain_height.sel(domain=name), color=colour(index), linewidth=0.8, label=name
@@ -131,11 +162,10 @@ def leggett(check: xr.Dataset, figure: Figure) -> None:
         label=label,
     )
     history.set(
-        xlabel=time_label,
+        xlabel=_LEGGETT_TIME_LABEL,
         ylabel="Wall height, from the frequency",
         ylim=(0, 1),
         title="Without a drive",
     )
     profile.set(xlabel="Height in the cell", ylabel="Tip angle [deg]", xlim=(0, 1), title="At the end")
     profile.legend(frameon=False, fontsize=9)
-    title_with_verdict(figure, "The Leggett equations", check)

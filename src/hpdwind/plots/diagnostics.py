@@ -1,5 +1,6 @@
-"""One page that shows whether a search's data are what it took them for."""
+"""The diagnostics of a search, on one page."""
 
+import math
 import textwrap
 from typing import Any
 
@@ -12,10 +13,16 @@ from ..errors import InputError
 from .selection import select_from_search
 from .style import colour, literal
 
-_SHOWN = 6  # candidates
-_SAME_PEAK = 16  # masses of the lattice, within which the steps of a combined search belong to a candidate
-_MAX_VECTOR_POINTS = 5000
+_MAX_CANDIDATE_PANELS = 6
+_STEP_PANEL_HALF_WIDTH = 16
+"""The range of masses that a candidate's panel covers on each side, in steps of the mass grid.
 
+Searches that were combined each kept their steps at their own peak, which lies a few masses from the joint one.
+"""
+_MAX_VECTOR_POINTS = 5000  # more cuts than this are drawn as an image, to keep a PDF small
+_SAME_CADENCE = 0.01  # the relative spread up to which all scans share one frequency axis in Hz
+
+# The variables that the panels read, by their dimensions.
 _NEEDED: dict[tuple[str, ...], list[str]] = {
     (): ["null_mean", "null_width"],
     ("mass",): ["mass", "local_significance"],
@@ -49,26 +56,31 @@ def select(result: xr.Dataset) -> xr.Dataset:
 
 
 def diagnostics(result: xr.Dataset, figure: Figure) -> None:
-    surviving_first = np.argsort(result.candidate_veto.values != "", kind="stable")[:_SHOWN]
-    rows = 2 + -(-len(surviving_first) // 3)
+    """Draw whether the data of a search are what the likelihood takes them for.
+
+    Six panels show the spectrum of the residuals, the noise level over the run and along a scan, the cuts, and the
+    distribution of the significance over all masses and by region. Below them, up to six candidates show their step
+    in each scan, those that survive the vetoes first.
+    """
+    panels = (_spectrum, _level_by_scan, _level_along_scan, _cuts, _histogram, _regions)
+    candidates = np.argsort(result.candidate_veto.values != "", kind="stable")[:_MAX_CANDIDATE_PANELS]
+    rows = math.ceil((len(panels) + len(candidates)) / 3)
     figure.set_size_inches(13, 3.3 * rows)
-    axes = figure.subplots(rows, 3).ravel()
-    for draw, own in zip(
-        (_spectrum, _level_by_scan, _level_along, _cuts, _histogram, _regions), axes, strict=False
-    ):
-        draw(result, own)
-    for place, own in enumerate(axes[6:]):
-        if place < len(surviving_first):
-            _steps(result, result.isel(candidate=surviving_first[place]), own)
-        else:
-            own.set_axis_off()
+    unused_axes = iter(figure.subplots(rows, 3).ravel())
+    for draw in panels:
+        draw(result, next(unused_axes))
+    for number in candidates:
+        _steps(result, result.isel(candidate=number), next(unused_axes))
+    for axes in unused_axes:
+        axes.set_axis_off()
     figure.suptitle(f"Diagnostics of {result.sizes['scan']:,} scans, searched as {result.samples} samples")
 
 
 def _spectrum(result: xr.Dataset, axes: Axes) -> None:
+    """Draw the spectrum of the residuals over that of the config's noise, and over that of the noise that was used."""
     cadences = result.scan_cadence.dropna("scan").values
-    one_cadence = np.ptp(cadences) < 0.01 * cadences[0]
-    places = (
+    one_cadence = np.ptp(cadences) < _SAME_CADENCE * cadences[0]
+    positions = (
         (np.arange(result.sizes["band"]) + 0.5)
         / (2 * result.sizes["band"])
         * (cadences[0] if one_cadence else 1)
@@ -79,7 +91,7 @@ def _spectrum(result: xr.Dataset, axes: Axes) -> None:
         ("fit", "the noise that was used", colour(0)),
     ):
         ratio = result[f"spectrum_over_{name}"].values[filled] / result.spectrum_weight.values[filled]
-        axes.semilogy(places[filled], ratio, color=shade, linewidth=1, label=f"over {label}")
+        axes.semilogy(positions[filled], ratio, color=shade, linewidth=1, label=f"over {label}")
     axes.axhline(1, color="black", linewidth=0.6)
     low, high = axes.get_ylim()
     axes.set(
@@ -109,31 +121,37 @@ def _level_by_scan(result: xr.Dataset, axes: Axes) -> None:
         axes.set_yscale("log")
 
 
-def _level_along(result: xr.Dataset, axes: Axes) -> None:
+def _level_along_scan(result: xr.Dataset, axes: Axes) -> None:
+    """Draw the noise variance over the model's from the start of a scan to its end: the median and 68% of the scans."""
     levels = result.scan_level.dropna("scan", how="all")
-    places = (np.arange(result.sizes["phase"]) + 0.5) / result.sizes["phase"]
+    positions = (np.arange(result.sizes["phase"]) + 0.5) / result.sizes["phase"]
     low, middle, high = levels.quantile([0.16, 0.5, 0.84], "scan")
-    axes.fill_between(places, low, high, color=colour(0), alpha=0.2, linewidth=0, label="68% of the scans")
-    axes.plot(places, middle, color=colour(0), label="median")
+    axes.fill_between(positions, low, high, color=colour(0), alpha=0.2, linewidth=0, label="68% of the scans")
+    axes.plot(positions, middle, color=colour(0), label="median")
     axes.axhline(1, color="black", linewidth=0.6)
     axes.set(xlabel="Share of the scan", ylabel="Variance over the model's", title="Level along a scan")
     axes.legend(frameon=False, fontsize=8)
 
 
 def _cuts(result: xr.Dataset, axes: Axes) -> None:
+    """Draw the scan and the time of each cut, with a colour for each reason. A scan that is left out is a line."""
     reasons = np.array([reason.split(":")[0] for reason in result.cut_reason.values], str)
     for number, reason in enumerate(np.unique(reasons)):
-        own = result.isel(cut=reasons == reason)
-        label = f"{'whole scan' if reason == 'scan' else reason}: {own.cut_samples.sum().item():,.0f} samples"
+        cuts = result.isel(cut=reasons == reason)
+        label = (
+            f"{'whole scan' if reason == 'scan' else reason}: {cuts.cut_samples.sum().item():,.0f} samples"
+        )
         style: dict[str, Any] = {
             "color": colour(number),
             "label": label,
-            "rasterized": own.sizes["cut"] > _MAX_VECTOR_POINTS,
+            "rasterized": cuts.sizes["cut"] > _MAX_VECTOR_POINTS,
         }
         if reason == "scan":
-            axes.vlines(own.cut_scan, 0, 1, transform=axes.get_xaxis_transform(), linewidth=1, **style)
+            axes.vlines(cuts.cut_scan, 0, 1, transform=axes.get_xaxis_transform(), linewidth=1, **style)
         else:
-            axes.plot(own.cut_scan, own.cut_time, ".", markersize=2 if own.sizes["cut"] > 100 else 6, **style)
+            axes.plot(
+                cuts.cut_scan, cuts.cut_time, ".", markersize=2 if cuts.sizes["cut"] > 100 else 6, **style
+            )
     axes.set(xlabel="Scan", ylabel="Time in the scan [s]", title="Cuts", xlim=(-1, result.sizes["scan"]))
     if reasons.size:
         low, high = axes.get_ylim()
@@ -145,6 +163,7 @@ def _cuts(result: xr.Dataset, axes: Axes) -> None:
 
 
 def _histogram(result: xr.Dataset, axes: Axes) -> None:
+    """Draw the distribution of the local significance over the masses, beside the standard normal one."""
     significances, edges = result.local_significance.dropna("mass").values, np.linspace(-6, 6, 49)
     axes.hist(
         significances.clip(-5.99, 5.99), edges.tolist(), color="0.75", label="the outer bins hold all beyond"
@@ -162,6 +181,7 @@ def _histogram(result: xr.Dataset, axes: Axes) -> None:
 
 
 def _regions(result: xr.Dataset, axes: Axes) -> None:
+    """Draw the mean and the width of the local significance in each region of masses. They should be 0 and 1."""
     axes.errorbar(
         1e9 * result.region_mass, result.region_mean, result.region_width, fmt="o", color=colour(0), capsize=3
     )
@@ -172,8 +192,9 @@ def _regions(result: xr.Dataset, axes: Axes) -> None:
 
 
 def _steps(result: xr.Dataset, candidate: xr.Dataset, axes: Axes) -> None:
+    """Draw the step at one `candidate`'s mass in each scan, in standard deviations."""
     distances = np.abs(np.log(result.step_mass.values / candidate.candidate_mass.item()))
-    steps = result.isel(step=distances < _SAME_PEAK * result.lattice_step.item())
+    steps = result.isel(step=distances < _STEP_PANEL_HALF_WIDTH * result.lattice_step.item())
     axes.axhspan(-1, 1, color="0.9", linewidth=0)
     axes.plot(steps.step_scan, steps.step_size, ".", color=colour(0), markersize=4)
     if not steps.sizes["step"]:

@@ -1,4 +1,4 @@
-"""The walk from the paper's projection to a cell that can exist."""
+"""The figure of the study `reality`."""
 
 import numpy as np
 import xarray as xr
@@ -9,6 +9,11 @@ from .style import COUPLING_LABEL, colour, plain_log_ticks
 
 
 def reality(study: xr.Dataset, figure: Figure) -> None:
+    """Draw how much of the paper's projected reach is left in a cell that can exist.
+
+    The left panel has the limit after each change, with the mean factor that the change costs in the legend. The
+    right panel has the worst limit that the buildable cell sets in one year, against the range of masses covered.
+    """
     figure.set_size_inches(11.5, 5.6)
     walk, year = figure.subplots(1, 2, sharey=True)
     masses, limits = 1e9 * study.mass.values, study.coupling_limit.values

@@ -1,4 +1,4 @@
-"""What all figures share."""
+"""The colours, dashes and labels that all figures share."""
 
 import io
 import json
@@ -20,7 +20,7 @@ COUPLING_LABEL = r"$g_{aNN}$ [GeV$^{-1}$]"
 
 
 class ShownFigure(Figure):
-    """A notebook shows it although pyplot does not know of it."""
+    """A figure that a notebook displays, although it was not made through pyplot."""
 
     def _repr_png_(self) -> bytes:
         self.savefig(image := io.BytesIO(), format="png", dpi=100)
@@ -28,11 +28,15 @@ class ShownFigure(Figure):
 
 
 def new_figure() -> Figure:
+    """Return an empty figure that lays out its own panels and needs no display."""
     return ShownFigure(layout="constrained")
 
 
 def literal(name: object) -> str:
-    """A user's name as Matplotlib text: no mathematics, and not hidden from a legend."""
+    """Return a user's name as Matplotlib text that is shown as it is typed.
+
+    Matplotlib would take a dollar sign for mathematics, and leave a label that starts with "_" out of the legend.
+    """
     text = str(name).replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text
 
@@ -56,10 +60,12 @@ def forecast_title(result: xr.Dataset) -> str:
 
 
 def colour(index: int) -> str:
+    """Return the colour of curve number `index`. The colours repeat after the last of `COLOURS`."""
     return COLOURS[index % len(COLOURS)]
 
 
 def dashes(index: int) -> Any:
+    """Return the line style of curve number `index`. Beyond the last of `DASHES`, each has one more dot."""
     return DASHES[index] if index < len(DASHES) else (0, (5, 1, *(1, 1) * (index - 2)))
 
 
@@ -67,12 +73,13 @@ def plain_log_ticks(*axes: Axis) -> None:
     """Label logarithmic axes with plain numbers, as many as their present range has room for."""
     for axis in axes:
         decades = np.ptp(np.log10(axis.get_view_interval()))
-        steps = (1, 2, 5) if decades < 3 else (1,)
-        axis.set_major_locator(ticker.LogLocator(subs=steps) if decades > 0.8 else ticker.MaxNLocator(6))
+        mantissas = (1, 2, 5) if decades < 3 else (1,)
+        axis.set_major_locator(ticker.LogLocator(subs=mantissas) if decades > 0.8 else ticker.MaxNLocator(6))
         axis.set_major_formatter(ticker.FormatStrFormatter("%.10g"))
         axis.set_minor_formatter(ticker.NullFormatter())
 
 
 def title_with_verdict(figure: Figure, title: str, check: xr.Dataset) -> None:
+    """Set the figure's `title`, followed by "passed" if all criteria of the `check` are met, or else a red "FAILED"."""
     passed = bool(check.passed.all())
     figure.suptitle(f"{title}: {'passed' if passed else 'FAILED'}", color="black" if passed else "red")

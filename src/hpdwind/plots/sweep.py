@@ -1,4 +1,4 @@
-"""A sweep: the limit against each swept setting, and a map over two of them."""
+"""The figure of a sweep: the limit against each swept setting, and a map over two of them."""
 
 import itertools
 import textwrap
@@ -21,7 +21,12 @@ _MAX_MARKERS, _MAX_TICKS = 12, 7
 
 
 def sweep(result: xr.Dataset, figure: Figure) -> None:
-    """Each limit is the median over the crossed masses. Settings off a panel's axes are at their middle value."""
+    """Draw how the limit of a forecast depends on its swept settings.
+
+    Each setting gets a panel, in which the others are at their middle values. The two settings with the most values
+    also get a map, for up to six pairs of an experiment and a scenario. The limit that is shown is the median over
+    the masses that are crossed.
+    """
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # where no mass is crossed
         limits = result.coupling_limit.median("mass")
     settings = varied_settings(result)
@@ -33,12 +38,17 @@ def sweep(result: xr.Dataset, figure: Figure) -> None:
     figure.set_size_inches(max(4.6 * columns, 6.5), 3.7 * rows + 0.9)
     panels = [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
     for name, axes in zip(settings, panels, strict=False):
-        _against(_at_middle(limits, [name], axes), name, curves, axes)
+        _draw_curves(_at_middle(limits, [name], axes), name, curves, axes)
     finest = sorted(sorted(settings, key=lambda name: -result[name].size)[:2], key=settings.index)
     for (row, column), axes in zip(mapped, panels[len(settings) :], strict=True):
         heading = f"{literal(result.experiment.values[row])}, {scenario_label(result, result.qubits.values[column])}"
-        _map(_at_middle(limits[row, column], finest, axes, heading).transpose(*finest[::-1]), axes, figure)
+        _draw_map(
+            _at_middle(limits[row, column], finest, axes, heading).transpose(*finest[::-1]), axes, figure
+        )
+    _add_legend_and_title(result, figure, columns)
 
+
+def _add_legend_and_title(result: xr.Dataset, figure: Figure, columns: int) -> None:
     handles = [
         Line2D([], [], color=colour(k), label=literal(name))
         for k, name in enumerate(result.experiment.values)
@@ -60,6 +70,7 @@ def sweep(result: xr.Dataset, figure: Figure) -> None:
 
 
 def _at_middle(limits: xr.DataArray, free: list[str], axes: Axes, heading: str = "") -> xr.DataArray:
+    """Return the limits with all settings but the `free` ones at their middle values, and put those in the title."""
     fixed = {
         str(name): limits.sizes[name] // 2
         for name in limits.dims
@@ -79,8 +90,11 @@ def _label(setting: xr.DataArray) -> str:
     return f"{setting.name} [{_unit(setting)}]".removesuffix(" []")
 
 
-def _lay_out(setting: xr.DataArray, axes: Axes, which: str) -> np.ndarray:
-    """The places of its values. They are evenly spaced if no linear or logarithmic axis suits them, as with ∞."""
+def _set_up_axis(setting: xr.DataArray, axes: Axes, which: str) -> np.ndarray:
+    """Label and scale the axis `which` ("x" or "y") for a swept setting, and return the positions of its values.
+
+    The values are spaced evenly if neither a linear nor a logarithmic axis suits them, as when one is ∞.
+    """
     values, axis = setting.values, getattr(axes, f"{which}axis")
     axis.set_label_text(_label(setting))
     is_finite = np.isfinite(values).all()
@@ -91,27 +105,34 @@ def _lay_out(setting: xr.DataArray, axes: Axes, which: str) -> np.ndarray:
             axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
             axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
     elif not is_finite or np.diff(values).max() > 20 * np.diff(values).min():
-        places, every = np.arange(len(values)), 1 + (len(values) - 1) // _MAX_TICKS
-        axis.set_ticks(places[::every], [f"{value:.3g}".replace("inf", "∞") for value in values[::every]])
-        return places
+        positions, every = np.arange(len(values)), 1 + (len(values) - 1) // _MAX_TICKS
+        axis.set_ticks(positions[::every], [f"{value:.3g}".replace("inf", "∞") for value in values[::every]])
+        return positions
     return values
 
 
-def _against(limits: xr.DataArray, name: str, curves: list[tuple[int, int]], axes: Axes) -> None:
-    places = _lay_out(limits[name], axes, "x")
+def _draw_curves(limits: xr.DataArray, name: str, curves: list[tuple[int, int]], axes: Axes) -> None:
+    """Draw the limit against the setting `name`, for each pair of an experiment's and a scenario's index."""
+    positions = _set_up_axis(limits[name], axes, "x")
     for row, column in curves:
-        look: dict[str, Any] = {"color": colour(row), "linestyle": dashes(column), "markersize": 4}
-        axes.plot(places, limits[row, column], marker="o" if len(places) <= _MAX_MARKERS else "", **look)
+        style: dict[str, Any] = {"color": colour(row), "linestyle": dashes(column), "markersize": 4}
+        axes.plot(
+            positions, limits[row, column], marker="o" if len(positions) <= _MAX_MARKERS else "", **style
+        )
     axes.set_ylabel(COUPLING_LABEL)
     if limits.max() > 3 * limits.min():
         axes.set_yscale("log")
 
 
-def _map(limits: xr.DataArray, axes: Axes, figure: Figure) -> None:
+def _draw_map(limits: xr.DataArray, axes: Axes, figure: Figure) -> None:
+    """Draw the limit in colour over two settings. Its first dimension is the y axis."""
     edges = []
     for name, which in zip(limits.dims[::-1], "xy", strict=True):
-        places, scale = _lay_out(limits[name], axes, which), getattr(axes, f"{which}axis").get_transform()
-        padded = np.pad(scale.transform(places.astype(float)), 1, "reflect", reflect_type="odd")
+        positions, scale = (
+            _set_up_axis(limits[name], axes, which),
+            getattr(axes, f"{which}axis").get_transform(),
+        )
+        padded = np.pad(scale.transform(positions.astype(float)), 1, "reflect", reflect_type="odd")
         edges.append(scale.inverted().transform((padded[1:] + padded[:-1]) / 2))
     if limits.notnull().any():
         mesh = axes.pcolormesh(*edges, limits.values, norm=LogNorm(), cmap="viridis_r", rasterized=True)

@@ -10,6 +10,11 @@ from .style import COUPLING_LABEL, colour, title_with_verdict
 
 
 def likelihood(check: xr.Dataset, figure: Figure) -> None:
+    """Draw whether the search's fast likelihood equals that of a dense Gaussian.
+
+    The upper panel has both log likelihood ratios of one scan against the coupling, for each case. The lower panel
+    has their difference, relative to the largest value.
+    """
     figure.set_size_inches(7.5, 6.4)
     above, below = figure.subplots(2, sharex=True, height_ratios=[2, 1])
     for index, case in enumerate(check.case.values):
@@ -31,6 +36,11 @@ def likelihood(check: xr.Dataset, figure: Figure) -> None:
 
 
 def toys(check: xr.Dataset, figure: Figure) -> None:
+    """Draw whether the search's statistics are distributed over toy campaigns as it states.
+
+    Each number of scans has a row. Without an axion, it shows the test statistic, the significance, and the limit over
+    the forecast. With one, it shows the limit and the fitted g², each over the injected value.
+    """
     figure.set_size_inches(14, 6.6)
     for axes, scans in zip(figure.subplots(2, 5), check.scans.values, strict=True):
         toy, count = check.sel(scans=scans), check.sizes["campaign"]
@@ -68,11 +78,18 @@ def toys(check: xr.Dataset, figure: Figure) -> None:
 
 
 def injection(check: xr.Dataset, figure: Figure) -> None:
+    """Draw whether a blind search finds an injected axion: the figure of that search, with the verdict as its title."""
     search(check, figure)
     title_with_verdict(figure, "A blind search for an injected axion", check)
 
 
 def blemishes(check: xr.Dataset, figure: Figure) -> None:
+    """Draw whether the search stays valid on scans with faults that real data have.
+
+    Each fault has a row. The panels show the mean and width of the significance without an axion, the highest
+    candidate that survives the vetoes, the fraction of true axions that are excluded, and the rise of the expected
+    limit. The grey bands and the red lines are guides to what passes; the verdict is the check's own.
+    """
     figure.set_size_inches(12, 4.2)
     null, survivor, excluded, cost = figure.subplots(1, 4, sharey=True)
     rows = np.arange(check.sizes["blemish"])
