@@ -1,11 +1,9 @@
-"""Each quantitative statement in the paper's text beside the value computed here.
+"""Our value for each quantitative statement of the paper, and the table that sets the two side by side.
 
-These always use the paper's parameters, whatever the config says. The rules for agreement follow
-the paper's wording alone, and are the same for every row.
+The statements are listed in `paper_statements.py`. The values are always computed at the paper's parameters.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -23,57 +21,47 @@ from ..physics.readouts import QubitReadout
 from ..sensitivity.forecast import forecast
 from ..variables import normalisation_attributes, variable
 from . import cadence, gradient, modulation, signal
+from .paper_statements import RULES, STATEMENTS
 
-MODULATIONS = (10, 1)  # MHz
+MODULATIONS_MHZ = (10, 1)
+"""The qubits' A/2π: the value that the paper states, and the one that reproduces more of its numbers."""
 
-RULES: dict[str, tuple[str, Callable[[float], bool]]] = {
-    "=": ("within 2%", lambda ratio: abs(ratio - 1) <= 0.02),
-    "≈": ("within a factor 1.5", lambda ratio: 1 / 1.5 <= ratio <= 1.5),
-    "~": ("within a factor √10", lambda ratio: 10**-0.5 <= ratio <= 10**0.5),
-    "≲": ("at most 1.5 times as much", lambda ratio: ratio <= 1.5),
-    "<": ("less", lambda ratio: ratio < 1),
-    ">": ("more", lambda ratio: ratio > 1),
-}
-
-
-@dataclass(frozen=True)
-class Claim:
-    place: str
-    statement: str
-    rule: str
-    stated: float
-    computed: float
-    unit: str = ""
+_SETTLED_POINTS = 60  # the last eighth of the study `signal`, over which the ringing averages out
+_RISE = 0.01, 0.99  # the fractions of the step's variance between which the resonance is taken to last
+_ROUNDING = 1e-6  # a computed value below this fraction of the stated one is printed as 0
 
 
 def run(config: Config, comm: Comm) -> xr.Dataset:
-    columns = [list(_claims(_paper_config(megahertz), comm)) for megahertz in MODULATIONS]
-    computed = [[float(claim.computed) for claim in row] for row in zip(*columns, strict=True)]
-    agrees = [[RULES[c.rule][1](c.computed / c.stated) for c in row] for row in zip(*columns, strict=True)]
-    described = {
-        name: variable("claim", [getattr(claim, name) for claim in columns[0]], "1", text)
-        for name, text in (
-            ("place", "place in the paper"),
-            ("statement", "what the paper states"),
-            ("rule", "kind of statement"),
-            ("stated", "the paper's value"),
-            ("unit", "unit of both values"),
-        )
-    }
+    """Compute whether each number in the paper's text follows from its model. The `config` is not used.
+
+    Returns
+    -------
+    Dataset with one `claim` for each of `STATEMENTS`
+        Its `place`, `statement`, `rule`, `stated` value and `unit`; and, at each qubit `modulation`, the `computed`
+        value and whether it `agrees`.
+    """
+    columns = [_computed_values(_paper_config(megahertz), comm) for megahertz in MODULATIONS_MHZ]
+    computed = [[float(column[key]) for column in columns] for key in STATEMENTS]
+    agrees = [[claim.agrees_with(column[key]) for column in columns] for key, claim in STATEMENTS.items()]
+    places, quantities, rules, stated, units = zip(*STATEMENTS.values(), strict=True)
+    modulations = 1e6 * np.array(MODULATIONS_MHZ)
     return xr.Dataset(
-        described
-        | {
+        {
+            "place": variable("claim", places, "1", "place in the paper"),
+            "statement": variable("claim", quantities, "1", "what the paper states"),
+            "rule": variable("claim", rules, "1", "kind of statement"),
+            "stated": variable("claim", stated, "1", "the paper's value"),
+            "unit": variable("claim", units, "1", "unit of both values"),
             "computed": variable(("claim", "modulation"), computed, "1", "the value computed here"),
             "agrees": variable(("claim", "modulation"), agrees, "1", "whether the two agree"),
         },
-        coords={
-            "modulation": variable("modulation", 1e6 * np.array(MODULATIONS), "Hz", "qubit modulation A / 2π")
-        },
+        coords={"modulation": variable("modulation", modulations, "Hz", "qubit modulation A / 2π")},
         attrs=normalisation_attributes("paper"),
     )
 
 
 def markdown(claims: xr.Dataset) -> str:
+    """Return the Dataset of `run` as a page of Markdown, of which docs/claims.md is a copy."""
     rules = "; ".join(f"`{sign}` {meaning}" for sign, (meaning, _) in RULES.items())
     lines = [
         "# The paper's statements",
@@ -91,7 +79,7 @@ def markdown(claims: xr.Dataset) -> str:
     for index in range(claims.sizes["claim"]):
         row = claims.isel(claim=index)
         cells = [
-            f"{0 if abs(value) < 1e-6 * row.stated else value:.3g}, {'agrees' if agrees else '**differs**'}"
+            f"{0 if abs(value) < _ROUNDING * row.stated else value:.3g}, {'agrees' if agrees else '**differs**'}"
             for value, agrees in zip(row.computed.values, row.agrees.values, strict=True)
         ]
         quantity = row.statement.item() + (f" [{row.unit.item()}]" if row.unit.item() else "")
@@ -102,6 +90,8 @@ def markdown(claims: xr.Dataset) -> str:
 
 
 def _paper_config(megahertz: float) -> Config:
+    """Return the paper's two experiments and two kinds of qubits, with a modulation A/2π of so many `megahertz`."""
+
     def experiment(volume: str, relaxation_time: str, fields: object, time: str) -> dict[str, object]:
         cell = {"height": "10 cm", "gradient": "1 / cm", "volume": volume, "relaxation_time": relaxation_time}
         return cell | {"fields": fields, "integration_time": time}
@@ -124,226 +114,114 @@ def _paper_config(megahertz: float) -> Config:
 
 
 def _swept_forecast(config: Config, **sweep: object) -> xr.Dataset:
+    """Return the forecast of `config` at 60 neV, a mass that both experiments cross, over the settings in `sweep`."""
     return forecast(load_config(config.plain(), {"masses": ["60 neV"], "sweep": sweep}))
 
 
-def _claims(config: Config, comm: Comm) -> Iterator[Claim]:
-    for section in (_model_claims, _cadence_claims, _gradient_claims, _projection_claims, _modulation_claims):
-        yield from section(config, comm)
-
-
-def _model_claims(config: Config, comm: Comm) -> Iterator[Claim]:
-    benchmark, neV = build_benchmark(config), 1e-9 * RADIANS_PER_SECOND_PER_EV
-    cell = benchmark.apparatus.cell
-    shift = signal.run(config, comm)
-    variance = np.diag(shift.wall_covariance)
-    settled = variance[-60:].mean()
-    start, end = (shift.time.values[np.argmax(variance > share * settled)] for share in (0.01, 0.99))
-    filled = replace(cell, field=0.5 / (1 + cell.gradient * cell.height))
-    one_and_sixteen = _swept_forecast(config, integration_time=["1 d", "16 d"])
-    gain = one_and_sixteen.coupling_limit.values[0, 0, :, 0]
-    yield from (
-        Claim("II", "Coherence time 2π/mv² at 50 neV", "~", 80, 1e3 * coherence_time(50 * neV), "ms"),
-        Claim(
-            "III A", "Leggett angle", "≈", 104, 180 - np.degrees(np.arctan(TAN_SQUARED_TIP_ANGLE**0.5)), "deg"
-        ),
-        Claim("Fig. 2", "Time of the resonance at 70 neV", "≈", 5, float(cell.crossing_time(70 * neV)), "s"),
-        Claim(
-            "App. B",
-            "Time of the resonance at 73 peV in the toy",
-            "≈",
-            5,
-            float(cell.crossing_time(73 * neV)),
-            "s",
-        ),
-        Claim(
-            "III B",
-            "Overshoot of the rms shift after the resonance, over the step",
-            "~",
-            1,
-            (variance.max() / settled) ** 0.5 - 1,
-        ),
-        Claim("IV D", "Gain in the limit from 16 times the time", "=", 2, gain[0] / gain[1]),
-        Claim(
-            "V A",
-            "Magnetisation of a full cell at 0.5 T",
-            "≈",
-            50,
-            1e9 * float(filled.magnetisation(filled.frequency(0.0))),
-            "nT",
-        ),
-        Claim("V B", "Magnons at the benchmark", "~", 1e20, float(cell.magnon_count(benchmark.mass))),
-        Claim(
-            "V B",
-            "Fractional variance from magnon loss in 1 s",
-            "~",
-            1e-24,
-            float(cell.magnon_diffusion(benchmark.mass)) / benchmark.mass**2,
-        ),
-        Claim("V B", "Frequency of 73 neV", "=", 17.6, 73e-15 * HERTZ_PER_EV, "MHz"),
-        Claim(
-            "V B",
-            "Length of the resonance (1% to 99% of the step's variance)",
-            "≈",
-            50,
-            1e3 * (end - start),
-            "ms",
-        ),
+def _computed_values(config: Config, comm: Comm) -> dict[str, float]:
+    """Return our value for each key of `STATEMENTS`, in that statement's unit."""
+    return (
+        _cell_values(config)
+        | _signal_values(config, comm)
+        | _cadence_values(config, comm)
+        | _gradient_values(config, comm)
+        | _projection_values(config)
+        | _modulation_values(config, comm)
     )
 
 
-def _cadence_claims(config: Config, comm: Comm) -> Iterator[Claim]:
-    study = cadence.run(config, comm)
-    best, limit = study.best_cadence.to_series(), study.best_limit.to_series()
-    more = _swept_forecast(config, qubit_count=[100, 1000]).coupling_limit.values[0]
+def _cell_values(config: Config) -> dict[str, float]:
+    benchmark, neV = build_benchmark(config), 1e-9 * RADIANS_PER_SECOND_PER_EV
+    cell = benchmark.apparatus.cell
+    at_half_a_tesla = replace(cell, field=0.5 / (1 + cell.gradient * cell.height))
+    return {
+        "coherence_time": 1e3 * coherence_time(50 * neV),
+        "leggett_angle": 180 - np.degrees(np.arctan(TAN_SQUARED_TIP_ANGLE**0.5)),
+        "resonance_time": float(cell.crossing_time(70 * neV)),
+        # The toy divides both γ and the mass by 1,000, which leaves the time as it is.
+        "toy_resonance_time": float(cell.crossing_time(73 * neV)),
+        "magnetisation": 1e9 * float(at_half_a_tesla.magnetisation(at_half_a_tesla.frequency(0.0))),
+        "magnons": float(cell.magnon_count(benchmark.mass)),
+        "magnon_variance": float(cell.magnon_diffusion(benchmark.mass)) / benchmark.mass**2,
+        "frequency": 73e-15 * HERTZ_PER_EV,
+        "top_field": float(cell.top_field),
+    }
 
-    def exponent(interval: float) -> float:
+
+def _signal_values(config: Config, comm: Comm) -> dict[str, float]:
+    study = signal.run(config, comm)
+    variance = np.diag(study.wall_covariance)
+    settled = variance[-_SETTLED_POINTS:].mean()
+    start, end = (study.time.values[np.argmax(variance > fraction * settled)] for fraction in _RISE)
+    return {"overshoot": (variance.max() / settled) ** 0.5 - 1, "resonance_length": 1e3 * (end - start)}
+
+
+def _cadence_values(config: Config, comm: Comm) -> dict[str, float]:
+    study = cadence.run(config, comm)
+    best_cadence, best_limit = study.best_cadence.to_series(), study.best_limit.to_series()
+    modest = _swept_forecast(config, qubit_count=[100, 1000]).coupling_limit.sel(experiment="modest")
+    many_short = modest.sel(qubits="conservative", qubit_count=1000)
+    few_long = modest.sel(qubits="optimistic", qubit_count=100)
+
+    def power_of_cadence(interval: float) -> float:
+        """Return p in δω̇ ∝ cadence^p around this `interval` in s, for qubits with a T_q of 1 ms."""
         variances = QubitReadout(100, 1e-3, 1e7).drift_variance(interval * np.array([1, 2]), 1.0)
         return float(np.log2(variances[0] / variances[1]) / 2)
 
-    yield from (
-        Claim("V B", "Power of the cadence in δω̇, for Δt < Tq", "=", 6, exponent(1e-4)),
-        Claim("V B", "Power of the cadence in δω̇, for Δt > Tq", "=", 2.5, exponent(1e-1)),
-        Claim("V B", "Best cadence, optimistic qubits", "≈", 5, best["optimistic"], "Hz"),
-        Claim("V B", "Best cadence with 1e6 qubits", "≈", 80, best["1e6"], "Hz"),
-        Claim("V B", "Limit with 1e8 qubits, over the floor", "≈", 1, limit["1e8"] / study.floor.item()),
-        Claim(
-            "Fig. 3",
-            "Cadence at which a perfect readout is within 1% of the floor",
-            "≈",
-            1000,
-            best["perfect"],
-            "Hz",
-        ),
-        Claim(
-            "V B",
-            "Limit of 1000 qubits of 0.1 ms, over that of 100 of 1 ms",
-            "=",
-            1,
-            more[1, 1, 0] / more[0, 0, 0],
-        ),
-    )
+    return {
+        "coherent_power": power_of_cadence(1e-4),
+        "incoherent_power": power_of_cadence(1e-1),
+        "best_cadence": best_cadence["optimistic"],
+        "best_cadence_1e6": best_cadence["1e6"],
+        "limit_over_floor": best_limit["1e8"] / study.floor.item(),
+        "cadence_at_floor": best_cadence["perfect"],
+        "qubits_for_coherence": many_short.item() / few_long.item(),
+    }
 
 
-def _gradient_claims(config: Config, comm: Comm) -> Iterator[Claim]:
+def _gradient_values(config: Config, comm: Comm) -> dict[str, float]:
     study = gradient.run(config, comm)
     optimistic = study.sel(qubits="optimistic")
     limit, merit = optimistic.coupling_limit.values, optimistic.figure_of_merit
     on_resonance = study.time_on_resonance.sel(alpha_h=0.1, method="nearest") / study.coherence_time
-    yield from (
-        Claim(
-            "V C",
-            "Time on resonance at αh = 0.1, over the coherence time 2π/mv²",
-            "≈",
-            1,
-            on_resonance.item(),
-        ),
-        Claim(
-            "V C",
-            "The same with the 1/mv² of Fig. 7 for the coherence time",
-            "≈",
-            1,
-            2 * np.pi * on_resonance.item(),
-        ),
-        Claim("V C", "Limit at αh = 10, over that at 0.01", "≈", 3, limit[-1] / limit[0]),
-        Claim(
-            "V C",
-            "Figure of merit at αh = 1, over its best",
-            "≈",
-            1,
-            (merit.sel(alpha_h=1, method="nearest") / merit.min()).item(),
-        ),
-        Claim("V C", "Highest best cadence at any gradient", "≲", 10, study.cadence.max().item(), "Hz"),
-    )
+    return {
+        "time_on_resonance": on_resonance.item(),
+        "time_on_resonance_fig_7": 2 * np.pi * on_resonance.item(),
+        "limit_over_gradients": limit[-1] / limit[0],
+        "figure_of_merit": (merit.sel(alpha_h=1, method="nearest") / merit.min()).item(),
+        "highest_cadence": study.cadence.max().item(),
+    }
 
 
-def _projection_claims(config: Config, comm: Comm) -> Iterator[Claim]:
+def _projection_values(config: Config) -> dict[str, float]:
     limits = forecast(config).coupling_limit
     modest, ultimate = limits.sel(experiment="modest"), limits.sel(experiment="ultimate", qubits="optimistic")
-    printed = config.experiments["ultimate"].model_copy(
-        update={"fields": [0.55 / 11**i for i in range(1, 6)]}
-    )
-    stretches = covered(field_runs(printed))
-    yield from (
-        Claim(
-            "V D",
-            "Field at the top of the cell",
-            "=",
-            0.55,
-            float(build_benchmark(config).apparatus.cell.top_field),
-            "T",
-        ),
-        Claim(
-            "V D",
-            "Worst limit of the modest experiment, optimistic qubits, over the neutron-star bound",
-            "<",
-            1,
-            modest[0].max().item() / NEUTRON_STAR_COOLING,
-        ),
-        Claim(
-            "V D",
-            "The same with conservative qubits",
-            "<",
-            1,
-            modest[1].max().item() / NEUTRON_STAR_COOLING,
-        ),
-        Claim(
-            "V D",
-            "Decades of mass from the lowest to the highest of the five printed fields",
-            "≈",
-            1,
-            np.log10(stretches[-1][1] / stretches[0][0]),
-        ),
-        Claim(
-            "Abstract",
-            "Worst limit of the ultimate experiment, with five abutting scans",
-            "~",
-            1e-12,
-            ultimate.max().item(),
-            "1/GeV",
-        ),
-        Claim(
-            "V D",
-            "Its limit at 73 neV, over CASPEr-Wind's",
-            "~",
-            1,
-            ultimate[-1].item() / float(casper_wind(73e-9)),
-        ),
-    )
+    longer = _swept_forecast(config, integration_time=["1 d", "16 d"]).coupling_limit
+    one_day, sixteen_days = longer.sel(experiment="modest", qubits="optimistic").values.ravel()
+    printed_fields = [0.55 / 11**i for i in range(1, 6)]  # 0.55 T × (1 + αh)⁻ⁱ
+    ranges = covered(field_runs(config.experiments["ultimate"].model_copy(update={"fields": printed_fields})))
+    return {
+        "gain_from_time": one_day / sixteen_days,
+        "modest_optimistic": modest.sel(qubits="optimistic").max().item() / NEUTRON_STAR_COOLING,
+        "modest_conservative": modest.sel(qubits="conservative").max().item() / NEUTRON_STAR_COOLING,
+        "decades": np.log10(ranges[-1][1] / ranges[0][0]),
+        "ultimate": ultimate.max().item(),
+        "ultimate_over_casper": ultimate[-1].item() / float(casper_wind(73e-9)),
+    }
 
 
-def _modulation_claims(config: Config, comm: Comm) -> Iterator[Claim]:
+def _modulation_values(config: Config, comm: Comm) -> dict[str, float]:
     study = modulation.run(config, comm)
 
     def swing(limits: xr.DataArray) -> float:
+        """Return by how many percent the highest of the `limits` exceeds the lowest."""
         return 100 * (limits.max() / limits.min() - 1).item()
 
-    yield from (
-        Claim("VI", "Daily swing of the limit, out of plane", "≲", 50, swing(study.daily_limit[0]), "%"),
-        Claim(
-            "VI",
-            "Daily swing in plane (“small”, taken as visible in a plot)",
-            ">",
-            0.1,
-            swing(study.daily_limit[1]),
-            "%",
-        ),
-        Claim(
-            "Fig. 6",
-            "Difference of the two over a day (“marginal”, taken as 10%)",
-            "≲",
-            10,
-            swing(study.daily_integrated),
-            "%",
-        ),
-        Claim("VI", "Annual swing, orthogonal", "~", 10, swing(study.annual_limit[0]), "%"),
-        Claim(
-            "VI",
-            "Annual swing, parallel (“very nearly constant”, taken as 1%)",
-            "≲",
-            1,
-            swing(study.annual_limit[1]),
-            "%",
-        ),
-        Claim("VI", "Difference of the two over a year", "<", 1, swing(study.annual_integrated), "%"),
-    )
+    return {
+        "daily_out_of_plane": swing(study.daily_limit.sel(orientation="out of plane")),
+        "daily_in_plane": swing(study.daily_limit.sel(orientation="in plane")),
+        "daily_difference": swing(study.daily_integrated),
+        "annual_orthogonal": swing(study.annual_limit.sel(orbit="orthogonal")),
+        "annual_parallel": swing(study.annual_limit.sel(orbit="parallel")),
+        "annual_difference": swing(study.annual_integrated),
+    }
