@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
@@ -15,6 +16,7 @@ from ..fisher.limit import coupling_limit, evaluate
 from ..fisher.points import Points
 from ..mpi import Comm
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
+from ..physics.halo import Winds
 from ..sensitivity.preflight import lacks_best_cadence
 from ..variables import mass_coordinates, percent, variable
 
@@ -22,10 +24,31 @@ PARTS = ("clock", "magnet")
 TERMS = [f"{part}_{kind}" for part in PARTS for kind in Magnet().sources()]
 SOURCES = ["magnons", "readout", *TERMS, *(f"{part}_spectrum" for part in PARTS)]
 
-_PLENTY = 1e12  # times the magnons, which leaves their noise negligible
+_VOLUME_FACTOR = 1e12  # a cell this much larger has so many magnons that their noise is negligible
+
+# The search for a tolerance.
+_TRIAL_VARIANCE = (
+    1e-24  # any value serves, since the covariance is linear in it; this one is of the noise's size
+)
+_FIRST_VARIANCE_FRACTION = 0.2  # the limit goes with the root of the variance, so this costs about 10%
+_MAX_ITERATIONS = 12
+_PRECISION = 3e-3  # relative, in the worsening
+_MIN_WORSENING = 1e-6  # keeps the logarithm finite where a guess changes nothing
+_FIRST_SLOPE, _SLOPE_RANGE = 0.8, (0.1, 1.2)  # of ln(worsening) in ln(value), which is 1 for a small term
 
 
 def run(config: Config, comm: Comm) -> xr.Dataset:
+    """Compute which noise sources limit the config's experiments, and how stable the clock and the magnet must be.
+
+    See docs/planning.md, "The noise budget".
+
+    Returns
+    -------
+    Dataset over `experiment`, `qubits` and `mass`, with NaN where no scan crosses the mass
+        `coupling_limit` in 1/GeV; the `cost` of each `source`, which is the limit with it over the limit without it
+        at the same cadence; and the `tolerance` of each `term`, which is the value of that setting at which the limit
+        is worse by the fraction `worsening` than at 0. For a tolerance, an optimal cadence adapts.
+    """
     masses = _thinned_masses(config)
     cases = list(itertools.product(config.experiments, config.scenarios, masses))
     rows = np.reshape(
@@ -63,50 +86,66 @@ def run(config: Config, comm: Comm) -> xr.Dataset:
 
 
 def _thinned_masses(config: Config) -> Array:
+    """Return the config's masses in eV, thinned evenly to at most `studies.budget.most_masses`."""
     masses = np.array(config.masses)
     return masses[
         np.unique(np.linspace(0, len(masses) - 1, config.studies.budget.most_masses).round().astype(int))
     ]
 
 
-def _budget(config: Config, experiment: str, scenario: str, mass: float) -> Array:
-    """The limit, each source's cost at the working cadence, and each term's tolerance with the cadence free."""
-    settings, frequency = config.experiments[experiment], mass * RADIANS_PER_SECOND_PER_EV
-    winds = build_sky(config.halo, config.site, settings.integration_time).winds()
+@dataclass(frozen=True)
+class _Case:
+    """One experiment, readout scenario and `mass` (rad/s), whose limit is computed for several configs."""
 
-    def crossings(changed: Config) -> list[tuple[Number, Points]]:
-        """The number of scans and the point of each field that crosses the mass."""
-        found = [
-            (
-                run.scans,
-                Points.from_masses(
-                    build_apparatus(changed, run.crossing(frequency), changed.scenarios[scenario]),
-                    frequency,
-                    config.fixed_cadence,
-                ),
+    experiment: str
+    scenario: str
+    mass: float
+    winds: Winds
+
+    def crossings(self, config: Config) -> list[tuple[Number, Points]]:
+        """Return the number of scans and the point to evaluate, for each field whose scan crosses the mass."""
+        found = []
+        for field_run in field_runs(config.experiments[self.experiment], config.masses):
+            apparatus = build_apparatus(
+                config, field_run.crossing(self.mass), config.scenarios[self.scenario]
             )
-            for run in field_runs(changed.experiments[experiment], config.masses)
-        ]
-        return [(scans, point) for scans, point in found if np.isfinite(point.resonance_times)]
+            point = Points.from_masses(apparatus, self.mass, config.fixed_cadence)
+            if np.isfinite(point.resonance_times):
+                found.append((field_run.scans, point))
+        return found
 
-    def limit(changed: Config, cadences: list[Array] | None = None) -> float:
+    def limit(self, config: Config, cadences: list[Array] | None = None) -> float:
+        """Return the limit in 1/GeV at the given `cadences`, one for each crossing, or else at the config's.
+
+        It is NaN where that takes an optimal cadence, and the config has too little noise to have one.
+        """
         information = 0.0
-        for index, (scans, point) in enumerate(crossings(changed)):
+        for index, (scans, point) in enumerate(self.crossings(config)):
             if cadences:
                 point = point.at_cadence(cadences[index])
-            if (not cadences or point.apparatus.readout.continuous) and lacks_best_cadence(
-                changed, changed.scenarios[scenario]
-            ):
+            needs_optimum = not cadences or point.apparatus.readout.continuous
+            if needs_optimum and lacks_best_cadence(config, config.scenarios[self.scenario]):
                 return np.nan
-            information += scans * evaluate(point, winds)["information"].item()
+            information += scans * evaluate(point, self.winds)["information"].item()
         return float(coupling_limit(information, config.confidence))
 
-    points = [point for _, point in crossings(config)]
-    if not points:
+
+def _budget(config: Config, experiment: str, scenario: str, mass_ev: float) -> Array:
+    """Return one row: the limit, then the cost of each of `SOURCES`, and then the tolerance of each of `TERMS`."""
+    winds = build_sky(config.halo, config.site, config.experiments[experiment].integration_time).winds()
+    case = _Case(experiment, scenario, mass_ev * RADIANS_PER_SECOND_PER_EV, winds)
+    cadences = [evaluate(point, winds)["cadence"] for _, point in case.crossings(config)]
+    if not cadences:
         return np.full(1 + len(SOURCES) + len(TERMS), np.nan)
-    cadences = [evaluate(point, winds)["cadence"] for point in points]
-    absences = [
-        config.at({"volume": settings.volume * _PLENTY}),
+    limit = case.limit(config, cadences)
+    costs = [limit / case.limit(without, cadences) for without in _without_each_source(config, experiment)]
+    return np.array([limit, *costs, *(_tolerance(config, case, term, 1 / cadences[0]) for term in TERMS)])
+
+
+def _without_each_source(config: Config, experiment: str) -> list[Config]:
+    """Return one config for each of `SOURCES`, in which that source is switched off."""
+    return [
+        config.at({"volume": config.experiments[experiment].volume * _VOLUME_FACTOR}),
         config.at({"qubit_count": np.inf, "noise_temperature": 0.0}),
         *(config.at({term: 0.0}) for term in TERMS),
         *(
@@ -114,30 +153,35 @@ def _budget(config: Config, experiment: str, scenario: str, mass: float) -> Arra
             for part in PARTS
         ),
     ]
-    base = limit(config, cadences)
-    costs = [base / limit(absence, cadences) for absence in absences]
 
-    def tolerance(term: str) -> float:
-        """The first guess is the value at which the term is a fifth of the variance of a difference."""
-        trial, interval = 1e-24, 1 / cadences[0]
-        present, without, added = (
-            crossings(changed)[0][1].noise(interval).covariance(np.array(0)).item()
-            for changed in (config, config.at({term: 0.0}), config.at({term: trial}))
-        )
-        guess = 0.2 * trial * present / (added - without)
-        return _solve(lambda value: limit(config.at({term: value})), config.studies.budget.worsening, guess)
 
-    return np.array([base, *costs, *map(tolerance, TERMS)])
+def _tolerance(config: Config, case: _Case, term: str, interval: Array) -> float:
+    """Return the value of the setting `term` that makes the limit worse by the config's `worsening` than 0 does.
+
+    The first guess makes the term a set fraction of the variance of a difference between samples `interval` apart.
+    """
+    present, without, with_trial = (
+        case.crossings(changed)[0][1].noise(interval).covariance(np.array(0)).item()
+        for changed in (config, config.at({term: 0.0}), config.at({term: _TRIAL_VARIANCE}))
+    )
+    guess = _FIRST_VARIANCE_FRACTION * _TRIAL_VARIANCE * present / (with_trial - without)
+    return _solve(lambda value: case.limit(config.at({term: value})), config.studies.budget.worsening, guess)
 
 
 def _solve(limit_with: Callable[[float], float], worsening: float, guess: float) -> float:
-    """The value that worsens the limit of 0 so. The secant method in logarithms, where it is nearly straight."""
-    previous, slope, best = None, 0.8, limit_with(0)
-    for _ in range(12):
-        miss = np.log(np.maximum(limit_with(guess) / best - 1, 1e-6) / worsening)
-        if not abs(miss) > 3e-3:
-            return guess if np.isfinite(miss) else np.nan
+    """Return the value at which `limit_with(value) / limit_with(0)` is 1 + `worsening`, or NaN if none is found.
+
+    This is the secant method in logarithms, where the curve is nearly straight. Its slope is kept within bounds,
+    which SciPy's secant method does not offer, because the limit is slightly uneven where the best cadence moves.
+    """
+    previous, slope, best = None, _FIRST_SLOPE, limit_with(0)
+    for _ in range(_MAX_ITERATIONS):
+        miss = np.log(np.maximum(limit_with(guess) / best - 1, _MIN_WORSENING) / worsening)
+        if not np.isfinite(miss):
+            return np.nan
+        if abs(miss) <= _PRECISION:
+            return guess
         if previous:
-            slope = float(np.clip((miss - previous[1]) / np.log(guess / previous[0]), 0.1, 1.2))
+            slope = float(np.clip((miss - previous[1]) / np.log(guess / previous[0]), *_SLOPE_RANGE))
         previous, guess = (guess, miss), guess * np.exp(-miss / slope)
     return np.nan

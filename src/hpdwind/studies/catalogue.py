@@ -1,4 +1,4 @@
-"""The studies by name. Each takes a config and the MPI world, and returns a Dataset."""
+"""The studies by name. Each takes a config and the MPI ranks, and returns a Dataset."""
 
 from . import budget, cadence, claims, gradient, modulation, reality, signal
 
@@ -12,3 +12,4 @@ STUDIES = {
     "claims": claims.run,
 }
 TABLES = {"claims": claims.markdown}
+"""The studies that are written out as a Markdown table instead of a figure."""

@@ -15,10 +15,20 @@ from ..physics.halo import coherence_time
 from ..sensitivity.forecast import evaluate_over
 from ..variables import variable
 
-_AXION_BANDWIDTH = 1e-6  # v², as the paper rounds it
+_AXION_BANDWIDTH = 1e-6  # the line's relative width v², as the paper rounds it
 
 
 def run(config: Config, comm: Comm) -> xr.Dataset:
+    """Compute how the gradient αh trades the depth of one scan against the range of masses that it covers.
+
+    B0 changes with the gradient, so that the benchmark's mass is always crossed at the same height of the wall.
+
+    Returns
+    -------
+    Dataset over `qubits` and `alpha_h`
+        `coupling_limit` of one scan in 1/GeV, the `figure_of_merit` g / Δ_a^¼ with Δ_a the scan's
+        `relative_mass_range`, the `cadence` in Hz, and the `time_on_resonance` beside the `coherence_time`, in s.
+    """
     benchmark, settings = build_benchmark(config), config.studies.gradient
     alpha_h = np.array(settings.alpha_h)
     # The crossing is always at the same height, and so has the same number of magnons.

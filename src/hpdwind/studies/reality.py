@@ -17,13 +17,16 @@ from ..sensitivity.forecast import forecast
 from ..variables import mass_coordinates, variable
 
 _LOWEST_NEV, _HIGHEST_NEV = 7.1, 60  # the paper's range, up to what the B phase allows
-_BAR, _KELVIN = 20, 1.12e-3  # that is 0.5 Tc
-_RANGES = np.geomspace(1e-3, _HIGHEST_NEV / _LOWEST_NEV - 1, 9)  # relative to the lowest mass
+_BAR, _KELVIN = 20, 1.12e-3  # the helium's pressure and temperature, which is 0.5 Tc
+_RANGES = np.geomspace(1e-3, _HIGHEST_NEV / _LOWEST_NEV - 1, 9)  # the ranges Δm/m that one year covers
 _MASSES, _STEPPED_MASSES = 128, 8  # stepped fields give a smooth curve, which is interpolated
 
 
 def steps() -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each keeps the changes before it. The last is config/examples/buildable.yaml."""
+    """Yield the name and the config of each step from the paper's `ultimate` experiment to a cell that can exist.
+
+    Each step keeps the changes before it. The last config is that of config/examples/buildable.yaml.
+    """
     cell: dict[str, Any] = {
         "height": "10 cm",
         "volume": "100 cm^3",
@@ -54,13 +57,20 @@ def steps() -> Iterator[tuple[str, dict[str, Any]]]:
             {},
         ),
     }
-    for name, (of_top, of_cell) in changes.items():
-        top, cell = top | of_top, cell | of_cell
+    for name, (top_changes, cell_changes) in changes.items():
+        top, cell = top | top_changes, cell | cell_changes
         yield name, top | {"experiments": {"buildable": cell}}
 
 
 def run(config: Config, comm: Comm) -> xr.Dataset:
-    """Like the claims, it takes nothing from the config."""
+    """Compute how much of the paper's projected reach is left in a cell that can exist. The `config` is not used.
+
+    Returns
+    -------
+    Dataset
+        `coupling_limit(step, mass)` in 1/GeV after each of `steps`. For one year with the last step's cell, over the
+        `mass_range` that it covers: the `worst_limit`, the `worst_median_limit`, and the `crossings` of each mass.
+    """
     names, settings = zip(*steps(), strict=True)
     walk = comm.map(_forecast, settings)
     years = comm.map(_forecast, [_one_year(settings[-1], width) for width in _RANGES])
@@ -100,10 +110,12 @@ def run(config: Config, comm: Comm) -> xr.Dataset:
 
 
 def _at_masses(result: xr.Dataset, masses: Array) -> Array:
+    """Return a forecast's one curve of limits at other `masses` (eV), interpolated in logarithms."""
     return np.exp(np.interp(np.log(masses), np.log(result.mass), np.log(result.coupling_limit.squeeze())))
 
 
 def _one_year(settings: dict[str, Any], width: float) -> dict[str, Any]:
+    """Return the config `settings` changed to one year, spent on masses from the lowest to 1 + `width` times that."""
     masses = {"min": f"{_LOWEST_NEV} neV", "max": f"{_LOWEST_NEV * (1 + width)} neV", "count": 2}
     cell = settings["experiments"]["buildable"] | {"integration_time": "1 year"}
     return settings | {"masses": masses, "experiments": {"buildable": cell}}
@@ -111,6 +123,6 @@ def _one_year(settings: dict[str, Any], width: float) -> dict[str, Any]:
 
 def _forecast(settings: dict[str, Any]) -> xr.Dataset:
     with warnings.catch_warnings():
-        # That is the point of the steps on the way.
+        # The early steps are the paper's cell, which is known to break the bounds on the domain.
         warnings.filterwarnings("ignore", ".*the domain cannot exist", InputWarning)
         return forecast(load_config(settings))
