@@ -1,4 +1,4 @@
-"""The checks by name. Each takes a config and the MPI world, and returns a Dataset with a verdict."""
+"""The checks by name. Each takes a config and the MPI ranks, and returns a Dataset with a verdict."""
 
 from . import blemishes, control, field, injection, leggett, likelihood, toys, wall
 

@@ -10,21 +10,30 @@ from ..mpi import Comm
 from ..physics.readouts import QubitReadout
 from ..simulation.qubit import ChirpedQubit
 from ..variables import variable
-from .verdict import verdict
+from .verdict import NUMERICAL_TOLERANCE, verdict
 
-_PERIODS_PER_READOUT = 100
-_WITHIN_A_PERCENT = 0.01
+_PERIODS_PER_READOUT = 100  # the coherence time T_q, in periods of the precession
+# The laws are those of leading order, which hold from about so many periods, and so many readouts, on.
+_MIN_PERIODS, _MIN_READOUTS = 10, 20
 
 
 def run(config: Config, comm: Comm) -> xr.Dataset:
+    """Check whether a simulated qubit measures the drift as well as the forecast's readout formulas say (Appendix C).
+
+    Returns
+    -------
+    Dataset
+        The verdict, and the quantum Fisher information on ω̇ in s⁴ against the time: `with_pulses`, `with_readouts`
+        every coherence time, and `without_pulses`. Each has its law beside it, as `NAME_expected`.
+    """
     benchmark, settings = build_benchmark(config), config.crosschecks.control
     modulation = 2 * np.pi * config.first_qubits.modulation
     drift = -float(benchmark.apparatus.cell.drift(benchmark.mass))
     qubit = ChirpedQubit(config.crosschecks.amplitude_factor * modulation, benchmark.mass, drift)
     period = 2 * np.pi / benchmark.mass
 
-    # Ending on an antinode, a qubit without pulses does the best that it can.
-    durations = period * (np.unique(np.geomspace(10, settings.longest_periods, 12).round()) + 0.25)
+    # The extra quarter period ends each run on an antinode, where a qubit without pulses has the most information.
+    durations = period * (np.unique(np.geomspace(_MIN_PERIODS, settings.longest_periods, 12).round()) + 0.25)
     pulsed, free = (
         np.array([qubit.fisher_information(0, end, pulses) for end in durations]) for pulses in (True, False)
     )
@@ -34,16 +43,13 @@ def run(config: Config, comm: Comm) -> xr.Dataset:
     repeated = np.cumsum(
         comm.map(lambda start: qubit.fisher_information(start, start + coherence_time, True), list(starts))
     )
-    readouts = np.unique(np.geomspace(20, settings.most_readouts, 8).round().astype(int))
+    readouts = np.unique(np.geomspace(_MIN_READOUTS, settings.most_readouts, 8).round().astype(int))
 
-    def forecast(coherence_time: float, durations: Array) -> Array:
-        """The paper takes δω̇² = 1 / (4 N_q I)."""
-        return 1 / (4 * QubitReadout(1, coherence_time, modulation).drift_variance(durations, 1.0))
-
-    coherent, incoherent = forecast(np.inf, durations), forecast(coherence_time, readouts * coherence_time)
+    coherent = _forecast_information(modulation, np.inf, durations)
+    incoherent = _forecast_information(modulation, coherence_time, readouts * coherence_time)
     uncontrolled = (modulation * durations**2 / (2 * benchmark.mass)) ** 2
     criteria = {
-        f"{name}, relative": (np.abs(simulated / expected - 1).max(), _WITHIN_A_PERCENT)
+        f"{name}, relative": (np.abs(simulated / expected - 1).max(), NUMERICAL_TOLERANCE)
         for name, simulated, expected in (
             ("with pulses against (A T³ / 3π)²", pulsed, coherent),
             ("with pulses and readouts against A² Tq T⁵ / 5π²", repeated[readouts - 1], incoherent),
@@ -62,3 +68,8 @@ def run(config: Config, comm: Comm) -> xr.Dataset:
         ),
         with_readouts_expected=variable("long_duration", incoherent, "s^4", "the forecast's"),
     )
+
+
+def _forecast_information(modulation: float, coherence_time: float, durations: Array) -> Array:
+    """Return one qubit's information I (s⁴) that the forecast's readout error implies, by δω̇² = 1 / (4 N_q I)."""
+    return 1 / (4 * QubitReadout(1, coherence_time, modulation).drift_variance(durations, 1.0))

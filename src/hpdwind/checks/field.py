@@ -17,12 +17,18 @@ from ..physics.constants import SPEED_OF_LIGHT
 from ..physics.winds import HaloHistory
 from ..simulation.axion_field import draw_velocities, gradient_envelope
 from ..variables import variable
-from .verdict import FALSE_ALARM, max_standard_errors, verdict
+from .verdict import FALSE_ALARM, Criteria, max_standard_errors, verdict
 
 SPEED_UP = 1000
 """The paper's factor on all speeds, which brings the coherence time down to a few oscillations."""
 
-_PHASE_STEP = 0.1  # m Δt
+_COHERENCE_SPEED = (
+    385e3  # m/s; the paper's v in τ = 2π / (m v²), which is the wind's speed plus the dispersion
+)
+_PHASE_STEP = 0.1  # m Δt, in radians
+_ANALYTIC_SPEEDS = (
+    1000  # in the sum over the forecast's line; its error is then far below the Monte Carlo error
+)
 _LAGS_SHOWN = 5  # coherence times
 _COMPONENTS = ["xx", "yy", "xy", "xx + yy"]
 _EXAMPLE_MIXTURE = {
@@ -33,14 +39,20 @@ _EXAMPLE_MIXTURE = {
 
 
 def run(config: Config, comm: Comm) -> xr.Dataset:
+    """Check whether a sum of plane waves is a Gaussian field with the covariance Σ that the forecast uses.
+
+    Returns
+    -------
+    Dataset over `halo`, `component` and `lag`
+        The verdict, and Σ/ρ in units of c²: `simulated`, `analytic`, and the Monte Carlo `error` of the first.
+    """
     settings = config.crosschecks.field
-    # The paper's τ = 2π / (m v²), with v the sum of the wind's speed and the dispersion.
-    coherence = 2 * np.pi / (SPEED_UP * 385e3 / SPEED_OF_LIGHT) ** 2
+    coherence = 2 * np.pi / (SPEED_UP * _COHERENCE_SPEED / SPEED_OF_LIGHT) ** 2  # m τ
     samples = int(settings.coherence_times * coherence / _PHASE_STEP)
     phases = _PHASE_STEP * np.arange(int(_LAGS_SHOWN * coherence / _PHASE_STEP))
-    cases, tables = _cases(config), []
-    criteria: dict[str, tuple[float, float]] = {}
-    for number, (name, history) in enumerate(cases.items()):
+    halos, tables = _halos(config), []
+    criteria: Criteria = {}
+    for number, (name, history) in enumerate(halos.items()):
         outcomes = comm.map(
             partial(_realisation, config, history, samples, len(phases)),
             [(config.crosschecks.seed, number, index) for index in range(settings.realisations)],
@@ -49,25 +61,11 @@ def run(config: Config, comm: Comm) -> xr.Dataset:
         analytic = _analytic(history, phases)
         simulated, error = correlations.mean(axis=0), stats.sem(correlations)
         tables.append((simulated, analytic, error))
-
-        spread = np.sqrt(analytic[:2, 0])
-        # ⟨x⁴⟩ − 3⟨x²⟩², to first order in each realisation's moments
-        second = moments[..., 0].mean(axis=0)
-        excess = moments[..., 1] - 6 * second * moments[..., 0] + 3 * second**2
-        criteria |= {
-            f"{name}: covariance, in Monte Carlo errors": (
-                np.abs((simulated - analytic) / error).max(),
-                max_standard_errors(simulated.size, settings.realisations),
-            ),
-            f"{name}: excess kurtosis, in Monte Carlo errors": (
-                np.abs(excess.mean(axis=0) / stats.sem(excess)).max(),
-                max_standard_errors(2, settings.realisations),
-            ),
-            f"{name}: Kolmogorov–Smirnov distance from the Gaussian": (
-                stats.kstest(first_values / spread, "norm").statistic.max(),
-                stats.kstwo.isf(FALSE_ALARM / 2, settings.realisations),
-            ),
-        }
+        criteria[f"{name}: covariance, in Monte Carlo errors"] = (
+            np.abs((simulated - analytic) / error).max(),
+            max_standard_errors(simulated.size, settings.realisations),
+        )
+        criteria |= _gaussianity(name, moments, first_values / np.sqrt(analytic[:2, 0]))
     simulated, analytic, error = np.swapaxes(tables, 0, 1) / SPEED_UP**2
     table = ("halo", "component", "lag")
     return verdict(criteria).assign(
@@ -76,7 +74,7 @@ def run(config: Config, comm: Comm) -> xr.Dataset:
             table, analytic, "1", "analytic Σ / ρ; the sum xx + yy is from the forecast's line"
         ),
         error=variable(table, error, "1", "Monte Carlo error"),
-        halo=variable("halo", list(cases), "1", "velocity distribution"),
+        halo=variable("halo", list(halos), "1", "velocity distribution"),
         component=variable("component", _COMPONENTS, "1", "component of Σ"),
         lag=variable("lag", phases / coherence, "1", "lag in coherence times 2π / (m v²)"),
         modes=variable((), settings.modes, "1", "plane waves in a realisation"),
@@ -84,7 +82,29 @@ def run(config: Config, comm: Comm) -> xr.Dataset:
     )
 
 
-def _cases(config: Config) -> dict[str, HaloHistory]:
+def _gaussianity(halo_name: str, moments: Array, standardised: Array) -> Criteria:
+    """Return the two criteria on whether the gradient is Gaussian.
+
+    The `moments` are ⟨x²⟩ and ⟨x⁴⟩, in the shape (realisations, 2 components, 2). `standardised` holds one value of
+    each realisation and component, over its analytic rms.
+    """
+    realisations, second = len(moments), moments[..., 0].mean(axis=0)
+    # ⟨x⁴⟩ − 3⟨x²⟩², to first order in each realisation's moments
+    excess = moments[..., 1] - 6 * second * moments[..., 0] + 3 * second**2
+    return {
+        f"{halo_name}: excess kurtosis, in Monte Carlo errors": (
+            np.abs(excess.mean(axis=0) / stats.sem(excess)).max(),
+            max_standard_errors(2, realisations),
+        ),
+        f"{halo_name}: Kolmogorov–Smirnov distance from the Gaussian": (
+            stats.kstest(standardised, "norm").statistic.max(),
+            stats.kstwo.isf(FALSE_ALARM / 2, realisations),
+        ),
+    }
+
+
+def _halos(config: Config) -> dict[str, HaloHistory]:
+    """Return the three halos that are checked, by name, with all their speeds multiplied by `SPEED_UP`."""
     oblique = {"lab_velocity": ["150 km/s", "150 km/s", "89 km/s"]}
     own = config.halo.components and config.halo.model_dump(mode="json")["components"]
     halos = {
@@ -100,8 +120,9 @@ def _cases(config: Config) -> dict[str, HaloHistory]:
 
 
 def _analytic(history: HaloHistory, phases: Array) -> Array:
+    """Return Σ/ρ of each of `_COMPONENTS` at the lags m Δt = `phases`, in the shape (4, lags) and in units of c²."""
     tensor, halo = history.correlation(phases)[0], history.at(0)
-    energies, weights = halo.nodes(1000)
+    energies, weights = halo.nodes(_ANALYTIC_SPEEDS)
     transverse = halo.transverse_mean_square * np.exp(1j * np.outer(phases, energies)) @ weights
     return np.real(np.exp(1j * phases) * [tensor[:, 0, 0], tensor[:, 1, 1], tensor[:, 0, 1], transverse])
 
@@ -109,7 +130,11 @@ def _analytic(history: HaloHistory, phases: Array) -> Array:
 def _realisation(
     config: Config, history: HaloHistory, samples: int, lags: int, seed: tuple[int, ...]
 ) -> tuple[Array, Array, Array]:
-    """Time averages of the lagged products, the second and fourth moments, and the first values."""
+    """Draw one field, and return its statistics.
+
+    They are the time averages of the lagged products, (4, lags); the second and fourth moments of x and y, (2, 2);
+    and the first values of x and y, (2,).
+    """
     random = np.random.default_rng(seed)
     means, covariances = history.means[0] / SPEED_OF_LIGHT, history.covariances[0] / SPEED_OF_LIGHT**2
     velocities = draw_velocities(random, config.crosschecks.field.modes, history.shares, means, covariances)

@@ -9,107 +9,161 @@ from dataclasses import replace
 
 import numpy as np
 import xarray as xr
+from numpy.polynomial import Polynomial
 from scipy.integrate import cumulative_trapezoid
 
 from ..arrays import Array
 from ..config.model import Config
 from ..mpi import Comm
-from ..simulation.leggett import Drive, Liquid, Motion, evolve, tip_angles, tipped
+from ..simulation.leggett import Drive, Liquid, Motion, evolve, tip_angles, tipped_state
 from ..variables import variable
-from .verdict import verdict
+from .verdict import Comparison, verdict
 
 CORRECTED_GAIN, PAPER_GAIN = math.sqrt(3 / 5), math.sqrt(15)
-TOLERANCE = 0.05
+"""K as the conservation of spin gives it, and as the paper has it."""
 
+_GAIN_TOLERANCE = (
+    0.05  # relative; K comes out about 2% low, since spins deep in the domain are tipped beyond 104°
+)
+_MAX_HEIGHT_LOSS = 0.25  # the fraction that a domain within the bound may lose; a collapse takes over half
+
+# In units of the Larmor frequency. The bound lets the first Ω_B fill the cell, and the second a fifth of it.
 _LEGGETT_FREQUENCY, _OVERLOADED_FREQUENCY, _SPREAD = 0.5, 0.05, 0.01
-_CELLS_PER_LENGTH = 3
-_FIRST_HEIGHT = 0.9
+_BOUND_FACTOR = 0.8  # a domain needs αz ≤ 0.8 (Ω_B / ω)²; written out here, so that the check is independent
+_CELLS_PER_HEALING_LENGTH = 3
+_FIRST_HEIGHT = 0.9  # of the wall in the first guess, as a fraction of the cell
 # In units of c², so that spin currents twist the domain by far less than a radian at any stiffness.
 _DIFFUSION, _RELAXATION, _DRIVE = 1 / 40, 8e3, 1 / 20
 _SETTLING_RELAXATION = 80  # in units of c; it damps the domain's own modes
-# In the time that a spin wave takes to cross the cell. The run then holds some ten Fresnel times.
+# In units of the time that a spin wave takes to cross the cell. The run then holds some ten Fresnel times.
 _SETTLING, _PAUSE, _RUN = 40, 20, 200
-_SMOOTHING_DEGREE = 5
+_SMOOTHING_DEGREE = 5  # of the polynomial that stands for the phase of the free decay
+_LAST_PART = 10  # a final height is the mean over the last 1 / _LAST_PART of the run
 _INVERTED = 170  # degrees; a collapse leaves such spins at the bottom, and they give no signal
 
 
 def run(config: Config, comm: Comm) -> xr.Dataset:
+    """Check whether the Leggett equations give K = √(3/5), and whether too steep a gradient collapses the domain.
+
+    One settled domain is evolved four times: freely, under each of two drives, and with so low a Leggett frequency
+    that it breaks the bound on the gradient.
+
+    Returns
+    -------
+    Dataset
+        The verdict. For each `drive`, the fitted `gain` K, the `phase_shift` and the `response` that K = 1 would
+        give. For each `domain`, the `domain_height` over time and the last `tip_angle` over the height.
+    """
     liquid = _liquid(config.crosschecks.leggett.healing_length)
-    crossing = liquid.stiffness**-0.5
-    damped = replace(liquid, relaxation=_SETTLING_RELAXATION / crossing)
-    settled = evolve(damped, tipped(liquid, _FIRST_HEIGHT), _SETTLING * crossing).state
-    start = evolve(liquid, settled, _PAUSE * crossing).state
-    free = evolve(liquid, start, _RUN * crossing)
-    times, trend = free.times, np.polynomial.Polynomial.fit(free.times, free.phases, _SMOOTHING_DEGREE)
+    start, duration = _settled_state(liquid), _RUN * _wave_time(liquid)
+    free = evolve(liquid, start, duration)
+    trend = Polynomial.fit(free.times, free.phases, _SMOOTHING_DEGREE)
+    drives, factor = _drives(liquid, trend, free.times[-1] / 2), config.crosschecks.amplitude_factor
+    runs = [(liquid, drive._replace(amplitude=drive.amplitude * factor)) for drive in drives.values()]
+    runs.append((replace(liquid, leggett_frequency=_OVERLOADED_FREQUENCY), Drive()))
+    *driven, overloaded = comm.map(lambda each: evolve(each[0], start, duration, each[1]), runs)
 
-    # The tone is crossed in the middle of the run, with the phase that makes the largest step.
-    amplitude, middle = _DRIVE * liquid.stiffness, times[-1] / 2
-    tone = float(trend.deriv()(middle))
-    drives = {
-        "locked": Drive(amplitude, math.pi / 2, 0.0, True),
-        "free sweep": Drive(amplitude, float(trend(middle)) - tone * middle + math.pi / 4, tone, False),
-    }
-    overloaded = replace(liquid, leggett_frequency=_OVERLOADED_FREQUENCY)
-    applied = amplitude * config.crosschecks.amplitude_factor
-    runs = [
-        *((liquid, drive._replace(amplitude=applied)) for drive in drives.values()),
-        (overloaded, Drive()),
-    ]
-    motions = comm.map(lambda each: evolve(each[0], start, _RUN * crossing, each[1]), runs)
-    driven, loaded = motions[:-1], [free, motions[-1]]
-
-    shifts = np.array([motion.phases - free.phases for motion in driven])
-    responses = np.array([_response(*pair, trend) for pair in zip(drives.values(), driven, strict=True)])
-    gains = (shifts * responses).sum(axis=1) / (responses**2).sum(axis=1)
-    heights = np.array([np.gradient(motion.phases, times) / _SPREAD for motion in loaded])
-    first, (held, collapsed) = trend.deriv()(0) / _SPREAD, heights[:, -len(times) // 10 :].mean(axis=1)
-    capacity = 0.8 * _OVERLOADED_FREQUENCY**2 / _SPREAD
-    angles = np.array([tip_angles(each.state) for each in loaded])
-    inverted = np.mean(angles[1] > _INVERTED)
-    criteria = {
-        **{
-            f"K for the {name} drive, relative to √(3/5)": (abs(gain / CORRECTED_GAIN - 1), TOLERANCE)
-            for name, gain in zip(("locked", "fixed"), gains, strict=True)
-        },
-        "overloaded domain: its precessing part against the bound, in healing lengths": (
-            abs(collapsed - inverted - capacity) / liquid.healing_length,
-            1,
-        ),
-        "domain within the bound: share of its height that it loses": (1 - held / first, 0.25),
-    }
-    return verdict(criteria).assign(
-        gain=variable("drive", gains, "1", "K in dlnN/dt = K γB1 sinφ"),
-        corrected_gain=variable((), CORRECTED_GAIN, "1", "K from the conservation of spin"),
-        paper_gain=variable((), PAPER_GAIN, "1", "K in the paper"),
-        phase_shift=variable(
-            ("drive", "time"), shifts, "rad", "phase of the total spin, less that without a drive"
-        ),
-        response=variable(("drive", "time"), responses, "rad", "the phase shift expected for K = 1"),
-        domain_height=variable(
-            ("domain", "time"), heights, "1", "from the precession frequency, in heights of the cell"
-        ),
-        collapsed_height=variable((), collapsed, "1", "of the overloaded domain's wall, at the end"),
-        capacity=variable(
-            (), capacity, "1", "the most of the cell in which the overloaded domain can precess"
-        ),
-        tip_angle=variable(("domain", "height"), angles, "deg", "of the spin, at the end"),
+    gain_variables, gain_criteria = _measure_gain(drives, driven, free, trend)
+    bound_variables, bound_criteria = _measure_collapse(liquid, free, overloaded, trend)
+    check = verdict(gain_criteria | bound_criteria).assign(gain_variables | bound_variables)
+    return check.assign(
         drive=variable("drive", list(drives), "1", "kind of drive"),
         domain=variable("domain", ["holding", "overloaded"], "1", "whether the gradient is within the bound"),
-        time=variable("time", times, "1", "time, in radians of the precession"),
+        time=variable("time", free.times, "1", "time, in radians of the precession"),
         height=variable("height", liquid.heights, "1", "place in the cell"),
     )
 
 
+def _wave_time(liquid: Liquid) -> float:
+    """Return the time that a spin wave takes to cross the cell."""
+    return float(liquid.stiffness**-0.5)
+
+
+def _settled_state(liquid: Liquid) -> Array:
+    """Return the domain that forms from a rough guess: first under strong damping, and then under the liquid's own."""
+    wave_time = _wave_time(liquid)
+    damped = replace(liquid, relaxation=_SETTLING_RELAXATION / wave_time)
+    settled = evolve(damped, tipped_state(liquid, _FIRST_HEIGHT), _SETTLING * wave_time).state
+    return evolve(liquid, settled, _PAUSE * wave_time).state
+
+
+def _drives(liquid: Liquid, trend: Polynomial, crossing_time: float) -> dict[str, Drive]:
+    """Return a drive that is locked a quarter turn from the spin, and a fixed tone through which the decay sweeps.
+
+    The free decay, whose phase is `trend`, meets the tone at `crossing_time` with the phase of the largest step.
+    """
+    amplitude, tone = _DRIVE * liquid.stiffness, float(trend.deriv()(crossing_time))
+    phase = float(trend(crossing_time)) - tone * crossing_time + math.pi / 4
+    return {
+        "locked": Drive(amplitude, math.pi / 2, 0.0, True),
+        "free sweep": Drive(amplitude, phase, tone, False),
+    }
+
+
+def _measure_gain(
+    drives: dict[str, Drive], driven: list[Motion], free: Motion, trend: Polynomial
+) -> Comparison:
+    """Fit K to each drive's phase shift by least squares, and compare it with √(3/5)."""
+    shifts = np.array([motion.phases - free.phases for motion in driven])
+    responses = np.array([_response(*pair, trend) for pair in zip(drives.values(), driven, strict=True)])
+    gains = (shifts * responses).sum(axis=1) / (responses**2).sum(axis=1)
+    variables = {
+        "gain": variable("drive", gains, "1", "K in dlnN/dt = K γB1 sinφ"),
+        "corrected_gain": variable((), CORRECTED_GAIN, "1", "K from the conservation of spin"),
+        "paper_gain": variable((), PAPER_GAIN, "1", "K in the paper"),
+        "phase_shift": variable(
+            ("drive", "time"), shifts, "rad", "phase of the total spin, less that without a drive"
+        ),
+        "response": variable(("drive", "time"), responses, "rad", "the phase shift expected for K = 1"),
+    }
+    return variables, {
+        f"K for the {name} drive, relative to √(3/5)": (abs(gain / CORRECTED_GAIN - 1), _GAIN_TOLERANCE)
+        for name, gain in zip(("locked", "fixed"), gains, strict=True)
+    }
+
+
+def _measure_collapse(liquid: Liquid, free: Motion, overloaded: Motion, trend: Polynomial) -> Comparison:
+    """Check that the domain within the bound holds, and that the overloaded one shrinks to what the bound allows."""
+    # The precession frequency is the Larmor frequency at the wall, so it gives the wall's height.
+    heights = np.array([np.gradient(motion.phases, free.times) / _SPREAD for motion in (free, overloaded)])
+    first = trend.deriv()(0) / _SPREAD
+    held, collapsed = heights[:, -len(free.times) // _LAST_PART :].mean(axis=1)
+    capacity = _BOUND_FACTOR * _OVERLOADED_FREQUENCY**2 / _SPREAD
+    angles = np.array([tip_angles(motion.state) for motion in (free, overloaded)])
+    precessing = collapsed - np.mean(angles[1] > _INVERTED)
+    variables = {
+        "domain_height": variable(
+            ("domain", "time"), heights, "1", "from the precession frequency, in heights of the cell"
+        ),
+        "collapsed_height": variable((), collapsed, "1", "of the overloaded domain's wall, at the end"),
+        "capacity": variable(
+            (), capacity, "1", "the most of the cell in which the overloaded domain can precess"
+        ),
+        "tip_angle": variable(("domain", "height"), angles, "deg", "of the spin, at the end"),
+    }
+    return variables, {
+        "overloaded domain: its precessing part against the bound, in healing lengths": (
+            abs(precessing - capacity) / liquid.healing_length,
+            1,
+        ),
+        "domain within the bound: share of its height that it loses": (1 - held / first, _MAX_HEIGHT_LOSS),
+    }
+
+
 def _liquid(healing_length: float) -> Liquid:
+    """Return the liquid whose domain wall is `healing_length` wide, as a fraction of the cell."""
     stiffness = _SPREAD * healing_length**3
-    cells = round(_CELLS_PER_LENGTH / healing_length)
+    cells = round(_CELLS_PER_HEALING_LENGTH / healing_length)
     return Liquid(
         _LEGGETT_FREQUENCY, _SPREAD, stiffness, _DIFFUSION * stiffness, _RELAXATION * stiffness, cells
     )
 
 
-def _response(drive: Drive, motion: Motion, trend: np.polynomial.Polynomial) -> Array:
-    """The phase shift for K = 1. A push δω sets the free decay back by the time δω/ω̇, whatever its law."""
+def _response(drive: Drive, motion: Motion, trend: Polynomial) -> Array:
+    """Return the phase shift (rad) that the `drive` would cause for K = 1, at the times of its `motion`.
+
+    A push δω sets the free decay back by the time δω/ω̇, whatever the law of that decay.
+    """
     times = motion.times
     frequency, drift = trend.deriv()(times), trend.deriv(2)(times)
     push = drive.amplitude * np.sin(

@@ -1,4 +1,4 @@
-"""The pass or fail part of a cross-check's Dataset."""
+"""The criteria of a check, and whether it has passed them."""
 
 import numpy as np
 import xarray as xr
@@ -7,16 +7,29 @@ from scipy import stats
 from ..variables import variable
 
 FALSE_ALARM = 1e-3
-"""At most this often does one statistical criterion fail although all is right."""
+"""The highest chance with which a statistical criterion may fail although the code is right."""
+
+NUMERICAL_TOLERANCE = 0.01
+"""The relative deviation that a cross-check allows where chance plays no part: the accuracy asked of a forecast."""
+
+Criteria = dict[str, tuple[float, float]]
+"""For the description of each criterion, the deviation that was measured and the largest that passes."""
+
+Comparison = tuple[dict[str, xr.Variable], Criteria]
+"""One part of a check: the variables that its figure shows, and its criteria."""
 
 
 def max_standard_errors(comparisons: int, realisations: int) -> float:
-    """The largest of `comparisons` deviations that chance allows, in Monte Carlo errors (Bonferroni)."""
+    """Return how many Monte Carlo errors the largest of so many `comparisons` may be off by chance.
+
+    Each error is estimated from so many `realisations`, so the deviations follow Student's t. Chance exceeds the
+    result with a probability of at most `FALSE_ALARM`, however the comparisons are correlated (Bonferroni).
+    """
     return float(stats.t.isf(FALSE_ALARM / (2 * comparisons), realisations - 1))
 
 
-def verdict(criteria: dict[str, tuple[float, float]]) -> xr.Dataset:
-    """From each criterion's measured deviation and the most that it may be."""
+def verdict(criteria: Criteria) -> xr.Dataset:
+    """Return a Dataset of `deviation`, `allowed` and `passed` for each of the `criteria`. A NaN does not pass."""
     measured, allowed = np.array(list(criteria.values())).T
     return xr.Dataset(
         {
@@ -29,6 +42,7 @@ def verdict(criteria: dict[str, tuple[float, float]]) -> xr.Dataset:
 
 
 def describe(result: xr.Dataset) -> str:
+    """Return a line for each criterion of a check's `result`: its verdict, its deviation and the most allowed."""
     rows = zip(
         result.criterion.values,
         result.deviation.values,

@@ -16,20 +16,34 @@ from ..physics.signal import Resonance
 from ..simulation import wall
 from ..simulation.axion_field import draw_velocities, gradient_envelope
 from ..variables import normalisation_attributes, variable
-from .verdict import FALSE_ALARM, max_standard_errors, verdict
+from .verdict import FALSE_ALARM, NUMERICAL_TOLERANCE, Comparison, Criteria, max_standard_errors, verdict
 
-_TOY_SUSCEPTIBILITY = 1e-15
-_TOY_SPEED = 300e3 / SPEED_OF_LIGHT
-_POINTS_PER_LENGTH = 400  # of the drive, within one resonance length √(π/ω̇)
-_MODES = 2000
-_WITHIN_A_PERCENT = 0.01
+_TOY_SUSCEPTIBILITY = 1e-15  # the paper's; with so few magnons, their noise is far above rounding
+_TOY_SPEED = 300e3 / SPEED_OF_LIGHT  # of the single wave
+# The toy's halo has this wind and dispersion (m/s), times 10 at the paper's slowdown of 1,000.
+_TOY_WIND, _TOY_DISPERSION, _PAPER_SPEED_UP, _PAPER_SLOWDOWN = 220e3, 155e3, 10, 1000
+_TOY_WAVES = 2000  # plane waves in one realisation of that halo
 
-Part = tuple[dict[str, xr.Variable], dict[str, tuple[float, float]]]
+# Times are counted from the resonance, in resonance lengths √(π/ω̇).
+_POINTS_PER_LENGTH = 400  # at which the drive is given
+_SINGLE_WAVE_SPAN = -20, 20
+_ENSEMBLE_SPAN = -10, 6  # the halo's waves resonate early
+_REAL_HALF_SPAN, _REAL_RAMP = (
+    6,
+    4,
+)  # the real wave is switched on over the first 4 lengths, and off over the last
 
 
 def run(config: Config, comm: Comm) -> xr.Dataset:
+    """Check whether the nonlinear stochastic wall moves as the linear equation and the forecast say.
+
+    Returns
+    -------
+    Dataset
+        The verdict, and the variables of the three parts: `monochromatic_toy`, `toy_ensemble` and `real_parameters`.
+    """
     variables: dict[str, xr.Variable] = {}
-    criteria: dict[str, tuple[float, float]] = {}
+    criteria: Criteria = {}
     for part in (monochromatic_toy, toy_ensemble, real_parameters):
         more_variables, more_criteria = part(config, comm)
         variables, criteria = variables | more_variables, criteria | more_criteria
@@ -38,6 +52,7 @@ def run(config: Config, comm: Comm) -> xr.Dataset:
 
 
 def _domain(config: Config, slowdown: float, susceptibility: float) -> wall.Domain:
+    """Return the benchmark's domain at its resonance, with γ and the axion's mass divided by `slowdown`."""
     cell = config.studies.benchmark
     area = cell.volume / cell.height
     return wall.Domain.at(
@@ -52,19 +67,24 @@ def _domain(config: Config, slowdown: float, susceptibility: float) -> wall.Doma
 
 
 def _grid(config: Config, domain: wall.Domain, first: float, last: float) -> tuple[Array, int]:
-    """The times of the drive, between two multiples of the resonance length, and the steps between them."""
+    """Return the times (s) of the drive, and the number of integration steps between two of them.
+
+    The times run from `first` to `last` resonance lengths.
+    """
     times = np.linspace(first, last, int((last - first) * _POINTS_PER_LENGTH) + 1) * domain.resonance_length
     return times, int(np.ceil((times[1] - times[0]) * domain.mass * config.crosschecks.wall.steps_per_radian))
 
 
 def _random(config: Config, *stream: int) -> np.random.Generator:
+    """Return the generator of one `stream`, so that a realisation is the same on whichever rank draws it."""
     return np.random.default_rng((config.crosschecks.seed, *stream))
 
 
-def monochromatic_toy(config: Config, comm: Comm) -> Part:
+def monochromatic_toy(config: Config, comm: Comm) -> Comparison:
+    """Compare the toy wall's shift under a single wave with that of the linear equation, at every time."""
     settings = config.crosschecks.wall
     domain = _domain(config, settings.slowdown, _TOY_SUSCEPTIBILITY)
-    times, stride = _grid(config, domain, -20, 20)
+    times, stride = _grid(config, domain, *_SINGLE_WAVE_SPAN)
     drive = np.zeros((2, len(times)), complex)
     drive[0] = np.sqrt(2) * _TOY_SPEED * wall.drive_strength(settings.toy_coupling, config.halo.density)
     # The wave's phase is arbitrary; this one makes the largest step.
@@ -82,43 +102,23 @@ def monochromatic_toy(config: Config, comm: Comm) -> Part:
         "wall_without_axion": variable("toy_time", free[shown], "m", "wall's height less its mean"),
         "wall_with_axion": variable("toy_time", driven[shown], "m", "the same, on the same noise"),
         "linear_shift": variable("toy_time", linear[shown], "m", "z0 z_a of the linear equation"),
-    }, {"monochromatic toy against the linear equation, over the peak": (miss, _WITHIN_A_PERCENT)}
+    }, {"monochromatic toy against the linear equation, over the peak": (miss, NUMERICAL_TOLERANCE)}
 
 
-def toy_ensemble(config: Config, comm: Comm) -> Part:
-    settings, benchmark = config.crosschecks.wall, build_benchmark(config)
+def toy_ensemble(config: Config, comm: Comm) -> Comparison:
+    """Compare the covariance of the toy wall's shift over many axion fields with the linear equation's and with S."""
+    settings = config.crosschecks.wall
     domain = _domain(config, settings.slowdown, _TOY_SUSCEPTIBILITY)
-    times, stride = _grid(config, domain, -10, 6)
+    times, stride = _grid(config, domain, *_ENSEMBLE_SPAN)
     shown = slice(None, None, _POINTS_PER_LENGTH // 5)
-    # The paper's 2200 and 1550 km/s at its slowdown. This keeps the line as wide against the resonance.
-    speed_up = 10 * (settings.slowdown / 1000) ** 0.25
-    mean, covariance = speed_up * np.array([220e3, 0, 0]), (speed_up * 155e3) ** 2 * np.eye(3)
-    strength = wall.drive_strength(settings.toy_coupling, config.halo.density)
-
-    def realisation(index: int) -> tuple[Array, Array]:
-        random = _random(config, 1, index)
-        velocities = draw_velocities(
-            random, _MODES, np.ones(1), mean[None] / SPEED_OF_LIGHT, covariance[None] / SPEED_OF_LIGHT**2
-        )
-        drive = strength * gradient_envelope(
-            random, velocities, domain.mass * (times[1] - times[0]), len(times)
-        )
-        free, driven = wall.nonlinear_walls(
-            domain, times, config.crosschecks.amplitude_factor * drive, stride, random
-        )
-        return (driven - free)[shown], wall.linear_shift(domain, times, drive)[shown]
-
-    nonlinear, linear = np.swapaxes(comm.map(realisation, range(settings.realisations)), 0, 1)
-    simulated, linearised = (shifts.T @ shifts / len(shifts) for shifts in (nonlinear, linear))
-
-    # Only γB0 enters the signal, so the forecast sees the toy as a weaker field.
-    cell = replace(benchmark.apparatus.cell, field=benchmark.apparatus.cell.field / settings.slowdown)
-    halo = Halo(
-        config.halo.density * GIGA_ELECTRON_VOLT * 1e6, (Component.from_gaussian(1, mean, covariance),)
+    outcomes = comm.map(
+        lambda index: _toy_realisation(config, domain, times, stride, index)[:, shown].copy(),
+        range(settings.realisations),
     )
-    factor = Resonance(cell, domain.mass).signal_factor(halo, times[shown])
-    factor = (factor - factor[0]) * settings.toy_coupling / (cell.bottom_frequency * cell.gradient)
-    expected = factor @ factor.T
+    nonlinear, linear = np.swapaxes(outcomes, 0, 1)
+    simulated, linearised = (shifts.T @ shifts / len(shifts) for shifts in (nonlinear, linear))
+    expected = _toy_forecast(config, domain, times[shown])
+    # The shift is 0 at the first time, which is therefore left out of the comparison.
     variance = np.diag(expected)[1:]
     error = np.sqrt((np.outer(variance, variance) + expected[1:, 1:] ** 2) / settings.realisations)
     # A sample variance is skewed, so its allowance comes from χ² and not from the Gaussian.
@@ -138,7 +138,7 @@ def toy_ensemble(config: Config, comm: Comm) -> Part:
     }, {
         "covariance against the linear equation, over the peak": (
             np.abs(simulated - linearised).max() / linearised.max(),
-            _WITHIN_A_PERCENT,
+            NUMERICAL_TOLERANCE,
         ),
         "covariance against the forecast, in Monte Carlo errors": (
             np.abs((simulated - expected)[1:, 1:] / error).max(),
@@ -147,14 +147,55 @@ def toy_ensemble(config: Config, comm: Comm) -> Part:
     }
 
 
-def real_parameters(config: Config, comm: Comm) -> Part:
-    """One wave with the halo's ⟨v⊥²⟩, at two phases a quarter turn apart, which average like all phases."""
+def _toy_halo(slowdown: float) -> tuple[Array, Array]:
+    """Return the mean (m/s) and the covariance of the toy's velocities.
+
+    They are scaled with the `slowdown`, so that the axion's line keeps its width relative to the resonance.
+    """
+    speed_up = _PAPER_SPEED_UP * (slowdown / _PAPER_SLOWDOWN) ** 0.25
+    return speed_up * np.array([_TOY_WIND, 0, 0]), (speed_up * _TOY_DISPERSION) ** 2 * np.eye(3)
+
+
+def _toy_realisation(config: Config, domain: wall.Domain, times: Array, stride: int, index: int) -> Array:
+    """Draw one axion field, and return the wall's shift (m) from the SDE and from the linear equation: (2, times)."""
+    settings, random = config.crosschecks.wall, _random(config, 1, index)
+    mean, covariance = _toy_halo(settings.slowdown)
+    velocities = draw_velocities(
+        random, _TOY_WAVES, np.ones(1), mean[None] / SPEED_OF_LIGHT, covariance[None] / SPEED_OF_LIGHT**2
+    )
+    envelope = gradient_envelope(random, velocities, domain.mass * (times[1] - times[0]), len(times))
+    drive = wall.drive_strength(settings.toy_coupling, config.halo.density) * envelope
+    free, driven = wall.nonlinear_walls(
+        domain, times, config.crosschecks.amplitude_factor * drive, stride, random
+    )
+    return np.array([driven - free, wall.linear_shift(domain, times, drive)])
+
+
+def _toy_forecast(config: Config, domain: wall.Domain, times: Array) -> Array:
+    """Return the forecast's covariance (m²) of the toy wall's shift since the first of `times`."""
+    settings, real_cell = config.crosschecks.wall, build_benchmark(config).apparatus.cell
+    # Only γB0 enters the signal, so the forecast sees the toy as a weaker field.
+    cell = replace(real_cell, field=real_cell.field / settings.slowdown)
+    density = config.halo.density * GIGA_ELECTRON_VOLT * 1e6  # J/m³
+    halo = Halo(density, (Component.from_gaussian(1, *_toy_halo(settings.slowdown)),))
+    factor = Resonance(cell, domain.mass).signal_factor(halo, times)
+    factor = (factor - factor[0]) * settings.toy_coupling / (cell.bottom_frequency * cell.gradient)
+    return np.asarray(factor @ factor.T)
+
+
+def real_parameters(config: Config, comm: Comm) -> Comparison:
+    """Compare the step in frequency and the magnon noise at the benchmark's real parameters with the forecast's.
+
+    The drive is one wave with the halo's ⟨v⊥²⟩. It is run at two phases a quarter turn apart, whose mean square
+    equals that over all phases.
+    """
     settings, benchmark = config.crosschecks.wall, build_benchmark(config)
     domain = _domain(config, 1, config.studies.benchmark.susceptibility)
     halo = benchmark.sky.halo_at(None)
-    times, stride = _grid(config, domain, -6, 6)
+    times, stride = _grid(config, domain, -_REAL_HALF_SPAN, _REAL_HALF_SPAN)
     # Switched on and off smoothly, the wave leaves the whole step and no ringing.
-    switch = np.sin(np.pi / 2 * np.clip((6 - np.abs(times) / domain.resonance_length) / 4, 0, 1)) ** 2
+    from_the_ends = _REAL_HALF_SPAN - np.abs(times) / domain.resonance_length
+    switch = np.sin(np.pi / 2 * np.clip(from_the_ends / _REAL_RAMP, 0, 1)) ** 2
     strength = np.sqrt(2 * halo.transverse_mean_square) * wall.drive_strength(
         settings.coupling, config.halo.density
     )
@@ -165,15 +206,10 @@ def real_parameters(config: Config, comm: Comm) -> Part:
 
     free, driven = np.swapaxes(comm.map(evolve, range(2)), 0, 1)
     shift = np.sqrt(np.mean((driven - free) ** 2, axis=0))
-    step = (
-        settings.coupling
-        * np.sqrt(Resonance(benchmark.apparatus.cell, benchmark.mass).step_variance(halo))
-        / benchmark.mass
-    )
-    increments = np.diff(free).ravel() ** 2 / (times[1] - times[0]) * benchmark.mass**2
-    noise_miss = abs(
-        increments.mean() - benchmark.apparatus.cell.magnon_diffusion(benchmark.mass)
-    ) / stats.sem(increments)
+    cell, mass = benchmark.apparatus.cell, benchmark.mass
+    step = settings.coupling * np.sqrt(Resonance(cell, mass).step_variance(halo)) / mass
+    increments = np.diff(free).ravel() ** 2 / (times[1] - times[0]) * mass**2
+    noise_miss = abs(increments.mean() - cell.magnon_diffusion(mass)) / stats.sem(increments)
     return {
         "real_time": variable("real_time", times, "s", "time from the real resonance"),
         "real_shift": variable("real_time", shift, "1", "rms of the axion's δω / ω"),
@@ -182,7 +218,7 @@ def real_parameters(config: Config, comm: Comm) -> Part:
     }, {
         "step at the real parameters against the forecast, relative": (
             abs(shift[-1] / step - 1),
-            _WITHIN_A_PERCENT,
+            NUMERICAL_TOLERANCE,
         ),
         "magnon noise at the real parameters, in Monte Carlo errors": (
             noise_miss,

@@ -5,12 +5,17 @@ from finufft import nufft1d1
 
 from ..arrays import Array
 
+_NUFFT_PRECISION = 1e-6  # relative; far below the Monte Carlo error of any check
+
 
 def draw_velocities(
-    random: np.random.Generator, count: int, shares: Array, means: Array, covariances: Array
+    random: np.random.Generator, count: int, fractions: Array, means: Array, covariances: Array
 ) -> Array:
-    """From a mixture of Gaussians; shape (count, 3)."""
-    counts = random.multinomial(count, shares / shares.sum())
+    """Draw `count` velocities from a mixture of Gaussians, and return them in the shape (count, 3).
+
+    The `fractions` have the shape (components,), the `means` (components, 3), and the `covariances` (components, 3, 3).
+    """
+    counts = random.multinomial(count, fractions / fractions.sum())
     parts = zip(counts, means, np.linalg.cholesky(covariances), strict=True)
     return np.concatenate([mean + random.standard_normal((size, 3)) @ root.T for size, mean, root in parts])
 
@@ -18,11 +23,26 @@ def draw_velocities(
 def gradient_envelope(
     random: np.random.Generator, velocities: Array, phase_step: float, samples: int
 ) -> Array:
-    """E at `samples` times, m Δt = `phase_step` apart: the gradient across the field is √ρ Re(E exp(i m t)).
+    """Return the complex envelope E(t) of the axion's gradient across the field, which is √ρ Re(E exp(i m t)).
 
-    The shape is (2, samples), for x and y.
+    Parameters
+    ----------
+    random
+        Draws the phase of each plane wave.
+    velocities : array, shape (waves, 3)
+        The velocity of each wave, in units of c.
+    phase_step
+        m Δt, the axion's phase from one sample to the next, in radians.
+    samples
+        The number of times.
+
+    Returns
+    -------
+    complex array, shape (2, samples)
+        The components x and y, in units of c.
     """
     amplitudes = np.sqrt(2 / len(velocities)) * np.exp(2j * np.pi * random.uniform(size=len(velocities)))
+    # A wave's frequency exceeds m by m v²/2, so its envelope turns by this angle from one sample to the next.
     turns = phase_step * (velocities**2).sum(axis=1) / 2 % (2 * np.pi)
     strengths = np.ascontiguousarray(amplitudes * velocities[:, :2].T)
-    return np.asarray(nufft1d1(turns, strengths, samples, eps=1e-6, nthreads=1))
+    return np.asarray(nufft1d1(turns, strengths, samples, eps=_NUFFT_PRECISION, nthreads=1))

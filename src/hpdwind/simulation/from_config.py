@@ -11,26 +11,27 @@ from ..errors import InputError, mass_text, warn
 from ..fisher.limit import evaluate
 from ..fisher.points import Points
 from ..io.write_scans import scans_dataset, write_scans
+from ..physics.apparatus import Fields
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from ..variables import normalisation_attributes
 from .scans import Axion, Jitter, SimulatedScans
 
 MAX_SIMULATED_SAMPLES = 10**7
-"""In one simulated scan."""
+"""The most samples that one simulated scan may have, which bounds the memory that drawing its noise takes."""
 
 
 def simulated_scans(config: Config) -> SimulatedScans:
-    """An optimal cadence is that of the middle of the first field's scan, rounded as an experimenter would."""
+    """Return the scans that the config's `simulate` section asks for. Each is only drawn when it is read.
+
+    If the config's cadence is optimal, all scans take the best cadence for the middle of the first field's scan,
+    rounded to three digits as an experimenter would.
+    """
     fields, settings = selected_fields(config), config.simulate
     apparatuses = [campaign.apparatus for campaign in fields.campaigns]
     axions = []
     if axion := settings.axion:
         axions.append(Axion(axion.mass * RADIANS_PER_SECOND_PER_EV, axion.coupling))
-        ranges = np.array([each.cell.frequency(np.array([each.scan_duration, 0.0])) for each in apparatuses])
-        ranges = np.array([[ranges.min(), ranges.max()]]) if fields.stepped else ranges
-        if not any(low < axions[0].mass < high for low, high in ranges):
-            crossed = ", ".join(mass_text(*each / RADIANS_PER_SECOND_PER_EV) for each in ranges)
-            warn(f"simulate.axion.mass: the scans cross only {crossed}")
+        _warn_if_never_crossed(axions[0].mass, fields)
     cadence, first = config.fixed_cadence, apparatuses[0]
     if cadence is None:
         middle = Points.from_masses(first, first.cell.frequency(first.scan_duration / 2))
@@ -44,13 +45,26 @@ def simulated_scans(config: Config) -> SimulatedScans:
     return SimulatedScans(fields, cadence, settings.scans, (settings.seed,), jitter, axions)
 
 
+def _warn_if_never_crossed(mass: float, fields: Fields) -> None:
+    """Warn if no scan passes through the `mass` (rad/s), since the data then hold no trace of that axion."""
+    apparatuses = [campaign.apparatus for campaign in fields.campaigns]
+    ranges = np.array([each.cell.frequency(np.array([each.scan_duration, 0.0])) for each in apparatuses])
+    if fields.stepped:
+        ranges = np.array([[ranges.min(), ranges.max()]])
+    if not any(low < mass < high for low, high in ranges):
+        crossed = ", ".join(mass_text(*each / RADIANS_PER_SECOND_PER_EV) for each in ranges)
+        warn(f"simulate.axion.mass: the scans cross only {crossed}")
+
+
 def _attributes(config: Config) -> dict[str, str]:
     return {"config": config.as_json("select", "simulate")} | normalisation_attributes(config.normalisation)
 
 
 def simulation_dataset(config: Config) -> xr.Dataset:
+    """Draw all the scans that the config asks for, and return them as one Dataset. This is `hpdwind.simulate`."""
     return scans_dataset(list(simulated_scans(config)), _attributes(config))
 
 
 def write_simulation(config: Config, path: Path) -> list[Path]:
+    """Draw the scans that the config asks for, write them in the format that `path` names, and return the files."""
     return write_scans(path, simulated_scans(config), _attributes(config))

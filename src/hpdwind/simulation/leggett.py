@@ -20,13 +20,32 @@ from numba import njit
 
 from ..arrays import Array
 
-_STEP = 1.25  # in time; the fastest mode has a frequency under 2, and Runge-Kutta is stable up to 2.8 a step
-_STEPS_PER_READING = 80
+_TIME_STEP = 1.25  # the fastest mode has a frequency under 2, and Runge-Kutta is stable up to 2.8 rad a step
+_STEPS_PER_READING = (
+    80  # the phase moves by at most 1 rad in this time at a spread of 0.01, so it can be unwrapped
+)
+_MIN_FIRST_COSINE = -0.9  # of θ in the first guess, which keeps it away from a full inversion
 
 
 @dataclass(frozen=True)
 class Liquid:
-    """The Larmor frequency rises by `spread` over the height. `stiffness` is c², and `relaxation` is τ."""
+    """A column of ³He-B in a field gradient, in the units of this module.
+
+    Parameters
+    ----------
+    leggett_frequency
+        Ω_B.
+    spread
+        The rise of the Larmor frequency over the height, which is αh.
+    stiffness
+        c², the square of the speed of spin waves.
+    diffusion
+        D, the coefficient of spin diffusion.
+    relaxation
+        τ, the time of Leggett–Takagi relaxation.
+    cells
+        The number of equal slices into which the column is divided.
+    """
 
     leggett_frequency: float
     spread: float
@@ -37,18 +56,19 @@ class Liquid:
 
     @property
     def heights(self) -> Array:
+        """The middle of each slice, as a fraction of the column's height."""
         return (np.arange(self.cells) + 0.5) / self.cells
 
     @property
     def healing_length(self) -> float:
-        """Over which the stiffness holds out against the gradient."""
+        """The width of a domain wall, (c² / αh)^⅓: the distance over which the stiffness withstands the gradient."""
         return float((self.stiffness / self.spread) ** (1 / 3))
 
 
 class Drive(NamedTuple):
-    """A rotating field γB1 = `amplitude`, with the phase `phase` + `frequency` t in the turning frame.
+    """A rotating field of strength γB1 = `amplitude`, whose phase in the turning frame is `phase` + `frequency` t.
 
-    If it `is_locked`, the phase of the total transverse spin is added to that.
+    If the drive `is_locked`, the phase of the total transverse spin is added to that, so that it follows the spin.
     """
 
     amplitude: float = 0.0
@@ -58,19 +78,25 @@ class Drive(NamedTuple):
 
 
 class Motion(NamedTuple):
-    """The `phases` of the total transverse spin at `times`, in the sense of precession; and the last `state`."""
+    """The outcome of `evolve`: the `phases` (rad) of the total transverse spin at `times`, and the last `state`.
+
+    The phases are unwrapped, and grow in the sense of the precession.
+    """
 
     times: Array
     phases: Array
     state: Array
 
 
-def tipped(liquid: Liquid, height: float) -> Array:
-    """A first guess, which has to settle: the spins below `height` are tipped. The rows are s and q."""
+def tipped_state(liquid: Liquid, height: float) -> Array:
+    """Return a rough state in which the spins below `height` are tipped, and those above it upright.
+
+    It has to settle before it is a domain. The shape is (7, cells): three rows for s, and four for q.
+    """
     depth = height - liquid.heights
     # Beyond 104°, the dipole torque makes up for the lower field. Without that the guess would ring for long.
     shift = 15 / 16 * liquid.spread * depth.clip(0) / liquid.leggett_frequency**2
-    cos_turn = np.maximum(-1 / 4 - shift, -0.9)
+    cos_turn = np.maximum(-1 / 4 - shift, _MIN_FIRST_COSINE)
     cos_tip = np.cos(np.arccos(cos_turn) * (1 + np.tanh(depth / liquid.healing_length)) / 2)
     upright = np.sqrt(((cos_tip - cos_turn) / (1 - cos_turn)).clip(0, 1))
     across = np.sqrt(1 - upright**2)
@@ -82,12 +108,25 @@ def tipped(liquid: Liquid, height: float) -> Array:
 
 
 def tip_angles(state: Array) -> Array:
-    """Of the spin from the field, in degrees."""
+    """Return the angle between the spin and the field in each slice of a `state`, in degrees."""
     return np.degrees(np.arctan2(np.hypot(state[0], state[1]), state[2]))
 
 
 def evolve(liquid: Liquid, state: Array, duration: float, drive: Drive | None = None) -> Motion:
-    readings, state = int(duration / (_STEP * _STEPS_PER_READING)) + 1, state.copy()
+    """Integrate the Leggett equations for a `duration`, and return the phase of the total spin and the last state.
+
+    Parameters
+    ----------
+    liquid
+        The coefficients of the equations.
+    state : array, shape (7, cells)
+        The spin s and the quaternion q at time 0. It is not changed.
+    duration
+        The time, in radians of the precession. It is rounded down to a whole number of readings of the phase.
+    drive
+        A rotating field, or None for a free decay.
+    """
+    readings, state = int(duration / (_TIME_STEP * _STEPS_PER_READING)) + 1, state.copy()
     constants = (
         16 / 15 * liquid.leggett_frequency**2,
         2 * liquid.stiffness * liquid.cells**2,
@@ -95,11 +134,12 @@ def evolve(liquid: Liquid, state: Array, duration: float, drive: Drive | None = 
         float(liquid.relaxation),
     )
     phases = _integrate(state, liquid.spread * liquid.heights, constants, drive or Drive(), readings)
-    return Motion(_STEP * _STEPS_PER_READING * np.arange(readings), np.unwrap(phases), state)
+    return Motion(_TIME_STEP * _STEPS_PER_READING * np.arange(readings), np.unwrap(phases), state)
 
 
 @njit(fastmath=True)
 def _phase(state: Array) -> float:
+    """Return the phase of the total transverse spin, in the sense of the precession."""
     return -math.atan2(state[1].sum(), state[0].sum())
 
 
@@ -107,6 +147,7 @@ def _phase(state: Array) -> float:
 def _rates(
     state: Array, larmor: Array, constants: tuple[float, ...], drive: Drive, time: float, rates: Array
 ) -> None:
+    """Write the right-hand sides of the Leggett equations into `rates`, which has the shape of `state`."""
     dipole, stiffness, diffusion, relaxation = constants
     phase = drive.phase + drive.frequency * time + (_phase(state) if drive.is_locked else 0.0)
     hx, hy = drive.amplitude * math.cos(phase), -drive.amplitude * math.sin(phase)
@@ -134,6 +175,7 @@ def _rates(
 
 @njit(fastmath=True)
 def _add(result: Array, state: Array, factor: float, rates: Array) -> None:
+    """Set `result` to `state` + `factor` × `rates`, without making a temporary array."""
     for row in range(state.shape[0]):
         for cell in range(state.shape[1]):
             result[row, cell] = state[row, cell] + factor * rates[row, cell]
@@ -143,18 +185,18 @@ def _add(result: Array, state: Array, factor: float, rates: Array) -> None:
 def _integrate(
     state: Array, larmor: Array, constants: tuple[float, ...], drive: Drive, readings: int
 ) -> Array:
-    """By the classical Runge–Kutta method. It changes `state`."""
+    """Advance `state` in place by the classical Runge–Kutta method, and return the phase at each reading."""
     phases = np.empty(readings)
     rates, trial, following = np.empty_like(state), np.empty_like(state), np.empty_like(state)
     for step in range((readings - 1) * _STEPS_PER_READING):
         if step % _STEPS_PER_READING == 0:
             phases[step // _STEPS_PER_READING] = _phase(state)
-        _rates(state, larmor, constants, drive, step * _STEP, rates)
-        _add(following, state, _STEP / 6, rates)
+        _rates(state, larmor, constants, drive, step * _TIME_STEP, rates)
+        _add(following, state, _TIME_STEP / 6, rates)
         for advance, weight in ((0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6)):
-            _add(trial, state, advance * _STEP, rates)
-            _rates(trial, larmor, constants, drive, (step + advance) * _STEP, rates)
-            _add(following, following, weight * _STEP, rates)
+            _add(trial, state, advance * _TIME_STEP, rates)
+            _rates(trial, larmor, constants, drive, (step + advance) * _TIME_STEP, rates)
+            _add(following, following, weight * _TIME_STEP, rates)
         _add(state, following, 0.0, rates)
     phases[-1] = _phase(state)
     return phases
