@@ -11,9 +11,21 @@ from ..io.scans import ScanFiles, Source
 def open_scans(
     columns: Columns, sources: Source | Iterable[Source], counts: Sequence[int] | None = None
 ) -> ScanFiles:
+    """Return the scans of files or Datasets as one sequence, which reads each scan when it is asked for.
+
+    Parameters
+    ----------
+    columns
+        The config's `search.columns`, for files that do not say how to read them.
+    sources
+        One path or Dataset, or several in the order of their scans.
+    counts
+        The number of scans in each source, if it is known. No source is then opened just to count them.
+    """
     return ScanFiles(sources, build_read_options(columns), counts)
 
 
 def build_read_options(columns: Columns) -> ReadOptions:
+    """Return the config's `search.columns` in the form that the readers take, with the start as a Unix time."""
     start: dict[str, Any] = {"start_time": columns.start_time.timestamp() if columns.start_time else None}
     return ReadOptions(**dict(columns) | start)

@@ -1,4 +1,4 @@
-"""The steps of a search, which the workflow runs as separate jobs and `search` in one process."""
+"""The steps of a search, which the workflow runs as separate jobs and `hpdwind.search` in one process."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -27,16 +27,78 @@ from .quality.noise import shows_averaging
 from .quality.scan_table import ScanSummary, summarise_bad_scan, summarise_fits
 from .settings import SearchSettings
 
+# The first scans decide whether the samples are averaged. So many pairs measure their correlation to 0.01.
+_MAX_FIRST_SCANS, _FIRST_PAIRS = 200, 10_000
+
 
 def search_scans(
     config: Config, scans: Sequence[Scan], fields: Fields, all_fields: Fields, comm: Comm
 ) -> xr.Dataset | None:
-    """The whole search. Only the root has its result."""
+    """Search scans for an axion, and return the result on the root and None on the other ranks.
+
+    The arguments are those of `stack_scans`, and docs/search.md describes the result.
+    """
     stacked = stack_scans(config, scans, fields, all_fields, comm)
     return finish_search(config, stacked, fields, scans) if stacked else None
 
 
+def stack_scans(
+    config: Config, scans: Sequence[Scan], fields: Fields, all_fields: Fields, comm: Comm
+) -> StackedLikelihood | None:
+    """Clean scans and sum their likelihood, and return the sums on the root and None on the other ranks.
+
+    Parameters
+    ----------
+    config
+        Its section `search` applies.
+    scans
+        All scans, in the order of the run. Each rank reads its own.
+    fields
+        The apparatus at each field that a scan may have been taken at.
+    all_fields
+        The same for all fields of the experiment. The masses suit these, so that searches at single fields combine.
+    comm
+        The ranks that share the scans.
+    """
+    own, settings = range(len(scans))[comm.rank :: comm.size], build_search_settings(config)
+    settings = replace(settings, averaged=seem_averaged(scans, fields, settings))
+    grid_at = cache(lambda cadence: choose_mass_grid(all_fields, 1 / cadence))
+    with progress("Searching scans", len(own)) as advance:
+        partial = process_scans(scans, own, fields, grid_at, settings, advance=advance)
+    grid = reduce(MassGrid.finest_with, comm.allgather(partial.grid))
+    if partial.grid != grid:  # another rank's scans needed a finer one
+        partial = process_scans(scans, own, fields, grid_at, settings, grid)
+    comm.reduce(partial.pieces, partial.add)
+    return StackedLikelihood.from_partial(partial) if comm.is_root else None
+
+
+def finish_search(
+    config: Config, stacked: StackedLikelihood, fields: Fields, scans: Sequence[Scan] | None
+) -> xr.Dataset:
+    """Return the result of a search from its sums: limits, candidates, warnings, and the sums themselves.
+
+    Parameters
+    ----------
+    config, fields
+        As for `stack_scans`.
+    stacked
+        The sums over all scans.
+    scans
+        Those scans, of which some are read again for the steps of the candidates. Without them no steps are stored.
+    """
+    settings = build_search_settings(config)
+    result = build_result(stacked, fields, settings)
+    if scans is not None:
+        result = result.assign(candidate_steps(result, scans, fields, settings))
+    return result.assign_attrs(
+        provenance(),
+        **normalisation_attributes(config.normalisation),
+        config=config.as_json("select", "search"),
+    )
+
+
 def build_search_settings(config: Config) -> SearchSettings:
+    """Return the settings of a search from the config's section `search` and its `confidence`."""
     search = config.search
     return SearchSettings(
         noise=search.noise,
@@ -48,54 +110,20 @@ def build_search_settings(config: Config) -> SearchSettings:
     )
 
 
-def stack_scans(
-    config: Config, scans: Sequence[Scan], fields: Fields, all_fields: Fields, comm: Comm
-) -> StackedLikelihood | None:
-    """Only the root has the tally. A rank whose scans needed a coarser lattice than another's adds them again.
-
-    The lattice suits `all_fields` of the experiment, so that searches of single `fields` share their masses.
-    """
-    own, settings = range(len(scans))[comm.rank :: comm.size], build_search_settings(config)
-    settings = replace(settings, averaged=seem_averaged(scans, fields, settings))
-    grid_at = cache(lambda cadence: choose_mass_grid(all_fields, 1 / cadence))
-    with progress("Searching scans", len(own)) as advance:
-        share = process_scans(scans, own, fields, grid_at, settings, advance=advance)
-    grid = reduce(MassGrid.finest_with, comm.allgather(share.grid))
-    if share.grid != grid:
-        share = process_scans(scans, own, fields, grid_at, settings, grid)
-    comm.reduce(share.pieces, share.add)
-    return StackedLikelihood.from_partial(share) if comm.is_root else None
-
-
-def finish_search(
-    config: Config, stacked: StackedLikelihood, fields: Fields, scans: Sequence[Scan] | None
-) -> xr.Dataset:
-    """With the `scans`, some are read again for the steps of the candidates."""
-    found = build_result(stacked, fields, build_search_settings(config))
-    if scans is not None:
-        found = found.assign(candidate_steps(found, scans, fields, build_search_settings(config)))
-    return found.assign_attrs(
-        provenance(),
-        **normalisation_attributes(config.normalisation),
-        config=config.as_json("select", "search"),
-    )
-
-
-_FIRST_SCANS, _FIRST_SAMPLES = 200, 10_000  # they measure a correlation to 0.01
-
-
 def seem_averaged(scans: Sequence[Scan], fields: Fields, settings: SearchSettings) -> bool:
-    """Whether the first scans together show averaging that the config does not state. One alone is often too short."""
+    """Return whether the first scans together show averaging over the gate that the config does not state.
+
+    One scan alone is often too short to show it.
+    """
     if settings.noise == "model" or fields.campaigns[0].apparatus.readout.sampling(1.0).averages:
         return False
     products = pairs = 0.0
-    for number in range(min(len(scans), _FIRST_SCANS)):
+    for number in range(min(len(scans), _MAX_FIRST_SCANS)):
         with suppress(BadScan):
-            for correlation, count in (
-                fit.neighbour_correlation for fit in fit_scan(scans[number], fields, settings)
-            ):
+            for fit in fit_scan(scans[number], fields, settings):
+                correlation, count = fit.neighbour_correlation
                 products, pairs = products + correlation * count, pairs + count
-        if pairs > _FIRST_SAMPLES:
+        if pairs > _FIRST_PAIRS:
             break
     return pairs > 0 and shows_averaging(products / pairs, pairs)
 
@@ -109,33 +137,52 @@ def process_scans(
     grid: MassGrid = NO_GRID,
     advance: Callable[[int], None] = lambda done: None,
 ) -> PartialStack:
-    """Clean and add the scans of these `numbers`. One whose cadence needs a finer `grid` starts it all again."""
-    accumulator, summaries, place = LikelihoodAccumulator(), list[ScanSummary](), 0
-    while place < len(numbers):
-        number, scan = numbers[place], scans[numbers[place]]
+    """Clean some of the scans, and sum their likelihood at every mass. This is the search's loop over scans.
+
+    Parameters
+    ----------
+    scans, numbers
+        All scans of the search, and the numbers of those to process.
+    fields, settings
+        The apparatus at each field, and the user's choices.
+    grid_at
+        Gives the masses that scans of a cadence (Hz) need.
+    grid
+        The coarsest grid to use. A scan that needs a finer one starts the sums again on that.
+    advance
+        Is told how many scans are done.
+    """
+    accumulator, summaries = LikelihoodAccumulator(), list[ScanSummary]()
+    while len(summaries) < len(numbers):
+        number = numbers[len(summaries)]
+        scan = scans[number]
         try:
             fits = fit_scan(scan, fields, settings)
-            found = summarise_fits(number, fits)
-            needed = grid_at(float(f"{found.properties['cadence']:.2g}"))
-            found.properties["needed_step"] = needed.step
-            if settings.noise != "model":
-                needed = needed.for_noise(found.properties["noise_ratio"])
+            summary = summarise_fits(number, fits)
+            needed = _needed_grid(summary, grid_at, settings)
+            summary.properties["needed_step"] = needed.step
             if grid.finest_with(needed) != grid:
-                accumulator.wait()
-                grid, accumulator, summaries, place = grid.finest_with(needed), LikelihoodAccumulator(), [], 0
-                if number != numbers[0]:
+                grid = grid.finest_with(needed)
+                if summaries:
+                    accumulator.wait()
+                    accumulator, summaries = LikelihoodAccumulator(), []
                     continue
             wanted = wanted_indices(grid, settings.mass_range, CONTROL_MASSES)
-            parts = [(fit, part) for fit in fits for part in build_tasks(fit, grid, wanted)]
+            tasks = [(fit, task) for fit in fits for task in build_tasks(fit, grid, wanted)]
         except BadScan as reason:
-            found, parts = summarise_bad_scan(number, scan, str(reason)), []
-        for fit, part in parts:
-            accumulator.add(
-                fit,
-                part,
-                ScanLabels(number, GROUPS * number // len(scans), fit.segment.selected.field_set, 1.0),
-            )
-        summaries.append(found)
-        advance(place := place + 1)
+            summary, tasks = summarise_bad_scan(number, scan, str(reason)), []
+        quarter = GROUPS * number // len(scans)
+        for fit, task in tasks:
+            accumulator.add(fit, task, ScanLabels(number, quarter, fit.segment.selected.field_set, 1.0))
+        summaries.append(summary)
+        advance(len(summaries))
     accumulator.wait()
-    return PartialStack(grid, accumulator.cut.into_sums(), accumulator.jumps.into_sums(), summaries)
+    return PartialStack(grid, accumulator.cleaned.into_sums(), accumulator.glitches.into_sums(), summaries)
+
+
+def _needed_grid(
+    summary: ScanSummary, grid_at: Callable[[float], MassGrid], settings: SearchSettings
+) -> MassGrid:
+    """Return the grid for a scan's cadence and noise. The cadence is rounded, so that like scans share one."""
+    grid = grid_at(float(f"{summary.properties['cadence']:.2g}"))
+    return grid if settings.noise == "model" else grid.for_noise(summary.properties["noise_ratio"])

@@ -8,9 +8,16 @@ NoiseChoice = Literal["auto", "model", "measured"]
 
 @dataclass(frozen=True)
 class SearchSettings:
-    """As in the config's `search`. The `mass_range` and the `known_lines` are (lowest, highest) masses in eV.
+    """The config's section `search`, and its `confidence`, as plain numbers. config/README.md describes the keys.
 
-    With `averaged`, all samples are taken as means over their interval, whatever the config says.
+    Attributes
+    ----------
+    mass_range, known_lines
+        The lowest and the highest mass, in eV, of `search.masses` and of each known line.
+    averaged
+        Whether all samples are taken as means over their interval, whatever the config says.
+    threshold
+        The local significance, in σ, that makes a candidate.
     """
 
     noise: NoiseChoice = "auto"

@@ -7,7 +7,8 @@ import xarray as xr
 from scipy import stats
 
 from ..analysis.likelihood._kernel.kernel import ScanLabels
-from ..analysis.likelihood.accumulate import MASSES_PER_BLOCK, build_tasks
+from ..analysis.likelihood.accumulate import build_tasks
+from ..analysis.likelihood.mass_blocks import MASSES_PER_BLOCK
 from ..analysis.likelihood.mass_grid import choose_mass_grid
 from ..analysis.likelihood.ratio import likelihood_curve, likelihood_ratio
 from ..analysis.quality.glitches import SegmentFit
@@ -73,7 +74,7 @@ def _both(
     fit = SegmentFit(segment)
     (part,) = build_tasks(fit, grid, (index, index))
     # The dense Gaussian takes the fitted mean as known.
-    sums = part.alone(ScanLabels(0, 0, 0, 1.0), replace(fit.baseline, modes=0 * fit.baseline.modes))[
+    sums = part.evaluate(ScanLabels(0, 0, 0, 1.0), replace(fit.baseline, modes=0 * fit.baseline.modes))[
         :, :, index % MASSES_PER_BLOCK
     ]
     fast = [likelihood_ratio(likelihood_curve(sums)[0], g**2 * grid.reference) for g in couplings]
@@ -96,7 +97,9 @@ def _both(
     factor = config.validation.amplitude_factor * np.diff(
         resonance.signal_factor(halo, times, speeds, sampling), axis=0
     )
-    upper = sum(np.diag(band[: segment.size - lag], lag) for lag, band in enumerate(segment.model.T))
+    upper = sum(
+        np.diag(band[: segment.size - lag], lag) for lag, band in enumerate(segment.model_covariance.T)
+    )
     background = summing @ (upper + np.triu(upper, 1).T) @ summing.T
     residual = summing @ (segment.differences - fit.baseline.mean)
 

@@ -1,37 +1,44 @@
-"""From a tally to the sums that limits are set from: with the jumps that an axion may have made, and a true null."""
+"""From the stacked likelihood to the sums that limits are set from.
 
-from dataclasses import dataclass
+Two things are corrected. A strong axion is itself a jump in every scan, so the glitches that it may have made go back
+in. And the noise is scaled so that the significance is 0 ± 1 over the masses (docs/statistics.md, "Correcting the
+null").
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage, special
 
 from ...arrays import Array
 from ..likelihood import columns
-from ..likelihood.stack import StackedLikelihood, added_rows
+from ..likelihood.stack import StackedLikelihood, add_rows
+from ..quality import thresholds
 from ..settings import SearchSettings
-from .limits import EigenvalueQuadrature, significances
-from .null import NullMoments, null_level
+from .limits import EigenvalueQuadrature, local_significance
+from .null import NullMoments, estimate_noise_scale
 
-BLOCK = 20_000
-"""Masses at a time, which bounds the memory."""
-
-_CHANCE_PILE_UP = 0.01  # that unrelated jumps meet often enough anywhere in a search to be put back
-_PLACES_PER_MASS = 1 / 8  # at which they could meet
-_LARGEST_SQUARE = 16  # of a Gaussian step over its variance, which an axion reaches once in 16,000 scans
-_ALLOWED = 0.05  # the chance at which the other scans' variance is bounded
-_TRUNCATED = 2  # times the noise; from this variance on, the cuts would lower an axion's g² by over 0.3%
-_PEAK_REACH = 12  # masses on either side, which belong to the same peak
+_ROWS_AT_A_TIME = 20_000  # which bounds the memory
+_MIN_SQUARE = 1e-40  # Σλ² below which only cut samples cross a mass
+# The columns that are quadratic in the data, besides those of Θ.
 _SCORES = [columns.SCORE, columns.TOP_SCORE, columns.WIND, *range(columns.PERIODS, columns.TOP_SCORE, 3)]
-_MIN_SQUARE = 1e-40  # Σλ² of a mass that only cut samples cross
 
 
 @dataclass(frozen=True)
 class CalibratedStack:
-    """A `stacked` whose `restored` rows have their jumps back. `noise_scale` and `significance_std` are those
-    of its null.
+    """A stacked likelihood with its corrections. Each array has one entry for each row of the `stacked` sums.
 
-    In the `maybe_clipped` rows an axion may have lost its largest steps to the cuts, so the limit alone takes
-    them back.
+    Attributes
+    ----------
+    restored : array of bool
+        Where the glitch cuts are undone.
+    maybe_clipped : array of bool
+        Where they stay, but an axion may have lost its largest steps to them. The limit is there the weaker of those
+        with and without the cuts.
+    noise_scale : array of float
+        The true variance of the noise over the assumed one, s.
+    significance_std
+        The standard deviation w that the significances have after the correction by s, or 1 if that is within chance.
     """
 
     stacked: StackedLikelihood
@@ -42,88 +49,134 @@ class CalibratedStack:
 
     @classmethod
     def from_stack(cls, stacked: StackedLikelihood, settings: SearchSettings) -> "CalibratedStack":
-        cut, count = stacked.sums.values, len(stacked.sums.indices)
-        noise_scale = np.ones(count) if settings.noise == "model" else null_level(cut)
-        significance_std = 1.0
+        """Return the stack with the corrections that its own sums call for. With `noise: model`, s and w stay 1."""
+        count = len(stacked.sums.indices)
+        calibrated = cls(stacked, np.zeros(count, bool), np.zeros(count, bool), np.ones(count), 1.0)
         if settings.noise != "model":
-            plain = cls(stacked, np.zeros(count, bool), np.zeros(count, bool), noise_scale, 1.0)
-            local = [local_significance(plain.sums(rows)) for rows in plain.blocks(np.arange(count))]
-            significance_std = NullMoments.from_significances(np.concatenate(local)).width_correction
-        return cls(stacked, *_restored(stacked, noise_scale), noise_scale, significance_std)
+            calibrated = replace(calibrated, noise_scale=estimate_noise_scale(stacked.sums.values))
+            _, significances = calibrated.local_significances(np.arange(count))
+            width = NullMoments.from_significances(significances).width_correction
+            calibrated = replace(calibrated, significance_std=width)
+        restored, maybe_clipped = _judge_glitches(stacked, calibrated.noise_scale)
+        return replace(calibrated, restored=restored, maybe_clipped=maybe_clipped)
 
-    def blocks(self, rows: Array) -> list[Array]:
-        """Of those `rows` at which some sample has any weight."""
+    def batches(self, rows: Array) -> list[Array]:
+        """Return those of the `rows` at which any sample has weight, in batches that fit the memory."""
         rows = rows[(self.stacked.sums.values[rows, columns.SQUARE] > _MIN_SQUARE) | self.restored[rows]]
-        return np.array_split(rows, 1 + len(rows) // BLOCK)
+        return np.array_split(rows, 1 + len(rows) // _ROWS_AT_A_TIME)
 
-    def sums(self, rows: Array, with_jumps: Array | None = None) -> Array:
-        """As if the noise had been known. A of these sums is g² over the `unit`.
+    def sums(self, rows: Array, with_glitches: Array | None = None) -> Array:
+        """Return the stacked sums, calibrated to the observed noise.
 
-        `with_jumps` is a mask in the place of `restored`.
+        Add back what the glitch cuts removed, divide the terms of the data by s, and divide all sums by w².
+
+        Parameters
+        ----------
+        rows : array of int
+            Rows of the stack; one for each axion mass.
+        with_glitches : array of bool, optional
+            Over all rows: where to undo the cuts. By default it is `restored`.
+
+        Returns
+        -------
+        array of shape (len(rows), COLUMNS)
+            Its amplitudes A have no dimension: g² in 1/GeV² is A × `unit(rows)`.
         """
-        sums, jumps, noise_scale = (
-            self.stacked.sums.values[rows],
-            self.stacked.jump_sums,
-            self.noise_scale[rows, None],
-        )
-        back = (self.restored if with_jumps is None else with_jumps)[rows]
-        sums[back] = added_rows(
-            sums[back], jumps.values[jumps.find_rows(self.stacked.sums.indices[rows[back]])]
-        )
-        if (noise_scale != 1).any():
-            # Θ is a term of the data, which the level divides, less a determinant, which it does not.
-            values, counts = EigenvalueQuadrature.from_sums(sums)
-            determinant = np.einsum("rk,rkn->rn", counts, np.log1p(values[..., None] * columns.AMPLITUDES))
-            sums[:, : columns.NODES] = (sums[:, : columns.NODES] + determinant) / noise_scale - determinant
-            sums[:, columns.WIND] += sums[:, columns.TRACE]  # nearly Σ λ z² / w
-            sums[:, _SCORES] /= noise_scale
-            sums[:, columns.WIND] -= sums[:, columns.TRACE]
-        # A wider null is that of fewer scans.
+        sums, glitches = self.stacked.sums.values[rows], self.stacked.jump_sums
+        undo = (self.restored if with_glitches is None else with_glitches)[rows]
+        glitch_rows = glitches.find_rows(self.stacked.sums.indices[rows[undo]])
+        sums[undo] = add_rows(sums[undo], glitches.values[glitch_rows])
+        if ((scale := self.noise_scale[rows, None]) != 1).any():
+            _divide_data_terms(sums, scale)
+        # A wider null is that of fewer scans. The counts of scans and their signed steps stay as they are.
         sums[:, : columns.SCANS] /= self.significance_std**2
         sums[:, columns.RESPONSE : columns.TOP_SCAN] /= self.significance_std**2
         return sums
 
-    def response(self, rows: Array) -> Array:
-        """Drift × T1 over the geometry's response, as the scans of each mass weight it."""
+    def local_significances(self, rows: Array) -> tuple[Array, Array]:
+        """Return those of the `rows` at which any sample has weight, and the local significance in σ at each."""
+        batches = self.batches(rows)
+        significances = [local_significance(self.sums(batch)) for batch in batches]
+        return np.concatenate(batches), np.concatenate(significances)
+
+    def response_ratio(self, rows: Array) -> Array:
+        """Return the response dω/dlnN that the measured drift × T1 gives at these `rows`, over the geometry's."""
         sums = self.stacked.sums.values
         return np.sqrt(sums[rows, columns.RESPONSE] / np.maximum(sums[rows, columns.TRACE], 1e-300))
 
     def unit(self, rows: Array) -> Array:
-        """Of g², in 1/GeV². It takes the weaker of the two responses."""
-        return self.noise_scale[rows] / (
-            self.stacked.grid.reference * np.minimum(self.response(rows), 1) ** 2
-        )
+        """Return the g², in 1/GeV², that the amplitude A = 1 stands for at these `rows`.
+
+        It grows with the noise's scale s, and takes the weaker of the two responses.
+        """
+        response = np.minimum(self.response_ratio(rows), 1)
+        return self.noise_scale[rows] / (self.stacked.grid.reference * response**2)
 
 
-def local_significance(sums: Array) -> Array:
-    return np.asarray(significances(sums[:, columns.SCORE].copy(), *EigenvalueQuadrature.from_sums(sums)))
+def _divide_data_terms(sums: Array, scale: Array) -> None:
+    """Make the `sums` those of data whose variance is lower by the factor `scale`, of shape (masses, 1), in place."""
+    # Θ is a term of the data, which the scale divides, less a determinant, which it does not.
+    values, counts = EigenvalueQuadrature.from_sums(sums)
+    determinant = np.einsum("rk,rkn->rn", counts, np.log1p(values[..., None] * columns.AMPLITUDES))
+    sums[:, : columns.NODES] = (sums[:, : columns.NODES] + determinant) / scale - determinant
+    sums[:, columns.WIND] += sums[:, columns.TRACE]  # which leaves nearly its term of the data alone
+    sums[:, _SCORES] /= scale
+    sums[:, columns.WIND] -= sums[:, columns.TRACE]
 
 
-def _restored(stacked: StackedLikelihood, noise_scale: Array) -> tuple[Array, Array]:
-    """Jumps go back where they meet beyond chance, or where an axion that the other scans allow could make them."""
-    rows, taken = stacked.sums.find_rows(stacked.jump_sums.indices), stacked.jump_sums.values
-    restored, maybe_clipped = np.zeros((2, len(stacked.sums.indices)), bool)
+def _judge_glitches(stacked: StackedLikelihood, noise_scale: Array) -> tuple[Array, Array]:
+    """Return the masks `restored` and `maybe_clipped` of a `CalibratedStack`.
+
+    Glitches go back in two cases: many scans have one at the same mass, as a strong axion makes; or they are no larger
+    than the steps of an axion that the other scans allow. docs/search.md, "Glitches and strong axions", has examples.
+    """
+    count, rows = len(stacked.sums.indices), stacked.sums.find_rows(stacked.jump_sums.indices)
+    restored, maybe_clipped = np.zeros((2, count), bool)
     if not rows.size:
         return restored, maybe_clipped
-    jumped = taken[:, columns.JUMPED]
-    scans, score, trace, square = stacked.sums.values[
-        :, [columns.SCANS, columns.SCORE, columns.TRACE, columns.SQUARE]
-    ][rows].T
-    rate = jumped.sum() / stacked.sums.values[:, columns.SCANS].sum()
-    chance = special.betainc(np.maximum(jumped, 1), scans - jumped + 1, rate)
-    pile_up = (jumped > 1) & (chance * len(restored) * _PLACES_PER_MASS < _CHANCE_PILE_UP)
 
-    others = scans - jumped
-    degrees_of_freedom = np.maximum(np.minimum(trace**2 / np.maximum(square, 1e-300), 2 * others), 1)
-    variance = (
-        score / np.maximum(others, 1) * degrees_of_freedom / special.chdtri(degrees_of_freedom, 1 - _ALLOWED)
+    def maximum_nearby(values: Array, half_width: int) -> Array:
+        at_all_rows = np.zeros(count, values.dtype)
+        at_all_rows[rows] = values
+        return np.asarray(ndimage.maximum_filter1d(at_all_rows, 2 * half_width + 1)[rows])
+
+    cleaned, taken = stacked.sums.values, stacked.jump_sums.values
+    glitched = taken[:, columns.JUMPED]
+    others = cleaned[rows, columns.SCANS] - glitched
+    score_bound = _bound_mean_score(cleaned, rows, others)
+    # A glitch counts with its whole size, also at a mass that sees only a part of it.
+    glitch_score = maximum_nearby(
+        taken[:, columns.SCORE] / np.maximum(glitched, 1), 2 * thresholds.PEAK_HALF_WIDTH
     )
-    # A jump counts with its whole size, also at a mass that sees only a part of it.
-    squares = np.zeros(len(restored))
-    squares[rows] = taken[:, columns.SCORE] / np.maximum(jumped, 1)
-    squares = ndimage.maximum_filter1d(squares, 4 * _PEAK_REACH + 1)[rows]
-    allowed = (others == 0) | (squares < _LARGEST_SQUARE * variance)
-    restored[rows] = pile_up
-    restored[rows] = ndimage.maximum_filter1d(restored, 2 * _PEAK_REACH + 1)[rows] | (allowed & (jumped > 0))
-    maybe_clipped[rows] = (jumped > 0) & (variance * others > _TRUNCATED * noise_scale[rows] * trace)
-    return restored, maybe_clipped & ~restored
+    fits_an_axion = (others == 0) | (glitch_score < thresholds.MAX_AXION_STEP_SQUARE * score_bound)
+    piles_up = maximum_nearby(_piles_up(cleaned, rows, glitched), thresholds.PEAK_HALF_WIDTH)
+    noise_score = noise_scale[rows] * cleaned[rows, columns.TRACE]
+    may_be_strong = score_bound * others > thresholds.MIN_CLIPPED_VARIANCE * noise_score
+
+    restored[rows] = piles_up | ((glitched > 0) & fits_an_axion)
+    maybe_clipped[rows] = (glitched > 0) & may_be_strong & ~restored[rows]
+    return restored, maybe_clipped
+
+
+def _piles_up(cleaned: Array, rows: Array, glitched: Array) -> Array:
+    """Mark the `rows` at which more scans are `glitched` than stray glitches would explain anywhere in the search."""
+    rate = glitched.sum() / cleaned[:, columns.SCANS].sum()
+    # This is the binomial chance of that many or more.
+    chance = special.betainc(np.maximum(glitched, 1), cleaned[rows, columns.SCANS] - glitched + 1, rate)
+    trials = len(cleaned) / thresholds.MASSES_PER_FLUCTUATION
+    return np.asarray((glitched > 1) & (chance * trials < thresholds.PILE_UP_CHANCE))
+
+
+def _bound_mean_score(cleaned: Array, rows: Array, others: Array) -> Array:
+    """Return an upper bound on the mean score of one scan at these `rows`, from the `others` that have no glitch.
+
+    Their summed score is its mean times χ²/ν, where ν is their effective number of degrees of freedom. A scan has at
+    most about two, the two phases of the axion's field.
+    """
+    score, trace, square = (
+        cleaned[rows, column] for column in (columns.SCORE, columns.TRACE, columns.SQUARE)
+    )
+    dof = np.maximum(np.minimum(trace**2 / np.maximum(square, 1e-300), 2 * others), 1)
+    return np.asarray(
+        score / np.maximum(others, 1) * dof / special.chdtri(dof, 1 - thresholds.VARIANCE_BOUND_CHANCE)
+    )

@@ -1,4 +1,4 @@
-"""The excesses of a search, and what is known of each."""
+"""The excesses of a search, and what is known of each: the variables `candidate_…` and `step_…` of a result."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -13,85 +13,91 @@ from ...scan import Scan
 from ...variables import texts, variable
 from ..likelihood import columns
 from ..likelihood._kernel.kernel import ScanLabels
-from ..likelihood.accumulate import MASSES_PER_BLOCK, build_tasks
+from ..likelihood.accumulate import build_tasks
+from ..likelihood.mass_blocks import MASSES_PER_BLOCK
 from ..likelihood.mass_grid import MassGrid
+from ..quality import thresholds
 from ..quality.glitches import fit_scan
 from ..settings import SearchSettings
 from . import vetoes
 from .calibration import CalibratedStack
 
-_SAME_PEAK = 64  # masses of the lattice; a peak and its side lobes span up to this many
-# Candidates whose steps are kept, and scans that are read again for them.
-_MAX_FOLLOWED, _MAX_SCANS = 6, 200
+_MAX_FOLLOWED, _MAX_SCANS = 6, 200  # candidates whose steps are kept, and scans that are read again for them
+_RARE = -30  # ln of an expected number of excesses so small that it is the chance of one, to double precision
+
+_LABELS = {
+    "mass": ("eV", "axion mass"),
+    "test_statistic": ("1", "test statistic"),
+    "coupling": ("1/GeV", "g_aNN at the top of the peak"),
+    "local_significance": ("1", "in standard deviations"),
+    "global_significance": ("1", "allowing for all masses searched"),
+    "top_scan": ("1", "the scan that contributes most"),
+    "top_scan_share": ("1", "that scan's share of the excess"),
+    "glitch": ("1", "one scan carries most of the excess, and the others show under 3 sigma"),
+    "veto": ("1", "why it is no axion; empty if it survives"),
+    "modulation": ("1", "share of the excess that follows the wind: 1 for an axion"),
+    "modulation_error": ("1", "its standard error"),
+}
 
 
 def global_significance(local: Array, everywhere: Array) -> Array:
-    """Allowing for all masses, by the upcrossings of 1σ (Gross and Vitells, arXiv:1005.1891). At least 0."""
+    """Return the significance in σ of excesses with these `local` ones, allowing for all masses that were searched.
+
+    `everywhere` is the local significance at each of those masses. Its N upcrossings of 1σ predict N exp[(1 − z²)/2]
+    excesses above z (Gross and Vitells, arXiv:1005.1891), though no more than independent masses would give. The
+    result is 0 where such an excess is expected anyway.
+    """
     upcrossings = max(int(np.sum((everywhere[:-1] < 1) & (everywhere[1:] >= 1))), 1)
-    expected = np.logaddexp(log_ndtr(-local), np.log(upcrossings) - (local**2 - 1) / 2)
-    expected = np.minimum(expected, log_ndtr(-local) + np.log(np.isfinite(everywhere).sum()))
-    chance = np.where(expected < -30, expected, np.log(-np.expm1(-np.exp(np.maximum(expected, -30)))))
-    return np.asarray(np.maximum(-ndtri_exp(chance), 0))
+    log_expected = np.logaddexp(log_ndtr(-local), np.log(upcrossings) - (local**2 - 1) / 2)
+    log_expected = np.minimum(log_expected, log_ndtr(-local) + np.log(np.isfinite(everywhere).sum()))
+    log_chance = np.log(-np.expm1(-np.exp(np.maximum(log_expected, _RARE))))
+    return np.asarray(np.maximum(-ndtri_exp(np.where(log_expected < _RARE, log_expected, log_chance)), 0))
 
 
-def candidates(result: xr.Dataset, calibrated: CalibratedStack, settings: SearchSettings) -> xr.Dataset:
-    """One for each cluster of masses above the threshold, the most significant first."""
-    local, statistic, grid = (
-        result.local_significance.values,
-        result.test_statistic.values,
-        calibrated.stacked.grid,
-    )
+def find_candidates(result: xr.Dataset, calibrated: CalibratedStack, settings: SearchSettings) -> xr.Dataset:
+    """Return the table of candidates in a `result` of `compute_limits`, the most significant first.
+
+    A candidate is a cluster of masses whose local significance reaches the threshold of the `settings`.
+    """
+    local, grid = result.local_significance.values, calibrated.stacked.grid
     indices = np.rint(grid.fractional_index(result.mass.values)).astype(np.int64)
-    above = np.flatnonzero(local >= settings.threshold)
-    clusters = np.split(above, 1 + np.flatnonzero(np.diff(indices[above]) > _SAME_PEAK)) if above.size else []
-    peaks = np.array(
-        sorted((rows[local[rows].argmax()] for rows in clusters), key=lambda row: -local[row]), int
-    )
+    peaks = _find_peaks(indices, local, settings.threshold)
     masses, rows = result.mass.values[peaks], calibrated.stacked.sums.find_rows(indices[peaks])
-    sums = calibrated.sums(rows)
-    reasons = (
-        "; ".join(vetoes.vetoes(row, cut, vetoes.is_on_a_line(mass, grid.step, settings.known_lines)))
-        for row, cut, mass in zip(
-            sums, calibrated.sums(rows, np.zeros_like(calibrated.restored)), masses, strict=True
-        )
-    )
-    modulation = np.array([vetoes.modulation(row) for row in sums]).reshape(-1, 2).T
+    sums, cleaned = calibrated.sums(rows), calibrated.sums(rows, np.zeros_like(calibrated.restored))
+    on_lines = [vetoes.is_on_a_line(mass, grid.step, settings.known_lines) for mass in masses]
+    modulation, modulation_error = np.reshape([vetoes.modulated_fraction(row) for row in sums], (-1, 2)).T
     table = {
-        "mass": (masses, "eV", "axion mass"),
-        "test_statistic": (statistic[peaks], "1", "test statistic"),
-        "coupling": (
-            result.coupling_fit.values[peaks] * _rise(result, peaks),
-            "1/GeV",
-            "g_aNN at the top of the peak",
-        ),
-        "local_significance": (local[peaks], "1", "in standard deviations"),
-        "global_significance": (
-            global_significance(local[peaks], local),
-            "1",
-            "allowing for all masses searched",
-        ),
-        "top_scan": (sums[:, columns.TOP_SCAN].astype(int), "1", "the scan that contributes most"),
-        "top_scan_share": (
-            np.array(list(map(vetoes.top_scan_fraction, sums))),
-            "1",
-            "that scan's share of the excess",
-        ),
-        "glitch": (
-            np.array(list(map(vetoes.is_glitch, sums)), bool),
-            "1",
-            "one scan carries most of the excess, and the others show under 3 sigma",
-        ),
-        "veto": (texts(reasons), "1", "why it is no axion; empty if it survives"),
-        "modulation": (modulation[0], "1", "share of the excess that follows the wind: 1 for an axion"),
-        "modulation_error": (modulation[1], "1", "its standard error"),
+        "mass": masses,
+        "test_statistic": result.test_statistic.values[peaks],
+        "coupling": result.coupling_fit.values[peaks] * _rise_to_top(result.coupling_squared.values, peaks),
+        "local_significance": local[peaks],
+        "global_significance": global_significance(local[peaks], local),
+        "top_scan": sums[:, columns.TOP_SCAN].astype(int),
+        "top_scan_share": np.array([vetoes.top_scan_fraction(row) for row in sums]),
+        "glitch": np.array([vetoes.is_glitch(row) for row in sums], bool),
+        "veto": texts("; ".join(reasons) for reasons in map(vetoes.veto_reasons, sums, cleaned, on_lines)),
+        "modulation": modulation,
+        "modulation_error": modulation_error,
     }
-    return xr.Dataset({f"candidate_{name}": variable("candidate", *column) for name, column in table.items()})
+    return xr.Dataset(
+        {f"candidate_{name}": variable("candidate", values, *_LABELS[name]) for name, values in table.items()}
+    )
 
 
-def _rise(result: xr.Dataset, peaks: Array) -> Array:
-    """Of g from each peak's highest mass to its top between two masses, by a parabola through three values of g²."""
-    padded = np.pad(result.coupling_squared.values, 1, constant_values=np.nan)
-    left, middle, right = padded[peaks + np.arange(3)[:, None]]
+def _find_peaks(indices: Array, local: Array, threshold: float) -> Array:
+    """Return where each cluster of `local` significances above the `threshold` is highest, the highest first."""
+    above = np.flatnonzero(local >= threshold)
+    gaps = 1 + np.flatnonzero(np.diff(indices[above]) > thresholds.MIN_CANDIDATE_GAP)
+    peaks = [cluster[local[cluster].argmax()] for cluster in np.split(above, gaps) if cluster.size]
+    return np.array(sorted(peaks, key=lambda peak: -local[peak]), int)
+
+
+def _rise_to_top(squares: Array, peaks: Array) -> Array:
+    """Return the factor by which g rises from each of the `peaks` to its top between two masses.
+
+    It follows from a parabola through three of the `squares` g², and is 1 where these have no top in the middle.
+    """
+    left, middle, right = np.pad(squares, 1, constant_values=np.nan)[peaks + np.arange(3)[:, None]]
     is_top = (middle > left) & (middle > right)
     gain = np.divide(
         (right - left) ** 2, 8 * middle * (2 * middle - left - right), np.zeros(len(peaks)), where=is_top
@@ -99,35 +105,42 @@ def _rise(result: xr.Dataset, peaks: Array) -> Array:
     return np.sqrt(1 + gain)
 
 
+def surviving_first(result: xr.Dataset) -> Array:
+    """Return the numbers of a result's candidates: those without a veto first, and else by their significance."""
+    return np.argsort(result.candidate_veto.values != "", kind="stable")
+
+
 def candidate_steps(
     result: xr.Dataset, scans: Sequence[Scan], fields: Fields, settings: SearchSettings
 ) -> xr.Dataset:
-    """The signed step of the first candidates in an even choice of the scans, with their jumps left in."""
+    """Return the `step_table` of the first candidates of a `result`, for the figure of the diagnostics.
+
+    A step is the signed jump of ω at the candidate's mass in one scan, in σ, with the glitches left in. They are taken
+    from an even choice of the `scans` that cross these masses, and from each candidate's top scan.
+    """
     grid = MassGrid(result.lattice_step.item(), result.lattice_reference.item())
-    # Those that survive come first.
-    followed = np.argsort(result.candidate_veto.values != "", kind="stable")[:_MAX_FOLLOWED]
+    followed = surviving_first(result)[:_MAX_FOLLOWED]
     masses = result.candidate_mass.values[followed]
-    crosses = (result.scan_lowest_mass.values[:, None] < masses) & (
-        masses < result.scan_highest_mass.values[:, None]
-    )
+    lowest, highest = result.scan_lowest_mass.values[:, None], result.scan_highest_mass.values[:, None]
+    crosses = (lowest < masses) & (masses < highest)
     crossing = np.flatnonzero(crosses.any(axis=1))
     chosen = np.union1d(
         crossing[:: 1 + len(crossing) // _MAX_SCANS], result.candidate_top_scan.values[followed]
     )
     steps = []
     for number in chosen.astype(int).tolist():
-        own = replace(settings, averaged=bool(result.scan_averages.values[number]))
-        for fit in fit_scan(scans[number], fields, own):
+        as_searched = replace(settings, averaged=bool(result.scan_averages.values[number]))
+        for fit in fit_scan(scans[number], fields, as_searched):
             for mass in masses[crosses[number]]:
                 index = round(float(grid.fractional_index(mass)))
-                for part in build_tasks(fit, grid, (index, index)):
-                    sums = part.alone(ScanLabels(number, 0, 0, 1.0), fit.with_outliers_back())
-                    steps.append((mass, number, sums[0, columns.STEPS, index % MASSES_PER_BLOCK]))
+                for task in build_tasks(fit, grid, (index, index)):
+                    (block,) = task.evaluate(ScanLabels(number, 0, 0, 1.0), fit.baseline_with_glitches())
+                    steps.append((mass, number, block[columns.STEPS, index % MASSES_PER_BLOCK]))
     return step_table(steps)
 
 
 def step_table(steps: Iterable[Sequence[float]]) -> xr.Dataset:
-    """From rows of a mass, a scan's number and its step there."""
+    """Return the variables `step_…` from rows of a candidate's mass in eV, a scan's number, and its step in σ."""
     masses, numbers, sizes = np.array(list(steps), float).reshape(-1, 3).T
     return xr.Dataset(
         {

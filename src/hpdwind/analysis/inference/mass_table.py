@@ -1,4 +1,4 @@
-"""The limits and the fits at each mass."""
+"""The limit, the fit and the significance at each mass: the variables of a result that run over `mass`."""
 
 import numpy as np
 import xarray as xr
@@ -8,85 +8,123 @@ from ...variables import mass_coordinates, percent, variable, with_warnings
 from ..likelihood.columns import AMPLITUDES, SCANS, SCORE, SQUARE, TRACE
 from ..likelihood.ratio import best_fits, likelihood_curve
 from ..settings import SearchSettings
-from .calibration import CalibratedStack, local_significance
-from .limits import EXPECTED_SIGMAS, EigenvalueQuadrature, expected_limit, observed_limit, significances
+from .calibration import CalibratedStack
+from .limits import (
+    EXPECTED_SIGMAS,
+    EigenvalueQuadrature,
+    expected_limit,
+    local_significance,
+    observed_limit,
+    significances,
+)
 
-_STRONG = 30  # times the noise variance, in one scan
+_STRONG_SIGNAL = 30  # times the noise's variance, in one scan; see `_fit_couplings`
+_SATURATED = 0.99 * AMPLITUDES[-1]  # a fitted amplitude above this lies at the end of the summed likelihood
+
+# The units and the long name of each variable, and its value at a mass where nothing is known.
+_VARIABLES: dict[str, tuple[str, str, float]] = {
+    "test_statistic": ("1", "2 ln of the likelihood ratio at the best coupling", np.nan),
+    "local_significance": ("1", "one-sided, in standard deviations", np.nan),
+    "coupling_fit": ("1/GeV", "maximum-likelihood g_aNN", np.nan),
+    "coupling_squared": ("1/GeV^2", "unbiased estimate of g^2", np.nan),
+    "coupling_squared_error": ("1/GeV^2", "its scatter without an axion", np.nan),
+    "coupling_limit": ("1/GeV", "observed {level} upper limit on g_aNN", np.nan),
+    "expected_limit": ("1/GeV", "median limit without an axion", np.nan),
+    "expected_band": ("1/GeV", "quantiles of the limit without an axion", np.nan),
+    "freedom": ("1", "effective degrees of freedom of all scans", np.nan),
+    "scans_crossing": ("1", "scans that cross the mass", 0),
+    "null_level": ("1", "factor by which the noise's variance is corrected", 1.0),
+}
 
 
 def compute_limits(calibrated: CalibratedStack, rows: Array, settings: SearchSettings) -> xr.Dataset:
-    """All that is known of the masses of these `rows`, each on its own. A mass of NaNs marks each gap between them."""
-    crossed = calibrated.stacked.sums.indices[rows]
+    """Return the limits, the fits and the significances at some masses, as docs/search.md, "The result", lists them.
+
+    Parameters
+    ----------
+    calibrated
+        The sums over all scans, with their corrections.
+    rows : array of int
+        The ascending rows of those sums that are wanted. One mass whose values are NaN marks each gap between them.
+    settings
+        They give the confidence and the kind of limit.
+    """
+    all_indices, level = calibrated.stacked.sums.indices, percent(settings.confidence)
+    crossed = all_indices[rows]
     indices = np.union1d(crossed, crossed[:-1][np.diff(crossed) > 1] + 1)
-    cls, level = settings.limit == "cls", percent(settings.confidence)
-    fit, statistic, local, limit, linear, error, effective_dof, beyond = np.full((8, len(indices)), np.nan)
-    bands, scans, null_level = (
-        np.full((len(EXPECTED_SIGMAS), len(indices)), np.nan),
-        np.zeros(len(indices), int),
-        np.ones(len(indices)),
-    )
-    for block in calibrated.blocks(rows):
-        sums, unit = calibrated.sums(block), calibrated.unit(block)
-        here, spectrum = (
-            np.searchsorted(indices, calibrated.stacked.sums.indices[block]),
-            EigenvalueQuadrature.from_sums(sums),
-        )
-        amplitude, statistic[here] = best_fits(likelihood_curve(sums))
-        local[here] = significances(sums[:, SCORE].copy(), *spectrum)
-        limit[here] = unit * observed_limit(sums[:, SCORE], local[here], spectrum, settings.confidence, cls)
-        if (unsure := calibrated.maybe_clipped[block]).any():
-            uncut = calibrated.sums(block[unsure], calibrated.maybe_clipped)
-            weaker = observed_limit(
-                uncut[:, SCORE],
-                local_significance(uncut),
-                EigenvalueQuadrature.from_sums(uncut),
-                settings.confidence,
-                cls,
-            )
-            limit[here[unsure]] = np.maximum(limit[here[unsure]], unit[unsure] * weaker)
-        bands[:, here] = [
-            unit * expected_limit(spectrum, sigma, settings.confidence, cls) for sigma in EXPECTED_SIGMAS
-        ]
-        excess = sums[:, SCORE] - sums[:, TRACE]
-        linear[here], error[here] = unit * excess / sums[:, SQUARE], unit * np.sqrt(2 / sums[:, SQUARE])
-        # Far above the noise, the likelihood is ruled by the little that the mass misses the lattice by.
-        # A stray jump that came back with an axion's would rule it too.
-        plain = (excess > _STRONG * sums[:, TRACE]) | (calibrated.restored[block] & (excess > 0))
-        fit[here] = np.where(plain, linear[here], unit * amplitude)
-        effective_dof[here], scans[here] = sums[:, TRACE] ** 2 / sums[:, SQUARE], sums[:, SCANS]
-        beyond[here], null_level[here] = amplitude > 0.99 * AMPLITUDES[-1], calibrated.noise_scale[block]
+    table = {name: np.full(len(indices), unknown) for name, (*_, unknown) in _VARIABLES.items()}
+    table["expected_band"] = np.full((len(EXPECTED_SIGMAS), len(indices)), np.nan)
+    saturated = 0
+    for batch in calibrated.batches(rows):
+        sums = calibrated.sums(batch)
+        fits, is_saturated = _fit_couplings(calibrated, batch, sums)
+        for name, values in (fits | _set_limits(calibrated, batch, sums, settings)).items():
+            table[name][..., np.searchsorted(indices, all_indices[batch])] = values
+        saturated += int(is_saturated.sum())
 
-    def coupling(squares: Array, long_name: str) -> xr.Variable:
-        return variable(("sigma", "mass")[-squares.ndim :], np.sqrt(squares), "1/GeV", long_name)
-
+    method = "CLs" if settings.limit == "cls" else "power-constrained"
     result = xr.Dataset(
         {
-            "test_statistic": variable(
-                "mass", statistic, "1", "2 ln of the likelihood ratio at the best coupling"
-            ),
-            "local_significance": variable("mass", local, "1", "one-sided, in standard deviations"),
-            "coupling_fit": coupling(fit, "maximum-likelihood g_aNN"),
-            "coupling_squared": variable("mass", linear, "1/GeV^2", "unbiased estimate of g^2"),
-            "coupling_squared_error": variable("mass", error, "1/GeV^2", "its scatter without an axion"),
-            "coupling_limit": coupling(limit, f"observed {level} upper limit on g_aNN"),
-            "expected_limit": coupling(bands[EXPECTED_SIGMAS.index(0)], "median limit without an axion"),
-            "expected_band": coupling(bands, "quantiles of the limit without an axion"),
-            "freedom": variable("mass", effective_dof, "1", "effective degrees of freedom of all scans"),
-            "scans_crossing": variable("mass", scans, "1", "scans that cross the mass"),
-            "null_level": variable(
-                "mass", null_level, "1", "factor by which the noise's variance is corrected"
-            ),
+            name: variable(
+                ("sigma", "mass")[-table[name].ndim :], table[name], units, text.format(level=level)
+            )
+            for name, (units, text, _) in _VARIABLES.items()
         },
         coords=mass_coordinates(calibrated.stacked.grid.masses_ev(indices))
         | {"sigma": variable("sigma", EXPECTED_SIGMAS, "1", "standard deviations from the median")},
         attrs={
             "confidence": settings.confidence,
-            "limit_method": f"{'CLs' if cls else 'power-constrained'} {level} upper limit, "
-            "from the distribution of the score",
+            "limit_method": f"{method} {level} upper limit, from the distribution of the score",
         },
     )
-    too_strong = (
-        f"at {np.nansum(beyond):.0f} masses the signal is several hundred times the noise; "
+    warning = (
+        f"at {saturated} masses the signal is several hundred times the noise; "
         "test_statistic is a lower bound there"
     )
-    return with_warnings(result, [too_strong] if np.nansum(beyond) else [])
+    return with_warnings(result, [warning] if saturated else [])
+
+
+def _set_limits(
+    calibrated: CalibratedStack, rows: Array, sums: Array, settings: SearchSettings
+) -> dict[str, Array]:
+    """Return the local significance, and the observed and the expected limits in 1/GeV, for the `sums` of `rows`."""
+    unit, eigenvalues = calibrated.unit(rows), EigenvalueQuadrature.from_sums(sums)
+    confidence, cls = settings.confidence, settings.limit == "cls"
+    local = significances(sums[:, SCORE].copy(), *eigenvalues)
+    limit = observed_limit(sums[:, SCORE], local, eigenvalues, confidence, cls)
+    if (clipped := calibrated.maybe_clipped[rows]).any():
+        uncut = calibrated.sums(rows[clipped], with_glitches=calibrated.maybe_clipped)
+        uncut_limit = observed_limit(
+            uncut[:, SCORE], local_significance(uncut), EigenvalueQuadrature.from_sums(uncut), confidence, cls
+        )
+        limit[clipped] = np.maximum(limit[clipped], uncut_limit)
+    band = np.sqrt([unit * expected_limit(eigenvalues, sigma, confidence, cls) for sigma in EXPECTED_SIGMAS])
+    return {
+        "local_significance": local,
+        "coupling_limit": np.sqrt(unit * limit),
+        "expected_limit": band[EXPECTED_SIGMAS.index(0)],
+        "expected_band": band,
+        "freedom": sums[:, TRACE] ** 2 / sums[:, SQUARE],
+        "scans_crossing": sums[:, SCANS],
+        "null_level": calibrated.noise_scale[rows],
+    }
+
+
+def _fit_couplings(calibrated: CalibratedStack, rows: Array, sums: Array) -> tuple[dict[str, Array], Array]:
+    """Return the estimates of the coupling from the `sums` of `rows`, and where the signal outruns the likelihood.
+
+    The score's mean is Σλ + A Σλ², which gives an estimate of A that is linear in the score and unbiased.
+    """
+    unit, excess = calibrated.unit(rows), sums[:, SCORE] - sums[:, TRACE]
+    amplitude, statistic = best_fits(likelihood_curve(sums))
+    unbiased = unit * excess / sums[:, SQUARE]
+    # Far above the noise, the likelihood is ruled by the little that the mass misses the grid by.
+    # A stray jump that came back with an axion's would rule it too.
+    is_unreliable = (excess > _STRONG_SIGNAL * sums[:, TRACE]) | (calibrated.restored[rows] & (excess > 0))
+    fits = {
+        "test_statistic": statistic,
+        "coupling_fit": np.sqrt(np.where(is_unreliable, unbiased, unit * amplitude)),
+        "coupling_squared": unbiased,
+        "coupling_squared_error": unit * np.sqrt(2 / sums[:, SQUARE]),
+    }
+    return fits, amplitude > _SATURATED

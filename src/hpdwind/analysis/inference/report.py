@@ -1,8 +1,9 @@
-"""The result of a search as an xarray Dataset."""
+"""The result of a search as an xarray Dataset, and its summary in a few lines."""
 
 import numpy as np
 import xarray as xr
 
+from ...arrays import Array
 from ...errors import InputError, mass_text
 from ...physics.apparatus import Fields
 from ...physics.constants import HERTZ_PER_EV
@@ -12,63 +13,72 @@ from ...variables import limit_name, stored_normalisation, variable, with_warnin
 from ..likelihood.mass_grid import wanted_indices
 from ..likelihood.stack import StackedLikelihood
 from ..quality.cuts import JUMP, SPIKE
-from ..quality.scan_table import pooled
+from ..quality.scan_table import mean_over_scans
 from ..settings import SearchSettings
 from .calibration import CalibratedStack
-from .candidates import candidates
+from .candidates import find_candidates, surviving_first
 from .data_warnings import data_warnings, refuse_if_unsound
 from .mass_table import compute_limits
 from .null import check_null
 
+_MAX_LISTED = 10  # candidates in a summary
+
 
 def build_result(stacked: StackedLikelihood, fields: Fields, settings: SearchSettings) -> xr.Dataset:
+    """Return the limits, the candidates and the warnings that follow from the `stacked` sums, with those sums.
+
+    The scans were taken at these `fields`. Raise InputError if they are unsound, or cross none of the wanted masses.
+    """
     refuse_if_unsound(stacked.scan_table)
-    lowest, highest = wanted_indices(stacked.grid, settings.mass_range, 0)
-    rows = np.flatnonzero((stacked.sums.indices >= lowest) & (stacked.sums.indices <= highest))
-    if not rows.size:
-        crossed = mass_text(
-            stacked.scan_table.scan_lowest_mass.min().item(),
-            stacked.scan_table.scan_highest_mass.max().item(),
-        )
-        raise InputError(
-            f"search.masses: the scans cross only {crossed}, in steps of {stacked.grid.step:.2g} of the mass"
-        )
+    rows = _wanted_rows(stacked, settings)
     calibrated = CalibratedStack.from_stack(stacked, settings)
     result = compute_limits(calibrated, rows, settings)
     known = result.local_significance.notnull().values
-    check, warnings = check_null(result.mass.values[known], result.local_significance.values[known])
+    null, null_warnings = check_null(result.mass.values[known], result.local_significance.values[known])
     result = (
-        result.assign(candidates(result, calibrated, settings)).assign(check).assign(stacked.as_dataset())
+        result.assign(find_candidates(result, calibrated, settings)).assign(null).assign(stacked.as_dataset())
     )
-    kinds = sorted({int(count) for count in result.scan_averages.values if count == count})
-    result = result.assign(
-        noise_ratio=variable(
-            (), pooled(result, "noise_ratio"), "1", "variance of the noise, over the model's"
+    overall = {
+        "noise_ratio": (mean_over_scans(result, "noise_ratio"), "variance of the noise, over the model's"),
+        "null_scale": (
+            calibrated.significance_std,
+            "width that the significances had before their correction",
         ),
-        null_scale=variable(
-            (), calibrated.significance_std, "1", "width that the significances had before their correction"
+        "response_ratio": (
+            np.median(calibrated.response_ratio(rows)),
+            "drift × T1 over the geometry's response",
         ),
-        response_ratio=variable(
-            (), np.median(calibrated.response(rows)), "1", "drift × T1 over the geometry's response"
-        ),
-        restored_jumps=variable(
-            (), _restored_jumps(calibrated), "1", "cuts that are undone, as an axion could make them"
-        ),
-    ).assign_attrs(samples=" and ".join(SAMPLE_KINDS[kind] for kind in kinds))
-    return with_warnings(result, [*data_warnings(result, fields, settings), *warnings])
+        "restored_jumps": (_count_restored(calibrated), "cuts that are undone, as an axion could make them"),
+    }
+    result = result.assign({name: variable((), value, "1", text) for name, (value, text) in overall.items()})
+    kinds = np.unique(result.scan_averages.dropna("scan")).astype(int)
+    result.attrs["samples"] = " and ".join(SAMPLE_KINDS[kind] for kind in kinds)
+    return with_warnings(result, [*data_warnings(result, fields, settings), *null_warnings])
 
 
-def _restored_jumps(calibrated: CalibratedStack) -> int:
-    scan_table, grid = calibrated.stacked.scan_table, calibrated.stacked.grid
-    frequencies = scan_table.cut_frequency.values[np.isin(scan_table.cut_reason.values, [JUMP, SPIKE])]
+def _wanted_rows(stacked: StackedLikelihood, settings: SearchSettings) -> Array:
+    """Return the rows of the sums that lie within `search.masses`."""
+    lowest, highest = wanted_indices(stacked.grid, settings.mass_range, 0)
+    rows = np.flatnonzero((stacked.sums.indices >= lowest) & (stacked.sums.indices <= highest))
+    if not rows.size:
+        table = stacked.scan_table
+        crossed = mass_text(table.scan_lowest_mass.min().item(), table.scan_highest_mass.max().item())
+        raise InputError(
+            f"search.masses: the scans cross only {crossed}, in steps of {stacked.grid.step:.2g} of the mass"
+        )
+    return rows
+
+
+def _count_restored(calibrated: CalibratedStack) -> int:
+    """Return the number of cut glitches that lie at masses where the cuts are undone."""
+    table, grid = calibrated.stacked.scan_table, calibrated.stacked.grid
+    frequencies = table.cut_frequency.values[np.isin(table.cut_reason.values, [JUMP, SPIKE])]
     rows = calibrated.stacked.sums.find_rows(grid.fractional_index(frequencies / HERTZ_PER_EV))
     return int(calibrated.restored[rows.clip(max=len(calibrated.restored) - 1)].sum())
 
 
-_MAX_LISTED = 10
-
-
 def describe_search(result: xr.Dataset) -> str:
+    """Return the summary of a search's `result` that the commands print: its data, its limit and its candidates."""
     median, normalisation = result.coupling_limit.median().item(), stored_normalisation(result)
     cut = result.scan_cut_samples.sum().item()
     lines = [
@@ -76,7 +86,7 @@ def describe_search(result: xr.Dataset) -> str:
         f"{result.mass.size:,} masses from {mass_text(result.mass.values[0], result.mass.values[-1], 6)}",
         f"Cut: {cut:,.0f} samples, or {cut / result.scan_samples.sum().item():.2%}",
         f"Noise variance over the model's: {result.noise_ratio.item():.4f}; "
-        f"the measured noise is used for {pooled(result, 'measured'):.0%} of the data",
+        f"the measured noise is used for {mean_over_scans(result, 'measured'):.0%} of the data",
         f"Drift × T1 over the geometry's response: {result.response_ratio.item():.3f}; the limits take the weaker",
         f"Significance over the masses: {result.null_mean.item():.2f} ± {result.null_width.item():.2f}",
         f"Median {limit_name(result)}: {median:.3g} /GeV "
@@ -85,11 +95,11 @@ def describe_search(result: xr.Dataset) -> str:
     if normalisation is PAPER:
         lines.append(f"In the corrected normalisation it is {median / CORRECTED.amplitude:.3g} /GeV")
     lines.append(f"Candidates: {result.sizes['candidate']}")
-    surviving_first = np.argsort(result.candidate_veto.values != "", kind="stable")
-    return "\n".join(lines + [_candidate(result, number) for number in surviving_first[:_MAX_LISTED]])
+    lines += [_describe_candidate(result, number) for number in surviving_first(result)[:_MAX_LISTED]]
+    return "\n".join(lines)
 
 
-def _candidate(result: xr.Dataset, number: int) -> str:
+def _describe_candidate(result: xr.Dataset, number: int) -> str:
     row = result.isel(candidate=number)
     line = (
         f"  {row.candidate_mass.item() * 1e9:.6f} neV, g = {row.candidate_coupling.item():.3g} /GeV, "
@@ -97,8 +107,8 @@ def _candidate(result: xr.Dataset, number: int) -> str:
         f"{row.candidate_global_significance.item():.1f} sigma global"
     )
     if np.isfinite(row.candidate_modulation):
-        share, error = row.candidate_modulation.item(), row.candidate_modulation_error.item()
-        line += f", of which {share:.2f} ± {error:.2f} follows the wind"
+        fraction, error = row.candidate_modulation.item(), row.candidate_modulation_error.item()
+        line += f", of which {fraction:.2f} ± {error:.2f} follows the wind"
     if row.candidate_veto.item():
         line += f"; VETOED: {row.candidate_veto.item()}"
     if row.candidate_glitch:

@@ -1,5 +1,10 @@
-"""The likelihood of many scans, as sums that ranks, jobs and finished searches can add up."""
+"""The likelihood of many scans, as sums that ranks, jobs and finished searches can add up.
 
+Scans are independent, so their log-likelihoods add at each mass, and so does all else that a limit needs. No scan is
+therefore read twice to set a limit. `columns.py` lists the sums, and docs/statistics.md, "Many scans", explains them.
+"""
+
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
@@ -8,84 +13,98 @@ import xarray as xr
 
 from ...arrays import Array
 from ...errors import InputError
-from ..quality.scan_table import ScanSummary, belongs_to_scan_table, build_scan_table, join_scan_tables
+from ...variables import variable
+from ..quality.scan_table import ScanSummary, build_scan_table, extract_scan_table, join_scan_tables
 from . import columns
 from .columns import COLUMNS, GROUPS, TOP_SCORE
 from .mass_grid import NO_GRID, MassGrid
 from .ratio import rescale
 
 MAX_MASSES = 4_000_000
+"""Masses in one search. Their sums take 2 GB."""
 
-_BLOCK = 4096  # rows at a time, so that no temporary is as large as the sums
-
-
-@dataclass
-class Sums:
-    """A row of `values` for each of the ascending `indices` of a lattice."""
-
-    indices: Array
-    values: Array
-
-    def find_rows(self, indices: Array) -> Array:
-        return np.searchsorted(self.indices, indices)
-
-    def add(self, more: "Sums") -> None:
-        indices = np.union1d(self.indices, more.indices)
-        if len(indices) > len(self.indices):
-            _check_size(len(indices))
-            self.values = np.require(self.values, requirements=["C", "O", "W"])
-            self.values.resize((len(indices), COLUMNS), refcheck=False)
-            _spread(self.values, np.searchsorted(indices, self.indices))
-            self.indices = indices
-        for start in range(0, len(more.indices), _BLOCK):
-            rows, added = (
-                self.find_rows(more.indices[start : start + _BLOCK]),
-                more.values[start : start + _BLOCK],
-            )
-            self.values[rows] = added_rows(self.values[rows], added)
-
-    def on(self, grid: MassGrid, present: MassGrid) -> "Sums":
-        """These sums of the `present` lattice on one that is no finer, and whose reference is no lower."""
-        ratio, sums = round(grid.step / present.step), self
-        if ratio > 1:
-            shared = self.indices % ratio == 0
-            sums = Sums(self.indices[shared] // ratio, self.values[shared])
-        if grid.reference != present.reference:
-            rescale(sums.values, present.reference / grid.reference)
-        return sums
-
-
-def added_rows(one: Array, other: Array) -> Array:
-    total, higher = one + other, other[:, TOP_SCORE] > one[:, TOP_SCORE]
-    total[:, TOP_SCORE:] = np.where(higher[:, None], other[:, TOP_SCORE:], one[:, TOP_SCORE:])
-    return total
-
-
-def _spread(values: Array, rows: Array) -> None:
-    """Move the first rows down to the ascending `rows`, in place, and leave zeros between them."""
-    for end in range(len(rows), 0, -_BLOCK):
-        part = slice(max(end - _BLOCK, 0), end)
-        moved, values[part] = values[part].copy(), 0
-        values[rows[part]] = moved
-
-
-def _check_size(masses: int) -> None:
-    if masses > MAX_MASSES:
-        raise InputError(
-            f"search.masses: the scans cross over {MAX_MASSES:,} masses. Search the range in parts"
-        )
-
-
-_ROWS_A_PIECE = 16_384
-_KINDS = {
+_ROWS_AT_A_TIME = 4096  # so that no temporary array is as large as the sums
+_ROWS_PER_MESSAGE = 16_384  # between two ranks, for the same reason
+_LONG_NAMES = {
     "sums": "the likelihood and the score of the cleaned scans",
     "jump_sums": "what their cuts took away",
 }
 
 
 @dataclass
+class Sums:
+    """The sums over scans at some masses of a grid.
+
+    The `indices` of these masses on the grid ascend, and the `values` have the shape (len(indices), COLUMNS).
+    """
+
+    indices: Array
+    values: Array
+
+    def find_rows(self, indices: Array) -> Array:
+        """Return the rows of these `indices` of the grid. An index that has no row gets that of the next higher one."""
+        return np.searchsorted(self.indices, indices)
+
+    def add(self, other: "Sums") -> None:
+        """Add the sums of `other` scans on the same grid, in place. Masses that only they cross get new rows."""
+        self._extend_to(other.indices)
+        for start in range(0, len(other.indices), _ROWS_AT_A_TIME):
+            part = slice(start, start + _ROWS_AT_A_TIME)
+            rows = self.find_rows(other.indices[part])
+            self.values[rows] = add_rows(self.values[rows], other.values[part])
+
+    def _extend_to(self, indices: Array) -> None:
+        """Insert a row of zeros for each of the `indices` that has none, without a second copy of the sums."""
+        indices = np.union1d(self.indices, indices)
+        if len(indices) == len(self.indices):
+            return
+        check_mass_count(len(indices))
+        self.values = np.require(self.values, requirements=["C_CONTIGUOUS", "OWNDATA", "WRITEABLE"])
+        self.values.resize((len(indices), COLUMNS), refcheck=False)
+        # Rows only move down, so those that are moved first, from the end, overwrite none that is still to move.
+        new_rows = np.searchsorted(indices, self.indices)
+        for end in range(len(new_rows), 0, -_ROWS_AT_A_TIME):
+            part = slice(max(end - _ROWS_AT_A_TIME, 0), end)
+            moved = self.values[part].copy()
+            self.values[part] = 0
+            self.values[new_rows[part]] = moved
+        self.indices = indices
+
+    def regrid(self, old: MassGrid, new: MassGrid) -> "Sums":
+        """Return these sums of the `old` grid on a `new` one, which is no finer and whose reference is no lower.
+
+        The result may share its values with these sums, which are then changed.
+        """
+        ratio, sums = round(new.step / old.step), self
+        if ratio > 1:
+            shared = self.indices % ratio == 0
+            sums = Sums(self.indices[shared] // ratio, self.values[shared])
+        if new.reference != old.reference:
+            rescale(sums.values, old.reference / new.reference)
+        return sums
+
+
+def add_rows(one: Array, other: Array) -> Array:
+    """Return the sums of two sets of scans together, all of shape (masses, COLUMNS).
+
+    Every column adds, but for those of the scan with the largest score, which are taken from the set that has it.
+    """
+    total, is_higher = one + other, other[:, TOP_SCORE] > one[:, TOP_SCORE]
+    total[:, TOP_SCORE:] = np.where(is_higher[:, None], other[:, TOP_SCORE:], one[:, TOP_SCORE:])
+    return total
+
+
+def check_mass_count(masses: int) -> None:
+    """Raise InputError if the sums of so many masses would take too much memory."""
+    if masses > MAX_MASSES:
+        raise InputError(
+            f"search.masses: the scans cross over {MAX_MASSES:,} masses. Search the range in parts"
+        )
+
+
+@dataclass
 class PartialStack:
-    """What one rank has made of its scans."""
+    """What one rank has made of its scans: as a `StackedLikelihood`, but with a summary of each scan in any order."""
 
     grid: MassGrid
     sums: Sums
@@ -93,15 +112,16 @@ class PartialStack:
     summaries: list[ScanSummary]
 
     def pieces(self) -> Iterator["PartialStack"]:
-        """They add up to this share. Each is small, so that a rank which takes them needs no room for all."""
-        for start in range(0, max(len(self.sums.indices), 1), _ROWS_A_PIECE):
-            rows = slice(start, start + _ROWS_A_PIECE)
+        """Yield small stacks that add up to this one, so that a rank which receives them needs no room for all."""
+        for start in range(0, max(len(self.sums.indices), 1), _ROWS_PER_MESSAGE):
+            rows = slice(start, start + _ROWS_PER_MESSAGE)
             sums, jump_sums = (
                 Sums(each.indices[rows], each.values[rows]) for each in (self.sums, self.jump_sums)
             )
             yield PartialStack(self.grid, sums, jump_sums, [] if start else self.summaries)
 
     def add(self, other: "PartialStack") -> None:
+        """Add the stack of `other` scans on the same grid, in place."""
         self.sums.add(other.sums)
         self.jump_sums.add(other.jump_sums)
         self.summaries += other.summaries
@@ -109,7 +129,11 @@ class PartialStack:
 
 @dataclass
 class StackedLikelihood:
-    """`sums` are those of the cleaned scans, and `jump_sums` what their cuts took away. `scan_table` describes them."""
+    """All that a search keeps of its scans.
+
+    The `sums` are those of the cleaned scans on the `grid`, and `jump_sums` is what the glitch cuts took from them.
+    The `scan_table` describes each scan and each cut.
+    """
 
     grid: MassGrid
     sums: Sums
@@ -117,74 +141,71 @@ class StackedLikelihood:
     scan_table: xr.Dataset
 
     @classmethod
-    def from_partial(cls, share: PartialStack) -> "StackedLikelihood":
-        ordered = sorted(share.summaries, key=lambda found: found.number)
-        return cls(share.grid, share.sums, share.jump_sums, build_scan_table(ordered))
+    def from_partial(cls, partial: PartialStack) -> "StackedLikelihood":
+        """Return the stack of a search from the sum of all its ranks' stacks."""
+        ordered = sorted(partial.summaries, key=lambda summary: summary.number)
+        return cls(partial.grid, partial.sums, partial.jump_sums, build_scan_table(ordered))
 
     def as_dataset(self) -> xr.Dataset:
+        """Return the variables under which a result stores this stack. The sums are shared, and not copied."""
         variables = {
-            "lattice_step": (
-                (),
-                self.grid.step,
-                {"units": "1", "long_name": "step in ln m between masses"},
-            ),
-            "lattice_reference": (
-                (),
-                self.grid.reference,
-                {"units": "GeV^2", "long_name": "unit of the sums"},
-            ),
+            "lattice_step": variable((), self.grid.step, "1", "step in ln m between masses"),
+            "lattice_reference": variable((), self.grid.reference, "GeV^2", "unit of the sums"),
         }
-        tables = {}
-        for name, meaning in _KINDS.items():
-            sums, row = getattr(self, name), f"{name}_row"
-            tables[name] = xr.Variable((row, "column"), sums.values, {"units": "1", "long_name": meaning})
-            tables[f"{name}_index"] = xr.Variable(
-                row, sums.indices, {"units": "1", "long_name": "place on the lattice"}
-            )
-        return self.scan_table.assign(variables).assign(tables)
+        for name, sums in (("sums", self.sums), ("jump_sums", self.jump_sums)):
+            row, labels = f"{name}_row", {"units": "1", "long_name": _LONG_NAMES[name]}
+            variables[name] = xr.Variable((row, "column"), sums.values, labels)
+            variables[f"{name}_index"] = variable(row, sums.indices, "1", "place on the lattice")
+        return self.scan_table.assign(variables)
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset) -> "StackedLikelihood":
-        """It shares nothing with the `dataset`."""
-        sums, jump_sums = (Sums(dataset[f"{name}_index"].values, np.array(dataset[name])) for name in _KINDS)
-        described = xr.Dataset(
-            {name: dataset.variables[name] for name in dataset.data_vars if belongs_to_scan_table(name)}
+        """Return the stack that a result stores. Its sums are copies, so that adding to them leaves the result."""
+        return cls(
+            MassGrid(float(dataset.lattice_step), float(dataset.lattice_reference)),
+            Sums(dataset.sums_index.values, np.array(dataset.sums)),
+            Sums(dataset.jump_sums_index.values, np.array(dataset.jump_sums)),
+            extract_scan_table(dataset),
         )
-        grid = MassGrid(float(dataset.lattice_step), float(dataset.lattice_reference))
-        return cls(grid, sums, jump_sums, described.load())
 
 
-def stack(stacks: Iterable[StackedLikelihood], scans: int) -> StackedLikelihood:
-    """Of so many `scans` in all, in this order, on the masses that all lattices share. It uses the `stacks` up."""
-    total, scan_tables = None, list[xr.Dataset]()
-    for stacked in stacks:
-        earlier, own = sum(each.sizes["scan"] for each in scan_tables), stacked.scan_table.sizes["scan"]
-        scan_tables.append(stacked.scan_table)
-        if stacked.grid == NO_GRID:
-            continue
-        for sums in (stacked.sums, stacked.jump_sums):
-            _renumber(sums.values, earlier, own, scans)
-        if total is None:
-            total = stacked
-            continue
-        grid = MassGrid(
-            max(total.grid.step, stacked.grid.step), max(total.grid.reference, stacked.grid.reference)
-        )
-        for name in _KINDS:
-            sums = getattr(total, name).on(grid, total.grid)
-            sums.add(getattr(stacked, name).on(grid, stacked.grid))
-            setattr(total, name, sums)
-        total.grid = grid
-    return replace(total or stacked, scan_table=join_scan_tables(scan_tables))
+def stack(parts: Iterable[StackedLikelihood], scan_count: int) -> StackedLikelihood:
+    """Return the stack of all the scans of these `parts`, which are `scan_count` in all and numbered in this order.
+
+    It has the masses of the coarsest grid among them. The parts are changed, and only one at a time is needed.
+    """
+    total, tables, earlier = None, [], 0
+    for part in parts:
+        tables.append(part.scan_table)
+        own = part.scan_table.sizes["scan"]
+        if part.grid != NO_GRID:  # else all its scans are cut
+            for sums in (part.sums, part.jump_sums):
+                _renumber_scans(sums.values, earlier, own, scan_count)
+            total = part if total is None else _add_on_common_grid(total, part)
+        earlier += own
+    return replace(total or part, scan_table=join_scan_tables(tables))
 
 
-def _renumber(values: Array, earlier: int, own: int, scans: int) -> None:
-    """Each part of its own run goes to the part of the whole run that holds its middle."""
+def _add_on_common_grid(one: StackedLikelihood, other: StackedLikelihood) -> StackedLikelihood:
+    grid = MassGrid(max(one.grid.step, other.grid.step), max(one.grid.reference, other.grid.reference))
+    sums, jump_sums = one.sums.regrid(one.grid, grid), one.jump_sums.regrid(one.grid, grid)
+    sums.add(other.sums.regrid(other.grid, grid))
+    jump_sums.add(other.jump_sums.regrid(other.grid, grid))
+    return replace(one, grid=grid, sums=sums, jump_sums=jump_sums)
+
+
+def _renumber_scans(values: Array, earlier: int, own: int, scan_count: int) -> None:
+    """Make the sums of `own` scans those of scans that follow `earlier` ones in a run of `scan_count`, in place.
+
+    A veto compares the quarters of a run, whose sums are kept apart. A quarter of these scans cannot be split again,
+    so it goes whole into that quarter of the longer run which holds its middle.
+    """
     values[:, columns.TOP_SCAN] += earlier
-    periods = values[:, columns.PERIODS : columns.FIELDS].copy()
+    old = np.hsplit(values[:, columns.PERIODS : columns.FIELDS].copy(), GROUPS)
     values[:, columns.PERIODS : columns.FIELDS] = 0
-    for period in range(GROUPS):
-        first, end = (-(-edge * own // GROUPS) for edge in (period, period + 1))
-        start = columns.PERIODS + 3 * min(int(GROUPS * (earlier + (first + end - 1) / 2) / scans), GROUPS - 1)
+    new = np.hsplit(values[:, columns.PERIODS : columns.FIELDS], GROUPS)
+    for quarter, sums in enumerate(old):
+        first, end = math.ceil(quarter * own / GROUPS), math.ceil((quarter + 1) * own / GROUPS)
         if first < end:
-            values[:, start : start + 3] += periods[:, 3 * period : 3 * period + 3]
+            middle = earlier + (first + end - 1) / 2
+            new[int(GROUPS * middle / scan_count)] += sums

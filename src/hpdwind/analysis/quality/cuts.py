@@ -1,4 +1,4 @@
-"""Why data are cut, and the record of each cut."""
+"""The reasons for which data are cut, and the record of one cut. Results store these texts in `cut_reason`."""
 
 from typing import NamedTuple
 
@@ -9,12 +9,15 @@ OFF_CADENCE = "sample off the cadence"
 SPIKE = "spike"
 JUMP = "jump"
 
-LARGEST_LOSS = 0.1
-"""The share of all samples that may be cut before the search refuses them."""
+WHOLE_SCAN = "scan: "
+"""The start of the reason where a whole scan is cut. The message of its `BadScan` follows."""
 
 
 class CutRecord(NamedTuple):
-    """So many `samples` from the `time` (s) on, near the `frequency` (Hz). An outlier has a `size` in σ."""
+    """One row of the table of cuts: so many `samples` from the `time` (s) on, near the `frequency` (Hz).
+
+    A jump or a spike has a `size` in σ. For other cuts that is NaN.
+    """
 
     time: float
     frequency: float
@@ -24,4 +27,4 @@ class CutRecord(NamedTuple):
 
 
 class BadScan(Exception):
-    """A scan that is cut whole. The message says why."""
+    """Raised to cut a whole scan. The message says why, and the search goes on with the other scans."""

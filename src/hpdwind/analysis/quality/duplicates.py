@@ -1,54 +1,68 @@
 """Recognising a scan that is given twice, whatever its digits, unit or length. Counted twice, it fakes a signal.
 
-A scan leaves marks at its start, and where it passes round values of ln f. A mark is the frequency of that
-sample, and the signs of the noise that follows it. Rounding changes neither by much.
+A scan has a fingerprint at its start, and wherever it passes a round value of ln ω. A fingerprint is the frequency of
+that sample, and the signs of the noise that follows it. Rounding changes neither by much. Results store them as
+`scan_mark_frequency` and `scan_mark_signs`.
 """
 
 import numpy as np
 
 from ...arrays import Array
+from . import thresholds
 
 MAX_FINGERPRINTS = 17
-"""The most that a scan leaves. A copy is recognised if it has the same start, or an eighth of the scan."""
+"""Fingerprints of one scan. A copy is recognised if it has the same start, or an eighth of the scan."""
 
-_MAX_SIGNS, _MIN_SIGNS = 62, 23
-_SAME_FREQUENCY = 2e-13  # relative; twice the coarsest rounding that is accepted
-_MAX_FLIPPED = 1 / 8  # of the signs; 62 unrelated ones agree that well once in 1e10
+_MAX_SIGNS = 62  # in a fingerprint, which then fits a 64-bit integer
+_EXACT_SIGNS = 15  # the number of signs at which the allowed fraction of flipped ones falls to zero
 
 
-def take_fingerprints(frequencies: Array, noise: Array) -> tuple[Array, Array]:
-    """From the falling `frequencies`, and the whitened `noise` between them. A highest bit ends each mark's signs."""
+def take_fingerprints(frequencies: Array, whitened: Array) -> tuple[Array, Array]:
+    """Return the frequencies and the signs of a scan's fingerprints, both of shape (MAX_FINGERPRINTS,).
+
+    The scan has the falling `frequencies` (rad/s), each followed by a `whitened` residual. The signs are the bits of
+    an integer, in which one further bit marks their end. Entries that are not used are NaN and 0.
+    """
     logarithms = -np.log(frequencies)
     spacing = 2.0 ** np.ceil(np.log2((logarithms[-1] - logarithms[0]) / (MAX_FINGERPRINTS - 1)))
-    levels = spacing * np.arange(np.ceil(logarithms[0] / spacing), logarithms[-1] / spacing)
-    samples = np.unique(np.append(0, np.searchsorted(logarithms, levels)))
-    samples = samples[(samples == 0) | (samples + _MAX_SIGNS <= len(noise))][:MAX_FINGERPRINTS]
-    count = min(_MAX_SIGNS, len(noise))
+    round_values = spacing * np.arange(np.ceil(logarithms[0] / spacing), logarithms[-1] / spacing)
+    samples = np.unique(np.append(0, np.searchsorted(logarithms, round_values)))
+    samples = samples[(samples == 0) | (samples + _MAX_SIGNS <= len(whitened))][:MAX_FINGERPRINTS]
+    count = min(_MAX_SIGNS, len(whitened))
+    is_positive = whitened[samples[:, None] + np.arange(count)] > 0
     values, signs = np.full(MAX_FINGERPRINTS, np.nan), np.zeros(MAX_FINGERPRINTS, np.int64)
     values[: len(samples)] = frequencies[samples]
-    signs[: len(samples)] = (noise[samples[:, None] + np.arange(count)] > 0) @ (1 << np.arange(count)) + (
-        1 << count
-    )
+    signs[: len(samples)] = is_positive @ (1 << np.arange(count)) + (1 << count)
     return values, signs
 
 
-def find_duplicate(values: Array, signs: Array) -> tuple[int, int] | None:
-    """The numbers of two scans that share a mark. The arrays have a row for each scan."""
-    scans, fingerprints = np.nonzero(np.isfinite(values))
-    order = np.argsort(values[scans, fingerprints], kind="stable")
-    scans, values, signs = scans[order], values[scans, fingerprints][order], signs[scans, fingerprints][order]
-    counts = np.minimum(np.log2(signs).astype(np.int64), _MAX_SIGNS)
-    close = np.arange(len(scans))
+def find_duplicate(frequencies: Array, signs: Array) -> tuple[int, int] | None:
+    """Return the numbers of two scans that share a fingerprint, or None if no two do.
+
+    Both arrays have the shape (scans, MAX_FINGERPRINTS), with a row from `take_fingerprints` for each scan.
+    """
+    used = np.nonzero(np.isfinite(frequencies))
+    order = np.argsort(frequencies[used], kind="stable")
+    scans, frequencies, signs = used[0][order], frequencies[used][order], signs[used][order]
+    # Each fingerprint is compared with the next in frequency, then with the next but one, while any are that close.
+    lower = np.arange(len(scans))
     for distance in range(1, len(scans)):
-        close = close[close + distance < len(scans)]
-        close = close[values[close + distance] / values[close] - 1 < _SAME_FREQUENCY]
-        if not close.size:
+        lower = lower[lower + distance < len(scans)]
+        apart = frequencies[lower + distance] / frequencies[lower] - 1
+        lower = lower[apart < thresholds.DUPLICATE_FREQUENCY_TOLERANCE]
+        if not lower.size:
             break
-        shared = np.minimum(counts[close], counts[close + distance])
-        flipped = np.bitwise_count((signs[close] ^ signs[close + distance]) & ((1 << shared) - 1))
-        # Few signs agree by chance too often, unless nearly all do.
-        allowed = _MAX_FLIPPED * shared * (shared - _MIN_SIGNS + 8) / (_MAX_SIGNS - _MIN_SIGNS + 8)
-        for mark in close[(flipped <= allowed) & (scans[close] != scans[close + distance])][:1]:
-            one, other = sorted((int(scans[mark]), int(scans[mark + distance])))
+        upper = lower + distance
+        matches = lower[_signs_agree(signs[lower], signs[upper]) & (scans[lower] != scans[upper])]
+        if matches.size:
+            one, other = sorted((int(scans[matches[0]]), int(scans[matches[0] + distance])))
             return one, other
     return None
+
+
+def _signs_agree(one: Array, other: Array) -> Array:
+    """Mark the pairs of fingerprints that agree beyond chance. The fewer signs they share, the fewer may differ."""
+    shared = np.minimum(np.log2(np.minimum(one, other)).astype(np.int64), _MAX_SIGNS)
+    flipped = np.bitwise_count((one ^ other) & ((1 << shared) - 1))
+    allowed = thresholds.MAX_FLIPPED_FRACTION * shared * (shared - _EXACT_SIGNS) / (_MAX_SIGNS - _EXACT_SIGNS)
+    return np.asarray(flipped <= allowed)

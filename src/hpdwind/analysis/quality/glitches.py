@@ -1,4 +1,7 @@
-"""Fitting a stretch, cutting its outliers and measuring its noise, in turns until they agree."""
+"""Fitting a segment, cutting its glitches and measuring its noise, in turns until they agree.
+
+A glitch is a jump, after which the frequency stays shifted, or a spike, which moves one sample alone.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,145 +14,169 @@ from ...physics.apparatus import Fields
 from ...scan import Scan
 from ..likelihood.covariance import Background, SampleMask
 from ..settings import NoiseChoice, SearchSettings
-from .baseline import Baseline, fit_baseline, polynomials, robust_scatter, wall_shapes
+from . import noise, thresholds
+from .baseline import Baseline, fit_baseline, polynomials, robust_scatter, wall_basis
 from .cuts import BadScan
-from .noise import (
-    colour_filters,
-    measured_level,
-    neighbour_correlation,
-    periodogram,
-    shows_averaging,
-    strongest_line,
-)
 from .segments import Segment, split_into_segments
 from .selection import select_samples
 
-OUTLIER = 5.5
-"""In σ. Gaussian noise passes it twice in a month of samples at 20 Hz."""
-
-_LARGEST_AXION = 1e4  # σ; a larger outlier is never put back
-_NEAR_THE_WORST = (
-    0.3  # of the largest outlier; smaller ones may be its echo in the fit, and wait for the next round
-)
-_ECHO_LENGTHS = 4  # correlation lengths, within which B⁻¹ spreads an outlier
-_BLOCK = 64  # samples; if they scatter 1.6 times as much as all, they are a burst of noise and not outliers
-_BURST = 1.6
-_MAX_ROUNDS, _MAX_OUTLIERS = 60, 0.25
-_MAX_LINES, _SAMPLES_PER_LINE = 12, 48
-# A shorter piece of constant level could be an axion's own excess.
-_SHORTEST_LEVEL, _WINDOWS_PER_LEVEL = 32, 8
-# Of the signal that a polynomial takes; of a true curve's rejection.
-_NOTABLE_SHARE, _MISFIT_CHANCE = 0.01, 1e-3
-_QUIETEST = 0.01  # of the magnons' noise, which no readout can remove
+_MAX_ROUNDS = 60  # of cutting and fitting again; each cuts down to ECHO_FRACTION of the largest glitch left
 
 
 @dataclass(frozen=True)
 class SegmentFit:
-    """A `segment` under assumptions of its noise.
+    """A `segment` with its cuts and a model of its noise, and the fit of its mean that follows from these.
 
-    `outliers` maps a cut's place to its size, in σ of the noise then assumed. The place of a jump is its
-    difference's number, and that of a spike is half less than its sample's. With a smooth `curve` of the frequency, the
-    mean follows the wall's equation.
+    Attributes
+    ----------
+    glitches
+        The size of each cut glitch, in σ of the noise then assumed, under its position. The position of a jump is the
+        number of its difference. A spike lies between two differences, and its position is halfway between them.
+    lines
+        The frequencies of the lines that are fitted, in cycles a sample.
+    noise_scale : array of shape (differences,), or None
+        The measured variance over the config's.
+    filters
+        The `noise.whitening_filters`, where the spectrum is not the config's.
+    smooth_frequencies : array of shape (differences,), or None
+        ω without its noise, in rad/s. If it is given, the mean follows the wall's equation and not a polynomial.
     """
 
     segment: Segment
-    outliers: dict[float, float] = field(default_factory=dict)
+    glitches: dict[float, float] = field(default_factory=dict)
     lines: tuple[float, ...] = ()
     noise_scale: Array | None = None
     filters: Array | None = None
-    curve: Array | None = None
+    smooth_frequencies: Array | None = None
 
     @cached_property
     def cuts(self) -> SampleMask:
+        """The mask of the segment's gaps and of its glitches. A spike is cut as a missing sample."""
         missing, jumps = (mask.copy() for mask in self.segment.gaps)
-        for place in self.outliers:
-            (missing if place % 1 else jumps)[int(np.ceil(place))] = True
+        for position in self.glitches:
+            (missing if is_spike(position) else jumps)[int(np.ceil(position))] = True
         return SampleMask(missing, jumps)
 
     @cached_property
     def background(self) -> Background:
-        return Background.from_model(self.segment.model, self.cuts, self.noise_scale, self.filters)
+        """The covariance B of the differences (Eq. 49), with the cuts and the measured noise."""
+        return Background.from_model(self.segment.model_covariance, self.cuts, self.noise_scale, self.filters)
 
     @cached_property
     def baseline(self) -> Baseline:
-        segment = self.segment
-        if self.curve is None:
-            span = segment.size * segment.selected.interval / segment.relaxation_time
-            shapes = polynomials(segment.size, segment.places, span)
+        """The fitted mean of the differences, and the residual from it."""
+        segment, interval = self.segment, self.segment.selected.interval
+        if self.smooth_frequencies is None:
+            span = segment.size * interval / segment.relaxation_time
+            basis = polynomials(segment.size, segment.stamped_index, span)
         else:
-            shapes = wall_shapes(segment.drifting.cell, self.curve, segment.selected.interval)
-        return fit_baseline(segment.differences, shapes, self.lines, self.cuts, self.background)
+            basis = wall_basis(segment.fitted_apparatus.cell, self.smooth_frequencies, interval)
+        return fit_baseline(segment.differences, basis, self.lines, self.cuts, self.background)
 
     @cached_property
     def whitened(self) -> Array:
+        """The residuals as independent values of variance 1, and 0 where they are cut; shape (differences,)."""
         return self.baseline.whitened * self.cuts.informative
 
     @cached_property
     def power(self) -> Array:
-        return periodogram(self.whitened)
+        """The periodogram of the `whitened` residuals, which is 1 on average if the noise is as assumed."""
+        return noise.periodogram(self.whitened)
 
     @property
     def degrees_of_freedom(self) -> int:
-        return int(self.cuts.informative.sum()) - self.baseline.modes.shape[1]
+        """The number of differences that are not cut, less the parameters of the mean."""
+        return int(self.cuts.informative.sum()) - self.baseline.parameters
 
     @cached_property
     def neighbour_correlation(self) -> tuple[float, int]:
-        return neighbour_correlation(self.segment.differences - self.baseline.mean, self.cuts)
+        """The correlation of successive residuals before whitening, and the number of pairs that measure it."""
+        return noise.neighbour_correlation(self.segment.differences - self.baseline.mean, self.cuts)
 
     @property
     def is_measured(self) -> bool:
-        """Whether anything of its noise comes from the data."""
+        """Whether any part of the noise's model comes from the data, and not from the config."""
         return bool(self.lines) or self.noise_scale is not None
 
     @property
     def restorable_glitches(self) -> list[float]:
-        return [place for place, size in self.outliers.items() if abs(size) < _LARGEST_AXION]
+        """The positions of the glitches that are small enough for an axion to have made them."""
+        return [where for where, size in self.glitches.items() if abs(size) < thresholds.MAX_AXION_SIGMAS]
 
-    def with_outliers_back(self) -> Baseline:
-        """The same mean and noise, without the cuts that an axion could have caused."""
-        uncut = replace(self, outliers={k: v for k, v in self.outliers.items() if abs(v) >= _LARGEST_AXION})
-        whitened = uncut.background.whiten(
-            uncut.cuts.bridged(self.segment.differences - self.baseline.mean)[:, None]
-        )
+    def baseline_with_glitches(self) -> Baseline:
+        """Return the baseline with the same mean and noise, but with the `restorable_glitches` in its residual."""
+        restorable = set(self.restorable_glitches)
+        kept_cut = {where: size for where, size in self.glitches.items() if where not in restorable}
+        uncut = replace(self, glitches=kept_cut)
+        residual = uncut.cuts.bridged(self.segment.differences - self.baseline.mean)
+        whitened = uncut.background.whiten(residual[:, None])
         weighted = uncut.background.weigh(whitened.copy())
         return replace(
             self.baseline, background=uncut.background, whitened=whitened[:, 0], weighted=weighted[:, 0]
         )
 
 
-def clean(segment: Segment, noise: NoiseChoice, averaged: bool = False) -> SegmentFit:
+def is_spike(position: float) -> bool:
+    """Return whether the glitch at this position of `SegmentFit.glitches` is a spike, and not a jump."""
+    return bool(position % 1)
+
+
+def fit_scan(scan: Scan, fields: Fields, settings: SearchSettings) -> list[SegmentFit]:
+    """Select the good samples of a scan, and clean and fit each of its segments. Raise `BadScan` if that fails."""
+    try:
+        segments = split_into_segments(select_samples(scan, fields))
+        return [_clean(segment, settings) for segment in segments]
+    except np.linalg.LinAlgError:
+        raise BadScan("too few of its samples are sound for its mean to be fitted") from None
+
+
+def _clean(segment: Segment, settings: SearchSettings) -> SegmentFit:
     if not np.ptp(segment.differences):
         raise BadScan("it holds no noise")
-    fit = _without_outliers(SegmentFit(segment.averaged() if averaged and not segment.averages else segment))
-    return _along_the_wall(fit if noise == "model" else _with_measured_noise(fit, noise))
+    if settings.averaged and not segment.averages:
+        segment = segment.averaged()
+    fit = _cut_glitches(SegmentFit(segment))
+    if settings.noise != "model":
+        fit = _measure_noise(fit, settings.noise)
+    return _try_wall_equation(fit)
 
 
-def _along_the_wall(fit: SegmentFit) -> SegmentFit:
-    """A polynomial takes much of a short scan's signal. The wall's equation needs fewer terms, if the data obey it."""
-    segment, terms = fit.segment, fit.baseline.modes.shape[1]
-    if segment.places is not None or terms * segment.correlation_length < _NOTABLE_SHARE * segment.size:
+def _try_wall_equation(fit: SegmentFit) -> SegmentFit:
+    """Fit the mean by the wall's equation, if that needs fewer terms than the polynomial and fits as well.
+
+    A polynomial absorbs much of the signal of a short scan.
+    """
+    segment, terms = fit.segment, fit.baseline.parameters
+    loses_little = terms * segment.correlation_length < thresholds.MIN_SIGNAL_LOSS * segment.size
+    if segment.stamped_index is not None or loses_little:
         return fit
     fallen = np.append(0, np.cumsum(fit.baseline.trend[:-1]))
-    other = replace(fit, curve=np.median(segment.frequencies[:-1] - fallen) + fallen)
-    saved, squares = terms - other.baseline.modes.shape[1], fit.whitened @ fit.whitened
-    worse = (other.whitened @ other.whitened / squares - 1) * fit.degrees_of_freedom
-    return other if saved > 0 and worse < special.chdtri(saved, _MISFIT_CHANCE) else fit
+    wall = replace(fit, smooth_frequencies=np.median(segment.frequencies[:-1] - fallen) + fallen)
+    saved_terms = terms - wall.baseline.parameters
+    added_chi_square = (
+        wall.whitened @ wall.whitened / (fit.whitened @ fit.whitened) - 1
+    ) * fit.degrees_of_freedom
+    if saved_terms > 0 and added_chi_square < special.chdtri(saved_terms, thresholds.WALL_MISFIT_CHANCE):
+        return wall
+    return fit
 
 
-def _with_measured_noise(fit: SegmentFit, noise: NoiseChoice) -> SegmentFit:
+def _measure_noise(fit: SegmentFit, choice: NoiseChoice) -> SegmentFit:
+    """Take the lines, the averaging, the variance and the spectrum from the data, where they are not the config's."""
     segment = fit.segment
-    while len(fit.lines) < min(_MAX_LINES, segment.size // _SAMPLES_PER_LINE):
-        if (line := strongest_line(fit.whitened, fit.power)) is None:
+    while len(fit.lines) < min(thresholds.MAX_LINES, segment.size // thresholds.MIN_SAMPLES_PER_LINE):
+        if (line := noise.strongest_line(fit.whitened, fit.power)) is None:
             break
-        fit = _without_outliers(replace(fit, lines=(*fit.lines, line)))
-    if not segment.averages and shows_averaging(*fit.neighbour_correlation):
+        fit = _cut_glitches(replace(fit, lines=(*fit.lines, line)))
+    if not segment.averages and noise.shows_averaging(*fit.neighbour_correlation):
         fit = replace(fit, segment=segment.averaged())
-    fit = _at_measured_level(fit, always=noise == "measured")
-    if (filters := colour_filters(fit.power, segment.size)) is not None:
-        fit = _at_measured_level(replace(fit, filters=filters), always=True)
-    if noise == "auto" and fit.noise_scale is not None:
-        magnons = segment.drifting.cell.magnon_diffusion(segment.frequencies[-1]) * segment.selected.interval
-        if fit.background.precision(0).max() * magnons > 1 / _QUIETEST:
+    fit = _rescale_noise(fit, always=choice == "measured")
+    if (filters := noise.whitening_filters(fit.power, segment.size)) is not None:
+        fit = _rescale_noise(replace(fit, filters=filters), always=True)
+    if choice == "auto" and fit.noise_scale is not None:
+        diffusion = segment.fitted_apparatus.cell.magnon_diffusion(segment.frequencies[-1])
+        magnon_variance = diffusion * segment.selected.interval
+        if fit.background.precision(0).max() * magnon_variance > 1 / thresholds.MIN_NOISE_OVER_MAGNONS:
             raise BadScan(
                 "it has far less noise than the loss of magnons makes. If it is not smoothed or interpolated, "
                 "correct the config's volume, or set search.noise to measured"
@@ -157,64 +184,70 @@ def _with_measured_noise(fit: SegmentFit, noise: NoiseChoice) -> SegmentFit:
     return fit
 
 
-def _at_measured_level(fit: SegmentFit, always: bool) -> SegmentFit:
-    shortest = max(_SHORTEST_LEVEL, _WINDOWS_PER_LEVEL * fit.segment.templates[0].size)
-    parameters = fit.baseline.modes.shape[1]
-    noise_scale = measured_level(fit.whitened, fit.cuts.informative, parameters, shortest, always)
-    if noise_scale is None:
+def _rescale_noise(fit: SegmentFit, always: bool) -> SegmentFit:
+    """Scale the noise to the residuals' variance where that differs beyond chance, or `always`."""
+    window = fit.segment.templates[0].size
+    min_samples = max(thresholds.MIN_CONSTANT_SAMPLES, thresholds.MIN_CONSTANT_WINDOWS * window)
+    scale = noise.measure_noise_scale(
+        fit.whitened, fit.cuts.informative, fit.baseline.parameters, min_samples, always
+    )
+    if scale is None:
         return fit
-    return _without_outliers(
-        replace(fit, noise_scale=noise_scale if fit.noise_scale is None else noise_scale * fit.noise_scale)
+    return _cut_glitches(
+        replace(fit, noise_scale=scale if fit.noise_scale is None else scale * fit.noise_scale)
     )
 
 
-def _without_outliers(fit: SegmentFit) -> SegmentFit:
+def _cut_glitches(fit: SegmentFit) -> SegmentFit:
+    """Cut the worst glitches and fit again, until none is left."""
     for _ in range(_MAX_ROUNDS):
-        if not (found := _outliers(fit)):
+        if not (found := _worst_glitches(fit)):
             return fit
-        fit = replace(fit, outliers=fit.outliers | found)
-        if len(fit.outliers) > _MAX_OUTLIERS * fit.segment.gaps.informative.sum():
+        fit = replace(fit, glitches=fit.glitches | found)
+        if len(fit.glitches) > thresholds.MAX_GLITCH_FRACTION * fit.segment.gaps.informative.sum():
             break
     raise BadScan("too many of its samples are outliers")
 
 
-def _outliers(fit: SegmentFit) -> dict[float, float]:
-    """The worst jumps and spikes. With y = B⁻¹r, the best estimate of a pattern v is vᵀy / √(vᵀB⁻¹v) in σ."""
-    weighted, (diagonal, beside) = fit.baseline.weighted, fit.baseline.precision(1).T
-    cuts, sizes = fit.cuts, np.zeros(2 * len(weighted) - 1)
-    jumps, spikes = sizes[::2], sizes[1::2]
-    np.divide(weighted, np.sqrt(np.abs(diagonal)), jumps, where=cuts.informative)
-    spreads = np.sqrt(np.abs(diagonal[1:] + diagonal[:-1] - 2 * beside[:-1]))
-    np.divide(
-        -np.diff(weighted), spreads, spikes, where=~cuts.missing[1:-1] & ~cuts.jumps[1:] & ~cuts.jumps[:-1]
-    )
-    scatter = robust_scatter(fit.baseline.whitened[cuts.informative])
-    # Unless the noise is plainly below what was assumed, a chance low scatter must not tighten the cut.
-    scatter = max(scatter, 1.0) if scatter > 0.5 else scatter
-    if not np.abs(sizes).max() > OUTLIER * scatter:
+def _worst_glitches(fit: SegmentFit) -> dict[float, float]:
+    """Return the sizes, by position, of the glitches that are too large to be the echo of another."""
+    sizes = _glitch_sizes(fit)
+    scatter = robust_scatter(fit.baseline.whitened[fit.cuts.informative])
+    if scatter > thresholds.MIN_PLAUSIBLE_SCATTER:
+        scatter = max(scatter, 1.0)
+    if not np.abs(sizes).max() > thresholds.GLITCH_SIGMAS * scatter:
         return {}
-    plain = sizes.copy()
-    for each in (jumps, spikes):
-        if each.any():
-            each /= _local_scatter(each, max(scatter, robust_scatter(each[each != 0])))
-    heights = np.abs(plain) * (np.abs(sizes) > OUTLIER)
-    echo = int(_ECHO_LENGTHS * fit.segment.correlation_length)
-    worst = heights == ndimage.maximum_filter1d(heights, 4 * echo + 1)
-    worst &= heights > _NEAR_THE_WORST * heights.max()
-    return {place / 2: float(plain[place]) for place in np.flatnonzero(worst)}
+    significances = sizes.copy()
+    for kind in (significances[::2], significances[1::2]):
+        if kind.any():
+            kind /= _local_scatter(kind, max(scatter, robust_scatter(kind[kind != 0])))
+    heights = np.abs(sizes) * (np.abs(significances) > thresholds.GLITCH_SIGMAS)
+    echo_entries = 2 * int(thresholds.ECHO_LENGTHS * fit.segment.correlation_length)
+    is_worst = heights == ndimage.maximum_filter1d(heights, 2 * echo_entries + 1)
+    is_worst &= heights > thresholds.ECHO_FRACTION * heights.max()
+    return {entry / 2: float(sizes[entry]) for entry in np.flatnonzero(is_worst)}
+
+
+def _glitch_sizes(fit: SegmentFit) -> Array:
+    """Return the best estimate in σ of a jump at each difference (even entries), and of a spike between two (odd).
+
+    With y = B⁻¹r, that of a pattern v is vᵀy / √(vᵀB⁻¹v). A jump moves one difference. A spike moves one up and the
+    next down. The estimate is 0 where a cut is already.
+    """
+    weighted, (diagonal, beside), cuts = fit.baseline.weighted, fit.baseline.precision(1).T, fit.cuts
+    sizes = np.zeros(2 * len(weighted) - 1)
+    np.divide(weighted, np.sqrt(np.abs(diagonal)), sizes[::2], where=cuts.informative)
+    spike_norms = np.sqrt(np.abs(diagonal[1:] + diagonal[:-1] - 2 * beside[:-1]))
+    is_uncut = ~cuts.missing[1:-1] & ~cuts.jumps[1:] & ~cuts.jumps[:-1]
+    np.divide(-np.diff(weighted), spike_norms, sizes[1::2], where=is_uncut)
+    return sizes
 
 
 def _local_scatter(sizes: Array, scatter: float) -> Array:
-    blocks = np.pad(np.abs(sizes), (0, -len(sizes) % _BLOCK), "symmetric").reshape(-1, _BLOCK)
+    """Return the overall `scatter` at each of the `sizes`, or within a burst of noise that burst's own."""
+    length = thresholds.BURST_SAMPLES
+    blocks = np.pad(np.abs(sizes), (0, -len(sizes) % length), "symmetric").reshape(-1, length)
     local = np.array([robust_scatter(block) for block in blocks])
-    return np.repeat(np.where(local > _BURST * scatter, local, scatter), _BLOCK)[: len(sizes)]
-
-
-def fit_scan(scan: Scan, fields: Fields, settings: SearchSettings) -> list[SegmentFit]:
-    try:
-        return [
-            clean(segment, settings.noise, settings.averaged)
-            for segment in split_into_segments(select_samples(scan, fields))
-        ]
-    except np.linalg.LinAlgError:
-        raise BadScan("too few of its samples are sound for its mean to be fitted") from None
+    return np.repeat(np.where(local > thresholds.BURST_FACTOR * scatter, local, scatter), length)[
+        : len(sizes)
+    ]

@@ -1,7 +1,6 @@
-"""What a stretch's residuals say of its noise: its lines, its colour and its level.
+"""What a segment's residuals say of its noise: its lines, its spectrum and its scale.
 
-Each function returns None where the residuals agree with what was assumed. Their thresholds are so high that
-Gaussian noise of the assumed kind passes one about once in 10,000 stretches.
+An estimate is None where the residuals agree with what was assumed, by the tests of `thresholds.py`.
 """
 
 import numpy as np
@@ -9,103 +8,115 @@ import scipy
 
 from ...arrays import Array
 from ..likelihood.covariance import SampleMask
+from . import thresholds
 
-_LINE_ODDS = 13  # ln of the odds against a peak that high in one stretch, with room for the floor's own error
-_FLOOR_BINS = 128  # of the spectrum, whose median is its floor
-_SLOWEST_LINE = 3  # cycles in a stretch; slower ones are part of the mean
-# Of the correlation of neighbours, which averaging makes up to ¼.
-_MIN_AVERAGING, _AVERAGING_SIGMAS = 0.04, 4.0
-_HIGHEST_ORDER, _SAMPLES_PER_TAP = 32, 16  # of the filter
-_COLOUR_GAIN, _GAIN_PER_TAP = 14, 3  # in 2 ln L; chance gains 1 a tap
-_LEVEL_SIGMAS = 4.0
-_SPLIT_GAIN = 30  # in 2 ln L, at the best of all places
-_SPLIT_STRIDE = 8  # samples between the places that are tried
+_FLOOR_BINS = 128  # of the periodogram, whose median is its local floor
+_LINE_ACCURACY = 1e-4  # of a line's frequency, in bins of the periodogram
+_MAX_TAPS, _SAMPLES_PER_TAP = 32, 16  # of the whitening filter
+_MIN_VARIANCE_RATIO = 1e-12  # to which one more tap can lower the variance; rounding could take it to zero
+_CHANGE_STRIDE = 8  # samples between the places at which a change of the variance is tried
 
 
 def periodogram(whitened: Array) -> Array:
-    """At even steps from 0 to ½ cycle a sample. It is 1 on average for unit white noise."""
+    """Return the power of `whitened` residuals at even steps from 0 to ½ cycle a sample. Unit noise gives 1."""
     length = 2 * scipy.fft.next_fast_len(-(-len(whitened) // 2), real=True)
     transform = scipy.fft.rfft(whitened, length)
     return (transform.real**2 + transform.imag**2) / len(whitened)
 
 
 def strongest_line(whitened: Array, power: Array) -> float | None:
-    """In cycles a sample. `power` is the periodogram."""
-    bar, size = np.log(len(power)) + _LINE_ODDS, len(whitened)
-    blocks = max(len(power) // _FLOOR_BINS, 1)
-    inner = power[: blocks * (len(power) // blocks)].reshape(blocks, -1)
-    floors = np.partition(inner, inner.shape[1] // 2)[:, inner.shape[1] // 2] / np.log(2)
-    heights = power / np.interp(np.arange(len(power)), (np.arange(blocks) + 0.5) * inner.shape[1], floors)
-    heights[:_SLOWEST_LINE] = 0
-    if not heights.max() > bar:
+    """Return the frequency, in cycles a sample, of the strongest line in residuals with the periodogram `power`.
+
+    A line is a peak that stands beyond chance above the local floor. Without one, return None.
+    """
+    threshold, size = np.log(len(power)) + thresholds.LINE_LOG_ODDS, len(whitened)
+    count = max(len(power) // _FLOOR_BINS, 1)
+    width = len(power) // count
+    # The median of an exponential distribution is ln 2 times its mean.
+    floors = np.partition(power[: count * width].reshape(count, width), width // 2)[:, width // 2] / np.log(2)
+    heights = power / np.interp(np.arange(len(power)), (np.arange(count) + 0.5) * width, floors)
+    heights[: thresholds.MIN_LINE_CYCLES] = 0
+    if not heights.max() > threshold:
         return None
-    width = 0.5 / (len(power) - 1)
-    peak, tapered = width * np.where(heights > bar, power, 0).argmax(), whitened * np.hanning(size)
+    spacing = 0.5 / (len(power) - 1)
+    peak, tapered = spacing * np.where(heights > threshold, power, 0).argmax(), whitened * np.hanning(size)
     best = scipy.optimize.minimize_scalar(
         lambda cycles: -abs(tapered @ np.exp(2j * np.pi * cycles * np.arange(size))),
-        bounds=(peak - width, min(peak + width, 0.5)),
-        options={"xatol": 1e-4 * width},
+        bounds=(peak - spacing, min(peak + spacing, 0.5)),
+        options={"xatol": _LINE_ACCURACY * spacing},
     )
     return float(best.x)
 
 
 def neighbour_correlation(residual: Array, cuts: SampleMask) -> tuple[float, int]:
-    """Of successive differences, and the number of pairs. No noise of instant samples makes it positive."""
-    whole = cuts.informative & ~cuts.missing[:-1]
-    kept, pairs = residual * whole, int(np.count_nonzero(whole[1:] & whole[:-1]))
+    """Return the correlation of successive differences in a `residual`, and the number of pairs that measure it."""
+    is_whole = cuts.informative & ~cuts.missing[:-1]
+    kept, pairs = residual * is_whole, int(np.count_nonzero(is_whole[1:] & is_whole[:-1]))
     if not pairs or not kept.any():
         return 0.0, 0
-    return float(kept[1:] @ kept[:-1] / pairs / (kept @ kept / whole.sum())), pairs
+    return float(kept[1:] @ kept[:-1] / pairs / (kept @ kept / is_whole.sum())), pairs
 
 
 def shows_averaging(correlation: float, pairs: float) -> bool:
-    return bool(correlation > max(_MIN_AVERAGING, _AVERAGING_SIGMAS / np.sqrt(max(pairs, 1))))
+    """Return whether a `neighbour_correlation` is positive beyond chance, which no noise of instant samples makes."""
+    chance = thresholds.AVERAGING_SIGMAS / np.sqrt(max(pairs, 1))
+    return bool(correlation > max(thresholds.MIN_CORRELATION, chance))
 
 
-def colour_filters(power: Array, size: int) -> Array | None:
-    """Row k predicts a whitened residual from the k before it, and keeps the variance (Levinson's recursion)."""
-    highest = min(_HIGHEST_ORDER, size // _SAMPLES_PER_TAP)
-    covariance = scipy.fft.irfft(power)[: highest + 1]
-    # Nearly the gain of the filters, where it is small, and far quicker.
-    if (
-        np.cumsum(size * (covariance[1:] / covariance[0]) ** 2 - _GAIN_PER_TAP).max(initial=0)
-        < _COLOUR_GAIN / 2
-    ):
+def whitening_filters(power: Array, size: int) -> Array | None:
+    """Return the autoregressive filters that whiten `size` residuals with the periodogram `power`, or None if white.
+
+    Row k removes from a residual what the k before it predict, and keeps its variance. The last row serves all later
+    residuals. The rows follow from Levinson's recursion, and their number from a penalised likelihood.
+    """
+    max_order, penalty = min(_MAX_TAPS, size // _SAMPLES_PER_TAP), thresholds.FILTER_TAP_PENALTY
+    covariance = scipy.fft.irfft(power)[: max_order + 1]
+    # This is nearly the gain of the filters where it is small, and far quicker.
+    rough_gains = np.cumsum(size * (covariance[1:] / covariance[0]) ** 2 - penalty)
+    if rough_gains.max(initial=0) < thresholds.MIN_FILTER_GAIN / 2:
         return None
-    filters, variances = np.eye(1, highest + 1).repeat(highest + 1, axis=0), np.ones(highest + 1)
-    for order in range(1, highest + 1):
+    filters, variances = np.eye(1, max_order + 1).repeat(max_order + 1, axis=0), np.ones(max_order + 1)
+    for order in range(1, max_order + 1):
         shorter = filters[order - 1, : order + 1]
         reflection = -(shorter @ covariance[order::-1]) / (variances[order - 1] * covariance[0])
         filters[order, : order + 1] = shorter + reflection * shorter[::-1]
-        variances[order] = variances[order - 1] * max(1 - reflection**2, 1e-12)
-    gains = -size * np.log(variances) - _GAIN_PER_TAP * np.arange(highest + 1)
+        variances[order] = variances[order - 1] * max(1 - reflection**2, _MIN_VARIANCE_RATIO)
+    gains = -size * np.log(variances) - penalty * np.arange(max_order + 1)
     order = int(gains.argmax())
-    if gains[order] < _COLOUR_GAIN:
+    if gains[order] < thresholds.MIN_FILTER_GAIN:
         return None
     return filters[: order + 1, : order + 1] / np.sqrt(variances[: order + 1, None])
 
 
-def measured_level(
-    whitened: Array, informative: Array, parameters: int, shortest: int, always: bool
+def measure_noise_scale(
+    whitened: Array, informative: Array, parameters: int, min_samples: int, always: bool
 ) -> Array | None:
-    """The variance of each whitened residual: constant between the places where it changes beyond chance."""
+    """Return the variance of each `whitened` residual, which is constant except where it changes beyond chance.
+
+    Only the `informative` residuals count, less the `parameters` of the mean. A constant piece has at least
+    `min_samples`. If the variance is 1 within its error, return None, unless it is `always` wanted.
+    """
     counts = np.append(0, np.cumsum(informative)) * (1 - parameters / informative.sum())
     squares = np.append(0, np.cumsum(whitened**2 * informative))
 
     def deviance(low: Array | int, high: Array | int) -> Array:
+        """Return −2 ln L of the residuals from `low` to `high` at their best variance, less a constant."""
         count = counts[high] - counts[low]
         return count * np.log((squares[high] - squares[low]) / np.maximum(count, 1) + 1e-300)
 
-    def edges(low: int, high: int) -> list[int]:
-        places = np.arange(low, high, _SPLIT_STRIDE)
-        places = places[np.minimum(counts[places] - counts[low], counts[high] - counts[places]) >= shortest]
-        gains = deviance(low, high) - deviance(low, places) - deviance(places, high)
-        if gains.max(initial=0) < _SPLIT_GAIN:
+    def ends(low: int, high: int) -> list[int]:
+        """Return the ends of the constant pieces from `low` to `high`, by splitting at the best place repeatedly."""
+        splits = np.arange(low, high, _CHANGE_STRIDE)
+        shorter_side = np.minimum(counts[splits] - counts[low], counts[high] - counts[splits])
+        splits = splits[shorter_side >= min_samples]
+        gains = deviance(low, high) - deviance(low, splits) - deviance(splits, high)
+        if gains.max(initial=0) < thresholds.MIN_CHANGE_GAIN:
             return [high]
-        best = int(places[gains.argmax()])
-        return edges(low, best) + edges(best, high)
+        best = int(splits[gains.argmax()])
+        return ends(low, best) + ends(best, high)
 
-    bounds = np.array([0, *edges(0, len(whitened))])
-    levels = np.diff(squares[bounds]) / np.diff(counts[bounds])
-    agrees = len(levels) == 1 and abs(np.log(levels[0])) < _LEVEL_SIGMAS * np.sqrt(2 / counts[-1])
-    return None if agrees and not always else np.repeat(levels, np.diff(bounds))
+    edges = np.array([0, *ends(0, len(whitened))])
+    variances = np.diff(squares[edges]) / np.diff(counts[edges])
+    tolerance = thresholds.NOISE_SCALE_SIGMAS * np.sqrt(2 / counts[-1])
+    agrees = len(variances) == 1 and abs(np.log(variances[0])) < tolerance
+    return None if agrees and not always else np.repeat(variances, np.diff(edges))

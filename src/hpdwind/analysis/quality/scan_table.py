@@ -1,4 +1,7 @@
-"""What the search learns of each scan, besides its likelihood: a row of properties, its cuts and its spectrum."""
+"""What the search learns of each scan besides its likelihood: its properties, its cuts and its spectrum.
+
+Results store these as the variables `scan_…`, `cut_…` and `spectrum_…`, which together are the scan table.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -11,12 +14,13 @@ from ...arrays import Array
 from ...physics.constants import RADIANS_PER_SECOND_PER_EV
 from ...scan import Scan
 from ...variables import texts, variable
-from .cuts import JUMP, SPIKE, CutRecord
+from .cuts import JUMP, SPIKE, WHOLE_SCAN, CutRecord
 from .duplicates import MAX_FINGERPRINTS, take_fingerprints
-from .glitches import SegmentFit
+from .glitches import SegmentFit, is_spike
+from .selection import SelectedScan
 
-SPECTRUM_BANDS = 128  # of the pooled spectra
-LEVEL_BINS = 16  # equal parts of a scan, in which its level is recorded
+_SPECTRUM_BANDS = 128  # of frequency, into which the periodograms of all scans are added
+_TIME_BINS = 16  # equal parts of a scan, in each of which its variance is recorded
 
 _PROPERTIES = {
     "samples": ("1", "samples present"),
@@ -44,51 +48,59 @@ _CUT_COLUMNS = {
     "samples": ("1", "samples cut"),
     "size": ("1", "size of an outlier, in standard deviations"),
 }
+_SPECTRA = {
+    "weight": "values of the periodograms in the band",
+    "over_model": "their sum, whitened by the config's noise",
+    "over_fit": "their sum, whitened by the noise that was used",
+}
 
 
 @dataclass
 class ScanSummary:
-    """Of the scan of this `number`. `spectra` has the rows: samples, and their power over the model's and the fit's."""
+    """All that the scan table keeps of the scan with this `number` in the search.
+
+    Attributes
+    ----------
+    properties
+        Its values of the variables `scan_…`, without that prefix. Those that are left out are NaN.
+    warning
+        What reading it and selecting its samples gave reason to say.
+    spectra : array of shape (3, bands)
+        Its terms of the three variables `spectrum_…`.
+    noise_ratios : array of shape (time bins,)
+        The variance of its noise over the config's, in equal parts of the scan.
+    fingerprints
+        The two arrays by which `duplicates.py` recognises a copy.
+    """
 
     number: int
     name: str
     properties: dict[str, float]
     cuts: list[CutRecord]
-    reader_warning: str = ""
-    spectra: Array = field(default_factory=lambda: np.zeros((3, SPECTRUM_BANDS), np.float32))
-    levels: Array = field(default_factory=lambda: np.full(LEVEL_BINS, np.nan))
+    warning: str = ""
+    spectra: Array = field(default_factory=lambda: np.zeros((len(_SPECTRA), _SPECTRUM_BANDS), np.float32))
+    noise_ratios: Array = field(default_factory=lambda: np.full(_TIME_BINS, np.nan))
     fingerprints: tuple[Array, Array] = field(
         default_factory=lambda: (np.full(MAX_FINGERPRINTS, np.nan), np.zeros(MAX_FINGERPRINTS, np.int64))
     )
 
 
 def summarise_bad_scan(number: int, scan: Scan, reason: str) -> ScanSummary:
+    """Return the summary of a scan that is cut whole, for this `reason`."""
     samples = len(scan.times)
-    cut = CutRecord(np.nan, np.nan, samples, np.nan, f"scan: {reason}")
+    cut = CutRecord(np.nan, np.nan, samples, np.nan, WHOLE_SCAN + reason)
     return ScanSummary(number, scan.name, {"samples": samples, "cut_samples": samples}, [cut])
 
 
 def summarise_fits(number: int, fits: Sequence[SegmentFit]) -> ScanSummary:
-    """From the fits of all of a scan's stretches."""
+    """Return the summary of a scan from the `fits` of all its segments."""
     selected = fits[0].segment.selected
-    scan, cuts = selected.scan, [*selected.cuts, *(cut for fit in fits for cut in _outliers(fit))]
-    configured = [_as_configured(fit) for fit in fits]
-    weights = np.array([max(fit.degrees_of_freedom, 1) for fit in configured])
-    squares = np.array([fit.whitened @ fit.whitened for fit in configured])
-    ratio = squares.sum() / weights.sum()
-    # The fit of the mean leaves neighbours anticorrelated by its share of the samples.
-    products = [
-        fit.whitened[1:] @ fit.whitened[:-1] + fit.baseline.modes.shape[1] * ratio for fit in configured
-    ]
+    scan, cuts = selected.scan, [*selected.cuts, *(cut for fit in fits for cut in _glitch_records(fit))]
+    configured = [_under_configured_noise(fit) for fit in fits]
     whitened = np.concatenate([fit.whitened[slice(*fit.segment.core)] for fit in configured])
     informative = np.concatenate([fit.cuts.informative[slice(*fit.segment.core)] for fit in configured])
     frequencies = np.concatenate([fit.segment.frequencies[slice(*fit.segment.core)] for fit in fits])
-    share = (
-        weights
-        * [fit.segment.core[1] - fit.segment.core[0] for fit in fits]
-        / [fit.segment.size for fit in fits]
-    )
-    properties = {
+    properties: dict[str, Any] = _noise_properties(fits, configured) | {
         "samples": len(scan.times),
         "cut_samples": sum(cut.samples for cut in cuts),
         "cadence": 1 / selected.interval,
@@ -97,158 +109,154 @@ def summarise_fits(number: int, fits: Sequence[SegmentFit]) -> ScanSummary:
         "highest_mass": frequencies[0] / RADIANS_PER_SECOND_PER_EV,
         "start_time": np.nan if scan.start is None else scan.start,
         "relaxation_time": np.median([fit.segment.relaxation_time for fit in fits]),
-        "noise_ratio": ratio,
-        "noise_correlation": sum(products) / max(squares.sum(), 1e-300),
-        "step_correlation": weights @ [fit.neighbour_correlation[0] for fit in fits] / weights.sum(),
-        "freedom": share.sum(),
-        "averages": max(fit.segment.averages for fit in fits),
-        "stated_averages": configured[0].segment.averages,
-        "measured": weights @ [fit.is_measured for fit in fits] / weights.sum(),
-        "coloured": weights @ [fit.filters is not None for fit in fits] / weights.sum(),
-        "line": next((fit.lines[0] / selected.interval for fit in fits if fit.lines), np.nan),
     }
-    phases = np.linspace(0, len(whitened), LEVEL_BINS, endpoint=False).astype(int)
-    counts = np.add.reduceat(informative, phases) * share.sum() / informative.sum()
-    reader_warnings = list(scan.reader_warnings)
-    if selected.cuts:
-        place, others = (
-            scan.place(int(np.searchsorted(scan.times, selected.cuts[0].time))),
-            sum(cut.samples for cut in selected.cuts) - 1,
-        )
-        reader_warnings.append(
-            f"{place}: a {selected.cuts[0].reason} is left out"
-            + f", as are {others:,} more bad readings" * bool(others)
-        )
+    bin_starts = np.linspace(0, len(whitened), _TIME_BINS, endpoint=False).astype(int)
+    dof = np.add.reduceat(informative, bin_starts) * properties["freedom"] / informative.sum()
     return ScanSummary(
         number,
         scan.name,
         properties,
         cuts,
-        ". ".join(reader_warnings),
+        _describe_bad_readings(selected),
         np.array(sum(map(_spectra, configured, fits)), np.float32),
-        np.add.reduceat(whitened**2, phases) / np.where(counts > 0, counts, np.nan),
+        np.add.reduceat(whitened**2, bin_starts) / np.where(dof > 0, dof, np.nan),
         take_fingerprints(frequencies, whitened),
     )
 
 
-def _as_configured(fit: SegmentFit) -> SegmentFit:
-    """With the same cuts and lines, and the config's noise."""
-    apparatus = fit.segment.selected.campaign.apparatus
-    if fit.noise_scale is None and fit.segment.apparatus is apparatus:
-        return fit
-    segment = fit.segment if fit.segment.apparatus is apparatus else replace(fit.segment, apparatus=apparatus)
-    return SegmentFit(segment, fit.outliers, fit.lines)
+def _noise_properties(fits: Sequence[SegmentFit], configured: Sequence[SegmentFit]) -> dict[str, Any]:
+    """Return the properties of a scan's noise, from the `fits` that are used and those under the `configured` noise."""
+    dof = np.array([max(fit.degrees_of_freedom, 1) for fit in configured])
+    squares = np.sum([fit.whitened @ fit.whitened for fit in configured])
+    ratio = squares / dof.sum()
+    # The fit of the mean leaves neighbours anticorrelated by its fraction of the samples.
+    products = [fit.whitened[1:] @ fit.whitened[:-1] + fit.baseline.parameters * ratio for fit in configured]
+    # Segments overlap, so each counts with its core alone.
+    core_sizes = [fit.segment.core[1] - fit.segment.core[0] for fit in fits]
+    interval = fits[0].segment.selected.interval
+    return {
+        "noise_ratio": ratio,
+        "noise_correlation": sum(products) / max(squares, 1e-300),
+        "step_correlation": dof @ [fit.neighbour_correlation[0] for fit in fits] / dof.sum(),
+        "freedom": (dof * core_sizes / [fit.segment.size for fit in fits]).sum(),
+        "averages": max(fit.segment.averages for fit in fits),
+        "stated_averages": configured[0].segment.averages,
+        "measured": dof @ [fit.is_measured for fit in fits] / dof.sum(),
+        "coloured": dof @ [fit.filters is not None for fit in fits] / dof.sum(),
+        "line": next((fit.lines[0] / interval for fit in fits if fit.lines), np.nan),
+    }
 
 
-def _outliers(fit: SegmentFit) -> list[CutRecord]:
-    segment, selected = fit.segment, fit.segment.selected
+def _describe_bad_readings(selected: SelectedScan) -> str:
+    """Return the reader's warnings of a scan, and where its first bad reading is."""
+    scan, messages = selected.scan, list(selected.scan.reader_warnings)
+    if selected.cuts:
+        first, others = selected.cuts[0], sum(cut.samples for cut in selected.cuts) - 1
+        message = f"{scan.place(int(np.searchsorted(scan.times, first.time)))}: a {first.reason} is left out"
+        messages.append(f"{message}, as are {others:,} more bad readings" if others else message)
+    return ". ".join(messages)
+
+
+def _under_configured_noise(fit: SegmentFit) -> SegmentFit:
+    """Return the fit with the same cuts and lines, but with the config's noise in place of the measured one."""
+    segment, apparatus = fit.segment, fit.segment.selected.campaign.apparatus
+    if segment.apparatus is not apparatus:
+        return SegmentFit(replace(segment, apparatus=apparatus), fit.glitches, fit.lines)
+    return fit if fit.noise_scale is None else SegmentFit(segment, fit.glitches, fit.lines)
+
+
+def _glitch_records(fit: SegmentFit) -> list[CutRecord]:
+    """Return a record for each glitch in the core of a segment."""
+    segment = fit.segment
     return [
         CutRecord(
-            selected.scan.times[selected.samples[0]] + (segment.start + place + 0.5) * selected.interval,
-            segment.frequencies[[int(np.ceil(place)), int(place) + 1]].mean() / (2 * np.pi),
+            segment.time_at(position + 0.5),
+            segment.frequencies[[int(np.ceil(position)), int(position) + 1]].mean() / (2 * np.pi),
             1,
             size,
-            SPIKE if place % 1 else JUMP,
+            SPIKE if is_spike(position) else JUMP,
         )
-        for place, size in sorted(fit.outliers.items())
-        if segment.core[0] <= place < segment.core[1]
+        for position, size in sorted(fit.glitches.items())
+        if segment.core[0] <= position < segment.core[1]
     ]
 
 
 def _spectra(configured: SegmentFit, fit: SegmentFit) -> Array:
-    bands = np.minimum(np.arange(len(fit.power)) * SPECTRUM_BANDS // (len(fit.power) - 1), SPECTRUM_BANDS - 1)
+    """Return a segment's terms of the three `_SPECTRA`. That under the `configured` noise shows the lines too."""
+    count = len(fit.power)
+    bands = np.minimum(np.arange(count) * _SPECTRUM_BANDS // (count - 1), _SPECTRUM_BANDS - 1)
     configured = replace(configured, lines=()) if configured.lines else configured
-    count = np.full(len(bands), fit.cuts.informative.mean())
-    return np.array(
-        [np.bincount(bands, each, SPECTRUM_BANDS) for each in (count, configured.power, fit.power)]
-    )
+    terms = np.full(count, fit.cuts.informative.mean()), configured.power, fit.power
+    return np.array([np.bincount(bands, each, _SPECTRUM_BANDS) for each in terms])
 
 
 def build_scan_table(summaries: Sequence[ScanSummary]) -> xr.Dataset:
-    """The tables of the scans and of the cuts, and the pooled spectra."""
-    cuts = [(place, cut) for place, each in enumerate(summaries) for cut in each.cuts]
-    variables: dict[str, Any] = {
-        f"scan_{name}": variable(
-            "scan", np.array([each.properties.get(name, np.nan) for each in summaries], float), *labels
-        )
+    """Return the variables `scan_…`, `cut_…` and `spectrum_…` of these scans, which are numbered in this order."""
+    spectra = np.sum([each.spectra for each in summaries], axis=0, dtype=float)
+    spectrum_variables = {
+        f"spectrum_{name}": variable("band", values, "1", long_name)
+        for (name, long_name), values in zip(_SPECTRA.items(), spectra, strict=True)
+    }
+    return xr.Dataset(_scan_variables(summaries) | _cut_variables(summaries) | spectrum_variables)
+
+
+def _scan_variables(summaries: Sequence[ScanSummary]) -> dict[str, xr.Variable]:
+    table: dict[str, tuple[Any, ...]] = {
+        name: ("scan", np.array([each.properties.get(name, np.nan) for each in summaries], float), *labels)
         for name, labels in _PROPERTIES.items()
     }
-    for name, labels in _CUT_COLUMNS.items():
-        variables[f"cut_{name}"] = variable(
-            "cut", np.array([getattr(cut, name) for _, cut in cuts], float), *labels
-        )
-    spectra = np.sum([each.spectra for each in summaries], axis=0, dtype=float)
-    return xr.Dataset(
-        variables
-        | {
-            "scan_name": variable(
-                "scan", texts(each.name for each in summaries), "1", "where the scan comes from"
-            ),
-            "scan_remark": variable(
-                "scan",
-                texts(each.reader_warning for each in summaries),
-                "1",
-                "what its reading gave reason to say",
-            ),
-            "scan_level": variable(
-                ("scan", "phase"),
-                [each.levels for each in summaries],
-                "1",
-                "noise_ratio in equal parts of the scan",
-            ),
-            "scan_mark_frequency": variable(
-                ("scan", "mark"),
-                [each.fingerprints[0] for each in summaries],
-                "rad/s",
-                "samples by which a copy is recognised",
-            ),
-            "scan_mark_signs": variable(
-                ("scan", "mark"),
-                [each.fingerprints[1] for each in summaries],
-                "1",
-                "signs of the noise after them, as bits",
-            ),
-            "cut_scan": variable(
-                "cut", np.array([place for place, _ in cuts], int), "1", "number of the scan"
-            ),
-            "cut_reason": variable("cut", texts(cut.reason for _, cut in cuts), "1", "why it is cut"),
-            "spectrum_weight": variable("band", spectra[0], "1", "values of the periodograms in the band"),
-            "spectrum_over_model": variable(
-                "band", spectra[1], "1", "their sum, whitened by the config's noise"
-            ),
-            "spectrum_over_fit": variable(
-                "band", spectra[2], "1", "their sum, whitened by the noise that was used"
-            ),
-        }
-    )
+    names, warnings = texts(each.name for each in summaries), texts(each.warning for each in summaries)
+    noise_ratios = [each.noise_ratios for each in summaries]
+    frequencies, signs = zip(*(each.fingerprints for each in summaries), strict=True)
+    table |= {
+        "name": ("scan", names, "1", "where the scan comes from"),
+        "remark": ("scan", warnings, "1", "what its reading gave reason to say"),
+        "level": (("scan", "phase"), noise_ratios, "1", "noise_ratio in equal parts of the scan"),
+        "mark_frequency": (("scan", "mark"), frequencies, "rad/s", "samples by which a copy is recognised"),
+        "mark_signs": (("scan", "mark"), signs, "1", "signs of the noise after them, as bits"),
+    }
+    return {f"scan_{name}": variable(*entry) for name, entry in table.items()}
 
 
-def join_scan_tables(scan_tables: Sequence[xr.Dataset]) -> xr.Dataset:
-    """The survey of all their scans, in this order."""
-    earlier = np.cumsum([0, *(each.sizes["scan"] for each in scan_tables)])
+def _cut_variables(summaries: Sequence[ScanSummary]) -> dict[str, xr.Variable]:
+    cuts = [cut for each in summaries for cut in each.cuts]
+    scans = np.repeat(np.arange(len(summaries)), [len(each.cuts) for each in summaries])
+    table = {
+        name: (np.array([getattr(cut, name) for cut in cuts], float), *labels)
+        for name, labels in _CUT_COLUMNS.items()
+    }
+    table["scan"] = scans, "1", "number of the scan"
+    table["reason"] = texts(cut.reason for cut in cuts), "1", "why it is cut"
+    return {f"cut_{name}": variable("cut", *entry) for name, entry in table.items()}
+
+
+def extract_scan_table(result: xr.Dataset) -> xr.Dataset:
+    """Return the variables of a search's `result` that make up its scan table, loaded into memory."""
+    names = [name for name in result.data_vars if str(name).startswith(("scan_", "cut_", "spectrum_"))]
+    return xr.Dataset({name: result.variables[name] for name in names}).load()
+
+
+def join_scan_tables(tables: Sequence[xr.Dataset]) -> xr.Dataset:
+    """Return one table of all the scans of these `tables`, numbered in this order, with their spectra added."""
+    earlier_scans = np.cumsum([0, *(each.sizes["scan"] for each in tables[:-1])])
     renumbered = [
-        each.assign(cut_scan=each.cut_scan.copy(data=each.cut_scan.values + before))
-        for each, before in zip(scan_tables, earlier, strict=False)
+        each.assign(cut_scan=each.cut_scan.copy(data=each.cut_scan.values + earlier))
+        for each, earlier in zip(tables, earlier_scans, strict=True)
     ]
 
     def join(name: Any) -> xr.Variable:
-        first, arrays = scan_tables[0].variables[name], [each[name].values for each in renumbered]
+        first, arrays = tables[0].variables[name], [each[name].values for each in renumbered]
         if first.dims == ("band",):
             return xr.Variable(first.dims, np.sum(arrays, axis=0), first.attrs)
+        # An empty array of texts comes back from a file as one of numbers, and would not join the others.
         values = np.concatenate([each for each in arrays if len(each)] or arrays[:1])
         return xr.Variable(first.dims, values, first.attrs)
 
-    return xr.Dataset({name: join(name) for name in scan_tables[0].data_vars})
+    return xr.Dataset({name: join(name) for name in tables[0].data_vars})
 
 
-def belongs_to_scan_table(name: object) -> bool:
-    """Whether a result's variable of this name belongs to its survey."""
-    return str(name).startswith(("scan_", "cut_", "spectrum_"))
-
-
-def pooled(scan_table: xr.Dataset, name: str) -> float:
-    """The mean of a property over all scans that were used, weighted by their samples."""
-    used = np.isfinite(scan_table.scan_freedom.values)
-    return float(
-        np.average(scan_table[f"scan_{name}"].values[used], weights=scan_table.scan_freedom.values[used])
-    )
+def mean_over_scans(scan_table: xr.Dataset, name: str) -> float:
+    """Return the mean of the variable `scan_<name>` over the scans that were used, weighted by their samples."""
+    dof = scan_table.scan_freedom.values
+    used = np.isfinite(dof)
+    return float(np.average(scan_table[f"scan_{name}"].values[used], weights=dof[used]))

@@ -1,4 +1,4 @@
-"""A scan in overlapping stretches, each of which has its own mean and noise."""
+"""A scan in overlapping segments, each of which has its own mean and noise."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -15,18 +15,23 @@ from ..likelihood.template import Template
 from .cuts import BadScan
 from .selection import SelectedScan
 
-_USUAL_LENGTH = 8192  # samples; the fit of the mean takes up (its degree / this) of a signal
-_MIN_LENGTHS = 256  # correlation lengths in a stretch, for the same reason
-_LONGEST_SPAN = 1.5  # in T1; a polynomial follows the mean that far
-_MIN_SAMPLES = 64  # in a stretch, where a scan has several
-_KNOTS = 33  # at which the noise is computed, which is smooth between them
+_USUAL_SAMPLES = (
+    8192  # in a segment; the fit of the mean absorbs the fraction (its degree / this) of a signal
+)
+_MIN_CORRELATION_LENGTHS = 256  # in a segment, for the same reason
+_MAX_SPAN = 1.5  # of a segment, in T1; a polynomial follows the mean that far
+_MIN_SEGMENT_SAMPLES = 64  # where a scan has several segments
+_KNOTS = (
+    33  # points of a segment at which its noise and its drift are computed, which are smooth between them
+)
 
 
 @dataclass(frozen=True)
 class Segment:
-    """The `samples` of a `selected` from one of its own to another. It serves the masses of the ticks in its `core`.
+    """A run of the good `samples` of a `selected` scan, with the `apparatus` that it is taken to come from.
 
-    Its arrays run over all its ticks, with a straight line through each gap. Frequencies are in rad/s.
+    Its arrays have an entry for every interval from its first sample to its last, with a straight line through each
+    gap. Segments overlap, and each serves the masses that it crosses between the two indices of its `core`.
     """
 
     selected: SelectedScan
@@ -36,7 +41,7 @@ class Segment:
 
     @property
     def start(self) -> int:
-        """Its first tick, counted from the scan's."""
+        """The number of intervals from the scan's first good sample to the segment's."""
         return int(self.selected.sample_index[self.samples.start])
 
     @cached_property
@@ -45,15 +50,17 @@ class Segment:
 
     @property
     def size(self) -> int:
-        """Its number of differences."""
+        """The number of differences between its samples, missing ones included."""
         return int(self._sample_index[-1])
 
+    def time_at(self, index: float) -> float:
+        """Return the time on the scan's own clock, in s, so many intervals after the segment's first sample."""
+        return self.selected.first_time + (self.start + index) * self.selected.interval
+
     def _fill_gaps(self, values: Array) -> Array:
-        return (
-            values
-            if len(values) > self.size
-            else np.interp(np.arange(self.size + 1), self._sample_index, values)
-        )
+        if len(values) > self.size:
+            return values
+        return np.asarray(np.interp(np.arange(self.size + 1), self._sample_index, values))
 
     @cached_property
     def _offsets(self) -> Array:
@@ -61,94 +68,97 @@ class Segment:
 
     @cached_property
     def differences(self) -> Array:
+        """The data of the search: the change of ω from each sample to the next, in rad/s, of shape (size,)."""
         return 2 * np.pi * np.diff(self._fill_gaps(self._offsets - self._offsets[0]))
 
     @cached_property
     def frequencies(self) -> Array:
-        return (
-            2 * np.pi * np.minimum.accumulate(self._fill_gaps(self._offsets) + self.selected.scan.reference)
-        )
+        """The lowest ω so far at each sample, in rad/s, of shape (size + 1,). It so crosses each mass only once."""
+        hertz = self._fill_gaps(self._offsets) + self.selected.scan.reference
+        return 2 * np.pi * np.minimum.accumulate(hertz)
 
     @cached_property
-    def places(self) -> Array | None:
-        return None if self.selected.places is None else self._fill_gaps(self.selected.places[self.samples])
+    def stamped_index(self) -> Array | None:
+        """The time stamps in units of the interval, of shape (size + 1,), or None if the times are taken as even."""
+        stamped = self.selected.stamped_index
+        return None if stamped is None else self._fill_gaps(stamped[self.samples])
 
     @cached_property
     def gaps(self) -> SampleMask:
+        """The mask of the samples that are missing, or were dropped as bad readings."""
         missing = np.ones(self.size + 1, bool)
         missing[self._sample_index] = False
         return SampleMask(missing, np.zeros(self.size, bool))
 
     @cached_property
-    def knots(self) -> Array:
-        return np.unique(np.linspace(0, self.size - 1, _KNOTS).round().astype(int))
-
-    @cached_property
     def relaxation_time(self) -> float:
-        """The T1 that gives the measured drift. A median, which jumps do not move."""
-        times = self.selected.interval * self._sample_index
+        """The T1 in s that gives the measured drift (Eq. 25). It is a median, which jumps do not move."""
+        cell, times = self.apparatus.cell, self.selected.interval * self._sample_index
         chosen = np.unique(np.linspace(0, len(times) - 1, _KNOTS).astype(int))
-        cell = self.apparatus.cell
         expected = np.diff(cell.crossing_time(self.frequencies[self._sample_index[chosen]]))
-        pace = np.median(expected / np.diff(times[chosen]))
-        if not pace > 0:
+        drift_ratio = np.median(expected / np.diff(times[chosen]))
+        if not drift_ratio > 0:
             raise BadScan(f"its frequency does not fall at {times[0]:.9g} s, as a relaxing domain's must")
-        return float(cell.relaxation_time / pace)
+        return float(cell.relaxation_time / drift_ratio)
 
     @cached_property
-    def drifting(self) -> Apparatus:
-        return replace(
-            self.apparatus, cell=replace(self.apparatus.cell, relaxation_time=self.relaxation_time)
-        )
+    def fitted_apparatus(self) -> Apparatus:
+        """The apparatus with the measured `relaxation_time` in place of the config's."""
+        cell = replace(self.apparatus.cell, relaxation_time=self.relaxation_time)
+        return replace(self.apparatus, cell=cell)
 
     @cached_property
-    def model(self) -> Array:
-        """The bands of the config's noise."""
-        noise = self.drifting.noise(self.frequencies[self.knots], self.selected.interval)
-        return model_bands(
-            noise, self.knots, self.size, (2 * np.pi * self.selected.scan.resolution) ** 2 / 12
-        )
+    def model_covariance(self) -> Array:
+        """The bands of B for the config's noise and the readings' rounding (Eq. 49), in rad²/s²; shape (size, lags)."""
+        knots = np.unique(np.linspace(0, self.size - 1, _KNOTS).round().astype(int))
+        noise = self.fitted_apparatus.noise(self.frequencies[knots], self.selected.interval)
+        rounding_variance = (2 * np.pi * self.selected.scan.resolution) ** 2 / 12
+        return model_bands(noise, knots, self.size, rounding_variance)
 
     @property
     def averages(self) -> int:
+        """The number of running averages in a sample: 0 for an instant, 1 for a counter's gate, 2 for a coil."""
         return self.apparatus.readout.sampling(self.selected.interval).averages
 
     def averaged(self) -> "Segment":
-        """The same, with each sample taken as the mean over its interval."""
+        """Return the same segment, with each sample taken as the mean over its interval."""
         return replace(self, apparatus=self.apparatus.averaged())
 
     @cached_property
     def templates(self) -> list[Template]:
-        """At its two ends, in the typical wind."""
-        halo = self.selected.campaign.sky.halo_at(None)
+        """The signal's templates at the segment's first and last frequency, in the campaign's typical wind."""
+        halo, interval = self.selected.campaign.sky.halo_at(None), self.selected.interval
         return [
-            Template.from_apparatus(self.drifting, mass, self.selected.interval, halo)
+            Template.from_apparatus(self.fitted_apparatus, mass, interval, halo)
             for mass in self.frequencies[[0, -1]]
         ]
 
     def templates_in(self, halo: Halo) -> list[Template]:
+        """Return the two `templates` in the wind of this `halo`."""
         return [each if halo is each.halo else replace(each, halo=halo) for each in self.templates]
 
     @property
     def correlation_length(self) -> float:
+        """The number of samples over which the entries of B⁻¹ fall by a factor e, at the end where that is larger."""
         return max(template.correlation_length for template in self.templates)
 
 
 def split_into_segments(selected: SelectedScan) -> Iterator[Segment]:
-    """They overlap by a window and the reach of B⁻¹, so that no mass is near an end that is not the scan's."""
-    sample_index, apparatus = selected.sample_index, selected.campaign.apparatus
-    whole = Segment(selected, slice(0, len(sample_index)), (0, int(sample_index[-1])), apparatus)
-    spans = np.ceil(sample_index[-1] * selected.interval / whole.relaxation_time / _LONGEST_SPAN)
-    wanted = round(sample_index[-1] / max(_USUAL_LENGTH, _MIN_LENGTHS * whole.correlation_length))
-    count = int(min(max(wanted, spans), len(sample_index) // _MIN_SAMPLES))
+    """Yield the segments of a scan in the order of time. A short scan is one segment.
+
+    They overlap by a signal's window and the bands of B⁻¹, so that no mass is near an end that is not the scan's.
+    """
+    index, apparatus = selected.sample_index, selected.campaign.apparatus
+    whole = Segment(selected, slice(0, len(index)), (0, int(index[-1])), apparatus)
+    by_duration = np.ceil(index[-1] * selected.interval / whole.relaxation_time / _MAX_SPAN)
+    by_samples = round(index[-1] / max(_USUAL_SAMPLES, _MIN_CORRELATION_LENGTHS * whole.correlation_length))
+    count = int(min(max(by_samples, by_duration), len(index) // _MIN_SEGMENT_SAMPLES))
     if count <= 1:
         yield whole
         return
     margin = max(template.size + template.max_lag for template in whole.templates)
-    edges = np.linspace(0, len(sample_index) - 1, count + 1).round().astype(int)
+    edges = np.linspace(0, len(index) - 1, count + 1).round().astype(int)
     for first, last in pairwise(edges):
-        samples = slice(max(first - margin, 0), min(last + margin + 1, len(sample_index)))
-        start = sample_index[samples.start]
-        yield Segment(
-            selected, samples, (int(sample_index[first] - start), int(sample_index[last] - start)), apparatus
-        )
+        samples = slice(max(first - margin, 0), min(last + margin + 1, len(index)))
+        start = index[samples.start]
+        yield Segment(selected, samples, (int(index[first] - start), int(index[last] - start)), apparatus)

@@ -6,31 +6,41 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Array
+from ...config.selection import FIELD_TOLERANCE
 from ...physics.apparatus import Campaign, Fields
 from ...physics.cell import Cell
 from ...scan import Scan
 from ..likelihood.columns import GROUPS
-from .baseline import MIN_SAMPLES
+from . import thresholds
 from .cuts import OFF_CADENCE, OUT_OF_ORDER, OUT_OF_RANGE, STALE, BadScan, CutRecord
+from .thresholds import MIN_SAMPLES
 
-_HEADROOM = 1.1  # a cell may be a little taller, or its gradient steeper, than its config
-_FIRST_HEADROOM = 1.02  # of a field that is preferred, when several could have made the scan
-_SAME_FIELD = 2e-3  # relative; a file may state its field with three digits
-_MAX_BAD = 0.5  # of a scan's samples, beyond which the others are not trusted either
-_MAX_OFF_CADENCE = 0.02
-_MAX_RISING = 0.25  # of the differences; beyond it, the noise is larger than the drift in one interval
-_LATEST = 0.25  # of an interval, that a sample may be off the cadence
-_SPARSEST = 100  # intervals a sample, on average
-_ABSURD = 20  # a factor between the drift and the cell's; the likeliest wrong unit, minutes, gives 60
-_SMOOTH_ORDER = 4  # of the differences in which the mean curve no longer shows
+_SMOOTH_ORDER = 4  # of the divided differences in which the mean curve no longer shows
+_EXACT_TIME = 1e-10  # intervals; time stamps that are off the cadence by less are even, but for rounding
+_FIELD_MARGIN = 2  # a factor beyond a stepped campaign's fields, from which a guessed field is not believed
+_NOT_FALLING = "its frequency does not fall, as a relaxing domain's must"
 
 
 @dataclass(frozen=True)
 class SelectedScan:
-    """A scan's good samples on its even lattice of ticks, an `interval` apart.
+    """The good samples of a scan, placed on an even grid of times.
 
-    `samples` gives their places in the `scan`. `places` are the ticks, unless the time stamps fit the data better.
-    `field_set` is the one of the `GROUPS` that its field belongs to.
+    Attributes
+    ----------
+    scan, campaign
+        The scan as it was read, and the apparatus at its field.
+    field_set
+        Which of the `GROUPS` sets of fields it belongs to. A veto compares these sets.
+    interval
+        The time Δt between samples, in s.
+    samples : array of int, shape (good samples,)
+        Where each good sample stands in the `scan`.
+    sample_index : array of int, shape (good samples,)
+        The whole number of intervals from the first good sample to each. It skips where samples are missing.
+    stamped_index : array of float, or None
+        The same by the time stamps, and not rounded. It is given only where it fits the data better.
+    cuts
+        The readings that were dropped.
     """
 
     scan: Scan
@@ -39,96 +49,116 @@ class SelectedScan:
     interval: float
     samples: Array
     sample_index: Array
-    places: Array | None
+    stamped_index: Array | None
     cuts: list[CutRecord]
+
+    @property
+    def first_time(self) -> float:
+        """The time of the first good sample on the scan's own clock, in s."""
+        return float(self.scan.times[self.samples[0]])
+
+
+class _Selection:
+    """The samples of a scan that are still `kept`, and the reason for which each other one was cut."""
+
+    def __init__(self, scan: Scan) -> None:
+        self._scan = scan
+        self._reasons = np.full(len(scan.times), "", object)
+        self.kept = np.arange(len(scan.times))
+
+    def cut(self, bad: Array, reason: str, refusal: str) -> None:
+        """Drop the kept samples that are `bad`, and raise `BadScan` with the `refusal` if too few remain."""
+        if bad.any():
+            self._reasons[self.kept[bad]] = reason
+            self.kept = self.kept[~bad]
+        if len(self.kept) < max((1 - thresholds.MAX_BAD_FRACTION) * len(self._reasons), MIN_SAMPLES):
+            raise BadScan(refusal)
+
+    def records(self) -> list[CutRecord]:
+        """Return one record for each run of samples that were cut for the same reason."""
+        scan, reasons = self._scan, self._reasons
+        if len(self.kept) == len(reasons):
+            return []
+        starts = np.append(0, 1 + np.flatnonzero(reasons[1:] != reasons[:-1]))
+        lengths = np.diff(starts, append=len(reasons))
+        return [
+            CutRecord(
+                scan.times[start], scan.reference + scan.offsets[start], int(length), np.nan, reasons[start]
+            )
+            for start, length in zip(starts, lengths, strict=True)
+            if reasons[start]
+        ]
 
 
 def select_samples(scan: Scan, fields: Fields) -> SelectedScan:
+    """Drop the bad readings of a scan, and find its cadence and which of the `fields` it was taken at.
+
+    Raise `BadScan` if the scan cannot be used. See docs/search.md, "Cleaning".
+    """
     if len(scan.times) < MIN_SAMPLES:
         raise BadScan(f"it has under {MIN_SAMPLES} samples, which the fit of its mean needs")
-    reasons = np.full(len(scan.times), "", object)
-    frequencies, kept = 2 * np.pi * scan.frequencies, np.arange(len(scan.times))
+    selection, frequencies = _Selection(scan), 2 * np.pi * scan.frequencies
+    is_stale = np.append(False, np.diff(scan.offsets) == 0)
+    selection.cut(is_stale, STALE, "most of its readings repeat, as if the counter froze")
+    selection.cut(_is_out_of_order(scan.offsets[selection.kept]), OUT_OF_ORDER, _NOT_FALLING)
 
-    def cut(bad: Array, reason: str, message: str) -> None:
-        nonlocal kept
-        if bad.any():
-            reasons[kept[bad]], kept = reason, kept[~bad]
-        if len(kept) < max((1 - _MAX_BAD) * len(reasons), MIN_SAMPLES):
-            raise BadScan(message)
-
-    cut(
-        np.append(False, np.diff(scan.offsets) == 0),
-        STALE,
-        "most of its readings repeat, as if the counter froze",
-    )
-    cut(
-        _out_of_order(scan.offsets[kept]),
-        OUT_OF_ORDER,
-        "its frequency does not fall, as a relaxing domain's must",
-    )
-    campaign, field_set = _identify_field(scan.field, frequencies[kept], fields)
+    falling = frequencies[selection.kept]
+    campaign, field_set = _identify_field(scan.field, falling, fields)
     if scan.is_averaged and not campaign.apparatus.readout.sampling(1.0).averages:
         campaign = replace(campaign, apparatus=campaign.apparatus.averaged())
     cell = campaign.apparatus.cell
-    if scan.field and abs(float(cell.field) / scan.field - 1) > _SAME_FIELD:
-        message = (
-            f"{scan.name}: states the field {scan.field:.6g} T, "
-            f"and is searched at the config's {cell.field:.6g} T"
-        )
-        scan = replace(scan, reader_warnings=(*scan.reader_warnings, message))
-    cut(
-        ~_in_range(cell, frequencies[kept]),
-        OUT_OF_RANGE,
-        _out_of_range_message(frequencies[kept], fields, cell),
+    selection.cut(~_is_in_range(cell, falling), OUT_OF_RANGE, _describe_range(falling, fields, cell))
+
+    is_off_cadence = _is_off_cadence(scan.times[selection.kept])
+    selection.cut(is_off_cadence, OFF_CADENCE, "its samples keep no steady cadence")
+    kept = selection.kept
+    index, stamped, interval = _index_samples(scan.times[kept], float(is_off_cadence.mean()))
+    _check_drift(cell, frequencies[kept], index * interval)
+    return SelectedScan(
+        _with_field_warning(scan, cell),
+        campaign,
+        field_set,
+        interval,
+        kept,
+        index,
+        stamped if _stamps_fit_better(scan.offsets[kept], index, stamped) else None,
+        selection.records(),
     )
-    late = _off_cadence(scan.times[kept])
-    cut(late, OFF_CADENCE, "its samples keep no steady cadence")
-    sample_index, interval = _sample_index(scan.times[kept])
-    stamped = (scan.times[kept] - scan.times[kept[0]]) / interval
-    if (
-        late.mean() > _MAX_OFF_CADENCE
-        or np.abs(stamped - sample_index).max() > _LATEST
-        or not np.diff(sample_index).all()
-    ):
-        raise BadScan(
-            f"its samples keep no steady cadence near the usual {interval:.6g} s. "
-            "Store the times with more digits, or split the scan"
-        )
-    if sample_index[-1] > _SPARSEST * len(sample_index):
-        raise BadScan("its gaps are far longer than its samples; check its times, or split it")
-    _check_drift(cell, frequencies[kept], sample_index * interval)
-    places = stamped if _stamps_fit_better(scan.offsets[kept], sample_index, stamped) else None
-    cuts = _runs(scan, reasons) if len(kept) < len(reasons) else []
-    return SelectedScan(scan, campaign, field_set, interval, kept, sample_index, places, cuts)
 
 
-def _out_of_order(values: Array) -> Array:
-    """Those that are not in the longest falling subsequence, which patience sorting finds."""
-    rising = np.diff(values) >= 0
-    bad = np.full(len(values), rising.mean() > _MAX_RISING and np.median(np.diff(values, 1)) >= 0)
-    if not 0 < rising.mean() <= _MAX_RISING:
+def _is_out_of_order(values: Array) -> Array:
+    """Mark the values outside the longest falling subsequence, which patience sorting finds.
+
+    Where many differences rise, the noise is larger than the drift in one interval. Then none is marked, or all if
+    the values do not even fall on the whole.
+    """
+    rising = np.mean(np.diff(values) >= 0)
+    if rising > thresholds.MAX_RISING_FRACTION:
+        return np.full(len(values), np.median(np.diff(values)) >= 0)
+    bad = np.zeros(len(values), bool)
+    if not rising:
         return bad
     tails: list[float] = []
-    lengths = []
+    lengths = []  # of the longest falling subsequence that leads up to each value
     for value in (-values).tolist():
         lengths.append(length := bisect.bisect_left(tails, value))
         tails[length : length + 1] = [value]
     wanted = len(tails) - 1
-    for place in range(len(values) - 1, -1, -1):
-        bad[place] = lengths[place] != wanted
-        wanted -= not bad[place]
+    for sample in reversed(range(len(values))):
+        bad[sample] = lengths[sample] != wanted
+        wanted -= not bad[sample]
     return bad
 
 
-def _in_range(cell: Cell, frequencies: Array, headroom: float = _HEADROOM) -> Array:
+def _is_in_range(cell: Cell, frequencies: Array, max_height: float = thresholds.MAX_WALL_HEIGHT) -> Array:
+    """Mark the `frequencies` (rad/s) that put the wall above the bottom, and below `max_height` cell heights."""
     height = cell.wall_height_at(frequencies)
-    return (height > 0) & (height <= headroom * cell.height)
+    return (height > 0) & (height <= max_height * cell.height)
 
 
-def _out_of_range_message(frequencies: Array, fields: Fields, cell: Cell) -> str:
-    low, high, bottom, top = np.array([*frequencies[[-1, 0]], cell.bottom_frequency, cell.frequency(0.0)]) / (
-        2 * np.pi
-    )
+def _describe_range(frequencies: Array, fields: Fields, cell: Cell) -> str:
+    low, high = frequencies[[-1, 0]] / (2 * np.pi)
+    bottom, top = np.array([cell.bottom_frequency, cell.frequency(0.0)]) / (2 * np.pi)
     which = "the configured cell" if len(fields.campaigns) == 1 else f"the cell at {cell.field:.6g} T"
     return (
         f"its frequencies, {low:.7g} to {high:.7g} Hz, are out of reach of {which}, which precesses between "
@@ -137,77 +167,98 @@ def _out_of_range_message(frequencies: Array, fields: Fields, cell: Cell) -> str
 
 
 def _identify_field(stated: float | None, frequencies: Array, fields: Fields) -> tuple[Campaign, int]:
-    """From the file, or else the field at which the scan starts nearest the top of the cell."""
-    values, cell = fields.values, fields.campaigns[0].apparatus.cell
-    # A first sample that is far above the next ones is an over-range value.
-    first = frequencies[int(frequencies[0] - frequencies[1] > frequencies[1] - frequencies[MIN_SAMPLES // 2])]
-    at_top = float(cell.field * first / cell.frequency(0.0))
+    """Return the campaign at a scan's field, and the number of its set of fields.
+
+    The field is the one that the file has `stated`, or else that at which the scan starts nearest the top of the cell.
+    """
+    values, apparatus = fields.values, fields.campaigns[0].apparatus
+    cell = apparatus.cell
+    starts_over_range = frequencies[0] - frequencies[1] > frequencies[1] - frequencies[MIN_SAMPLES // 2]
+    at_top = float(cell.field * frequencies[1 if starts_over_range else 0] / cell.frequency(0.0))
     if fields.stepped:
         field = stated or at_top
-        if not stated and not values.min() / 2 < field < 2 * values.max():
+        if not stated and not values.min() / _FIELD_MARGIN < field < _FIELD_MARGIN * values.max():
             field = float(np.clip(field, values.min(), values.max()))
-        overlap = float(
-            np.log(cell.frequency(0.0) / cell.frequency(fields.campaigns[0].apparatus.scan_duration))
-        )
-        return fields.at(field), int(GROUPS * np.log(field) / overlap) % GROUPS
-    differs = np.abs(values / stated - 1) > _SAME_FIELD if stated else np.zeros(len(values), bool)
+        # The scans that cross one mass lie within this span of ln B0, so the sets divide that span.
+        span = float(np.log(cell.frequency(0.0) / cell.frequency(apparatus.scan_duration)))
+        return fields.at(field), int(GROUPS * np.log(field) / span) % GROUPS
+    differs = np.abs(values / stated - 1) > FIELD_TOLERANCE if stated else np.zeros(len(values), bool)
     likeliest = stated if stated and not differs.all() else at_top
-    cells = [campaign.apparatus.cell for campaign in fields.campaigns]
-    reached = np.array([_in_range(each, frequencies[[1, -2]], _FIRST_HEADROOM).all() for each in cells])
-    number = int(np.lexsort([np.abs(values - likeliest), ~reached, differs])[0])
+    holds_scan = np.array(
+        [
+            _is_in_range(each.apparatus.cell, frequencies[[1, -2]], thresholds.PREFERRED_WALL_HEIGHT).all()
+            for each in fields.campaigns
+        ]
+    )
+    # The stated field comes first, then one that can make the scan, then the nearest.
+    number = int(np.lexsort([np.abs(values - likeliest), ~holds_scan, differs])[0])
     return fields.campaigns[number], int((values < values[number]).sum()) % GROUPS
 
 
+def _with_field_warning(scan: Scan, cell: Cell) -> Scan:
+    """Return the scan with a warning if it states another field than the `cell`'s, at which it is searched."""
+    if not scan.field or abs(float(cell.field) / scan.field - 1) <= FIELD_TOLERANCE:
+        return scan
+    message = f"{scan.name}: states the field {scan.field:.6g} T, and is searched at the config's {cell.field:.6g} T"
+    return replace(scan, reader_warnings=(*scan.reader_warnings, message))
+
+
 def _usual_interval(gaps: Array) -> float:
-    return float(gaps[gaps < 1.5 * np.partition(gaps, len(gaps) // 10)[len(gaps) // 10]].mean())
+    """Return the mean of those `gaps` between samples in which none is missing. The shortest tenth may be faults."""
+    short = np.partition(gaps, len(gaps) // 10)[len(gaps) // 10]
+    return float(gaps[gaps < thresholds.MAX_SINGLE_INTERVAL * short].mean())
 
 
-def _off_cadence(times: Array) -> Array:
-    """Samples that are not a whole number of intervals from either neighbour."""
+def _is_off_cadence(times: Array) -> Array:
+    """Mark the samples that are not a whole number of intervals from either neighbour."""
     gaps = np.diff(times) / _usual_interval(np.diff(times))
-    odd = np.concatenate([[True], np.abs(gaps - np.rint(gaps)) > _LATEST, [True]])
+    odd = np.concatenate([[True], np.abs(gaps - np.rint(gaps)) > thresholds.MAX_TIME_OFFSET, [True]])
     return odd[1:] & odd[:-1]
 
 
-def _sample_index(times: Array) -> tuple[Array, float]:
+def _index_samples(times: Array, off_cadence_fraction: float) -> tuple[Array, Array, float]:
+    """Return each sample's distance from the first in whole intervals, the same unrounded, and the interval in s."""
     gaps = np.diff(times)
-    sample_index = np.concatenate([[0], np.cumsum(np.rint(gaps / _usual_interval(gaps)))]).astype(np.int64)
-    return sample_index, float((times[-1] - times[0]) / sample_index[-1])
+    index = np.concatenate([[0], np.cumsum(np.rint(gaps / _usual_interval(gaps)))]).astype(np.int64)
+    interval = float((times[-1] - times[0]) / index[-1])
+    stamped = (times - times[0]) / interval
+    if (
+        off_cadence_fraction > thresholds.MAX_OFF_CADENCE_FRACTION
+        or np.abs(stamped - index).max() > thresholds.MAX_TIME_OFFSET
+        or not np.diff(index).all()
+    ):
+        raise BadScan(
+            f"its samples keep no steady cadence near the usual {interval:.6g} s. "
+            "Store the times with more digits, or split the scan"
+        )
+    if index[-1] > thresholds.MAX_INTERVALS_PER_SAMPLE * len(index):
+        raise BadScan("its gaps are far longer than its samples; check its times, or split it")
+    return index, stamped, interval
 
 
 def _check_drift(cell: Cell, frequencies: Array, times: Array) -> None:
+    """Raise `BadScan` if the middle half of a scan takes an absurd time for its fall, as with a wrong unit."""
     early, late = len(times) // 4, 3 * len(times) // 4
     expected = np.diff(cell.crossing_time(frequencies[[early, late]])).item()
     if not expected > 0:
-        raise BadScan("its frequency does not fall, as a relaxing domain's must")
+        raise BadScan(_NOT_FALLING)
     ratio = (times[late] - times[early]) / expected
-    if not 1 / _ABSURD < ratio < _ABSURD:
+    if not 1 / thresholds.MAX_DRIFT_FACTOR < ratio < thresholds.MAX_DRIFT_FACTOR:
         raise BadScan(
             f"it drifts as if T1 were {ratio * cell.relaxation_time:.3g} s, and the config says "
             f"{cell.relaxation_time:.3g} s. Check the time's unit, which search.columns.time_unit (--time-unit) sets"
         )
 
 
-def _stamps_fit_better(values: Array, sample_index: Array, stamped: Array) -> bool:
-    """Stamps are often rounded, and the even lattice then knows the times better than they do."""
+def _stamps_fit_better(values: Array, index: Array, stamped: Array) -> bool:
+    """Return whether the `values` are smoother at their `stamped` times than at the even ones of their `index`."""
 
-    def roughness(places: Array) -> float:
+    def roughness(times: Array) -> float:
         slopes = values
         for order in range(1, _SMOOTH_ORDER + 1):
-            slopes = np.diff(slopes) / (places[order:] - places[:-order])
+            slopes = np.diff(slopes) / (times[order:] - times[:-order])
         return float(np.median(np.abs(slopes)))
 
-    return bool(
-        np.abs(stamped - sample_index).max() > 1e-10 and 1.2 * roughness(stamped) < roughness(sample_index)
-    )
-
-
-def _runs(scan: Scan, reasons: Array) -> list[CutRecord]:
-    starts = np.append(0, 1 + np.flatnonzero(reasons[1:] != reasons[:-1]))
-    return [
-        CutRecord(
-            scan.times[start], scan.reference + scan.offsets[start], int(length), np.nan, reasons[start]
-        )
-        for start, length in zip(starts, np.diff(starts, append=len(reasons)), strict=True)
-        if reasons[start]
-    ]
+    if np.abs(stamped - index).max() <= _EXACT_TIME:
+        return False
+    return thresholds.MIN_TIME_STAMP_GAIN * roughness(stamped) < roughness(index)
