@@ -30,6 +30,7 @@ _SCAN_QUANTILES = (
     0.02,
     0.98,
 )  # of a scan's readings, between which an axion may lie; bad readings stay outside
+_LAST_BITS = 4  # units of a float's last place, by which converting a reading's unit can move it
 _TIMES_THE_LIMIT = 2  # the usual coupling of a test of the efficiency; it gives about 6σ
 _MASSES_APART, _MAX_AXIONS = 512, 100  # so they neither meet, nor raise the measured noise by over a percent
 
@@ -69,7 +70,33 @@ class SaltedScans(Sequence[Scan]):
             return scan
         # A bad reading moves with the good one before it, so that a stale one stays stale.
         latest = (np.searchsorted(selected.samples, np.arange(len(scan.times)), "right") - 1).clip(0)
-        return replace(scan, offsets=scan.offsets + shift[latest])
+        if not (step := _reading_step(scan)):
+            return replace(scan, offsets=scan.offsets + shift[latest])
+        # Further digits would show where the shift begins. Rounding up by chance keeps a small shift's mean, as the
+        # noise does for a true axion.
+        steps = np.floor(shift / step + random.uniform(size=len(shift)))
+        return replace(scan, offsets=_add_steps(scan.offsets, steps[latest], step))
+
+
+def _reading_step(scan: Scan) -> float:
+    """Return the step in Hz of which a scan's readings are multiples, or 0 if they have all the digits of a float."""
+    if scan.resolution <= np.spacing(np.abs(scan.offsets).max()):
+        return 0.0
+    # A difference of two rounded phases has √2 times the error of its own step.
+    steps = scan.resolution / np.array([1, np.sqrt(2)])
+    multiples = scan.offsets / steps[:, None]
+    return float(steps[np.abs(multiples - np.rint(multiples)).mean(axis=1).argmin()])
+
+
+def _add_steps(readings: Array, steps: Array, step: float) -> Array:
+    """Return the `readings` plus so many `steps`, without last bits by which the moved ones could be told apart."""
+    multiples, inverse = np.rint(readings / step), float(f"{1 / step:.15g}")
+    # A quotient of two whole numbers is the very float that its decimal digits would be read as.
+    before, after = (
+        each / inverse if inverse.is_integer() else each * step for each in (multiples, multiples + steps)
+    )
+    is_multiple = np.abs(before - readings) <= _LAST_BITS * np.spacing(np.abs(readings))
+    return np.where(is_multiple, after, readings + steps * step)
 
 
 def _draw_shift(selected: SelectedScan, axion: Axion, random: np.random.Generator) -> Array:
