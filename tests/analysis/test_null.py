@@ -36,3 +36,11 @@ def test_the_level_of_a_short_scan_is_seldom_corrected_by_chance():
     scans = other_scans(20, duration=5)
     levels = [hpdwind.search(benchmark(), scans.isel(scan=number)).null_level.min() for number in range(20)]
     assert np.count_nonzero(np.array(levels) < 1) <= 1
+
+
+@pytest.mark.parametrize(("low", "high"), [(72.45, 72.46), (73.5, 73.51)])
+def test_a_narrow_range_of_masses_does_not_silence_a_failed_null(low, high):
+    config = benchmark(search={"masses": {"min": f"{low} neV", "max": f"{high} neV"}})
+    with pytest.warns(UserWarning, match="cannot be trusted"):
+        hpdwind.search(config, BLEMISHED["drifting level"](60), noise="model")
+    assert hpdwind.search(config, BLEMISHED["clean"](60), noise="model").warnings == ""

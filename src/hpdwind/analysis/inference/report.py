@@ -33,8 +33,7 @@ def build_result(stacked: StackedLikelihood, fields: Fields, settings: SearchSet
     rows = _wanted_rows(stacked, settings)
     calibrated = CalibratedStack.from_stack(stacked, settings)
     result = compute_limits(calibrated, rows, settings)
-    known = result.local_significance.notnull().values
-    null, null_warnings = check_null(result.mass.values[known], result.local_significance.values[known])
+    null, null_warnings = check_null(*_all_significances(result, calibrated, rows))
     result = (
         result.assign(find_candidates(result, calibrated, settings)).assign(null).assign(stacked.as_dataset())
     )
@@ -67,6 +66,17 @@ def _wanted_rows(stacked: StackedLikelihood, settings: SearchSettings) -> Array:
             f"search.masses: the scans cross only {crossed}, in steps of {stacked.grid.step:.2g} of the mass"
         )
     return rows
+
+
+def _all_significances(result: xr.Dataset, calibrated: CalibratedStack, rows: Array) -> tuple[Array, Array]:
+    """Return every mass that was summed, in eV, and its local significance.
+
+    The `result` has those of the wanted `rows`. The control masses beside them let a narrow search check its null.
+    """
+    sums, local = calibrated.stacked.sums, result.local_significance.dropna("mass")
+    control, significances = calibrated.local_significances(np.setdiff1d(np.arange(len(sums.indices)), rows))
+    masses = np.append(local.mass, calibrated.stacked.grid.masses_ev(sums.indices[control]))
+    return np.sort(masses), np.append(local, significances)[np.argsort(masses)]
 
 
 def _count_restored(calibrated: CalibratedStack) -> int:
