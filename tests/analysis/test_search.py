@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 from other_generator import other_scans
 from support import EXPERIMENT, NEV, QUBITS, SITE, assert_close, benchmark
 
@@ -215,3 +216,11 @@ def test_flags_choose_among_several():
     expected = hpdwind.search(CONFIG, scans).coupling_limit
     for field in (1, "50 mT", None):
         assert_close(hpdwind.search(config, scans, **choice, field=field).coupling_limit, expected, 1e-12)
+
+
+def test_each_scan_of_a_log_has_its_own_start_time():
+    scans, start = other_scans(4, 20), 1798761600.0
+    times = np.ravel(3600 * np.arange(4)[:, None] + scans.time.values)
+    log = xr.Dataset({"frequency": ("time", scans.frequency.values.ravel())}, {"time": times})
+    result = hpdwind.search(CONFIG, log, columns={"start_time": "2027-01-01"})
+    assert (result.scan_start_time - start).values.tolist() == [0, 3600, 7200, 10800]

@@ -107,7 +107,7 @@ def summarise_fits(number: int, fits: Sequence[SegmentFit]) -> ScanSummary:
         "field": selected.campaign.apparatus.cell.field,
         "lowest_mass": fits[-1].segment.frequencies[-1] / RADIANS_PER_SECOND_PER_EV,
         "highest_mass": frequencies[0] / RADIANS_PER_SECOND_PER_EV,
-        "start_time": np.nan if scan.start is None else scan.start,
+        "start_time": np.nan if scan.start is None else scan.start + scan.times[0],
         "relaxation_time": np.median([fit.segment.relaxation_time for fit in fits]),
     }
     bin_starts = np.linspace(0, len(whitened), _TIME_BINS, endpoint=False).astype(int)
