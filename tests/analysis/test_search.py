@@ -1,5 +1,7 @@
 """The search as a user calls it, mostly on scans from a generator that shares no code with it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -9,8 +11,12 @@ from support import EXPERIMENT, NEV, QUBITS, SITE, assert_close, benchmark
 import hpdwind
 from hpdwind.analysis.likelihood.mass_grid import peak_fraction
 from hpdwind.analysis.likelihood.template import Template
+from hpdwind.analysis.quality.cuts import BadScan
+from hpdwind.analysis.quality.segments import split_into_segments
+from hpdwind.analysis.quality.selection import select_samples
 from hpdwind.config.load import load_config
 from hpdwind.config.selection import selected_fields
+from hpdwind.io.scans import ScanFiles
 from hpdwind.plots.search import search as plot
 from hpdwind.plots.style import new_figure
 
@@ -224,3 +230,12 @@ def test_each_scan_of_a_log_has_its_own_start_time():
     log = xr.Dataset({"frequency": ("time", scans.frequency.values.ravel())}, {"time": times})
     result = hpdwind.search(CONFIG, log, columns={"start_time": "2027-01-01"})
     assert (result.scan_start_time - start).values.tolist() == [0, 3600, 7200, 10800]
+
+
+def test_a_part_of_a_scan_that_does_not_fall_is_named_by_its_times():
+    (scan,) = ScanFiles(other_scans(1, 1600))
+    selected = select_samples(replace(scan, times=scan.times + 100), selected_fields(load_config(CONFIG)))
+    stalled = replace(scan, times=scan.times + 100, offsets=np.maximum(scan.offsets, scan.offsets[-9000]))
+    *_, last = split_into_segments(replace(selected, scan=stalled))
+    with pytest.raises(BadScan, match=r"does not fall from 129\d\.\d+ to 1699\.95 s"):
+        _ = last.relaxation_time

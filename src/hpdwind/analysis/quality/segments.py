@@ -98,7 +98,10 @@ class Segment:
         expected = np.diff(cell.crossing_time(self.frequencies[self._sample_index[chosen]]))
         drift_ratio = np.median(expected / np.diff(times[chosen]))
         if not drift_ratio > 0:
-            raise BadScan(f"its frequency does not fall at {times[0]:.9g} s, as a relaxing domain's must")
+            raise BadScan(
+                f"its frequency does not fall from {self.time_at(0):.9g} to {self.time_at(self.size):.9g} s, "
+                "as a relaxing domain's must"
+            )
         return float(cell.relaxation_time / drift_ratio)
 
     @cached_property
