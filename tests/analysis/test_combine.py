@@ -1,5 +1,7 @@
 """One search result from several."""
 
+import re
+
 import numpy as np
 import pytest
 from blemishes import jumps
@@ -78,3 +80,49 @@ def test_a_batch_whose_scans_are_all_cut_joins_the_others(tmp_path):
     result = finish_search(config, stacked, fields, None)
     assert_close(result.coupling_limit, hpdwind.search(CONFIG, good).coupling_limit, 1e-9)
     assert result.cut_scan.item() == 0
+
+
+def search_within(low, high, scans, **options):
+    config = benchmark(search={"masses": {"min": f"{low} neV", "max": f"{high} neV"}})
+    return hpdwind.search(config, scans, **options)
+
+
+def test_scans_that_were_searched_over_fewer_masses_are_said_to_be_missing_at_the_others():
+    early, late = other_scans(2, 100), other_scans(3, 100, seed=1)
+    narrow, full = search_within(72.9, 73, early), hpdwind.search(CONFIG, late)
+    assert "not in its limit" not in narrow.warnings + full.warnings
+    combined = hpdwind.combine([narrow, full])
+    assert combined.scans_crossing.sel(mass=[71e-9, 72.95e-9], method="nearest").values.tolist() == [3, 5]
+    assert re.search(r"within 70\.\d+ to 72\.15\d* neV, up to 2 scans .* not in its limit", combined.warnings)
+    again = hpdwind.combine([combined, hpdwind.search(CONFIG, other_scans(1, 100, seed=2))])
+    assert "up to 2 scans" in again.warnings
+
+
+def test_searches_in_parts_combine_to_the_search_of_the_whole_range():
+    days = [other_scans(8, 100, coupling=1.5e-10, blemish=jumps, seed=seed) for seed in (0, 5)]
+    whole = search_within(70, 74, days)
+    parts = [search_within(*masses, day) for masses in ((70, 71.5), (71.5, 74)) for day in days]
+    combined = hpdwind.combine(parts)
+    for name in (
+        "mass",
+        "scans_crossing",
+        "coupling_limit",
+        "candidate_coupling",
+        "candidate_top_scan",
+        "cut_scan",
+    ):
+        assert_close(combined[name], whole[name], 1e-6)
+    assert combined.step_scan.max() == 15
+    assert combined.warnings == whole.warnings
+
+
+def test_a_gap_between_two_parts_is_said_and_unlike_parts_are_refused():
+    scans = other_scans(2, 200)
+    low, high = search_within(68, 68.1, scans), search_within(73, 73.1, scans)
+    combined = hpdwind.combine([low, high])
+    assert re.search(r"within 68\.8\d* to 72\.2\d* neV, up to 2 scans", combined.warnings)
+    assert combined.coupling_limit.sel(mass=70e-9, method="ffill").isnull()
+    with pytest.raises(hpdwind.InputError, match="same samples"):
+        hpdwind.combine([low, high, low])
+    with pytest.raises(hpdwind.InputError, match=r"may differ only in search\.masses"):
+        hpdwind.combine([low, search_within(73, 73.1, scans, noise="measured")])

@@ -1,10 +1,16 @@
-"""One search result from several. Each keeps its sums, so this equals a search of all their scans at once."""
+"""One search result from several. Each keeps its sums, so this equals a search of all their scans at once.
+
+Searches of different scans add. Searches of the same scans over different ranges of masses are laid side by side.
+"""
 
 import json
 import os
 from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import reduce
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -15,86 +21,151 @@ from ..errors import InputError
 from ..io.files import open_dataset
 from ..io.scans import Source
 from .inference.candidates import step_table
-from .likelihood.stack import StackedLikelihood, stack
+from .likelihood.columns import SCANS
+from .likelihood.stack import StackedLikelihood, Sums, check_mass_count, stack
 from .run import finish_search
 
 _SAME_COUPLING = ("normalisation", "halo")  # searches that differ in these do not speak of the same g
+_NEEDED_VARIABLES = {"sums", "jump_sums", "step_mass", "cut_scan", "scan_mark_signs"}
+_SAME_SUMS = 1e-6  # relative; two processors round differently
+
+
+class _Search(NamedTuple):
+    """A finished search, under the `name` that messages give it, with the `settings` that it stores."""
+
+    name: str
+    result: xr.Dataset
+    settings: dict[str, Any]
+
+
+def combine(results: Source | Iterable[Source]) -> xr.Dataset:
+    """Return the result of one search over all the scans and masses of these `results`, in this order.
+
+    Raise InputError if they count a scan twice, or if their couplings do not compare. See `hpdwind.combine`.
+    """
+    sources = [results] if isinstance(results, str | os.PathLike | xr.Dataset) else list(results)
+    if not sources:
+        raise InputError("there are no results to combine")
+    with ExitStack() as files:
+        searches = [
+            _read(f"result {number}", source)
+            if isinstance(source, xr.Dataset)
+            else _read(str(source), files.enter_context(open_dataset(Path(source))))
+            for number, source in enumerate(sources)
+        ]
+        config, groups = load_config(_common_settings(searches)), _group_by_scans(searches)
+        scan_counts = [group[0].result.sizes["scan"] for group in groups]
+        stacked = stack(map(_join_ranges, groups), sum(scan_counts))
+        result = finish_search(config, stacked, selected_fields(config), None)
+        return result.assign(_join_steps(groups, scan_counts))
 
 
 def stack_datasets(datasets: Sequence[xr.Dataset]) -> StackedLikelihood:
-    """One at a time is in memory."""
+    """Return the sum of the stacks that these `datasets` of different scans store, reading one at a time."""
     return stack(
         map(StackedLikelihood.from_dataset, datasets), sum(dataset.sizes["scan"] for dataset in datasets)
     )
 
 
-def combine(results: Source | Iterable[Source]) -> xr.Dataset:
-    listed = [results] if isinstance(results, str | os.PathLike | xr.Dataset) else list(results)
-    if not listed:
-        raise InputError("there are no results to combine")
-    names = [
-        f"result {number}" if isinstance(each, xr.Dataset) else str(each)
-        for number, each in enumerate(listed)
-    ]
-    datasets = [each if isinstance(each, xr.Dataset) else open_dataset(Path(each)) for each in listed]
-    try:
-        for name, dataset in zip(names, datasets, strict=True):
-            _check_whole(name, dataset)
-        config = load_config(_common_settings(names, [json.loads(each.attrs["config"]) for each in datasets]))
-        earlier = np.cumsum([0, *(dataset.sizes["scan"] for dataset in datasets)])
-        steps = [
-            row
-            for dataset, before in zip(datasets, earlier, strict=False)
-            for row in zip(
-                dataset.step_mass.values,
-                dataset.step_scan.values + before,
-                dataset.step_size.values,
-                strict=True,
-            )
-        ]
-        return finish_search(config, stack_datasets(datasets), selected_fields(config), None).assign(
-            step_table(steps)
-        )
-    finally:
-        for source, dataset in zip(listed, datasets, strict=True):
-            if source is not dataset:
-                dataset.close()
-
-
-def _check_whole(name: str, dataset: xr.Dataset) -> None:
-    if "scan_name" not in dataset or "config" not in dataset.attrs:
+def _read(name: str, result: xr.Dataset) -> _Search:
+    if "scan_name" not in result or "config" not in result.attrs:
         raise InputError(f"{name} is not the result of a search")
-    if not {"sums", "jump_sums", "step_mass", "cut_scan", "scan_mark_signs"} <= set(dataset.data_vars):
+    if not set(result.data_vars) >= _NEEDED_VARIABLES:
         raise InputError(
             f"{name} holds no sums: it is edited, or from an older hpdwind. Search its scans again"
         )
+    return _Search(name, result, json.loads(result.attrs["config"]))
 
 
-def _common_settings(names: list[str], configs: list[dict[str, Any]]) -> dict[str, Any]:
-    """The first search's, over the masses, the known lines and the fields of all."""
-    first = configs[0]
-    for name, config in zip(names, configs, strict=True):
+def _common_settings(searches: list[_Search]) -> dict[str, Any]:
+    """Return the first search's config, widened to the masses, the known lines and the fields of all."""
+    first, configs = searches[0].settings, [search.settings for search in searches]
+    for name, _, config in searches:
         for key in _SAME_COUPLING:
             if _without_wind(config[key]) != _without_wind(first[key]):
                 raise InputError(
-                    f"{name} has another {key} than {names[0]}, so their couplings do not compare"
+                    f"{name} has another {key} than {searches[0].name}, so their couplings do not compare"
                 )
-    searches = [load_config(config).search for config in configs]
     lines = [line for config in configs for line in config["search"]["known_lines"]]
-    search = first["search"] | {
-        "known_lines": [line for k, line in enumerate(lines) if line not in lines[:k]]
+    distinct_lines = [line for number, line in enumerate(lines) if line not in lines[:number]]
+    ranges = [masses for config in configs if (masses := load_config(config).search.masses)]
+    widest = None
+    if len(ranges) == len(configs):
+        widest = {"min": f"{min(r.min for r in ranges)} eV", "max": f"{max(r.max for r in ranges)} eV"}
+    same_field = all(config["select"] == first["select"] for config in configs)
+    return first | {
+        "search": first["search"] | {"known_lines": distinct_lines, "masses": widest},
+        "select": first["select"] | ({} if same_field else {"field": None}),
     }
-    ranges = [each.masses for each in searches if each.masses]
-    search["masses"] = None
-    if len(ranges) == len(searches):
-        search["masses"] = {
-            "min": f"{min(r.min for r in ranges)} eV",
-            "max": f"{max(r.max for r in ranges)} eV",
-        }
-    one_field = all(config["select"] == first["select"] for config in configs)
-    return first | {"search": search, "select": first["select"] | ({} if one_field else {"field": None})}
 
 
 def _without_wind(setting: Any) -> Any:
-    """A laboratory's own motion may differ."""
+    """Return a section of a config without the laboratory's own motion, in which two searches may differ."""
     return setting | {"lab_velocity": None} if isinstance(setting, dict) else setting
+
+
+def _group_by_scans(searches: list[_Search]) -> list[list[_Search]]:
+    """Group the searches that are of the same scans over different masses.
+
+    One that repeats a range forms a group of its own, and is later refused like any scan that is given twice.
+    """
+    groups: dict[tuple[bytes, int], list[_Search]] = {}
+    for number, search in enumerate(searches):
+        scans, masses = (
+            search.result.scan_mark_frequency.values.tobytes(),
+            search.settings["search"].get("masses"),
+        )
+        is_repeat = any(
+            other.settings["search"].get("masses") == masses for other in groups.get((scans, -1), [])
+        )
+        groups.setdefault((scans, number if is_repeat else -1), []).append(search)
+    return list(groups.values())
+
+
+def _join_ranges(group: list[_Search]) -> StackedLikelihood:
+    """Return the stack of a group's scans over all its ranges of masses."""
+    for other in group[1:]:
+        if not _are_summed_alike(group[0], other):
+            raise InputError(
+                f"{other.name} holds the same scans as {group[0].name}, but searched with other settings. "
+                "Parts of one search may differ only in search.masses"
+            )
+    return reduce(_lay_side_by_side, (StackedLikelihood.from_dataset(search.result) for search in group))
+
+
+def _are_summed_alike(one: _Search, other: _Search) -> bool:
+    """Return whether two searches of the same scans have the same grid, cuts and model of the noise."""
+    same_noise = one.settings["search"]["noise"] == other.settings["search"]["noise"]
+    same_signal = all(one.settings.get(key) == other.settings.get(key) for key in ("halo", "site"))
+    names = "lattice_step", "lattice_reference", "scan_field", "scan_cut_samples", "scan_noise_ratio"
+    return (same_noise and same_signal) and all(
+        np.allclose(one.result[name], other.result[name], _SAME_SUMS, atol=0, equal_nan=True)
+        for name in names
+    )
+
+
+def _lay_side_by_side(one: StackedLikelihood, other: StackedLikelihood) -> StackedLikelihood:
+    """Return the stack of the same scans at the masses of both. Each mass comes from the one with more scans there."""
+    indices = np.union1d(one.sums.indices, other.sums.indices)
+    check_mass_count(len(indices))
+    scans = np.full((2, len(indices)), -1.0)
+    for counts, sums in zip(scans, (one.sums, other.sums), strict=True):
+        counts[np.searchsorted(indices, sums.indices)] = sums.values[:, SCANS]
+    from_other = indices[scans[1] > scans[0]]
+
+    def choose(first: Sums, second: Sums) -> Sums:
+        chosen = first.select(~np.isin(first.indices, from_other))
+        chosen.add(second.select(np.isin(second.indices, from_other)))
+        return chosen
+
+    return replace(one, sums=choose(one.sums, other.sums), jump_sums=choose(one.jump_sums, other.jump_sums))
+
+
+def _join_steps(groups: list[list[_Search]], scan_counts: list[int]) -> xr.Dataset:
+    """Return the candidates' steps that the searches store, under the new numbers of their scans."""
+    steps: dict[tuple[float, int], float] = {}
+    for group, earlier in zip(groups, np.cumsum([0, *scan_counts[:-1]]), strict=True):
+        for _, result, _ in group:
+            places = zip(result.step_mass.values, result.step_scan.values + earlier, strict=True)
+            steps.update(zip(places, result.step_size.values, strict=True))
+    return step_table((*place, size) for place, size in steps.items())

@@ -5,8 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from ...errors import InputError
+from ...errors import InputError, mass_text
 from ...physics.apparatus import Fields
+from ..likelihood.columns import SCANS
+from ..likelihood.mass_grid import Indices
+from ..likelihood.stack import StackedLikelihood
 from ..quality import thresholds
 from ..quality.cuts import JUMP, SPIKE, WHOLE_SCAN
 from ..quality.duplicates import find_duplicate
@@ -50,6 +53,32 @@ def data_warnings(result: xr.Dataset, fields: Fields, settings: SearchSettings) 
         yield (
             "the masses are too far apart for the fastest scans, because they were summed apart from slower ones. "
             "An axion between two masses may be missed; search all scans at once, or each cadence by itself"
+        )
+
+
+def missing_scan_warnings(stacked: StackedLikelihood, wanted: Indices) -> Iterator[str]:
+    """Yield a warning if the sums lack, at some `wanted` masses, scans that cross them.
+
+    That happens where searches with different `search.masses` are combined.
+    """
+    table, sums = stacked.scan_table, stacked.sums
+    used = table.scan_lowest_mass.notnull().values
+    # Each scan counts from one mass within its ends, where rounding cannot decide whether it crosses.
+    firsts = np.sort(np.ceil(stacked.grid.fractional_index(table.scan_lowest_mass.values[used])) + 1)
+    lasts = np.sort(np.floor(stacked.grid.fractional_index(table.scan_highest_mass.values[used])) - 1)
+    # The number of missing scans changes only at these indices.
+    indices = np.unique(
+        np.concatenate([sums.indices - 1, sums.indices, sums.indices + 1, firsts, lasts, wanted])
+    )
+    indices = indices[(indices >= wanted[0]) & (indices <= wanted[1])]
+    crossing = np.searchsorted(firsts, indices, "right") - np.searchsorted(lasts, indices, "left")
+    rows = sums.find_rows(indices).clip(max=len(sums.indices) - 1)
+    missing = crossing - np.where(sums.indices[rows] == indices, sums.values[rows, SCANS], 0)
+    if (lacking := indices[missing > 0]).size:
+        yield (
+            f"within {mass_text(*stacked.grid.masses_ev(lacking[[0, -1]]))}, up to {missing.max():.0f} scans that "
+            "cross a mass are not in its limit, because search.masses left it out when they were searched. "
+            "scans_crossing counts those that are"
         )
 
 

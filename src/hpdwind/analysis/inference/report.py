@@ -10,14 +10,14 @@ from ...physics.constants import HERTZ_PER_EV
 from ...physics.normalisation import CORRECTED, PAPER
 from ...physics.sampling import SAMPLE_KINDS
 from ...variables import limit_name, stored_normalisation, variable, with_warnings
-from ..likelihood.mass_grid import wanted_indices
+from ..likelihood.mass_grid import Indices, wanted_indices
 from ..likelihood.stack import StackedLikelihood
 from ..quality.cuts import JUMP, SPIKE
 from ..quality.scan_table import mean_over_scans
 from ..settings import SearchSettings
 from .calibration import CalibratedStack
 from .candidates import find_candidates, surviving_first
-from .data_warnings import data_warnings, refuse_if_unsound
+from .data_warnings import data_warnings, missing_scan_warnings, refuse_if_unsound
 from .mass_table import compute_limits
 from .null import check_null
 
@@ -30,7 +30,8 @@ def build_result(stacked: StackedLikelihood, fields: Fields, settings: SearchSet
     The scans were taken at these `fields`. Raise InputError if they are unsound, or cross none of the wanted masses.
     """
     refuse_if_unsound(stacked.scan_table)
-    rows = _wanted_rows(stacked, settings)
+    wanted = wanted_indices(stacked.grid, settings.mass_range, 0)
+    rows = _wanted_rows(stacked, wanted)
     calibrated = CalibratedStack.from_stack(stacked, settings)
     result = compute_limits(calibrated, rows, settings)
     null, null_warnings = check_null(*_all_significances(result, calibrated, rows))
@@ -52,12 +53,17 @@ def build_result(stacked: StackedLikelihood, fields: Fields, settings: SearchSet
     result = result.assign({name: variable((), value, "1", text) for name, (value, text) in overall.items()})
     kinds = np.unique(result.scan_averages.dropna("scan")).astype(int)
     result.attrs["samples"] = " and ".join(SAMPLE_KINDS[kind] for kind in kinds)
-    return with_warnings(result, [*data_warnings(result, fields, settings), *null_warnings])
+    warnings = [
+        *data_warnings(result, fields, settings),
+        *missing_scan_warnings(stacked, wanted),
+        *null_warnings,
+    ]
+    return with_warnings(result, warnings)
 
 
-def _wanted_rows(stacked: StackedLikelihood, settings: SearchSettings) -> Array:
-    """Return the rows of the sums that lie within `search.masses`."""
-    lowest, highest = wanted_indices(stacked.grid, settings.mass_range, 0)
+def _wanted_rows(stacked: StackedLikelihood, wanted: Indices) -> Array:
+    """Return the rows of the sums that lie within the `wanted` indices of the grid."""
+    lowest, highest = wanted
     rows = np.flatnonzero((stacked.sums.indices >= lowest) & (stacked.sums.indices <= highest))
     if not rows.size:
         table = stacked.scan_table

@@ -45,6 +45,10 @@ class Sums:
         """Return the rows of these `indices` of the grid. An index that has no row gets that of the next higher one."""
         return np.searchsorted(self.indices, indices)
 
+    def select(self, rows: Array | slice) -> "Sums":
+        """Return the sums of some `rows`, given as a mask or as a slice."""
+        return Sums(self.indices[rows], self.values[rows])
+
     def add(self, other: "Sums") -> None:
         """Add the sums of `other` scans on the same grid, in place. Masses that only they cross get new rows."""
         self._extend_to(other.indices)
@@ -98,7 +102,8 @@ def check_mass_count(masses: int) -> None:
     """Raise InputError if the sums of so many masses would take too much memory."""
     if masses > MAX_MASSES:
         raise InputError(
-            f"search.masses: the scans cross over {MAX_MASSES:,} masses. Search the range in parts"
+            f"search.masses: the scans cross over {MAX_MASSES:,} masses. "
+            "Search the range in parts, and keep their results apart"
         )
 
 
@@ -115,10 +120,8 @@ class PartialStack:
         """Yield small stacks that add up to this one, so that a rank which receives them needs no room for all."""
         for start in range(0, max(len(self.sums.indices), 1), _ROWS_PER_MESSAGE):
             rows = slice(start, start + _ROWS_PER_MESSAGE)
-            sums, jump_sums = (
-                Sums(each.indices[rows], each.values[rows]) for each in (self.sums, self.jump_sums)
-            )
-            yield PartialStack(self.grid, sums, jump_sums, [] if start else self.summaries)
+            summaries = [] if start else self.summaries
+            yield PartialStack(self.grid, self.sums.select(rows), self.jump_sums.select(rows), summaries)
 
     def add(self, other: "PartialStack") -> None:
         """Add the stack of `other` scans on the same grid, in place."""
