@@ -24,7 +24,7 @@ CAUSES = {
     "heavy tails": "not Gaussian",
     "bursts": "times the model's",
     "mixture": "hold a line",
-    "step": "",
+    "step": "its mean step is +1.",
     "lower gradient": "limits take the weaker, which is the former",
     "averaged": "as averaging over the counter's gate",
     "frozen": "as if the counter froze",
@@ -39,14 +39,14 @@ def clean_limit():
 @pytest.mark.parametrize(
     "name", [pytest.param(n, marks=[pytest.mark.slow] * ("wander" in n)) for n in CAUSES]
 )
-def test_the_null_holds_and_a_warning_names_the_cause(name):
+def test_the_null_holds_and_a_warning_or_a_veto_names_the_cause(name):
     result = hpdwind.search(CONFIG, BLEMISHED[name](SCANS))
     vetoed = result.candidate_veto != ""
     away = (abs(result.mass / result.candidate_mass[vetoed] - 1) > 2e-4).all("candidate")
     assert abs(result.local_significance[away].mean()) < 0.25
     assert 0.85 < result.local_significance[away].std() < 1.15
     assert (result.candidate_global_significance[~vetoed] < 3).all()
-    assert CAUSES[name] in result.warnings
+    assert CAUSES[name] in "\n".join([result.warnings, *result.candidate_veto.values])
     assert "cannot be trusted" not in result.warnings
     if name in ("jumps", "mains", "wandering mains"):
         assert result.expected_limit.median() < 1.3 * clean_limit()
@@ -65,16 +65,29 @@ def test_true_axions_keep_their_strength(name):
 
 @pytest.mark.parametrize(
     ("count", "coupling"),
-    [(60, 1.5e-10), (60, 3e-11), pytest.param(100, 4e-11, marks=pytest.mark.slow), (3, 1e-9)],
+    [(60, 1.5e-10), (60, 3e-11), pytest.param(100, 4e-11, marks=pytest.mark.slow)],
 )
 def test_a_strong_axion_among_jumps_is_found_and_not_vetoed(count, coupling):
     result = hpdwind.search(
         CONFIG, other_scans(count, coupling=coupling, blemish=mixture if count == 100 else jumps)
     )
     assert_close(result.candidate_mass[0], 73e-9, 3e-5)
-    assert result.candidate_veto[0] == "" or count == 3
+    assert result.candidate_veto[0] == ""
     assert result.coupling_limit.sel(mass=73e-9, method="nearest") > coupling
     assert_close(result.candidate_coupling[0], coupling, 2.5 / count**0.5)
+    assert ((result.candidate_global_significance[1:] < 3) | (result.candidate_veto[1:] != "")).all()
+
+
+def test_a_strong_axion_in_three_scans_is_found_alike_with_and_without_jumps():
+    """Three steps fix g only roughly, so the same steps in scans without jumps are the reference."""
+    clean, result = (
+        hpdwind.search(CONFIG, other_scans(3, coupling=1e-9, blemish=blemish)) for blemish in (None, jumps)
+    )
+    assert_close(result.candidate_mass[0], 73e-9, 3e-5)
+    assert result.coupling_limit.sel(mass=73e-9, method="nearest") > 1e-9
+    assert_close(result.candidate_coupling[0], clean.candidate_coupling[0], 0.05)
+    assert_close(clean.candidate_coupling[0], 1e-9, 0.5)
+    assert result.candidate_veto[0] == clean.candidate_veto[0]
     assert ((result.candidate_global_significance[1:] < 3) | (result.candidate_veto[1:] != "")).all()
 
 

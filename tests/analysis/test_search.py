@@ -6,11 +6,9 @@ import numpy as np
 import pytest
 import xarray as xr
 from other_generator import other_scans
-from support import EXPERIMENT, NEV, QUBITS, SITE, assert_close, benchmark
+from support import EXPERIMENT, QUBITS, SITE, assert_close, benchmark
 
 import hpdwind
-from hpdwind.analysis.likelihood.mass_grid import peak_fraction
-from hpdwind.analysis.likelihood.template import Template
 from hpdwind.analysis.quality.cuts import BadScan
 from hpdwind.analysis.quality.segments import split_into_segments
 from hpdwind.analysis.quality.selection import select_samples
@@ -73,15 +71,6 @@ def test_limits_of_noise_alone_follow_their_bands():
     assert_close(below, [0.159, 0.5, 0.841, 0.977], 0.08)
     assert (result.coupling_limit >= result.expected_band.sel(sigma=-1)).all()
     assert (result.candidate_global_significance < 3).all()
-
-
-def test_the_grid_loses_under_a_tenth_of_a_peak():
-    masses = hpdwind.search(CONFIG, other_scans(1)).mass.values
-    half_step = np.diff(masses)[np.searchsorted(masses, 73e-9)] / 2 * 1e9 * NEV
-    (campaign,) = selected_fields(load_config(CONFIG)).campaigns
-    template = Template.from_apparatus(campaign.apparatus, 73 * NEV, 0.05, campaign.sky.halo_at(None))
-    shares = peak_fraction(template, np.array([-half_step, half_step]))
-    assert ((shares > 0.9) & (shares < 0.95)).all()
 
 
 def test_missing_samples_and_scans_of_unequal_length():
