@@ -4,12 +4,13 @@ import re
 
 import numpy as np
 import pytest
-from blemishes import jumps
+from blemishes import jumps, with_step
 from other_generator import other_scans
 from support import assert_close, benchmark
 
 import hpdwind
 from hpdwind.analysis.combine import stack_datasets
+from hpdwind.analysis.likelihood import columns
 from hpdwind.analysis.run import finish_search, stack_scans
 from hpdwind.config.load import load_config
 from hpdwind.config.selection import selected_fields
@@ -126,3 +127,24 @@ def test_a_gap_between_two_parts_is_said_and_unlike_parts_are_refused():
         hpdwind.combine([low, high, low])
     with pytest.raises(hpdwind.InputError, match=r"may differ only in search\.masses"):
         hpdwind.combine([low, search_within(73, 73.1, scans, noise="measured")])
+
+
+def test_the_quarters_of_a_run_survive_combining():
+    """A signal in the first of two days is in all quarters of that day's search, but in only two of the whole."""
+    sizes = np.where(np.arange(64) < 32, 4 * np.random.default_rng(0).normal(size=64), 0)
+    scans = with_step(other_scans(64, duration=20), sizes)
+    days = [hpdwind.search(CONFIG, scans.isel(scan=part)) for part in (slice(32), slice(32, None))]
+    combined, whole = hpdwind.combine(days), hpdwind.search(CONFIG, scans)
+    assert (days[0].candidate_veto[0], combined.candidate_veto[0]) == ("", "it is absent in part of the run")
+    quarters = slice(columns.PERIODS, columns.FIELDS)
+    # The kernel leaves about 1e-200 for a scan that does not cross a mass.
+    assert_close(*(result.sums[:, quarters].clip(1e-150) for result in (combined, whole)), 1e-9)
+
+
+def test_searches_under_other_halos_are_refused_but_another_wind_is_not():
+    result, scans = hpdwind.search(CONFIG, other_scans(1, 5)), other_scans(1, 5, seed=1)
+    for halo in ({"density": "0.3 GeV/cm^3"}, {"dispersion": "100 km/s"}):
+        with pytest.raises(hpdwind.InputError, match="result 1 has another halo than result 0"):
+            hpdwind.combine([result, hpdwind.search(benchmark(halo=halo), scans)])
+    turned = benchmark(halo={"lab_velocity": ["0 km/s", "230 km/s", "0 km/s"]})
+    assert hpdwind.combine([result, hpdwind.search(turned, scans)]).sizes["scan"] == 2

@@ -79,3 +79,16 @@ def test_a_shift_below_the_rounding_keeps_its_size():
     ]
     assert 0.05e-6 < abs(shifts[0].mean()) < 0.5e-6
     assert_close(shifts[1].mean(), shifts[0].mean(), 0.2)
+
+
+def test_an_injected_coupling_has_the_config_s_normalisation():
+    """The corrected signal is 1.72 / 5 of the paper's."""
+    scans = other_scans(2, 30)
+    paper, corrected = (
+        hpdwind.inject(
+            benchmark(normalisation=name), scans, mass="73.2 neV", coupling="1e-8 / GeV"
+        ).frequency[:, -1]
+        - scans.frequency[:, -1]
+        for name in ("paper", "corrected")
+    )
+    assert_close(corrected, paper * 1.72 / 5, 1e-4)

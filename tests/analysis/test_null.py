@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from blemishes import BLEMISHED
 from other_generator import other_scans
-from support import benchmark
+from support import assert_close, benchmark
 
 import hpdwind
 from hpdwind.io.axion_limits import export_curves
@@ -44,3 +44,19 @@ def test_a_narrow_range_of_masses_does_not_silence_a_failed_null(low, high):
     with pytest.warns(UserWarning, match="cannot be trusted"):
         hpdwind.search(config, BLEMISHED["drifting level"](60), noise="model")
     assert hpdwind.search(config, BLEMISHED["clean"](60), noise="model").warnings == ""
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_limits_follow_a_variance_that_only_all_scans_together_show():
+    """The noise's amplitude runs from 0.8 to 1.2 along each scan, and a limit on g is in proportion to it."""
+    clean, drifting = (
+        hpdwind.search(benchmark(), BLEMISHED[name](120)) for name in ("clean", "drifting level")
+    )
+    masses = np.array([73.6e-9, 72.5e-9])  # a ninth and eight ninths into a scan
+    ratios = [
+        (
+            drifting[name].sel(mass=masses, method="nearest") / clean[name].sel(mass=masses, method="nearest")
+        ).values
+        for name in ("expected_limit", "coupling_squared_error")
+    ]
+    assert_close(ratios, [[0.85, 1.15], [0.85**2, 1.15**2]], 0.07)

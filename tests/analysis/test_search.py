@@ -12,9 +12,11 @@ import hpdwind
 from hpdwind.analysis.quality.cuts import BadScan
 from hpdwind.analysis.quality.segments import split_into_segments
 from hpdwind.analysis.quality.selection import select_samples
+from hpdwind.analysis.run import search_scans
 from hpdwind.config.load import load_config
 from hpdwind.config.selection import selected_fields
 from hpdwind.io.scans import ScanFiles
+from hpdwind.mpi import Comm
 from hpdwind.plots.search import search as plot
 from hpdwind.plots.style import new_figure
 
@@ -228,3 +230,19 @@ def test_a_part_of_a_scan_that_does_not_fall_is_named_by_its_times():
     *_, last = split_into_segments(replace(selected, scan=stalled))
     with pytest.raises(BadScan, match=r"does not fall from 129\d\.\d+ to 1699\.95 s"):
         _ = last.relaxation_time
+
+
+def test_the_wind_is_that_at_the_crossing_and_not_at_the_start_of_the_clock():
+    """Six hours turn the wind from along the field to across it."""
+    config = benchmark(site=SITE | {"latitude": "48 deg", "longitude": "0 deg"})
+    scans, start = other_scans(1), 1798813500.0  # 2027-01-01T14:25
+    (scan,) = ScanFiles(scans)
+
+    def error(start, elapsed):
+        fields, comm = selected_fields(load_config(config)), Comm()
+        shifted = [replace(scan, start=start, times=scan.times + elapsed)]
+        return search_scans(load_config(config), shifted, fields, fields, comm).coupling_squared_error
+
+    later = error(start + 6 * 3600, 0)
+    assert_close(error(start, 6 * 3600), later, 1e-6)
+    assert (error(start, 0) > 1.3 * later).all()
