@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
+from ..analysis.quality.thresholds import MAX_NULL_MEAN, MAX_NULL_WIDTH_ERROR
 from ..analysis.run import search_scans
 from ..arrays import Array
 from ..config.benchmark import build_benchmark
@@ -26,22 +27,25 @@ from ..physics.sampling import Sampling
 from ..scan import Scan
 from ..simulation.scans import Axion, SimulatedScans
 from ..variables import variable
+from .injection import COUPLING_TOLERANCE, MASS_TOLERANCE
 from .rig import CADENCE, JITTER, spread_masses
 from .verdict import FALSE_ALARM, verdict
 
 _DURATION = 40.0  # s
 _AXIONS, _INJECTED = 20, 1.3  # in each set, and times the expected limit
 _STRONG = 1.5e-10  # 1/GeV; its steps are as large as the jumps
-_NEAR_A_VETO = 100  # masses
+_NEAR_A_VETO = 100  # masses on either side of a vetoed candidate, which are left out of the null
+_MAX_FALSE_SIGMAS = 3.0  # global, of a candidate that survives in noise
 _MIN_COVERAGE = 0.9
+# The rise of the expected limit over that of clean scans under the config's noise.
 _MAX_COST = {
     "jumps": 0.3,
     "mains line": 0.3,
     "clean": 0.05,
-}  # in the limit, over clean scans under the model
+}
 
 Change = Callable[[Scan, float, np.random.Generator], Array]
-"""Gives a scan's new frequencies, from it and its σ in Hz."""
+"""A function that returns a scan's blemished frequencies in Hz, from the scan and its σ in Hz."""
 
 
 def _unchanged(scan: Scan, sigma: float, random: np.random.Generator) -> Array:
@@ -49,35 +53,39 @@ def _unchanged(scan: Scan, sigma: float, random: np.random.Generator) -> Array:
 
 
 def _drifting_level(scan: Scan, sigma: float, random: np.random.Generator) -> Array:
-    """The amplitude rises by 40% along the scan."""
+    """Add noise, so that its amplitude rises by 40% along the scan."""
     added = np.linspace(1, 1.4, len(scan.times)) ** 2 - 1
     return scan.offsets + np.cumsum(sigma * np.sqrt(added) * random.normal(size=len(added)))
 
 
 def _jumps(scan: Scan, sigma: float, random: np.random.Generator) -> Array:
+    """Add jumps of 7 to 80σ, one in 250 samples."""
     count = len(scan.times)
     sizes = random.uniform(7, 80, count) * random.choice([-1, 1], count)
     return scan.offsets + np.cumsum(sigma * sizes * (random.uniform(size=count) < 1 / 250))
 
 
 def _flicker(scan: Scan, sigma: float, random: np.random.Generator) -> Array:
+    """Add flicker noise whose differences scatter by 1.3σ."""
     added = Flicker(1.0).draw(random, len(scan.times), Sampling(1 / CADENCE))
     return scan.offsets + 1.3 * sigma * added / np.diff(added).std()
 
 
 def _mains_line(scan: Scan, sigma: float, random: np.random.Generator) -> Array:
+    """Add a line of 4σ, whose frequency differs a little from scan to scan."""
     return scan.offsets + 4 * sigma * np.sin(
         2 * np.pi * (random.normal(46.2, 0.02) * scan.times + random.uniform())
     )
 
 
 def _step(scan: Scan, sigma: float, random: np.random.Generator) -> Array:
-    """At the first round frequency, which is the same in every scan."""
+    """Add a step of 1.5σ at the first round frequency, which is the same in every scan."""
     unit = 10 ** np.floor(np.log10(np.ptp(scan.offsets) / 2))
     return scan.offsets + 1.5 * sigma * (scan.offsets < unit * np.floor(scan.offsets[0] / unit))
 
 
 def _frozen(scan: Scan, sigma: float, random: np.random.Generator) -> Array:
+    """Freeze the counter in scan number 3, after a third of its samples."""
     return np.maximum(scan.offsets, scan.offsets[len(scan.times) // 3] if scan.name.endswith(" 3") else 0)
 
 
@@ -86,7 +94,7 @@ def _as_configured(campaign: Campaign) -> Campaign:
 
 
 def _lower_gradient(campaign: Campaign) -> Campaign:
-    """dB/dz is 30% less, at the same field at the top."""
+    """Lower dB/dz by 30%, at the same field at the top of the cell."""
     cell = campaign.apparatus.cell
     rise = 0.7 * (cell.top_field - cell.field)
     cell = replace(cell, field=cell.top_field - rise, gradient=rise / (cell.top_field - rise) / cell.height)
@@ -97,6 +105,7 @@ def _averaged(campaign: Campaign) -> Campaign:
     return replace(campaign, apparatus=campaign.apparatus.averaged())
 
 
+# For each fault: how the true apparatus differs from the config's, and what happens to its scans.
 BLEMISHES: dict[str, tuple[Callable[[Campaign], Campaign], Change]] = {
     "clean": (_as_configured, _unchanged),
     "drifting level": (_as_configured, _drifting_level),
@@ -111,9 +120,10 @@ BLEMISHES: dict[str, tuple[Callable[[Campaign], Campaign], Change]] = {
 
 
 def run(config: Config, comm: Comm) -> xr.Dataset:
+    """Check the null, the candidates and the coverage under each blemish, and return their table with the verdict."""
     settings = config.validation.blemishes
     with warnings.catch_warnings(action="ignore", category=InputWarning):
-        rows = comm.map(lambda name: _examined(config, name), list(BLEMISHES))
+        rows = comm.map(lambda name: _examine(config, name), list(BLEMISHES))
         ideal = _search(config, "clean", 0, [], "model").expected_limit.median().item()
         mass = spread_masses(_campaign(config).apparatus, 1).item()
         strong = _search(config, "jumps", 0, [Axion(mass, _STRONG)])
@@ -130,20 +140,23 @@ def run(config: Config, comm: Comm) -> xr.Dataset:
     for name in BLEMISHES:
         row = table.sel(blemish=name)
         criteria |= {
-            f"{name}: mean of the significance": (abs(row.null_mean.item()), 0.25),
-            f"{name}: its width, off 1": (abs(row.null_width.item() - 1), 0.15),
+            f"{name}: mean of the significance": (abs(row.null_mean.item()), MAX_NULL_MEAN),
+            f"{name}: its width, off 1": (abs(row.null_width.item() - 1), MAX_NULL_WIDTH_ERROR),
             f"{name}: global significance of the highest surviving candidate": (
                 row.highest_survivor.item(),
-                3.0,
+                _MAX_FALSE_SIGMAS,
             ),
             f"{name}: share of true axions excluded": (row.excluded.item(), misses),
         }
         if name in _MAX_COST:
             criteria[f"{name}: cost in the limit"] = (row.cost.item(), _MAX_COST[name])
     surviving = strong.candidate_veto.values == ""
-    found = np.abs(strong.candidate_mass.values * RADIANS_PER_SECOND_PER_EV / mass - 1) < 3e-5
+    found = np.abs(strong.candidate_mass.values * RADIANS_PER_SECOND_PER_EV / mass - 1) < MASS_TOLERANCE
     recovered = strong.candidate_coupling.values[surviving & found].max(initial=0)
-    criteria["a strong axion among jumps: its coupling, relative"] = (abs(recovered / _STRONG - 1), 0.2)
+    criteria["a strong axion among jumps: its coupling, relative"] = (
+        abs(recovered / _STRONG - 1),
+        COUPLING_TOLERANCE,
+    )
     return verdict(criteria).merge(table)
 
 
@@ -154,6 +167,7 @@ def _campaign(config: Config) -> Campaign:
 def _search(
     config: Config, name: str, number: int, axions: Sequence[Axion], noise: str = "auto"
 ) -> xr.Dataset:
+    """Search the set of scans with this `number`, which have the blemish of this `name` and the `axions`."""
     (truth, change), campaign = BLEMISHES[name], _campaign(config)
     seed, factor = (config.validation.seed, number), config.validation.amplitude_factor
     axions = [Axion(axion.mass, factor * axion.coupling) for axion in axions]
@@ -169,7 +183,8 @@ def _search(
     return comm.bcast(search_scans(defaults, scans, fields, fields, comm))
 
 
-def _examined(config: Config, name: str) -> xr.Dataset:
+def _examine(config: Config, name: str) -> xr.Dataset:
+    """Return one blemish's row of the table, from a search without axions and several with them."""
     null = _search(config, name, 0, [])
     vetoed, limit = null.candidate_veto.values != "", null.expected_limit.median().item()
     places = np.searchsorted(null.mass.values, null.candidate_mass.values[vetoed])
