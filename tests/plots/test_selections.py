@@ -81,8 +81,9 @@ def test_without_any_one_variable_or_attribute_it_is_drawn_or_refused_by_name(ki
 @pytest.mark.parametrize("kind", KINDS)
 def test_any_one_variable_alone_is_drawn_or_refused_for_what_it_lacks(kind, request):
     result = request.getfixturevalue(KINDS[kind])
-    for name in result.variables:
-        for alone in (result[name], result[[name]]):
+    for name in result.data_vars:
+        assert "Dataset, not DataArray" in outcome(result[name], kind)
+        for alone in (result[name].to_dataset(), result[[name]]):
             message = outcome(alone, kind)
             assert message is None or "lacks" in message or "has no coupling_limit" in message
 
@@ -129,11 +130,6 @@ def test_a_selection_is_never_given_a_level_or_a_normalisation_that_it_does_not_
     result = hpdwind.forecast(benchmark(normalisation="corrected", confidence=0.9, **COILS))
     assert legend_text(result[["coupling_limit"]]) == legend_text(result)
     assert (
-        legend_text(result.coupling_limit)
+        legend_text(result.coupling_limit.to_dataset())
         == "Expected limit, of unstated confidence and normalisation | e | c"
     )
-
-
-def test_what_is_no_result_is_refused():
-    with pytest.raises(hpdwind.InputError, match="not ndarray"):
-        hpdwind.plot(np.ones(3))

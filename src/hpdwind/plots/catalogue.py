@@ -47,13 +47,13 @@ def draw_figure(name: str, result: xr.Dataset) -> Figure:
     return figure
 
 
-def draw_result(result: xr.Dataset | xr.DataArray, kind: str | None) -> Figure:
+def draw_result(result: xr.Dataset, kind: str | None) -> Figure:
     """Return a figure of a forecast or a search, or of any selection from one. This is `hpdwind.plot`.
 
     Parameters
     ----------
     result
-        A whole result, a selection from it, or one of its variables.
+        A whole result, or a selection from it.
     kind
         "sensitivity" or "sweep" for a forecast, and "search" or "diagnostics" for a search. None takes "sweep"
         where a setting is swept, and else the first.
@@ -63,12 +63,6 @@ def draw_result(result: xr.Dataset | xr.DataArray, kind: str | None) -> Figure:
     InputError
         If the result has no such figure, or lacks something that the figure needs. The message names it.
     """
-    if isinstance(result, xr.DataArray):
-        result = (
-            result.to_dataset() if result.name in ("coupling_limit", "local_significance") else xr.Dataset()
-        )
-    if not isinstance(result, xr.Dataset):
-        raise InputError(f"result: expected a Dataset or a path, not {type(result).__name__}")
     kinds = _available_kinds(result)
     if (kind := kind or kinds[0]) not in kinds:
         raise InputError(f"kind: this result has no figure {kind!r}; choose {' or '.join(map(repr, kinds))}")
