@@ -10,7 +10,7 @@ from hpdwind.analysis.likelihood import columns
 from hpdwind.analysis.likelihood._kernel import kernel
 from hpdwind.analysis.likelihood._kernel.elementary import fresnel_integrals
 from hpdwind.analysis.likelihood.covariance import Background, SampleMask
-from hpdwind.analysis.quality.baseline import fit_baseline, polynomials
+from hpdwind.analysis.quality.baseline import fit_baseline, polynomial_basis
 
 
 def compiled_integrals(places, times):
@@ -79,7 +79,7 @@ def test_cuts_a_filter_and_the_fit_of_the_mean_give_the_precision_of_a_dense_sol
     cuts = SampleMask(np.isin(np.arange(size + 1), [7, 20, 21]), np.arange(size) == 40)
     differences = -5 + 0.01 * np.arange(size) + random.normal(size=size) + 1e5 * cuts.jumps
     background = Background.from_model(as_bands(model, 3), cuts, level, filters)
-    baseline = fit_baseline(differences, polynomials(size, None, 0.0), (0.21,), cuts, background)
+    baseline = fit_baseline(differences, polynomial_basis(size, None, 0.0), (0.21,), cuts, background)
 
     filtering = sum(np.diag(filters[np.minimum(np.arange(lag, size), 2), lag], -lag) for lag in range(3))
     precision = filtering.T @ linalg.inv(model * np.sqrt(np.outer(level, level))) @ filtering

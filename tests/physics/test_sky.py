@@ -73,7 +73,9 @@ def test_a_few_winds_give_the_mean_information_of_all(config, slow):
     history, cell = campaign.sky.history(), campaign.apparatus.cell
     crossing = 5000 if slow else 500
     point = Points.from_masses(replace(campaign.apparatus, scan_duration=6000), cell.frequency(crossing), 10)
-    sample = type(history)(history.density, history.shares, history.means[5::32], history.covariances[5::32])
+    sample = type(history)(
+        history.density, history.fractions, history.means[5::32], history.covariances[5::32]
+    )
     everything = tuple((1 / len(sample.means), sample.at(index)) for index in range(len(sample.means)))
     winds = sample.representative_winds()
     assert len(winds) <= 12

@@ -137,7 +137,9 @@ def _realisation(
     """
     random = np.random.default_rng(seed)
     means, covariances = history.means[0] / SPEED_OF_LIGHT, history.covariances[0] / SPEED_OF_LIGHT**2
-    velocities = draw_velocities(random, config.crosschecks.field.modes, history.shares, means, covariances)
+    velocities = draw_velocities(
+        random, config.crosschecks.field.modes, history.fractions, means, covariances
+    )
     envelope = config.crosschecks.amplitude_factor * gradient_envelope(
         random, velocities, _PHASE_STEP, samples
     )

@@ -20,8 +20,8 @@ from .sampling import Sampling
 FULL_STEP = (1 + 1j) / 2
 """The Fresnel integral at x = +∞. The whole step, from x = −∞, is twice this."""
 
-RINGING_STEPS = 70
-"""The ringing beyond |x| = RINGING_STEPS / (the spacing of the samples in x) holds 0.3% of the signal."""
+RINGING_X_TIMES_SPACING = 70
+"""The ringing beyond |x| = this / (the spacing of the samples in x) holds 0.3% of the signal."""
 
 _MAX_RESOLVED_X = 1000  # beats further out are not resolved; the ringing there is 0.05% of the step
 # `signal_factor` is the reference for faster methods, so by default it takes far more speeds than they do.
@@ -80,7 +80,7 @@ def _ringing(x: Array, order: int) -> Array:
     return ringing if order == 1 else ringing + 0.5j / np.pi * FULL_STEP * np.sign(x)
 
 
-def speed_count(width: Number, max_x: Number, fineness: float = 1) -> Array:
+def speed_count(width: Number, max_x: Number, resolution: float = 1) -> Array:
     """Return how many speeds of one component of the halo are needed to compute S. It is not rounded.
 
     Two speeds that are Δ apart in x drift out of phase as π Δ x, so the number grows as width × max_x. The other
@@ -92,10 +92,10 @@ def speed_count(width: Number, max_x: Number, fineness: float = 1) -> Array:
         The rms width of the component's line, in x.
     max_x : float or array
         How far from the resonance the ringing is followed.
-    fineness : float
+    resolution : float
         Scales the number. At 1 the information is good to 0.3%, and at ½ to about 1%.
     """
-    count = 1 + fineness * (0.5 + 4 * np.sqrt(width) + width * max_x)
+    count = 1 + resolution * (0.5 + 4 * np.sqrt(width) + width * max_x)
     return np.where(count > MAX_GAUSS_SPEEDS, 2 * count, count)  # evenly spaced ones are half as efficient
 
 

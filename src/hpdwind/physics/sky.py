@@ -69,7 +69,7 @@ class Sky:
             axes, motion = lab_motion(times, site.latitude, site.longitude, site.altitude, site.azimuth)
         return HaloHistory.seen_from(
             density=self.density,
-            shares=np.array([part.fraction for part in self.populations]),
+            fractions=np.array([part.fraction for part in self.populations]),
             means=np.array([part.mean_velocity for part in self.populations]),
             dispersions=np.array([part.dispersion for part in self.populations]),
             axes=axes,

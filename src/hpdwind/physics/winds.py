@@ -31,13 +31,19 @@ class HaloHistory:
     """
 
     density: float
-    shares: Array
+    fractions: Array
     means: Array
     covariances: Array
 
     @classmethod
     def seen_from(
-        cls, density: float, shares: Array, means: Array, dispersions: Array, axes: Array, velocities: Array
+        cls,
+        density: float,
+        fractions: Array,
+        means: Array,
+        dispersions: Array,
+        axes: Array,
+        velocities: Array,
     ) -> "HaloHistory":
         """Transform Gaussians from the galaxy's rest frame into that of a moving laboratory.
 
@@ -53,11 +59,11 @@ class HaloHistory:
             The laboratory's velocity in the rest frame, in m/s.
         """
         relative = np.einsum("tij,tcj->tci", axes, means - velocities[:, None])
-        return cls(density, shares, relative, np.einsum("tik,ck,tjk->tcij", axes, dispersions**2, axes))
+        return cls(density, fractions, relative, np.einsum("tik,ck,tjk->tcij", axes, dispersions**2, axes))
 
     def at(self, index: int) -> Halo:
         """Return the halo at the time with this `index`."""
-        parts = zip(self.shares, self.means[index], self.covariances[index], strict=True)
+        parts = zip(self.fractions, self.means[index], self.covariances[index], strict=True)
         return Halo(self.density, tuple(Component.from_gaussian(*part) for part in parts))
 
     def correlation(self, phases: Array) -> Array:
@@ -73,7 +79,7 @@ class HaloHistory:
         centre = np.einsum("tcik,tcpk->tcpi", frames, shrink * mean)
         spread = np.einsum("tcik,tcpk,tcjk->tcpij", frames, shrink * variances[:, :, None], frames)
         moments = spread + centre[..., :, None] * centre[..., None, :]
-        return np.einsum("c,tcp,tcpij->tpij", self.shares, weight, moments)
+        return np.einsum("c,tcp,tcpij->tpij", self.fractions, weight, moments)
 
     def representative_winds(self) -> Winds:
         """Return a few of the halos, weighted to give the same mean information as all.

@@ -10,7 +10,7 @@ from ..fisher.limit import evaluate
 from ..fisher.points import Points
 from ..mpi import Comm
 from ..physics.halo import Winds
-from ..physics.signal import RINGING_STEPS
+from ..physics.signal import RINGING_X_TIMES_SPACING
 from ..variables import variable
 from .grid import ParameterGrid
 
@@ -68,7 +68,7 @@ def _covariances(point: Points, winds: Winds) -> tuple[Array, Array, Array]:
     interval, crossing = 1 / result["cadence"], result["resonance_time"]
     resonance, sampling = point[0].resonance, point.apparatus.readout.sampling(interval)
     spacing = resonance.fresnel_rate * interval
-    needed = (resonance.lead * winds[0][1].energy_range[1] + 4 * RINGING_STEPS / spacing) / spacing
+    needed = (resonance.lead * winds[0][1].energy_range[1] + 4 * RINGING_X_TIMES_SPACING / spacing) / spacing
     side = int(np.clip(needed, _MIN_SAMPLES_A_SIDE, MAX_SAMPLES_KEPT // 2))
     times = (np.arange(-side, side) + 0.5) * interval
     times = times[(times >= -crossing) & (times <= point.scan_duration[0] - crossing)]

@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..physics.apparatus import Campaign, Fields
 from ..physics.halo import Halo
 from ..physics.sampling import Sampling
-from ..physics.signal import RINGING_STEPS, Resonance, speed_count
+from ..physics.signal import RINGING_X_TIMES_SPACING, Resonance, speed_count
 from ..scan import Scan
 
 # x = (t − t_r) √(ω̇/π) is the time from the resonance, as in physics/signal.py, and Δx the spacing of the samples in it.
@@ -152,7 +152,7 @@ def axion_shift(
     max_x = resonance.lead * halo.energy_range[1] + max(2 * spacing, _RINGING_CUTOFF / spacing)
     near = np.flatnonzero(np.abs(times * resonance.fresnel_rate) < max_x)
     line_width = resonance.lead * halo.widest_spread
-    resolved_x = min(RINGING_STEPS / spacing, _MAX_RESOLVED_X)
+    resolved_x = min(RINGING_X_TIMES_SPACING / spacing, _MAX_RESOLVED_X)
     speeds = int(np.clip(speed_count(line_width, resolved_x), _MIN_SPEEDS, _MAX_SPEEDS))
     amplitudes = random.normal(size=2 * speeds * len(halo.components))
     settled = (

@@ -9,14 +9,18 @@ from ...arrays import Array
 from ...physics.apparatus import Apparatus
 from ...physics.halo import Halo
 from ...physics.noise import Noise
-from ...physics.signal import RINGING_STEPS, Resonance, speed_count
+from ...physics.signal import RINGING_X_TIMES_SPACING, Resonance, speed_count
 
 # x is the argument of the Fresnel integral, as in `physics.signal`, and Δx is the spacing of the samples in x.
 _FADED_STEPS = 10  # the ringing beyond x = 10 / Δx holds 2% of the signal in white noise
 _FIRST_FRINGES = 6.0  # in x; the ringing is followed this far even where the noise is correlated
 _COHERENT_FRINGES, _COHERENT_WIDTHS = 4, 3  # ringing counts out to x = 4 + 3 / (the line's width in x)
 _BEAT_WINDOWS, _BEAT_WIDTHS = 6, 40  # any two samples of a window beat within x = 6 × ringing + 40 × width
-_BEAT_STEPS = (RINGING_STEPS, 16, 8)  # beats count out to x = this / Δx, with 0, 1 or 2 averages in a sample
+_BEAT_STEPS = (
+    RINGING_X_TIMES_SPACING,
+    16,
+    8,
+)  # beats count out to x = this / Δx, with 0, 1 or 2 averages in a sample
 _SPEED_SLACK = 0.2  # a count that is only this far above a whole number is rounded down
 # The entries of B⁻¹ have fallen to 1e-5 at a lag of 12 correlation lengths plus 8 samples.
 _MAX_LAG_LENGTHS, _MAX_LAG_SAMPLES = 12, 8
@@ -105,7 +109,7 @@ class Template:
         width, averages = float(self.resonance.lead * self.halo.widest_spread), self.noise.sampling.averages
         resolved = self.step * (self.correlation_length if averages else 1)
         farthest = min(_BEAT_STEPS[averages] / resolved, _BEAT_WINDOWS * self._ringing + _BEAT_WIDTHS * width)
-        return int(np.ceil(speed_count(width, farthest, fineness=0.5) - _SPEED_SLACK))
+        return int(np.ceil(speed_count(width, farthest, resolution=0.5) - _SPEED_SLACK))
 
     @property
     def size(self) -> int:

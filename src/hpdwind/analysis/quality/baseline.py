@@ -45,7 +45,7 @@ class Basis(NamedTuple):
     first_count: int
 
 
-def polynomials(size: int, times: Array | None, span: float) -> Basis:
+def polynomial_basis(size: int, times: Array | None, span: float) -> Basis:
     """Return the differences of Legendre polynomials in time, for `size` differences that last `span` times T1.
 
     The samples lie at the `times`, in any unit, or evenly if these are None.

@@ -15,7 +15,7 @@ from ...scan import Scan
 from ..likelihood.covariance import Background, SampleMask
 from ..settings import NoiseChoice, SearchSettings
 from . import noise, thresholds
-from .baseline import Baseline, fit_baseline, polynomials, robust_scatter, wall_basis
+from .baseline import Baseline, fit_baseline, polynomial_basis, robust_scatter, wall_basis
 from .cuts import BadScan
 from .segments import Segment, split_into_segments
 from .selection import select_samples
@@ -68,7 +68,7 @@ class SegmentFit:
         segment, interval = self.segment, self.segment.selected.interval
         if self.smooth_frequencies is None:
             span = segment.size * interval / segment.relaxation_time
-            basis = polynomials(segment.size, segment.stamped_index, span)
+            basis = polynomial_basis(segment.size, segment.stamped_index, span)
         else:
             basis = wall_basis(segment.fitted_apparatus.cell, self.smooth_frequencies, interval)
         return fit_baseline(segment.differences, basis, self.lines, self.cuts, self.background)

@@ -19,8 +19,8 @@ from .duplicates import MAX_FINGERPRINTS, take_fingerprints
 from .glitches import SegmentFit, is_spike
 from .selection import SelectedScan
 
-_SPECTRUM_BANDS = 128  # of frequency, into which the periodograms of all scans are added
-_TIME_BINS = 16  # equal parts of a scan, in each of which its variance is recorded
+SPECTRUM_BANDS = 128  # of frequency, into which the periodograms of all scans are added
+TIME_BINS = 16  # equal parts of a scan, in each of which its variance is recorded
 
 _PROPERTIES = {
     "samples": ("1", "samples present"),
@@ -78,8 +78,8 @@ class ScanSummary:
     properties: dict[str, float]
     cuts: list[CutRecord]
     warning: str = ""
-    spectra: Array = field(default_factory=lambda: np.zeros((len(_SPECTRA), _SPECTRUM_BANDS), np.float32))
-    noise_ratios: Array = field(default_factory=lambda: np.full(_TIME_BINS, np.nan))
+    spectra: Array = field(default_factory=lambda: np.zeros((len(_SPECTRA), SPECTRUM_BANDS), np.float32))
+    noise_ratios: Array = field(default_factory=lambda: np.full(TIME_BINS, np.nan))
     fingerprints: tuple[Array, Array] = field(
         default_factory=lambda: (np.full(MAX_FINGERPRINTS, np.nan), np.zeros(MAX_FINGERPRINTS, np.int64))
     )
@@ -110,7 +110,7 @@ def summarise_fits(number: int, fits: Sequence[SegmentFit]) -> ScanSummary:
         "start_time": np.nan if scan.start is None else scan.start + scan.times[0],
         "relaxation_time": np.median([fit.segment.relaxation_time for fit in fits]),
     }
-    bin_starts = np.linspace(0, len(whitened), _TIME_BINS, endpoint=False).astype(int)
+    bin_starts = np.linspace(0, len(whitened), TIME_BINS, endpoint=False).astype(int)
     dof = np.add.reduceat(informative, bin_starts) * properties["freedom"] / informative.sum()
     return ScanSummary(
         number,
@@ -184,10 +184,10 @@ def _glitch_records(fit: SegmentFit) -> list[CutRecord]:
 def _spectra(configured: SegmentFit, fit: SegmentFit) -> Array:
     """Return a segment's terms of the three `_SPECTRA`. That under the `configured` noise shows the lines too."""
     count = len(fit.power)
-    bands = np.minimum(np.arange(count) * _SPECTRUM_BANDS // (count - 1), _SPECTRUM_BANDS - 1)
+    bands = np.minimum(np.arange(count) * SPECTRUM_BANDS // (count - 1), SPECTRUM_BANDS - 1)
     configured = replace(configured, lines=()) if configured.lines else configured
     terms = np.full(count, fit.cuts.informative.mean()), configured.power, fit.power
-    return np.array([np.bincount(bands, each, _SPECTRUM_BANDS) for each in terms])
+    return np.array([np.bincount(bands, each, SPECTRUM_BANDS) for each in terms])
 
 
 def build_scan_table(summaries: Sequence[ScanSummary]) -> xr.Dataset:
