@@ -287,7 +287,7 @@ def plot(result: "Source", kind: str | None = None) -> "Figure":
     Raises
     ------
     InputError
-        If the result has no such figure.
+        If the result has no such figure, or a selection lacks what the figure needs.
 
     Examples
     --------

@@ -11,6 +11,12 @@ from .errors import warn
 from .physics.constants import HERTZ_PER_EV
 from .physics.normalisation import NORMALISATIONS, Normalisation
 
+SPECTRUM_BANDS = 128
+"""The size of a search's dimension `band`: the bands of frequency into which all scans' periodograms are added."""
+
+TIME_BINS = 16
+"""The size of a search's dimension `phase`: the equal parts of a scan, in each of which its variance is recorded."""
+
 
 def variable(dimensions: str | Sequence[Hashable], values: Any, units: str, long_name: str) -> xr.Variable:
     """Return a copy of the `values` as an xarray Variable with `units` ("1" for none) and a `long_name`."""

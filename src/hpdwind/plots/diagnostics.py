@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..errors import InputError
+from ..variables import SPECTRUM_BANDS, TIME_BINS
 from .selection import select_from_search
 from .style import colour, literal
 
@@ -38,7 +39,7 @@ _NEEDED_FOR_CANDIDATES: dict[tuple[str, ...], list[str]] = {
     ("step",): ["step_mass", "step_scan", "step_size"],
 }
 # These dimensions are stored without a coordinate, so a part of one could not be placed on its axis.
-_WHOLE_SIZES = {"band": 128, "phase": 16}
+_WHOLE_SIZES = {"band": SPECTRUM_BANDS, "phase": TIME_BINS}
 
 
 def select(result: xr.Dataset) -> xr.Dataset:

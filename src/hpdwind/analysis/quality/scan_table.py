@@ -13,14 +13,11 @@ import xarray as xr
 from ...arrays import Array
 from ...physics.constants import RADIANS_PER_SECOND_PER_EV
 from ...scan import Scan
-from ...variables import texts, variable
+from ...variables import SPECTRUM_BANDS, TIME_BINS, texts, variable
 from .cuts import JUMP, SPIKE, WHOLE_SCAN, CutRecord
 from .duplicates import MAX_FINGERPRINTS, take_fingerprints
 from .glitches import SegmentFit, is_spike
 from .selection import SelectedScan
-
-SPECTRUM_BANDS = 128  # of frequency, into which the periodograms of all scans are added
-TIME_BINS = 16  # equal parts of a scan, in each of which its variance is recorded
 
 _PROPERTIES = {
     "samples": ("1", "samples present"),
