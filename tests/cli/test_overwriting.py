@@ -203,3 +203,12 @@ def test_a_failure_among_the_last_moves_restores_the_earlier_files(hpdwind_comma
 
     monkeypatch.setattr(Path, "replace", fail_at_the_key)
     refused("Input/output error", *INJECT, "-o", "salted.csv", error=OSError)
+
+
+def test_simulate_replaces_a_simulation_of_version_0_1_0_but_not_its_result(hpdwind_command, refused):
+    for name in ("scans.nc", "sensitivity.nc"):
+        shutil.copy(ROOT / "tests" / "data" / "format-1" / name, name)
+    refused("not marked as written by hpdwind simulate", *SIMULATE, "-o", "sensitivity.nc")
+    before = Path("scans.nc").read_bytes()
+    hpdwind_command(*SIMULATE, "-o", "scans.nc")
+    assert Path("scans.nc").read_bytes() != before

@@ -107,7 +107,8 @@ def write_scans(
     scans: Sequence[Scan],
     attributes: dict[str, str],
     shared_times: bool = True,
-    command: str = "simulate",
+    *,
+    command: str,
 ) -> list[Path]:
     """Write scans to disk, holding only one in memory at a time. Existing files are replaced without a check.
 
@@ -150,9 +151,14 @@ def read_writer(path: Path) -> str | None:
         return None
     try:
         with netCDF4.Dataset(path) as file:
-            writer = str(file.__dict__.get("written_by", ""))
+            attributes = file.__dict__
+            # Version 0.1.0 wrote no mark, but only its simulator stored a config beside scans.
+            is_old = attributes.get("hpdwind_version") == "0.1.0" and "config" in attributes
+            if is_old and set(file.dimensions) == {"scan", "time"}:
+                return "simulate"
     except OSError:
         return None
+    writer = str(attributes.get("written_by", ""))
     return writer.removeprefix("hpdwind ") if writer.startswith("hpdwind ") else None
 
 

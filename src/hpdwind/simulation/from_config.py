@@ -67,4 +67,4 @@ def simulation_dataset(config: Config) -> xr.Dataset:
 
 def write_simulation(config: Config, path: Path) -> list[Path]:
     """Draw the scans that the config asks for, write them in the format that `path` names, and return the files."""
-    return write_scans(path, simulated_scans(config), _attributes(config))
+    return write_scans(path, simulated_scans(config), _attributes(config), command="simulate")
