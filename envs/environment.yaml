@@ -12,7 +12,7 @@ dependencies:
   - mpi4py>=4.1
   - mpich>=4.3.1
   - netcdf4>=1.7.1
-  - numba>=0.64
+  - numba>=0.64,<0.69
   - numpy>=2.4.5
   - pint>=0.24.4
   - pydantic>=2.11

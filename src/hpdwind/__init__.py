@@ -9,6 +9,7 @@ Only the names in `__all__` are public; every submodule is internal. To find you
 - api.py and cli/ are the public functions and commands. pipeline/ runs the work under Snakemake and MPI.
 """
 
+from . import source_digest  # noqa: F401  (it notes the time, to tell a later edit from the code that is running)
 from .api import combine, forecast, inject, plan, plot, search, simulate
 from .errors import InputError
 from .version import __version__
