@@ -136,6 +136,7 @@ class GridValues(tuple[float, ...]):
     source: Any
 
     def __new__(cls, values: Iterable[float], source: Any = None) -> "GridValues":
+        """Make the tuple of the `values`, and remember the `source` from which they were parsed."""
         grid = super().__new__(cls, values)
         grid.source = source
         return grid
