@@ -56,7 +56,7 @@ def test_a_copy_gives_the_limits_of_its_original(tmp_path, name, form):
     if form == "Dataset":
         copy = scans_dataset(scans, {})
     else:
-        copy = write_scans(tmp_path / form, scans, {}, shared_times=False)
+        copy = write_scans(tmp_path / form, scans, {}, shared_times=False, command="inject")
     for before, after in zip(scans, ScanFiles(copy), strict=True):
         assert after.is_averaged == before.is_averaged
         assert_close(after.resolution, before.resolution, 1e-12)
@@ -77,7 +77,7 @@ def test_injecting_no_coupling_into_phases_leaves_their_limits():
     [("is_averaged: perhaps", "is_averaged must be true or false"), ("rounding_step: 1 T", "rounding_step")],
 )
 def test_a_header_that_cannot_be_understood_is_refused(tmp_path, line, cause):
-    (path,) = write_scans(tmp_path / "scan.csv", ScanFiles(other_scans(1, 2)), {})
+    (path,) = write_scans(tmp_path / "scan.csv", ScanFiles(other_scans(1, 2)), {}, command="simulate")
     path.write_text(path.read_text().replace("time [s]", f"# {line}\ntime [s]"))
     with pytest.raises(hpdwind.InputError, match=f"scan-0000.csv: {cause}"):
         ScanFiles(path)
