@@ -82,7 +82,7 @@ def test_a_run_that_is_still_reading_its_config(tmp_path):
 def test_another_command_leaves_no_partial_file(tmp_path):
     write_config(tmp_path, benchmark({"scan_duration": "5 s"}, cadence="20 Hz"))
     words = BIN / "hpdwind", "simulate", "config.yaml", "-o", "scans.nc", "--scans", "100000"
-    assert interrupt(tmp_path, words, ".partial-*.nc") == (130, ["Interrupted."])
+    assert interrupt(tmp_path, words, ".partial-*/new/*.nc") == (130, ["Interrupted."])
     assert [path.name for path in tmp_path.iterdir()] == ["config.yaml"]
 
 
