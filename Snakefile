@@ -8,11 +8,11 @@ from hpdwind.pipeline.cache import SIMULATED_SCANS, sums_file
 from hpdwind.pipeline.project import Project
 from hpdwind.pipeline.resources import (
     PYTHON,
-    covariance_work,
+    covariance_cost,
     local_memory,
     python_on_ranks,
-    study_work,
-    sums_work,
+    study_cost,
+    sums_cost,
 )
 
 min_version("9.27")

@@ -9,7 +9,7 @@ from support import ROOT, assert_close, benchmark
 import hpdwind
 from hpdwind.config.load import load_config
 from hpdwind.pipeline.batches import batches
-from hpdwind.pipeline.resources import sums_work
+from hpdwind.pipeline.resources import sums_cost
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -73,7 +73,7 @@ def test_a_job_s_request_follows_its_own_share_and_cadence(tmp_path, monkeypatch
         config = load_config(benchmark(cadence=cadence, simulate={"scans": 2630}, search={"jobs": jobs}))
         planned = batches(config)
         assert len(planned) == jobs
-        return sums_work(next(iter(planned.values())))
+        return sums_cost(next(iter(planned.values())))
 
     assert work(100, "20 Hz").minutes(2) <= 5
     assert work(1, "20 Hz").seconds > 5 * work(100, "20 Hz").seconds

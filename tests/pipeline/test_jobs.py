@@ -12,7 +12,7 @@ from hpdwind.config.load import load_config
 from hpdwind.mpi import Comm
 from hpdwind.pipeline import jobs, shards
 from hpdwind.pipeline.merge import merge_shards
-from hpdwind.pipeline.resources import shard_work
+from hpdwind.pipeline.resources import shard_cost
 from hpdwind.pipeline.worker import compute_shard
 from hpdwind.sensitivity.grid import ParameterGrid
 
@@ -91,7 +91,7 @@ def test_a_large_sweep_is_split_into_bounded_jobs(computed, monkeypatch):
 def plan_for_256_ranks(settings):
     """The ranks of each job on a cluster, and the seconds of work for each of them."""
     works = [
-        shard_work(len(job.keys), job.seconds)
+        shard_cost(len(job.keys), job.seconds)
         for _, job in jobs.JobPlan(ParameterGrid(load_config(settings)), [], 256)
     ]
     ranks = np.array([work.ranks(256, on_cluster=True) for work in works])
@@ -114,7 +114,7 @@ def test_a_million_points_give_each_rank_minutes_of_work(qubit_count):
 
 
 def test_no_job_has_more_ranks_than_points():
-    assert shard_work(3, 1e6).ranks(256, on_cluster=True) == 3
+    assert shard_cost(3, 1e6).ranks(256, on_cluster=True) == 3
 
 
 def test_workers_import_nothing_heavy():

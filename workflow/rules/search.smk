@@ -1,4 +1,4 @@
-sums_mpi = project.mpi("sums_{batch}", sums_work)
+sums_mpi = project.mpi("sums_{batch}", sums_cost)
 
 
 rule search:

@@ -1,7 +1,7 @@
 STUDIES = ["signal", "cadence", "gradient", "modulation", "budget", "reality"]
 CROSSCHECKS = ["field", "wall", "control", "leggett"]
 
-study_mpi = project.mpi("{group}_{name}", study_work)
+study_mpi = project.mpi("{group}_{name}", study_cost)
 
 
 rule studies:

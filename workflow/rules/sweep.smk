@@ -1,5 +1,5 @@
 shard_mpi = project.shard_mpi()
-covariance_mpi = project.mpi("covariances", covariance_work)
+covariance_mpi = project.mpi("covariances", covariance_cost)
 
 
 rule jobs:

@@ -22,7 +22,7 @@ class HaloHistory:
     ----------
     density : float
         In J/m³.
-    shares : array, shape (components,)
+    fractions : array, shape (components,)
         The fraction of the density in each component.
     means : array, shape (times, components, 3)
         In m/s.
@@ -49,7 +49,7 @@ class HaloHistory:
 
         Parameters
         ----------
-        density, shares
+        density, fractions
             As in the class.
         means, dispersions : array, shape (components, 3)
             In the rest frame, in m/s.

@@ -18,7 +18,7 @@ from . import snakemake_internals as internals
 from . import terminal
 from .cache import RESULTS, SIMULATED_SCANS, StageSettings, is_current, load_settings, sums_file
 from .launch import CONFIG_VARIABLE, DOTTED_VARIABLE, project_folder
-from .resources import JobCost, MpiRule, export_mpi_settings, shard_work
+from .resources import JobCost, MpiRule, export_mpi_settings, shard_cost
 from .results_folder import claim_results, refuse_inputs_among_outputs
 from .shards import ShardError, Store, job_size
 
@@ -77,7 +77,7 @@ class Project:
         from .jobs import JobPlan
 
         plan = JobPlan(preflight(config), self._store.shard_paths(), config.mpi.ranks)
-        self._new_jobs = {name: shard_work(len(job.keys), job.seconds) for name, job in plan}
+        self._new_jobs = {name: shard_cost(len(job.keys), job.seconds) for name, job in plan}
         self._labels = plan.labels
         for path in plan.damaged:
             warn(f"{path} is damaged or cut short, and is not used; what is needed of it is computed again")
@@ -198,10 +198,10 @@ class Project:
         if wildcards.name in self._new_jobs:
             return self._new_jobs[wildcards.name]
         try:
-            return shard_work(*job_size(self._store.job(wildcards.name)))
+            return shard_cost(*job_size(self._store.job(wildcards.name)))
         except (ShardError, FileNotFoundError):
             # The shard is done. If the user forces it, its worker reports the unusable job file.
-            return shard_work(1, 0.0)
+            return shard_cost(1, 0.0)
 
     def _stage_values(self, stage: str) -> dict[str, Any]:
         """Return a stage's settings: from the config in the main process, and from their file in a job."""

@@ -58,7 +58,7 @@ class JobCost:
         return math.ceil(_START_MINUTES + _SAFETY_FACTOR * self.seconds / ranks / 60)
 
 
-def shard_work(rows: int, seconds: float) -> JobCost:
+def shard_cost(rows: int, seconds: float) -> JobCost:
     """Return the cost of a job of the sweep, which has `rows` points and takes `seconds` on one core.
 
     The memory is 0.3 kB for each row plus 600 MB: 120 MB for a rank, 300 MB for the Snakemake beside it, and a margin.
@@ -66,7 +66,7 @@ def shard_work(rows: int, seconds: float) -> JobCost:
     return JobCost(seconds, rows, 600 + rows * 3 // 10_000)
 
 
-def covariance_work(settings: dict[str, Any]) -> JobCost:
+def covariance_cost(settings: dict[str, Any]) -> JobCost:
     """Return the cost of the kept covariances, from the `settings` of their stage.
 
     A point takes 0.2 s, to find its best cadence and to sum up to 512 samples over some hundreds of speeds.
@@ -74,7 +74,7 @@ def covariance_work(settings: dict[str, Any]) -> JobCost:
     return JobCost(0.2 * settings["points"], settings["points"])
 
 
-def sums_work(batch: dict[str, Any]) -> JobCost:
+def sums_cost(batch: dict[str, Any]) -> JobCost:
     """Return the cost of one `batch` of the search, from the estimates that `batches.batches` put into it.
 
     Python and Numba's compiler take 1,000 MB besides.
@@ -82,7 +82,7 @@ def sums_work(batch: dict[str, Any]) -> JobCost:
     return JobCost(_COMPILE_SECONDS + batch["seconds"], batch["scans"], 1000 + batch["megabytes"])
 
 
-def study_work(settings: dict[str, Any]) -> JobCost:
+def study_cost(settings: dict[str, Any]) -> JobCost:
     """Return the cost of a study, a cross-check or a validation, from the `settings` of its stage.
 
     The simulations of the cross-checks grow with their settings, at rates that were measured on one core. A study
