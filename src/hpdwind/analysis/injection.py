@@ -30,7 +30,6 @@ _SCAN_QUANTILES = (
     0.02,
     0.98,
 )  # of a scan's readings, between which an axion may lie; bad readings stay outside
-_LAST_BITS = 4  # units of a float's last place, by which converting a reading's unit can move it
 _TIMES_THE_LIMIT = 2  # the usual coupling of a test of the efficiency; it gives about 6σ
 _MASSES_APART, _MAX_AXIONS = 512, 100  # so they neither meet, nor raise the measured noise by over a percent
 
@@ -95,8 +94,9 @@ def _add_steps(readings: Array, steps: Array, step: float) -> Array:
     before, after = (
         each / inverse if inverse.is_integer() else each * step for each in (multiples, multiples + steps)
     )
-    is_multiple = np.abs(before - readings) <= _LAST_BITS * np.spacing(np.abs(readings))
-    return np.where(is_multiple, after, readings + steps * step)
+    return np.asarray(
+        after + (readings - before)
+    )  # which keeps what converting a unit has left in the last bits
 
 
 def _draw_shift(selected: SelectedScan, axion: Axion, random: np.random.Generator) -> Array:
