@@ -98,3 +98,8 @@ def test_cuts_a_filter_and_the_fit_of_the_mean_give_the_precision_of_a_dense_sol
     precision -= precision @ free @ linalg.solve(free.T @ precision @ free, free.T @ precision)
     assert np.abs(baseline.precision(5) - as_bands(precision, 6)).max() < 1e-4
     assert np.abs(baseline.weighted - precision @ differences).max() < 1e-4
+    scaled, unfitted = baseline.scaled_precision(5), background.precision(5)
+    assert np.abs(scaled[:, 0] - np.diag(precision)).max() < 1e-4
+    assert_close(
+        scaled[5, 1] ** 2 / scaled[5:7, 0].prod(), unfitted[5, 1] ** 2 / unfitted[5:7, 0].prod(), 1e-9
+    )

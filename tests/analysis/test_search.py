@@ -246,3 +246,21 @@ def test_the_wind_is_that_at_the_crossing_and_not_at_the_start_of_the_clock():
     later = error(start + 6 * 3600, 0)
     assert_close(error(start, 6 * 3600), later, 1e-6)
     assert (error(start, 0) > 1.3 * later).all()
+
+
+def test_the_noise_model_allows_for_the_rounding_of_the_readings():
+    """In this weak gradient, a last digit of 1 µHz adds more noise than the qubits and the magnons together."""
+    config = benchmark({"gradient": "0.2 / m", "fields": ["0.5 T"]})
+    scans = other_scans(8, duration=150, cadence=2, field=0.5, gradient=0.2)
+    rounded = hpdwind.search(config, scans.assign(frequency=scans.frequency.round(6)), noise="model")
+    assert_close(rounded.noise_ratio, 1, 0.08)
+    assert rounded.expected_limit.median() > 1.2 * hpdwind.search(config, scans).expected_limit.median()
+
+
+def test_noise_of_another_level_and_another_spectrum_is_whitened():
+    scans = other_scans(4, 100, blemish=lambda steps, _: 5 * (steps + 0.6 * np.roll(steps, 3)))
+    with pytest.warns(UserWarning, match="measured noise is used|spectrum"):
+        result = hpdwind.search(CONFIG, scans)
+    assert_close(result.noise_ratio, 25 * 1.36, 0.1)
+    assert abs(result.null_mean) < 0.06
+    assert_close(result.null_width, 1, 0.06)
