@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from direct import Benchmark
 from other_generator import other_scans
-from support import benchmark
+from support import assert_close, benchmark
 
 import hpdwind
 
@@ -32,3 +32,13 @@ def test_an_axion_between_two_masses_loses_under_a_tenth_and_no_coarser_grid_wou
     below, above, twice_as_coarse = kept_fractions(np.array([-0.5, 0.5, 1]) * spacing, 1 / cadence, **sizes)
     assert min(below, above) > 0.9
     assert twice_as_coarse < 0.9
+
+
+@pytest.mark.filterwarnings("ignore:.*measured noise is used")
+def test_noise_far_below_the_model_s_only_scales_the_limits():
+    usual, quiet = (
+        hpdwind.search(benchmark(), other_scans(3, noise_factor=factor), noise="measured")
+        for factor in (1, 1e-4)
+    )
+    assert_close(quiet.coupling_limit.median(), usual.coupling_limit.median() / 100, 0.02)
+    assert_close(quiet.test_statistic.mean(), usual.test_statistic.mean(), 0.05)

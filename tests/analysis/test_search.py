@@ -259,8 +259,9 @@ def test_the_noise_model_allows_for_the_rounding_of_the_readings():
 
 def test_noise_of_another_level_and_another_spectrum_is_whitened():
     scans = other_scans(4, 100, blemish=lambda steps, _: 5 * (steps + 0.6 * np.roll(steps, 3)))
-    with pytest.warns(UserWarning, match="measured noise is used|spectrum"):
+    with pytest.warns(UserWarning, match="measured noise is used"):
         result = hpdwind.search(CONFIG, scans)
     assert_close(result.noise_ratio, 25 * 1.36, 0.1)
-    assert abs(result.null_mean) < 0.06
-    assert_close(result.null_width, 1, 0.06)
+    assert_close(result.scan_level.mean(), 25 * 1.36, 0.1)
+    assert_close(result.null_level, 1, 0.1)  # nothing is left for the null check to correct
+    assert_standard_normal(result, 0.06)
