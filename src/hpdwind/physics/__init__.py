@@ -4,7 +4,8 @@ Units are SI, and frequencies and masses are in rad/s, unless a docstring says o
 paper's. In the order in which a signal arises:
 
 1. The dark matter: halo (its velocities and its line), sky and winds (a laboratory that moves through it).
-2. The cell: cell (the wall and the magnons), helium (the liquid), stability (where a domain can exist).
+2. The cell: cell (the wall and the magnons), decay (these along one scan), helium (the liquid), stability (where a
+   domain can exist).
 3. The signal: signal (the covariance S), normalisation (what g means).
 4. The measurement: sampling, readouts, noise (the covariance B), spectrum_table (a measured spectrum).
 5. All of these together: apparatus.

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..arrays import Array, Number
 from .cell import Cell
-from .noise import Noise, RandomWalk, Source
+from .decay import Decay, ExponentialDecay
+from .noise import FilteredWhite, Noise, RandomWalk, Source
 from .readouts import Readout
 from .records import Record
 from .sampling import AVERAGED
@@ -38,6 +39,16 @@ class Apparatus(Record):
     instabilities: tuple[Source, ...]
     signal_amplitude: float = 1.0
 
+    @property
+    def decay(self) -> Decay:
+        """Return how the domain decays along a scan."""
+        return ExponentialDecay(self.cell)
+
+    @property
+    def has_banded_noise(self) -> bool:
+        """Return whether B is a band matrix. Flicker and measured spectra make it a full one."""
+        return all(isinstance(source, FilteredWhite) for source in self.instabilities)
+
     def resonance(self, mass: Number) -> Resonance:
         """Return the crossing of an axion `mass` (rad/s) in this cell, from which the signal follows."""
         return Resonance(self.cell, mass, self.signal_amplitude)
@@ -53,7 +64,12 @@ class Apparatus(Record):
             The time Δt between samples, in s.
         """
         magnons = RandomWalk(self.cell.magnon_diffusion(frequency) / frequency**2)
-        sources = (magnons, self.readout.error(self.cell, frequency, interval), *self.instabilities)
+        technical = self.technical_noise(frequency, interval)
+        return replace(technical, sources=(magnons, *technical.sources))
+
+    def technical_noise(self, frequency: Number, interval: Number) -> Noise:
+        """Return the part of `noise` that the readout, the clock and the magnet make. It does not move the wall."""
+        sources = (self.readout.error(self.cell, frequency, interval), *self.instabilities)
         return Noise(sources, self.readout.sampling(interval), frequency**2)
 
     def averaged(self) -> "Apparatus":

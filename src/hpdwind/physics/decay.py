@@ -1,0 +1,86 @@
+"""The decay of the domain along one scan: its frequency, its response to a push, and its magnon noise.
+
+The decay depends on the number of magnons N alone. A small push that changes lnN by x therefore only moves the domain
+along its own curve, by the time x × response / drift. What the push does to ω at any later time is that shift of time,
+times the drift then. So a step in ω fades as the drift does.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Number
+from .cell import Cell
+
+
+class Decay(ABC):
+    """How a domain decays from the start of a scan. Each `time` is in s, and each frequency in rad/s."""
+
+    @abstractmethod
+    def frequency(self, time: Number) -> Array:
+        """Return the precession frequency ω."""
+
+    @abstractmethod
+    def phase(self, time: Number, reference: float) -> Array:
+        """Return ∫ (ω − `reference`) dt in rad, up to a constant."""
+
+    @abstractmethod
+    def crossing_time(self, frequency: Number) -> Array:
+        """Return when ω passes the `frequency`. That is negative if it is before the scan, and infinite if never."""
+
+    @abstractmethod
+    def drift(self, time: Number) -> Array:
+        """Return −dω/dt in rad/s², which is positive."""
+
+    @abstractmethod
+    def response(self, time: Number) -> Array:
+        """Return dω/dlnN in rad/s, the step in ω for a relative change in the number of magnons."""
+
+    @abstractmethod
+    def magnon_noise(self, time: Number) -> Array:
+        """Return the variance that the random loss of magnons adds to lnN each second."""
+
+
+@dataclass(frozen=True)
+class ExponentialDecay(Decay):
+    """The paper's decay of the domain in a `cell`: N = N0 exp(−t/T1) (Eq. 21)."""
+
+    cell: Cell
+
+    def _alpha_z(self, time: Number) -> Array:
+        return self.cell.gradient * self.cell.wall_height(time)
+
+    def frequency(self, time: Number) -> Array:
+        """Return ω = γB0 (1 + αz) at the wall (Eq. 24)."""
+        return self.cell.frequency(time)
+
+    def phase(self, time: Number, reference: float) -> Array:
+        """Return ∫ (ω − `reference`) dt in closed form.
+
+        With u = αz, dt = −T1 (1 + 2u) du / u(1 + u), so ∫u dt = T1 [ln(1 + u) − 2u].
+        """
+        alpha_z, bottom = self._alpha_z(time), self.cell.bottom_frequency
+        return (
+            bottom * self.cell.relaxation_time * (np.log1p(alpha_z) - 2 * alpha_z)
+            + (bottom - reference) * time
+        )
+
+    def crossing_time(self, frequency: Number) -> Array:
+        """Return the time at which the wall reaches the height where γB is this `frequency`."""
+        return self.cell.crossing_time(frequency)
+
+    def drift(self, time: Number) -> Array:
+        """Return the response over T1 (Eq. 25)."""
+        return self.response(time) / self.cell.relaxation_time
+
+    def response(self, time: Number) -> Array:
+        """Return ω αz / (1 + 2αz). It is taken from the wall's height, since ω keeps few digits of a small αz."""
+        alpha_z = self._alpha_z(time)
+        return self.cell.bottom_frequency * (1 + alpha_z) * alpha_z / (1 + 2 * alpha_z)
+
+    def magnon_noise(self, time: Number) -> Array:
+        """Return coth(ħω/2kT) / (T1 N) (Eq. 38)."""
+        cell = self.cell
+        magnons = cell.magnon_count(cell.frequency(0.0)) * np.exp(-time / cell.relaxation_time)
+        return cell.thermal_factor(self.frequency(time)) / (cell.relaxation_time * magnons)
