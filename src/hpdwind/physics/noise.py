@@ -8,6 +8,7 @@ one-sided spectral density of the fractional frequency y = δω/ω, in 1/Hz.
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -92,6 +93,11 @@ class Filter(NamedTuple):
     averages: int
     differences: int
 
+    @property
+    def taps(self) -> Array:
+        """Return the weights with which successive values of the white noise add up to one difference."""
+        return np.diff(np.pad(_averaging_taps(self.averages), self.differences), self.differences)
+
 
 class FilteredWhite(Source):
     """A source whose differences are white noise through a short filter, so that its B is banded."""
@@ -126,12 +132,18 @@ class FilteredWhite(Source):
     def draw(self, random: np.random.Generator, samples: int, sampling: Sampling) -> Array:
         """Return one realisation of δω/ω, by filtering white noise. Its variance may differ by sample."""
         variance, averages, differences = self.filter(sampling)
-        roots = np.roots(_symmetric_spline(averages))
-        taps = np.atleast_1d(np.poly(roots[np.abs(roots) < 1]).real)  # their autocorrelation is the spline
         lead_in = int(self.bandwidth(sampling))
         spread = np.sqrt(np.pad(np.broadcast_to(variance, samples), (lead_in, 0), "edge"))
-        smoothed = np.convolve(spread * random.normal(size=len(spread)), taps / taps.sum(), "valid")
+        smoothed = np.convolve(spread * random.normal(size=len(spread)), _averaging_taps(averages), "valid")
         return np.cumsum(np.diff(smoothed, differences))
+
+
+@cache
+def _averaging_taps(averages: int) -> Array:
+    """Return a filter that gives independent values the covariance of white noise after so many `averages`."""
+    roots = np.roots(_symmetric_spline(averages))
+    taps = np.atleast_1d(np.poly(roots[np.abs(roots) < 1]).real)
+    return taps / taps.sum()
 
 
 def _symmetric_spline(averages: int) -> Array:

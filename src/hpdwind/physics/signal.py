@@ -99,6 +99,12 @@ def speed_count(width: Number, max_x: Number, resolution: float = 1) -> Array:
     return np.where(count > MAX_GAUSS_SPEEDS, 2 * count, count)  # evenly spaced ones are half as efficient
 
 
+def push_variance(halo: Halo) -> float:
+    """Return ¼ tan²β0 ρ ⟨v⊥²⟩ in 1/s², the variance of the axion's d lnN/dt at g = 1/GeV (Eq. 27)."""
+    density = halo.density * HBAR * SPEED_OF_LIGHT**3 / GIGA_ELECTRON_VOLT**2
+    return TAN_SQUARED_TIP_ANGLE * density * halo.transverse_mean_square / 4
+
+
 @dataclass(frozen=True)
 class Resonance:
     """The passage of a `cell`'s precession frequency through an axion `mass`, in rad/s, or an array of them.
@@ -125,9 +131,8 @@ class Resonance:
 
         It is tan²β0 (ωs)² ρ ⟨v⊥²⟩ π / (2ω̇), from Eq. 27, times the square of `amplitude`.
         """
-        drive = halo.density * HBAR * SPEED_OF_LIGHT**3 / GIGA_ELECTRON_VOLT**2 * halo.transverse_mean_square
         response = self.amplitude * self.cell.response(self.mass)
-        return TAN_SQUARED_TIP_ANGLE * response**2 * drive / (2 * self.fresnel_rate**2)
+        return 2 * push_variance(halo) * response**2 / self.fresnel_rate**2
 
     def signal_factor(
         self, halo: Halo, times: Array, speeds: int | None = None, sampling: Sampling = _AT_INSTANTS
