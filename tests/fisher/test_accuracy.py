@@ -15,6 +15,7 @@ from hpdwind.fisher._traces.ends import end_traces
 from hpdwind.fisher._traces.sparse import sparse_traces
 from hpdwind.fisher._traces.weighting import Weighting
 from hpdwind.fisher._traces.wide import wide_traces
+from hpdwind.fisher.cadence import best_intervals
 from hpdwind.fisher.information import converged_traces, information, noise_precision, traces
 from hpdwind.fisher.limit import evaluate
 from hpdwind.fisher.line import Line
@@ -88,12 +89,13 @@ def test_noise_precision_is_the_diagonal_of_the_inverse_background():
 @pytest.mark.parametrize("seed", range(1000, 1016))
 def test_best_cadence_at_random_points(seed):
     point, winds, _ = random_point(seed, optimal=True)
-    interval, line = 1 / evaluate(point, winds)["cadence"], Line.from_winds(winds)
+    line, readout = Line.from_winds(winds), point.apparatus.readout
+    # This is the search of the frozen approximation. test_true_sweep.py has that of the other method.
+    interval = 1 / evaluate(point, winds)["cadence"] if readout.continuous else best_intervals(point, line)
 
     def at(factor):
         return traces(point, interval * factor, line)[0].second[0]
 
-    readout = point.apparatus.readout
     if point.scan_duration < 30 * interval:  # each sample that enters the scan then makes a peak of its own
         assert at(1) > at(0.01) / 1.012**4
     elif readout.continuous:

@@ -76,3 +76,22 @@ def test_scans_are_simulated_at_the_field_that_is_given():
         hpdwind.simulate(config | {"select": {"field": 0}})
     scans = hpdwind.simulate(config | {"select": {"field": "0.05 T"}})
     assert_close(scans.frequency[0, 0], 0.05 * (1 + 2e-4) * GAMMA / (2 * np.pi), 1e-6)
+
+
+@pytest.mark.parametrize("top", [COILS, {"cadence": "2 Hz"}], ids=["coil", "qubits"])
+def test_interpolation_in_the_field_agrees_with_computing_each_mass(top, monkeypatch):
+    config = stepped(masses={"min": "7 neV", "max": "60 neV", "count": 4}, **top)
+    interpolated = hpdwind.forecast(config)
+    monkeypatch.setattr("hpdwind.fisher.stepped._compute_nodes", lambda *_: None)
+    computed = hpdwind.forecast(config)
+    assert (interpolated.scan_information != computed.scan_information).any()
+    assert_close(interpolated.scan_information**0.25, computed.scan_information**0.25, 2e-3)
+    assert_close(interpolated.median_limit, computed.median_limit, 1e-3)
+
+
+def test_a_mass_has_the_same_limit_whichever_others_share_its_range():
+    few, many = (
+        hpdwind.forecast(stepped(masses={"min": "7 neV", "max": "28 neV", "count": count}, **COILS))
+        for count in (3, 41)
+    )
+    assert_close(many.median_limit.values[..., ::20], few.median_limit, 1e-9)

@@ -17,7 +17,14 @@ from .points import Points
 
 _QUANTILES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])  # of the speeds and of the delays, which are averaged over
 _NEGLIGIBLE_SPAN = 1e-3  # of T1; the information changes as a few powers of exp(−t/T1)
-_ERROR_MARGIN = 1.5  # a safety factor; tests/fisher/test_approximation.py compares with the exact error
+# Let B⁻¹ join the samples over the fraction f of a scan. Against the true sweep, the fading of a step then changes the
+# limit by up to 0.15 f + 12 f², and by at most a half. The fit of N0 and T1 weakens it by a factor of about 1 + 3 f.
+_FADING_ERROR, _FADING_ERROR_SQUARE, _MAX_FADING_ERROR = 0.15, 12, 0.5
+_FIT_PENALTY = 3
+_LEAST_ERROR = (
+    0.5  # times the line's lead over T1, since the closed form may by chance not change along the scan
+)
+_ERROR_MARGIN = 1.5  # a safety factor; tests/fisher/test_approximation.py compares with the true sweep
 # If only the slow edge of the line is in the scan, the information goes as this power of that fraction.
 _SLOW_EDGE_POWER = 1.6
 # With less of the line in the scan, the signal is mostly beats, which come as late as the line is early.
@@ -28,7 +35,7 @@ def approximation_error(points: Points, intervals: Array, line: Line) -> Array:
     """Return a generous estimate of the limit's relative error, of shape (points,).
 
     It compares `rough_information` at the crossing with that at the times when the signal is really seen. The
-    `intervals` are each point's Δt in s. See docs/model.md, "Assumptions".
+    `intervals` are each point's Δt in s. See docs/numerics.md, "The frozen approximation".
     """
     crossing = Crossing.from_points(points, intervals, line)
     weighting, rate = Weighting.from_noise(crossing.noise), points.resonance.fresnel_rate
@@ -41,10 +48,23 @@ def approximation_error(points: Points, intervals: Array, line: Line) -> Array:
     errors = (earliness + delays[-1]) / points.apparatus.cell.relaxation_time
     rows = errors > _NEGLIGIBLE_SPAN
     if rows.any():
-        errors[rows] = _ERROR_MARGIN * _error(
-            points[rows], intervals[rows], line, delays[:, rows], earliness[rows]
-        )
-    return errors
+        estimate = _error(points[rows], intervals[rows], line, delays[:, rows], earliness[rows])
+        least = _LEAST_ERROR * earliness[rows] / points[rows].apparatus.cell.relaxation_time
+        errors[rows] = np.maximum(_ERROR_MARGIN * estimate, least)
+    joined = _joined_fraction(points, intervals, weighting)
+    return errors + np.minimum(_FADING_ERROR * joined + _FADING_ERROR_SQUARE * joined**2, _MAX_FADING_ERROR)
+
+
+def fit_penalty(points: Points, intervals: Array) -> Array:
+    """Return a rough factor by which the fit of N0 and T1 weakens each limit, for points that have to stay frozen."""
+    return 1 + _FIT_PENALTY * _joined_fraction(
+        points, intervals, Weighting.from_noise(points.noise(intervals))
+    )
+
+
+def _joined_fraction(points: Points, intervals: Array, weighting: Weighting) -> Array:
+    """Return the correlation time of B⁻¹ as a fraction of the scan, and at most 1."""
+    return np.minimum(intervals * weighting.peak_width / points.scan_duration, 1)
 
 
 def _error(points: Points, intervals: Array, line: Line, delays: Array, earliness: Array) -> Array:

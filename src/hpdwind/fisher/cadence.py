@@ -14,6 +14,8 @@ from ._traces.weighting import Weighting
 from .information import DRAFT_RESOLUTION, information, traces
 from .line import Line
 from .points import Points
+from .resolution import choose_resolution, count_operations
+from .true_sweep import true_traces
 
 FLOOR_MARGIN = 1.01
 """A perfect readout takes the lowest cadence whose limit is within this factor of that of very fast sampling."""
@@ -41,6 +43,10 @@ _PLATEAU_TOLERANCE = 3e-3  # values of ln(information) that differ by less count
 _INSIDE_LIMITS = 1e-9  # in ln Δt, so that rounding cannot carry Δt to the other side of T_q
 _MAX_INTERVAL = 0.9  # as a fraction of the scan
 
+# The search on the true sweep.
+_CLIMB_FACTOR = 1.25  # between the intervals that are tried
+_MIN_CLIMB_INTERVALS = 8  # in a scan; with fewer, the fit of N0 and T1 would leave nothing
+
 # The floor: the limit of very fast sampling, for coils and perfect readouts.
 # With this spacing in x, and this correlation of neighbours in B⁻¹, faster sampling gains only 0.05%.
 _FLOOR_STEP, _FLOOR_CORRELATION = 1 / 256, 0.995
@@ -56,8 +62,66 @@ _KEPT_WEIGHT, _SAMPLES_PER_BEAT = 0.99, 4
 _MIN_RECORD_SAMPLES = 256  # in a scan
 
 
+def guessed_intervals(points: Points, line: Line) -> Array:
+    """Return each point's Δt in s without a search: a coil's floor, the fixed one, or else the `first_guess`."""
+    if points.apparatus.readout.continuous:
+        return floor_intervals(points, line)
+    if points.cadence is not None:
+        return np.full(len(points), 1 / points.cadence)
+    return first_guess(points, line, 1e-9 * points.scan_duration, points.scan_duration / _MIN_CLIMB_INTERVALS)
+
+
+def likely_intervals(points: Points, line: Line) -> tuple[Array, Array]:
+    """Return the Δt of each point in s, and whether that is settled.
+
+    It is not where the best cadence of a slow sweep is wanted. That search is slow, and the true sweep will probably
+    make its own, so those points get the `guessed_intervals`.
+    """
+    readout = points.apparatus.readout
+    if readout.continuous or points.cadence is not None:
+        return guessed_intervals(points, line), np.ones(len(points), bool)
+    is_fast = points.resonance.fresnel_rate * points.scan_duration > _MIN_SCAN_FOR_NODES
+    is_settled, intervals = readout.perfect | is_fast, np.empty(len(points))
+    for rows, choose in ((is_settled, best_intervals), (~is_settled, guessed_intervals)):
+        if rows.any():
+            intervals[rows] = choose(points[rows], line)
+    return intervals, is_settled
+
+
+def climb_to_best_interval(point: Points, start: float, line: Line) -> tuple[float, Array]:
+    """Return the most informative Δt on the true sweep for a row of one point, with its `true_traces`.
+
+    The search climbs from the `start` in equal factors, and ends with a parabola through the three highest values.
+    """
+    tried: dict[float, Array] = {}
+    longest = max(start, point.scan_duration[0] / _MIN_CLIMB_INTERVALS)
+
+    def height(index: float) -> float:
+        """Return the information at the `start` times this power of the factor, or 0 where that is out of bounds."""
+        if index not in tried:
+            intervals = np.array([start * _CLIMB_FACTOR**index])
+            resolution = choose_resolution(point, intervals, line)
+            is_allowed = intervals[0] <= longest and np.isfinite(count_operations(point, resolution, line)[0])
+            tried[index] = (
+                true_traces(point[0], resolution[0], line.winds) if is_allowed else np.zeros((2, 2))
+            )
+        return float(tried[index][0, 1])
+
+    best = 0
+    while (higher := max((best, best - 1, best + 1), key=height)) != best:
+        best, gain = higher, height(higher) / max(height(best), 1e-300) - 1
+        if gain < _PLATEAU_TOLERANCE:
+            break
+    else:
+        if min(heights := [height(best + side) for side in (-1, 0, 1)]) > 0:
+            left, middle, right = np.log(heights)
+            height(best + (right - left) / (2 * max(2 * middle - left - right, 1e-9)))
+    index = max(tried, key=height)
+    return start * _CLIMB_FACTOR**index, tried[index]
+
+
 def best_intervals(points: Points, line: Line) -> Array:
-    """Return the Δt that gives each point the most information.
+    """Return the Δt that gives each point the most information, in the frozen approximation.
 
     A perfect readout has no peak, and takes the longest Δt within `FLOOR_MARGIN` of its floor. Far from the ends of
     the scan, a point takes the Δt of its node; see `shared_nodes`.

@@ -14,7 +14,8 @@ from ..physics.signal import Resonance
 RESULT = np.dtype(
     [
         ("information", float),  # ½ Tr[(S B⁻¹)²] in GeV⁴
-        ("signal_to_noise", float),  # Tr[S B⁻¹] in GeV²
+        ("fitted_information", float),  # the same after a fit of N0 and T1
+        ("fitted_signal_to_noise", float),  # Tr[S B⁻¹] in GeV², after that fit
         ("cadence", float),  # Hz
         ("resonance_time", float),  # s from the start of the scan
         ("approximation_error", float),  # relative, of the limit
@@ -28,17 +29,25 @@ RESULT = np.dtype(
 class Points(Record):
     """An array of points to forecast, each an axion `mass` (rad/s) in one scan of an `apparatus`.
 
-    Any setting may be an array with the shape of `mass`. Without a `cadence` (Hz), each point takes its best.
+    Any setting may be an array with the shape of `mass`. Without a `cadence` (Hz), each point takes its best. If the
+    field is stepped, `field_range` holds the campaign's lowest and highest B0 in T, between which it is interpolated.
     """
 
     apparatus: Apparatus
     mass: Array
     cadence: Number | None = None
+    field_range: tuple[Number, Number] | None = None
 
     @classmethod
-    def from_masses(cls, apparatus: Apparatus, mass: Number, cadence: Number | None = None) -> Self:
+    def from_masses(
+        cls,
+        apparatus: Apparatus,
+        mass: Number,
+        cadence: Number | None = None,
+        field_range: tuple[Number, Number] | None = None,
+    ) -> Self:
         """Return one point for each element that the arguments broadcast to, with at least one axis."""
-        return cls(apparatus, np.atleast_1d(mass), cadence).broadcast()
+        return cls(apparatus, np.atleast_1d(mass), cadence, field_range).broadcast()
 
     def __len__(self) -> int:
         return len(self.mass)

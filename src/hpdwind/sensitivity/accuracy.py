@@ -28,15 +28,22 @@ def warn_of_numerics(results: Array, scans: Array) -> None:
         warn(
             f"the numerics did not converge at {failures} points; their limits are NaN, and `converged` is false"
         )
+    if count := int(((results["information"] > 0) & (results["fitted_information"] == 0)).sum()):
+        warn(
+            f"at {count} points a scan has too few samples for a fit of N0 and T1, so they add nothing to "
+            "`median_limit`; raise the cadence"
+        )
     information = np.nan_to_num(results["information"] * scans)
     errors = np.nansum(information * results["approximation_error"], axis=1) / np.maximum(
         information.sum(axis=1), 1e-300
     )
-    if count := int((errors > NOTABLE_ERROR).sum()):
+    if count := int(
+        (errors.round(6) > NOTABLE_ERROR).sum()
+    ):  # the true sweep states just that much at an end
         warn(
-            f"at {count} points the signal lasts a fair part of T1, but the drift and the noise are taken as at the "
-            f"crossing. That may cost up to {errors.max():.0%} in the limit; "
-            "`approximation_error` has the estimate for each point"
+            f"at {count} points the signal lasts a fair part of T1, but the scan is too large to follow in full. The "
+            f"drift and the noise are taken as at the crossing, which may cost up to {errors.max():.0%} in the limit, "
+            "and `median_limit` allows only roughly for the fit of N0 and T1; see `approximation_error`"
         )
 
 

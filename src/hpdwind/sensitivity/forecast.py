@@ -83,7 +83,8 @@ def _collect_results(grid: ParameterGrid, get_results: Callable[[Block], Array])
                 spectrum_extrapolation_errors(config, block.points[block.crossed], own["cadence"])
             )
     warn_of_spectra(spectrum_errors)
-    results["signal_to_noise"] *= config.signal_amplitude**2
+    results["fitted_signal_to_noise"] *= config.signal_amplitude**2
+    results["fitted_information"] *= config.signal_amplitude**4
     results["information"] *= config.signal_amplitude**4
     return results
 
@@ -117,7 +118,7 @@ def _scan_variables(grid: ParameterGrid, results: Array, fields: Array, scans: A
             per_scan,
             results["approximation_error"],
             "1",
-            "estimated error of the limit from the constant drift and noise",
+            "bound on the relative error of the limit",
         ),
         "scans": variable(per_field, scans, "1", "number of scans"),
         "magnetic_field": variable(per_field, fields, "T", "field B0 at the bottom of the cell"),

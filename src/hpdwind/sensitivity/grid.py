@@ -134,10 +134,10 @@ class ParameterGrid:
                 for each in at_each_sky
             ]
             for number, run in enumerate(self.runs[name]):
+                field_range = run.field_range if config.experiments[name].is_stepped else None
                 for column, scenario in enumerate(config.scenarios.values()):
-                    points = Points.from_masses(
-                        build_apparatus(config, run.crossing(masses), scenario), masses, config.fixed_cadence
-                    )
+                    apparatus = build_apparatus(config, run.crossing(masses), scenario)
+                    points = Points.from_masses(apparatus, masses, config.fixed_cadence, field_range)
                     yield Block((row, number, column), points, skies, sky_index)
 
 

@@ -1,4 +1,4 @@
-"""The median limit that the search would expect, for any number of scans.
+"""The median limit that the search would expect, for any number of scans, once it has fitted N0 and T1 in each.
 
 Two sums over the eigenvalues of B⁻¹S fix it if they are all equal, and nearly so if they are many. For a few
 scans, the search's own statistic is applied to the eigenvalues themselves.
@@ -34,8 +34,9 @@ def median_limit(grid: ParameterGrid, results: Array, scans: Array) -> Array:
     scans : array
         The number of scans at each field. It broadcasts against `results`.
     """
-    each_field = results["information"] * scans
-    information, signal_to_noise = each_field.sum(axis=1), (results["signal_to_noise"] * scans).sum(axis=1)
+    each_field = results["fitted_information"] * scans
+    information = each_field.sum(axis=1)
+    signal_to_noise = (results["fitted_signal_to_noise"] * scans).sum(axis=1)
     limits = equal_eigenvalue_limit(signal_to_noise, information, grid.swept.confidence)
     few = (information > 0) & (signal_to_noise**2 < 2 * information * FEW_DEGREES_OF_FREEDOM)
     confidence = np.broadcast_to(grid.swept.confidence, grid.shape)
@@ -47,7 +48,7 @@ def median_limit(grid: ParameterGrid, results: Array, scans: Array) -> Array:
                 results[block.position][index],
                 Line.from_winds(block.skies[block.sky_index[index]].winds()),
             )
-            count = information[experiment, scenario][index] / own["information"]
+            count = information[experiment, scenario][index] / own["fitted_information"]
             limits[experiment, scenario][index] *= unequal_eigenvalue_factor(
                 block.point(index), 1 / own["cadence"], line, count, confidence[index]
             )

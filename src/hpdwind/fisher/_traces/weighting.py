@@ -170,9 +170,13 @@ class Weighting:
         low, high = self.cumulative[rows, cell], self.cumulative[rows, cell + 1]
         return np.sign(cycles) * (low + (high - low) * (size - EDGES[cell]) / (EDGES[cell + 1] - EDGES[cell]))
 
-    def quantile(self, fraction: float) -> Array:
-        """Return, for each point, the first of the `EDGES` below which this `fraction` of W lies."""
-        return EDGES[np.argmax(self.cumulative >= fraction * self.cumulative[:, -1:], axis=1)]
+    def quantile(self, fraction: float, slowest: Array | None = None) -> Array:
+        """Return, for each point, the first of the `EDGES` below which this `fraction` of W lies.
+
+        Frequencies below each point's `slowest`, in cycles a sample, do not count.
+        """
+        cumulative = self.cumulative if slowest is None else self.cumulative - self.up_to(slowest[:, None])
+        return EDGES[np.argmax(cumulative >= fraction * cumulative[:, -1:], axis=1)]
 
     @cached_property
     def _bulk(self) -> tuple[Array, Array]:
