@@ -61,15 +61,15 @@ def limit_name(result: xr.Dataset) -> str:
     return f"{percent(float(result.get('confidence', result.attrs.get('confidence', 0.95))))} limit"
 
 
-NOTABLY_WEAKER = 1.2
+NOTABLY_WEAKER = 1.1
 """The factor between `median_limit` and `coupling_limit` from which tables and figures point it out."""
 
 
-def few_scans_factor(result: xr.Dataset) -> float | None:
+def median_limit_factor(result: xr.Dataset) -> float | None:
     """Return the largest ratio of a forecast's `median_limit` to its Fisher limit, `coupling_limit`.
 
-    The median limit is the weaker where there are few scans. The result is None if the ratio is nowhere above
-    `NOTABLY_WEAKER`, or if the forecast has no median limit.
+    The median limit is the weaker where there are few scans, or where the fit of their mean takes a part of the signal.
+    The result is None if the ratio is nowhere above `NOTABLY_WEAKER`, or if the forecast has no median limit.
     """
     if "median_limit" not in result:
         return None

@@ -57,7 +57,7 @@ def test_with_many_scans_it_is_the_fisher_limit():
 
 
 @pytest.mark.parametrize(("time", "is_said"), [("3000 s", True), ("1 month", False)])
-def test_the_table_and_the_figure_say_where_it_is_over_a_fifth_weaker(time, is_said, capsys):
+def test_the_table_and_the_figure_say_where_it_is_over_a_tenth_weaker(time, is_said, capsys):
     result = hpdwind.forecast(benchmark({"integration_time": time}))
     print_summary(result)
     legend = " ".join(text.get_text() for text in sensitivity_figure(result).axes[0].get_legend().get_texts())

@@ -14,7 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ..errors import mass_text
-from ..variables import few_scans_factor, limit_name, stored_normalisation, swept_dimensions
+from ..variables import limit_name, median_limit_factor, stored_normalisation, swept_dimensions
 from .files import atomic_path, write_bytes
 
 
@@ -60,7 +60,7 @@ def _as_text(label: object) -> object:
 def print_summary(result: xr.Dataset) -> None:
     """Print a table of a forecast: the masses, best and worst limit and cadences of each experiment and scenario."""
     over = ", over the whole sweep" if swept_dimensions(result) else ""
-    few = few_scans_factor(result)
+    is_weaker = median_limit_factor(result)
     table = Table(
         title=f"Expected {limit_name(result)} on g_aNN in 1/GeV{over}, in {stored_normalisation(result).label}",
         box=box.SIMPLE_HEAD,
@@ -73,7 +73,7 @@ def print_summary(result: xr.Dataset) -> None:
         "best",
         "worst",
         "cadence [Hz]",
-        *(["few scans"] if few else []),
+        *(["median_limit"] if is_weaker else []),
     ):
         table.add_column(heading, overflow="fold")
     for experiment, qubits in itertools.product(result.experiment.values, result.qubits.values):
@@ -85,7 +85,7 @@ def print_summary(result: xr.Dataset) -> None:
             cadences = f"{float(curve.cadence.min()):.3g} to {float(curve.cadence.max()):.3g}"
             mass_range = mass_text(masses[0], masses[-1], digits=3)
             cells = [mass_range, f"{float(limits.min()):.2e}", f"{float(limits.max()):.2e}", cadences]
-            if factor := few_scans_factor(curve):
+            if factor := median_limit_factor(curve):
                 cells.append(f"× {factor:.2g}")
         table.add_row(*map(Text, [str(experiment), str(qubits), *cells]))
     console = Console()
@@ -93,9 +93,10 @@ def print_summary(result: xr.Dataset) -> None:
     console.print(table)
     for line in result.attrs.get("broken_bounds", "").splitlines():
         console.print(Text(f"The domain cannot exist. {line}"))
-    if few:
+    if is_weaker:
         console.print(
-            "These Fisher limits assume many scans. With few, median_limit is weaker by up to the factor shown."
+            "These Fisher limits assume many scans, whose mean is known. "
+            "median_limit is weaker by up to the factor shown: quote that."
         )
 
 

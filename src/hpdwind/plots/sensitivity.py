@@ -19,7 +19,7 @@ from ..physics.other_limits import (
     SUPERNOVA_1987A,
     casper_wind,
 )
-from ..variables import NOTABLY_WEAKER, few_scans_factor, swept_dimensions
+from ..variables import NOTABLY_WEAKER, median_limit_factor, swept_dimensions
 from .style import (
     COUPLING_LABEL,
     ShownFigure,
@@ -43,7 +43,7 @@ def sensitivity_figure(result: xr.Dataset, overlays: Sequence[xr.DataArray] = ()
     Its arguments are those of `plot_sensitivity`.
     """
     # The layout is by hand, with space for each row of the legend: the automatic one takes as long as the drawing.
-    entries = result.experiment.size + result.qubits.size + len(overlays) + bool(few_scans_factor(result))
+    entries = result.experiment.size + result.qubits.size + len(overlays) + bool(median_limit_factor(result))
     below = 0.85 + 0.2 * np.ceil(entries / _LEGEND_COLUMNS)
     figure = ShownFigure(figsize=(7, 4.4 + below))
     height = figure.get_figheight()
@@ -73,7 +73,7 @@ def plot_sensitivity(result: xr.Dataset, ax: Axes, overlays: Sequence[xr.DataArr
     _draw_limits(result, ax, as_points)
     # The y axis has to reach all these couplings.
     couplings = result.coupling_limit.values[np.isfinite(result.coupling_limit.values)]
-    if few_scans_factor(result):
+    if median_limit_factor(result):
         couplings = np.append(couplings, _draw_median_limits(result, ax))
     lowest = np.array([_lowest_within(overlay, span) for overlay in overlays])
     overlays = list(itertools.compress(overlays, np.isfinite(lowest)))
@@ -137,8 +137,8 @@ def _legend_handles(result: xr.Dataset, as_points: bool) -> list[Line2D]:
             {"linestyle": "", "marker": _marker(index)} if as_points else {"linestyle": dashes(index)}
         )
         handles.append(Line2D([], [], color="0.4", label=scenario_label(result, name), **style))
-    if factor := few_scans_factor(result):
-        label = f"median limit: with so few scans, up to {factor:.2g} times weaker"
+    if factor := median_limit_factor(result):
+        label = f"median limit: up to {factor:.2g} times weaker"
         handles.append(Line2D([], [], color="0.4", linestyle="", marker="x", label=label))
     return handles
 
