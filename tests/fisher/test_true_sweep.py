@@ -52,11 +52,15 @@ def test_random_cells_are_within_their_stated_error(seeds, near_an_end):
     assert compared >= len(seeds) // 4
 
 
-def test_a_random_walk_gives_the_same_limit_as_a_table_and_as_a_setting(tmp_path):
-    frequencies, rate = np.array([1e-3, 1e3]), 1e-25
+@pytest.mark.filterwarnings("ignore:.*too large to follow in full")
+@pytest.mark.parametrize("cadence", ["10 Hz", "400 Hz"], ids=["true sweep", "frozen"])
+def test_a_random_walk_gives_the_same_limit_as_a_table_and_as_a_setting(tmp_path, cadence):
+    frequencies, rate = np.array([1e-3, 1e5]), 1e-25
     np.savetxt(tmp_path / "walk.txt", np.c_[frequencies, rate / 2 / (np.pi * frequencies) ** 2])
     table, setting = (
-        hpdwind.forecast(weak_cell(cadence="10 Hz", samples="averaged", magnet=magnet))
+        hpdwind.forecast(
+            weak_cell(scenario={"count": "inf"}, cadence=cadence, samples="averaged", magnet=magnet)
+        )
         for magnet in ({"spectrum": str(tmp_path / "walk.txt")}, {"random_walk_at_1s": rate})
     )
     assert_close(table.coupling_limit.item(), setting.coupling_limit.item(), 3e-3)

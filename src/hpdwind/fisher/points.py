@@ -63,7 +63,8 @@ class Points(Record):
 
     def noise(self, interval: Number) -> Noise:
         """Return all noise in ω at each point's crossing, for samples that are `interval` seconds apart."""
-        return self.apparatus.noise(self.mass, interval)
+        half_a_wave_a_scan = 1 / (2 * self.apparatus.scan_duration)
+        return replace(self.apparatus.noise(self.mass, interval), slowest=half_a_wave_a_scan)
 
     @property
     def scan_duration(self) -> Array:

@@ -288,12 +288,14 @@ SOURCES = (RandomWalk, White, Flicker, Measured)
 class Noise(Record):
     """The sum of independent `sources` under one `sampling`.
 
-    `scale` multiplies their fractional variances. With ω² there, the results are in (rad/s)².
+    `scale` multiplies their fractional variances. With ω² there, the results are in (rad/s)². `slowest` is the lowest
+    frequency that the scan can see, in Hz.
     """
 
     sources: tuple[Source, ...]
     sampling: Sampling
     scale: Number
+    slowest: Number | None = None
 
     def covariance(self, lags: Array) -> Array:
         """Return the elements of B that lie `lags` ≥ 0 samples from its diagonal, summed over the sources."""
@@ -301,7 +303,18 @@ class Noise(Record):
 
     def spectrum(self, cycles: Number) -> Array:
         """Return N(ν), the spectrum of the differences at 0 < `cycles` ≤ ½ per sample (docs/noise.md)."""
-        return np.asarray(self.scale * sum(source.spectrum(cycles, self.sampling) for source in self.sources))
+        return np.asarray(self.scale * sum(self._seen_spectrum(source, cycles) for source in self.sources))
+
+    def _seen_spectrum(self, source: Source, cycles: Number) -> Number:
+        """Return the spectrum of one `source`. A measured one is held at its value at `slowest`, below that.
+
+        Below its first row a table lets N(ν) fall toward zero, which promises information that no scan can collect.
+        """
+        spectrum = source.spectrum(cycles, self.sampling)
+        if self.slowest is None or not isinstance(source, Measured):
+            return spectrum
+        lowest = np.minimum(self.slowest * self.sampling.interval, 0.5)
+        return np.where(cycles < lowest, source.spectrum(lowest, self.sampling), spectrum)
 
     @property
     def bandwidth(self) -> float:
@@ -324,7 +337,7 @@ class Noise(Record):
     def binned(self, interval: Number) -> "Noise":
         """Return the noise that is left when many samples are averaged into bins of this `interval` (s)."""
         sources = tuple(source.continuous_equivalent(self.sampling) for source in self.sources)
-        return Noise(sources, replace(self.sampling.averaged(), interval=interval), self.scale)
+        return replace(self, sources=sources, sampling=replace(self.sampling.averaged(), interval=interval))
 
     def edge_loss(self) -> float:
         """Return the fraction of an interval that phase-averaged samples waste at each end of a scan.
