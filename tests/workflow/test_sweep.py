@@ -5,6 +5,7 @@ import shutil
 
 import h5py
 import pytest
+import yaml
 from support import (
     COILS,
     EXPERIMENT,
@@ -138,3 +139,10 @@ def test_an_edited_spectrum_reruns_what_depends_on_it(tmp_path):
         assert_same_result(result_in(tmp_path), hpdwind.forecast(tmp_path / "config.yaml"))
     assert len(shards_in(tmp_path)) == 4
     assert f"spectrum: {tmp_path / 'magnet.txt'}" in (tmp_path / "results" / "config.yaml").read_text()
+
+
+def test_two_ranks_and_forecast_agree_on_the_true_sweep_of_stepped_fields(tmp_path):
+    config = yaml.safe_load((ROOT / "config" / "examples" / "buildable.yaml").read_text())
+    run_workflow(tmp_path, config, "results/sensitivity.nc", "--cores", 2, "--set-threads", "shard=2")
+    assert ranks_of(tmp_path) == {2}
+    assert_same_result(result_in(tmp_path), hpdwind.forecast(config))
