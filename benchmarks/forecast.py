@@ -29,7 +29,9 @@ def report(name, config, low, high):
     assert result.coupling_limit.notnull().all()
     unit = seconds(lambda: fresnel(ARGUMENTS)) / len(ARGUMENTS)
     total = seconds(lambda: hpdwind.forecast(many))
+    # Stepped fields need a range of masses, so their smallest forecast has the two at its ends.
     lone = [config | {"masses": [f"{mass} eV"]} for mass in result.mass.values[:: count // 10]]
+    lone = [config | {"masses": [low, high]}] if name == "buildable.yaml" else lone
     alone = np.median([seconds(lambda one=one: hpdwind.forecast(one), 2) for one in lone])
     estimate = sum(job.seconds for _, job in JobPlan(ParameterGrid(load_config(many)), [], 1))
     print(

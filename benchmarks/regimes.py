@@ -1,7 +1,8 @@
 """The regimes in which the forecast is timed: each a config without its masses, and the masses that it covers."""
 
 import numpy as np
-from support import COILS, SITE, benchmark
+import yaml
+from support import COILS, ROOT, SITE, benchmark
 
 BENCHMARK = "46.2 neV", "73.7 neV"
 
@@ -16,7 +17,18 @@ def magnet_spectrum(folder):
 
 def regimes(folder):
     slow = {"gradient": "0.02 / m", "fields": ["0.5 T"]}
+    weak = {"relaxation_time": "20 s", "gradient": "1e-6 / cm", "fields": ["0.04994864 T"]}
+    weak_masses = "6.699969 neV", "6.700010 neV"
+    buildable = yaml.safe_load((ROOT / "config" / "examples" / "buildable.yaml").read_text())
+    one_scan = {"integration_time": "1000 s"}
     return {
+        "buildable.yaml": (buildable, (buildable["masses"]["min"], buildable["masses"]["max"])),
+        "αh = 1e-5, a coil": (benchmark(weak, **COILS), weak_masses),
+        "αh = 1e-5, qubits at 10 Hz": (benchmark(weak, {"count": 1e6}, cadence="10 Hz"), weak_masses),
+        "αh = 1e-5, qubits at their best cadence": (benchmark(weak, {"count": 1e6}), weak_masses),
+        "a single scan": (benchmark(one_scan), BENCHMARK),
+        "a single scan at 700 Hz": (benchmark(one_scan, cadence="700 Hz"), BENCHMARK),
+        "a site, over a year": (benchmark({"integration_time": "1 year"}, site=SITE), BENCHMARK),
         "the benchmark": (benchmark(), BENCHMARK),
         "a site": (benchmark(site=SITE), BENCHMARK),
         "a slow sweep, αh = 0.002": (benchmark(slow), ("67.1180 neV", "67.2010 neV")),
