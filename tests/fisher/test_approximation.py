@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from random_cells import random_cell, winds_of
-from support import benchmark
+from support import NARROW, benchmark
 
 import hpdwind
-from hpdwind.fisher import limit
+from hpdwind.fisher import limit, resolution
 
 ROUTES_OWN_ERROR = 3e-3
 
@@ -41,3 +41,25 @@ def test_the_two_methods_agree_where_the_cell_is_frozen(alpha_h, monkeypatch):
 
 def test_the_benchmark_is_not_flagged():
     assert hpdwind.forecast(benchmark()).approximation_error.item() < 1e-3
+
+
+@pytest.mark.filterwarnings("ignore:.*too large to follow in full")
+@pytest.mark.parametrize("allan_variance", [1e-26, 1e-24])
+def test_with_flicker_a_frozen_median_limit_errs_a_little_on_the_weak_side(allan_variance, monkeypatch):
+    config = benchmark(
+        NARROW | {"relaxation_time": "10 s"},
+        {"count": "inf"},
+        masses=["6.7 neV"],
+        cadence="20 Hz",
+        samples="averaged",
+        magnet={"flicker_allan_variance": allan_variance},
+    )
+    exact = hpdwind.forecast(config)
+    monkeypatch.setattr(resolution, "_MAX_OPERATIONS", 1)
+    frozen = hpdwind.forecast(config)
+    assert (
+        0.05
+        < exact.coupling_limit.item() / frozen.coupling_limit.item() - 1
+        < frozen.approximation_error.item()
+    )
+    assert 1 < frozen.median_limit.item() / exact.median_limit.item() < 1.3

@@ -21,6 +21,7 @@ _NEGLIGIBLE_SPAN = 1e-3  # of T1; the information changes as a few powers of exp
 # limit by up to 0.15 f + 12 f², and by at most a half. The fit of N0 and T1 weakens it by a factor of about 1 + 3 f.
 _FADING_ERROR, _FADING_ERROR_SQUARE, _MAX_FADING_ERROR = 0.15, 12, 0.5
 _FIT_PENALTY = 3
+_COLOURED_MARGIN = 3  # on f. Flicker gives B⁻¹ a long tail, which its correlation time understates
 _LEAST_ERROR = (
     0.5  # times the line's lead over T1, since the closed form may by chance not change along the scan
 )
@@ -63,8 +64,9 @@ def fit_penalty(points: Points, intervals: Array) -> Array:
 
 
 def _joined_fraction(points: Points, intervals: Array, weighting: Weighting) -> Array:
-    """Return the correlation time of B⁻¹ as a fraction of the scan, and at most 1."""
-    return np.minimum(intervals * weighting.peak_width / points.scan_duration, 1)
+    """Return f, the correlation time of B⁻¹ as a fraction of the scan, and at most 1."""
+    margin = 1 if points.apparatus.has_banded_noise else _COLOURED_MARGIN
+    return np.minimum(margin * intervals * weighting.peak_width / points.scan_duration, 1)
 
 
 def _error(points: Points, intervals: Array, line: Line, delays: Array, earliness: Array) -> Array:

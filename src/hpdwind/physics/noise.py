@@ -306,12 +306,12 @@ class Noise(Record):
         return np.asarray(self.scale * sum(self._seen_spectrum(source, cycles) for source in self.sources))
 
     def _seen_spectrum(self, source: Source, cycles: Number) -> Number:
-        """Return the spectrum of one `source`. A measured one is held at its value at `slowest`, below that.
+        """Return the spectrum of one `source`. A coloured one is held at its value at `slowest`, below that.
 
-        Below its first row a table lets N(ν) fall toward zero, which promises information that no scan can collect.
+        Flicker and tables let N(ν) fall toward zero, which promises information that no scan can collect.
         """
         spectrum = source.spectrum(cycles, self.sampling)
-        if self.slowest is None or not isinstance(source, Measured):
+        if self.slowest is None or isinstance(source, FilteredWhite):
             return spectrum
         lowest = np.minimum(self.slowest * self.sampling.interval, 0.5)
         return np.where(cycles < lowest, source.spectrum(lowest, self.sampling), spectrum)
