@@ -65,8 +65,11 @@ def fit_penalty(points: Points, intervals: Array) -> Array:
 
 def _joined_fraction(points: Points, intervals: Array, weighting: Weighting) -> Array:
     """Return f, the correlation time of B⁻¹ as a fraction of the scan, and at most 1."""
-    margin = 1 if points.apparatus.has_banded_noise else _COLOURED_MARGIN
-    return np.minimum(margin * intervals * weighting.peak_width / points.scan_duration, 1)
+    width = weighting.peak_width
+    if not points.apparatus.has_banded_noise:
+        seen = replace(points.noise(intervals), slowest=points.slowest_frequency)
+        width = _COLOURED_MARGIN * Weighting.from_noise(seen).peak_width
+    return np.minimum(intervals * width / points.scan_duration, 1)
 
 
 def _error(points: Points, intervals: Array, line: Line, delays: Array, earliness: Array) -> Array:

@@ -63,8 +63,14 @@ class Points(Record):
 
     def noise(self, interval: Number) -> Noise:
         """Return all noise in ω at each point's crossing, for samples that are `interval` seconds apart."""
-        half_a_wave_a_scan = 1 / (2 * self.apparatus.scan_duration)
-        return replace(self.apparatus.noise(self.mass, interval), slowest=half_a_wave_a_scan)
+        noise = self.apparatus.noise(self.mass, interval)
+        # Flicker needs no floor: its long tail in B⁻¹ already makes the routes solve for the finite scan.
+        return replace(noise, slowest=self.slowest_frequency) if noise.has_lines else noise
+
+    @property
+    def slowest_frequency(self) -> Number:
+        """Return the lowest frequency that each point's scan can see, in Hz: half a wave a scan."""
+        return 1 / (2 * self.apparatus.scan_duration)
 
     @property
     def scan_duration(self) -> Array:
