@@ -22,9 +22,8 @@ _NEGLIGIBLE_SPAN = 1e-3  # of T1; the information changes as a few powers of exp
 _FADING_ERROR, _FADING_ERROR_SQUARE, _MAX_FADING_ERROR = 0.15, 12, 0.5
 _FIT_PENALTY = 3
 _COLOURED_MARGIN = 3  # on f. Flicker gives B⁻¹ a long tail, which its correlation time understates
-_LEAST_ERROR = (
-    0.5  # times the line's lead over T1, since the closed form may by chance not change along the scan
-)
+# Times the line's lead over T1, since the closed form may by chance not change along the scan.
+_LEAST_ERROR = 0.5
 _ERROR_MARGIN = 1.5  # a safety factor; tests/fisher/test_approximation.py compares with the true sweep
 # If only the slow edge of the line is in the scan, the information goes as this power of that fraction.
 _SLOW_EDGE_POWER = 1.6

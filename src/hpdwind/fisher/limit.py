@@ -24,7 +24,7 @@ from .true_sweep import true_traces
 MAX_FROZEN_ERROR = 3e-3
 """The estimated error of the limit up to which the cell may be frozen at the resonance."""
 
-_TRUE_SWEEP_ERROR, _ERROR_AT_AN_END = 3e-3, 1e-2  # bounds on the limit's error, by `./run benchmark accuracy`
+_TRUE_SWEEP_ERROR, _ERROR_AT_AN_END = 3e-3, 1e-2  # bounds on the limit's error, by `./run benchmark cells`
 _END_OF_SCAN = 0.02  # the fraction of a scan, at each end, to which the second applies
 _POINTS_PER_BATCH = 2048  # bounds the memory, and is enough to hide Python's overhead
 _EXACT_QUANTILES_BELOW = 100  # degrees of freedom; with more, the approximate χ² quantiles hold to 0.1%
@@ -53,8 +53,7 @@ def evaluate(points: Points, winds: Winds) -> Array:
         Masses that their scan does not cross have the values of `uncrossed`.
     """
     results, line = uncrossed(points.shape), Line.from_winds(winds)
-    results["resonance_time"] = points.resonance_times
-    crossed = np.nonzero(np.isfinite(results["resonance_time"]))
+    crossed = np.nonzero(np.isfinite(points.resonance_times))
     for start in range(0, len(crossed[0]), _POINTS_PER_BATCH):
         rows = tuple(axis[start : start + _POINTS_PER_BATCH] for axis in crossed)
         batch = points[rows]
@@ -81,7 +80,7 @@ def _evaluate_row(points: Points, line: Line) -> Array:
 
     traces = np.empty((len(points), 2, 2))
     if (frozen := ~on_true_sweep).any():
-        # Where freezing is accurate, the fit of N0 and T1 weakens the limit by under 3%, which is neglected.
+        # Where freezing is accurate, the fit of N0 and T1 weakens the limit by about 3% at most, which is neglected.
         traces[frozen] = np.array(converged_traces(points[frozen], intervals[frozen], line)).T[:, None]
     if (too_large := frozen & (errors > MAX_FROZEN_ERROR)).any():
         traces[too_large, 1] /= fit_penalty(points[too_large], intervals[too_large])[:, None] ** [2, 4]
