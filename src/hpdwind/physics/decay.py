@@ -41,6 +41,10 @@ class Decay(ABC):
     def magnon_noise(self, time: Number) -> Array:
         """Return the variance that the random loss of magnons adds to lnN each second."""
 
+    @abstractmethod
+    def drive(self, time: Number) -> Array:
+        """Return the amplitude of the axion's push on lnN, relative to the one of `push_variance`."""
+
 
 @dataclass(frozen=True)
 class ExponentialDecay(Decay):
@@ -84,3 +88,7 @@ class ExponentialDecay(Decay):
         cell = self.cell
         magnons = cell.magnon_count(cell.frequency(0.0)) * np.exp(-time / cell.relaxation_time)
         return cell.thermal_factor(self.frequency(time)) / (cell.relaxation_time * magnons)
+
+    def drive(self, time: Number) -> Array:
+        """Return 1, since the whole domain keeps the paper's tip angle and precesses in phase."""
+        return np.ones(np.shape(time))
