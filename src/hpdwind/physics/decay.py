@@ -17,6 +17,11 @@ from .cell import Cell
 class Decay(ABC):
     """How a domain decays from the start of a scan. Each `time` is in s, and each frequency in rad/s."""
 
+    @property
+    def valid_times(self) -> tuple[float, float]:
+        """Return the first and the last time that may be asked for. A decay that is tabulated must narrow them."""
+        return -np.inf, np.inf
+
     @abstractmethod
     def frequency(self, time: Number) -> Array:
         """Return the precession frequency ω."""
@@ -92,3 +97,52 @@ class ExponentialDecay(Decay):
     def drive(self, time: Number) -> Array:
         """Return 1, since the whole domain keeps the paper's tip angle and precesses in phase."""
         return np.ones(np.shape(time))
+
+
+@dataclass(frozen=True)
+class RetimedDecay(Decay):
+    """An `original` decay that is joined `delay` seconds after its start, and takes `stretch` times as long.
+
+    For the exponential decay these are a lower starting height and another T1.
+    """
+
+    original: Decay
+    delay: float
+    stretch: float
+
+    def _original_time(self, time: Number) -> Number:
+        return self.delay + time / self.stretch
+
+    @property
+    def valid_times(self) -> tuple[float, float]:
+        """Return the original's valid times on this decay's clock."""
+        first, last = self.original.valid_times
+        return (first - self.delay) * self.stretch, (last - self.delay) * self.stretch
+
+    def frequency(self, time: Number) -> Array:
+        """Return the original's ω."""
+        return self.original.frequency(self._original_time(time))
+
+    def phase(self, time: Number, reference: float) -> Array:
+        """Return the original's phase, which has had `stretch` times as long to build up."""
+        return self.stretch * self.original.phase(self._original_time(time), reference)
+
+    def crossing_time(self, frequency: Number) -> Array:
+        """Return the original's crossing on this decay's clock."""
+        return (self.original.crossing_time(frequency) - self.delay) * self.stretch
+
+    def drift(self, time: Number) -> Array:
+        """Return the original's drift over the `stretch`."""
+        return self.original.drift(self._original_time(time)) / self.stretch
+
+    def response(self, time: Number) -> Array:
+        """Return the original's response, which depends on the wall's height alone."""
+        return self.original.response(self._original_time(time))
+
+    def magnon_noise(self, time: Number) -> Array:
+        """Return the original's noise over the `stretch`, since it goes with the rate of loss."""
+        return self.original.magnon_noise(self._original_time(time)) / self.stretch
+
+    def drive(self, time: Number) -> Array:
+        """Return the original's drive."""
+        return self.original.drive(self._original_time(time))
