@@ -14,12 +14,15 @@ from ..errors import InputError, mass_text
 from ..mpi import Comm
 from ..physics.apparatus import Fields
 from ..physics.constants import HERTZ_PER_EV, RADIANS_PER_SECOND_PER_EV
+from ..physics.decay import RetimedDecay
 from ..scan import Scan
-from ..simulation.scans import Axion, axion_shift
+from ..simulation.axion_push import AxionPush
+from ..simulation.sampled_decay import SampledDecay
+from ..simulation.scans import Axion
 from ..variables import normalisation_attributes, variable
 from .quality import thresholds
 from .quality.cuts import BadScan
-from .quality.segments import split_into_segments
+from .quality.segments import Segment, split_into_segments
 from .quality.selection import SelectedScan, select_samples
 from .run import search_scans
 
@@ -63,7 +66,8 @@ class SaltedScans(Sequence[Scan]):
         scan, random = self.scans[number], np.random.default_rng((self.seed, number, _STREAM))
         try:
             selected = select_samples(scan, self.fields)
-            shifts = (_draw_shift(selected, axion, random) for axion in self.axions)
+            segments = list(split_into_segments(selected))
+            shifts = (_draw_shift(selected, segments, axion, random) for axion in self.axions)
             shift = sum(shifts, np.zeros(len(selected.samples))) / (2 * np.pi)
         except BadScan:
             return scan
@@ -99,32 +103,40 @@ def _add_steps(readings: Array, steps: Array, step: float) -> Array:
     )  # which keeps what converting a unit has left in the last bits
 
 
-def _draw_shift(selected: SelectedScan, axion: Axion, random: np.random.Generator) -> Array:
-    """Return one realisation of the axion's shift of ω at each good sample, in rad/s.
+def _draw_shift(
+    selected: SelectedScan, segments: list[Segment], axion: Axion, random: np.random.Generator
+) -> Array:
+    """Return one realisation of the axion's shift of ω at each good sample, in rad/s. It is 0 at the first.
 
-    It lies where the scan's own frequency crosses the mass, with the scan's own drift and the weaker of the two
-    responses, as the search assumes.
+    The config's decay is moved and stretched to match the scan's own frequency and drift where that comes nearest to
+    the mass. The response is the weaker of the two that the search allows for.
     """
-    scan, campaign = selected.scan, selected.campaign
-    frequencies, times = (
+    scan, apparatus, index = selected.scan, selected.campaign.apparatus, selected.sample_index
+    frequencies, sampling = (
         2 * np.pi * scan.frequencies[selected.samples],
-        selected.sample_index * selected.interval,
+        apparatus.readout.sampling(selected.interval),
     )
-    if not frequencies[-1] < axion.mass < frequencies[0]:
-        return np.zeros(len(times))
-    crossing = float(np.interp(-axion.mass, -frequencies, times))
-    segment = next(
-        each for each in split_into_segments(selected) if each.frequencies[each.core[1]] <= axion.mass
+    nearest = min(max(axion.mass, frequencies[-1]), frequencies[0])
+    crossing = float(np.interp(-nearest, -frequencies, index * selected.interval))
+    segment = next((each for each in segments if each.frequencies[each.core[1]] <= nearest), segments[-1])
+    stretch = segment.relaxation_time / float(apparatus.cell.relaxation_time)
+    since_start = crossing + sampling.averages * selected.interval / 2
+    delay = float(apparatus.decay.crossing_time(nearest)) - since_start / stretch
+    if not np.isfinite(delay):
+        return np.zeros(len(index))
+    # The scan may reach beyond the times for which the decay is known. The shift is held constant there.
+    earliest, latest = np.array(RetimedDecay(apparatus.decay, delay, stretch).valid_times) / selected.interval
+    first, last = int(np.ceil(max(earliest, 0))), int(min(latest - sampling.averages, index[-1]))
+    if last <= first:
+        return np.zeros(len(index))
+    decay = RetimedDecay(apparatus.decay, delay + first * selected.interval / stretch, stretch)
+    samples = SampledDecay(decay, sampling, last - first + 1)
+    halo = selected.campaign.sky.halo_at(
+        None if scan.start is None else scan.start + selected.first_time + crossing
     )
-    shift = axion_shift(
-        segment.fitted_apparatus.resonance(axion.mass),
-        campaign.sky.halo_at(None if scan.start is None else scan.start + selected.first_time + crossing),
-        times - crossing,
-        segment.apparatus.readout.sampling(selected.interval),
-        random,
-    )
-    response_ratio = campaign.apparatus.cell.relaxation_time / segment.relaxation_time
-    return np.asarray(axion.coupling * min(response_ratio, 1) * shift)
+    shift = samples.shift(AxionPush(samples, axion.mass, ((1.0, halo),)).draw(random))
+    amplitude = axion.coupling * apparatus.signal_amplitude * min(1 / stretch, 1)
+    return np.asarray(amplitude * (shift[np.clip(index, first, last) - first] - shift[0]))
 
 
 def salted(

@@ -34,7 +34,7 @@ def simulated_scans(config: Config) -> SimulatedScans:
         _warn_if_never_crossed(axions[0].mass, fields)
     cadence, first = config.fixed_cadence, apparatuses[0]
     if cadence is None:
-        middle = Points.from_masses(first, first.cell.frequency(first.scan_duration / 2))
+        middle = Points.from_masses(first, first.decay.frequency(first.scan_duration / 2))
         cadence = float(f"{evaluate(middle, fields.sky.winds())['cadence'].item():.3g}")
     for samples in (cadence * each.scan_duration for each in apparatuses):
         if not 2 <= samples <= MAX_SIMULATED_SAMPLES:
@@ -48,7 +48,7 @@ def simulated_scans(config: Config) -> SimulatedScans:
 def _warn_if_never_crossed(mass: float, fields: Fields) -> None:
     """Warn if no scan passes through the `mass` (rad/s), since the data then hold no trace of that axion."""
     apparatuses = [campaign.apparatus for campaign in fields.campaigns]
-    ranges = np.array([each.cell.frequency(np.array([each.scan_duration, 0.0])) for each in apparatuses])
+    ranges = np.array([each.decay.frequency(np.array([each.scan_duration, 0.0])) for each in apparatuses])
     if fields.stepped:
         ranges = np.array([[ranges.min(), ranges.max()]])
     if not any(low < mass < high for low, high in ranges):

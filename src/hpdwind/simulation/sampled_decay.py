@@ -1,0 +1,146 @@
+"""A decay as its samples see it: their mean, and how pushes on the number of magnons move them.
+
+A push that changes lnN by x sets the domain back along its own curve by the time x × response / drift (see
+physics/decay.py). Pushes are given here as such *setbacks*, in s. They add up, and the shift of ω at any time is the
+sum of all earlier setbacks times the drift then. A sample depends smoothly on the moment of a setback within one
+interval, so all those of an interval can be gathered on a few Gauss points.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..physics.decay import Decay
+from ..physics.quadrature import gauss_legendre
+from ..physics.sampling import AVERAGED, Sampling
+
+# Gauss points in an interval. With many samples the decay is straight within one, and `averages` + 1 are enough.
+_POINTS, _MANY_SAMPLES = 4, 2000
+_LEAD_IN_POINTS = 32  # for the magnon noise before the first sample, which may span many lifetimes
+
+
+class _Rule(NamedTuple):
+    """A Gauss rule on the range from 0 to 1."""
+
+    nodes: Array
+    weights: Array
+    lagrange: (
+        Array  # column p holds the coefficients of the polynomial that is 1 at node p, and 0 at the others
+    )
+    remainders: Array  # column p holds the weights of an integral from node p to 1
+
+
+@cache
+def _rule(points: int) -> _Rule:
+    nodes, weights = gauss_legendre(points, np.array([0.0, 1.0]))
+    powers = np.arange(1, points + 1)
+    lagrange = np.linalg.inv(np.vander(nodes, increasing=True))
+    return _Rule(nodes, weights, lagrange, ((1 - nodes[:, None] ** powers) / powers @ lagrange).T)
+
+
+@dataclass(frozen=True)
+class SampledDecay:
+    """So many samples (`count`) of a `decay`, of which the first begins at the time `start` ≥ 0, in s.
+
+    A sample spans as many intervals as the `sampling` has averages. Arrays of setbacks have the shape (intervals + 1,
+    points), whose row 0 stands for all the time from 0 to `start`.
+    """
+
+    decay: Decay
+    sampling: Sampling
+    count: int
+    start: float = 0.0
+
+    @property
+    def interval(self) -> float:
+        """Return the time between samples in s."""
+        return float(self.sampling.interval)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Return the shape of an array of setbacks."""
+        averages = self.sampling.averages
+        return self.count + averages, averages + 1 if self.count > _MANY_SAMPLES else _POINTS
+
+    @property
+    def end(self) -> float:
+        """Return the time in s at which the last sample ends."""
+        return self.start + self.interval * (self.shape[0] - 1)
+
+    @property
+    def middles(self) -> Array:
+        """Return the time in s of the middle of each sample."""
+        return self.start + self.interval * (np.arange(self.count) + self.sampling.averages / 2)
+
+    def nearest_time(self, frequency: float) -> float:
+        """Return the time from 0 to `end` at which ω comes nearest to the `frequency` (rad/s)."""
+        highest, lowest = self._frequency_range
+        if not lowest < frequency < highest:
+            return 0.0 if frequency >= highest else self.end
+        return min(max(float(self.decay.crossing_time(frequency)), 0.0), self.end)
+
+    @cached_property
+    def _frequency_range(self) -> Array:
+        return self.decay.frequency(np.array([0.0, self.end]))
+
+    def shares(self, fractions: Array) -> Array:
+        """Return how setbacks at these `fractions` of an interval are shared among its points, on a new last axis."""
+        points = self.shape[1]
+        powers = np.vander(fractions.ravel(), points, increasing=True)
+        return np.reshape(powers @ _rule(points).lagrange, (*fractions.shape, points))
+
+    def _at_points(self, curve: Callable[[Array], Array]) -> Array:
+        """Return a smooth `curve` of time at the points of each interval, of shape (intervals, points)."""
+        edges, nodes = self.start + self.interval * np.arange(self.shape[0]), _rule(self.shape[1]).nodes
+        if self.count <= _MANY_SAMPLES:
+            return curve(edges[:-1, None] + self.interval * nodes)
+        values = curve(edges)
+        return np.asarray(np.stack([values[:-1], values[1:]]).T @ np.array([1 - nodes, nodes]))
+
+    @cached_property
+    def _drift(self) -> Array:
+        return self._at_points(self.decay.drift)
+
+    def mean(self) -> Array:
+        """Return the samples of ω without any push, in rad/s, of shape (count,).
+
+        An average departs from ω at its middle by an integral of the drift, which keeps the last digits of ω. In that
+        integral the drift at each moment counts with the sample's weight beyond that moment, seen from the middle.
+        """
+        fractions, weights = gauss_legendre(_POINTS, np.array([0, 0.5, 1]))
+        beyond = [[], [fractions - (fractions > 0.5)], [fractions**2 / 2, -((1 - fractions) ** 2) / 2]]
+        return self.decay.frequency(self.middles) + sum(
+            self._drift[k : k + self.count] @ (self.interval * weights * each @ self.shares(fractions))
+            for k, each in enumerate(beyond[self.sampling.averages])
+        )
+
+    def magnon_variances(self) -> Array:
+        """Return the variances in s² of the independent setbacks that the random loss of magnons causes."""
+
+        def rate(time: Array) -> Array:
+            return self.decay.magnon_noise(time) * (self.decay.response(time) / self.decay.drift(time)) ** 2
+
+        times, lengths = gauss_legendre(_LEAD_IN_POINTS, np.array([0, self.start]))
+        lead_in = np.full(self.shape[1], rate(times) @ lengths)
+        return np.vstack([lead_in, self.interval * self._at_points(rate)]) * _rule(self.shape[1]).weights
+
+    def shift(self, setbacks: Array) -> Array:
+        """Return the shift of each sample in rad/s, of shape (..., count), for `setbacks` of shape (..., *shape)."""
+        so_far = np.cumsum(setbacks @ np.ones(self.shape[1]), axis=-1)
+        if not self.sampling.averages:
+            return np.asarray(so_far * self.decay.drift(self.middles))
+        rule, shift = _rule(self.shape[1]), 0
+        # The weight that a sample gives to ω in each interval that it spans: a box or a triangle.
+        shapes = (
+            [np.ones_like(rule.nodes)] if self.sampling.averages == AVERAGED else [rule.nodes, 1 - rule.nodes]
+        )
+        for k, shape in enumerate(shapes):
+            # A setback before an interval acts on all of it, and one inside it on the remainder.
+            drift, inside = self._drift[k : k + self.count], setbacks[..., k + 1 : k + 1 + self.count, :]
+            shift += so_far[..., k : k + self.count] * (drift @ (shape * rule.weights))
+            shift += np.einsum("...ip,ip->...i", inside, drift @ (shape[:, None] * rule.remainders))
+        return np.asarray(shift)
