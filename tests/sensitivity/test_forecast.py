@@ -66,8 +66,15 @@ def test_kept_covariances_are_the_paper_s():
     times = np.append(result.difference_time - 0.025, result.difference_time[-1] + 0.025)
     signal = Benchmark().signal(times, nodes=400)
     assert np.abs(result.signal_covariance - signal).max() < 1e-4 * signal.max()
-    background = Benchmark().background(len(signal), 0.05)
-    assert np.abs(result.background_covariance - background).max() < 1e-6 * background.max()
+
+
+@pytest.mark.parametrize(("relaxation_time", "share"), [(1e3, 1e-4), (1e5, 1e-6)])
+def test_the_kept_background_tends_to_the_paper_s_as_the_decay_slows(relaxation_time, share):
+    """The paper freezes the magnon noise at the resonance. In truth it changes by Δt/T1 from sample to sample."""
+    cell = {"relaxation_time": f"{relaxation_time} s"}
+    kept = hpdwind.forecast(benchmark(cell, cadence="20 Hz", keep_covariances=["73 neV"])).squeeze()
+    background = Benchmark(relaxation_time=relaxation_time).background(kept.sizes["row"], 0.05)
+    assert np.abs(kept.background_covariance - background).max() < share * background.max()
 
 
 def test_too_many_kept_covariances_are_refused():

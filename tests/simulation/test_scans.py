@@ -1,8 +1,13 @@
 """Simulated scans for every kind of noise and readout, against the covariances that the forecast keeps."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from direct import GAMMA
+from scipy import constants
 from support import COILS, ROOT, assert_close, benchmark
+from true_sweep_solve import Scan, _at_offset
 
 import hpdwind
 
@@ -60,3 +65,56 @@ def test_the_search_takes_them_with_the_forecast_s_limit_and_finds_their_axion(n
     assert_close(result.expected_limit.median(), forecast.median_limit, 0.1)
     assert_close(result.candidate_mass[0], 73.3e-9, 1e-4)
     assert_close(result.candidate_coupling[0], 4 * forecast.median_limit, 0.3)
+
+
+def slow_sweep(averages):
+    """A scan of two lifetimes, of which the axion's line takes a good part: its config, brute force and mass."""
+    cell = {"relaxation_time": "5 s", "scan_duration": "10.01 s", "gradient": "5e-7 / cm"}
+    scan = Scan(0.05, 5e-6, 5.0, 10.0, 0.25, averages, phase_density=constants.k * 1e9, white=1e-26)
+    # At 4 Hz, this crossing puts the first of the kept samples at the start of the scan.
+    mass = GAMMA * scan.field * (1 + scan.alpha_z(3.1251 + 0.125 * averages))
+    top = [{}, {"samples": "averaged"}, COILS][averages] | {
+        "clock": {"variance_at_1s": 1e-26},
+        "cadence": "4 Hz",
+    }
+    masses = [f"{mass * constants.hbar / constants.e:.17g} eV"]
+    return benchmark(cell, {"count": np.inf}, masses=masses, **top), scan, mass
+
+
+@pytest.mark.parametrize("averages", [0, 1, 2])
+def test_kept_covariances_are_those_of_the_true_sweep(averages):
+    config, scan, mass = slow_sweep(averages)
+    result = hpdwind.forecast(config | {"keep_covariances": config["masses"]}).squeeze()
+    ratio, interval = (
+        np.linalg.solve(result.background_covariance.values, result.signal_covariance.values),
+        1 / result.cadence.item(),
+    )
+    start = (result.resonance_time + result.difference_time[0]).item() - (averages + 1) * interval / 2
+    scan, halo = replace(scan, interval=interval), (155e3, (230e3, 0, 0))
+    expected = _at_offset(scan, mass, halo, start, len(ratio) + averages, cells=100)[:2]
+    assert_close([np.trace(ratio), np.trace(ratio @ ratio)], expected, 3e-3)
+
+
+@pytest.mark.parametrize(("averages", "coupling"), [(0, 0), (1, 0), (1, 1e-5)])
+def test_scans_of_a_slow_sweep_have_the_kept_covariances(averages, coupling):
+    config, _, _ = slow_sweep(averages)
+    config |= {"clock": {"variance_at_1s": 0}}  # which would hide the magnons
+    config["experiments"]["e"]["volume"] = (
+        "0.1 cm^3"  # so that their noise is far above the rounding of a float
+    )
+    signal, background, _ = kept(config)
+    axion = {"mass": config["masses"][0], "coupling": f"{coupling} / GeV"} if coupling else None
+    drawn, expected = residuals(config, 800, axion=axion)[:, : len(signal)], background + coupling**2 * signal
+    for weights in (np.eye(len(signal)), np.tri(len(signal))):  # the differences, and the samples themselves
+        assert_close((drawn @ weights.T).var(axis=0), np.diag(weights @ expected @ weights.T), 0.2)
+
+
+def test_an_injected_axion_has_the_kept_covariance_in_a_slow_sweep():
+    config, _, _ = slow_sweep(1)
+    signal, _, _ = kept(config)
+    scans = hpdwind.simulate(
+        config | {"simulate": {"scans": 600, "height_jitter": 0, "relaxation_time_jitter": 0}}
+    )
+    salted = hpdwind.inject(config, scans, mass=config["masses"][0], coupling="1e-5 / GeV")
+    shifts, sums = 2 * np.pi * (salted.frequency - scans.frequency).values, np.tri(len(signal))
+    assert_close(shifts[:, 1 : len(signal) + 1].var(axis=0), 1e-10 * np.diag(sums @ signal @ sums.T), 0.2)
