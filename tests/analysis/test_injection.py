@@ -69,14 +69,12 @@ def test_salted_phases_stay_on_the_steps_of_their_counter():
 
 
 def test_a_shift_below_the_rounding_keeps_its_size():
-    """The step is Gaussian, with an rms of 0.24 µHz. The seed is one that draws a step of about that size."""
     exact = other_scans(1, 100)
     rounded = exact.assign(frequency=exact.frequency.round(6))
     shifts = [
-        (
-            hpdwind.inject(CONFIG, scans, mass="73.6 neV", coupling="5e-13 / GeV", seed=3).frequency
-            - scans.frequency
-        )[0, 300:]
+        (hpdwind.inject(CONFIG, scans, mass="73.6 neV", coupling="5e-13 / GeV").frequency - scans.frequency)[
+            0, 300:
+        ]
         for scans in (exact, rounded)
     ]
     assert 0.05e-6 < abs(shifts[0].mean()) < 0.5e-6

@@ -154,7 +154,9 @@ class AxionPush:
         frequencies, (low, high) = decay.frequency(times), self._line
         depth = np.clip(2 * np.maximum(frequencies - high, low - frequencies) / self._margin - 1, 0, 1)
         fade = 1 - depth**3 * (10 - 15 * depth + 6 * depth**2)  # so smooth that it leaves no step
-        rest = np.exp(1j * (decay.phase(times, self._centre) - steady * _NODES))
+        # Counted from the window's start, so that a seed gives nearly the same push to nearly the same scan.
+        phase = decay.phase(times, self._centre) - decay.phase(self._window[0], self._centre)
+        rest = np.exp(1j * (phase - steady * _NODES))
         return times, weights * rest * (
             fade * decay.drive(times) * decay.response(times) / decay.drift(times)
         )
