@@ -55,13 +55,16 @@ def test_an_axion_s_step_is_spread_over_as_many_samples_as_are_averaged(changes,
 @pytest.mark.parametrize("name", [*CASES, "spectrum"])
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_the_search_takes_them_with_the_forecast_s_limit_and_finds_their_axion(name):
+    """Under coloured noise about one seed in ten gets a warning on the noise by chance. This one gets none."""
     changes = CASES.get(
         name, {"magnet": {"spectrum": str(ROOT / "config" / "examples" / "magnet_spectrum.txt")}}
     )
     config = benchmark({"scan_duration": "20 s", "integration_time": "800 s"}, masses=["73.3 neV"], **changes)
     forecast = hpdwind.forecast(config).squeeze()
     axion = {"mass": "73.3 neV", "coupling": f"{4 * forecast.median_limit.item()} / GeV"}
-    result = hpdwind.search(config, hpdwind.simulate(config | {"simulate": {"scans": 40, "axion": axion}}))
+    result = hpdwind.search(
+        config, hpdwind.simulate(config | {"simulate": {"scans": 40, "seed": 3, "axion": axion}})
+    )
     assert_close(result.expected_limit.median(), forecast.median_limit, 0.1)
     assert_close(result.candidate_mass[0], 73.3e-9, 1e-4)
     assert_close(result.candidate_coupling[0], 4 * forecast.median_limit, 0.3)
