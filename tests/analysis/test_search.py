@@ -167,7 +167,12 @@ def test_jittered_and_rounded_time_stamps():
 @pytest.mark.slow
 def test_own_simulations_in_other_regimes(config, coupling):
     (mass,) = config["masses"]
-    settings = {"scans": 60, "height_jitter": 1e-5, "axion": {"mass": mass, "coupling": f"{coupling} / GeV"}}
+    settings = {
+        "scans": 60,
+        "seed": 2,
+        "height_jitter": 1e-5,
+        "axion": {"mass": mass, "coupling": f"{coupling} / GeV"},
+    }
     result = hpdwind.search(config, hpdwind.simulate(config | {"simulate": settings}))
     assert_found_at(result, float(mass.split()[0]) * 1e-9)
     assert_close(result.candidate_coupling[0], coupling, 0.25)

@@ -12,7 +12,8 @@ from hpdwind.plots.style import new_figure
 SMALL = {
     "blemishes": {"scans": 60, "sets": 1},
     "toys": {"campaigns": 200, "many_scans": 100},
-    "injection": {"scans": 80, "coupling": "1e-10 / GeV"},
+    # With half the scans and half the coupling, the mass and the coupling scatter by 60% of their tolerances.
+    "injection": {"scans": 160, "coupling": "2e-10 / GeV"},
 }
 # A tenth of the masses, around the same crossing.
 SHORT_SCANS = {"benchmark": {"relaxation_time": "100 s"}}
