@@ -47,7 +47,12 @@ class NullMoments(NamedTuple):
 
     @property
     def width_correction(self) -> float:
-        """The factor w by which the significances are to be divided: their `std`, or 1 if that is within chance."""
+        """The factor w by which the significances are to be divided: their `std`, or 1 if that is within chance.
+
+        It is also 1 for so few masses that one axion's peak may cover most of them.
+        """
+        if self.error > np.sqrt(thresholds.MASSES_PER_FLUCTUATION / thresholds.MIN_NULL_MASSES):
+            return 1.0
         return self.std if abs(self.std - 1) > thresholds.NULL_WIDTH_SIGMAS * self.error / np.sqrt(2) else 1.0
 
     @property

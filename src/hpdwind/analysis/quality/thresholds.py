@@ -177,6 +177,9 @@ NULL_PEAK_SIGMAS = 4.0
 MIN_NULL_SCALE_GAIN = 7
 """Fall of χ² that a finer description of the noise's scale over the masses must bring. Chance gives about 1."""
 
+MIN_NULL_MASSES = 2 * MIN_CANDIDATE_GAP
+"""Masses from which the width of the significances is corrected. Among fewer, an axion would scale itself away."""
+
 NULL_WIDTH_SIGMAS = 2.5
 """Standard errors by which the significances' standard deviation must be off 1 to be corrected."""
 
