@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from support import assert_close, benchmark
+from weak_gradient import weak_gradient
 
 import hpdwind
 from hpdwind.io.axion_limits import export_curves
@@ -49,6 +50,27 @@ def test_median_limit_is_what_the_search_expects(regime, scans, confidence):
     middle = crossed[0].mass.median().item()
     forecast = hpdwind.forecast(config | {"masses": [f"{middle} eV"]})
     assert_close(forecast.median_limit.item(), np.median(np.concatenate(crossed)), 0.1)
+
+
+@pytest.mark.parametrize(
+    ("readout", "alpha_h", "cadence"),
+    [
+        ("coil", 3e-6, 10),
+        ("coil", 3e-5, 8),
+        ("coil", 2e-4, 5),
+        ("qubits", 3e-6, 2),
+        ("qubits", 3e-5, 2),
+        ("qubits", 2e-4, 4),
+    ],
+)
+def test_in_a_weak_gradient_it_is_what_the_search_expects_across_the_scan(readout, alpha_h, cadence):
+    config = weak_gradient(readout, alpha_h, cadence, 30)
+    expected = hpdwind.search(config, hpdwind.simulate(config)).expected_limit
+    expected = expected[(np.linspace(0.1, 0.9, 5) * expected.size).astype(int)]
+    forecast = hpdwind.forecast(
+        config | {"masses": [f"{mass!r} eV" for mass in expected.mass.values.tolist()]}
+    )
+    assert_close(forecast.median_limit.squeeze().values, expected.values, 0.05)
 
 
 def test_with_many_scans_it_is_the_fisher_limit():

@@ -12,6 +12,7 @@ import numpy as np
 from ...arrays import Array
 from ...physics.constants import RADIANS_PER_SECOND_PER_EV
 from ...physics.halo import Halo
+from ...physics.signal import push_variance
 from ..quality import thresholds
 from ..quality.baseline import Baseline
 from ..quality.cuts import BadScan
@@ -20,6 +21,7 @@ from . import columns
 from ._kernel.kernel import Crossings, ScanLabels, SignalWindow, WeightedResiduals, add_blocks
 from .mass_blocks import MASSES_PER_BLOCK, MassBlocks
 from .mass_grid import Indices, MassGrid
+from .slow_sweep import SlowSweep
 
 _WIND_UPDATE = 600  # s, in which the Earth turns by 2.5°
 _CACHE_NUMBERS = 2**17  # that the kernel's arrays may hold, so that they stay in the processor's cache
@@ -43,6 +45,8 @@ class KernelTask(NamedTuple):
         The last band of B⁻¹ that counts.
     wind
         The wind's ⟨v⊥²⟩ over that of the campaign's typical wind.
+    sweep
+        Gives the signal in a weak gradient. Without it, the kernel freezes the cell at each resonance.
     """
 
     blocks: Array
@@ -50,14 +54,20 @@ class KernelTask(NamedTuple):
     window: SignalWindow
     max_lag: int
     wind: float
+    sweep: SlowSweep | None
 
     def select(self, mask: Array) -> "KernelTask":
         """Return the task for those of its blocks that the `mask` marks."""
         crossings = Crossings(*(values[mask] for values in self.crossings))
         return self._replace(blocks=self.blocks[mask], crossings=crossings)
 
-    def weigh_residuals(self, baseline: Baseline) -> WeightedResiduals:
-        """Return B⁻¹r for the residual r from this `baseline`, with the bands of B⁻¹ that a window needs."""
+    def weigh_residuals(self, baseline: Baseline) -> WeightedResiduals | Baseline:
+        """Return B⁻¹r for the residual r from this `baseline`, with the bands of B⁻¹ that a window needs.
+
+        A slow `sweep` needs all of B⁻¹, and so gets the baseline itself.
+        """
+        if self.sweep:
+            return baseline
         widest = self.window.size - 1
         bands = (
             baseline.precision(widest) if self.max_lag >= widest else baseline.scaled_precision(self.max_lag)
@@ -65,14 +75,19 @@ class KernelTask(NamedTuple):
         return WeightedResiduals(np.ascontiguousarray(baseline.weighted), bands)
 
     def add_to(
-        self, buffer: Array, positions: Array, labels: ScanLabels, residuals: WeightedResiduals
+        self, buffer: Array, positions: Array, labels: ScanLabels, residuals: WeightedResiduals | Baseline
     ) -> None:
         """Add the likelihood of the `residuals` to a `MassBlocks.buffer`, where the blocks have these `positions`."""
+        labels = labels._replace(wind=self.wind)
+        if isinstance(residuals, Baseline):
+            assert self.sweep
+            for position, block, crossed in zip(positions, self.blocks, self.crossings.crossed, strict=True):
+                self.sweep.add_block(buffer[position], block, crossed, labels, residuals)
+            return
         numbers_per_mass = self.window.size * (2 * len(self.window.energies) + residuals.precision.shape[1])
         lanes = np.clip(
             2 ** np.floor(np.log2(_CACHE_NUMBERS / numbers_per_mass)), _MIN_LANES, MASSES_PER_BLOCK
         )
-        labels = labels._replace(wind=self.wind)
         add_blocks(buffer, positions, labels, residuals, self.crossings, self.window, int(lanes))
 
     def evaluate(self, labels: ScanLabels, baseline: Baseline) -> Array:
@@ -118,6 +133,7 @@ def _build_task(fit: SegmentFit, grid: MassGrid, first: int, end: int, halo: Hal
         SignalWindow(float(before + spare), size, segment.averages, *nodes),
         max(template.max_lag for template in templates) + (0 if fit.filters is None else len(fit.filters)),
         halo.transverse_mean_square / segment.templates[0].halo.transverse_mean_square,
+        SlowSweep(fit, grid, halo) if segment.is_slow else None,
     )
 
 
@@ -130,22 +146,20 @@ def _find_crossings(fit: SegmentFit, grid: MassGrid, blocks: Array, crossed: Arr
         rising - blocks[0] * MASSES_PER_BLOCK,
         np.arange(segment.size, -1.0, -1),
     )
-    intervals = interval if segment.stamped_index is None else interval * np.diff(segment.stamped_index)
-    drift = -fit.baseline.trend / intervals
-    if not drift.min() > 0:
+    if not fit.drifts.min() > 0:
         raise BadScan("its frequency does not fall throughout, as a relaxing domain's must")
 
     # The signal's size changes smoothly, so it is computed at the edges of the blocks, and is straight between.
     at_edges = np.append(resonance_index[::MASSES_PER_BLOCK], resonance_index[-1])
     masses = np.interp(at_edges, np.arange(segment.size + 1), segment.frequencies)
-    drift = np.interp(at_edges, np.arange(segment.size) + 0.5, drift)
-    resonance = segment.apparatus.drifting_at(masses, drift).resonance(masses)
+    drift = np.interp(at_edges, np.arange(segment.size) + 0.5, fit.drifts)
+    fresnel_rate = np.sqrt(drift / np.pi)
     values = np.array(
         [
-            resonance.fresnel_rate * interval,
-            resonance.lead,
-            resonance.step_variance(halo) / grid.reference,
-            (drift / segment.apparatus.cell.drift(masses)) ** 2,
+            fresnel_rate * interval,
+            masses / (np.pi * fresnel_rate),
+            2 * push_variance(halo) * (segment.push_response(masses) / fresnel_rate) ** 2 / grid.reference,
+            (drift / segment.apparatus.decay.drift(segment.decay_times(masses))) ** 2,
         ]
     )
     slopes = np.diff(values) / np.minimum(np.diff(at_edges), -1e-300)

@@ -19,6 +19,7 @@ _BASE_STEP = 1e-5  # in ln m; every grid's spacing is this times a power of two,
 _REFERENCE_BASE = 4.0  # references are its powers, so that small changes of the cadence leave them alone
 _MAX_OFFSETS = 128  # a peak is averaged over so many positions of the resonance between two samples
 _MISSES = 14  # the number of distances from the axion's mass at which the peak's shape is computed
+_MAX_SLOW_SAMPLES = 128  # into which a slow crossing is binned; its peak is many of them wide
 _TRACE_MARGIN = 2  # a factor on the reference, which allows for a longer T1 or a stronger wind
 
 
@@ -82,8 +83,11 @@ def choose_mass_grid(fields: Fields, interval: float) -> MassGrid:
 def probe_templates(campaign: Campaign, interval: float) -> list[Template]:
     """Return the templates at the start of a scan and one T1 later, for samples `interval` seconds apart."""
     apparatus, halo = campaign.apparatus, campaign.sky.halo_at(None)
-    masses = apparatus.cell.frequency(np.array([0.0, apparatus.cell.relaxation_time]))
-    return [Template.from_apparatus(apparatus, mass, interval, halo) for mass in masses]
+    times = np.clip([0.0, apparatus.cell.relaxation_time], *apparatus.decay.valid_times)
+    return [
+        Template.from_apparatus(apparatus.drifting_at(mass, drift), mass, interval, halo)
+        for mass, drift in zip(apparatus.decay.frequency(times), apparatus.decay.drift(times), strict=True)
+    ]
 
 
 def peak_fraction(template: Template, misses: Array) -> Array:
@@ -113,6 +117,9 @@ def _max_spacing(template: Template) -> float:
     The loss is interpolated between misses that run from far inside the peak to beyond it.
     """
     resonance = template.resonance
+    if template.is_slow and template.size > _MAX_SLOW_SAMPLES:
+        interval = template.noise.sampling.interval * template.size / _MAX_SLOW_SAMPLES
+        template = replace(template, noise=template.noise.binned(interval))
     resolution = (  # in rad/s: how far ω falls in one correlation length
         template.noise.sampling.interval * template.correlation_length * resonance.cell.drift(resonance.mass)
     )

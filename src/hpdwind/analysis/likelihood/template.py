@@ -25,6 +25,9 @@ _SPEED_SLACK = 0.2  # a count that is only this far above a whole number is roun
 # The entries of B⁻¹ have fallen to 1e-5 at a lag of 12 correlation lengths plus 8 samples.
 _MAX_LAG_LENGTHS, _MAX_LAG_SAMPLES = 12, 8
 
+SLOW_CROSSING = 0.03
+"""The time, in T1, to cross a line and its first fringes, up to which freezing the cell moves a limit by 1%."""
+
 # Bins of frequency, in cycles per sample. They crowd toward zero, where B⁻¹ of a fast readout has all its weight.
 _EDGES = 0.5 * np.linspace(0, 1, 513) ** 3
 _CYCLES, _WIDTHS = (_EDGES[1:] + _EDGES[:-1]) / 2, 2 * np.diff(_EDGES)
@@ -84,8 +87,14 @@ class Template:
         """
         return float(self.resonance.step_variance(self.halo) * self._weights.sum())
 
+    @property
+    def is_slow(self) -> bool:
+        """Return whether the cell changes so much during the crossing that the signal needs the true sweep."""
+        width = 2 * _FIRST_FRINGES + self.resonance.lead * self.halo.energy_range[1]
+        return bool(width / self.resonance.fresnel_rate > SLOW_CROSSING * self.resonance.cell.relaxation_time)
+
     @cached_property
-    def _ringing(self) -> float:
+    def ringing(self) -> float:
         """Return how far from the resonance, in x, the window follows the ringing of the Fresnel integral.
 
         The ringing beyond x holds the fraction 1 / (5 x Δx ℓ) of the signal, where ℓ is the `correlation_length`. It
@@ -101,14 +110,14 @@ class Template:
         """Return how many samples the window spans before the resonance, and how many after it, not rounded."""
         low, high = float(self.resonance.lead) * np.array(self.halo.energy_range)
         smearing = self.noise.sampling.averages / 2
-        return (self._ringing + high) / self.step + smearing, (self._ringing - low) / self.step + smearing
+        return (self.ringing + high) / self.step + smearing, (self.ringing - low) / self.step + smearing
 
     @property
     def speeds(self) -> int:
         """Return how many speeds are needed to sum the signal over each component of the halo."""
         width, averages = float(self.resonance.lead * self.halo.widest_spread), self.noise.sampling.averages
         resolved = self.step * (self.correlation_length if averages else 1)
-        farthest = min(_BEAT_STEPS[averages] / resolved, _BEAT_WINDOWS * self._ringing + _BEAT_WIDTHS * width)
+        farthest = min(_BEAT_STEPS[averages] / resolved, _BEAT_WINDOWS * self.ringing + _BEAT_WIDTHS * width)
         return int(np.ceil(speed_count(width, farthest, resolution=0.5) - _SPEED_SLACK))
 
     @property

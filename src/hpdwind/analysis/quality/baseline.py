@@ -11,11 +11,13 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.polynomial.legendre import legvander
 from scipy import linalg
 
 from ...arrays import Array
-from ...physics.cell import Cell
+from ...physics.decay import Decay
+from ...physics.quadrature import gauss_legendre
 from ..likelihood.covariance import Background, SampleMask
 from . import thresholds
 
@@ -23,7 +25,9 @@ _MIN_DEGREE, _DEGREES_PER_ROOT_SPAN = 8, 8  # the first try has 8 + 8 √(durati
 _DEGREE_INCREMENT = 8  # from one try to the next
 _MAX_DEGREE = 24  # follows a segment of 1.5 T1 to double precision
 _SPARE_DEGREES = 2  # that must be insignificant before a try is accepted, since odd or even terms may vanish
-_WALL_TERMS = 6  # in the first try of the wall's equation
+_DECAY_TERMS = 6  # in the first try of the decay's own shapes
+_DECAY_ITERATIONS = 4  # of its fit; they take a B0 that is off by a tenth of the scan's span
+_FALL_NODES = 4  # Gauss points that integrate the drift over an interval to double precision
 _DRIFT_SAMPLES = 64  # whose median is the first, rough drift
 _MAD_PER_SIGMA = 0.6745  # the median of |x| for a unit Gaussian
 _RIDGE = 1e-13  # keeps columns apart that coincide, as those of a line at half the cadence do
@@ -38,11 +42,14 @@ def robust_scatter(values: Array) -> float:
 class Basis(NamedTuple):
     """The smooth shapes that a segment's mean may have, the most important first.
 
-    `columns(count)` gives the first `count` of them, of shape (differences, count). The fit starts with `first_count`.
+    `columns(count)` gives the first `count` of them, of shape (differences, count). The fit starts with `first_count`,
+    and takes at most `max_count`. They are added to a known `curve` of differences in rad/s, if there is one.
     """
 
     columns: Callable[[int], Array]
     first_count: int
+    max_count: int = _MAX_DEGREE
+    curve: Array | None = None
 
 
 def polynomial_basis(size: int, times: Array | None, span: float) -> Basis:
@@ -69,21 +76,43 @@ def _even_polynomials(size: int, degree: int) -> Array:
     return _polynomials(np.arange(size + 1.0), degree)
 
 
-def wall_basis(cell: Cell, frequencies: Array, interval: float) -> Basis:
-    """Return the shapes of a mean that follows the wall's equation, for differences that start at the `frequencies`.
+def difference_rule(count: int, averages: int) -> tuple[Array, Array]:
+    """Return the nodes and weights by which a rate of change adds up to the difference of two samples.
 
-    By Eq. 25 the fall in one `interval` (s) depends on the frequency (rad/s) alone. The first shape is the `cell`'s
-    own fall. The others are powers of the frequency, and allow for a B0 or a gradient that differs. The first power
-    is left out, since the first shape and the constant already stand for it.
+    The nodes are in intervals from the first sample, and each interval has `count`. With n `averages` in a sample, the
+    weight is a B-spline over n + 1 intervals.
     """
-    fall = cell.wall_height(cell.crossing_time(frequencies) + interval) - cell.wall_height_at(frequencies)
+    edges = np.arange(averages + 2.0) - averages / 2
+    nodes, weights = gauss_legendre(count, edges)
+    return nodes, weights * scipy.interpolate.BSpline.basis_element(edges)(nodes)
 
-    def columns(count: int) -> Array:
-        powers = np.delete(legvander(_centred(frequencies), max(count - 1, 1)), 1, axis=1)
-        # In a short scan the fall is nearly constant, and the fit could not tell the first two apart.
-        return np.asarray(np.linalg.qr(np.column_stack([fall, powers])[:, :count])[0])
 
-    return Basis(columns, _WALL_TERMS)
+def decay_basis(decay: Decay, frequencies: Array, averages: int) -> Basis | None:
+    """Return the shapes of a mean near the `decay` that best follows evenly sampled, smooth `frequencies` (rad/s).
+
+    It may be shifted and stretched in time, as by another N0 or T1, and scaled in frequency, as by another B0. The
+    first two shapes are a further shift and stretch. If no such curve comes near the frequencies, return None.
+    """
+
+    def drift(times: Array) -> Array:
+        return decay.drift(times.clip(*decay.valid_times))
+
+    places, scale = np.linspace(-1, 1, len(frequencies)), 1.0
+    for _ in range(_DECAY_ITERATIONS):  # of Newton's method on the scale, until the crossing times are even
+        times = decay.crossing_time(scale * frequencies)
+        if not np.isfinite(times).all():
+            return None
+        delays = frequencies / drift(times)
+        columns = np.column_stack([legvander(places, 1), delays / delays[0]])
+        middle, half, change = np.linalg.lstsq(columns, times, rcond=None)[0]
+        scale += change / delays[0]
+    # ω keeps too few digits of a small fall, so the drift is integrated.
+    times, step = middle + half * places, 2 * half / (len(places) - 1)
+    nodes, weights = difference_rule(_FALL_NODES, averages)
+    falls = -step / scale * drift(times[:-1, None] + step * nodes) @ weights
+    shapes = falls[:, None] * legvander(places[1:], _MAX_DEGREE)
+    shapes[:, :2] = np.linalg.qr(np.diff(drift(times)[:, None] * legvander(places, 1), axis=0))[0]
+    return Basis(lambda count: shapes[:, :count], _DECAY_TERMS, curve=falls)
 
 
 @dataclass(frozen=True)
@@ -150,12 +179,15 @@ def fit_baseline(
     size, informative = len(differences), cuts.informative
     waves = _sinusoids(size, lines)
     wave_count = waves.shape[1]
-    max_count = min(_MAX_DEGREE, max((int(informative.sum()) - wave_count) // 2, 1))
+    max_count = min(basis.max_count, max((int(informative.sum()) - wave_count) // 2, 1))
     count = min(basis.first_count, max_count)
     while True:
         shapes = basis.columns(count)
         # The drift is 1e7 times the noise, so most of it goes before the fit.
-        rough = shapes[:, 0] * (np.median(differences[:: 1 + size // _DRIFT_SAMPLES]) / shapes[:, 0].mean())
+        if (rough := basis.curve) is None:
+            rough = shapes[:, 0] * (
+                np.median(differences[:: 1 + size // _DRIFT_SAMPLES]) / shapes[:, 0].mean()
+            )
         whitened = background.whiten(cuts.bridged(np.column_stack([waves, shapes, differences - rough])))
         orthonormaliser, projections, residual = _least_squares(whitened, wave_count)
         scatter = robust_scatter(residual[informative]) / np.sqrt(1 - len(projections) / informative.sum())

@@ -15,7 +15,14 @@ from ...scan import Scan
 from ..likelihood.covariance import Background, SampleMask
 from ..settings import NoiseChoice, SearchSettings
 from . import noise, thresholds
-from .baseline import Baseline, fit_baseline, polynomial_basis, robust_scatter, wall_basis
+from .baseline import (
+    Baseline,
+    Basis,
+    decay_basis,
+    fit_baseline,
+    polynomial_basis,
+    robust_scatter,
+)
 from .cuts import BadScan
 from .segments import Segment, split_into_segments
 from .selection import select_samples
@@ -38,8 +45,8 @@ class SegmentFit:
         The measured variance over the config's.
     filters
         The `noise.whitening_filters`, where the spectrum is not the config's.
-    smooth_frequencies : array of shape (differences,), or None
-        ω without its noise, in rad/s. If it is given, the mean follows the wall's equation and not a polynomial.
+    basis
+        The shapes of the mean, where they follow the decay and are not polynomials.
     """
 
     segment: Segment
@@ -47,7 +54,7 @@ class SegmentFit:
     lines: tuple[float, ...] = ()
     noise_scale: Array | None = None
     filters: Array | None = None
-    smooth_frequencies: Array | None = None
+    basis: Basis | None = None
 
     @cached_property
     def cuts(self) -> SampleMask:
@@ -65,13 +72,18 @@ class SegmentFit:
     @cached_property
     def baseline(self) -> Baseline:
         """The fitted mean of the differences, and the residual from it."""
-        segment, interval = self.segment, self.segment.selected.interval
-        if self.smooth_frequencies is None:
-            span = segment.size * interval / segment.relaxation_time
-            basis = polynomial_basis(segment.size, segment.stamped_index, span)
-        else:
-            basis = wall_basis(segment.fitted_apparatus.cell, self.smooth_frequencies, interval)
+        segment = self.segment
+        span = segment.size * segment.selected.interval / segment.relaxation_time
+        basis = self.basis or polynomial_basis(segment.size, segment.stamped_index, span)
         return fit_baseline(segment.differences, basis, self.lines, self.cuts, self.background)
+
+    @cached_property
+    def drifts(self) -> Array:
+        """The fitted −dω/dt across each difference, in rad/s²."""
+        stamped = self.segment.stamped_index
+        return -self.baseline.trend / (
+            self.segment.selected.interval * (1 if stamped is None else np.diff(stamped))
+        )
 
     @cached_property
     def whitened(self) -> Array:
@@ -138,26 +150,37 @@ def _clean(segment: Segment, settings: SearchSettings) -> SegmentFit:
     fit = _cut_glitches(SegmentFit(segment))
     if settings.noise != "model":
         fit = _measure_noise(fit, settings.noise)
-    return _try_wall_equation(fit)
+    return _try_decay(fit)
 
 
-def _try_wall_equation(fit: SegmentFit) -> SegmentFit:
-    """Fit the mean by the wall's equation, if that needs fewer terms than the polynomial and fits as well.
+def _try_decay(fit: SegmentFit) -> SegmentFit:
+    """Fit the mean by the decay itself, if that needs fewer terms than the polynomial and fits as well.
 
-    A polynomial absorbs much of the signal of a short scan.
+    A polynomial absorbs much of the signal of a short scan, or of a slow crossing. The signal of a slow crossing looks
+    like further terms of the mean, so there N0 and T1 alone are kept even if they fit far worse. That does not
+    hold under a measured spectrum, which knows nothing of the noise that the polynomial took.
     """
     segment, terms = fit.segment, fit.baseline.parameters
     loses_little = terms * segment.correlation_length < thresholds.MIN_SIGNAL_LOSS * segment.size
-    if segment.stamped_index is not None or loses_little:
+    if segment.stamped_index is not None or (loses_little and not segment.is_slow):
         return fit
-    fallen = np.append(0, np.cumsum(fit.baseline.trend[:-1]))
-    wall = replace(fit, smooth_frequencies=np.median(segment.frequencies[:-1] - fallen) + fallen)
-    saved_terms = terms - wall.baseline.parameters
-    added_chi_square = (
-        wall.whitened @ wall.whitened / (fit.whitened @ fit.whitened) - 1
-    ) * fit.degrees_of_freedom
-    if saved_terms > 0 and added_chi_square < special.chdtri(saved_terms, thresholds.WALL_MISFIT_CHANCE):
-        return wall
+    fallen = np.append(0, np.cumsum(fit.baseline.trend))
+    basis = decay_basis(
+        segment.apparatus.decay, np.median(segment.frequencies - fallen) + fallen, segment.averages
+    )
+    if basis is None:
+        return fit
+    for is_bare in (True, False):
+        trial = replace(fit, basis=basis._replace(max_count=2) if is_bare else basis)
+        if (saved_terms := terms - trial.baseline.parameters) > 0:
+            misfit = (
+                trial.whitened @ trial.whitened / (fit.whitened @ fit.whitened) - 1
+            ) * fit.degrees_of_freedom
+            by_an_axion = (
+                is_bare and segment.is_slow and fit.filters is None
+            ) * thresholds.MAX_AXION_MISFIT**2
+            if misfit < max(special.chdtri(saved_terms, thresholds.DECAY_MISFIT_CHANCE), by_an_axion):
+                return trial
     return fit
 
 
@@ -174,8 +197,7 @@ def _measure_noise(fit: SegmentFit, choice: NoiseChoice) -> SegmentFit:
     if (filters := noise.whitening_filters(fit.power, segment.size)) is not None:
         fit = _rescale_noise(replace(fit, filters=filters), always=True)
     if choice == "auto" and fit.noise_scale is not None:
-        diffusion = segment.fitted_apparatus.cell.magnon_diffusion(segment.frequencies[-1])
-        magnon_variance = diffusion * segment.selected.interval
+        magnon_variance = segment.magnon_diffusion(segment.frequencies[-1]) * segment.selected.interval
         if fit.background.precision(0).max() * magnon_variance > 1 / thresholds.MIN_NOISE_OVER_MAGNONS:
             raise BadScan(
                 "it has far less noise than the loss of magnons makes. If it is not smoothed or interpolated, "

@@ -10,6 +10,7 @@ import numpy as np
 from ...arrays import Array
 from ...physics.apparatus import Apparatus
 from ...physics.halo import Halo
+from ...physics.noise import RandomWalk
 from ..likelihood.covariance import SampleMask, model_bands
 from ..likelihood.template import Template
 from .cuts import BadScan
@@ -91,32 +92,52 @@ class Segment:
         return SampleMask(missing, np.zeros(self.size, bool))
 
     @cached_property
-    def relaxation_time(self) -> float:
-        """The T1 in s that gives the measured drift (Eq. 25). It is a median, which jumps do not move."""
-        cell, times = self.apparatus.cell, self.selected.interval * self._sample_index
+    def stretch(self) -> float:
+        """How many times as long as the config's decay the segment takes. It is a median, which jumps do not move."""
+        times = self.selected.interval * self._sample_index
         chosen = np.unique(np.linspace(0, len(times) - 1, _KNOTS).astype(int))
-        expected = np.diff(cell.crossing_time(self.frequencies[self._sample_index[chosen]]))
+        expected = np.diff(self.apparatus.decay.crossing_time(self.frequencies[self._sample_index[chosen]]))
         drift_ratio = np.median(expected / np.diff(times[chosen]))
         if not drift_ratio > 0:
             raise BadScan(
                 f"its frequency does not fall from {self.time_at(0):.9g} to {self.time_at(self.size):.9g} s, "
                 "as a relaxing domain's must"
             )
-        return float(cell.relaxation_time / drift_ratio)
+        return float(1 / drift_ratio)
 
-    @cached_property
-    def fitted_apparatus(self) -> Apparatus:
-        """The apparatus with the measured `relaxation_time` in place of the config's."""
-        cell = replace(self.apparatus.cell, relaxation_time=self.relaxation_time)
-        return replace(self.apparatus, cell=cell)
+    @property
+    def relaxation_time(self) -> float:
+        """The T1 in s that gives the measured drift (Eq. 25)."""
+        return float(self.apparatus.cell.relaxation_time * self.stretch)
+
+    def decay_times(self, frequencies: Array) -> Array:
+        """Return the times in s at which the config's decay passes the `frequencies` (rad/s), or comes nearest."""
+        return self.apparatus.decay.crossing_time(frequencies).clip(*self.apparatus.decay.valid_times)
+
+    def push_response(self, frequencies: Array) -> Array:
+        """Return the step in ω, in rad/s, for an axion's push of 1 in the unit of `push_variance`."""
+        decay, times = self.apparatus.decay, self.decay_times(frequencies)
+        return self.apparatus.signal_amplitude * decay.drive(times) * decay.response(times)
+
+    def magnon_diffusion(self, frequencies: Array) -> Array:
+        """Return the variance that the loss of magnons adds to ω each second at the measured drift, in rad²/s³."""
+        decay, times = self.apparatus.decay, self.decay_times(frequencies)
+        return decay.response(times) ** 2 * decay.magnon_noise(times) / self.stretch
 
     @cached_property
     def model_covariance(self) -> Array:
-        """The bands of B for the config's noise and the readings' rounding (Eq. 49), in rad²/s²; shape (size, lags)."""
+        """The bands of B for the config's noise and the readings' rounding (Eq. 49), in rad²/s²; shape (size, lags).
+
+        The magnons' steps do not fade here. The fit of the mean makes up for that (docs/statistics.md).
+        """
         knots = np.unique(np.linspace(0, self.size - 1, _KNOTS).round().astype(int))
-        noise = self.fitted_apparatus.noise(self.frequencies[knots], self.selected.interval)
+        frequencies = self.frequencies[knots]
+        noise = self.apparatus.technical_noise(frequencies, self.selected.interval)
+        magnons = RandomWalk(self.magnon_diffusion(frequencies) / frequencies**2)
         rounding_variance = (2 * np.pi * self.selected.scan.resolution) ** 2 / 12
-        return model_bands(noise, knots, self.size, rounding_variance)
+        return model_bands(
+            replace(noise, sources=(magnons, *noise.sources)), knots, self.size, rounding_variance
+        )
 
     @property
     def averages(self) -> int:
@@ -131,14 +152,21 @@ class Segment:
     def templates(self) -> list[Template]:
         """The signal's templates at the segment's first and last frequency, in the campaign's typical wind."""
         halo, interval = self.selected.campaign.sky.halo_at(None), self.selected.interval
+        masses = self.frequencies[[0, -1]]
+        drifts = self.apparatus.decay.drift(self.decay_times(masses)) / self.stretch
         return [
-            Template.from_apparatus(self.fitted_apparatus, mass, interval, halo)
-            for mass in self.frequencies[[0, -1]]
+            Template.from_apparatus(self.apparatus.drifting_at(mass, drift), mass, interval, halo)
+            for mass, drift in zip(masses, drifts, strict=True)
         ]
 
     def templates_in(self, halo: Halo) -> list[Template]:
         """Return the two `templates` in the wind of this `halo`."""
         return [each if halo is each.halo else replace(each, halo=halo) for each in self.templates]
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether a crossing takes so long that the signal needs the true sweep."""
+        return any(template.is_slow for template in self.templates)
 
     @property
     def correlation_length(self) -> float:

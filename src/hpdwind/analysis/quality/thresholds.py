@@ -94,10 +94,13 @@ BASELINE_SIGMAS = 4.5
 """σ from which a term of the mean is fitted. Noise adds a term once in 10,000 segments."""
 
 MIN_SIGNAL_LOSS = 0.01
-"""Fraction of the signal that a polynomial mean must absorb before the wall's equation is tried in its place."""
+"""Fraction of the signal that a polynomial mean must absorb before the decay itself is tried in its place."""
 
-WALL_MISFIT_CHANCE = 1e-3
-"""Chance that the wall's equation is rejected for fitting worse than the polynomial, although it is true."""
+DECAY_MISFIT_CHANCE = 1e-3
+"""Chance that the decay is rejected for fitting worse than the polynomial, although it is true."""
+
+MAX_AXION_MISFIT = 30
+"""σ by which a slow scan may leave the decay before its mean gets more terms. They would absorb an axion's signal."""
 
 # The measured noise of a segment (noise.py, glitches.py). Noise of the configured kind passes each of these tests
 # about once in 10,000 segments.

@@ -168,7 +168,27 @@ def add_blocks(
             _tridiagonalise(matrix, scratch)
             _likelihood(matrix, size <= vectors, found, singles)
             _power_sums(matrix, found[columns.POWER_SUMS : columns.SCANS], powers)
-            _add_to_sums(buffer[block_index[block]], start, found, own, labels)
+            _add_to_sums(buffer[block_index[block]], start, found, own.strength, own.response, labels)
+
+
+@fast
+def add_matrices(
+    sums: Array, start: int, labels: ScanLabels, matrix: Array, jumps: Array, responses: Array
+) -> None:
+    """Add the likelihood of signals that are whitened already to one block's `sums`, from its mass `start` on.
+
+    The `matrix`, of shape (order + 1, order + 1, lanes), holds the data in its row 0 and S at A = 1 below, both from
+    column 1 on. It is overwritten. `jumps` are in σ, and `responses` as in `_Lanes`. All are 0 at a mass not crossed.
+    """
+    rows, _, lanes = matrix.shape
+    found = np.zeros((columns.STEPS + 1, lanes))
+    _add_scaled(found[columns.STEPS], 0, 1.0, jumps)
+    _tridiagonalise(matrix, np.empty((2, max(rows, 3), lanes)))
+    _likelihood(matrix, True, found, np.empty((3, rows + _PIVOTS_AT_A_TIME, lanes), single))
+    _power_sums(
+        matrix, found[columns.POWER_SUMS : columns.SCANS], np.empty((2, POWERS // 2 + 1, rows, lanes))
+    )
+    _add_to_sums(sums, start, found, responses, responses, labels)
 
 
 @inner
@@ -501,8 +521,13 @@ def _add_scaled(total: Array, start: int, factor: float, values: Array) -> None:
 
 
 @inner
-def _add_to_sums(sums: Array, start: int, found: Array, own: _Lanes, labels: ScanLabels) -> None:
-    """Add what was `found` in the lanes to one block's `sums`, from its mass `start` on. `columns` explains each."""
+def _add_to_sums(
+    sums: Array, start: int, found: Array, strength: Array, response: Array, labels: ScanLabels
+) -> None:
+    """Add what was `found` in the lanes to one block's `sums`, from its mass `start` on. `columns` explains each.
+
+    A mass counts as crossed where the `strength` is positive. The `response` is that of `_Lanes`.
+    """
     score, trace, square = found[columns.SCORE], found[columns.TRACE], found[columns.SQUARE]
     for column in range(columns.SCANS):
         _add_scaled(sums[column], start, 1.0, found[column])
@@ -513,7 +538,7 @@ def _add_to_sums(sums: Array, start: int, found: Array, own: _Lanes, labels: Sca
     _add_scaled(sums[columns.WIND], start, -1 / labels.wind, trace)
     _add_scaled(sums[columns.WIND + 1], start, 1 / labels.wind, square)
     _add_scaled(sums[columns.WIND + 2], start, 1 / labels.wind**2, square)
-    _add_product(sums[columns.RESPONSE, start : start + len(score)], 1.0, trace, own.response)
+    _add_product(sums[columns.RESPONSE, start : start + len(score)], 1.0, trace, response)
     jump = found[columns.STEPS]
     for power in range(3):
         _add_scaled(sums[columns.STEPS + power], start, 1.0, jump)
@@ -521,8 +546,8 @@ def _add_to_sums(sums: Array, start: int, found: Array, own: _Lanes, labels: Sca
             jump[lane] *= jump[lane]
     for lane in range(len(score)):
         place = np.uint64(start + lane)
-        sums[columns.SCANS, place] += own.strength[lane] > 0
-        if score[lane] > sums[columns.TOP_SCORE, place] and own.strength[lane] > 0:
+        sums[columns.SCANS, place] += strength[lane] > 0
+        if score[lane] > sums[columns.TOP_SCORE, place] and strength[lane] > 0:
             sums[columns.TOP_SCORE, place] = score[lane]
             sums[columns.TOP_TRACE, place] = trace[lane]
             sums[columns.TOP_SCAN, place] = labels.scan
