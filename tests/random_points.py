@@ -6,10 +6,10 @@ import dense_solve
 import numpy as np
 from support import NEV, isotropic_halo
 
-from hpdwind.fisher._traces.crossing import Crossing
-from hpdwind.fisher._traces.weighting import Weighting
+from hpdwind.fisher.crossing import Crossing
 from hpdwind.fisher.line import Line
 from hpdwind.fisher.points import Points
+from hpdwind.fisher.weighting import Weighting
 from hpdwind.physics.apparatus import Apparatus
 from hpdwind.physics.cell import Cell
 from hpdwind.physics.noise import Flicker, Measured, White

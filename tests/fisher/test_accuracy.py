@@ -9,16 +9,16 @@ from support import COILS, assert_close, benchmark
 
 import hpdwind
 from hpdwind.fisher import information as module
-from hpdwind.fisher._traces.crossing import Crossing
 from hpdwind.fisher._traces.dense import dense_traces
 from hpdwind.fisher._traces.ends import end_traces
-from hpdwind.fisher._traces.sparse import sparse_traces
-from hpdwind.fisher._traces.weighting import Weighting
 from hpdwind.fisher._traces.wide import wide_traces
 from hpdwind.fisher.cadence import best_intervals
+from hpdwind.fisher.crossing import Crossing
+from hpdwind.fisher.frozen import sparse_traces
 from hpdwind.fisher.information import converged_traces, information, noise_precision, traces
 from hpdwind.fisher.limit import evaluate
 from hpdwind.fisher.line import Line
+from hpdwind.fisher.weighting import Weighting
 from hpdwind.physics.noise import Flicker, Noise, RandomWalk, White
 from hpdwind.physics.sampling import Sampling
 

@@ -82,7 +82,7 @@ def test_scans_are_simulated_at_the_field_that_is_given():
 def test_interpolation_in_the_field_agrees_with_computing_each_mass(top, monkeypatch):
     config = stepped(masses={"min": "7 neV", "max": "60 neV", "count": 4}, **top)
     interpolated = hpdwind.forecast(config)
-    monkeypatch.setattr("hpdwind.fisher.stepped._compute_nodes", lambda *_: None)
+    monkeypatch.setattr("hpdwind.fisher.interpolation._compute_nodes", lambda *_: None)
     computed = hpdwind.forecast(config)
     assert (interpolated.scan_information != computed.scan_information).any()
     assert_close(interpolated.scan_information**0.25, computed.scan_information**0.25, 2e-3)

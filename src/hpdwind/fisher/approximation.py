@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ._traces.crossing import Crossing
-from ._traces.weighting import Weighting
 from .cadence import rough_information
+from .crossing import Crossing
 from .line import Line, speed_distribution
 from .points import Points
+from .weighting import Weighting
 
 _QUANTILES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])  # of the speeds and of the delays, which are averaged over
 _NEGLIGIBLE_SPAN = 1e-3  # of T1; the information changes as a few powers of exp(−t/T1)

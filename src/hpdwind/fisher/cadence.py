@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
-from ._traces.crossing import Crossing
-from ._traces.weighting import Weighting
+from .crossing import Crossing
 from .information import DRAFT_RESOLUTION, information, traces
 from .line import Line
 from .points import Points
 from .resolution import choose_resolution, count_operations
 from .true_sweep import true_traces
+from .weighting import Weighting
 
 FLOOR_MARGIN = 1.01
 """A perfect readout takes the lowest cadence whose limit is within this factor of that of very fast sampling."""

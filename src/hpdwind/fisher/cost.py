@@ -4,17 +4,17 @@ import numpy as np
 
 from ..arrays import Array
 from ..physics.halo import Winds
-from ._traces.crossing import CORE, Crossing
-from ._traces.sparse import lag_settings, offset_count
-from ._traces.weighting import Weighting
 from .approximation import approximation_error
 from .cadence import guessed_intervals, shared_nodes
+from .crossing import CORE, Crossing
+from .frozen import lag_settings, offset_count
 from .information import Routes
+from .interpolation import USUAL_FIELDS, group_by_depth
 from .limit import true_sweep_operations
 from .line import Line
 from .points import Points
 from .resolution import OPERATIONS_PER_SECOND
-from .stepped import USUAL_FIELDS, group_by_depth
+from .weighting import Weighting
 
 _PRICED_POINTS = 256  # the time of the others is interpolated
 _ROWS_FOR_NODE_COUNT = 4096  # the first rows, in which the nodes of the cadence search are counted

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..physics.signal import FULL_STEP, sampled_step
-from ._traces.crossing import CORE, WORTH_BINNING, Crossing
-from ._traces.weighting import Weighting
+from .crossing import CORE, WORTH_BINNING, Crossing
 from .line import Line
 from .points import Points
+from .weighting import Weighting
 
 _SAMPLE_OFFSETS = 48  # positions of the resonance between two samples
 _SPEEDS_PER_COMPONENT = 12  # enough for a line that has under ten notable eigenvalues

@@ -11,14 +11,14 @@ import numpy as np
 
 from ..arrays import Array
 from ..physics.noise import Noise
-from ._traces.crossing import SAMPLES_FOR_LINES, Crossing, Traces
 from ._traces.dense import BLENDING_CORRELATION, RESOLVING_STEP, dense_traces
 from ._traces.ends import end_traces
-from ._traces.sparse import sparse_traces
-from ._traces.weighting import Weighting
 from ._traces.wide import wide_traces
+from .crossing import SAMPLES_FOR_LINES, Crossing, Traces
+from .frozen import sparse_traces
 from .line import Line
 from .points import Points
+from .weighting import Weighting
 
 TOLERANCE = 8e-3
 """At an end of a scan, two refinements must agree on the information to this fraction, 0.2% in the limit."""

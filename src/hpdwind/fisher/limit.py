@@ -15,10 +15,10 @@ from .cadence import (
     sufficient_intervals,
 )
 from .information import converged_traces
+from .interpolation import interpolate_in_field
 from .line import Line
 from .points import RESULT, Points
 from .resolution import choose_resolution, count_operations
-from .stepped import interpolate_in_field
 from .true_sweep import true_traces
 
 MAX_FROZEN_ERROR = 3e-3

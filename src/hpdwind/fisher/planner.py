@@ -16,11 +16,11 @@ from ..arrays import Array, Number
 from ..physics.apparatus import Apparatus
 from ..physics.cell import Cell
 from ..physics.halo import Winds
-from ._traces.crossing import Crossing
-from ._traces.weighting import Weighting
+from .crossing import Crossing
 from .limit import evaluate
 from .line import Line
 from .points import Points
+from .weighting import Weighting
 
 MAX_SCAN_DURATION = 8.0
 """The longest scan that is planned, in relaxation times."""

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..arrays import Array, Number
 from ..physics.records import Record
-from ._traces.weighting import Weighting
 from .finite_scan import PUSH_POINTS
 from .line import Line
 from .points import Points
+from .weighting import Weighting
 
 RECURRENCE_WIDTHS = 20.0
 """Evenly spaced detunings make a field that repeats. It does so this many 1/(line's rms width) after the window."""

@@ -12,10 +12,10 @@ up to phases, for the lag Δ in x. The frequency ν occurs at x = 2ν/step, so t
 import numpy as np
 
 from ...arrays import Array
+from ..crossing import Crossing, Traces
+from ..frozen import batches, lag_settings
 from ..line import Line
-from .crossing import Crossing, Traces
-from .sparse import batches, lag_settings
-from .weighting import Weighting
+from ..weighting import Weighting
 
 RESOLVING_STEP = 0.25
 """The step in x below which all aliases, but the one that `_crossing_beats` adds, hold under 0.2% of the trace."""

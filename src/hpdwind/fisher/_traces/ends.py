@@ -17,11 +17,11 @@ from ...physics.halo import Halo
 from ...physics.quadrature import gauss_legendre
 from ...physics.sampling import PHASE_AVERAGED
 from ...physics.signal import FULL_STEP, sampled_step, speed_count
+from ..crossing import CORE, MIN_COHERENCE_TIMES, SAMPLES_FOR_LINES, WORTH_BINNING, Crossing, Traces
+from ..frozen import beat_overlaps, offset_count
 from ..line import speed_distribution
-from .crossing import CORE, MIN_COHERENCE_TIMES, SAMPLES_FOR_LINES, WORTH_BINNING, Crossing, Traces
-from .sparse import beat_overlaps, offset_count
+from ..weighting import Weighting
 from .toeplitz import solve_within
-from .weighting import Weighting
 from .wide import cut_wide_traces, fade_in
 
 _FINEST_STEP = 1 / 32  # in x; the fastest beat of the core then has 5 samples a cycle

@@ -11,9 +11,9 @@ import numpy as np
 from ...arrays import Array
 from ...physics.halo import Halo
 from ...physics.quadrature import gauss_legendre
+from ..crossing import Crossing, Traces
 from ..line import Distribution, Line, speed_distribution
-from .crossing import Crossing, Traces
-from .weighting import EDGES, LAST_RESOLVED, RESOLVED_CELLS, Weighting, tail_integrals
+from ..weighting import EDGES, LAST_RESOLVED, RESOLVED_CELLS, Weighting, tail_integrals
 
 _ALIASES = np.arange(-2 * LAST_RESOLVED, 2 * LAST_RESOLVED + 1)
 _MERGED_SHARE = 0.01  # of the weight; the cells below it are taken as one

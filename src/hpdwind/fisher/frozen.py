@@ -9,10 +9,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...arrays import Array
-from ...physics.signal import FULL_STEP, sampled_step
-from ..line import Line
+from ..arrays import Array
+from ..physics.signal import FULL_STEP, sampled_step
 from .crossing import CORE, Crossing, Traces
+from .line import Line
 from .weighting import LAST_RESOLVED, Weighting
 
 _BATCH_VALUES = 2**15  # keeps the arrays of a batch in the processor's cache

@@ -12,9 +12,9 @@ from functools import cache, cached_property
 import numpy as np
 import scipy
 
-from ...arrays import Array
-from ...physics.noise import Noise
-from ...physics.signal import fresnel_step
+from ..arrays import Array
+from ..physics.noise import Noise
+from ..physics.signal import fresnel_step
 
 LAST_RESOLVED = 4
 """The frequency, in cycles a sample, beyond which W is averaged over its period. Under 3% of it lies there."""

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, Number
-from ...physics.noise import Noise
-from ...physics.records import Record
-from ..line import Line
-from ..points import Points
+from ..arrays import Array, Number
+from ..physics.noise import Noise
+from ..physics.records import Record
+from .line import Line
+from .points import Points
 from .weighting import Weighting
 
 CORE = 12.0
