@@ -49,6 +49,11 @@ class Apparatus(Record):
         """Return whether B is a band matrix. Flicker and measured spectra make it a full one."""
         return all(isinstance(source, FilteredWhite) for source in self.instabilities)
 
+    @property
+    def has_noise_lines(self) -> bool:
+        """Return whether the noise may have narrow lines, as a measured spectrum may."""
+        return any(source.has_lines for source in self.instabilities)
+
     def resonance(self, mass: Number) -> Resonance:
         """Return the crossing of an axion `mass` (rad/s) in this cell, from which the signal follows."""
         return Resonance(self.cell, mass, self.signal_amplitude)

@@ -146,6 +146,16 @@ class LinePart:
         cumulative = np.cumsum(self.weights) / self.strength
         return float(self.energies[0]), float(np.interp(1 - _NEGLECTED_TAIL, cumulative, self.energies))
 
+    @cached_property
+    def edges(self) -> Array:
+        """Return v²/2 at the edges of the cells whose middles are the `speeds`."""
+        half_cell = (self.speeds[1] - self.speeds[0]) / 2
+        return np.append(self.speeds[0] - half_cell, self.speeds + half_cell) ** 2 / 2
+
+    def weight_below(self, energies: Array) -> Array:
+        """Return the weight of the speeds whose v²/2 is below each of these `energies`."""
+        return np.interp(energies, self.edges, np.append(0, np.cumsum(self.weights)))
+
     def density(self, energies: Array) -> Array:
         """Return the weight per unit of v²/2 at these `energies`. It is 0 outside the table."""
         per_energy = self.weights / (self.speeds * (self.speeds[1] - self.speeds[0]))
@@ -182,7 +192,7 @@ class Halo(Record):
     density: float
     components: tuple[Component, ...]
 
-    @property
+    @cached_property
     def transverse_mean_square(self) -> float:
         """Return ⟨v⊥²⟩ over all components, in units of c²."""
         return sum(part.fraction * part.transverse_mean_square for part in self.components)

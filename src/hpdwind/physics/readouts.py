@@ -11,7 +11,7 @@ from .cell import Cell
 from .constants import BOLTZMANN
 from .noise import PhaseNoise, SampleError, Source
 from .records import Record
-from .sampling import INSTANT, PHASE_AVERAGED, Sampling
+from .sampling import AVERAGED, INSTANT, PHASE_AVERAGED, Sampling
 
 
 class Readout(Record, ABC):
@@ -162,6 +162,23 @@ class CoilReadout(Readout):
         """Return a copy with more power at the start, where the taller cell has more magnons."""
         gain = taller.magnon_count(taller.frequency(0.0)) / cell.magnon_count(cell.frequency(0.0))
         return replace(self, signal_power=self.signal_power * gain**2)
+
+
+@dataclass(frozen=True)
+class BinnedReadout(Readout):
+    """A `readout` whose samples, `fine_interval` seconds apart, are averaged into bins that each hold many."""
+
+    readout: Readout
+    fine_interval: float
+
+    def sampling(self, interval: Number) -> Sampling:
+        """Return means over bins of this `interval` in s."""
+        return Sampling(interval, AVERAGED)
+
+    def error(self, cell: Cell, frequency: Number, interval: Number) -> Source:
+        """Return the noise that the errors of the fine samples add up to."""
+        fine = self.readout.error(cell, frequency, self.fine_interval)
+        return fine.continuous_equivalent(self.readout.sampling(self.fine_interval))
 
 
 READOUTS = (QubitReadout, CoilReadout)
