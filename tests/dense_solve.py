@@ -48,7 +48,8 @@ def information(covariance, step, lead, before, after, averages, halo, margin, o
     """Return ½ Tr[(S B⁻¹)²] over the samples within a `margin` of the line.
 
     `covariance` gives the elements of B at given lags, and `halo` holds the arguments of `line`. The result is
-    averaged over `offsets`, and S is summed over `speeds`. The other arguments are those of hpdwind's `Crossing`.
+    averaged over `offsets`, and S is summed over `speeds`. Samples are `step` apart, the scan runs from −`before` to
+    `after`, and a wave resonates at −`lead` v²/2.
     """
     energies, cumulative = line(*halo)
     edges = np.linspace(np.sqrt(energies[0]), np.sqrt(energies[-1]), speeds + 1) ** 2

@@ -6,10 +6,7 @@ import dense_solve
 import numpy as np
 from support import NEV, isotropic_halo
 
-from hpdwind.fisher.crossing import Crossing
-from hpdwind.fisher.line import Line
 from hpdwind.fisher.points import Points
-from hpdwind.fisher.weighting import Weighting
 from hpdwind.physics.apparatus import Apparatus
 from hpdwind.physics.cell import Cell
 from hpdwind.physics.noise import Flicker, Measured, White
@@ -54,39 +51,32 @@ def random_point(seed, near_an_end=False, optimal=False):
     return point, ((1.0, isotropic_halo(*halo)),), halo
 
 
-def dense_information(point, winds, halo, budget):
-    """Return the information from every sample of a wide window, at the point's cadence.
+def dense_information(crossing, halo, budget):
+    """Return the frozen model's information from every sample of a wide window around a `crossing`.
 
     The result is None if that would take more than `budget` values.
     """
-    line = Line.from_winds(winds)
-    row = Crossing.from_points(point, np.array([1 / point.cadence]), line)
-    correlation_length, crossing = Weighting.from_noise(row.noise).correlation_length[0], row[0]
-    step, averages, width = crossing.step, crossing.averages, crossing.lead * line.spread
+    point, step, averages = crossing.point, crossing.spacing, crossing.weighting.order - 1
+    resonance, noise = point.resonance, point.apparatus.noise(point.mass, crossing.interval)
+    before, after = resonance.fresnel_rate * np.diff([0, crossing.resonance_time, crossing.duration])
+    width, extent = resonance.lead * crossing.line.spread, resonance.lead * crossing.line.energy_range[1]
     ringing = 10 + 5 / step if averages else min(150 / step, 20 + 10 / width + 10 / step)
-    margin = max(
-        4 * step,
-        1.5 * correlation_length * step,
-        ringing,
-        20,
-        8 * width,
-        300 * step * crossing.noise.has_lines,
-    )
-    extent = crossing.lead * line.energy_range[1]
-    window = min(crossing.before, extent + margin) + min(crossing.after, margin)
+    joined = max(4, 1.5 * crossing.weighting.longest_correlation, 300 * noise.has_lines)
+    margin = max(joined * step, ringing, 20, 8 * width)
+    window = min(before, extent + margin) + min(after, margin)
     samples, speeds = window / step, int(40 + 0.7 * extent * window)
     offsets = int(np.clip(step**2 + 10 * step, 8 if step > 0.1 else 2, 3000))
     cost = (
-        samples
+        2
+        * samples
         * speeds
-        * 2
         * offsets
         * (1 + min(samples, speeds) / 300)
         * (1 + averages * (4 + step * window))
     )
     if cost + samples**3 / 3000 > budget or step > 55:
         return None
-    limits = crossing.before, crossing.after
+    noise = replace(noise, scale=noise.scale / resonance.step_variance(crossing.line.reference))
     return dense_solve.information(
-        crossing.noise.covariance, step, crossing.lead, *limits, averages, halo, margin, offsets, speeds
+        noise.covariance, step, resonance.lead, before, after, averages, halo, margin, offsets, speeds
     )

@@ -9,7 +9,11 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parent
 
-_NUMERICS = ("physics", "fisher", "arrays.py", "mpi.py", "pipeline/worker.py", "pipeline/shards.py")
+_NUMERICS = (
+    *("physics", "fisher", "arrays.py", "mpi.py", "pipeline/worker.py", "pipeline/shards.py"),
+    *("sensitivity/__init__.py", "sensitivity/evaluation.py", "sensitivity/median_limit.py"),
+    "analysis/inference/limits.py",
+)
 """The folders and files that the numbers in a shard depend on."""
 
 _IMPORT_TIME = time.time()

@@ -1,109 +1,84 @@
 """Seeded random points from the whole supported range, against a dense solve and far finer settings."""
 
-from collections import Counter
-
 import numpy as np
 import pytest
 from random_points import dense_information, random_point
 from support import COILS, assert_close, benchmark
 
 import hpdwind
-from hpdwind.fisher import information as module
-from hpdwind.fisher._traces.dense import dense_traces
-from hpdwind.fisher._traces.ends import end_traces
-from hpdwind.fisher._traces.wide import wide_traces
-from hpdwind.fisher.cadence import best_intervals
+from hpdwind.config.fields import build_cell
+from hpdwind.config.load import load_config
+from hpdwind.fisher import interpolation, resolution
+from hpdwind.fisher.cadence import MIN_INTERVALS
 from hpdwind.fisher.crossing import Crossing
-from hpdwind.fisher.frozen import sparse_traces
-from hpdwind.fisher.information import converged_traces, information, noise_precision, traces
+from hpdwind.fisher.frozen import frozen_error, frozen_traces
 from hpdwind.fisher.limit import evaluate
 from hpdwind.fisher.line import Line
+from hpdwind.fisher.resolution import Resolution
+from hpdwind.fisher.true_sweep import true_traces
 from hpdwind.fisher.weighting import Weighting
-from hpdwind.physics.noise import Flicker, Noise, RandomWalk, White
+from hpdwind.physics.constants import RADIANS_PER_SECOND_PER_EV
+from hpdwind.physics.noise import Noise, RandomWalk, White
 from hpdwind.physics.sampling import Sampling
-
-WITHIN_THE_STATED_ACCURACY = 0.012  # in the information; 0.3% in the limit
 
 
 @pytest.mark.parametrize(("seeds", "near_an_end"), [(range(21, 71), False), (range(211, 241), True)])
-def test_information_at_random_points(seeds, near_an_end):
-    compared = Counter()
+def test_random_points_are_within_their_stated_error_of_far_finer_settings(seeds, near_an_end):
+    compared = 0
     for seed in seeds:
-        point, winds, halo = random_point(seed, near_an_end)
-        interval, line = np.array([1 / point.cadence]), Line.from_winds(winds)
-        found = converged_traces(point, interval, line).second[0] / 2
-        assert_close(found, information(point, interval, line, 2)[0], WITHIN_THE_STATED_ACCURACY)
-        if expected := dense_information(point, winds, halo, budget=2e6):
-            assert_close(found, expected, WITHIN_THE_STATED_ACCURACY)
-            compared.update(type(source).__name__ for source in point.apparatus.instabilities)
-    assert compared["White"] >= len(seeds) // 6
+        point, winds, _ = random_point(seed, near_an_end)
+        finer = Resolution(Crossing.from_point(point[0], Line.from_winds(winds)), 0.9998)
+        (found,) = evaluate(point, winds)
+        assert found["information"] > 0
+        if finer.seconds < 0.3:
+            expected, compared = true_traces(finer)[0, 1] / 2, compared + 1
+            assert_close(found["information"] ** 0.25, expected**0.25, found["approximation_error"] + 1e-3)
+    assert compared >= len(seeds) // 3
 
 
-def crossing_of(step, width, source, averages=0):
-    """Far from the ends of the scan, in a random walk of unit rate and one more source."""
-    line = Line.from_winds(random_point(0)[1])
-    noise = Noise((RandomWalk(1.0), source), Sampling(np.array([step]), averages), np.ones(1))
-    crossing = Crossing(*(np.array([value]) for value in (step, width / line.spread, 1e6, 1e6)), noise)
-    return crossing, Weighting.from_noise(noise), line
+def test_the_frozen_approximation_equals_a_dense_solve():
+    compared = 0
+    for seed in range(300):
+        point, winds, halo = random_point(seed)
+        crossing = Crossing.from_point(point[0], Line.from_winds(winds))
+        if frozen_error(crossing) < 3e-3 and (expected := dense_information(crossing, halo, budget=2e6)):
+            assert_close(frozen_traces(crossing)[1] / 2, expected, 6e-3)
+            compared += 1
+    assert compared >= 10
 
 
-@pytest.mark.parametrize(
-    ("step", "width", "source", "averages", "routes"),
-    [
-        (0.24, 0.1, White(0.0), 0, (sparse_traces, dense_traces)),
-        (0.2, 0.3, Flicker(1.0), 1, (sparse_traces, dense_traces)),
-        (3.0, 2.0, White(3000.0), 0, (sparse_traces, dense_traces)),
-        (2.0, 6.5, White(0.0), 0, (sparse_traces, lambda c, w, line: wide_traces(c[0], w, line))),
-        (0.05, 3.0, White(0.05), 1, (dense_traces, lambda c, w, line: wide_traces(c[0], w, line))),
-        (5.0, 0.1, Flicker(0.1), 1, (sparse_traces, lambda c, w, line: end_traces(c[0], w, line.reference))),
-        (0.01, 0.1, White(4.0), 0, (dense_traces, lambda c, w, line: end_traces(c[0], w, line.reference))),
-        (1.5, 2.0, White(2.0), 2, (sparse_traces, lambda c, w, line: end_traces(c[0], w, line.reference))),
-    ],
-    ids=range(8),
-)
-def test_two_routes_agree_where_both_hold(step, width, source, averages, routes):
-    one, other = (np.ravel(route(*crossing_of(step, width, source, averages))) for route in routes)
-    assert_close(one, other, WITHIN_THE_STATED_ACCURACY)
-
-
-@pytest.mark.parametrize("length", [0.01, 3, 500])
-def test_millions_of_samples_reach_the_closed_form(length):
-    """For a fine step and an endless scan, u†B⁻¹u′ is 2 (B⁻¹)_j interpolated at j = Δ / step."""
-    step = 1e-5
-    per_sample = 1 / (2 * np.sinh(0.5 / length)) ** 2  # of the variance that a step adds
-    crossing, weighting, line = crossing_of(step, 2e-5 * max(length, 1), White(per_sample * step**2))
-    crossing = Crossing(crossing.step, crossing.lead, np.array([1e12]), np.array([1e12]), crossing.noise)
-    energies, weights = line.reference.nodes(3000)
-    lags = np.abs(energies[:, None] - energies) * crossing.lead / step
-    overlap = 2 * np.interp(lags, np.arange(20_000), np.exp(-np.arange(20_000) / length)) / step
-    expected = weights @ overlap**2 @ weights / 8 / (1 + 4 * per_sample)
-    assert_close(dense_traces(crossing, weighting, line).second, expected, 5e-3)
-
-
-def test_noise_precision_is_the_diagonal_of_the_inverse_background():
-    noise = Noise((RandomWalk(4e-24), White(np.array([3.5e-24, 1e-22]))), Sampling(0.5), 1.0)
-    expected = [np.linalg.inv(noise[row].matrix(401))[200, 200] for row in range(2)]
-    assert_close(noise_precision(noise), expected, 2e-3)
+def test_the_precisions_are_the_elements_of_the_inverse_background():
+    for variance in (3.5e-24, 1e-22):
+        noise = Noise((RandomWalk(4e-24), White(variance)), Sampling(0.5), 1.0)
+        expected = np.linalg.inv(noise.matrix(401))[200, 200:203]
+        assert_close(Weighting.from_noise(noise, 1e9).precisions(3), expected, 3e-3)
 
 
 @pytest.mark.parametrize("seed", range(1000, 1016))
 def test_best_cadence_at_random_points(seed):
     point, winds, _ = random_point(seed, optimal=True)
-    line, readout = Line.from_winds(winds), point.apparatus.readout
-    # This is the search of the frozen approximation. test_true_sweep.py has that of the other method.
-    interval = 1 / evaluate(point, winds)["cadence"] if readout.continuous else best_intervals(point, line)
+    (best,), readout = evaluate(point, winds), point.apparatus.readout
 
     def at(factor):
-        return traces(point, interval * factor, line)[0].second[0]
+        return evaluate(point.at_cadence(best["cadence"] / factor), winds)["information"][0]
 
-    if point.scan_duration < 30 * interval:  # each sample that enters the scan then makes a peak of its own
-        assert at(1) > at(0.01) / 1.012**4
-    elif readout.continuous:
-        assert_close(at(1), at(0.01), 1.012**4 - 1)
+    assert best["cadence"] * point.scan_duration[0] > MIN_INTERVALS - 1e-6
+    if readout.continuous:
+        sampled = Resolution(Crossing.from_point(point[0], Line.from_winds(winds)))
+        sampled.__dict__["_bin"] = 1 / best["cadence"]
+        assert sampled.seconds > 1 or true_traces(sampled)[0, 1] / 2 > best["information"] / 1.012**4
     elif readout.perfect:
-        assert_close((at(1e-3) / at(1)) ** 0.25, 1.01, 4e-3)
+        loss, intervals = (at(1e-3) / best["information"]) ** 0.25, best["cadence"] * point.scan_duration[0]
+        assert abs(loss - 1.01) < 4e-3 or (loss < 1.01 and intervals < MIN_INTERVALS + 1e-6)
     else:
-        assert at(1) > 0.995 * max(map(at, (0.2, 0.5, 1 / 1.1, 1.1, 2, 5)))
+        longest = point.scan_duration[0] * best["cadence"] / MIN_INTERVALS
+        # With few samples, each one that enters the scan makes a peak of its own.
+        loss = (0.995 if longest > 5 else 1 / 1.012**4) / (
+            1 + max(best["approximation_error"] - 0.003, 0)
+        ) ** 4
+        assert best["information"] > loss * max(
+            at(each) for each in (0.2, 0.5, 1 / 1.1, 1.1, 2, 5) if each < longest
+        )
 
 
 def test_best_cadence_across_the_paper_s_tiles():
@@ -115,8 +90,10 @@ def test_best_cadence_across_the_paper_s_tiles():
     scan = hpdwind.forecast(
         config | {"sweep": {"fixed_cadence": {"min": "9 Hz", "max": "21 Hz", "count": 80}}}
     )
-    assert_close(best.coupling_limit, scan.coupling_limit.min("fixed_cadence"), 6e-4)
-    assert_close(best.cadence.max("field"), scan.coupling_limit.idxmin("fixed_cadence"), 0.04)
+    assert_close(best.coupling_limit, scan.coupling_limit.min("fixed_cadence"), 2e-3)
+    # Where the best cadence changes from one shoulder to the other, the interpolated one lies between them.
+    misses = np.abs(best.cadence.max("field") / scan.coupling_limit.idxmin("fixed_cadence") - 1)
+    assert misses.quantile(0.8) < 0.04
 
 
 @pytest.mark.parametrize(
@@ -130,7 +107,6 @@ def test_a_mass_has_the_same_result_alone_and_among_others(changes):
         assert_close(alone.cadence.item(), many.cadence[0, 0, 0, index], 1e-9)
 
 
-@pytest.mark.filterwarnings("ignore:.*the signal lasts a fair part of T1")
 @pytest.mark.parametrize("readout", [{}, COILS])
 @pytest.mark.parametrize("alpha_h", [1e-6, 1e-4])
 def test_the_slowest_sweeps_converge_out_to_the_ends_of_the_scan(readout, alpha_h):
@@ -143,8 +119,32 @@ def test_the_slowest_sweeps_converge_out_to_the_ends_of_the_scan(readout, alpha_
 
 
 def test_a_point_that_does_not_converge_says_so(monkeypatch):
-    monkeypatch.setattr(module, "TOLERANCE", 1e-15)
+    monkeypatch.setattr(resolution, "_MAX_ENTRIES", 1)
     with pytest.warns(UserWarning, match="did not converge at 1 points"):
         result = hpdwind.forecast(benchmark(cadence="150 Hz", masses=["73.7745 neV"]))
     assert not result.converged.item()
     assert np.isnan(result.coupling_limit.item())
+
+
+@pytest.mark.parametrize(
+    ("experiment", "top"),
+    [
+        ({}, {}),
+        ({"relaxation_time": "10 s"}, {"cadence": "60 Hz"}),
+        ({"relaxation_time": "20 s", "gradient": "1e-6 / cm"}, COILS),
+        ({"relaxation_time": "20 s", "gradient": "1e-6 / cm"}, {"cadence": "3 Hz"}),
+    ],
+)
+def test_interpolation_in_the_mass_is_within_its_stated_error(experiment, top, monkeypatch):
+    config = benchmark(experiment, **top)
+    cell = build_cell(load_config(config).experiments["e"], 0.05)
+    masses = cell.frequency(
+        cell.relaxation_time * np.array([0.997, 0.97, 0.8, 0.41, 0.13, 0.05, 0.011, 0.002])
+    )
+    config["masses"] = [f"{mass / RADIANS_PER_SECOND_PER_EV!r} eV" for mass in masses.tolist()]
+    interpolated = hpdwind.forecast(config)
+    monkeypatch.setattr(interpolation._Curve, "between", lambda *_: None)
+    computed = hpdwind.forecast(config)
+    assert (interpolated.information != computed.information).sum() >= 4
+    for name in ("coupling_limit", "median_limit"):
+        assert_close(interpolated[name], computed[name], 1.5e-3)

@@ -1,65 +1,100 @@
-"""The estimate of what it costs to freeze the cell at the resonance, against the true sweep."""
+"""The two methods without matrices, and their stated errors, against the finite scan on its true sweep."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from random_cells import random_cell, winds_of
-from support import NARROW, benchmark
+from random_points import random_point
+from support import COILS, NARROW, SITE, assert_close, benchmark
 
 import hpdwind
-from hpdwind.fisher import limit, resolution
+from hpdwind.fisher import information
+from hpdwind.fisher.crossing import Crossing
+from hpdwind.fisher.frozen import frozen_error, frozen_traces
+from hpdwind.fisher.line import Line
+from hpdwind.fisher.long_scan import long_scan_error, long_scan_traces
+from hpdwind.fisher.resolution import Resolution
+from hpdwind.fisher.true_sweep import true_traces
 
-ROUTES_OWN_ERROR = 3e-3
+pytestmark = pytest.mark.filterwarnings("ignore:.*(that the domain tolerates|cannot exist)")
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_the_stated_error_of_a_frozen_point_bounds_its_true_error(seed, monkeypatch):
+def fast_sweep(seed):
+    point, winds, _ = random_point(seed)
+    return Crossing.from_point(point[0], Line.from_winds(winds))
+
+
+def long_weak_cell(seed):
     point, halo = random_cell(seed)
-    monkeypatch.setattr(limit, "MAX_FROZEN_ERROR", 0)
-    (exact,) = limit.evaluate(point, winds_of(halo))
-    monkeypatch.setattr(limit, "MAX_FROZEN_ERROR", np.inf)
-    (frozen,) = limit.evaluate(point, winds_of(halo))
-    error, stated = (exact["information"] / frozen["information"]) ** 0.25 - 1, frozen["approximation_error"]
-    assert error != 0
-    assert error > -stated - ROUTES_OWN_ERROR
-    # Early in a scan, a known N0 adds information that freezing misses. A large error may then be too weak a limit.
-    assert error < stated + ROUTES_OWN_ERROR or stated > 0.03
-
-
-@pytest.mark.parametrize("alpha_h", [3e-3, 1e-2])
-def test_the_two_methods_agree_where_the_cell_is_frozen(alpha_h, monkeypatch):
-    mass = 6.7068 * (1 + 0.6 * alpha_h)
-    config = benchmark(
-        {"gradient": f"{10 * alpha_h} / m", "relaxation_time": "20 s"},
-        masses=[f"{mass} neV"],
-        cadence="40 Hz",
+    cell, duration = point.apparatus.cell, point.apparatus.scan_duration
+    longer = replace(
+        point.apparatus,
+        cell=replace(cell, relaxation_time=4 * cell.relaxation_time),
+        scan_duration=4 * duration,
     )
-    frozen = hpdwind.forecast(config)
-    assert frozen.approximation_error.item() < limit.MAX_FROZEN_ERROR
-    monkeypatch.setattr(limit, "MAX_FROZEN_ERROR", 0)
-    assert 0 < abs(hpdwind.forecast(config).coupling_limit.item() / frozen.coupling_limit.item() - 1) < 3e-3
+    return Crossing.from_point(replace(point, apparatus=longer)[0], Line.from_winds(winds_of(halo)))
+
+
+@pytest.mark.parametrize(
+    ("draw", "error", "traces"),
+    [(fast_sweep, frozen_error, frozen_traces), (long_weak_cell, long_scan_error, long_scan_traces)],
+    ids=["frozen", "long scan"],
+)
+def test_the_stated_error_bounds_the_true_one(draw, error, traces):
+    compared = 0
+    for crossing in map(draw, range(240)):
+        if (stated := error(crossing)) < 0.05 and (exact := Resolution(crossing)).seconds < 0.4:
+            found, expected = traces(crossing)[1], true_traces(exact)[:, 1]
+            fitted = found * crossing.fitted_fraction**2
+            assert_close(np.array([found, fitted]) ** 0.25, expected**0.25, stated + information.ACCURACY)
+            compared += 1
+    assert compared >= 8
+
+
+@pytest.mark.parametrize(
+    ("experiment", "top", "method"),
+    [
+        (
+            {"gradient": "0.1 / m", "relaxation_time": "20 s"},
+            {"masses": ["6.747 neV"], "cadence": "40 Hz"},
+            "frozen",
+        ),
+        ({}, {"masses": ["60 neV"], "cadence": "20 Hz", "site": SITE}, "frozen"),
+        (
+            {"gradient": "1e-5 / cm", "relaxation_time": "100 s", "fields": ["0.049945 T"]},
+            {"masses": ["6.7 neV"], "cadence": "10 Hz", "site": SITE, "halo": {"dispersion": "600 km/s"}},
+            "long_scan",
+        ),
+    ],
+)
+def test_a_forecast_is_the_same_by_the_matrices(experiment, top, method, monkeypatch):
+    config = benchmark(experiment, **top)
+    monkeypatch.setattr(
+        information, "frozen_error" if method == "long_scan" else "long_scan_error", lambda _: np.inf
+    )
+    monkeypatch.setattr(information, f"{method}_error", lambda _: 0)
+    quick = hpdwind.forecast(config)
+    monkeypatch.setattr(information, f"{method}_error", lambda _: np.inf)
+    exact = hpdwind.forecast(config)
+    assert quick.coupling_limit.item() != exact.coupling_limit.item()
+    assert_close(quick.coupling_limit, exact.coupling_limit, 3e-3)
+    assert_close(quick.median_limit, exact.median_limit, 3e-3)
 
 
 def test_the_benchmark_is_not_flagged():
     assert hpdwind.forecast(benchmark()).approximation_error.item() < 1e-3
 
 
-@pytest.mark.filterwarnings("ignore:.*too large to follow in full")
-@pytest.mark.parametrize("allan_variance", [1e-26, 1e-24])
-def test_with_flicker_a_frozen_median_limit_errs_a_little_on_the_weak_side(allan_variance, monkeypatch):
+@pytest.mark.parametrize("top", [COILS, {"cadence": "20 Hz", "samples": "averaged"}], ids=["coil", "qubits"])
+def test_a_scan_that_is_too_large_gets_a_weaker_limit_within_its_error_and_a_warning(top, monkeypatch):
+    cell = NARROW | {"relaxation_time": "20 s"}
     config = benchmark(
-        NARROW | {"relaxation_time": "10 s"},
-        {"count": "inf"},
-        masses=["6.7 neV"],
-        cadence="20 Hz",
-        samples="averaged",
-        magnet={"flicker_allan_variance": allan_variance},
+        cell, {"count": "inf"}, masses=["6.7 neV"], magnet={"flicker_allan_variance": 1e-26}, **top
     )
     exact = hpdwind.forecast(config)
-    monkeypatch.setattr(resolution, "_MAX_OPERATIONS", 1)
-    frozen = hpdwind.forecast(config)
-    assert (
-        0.05
-        < exact.coupling_limit.item() / frozen.coupling_limit.item() - 1
-        < frozen.approximation_error.item()
-    )
-    assert 1 < frozen.median_limit.item() / exact.median_limit.item() < 1.3
+    monkeypatch.setattr(information, "_MAX_SECONDS", 0)
+    with pytest.warns(UserWarning, match="too large to follow in full"):
+        coarse = hpdwind.forecast(config)
+    for name in ("coupling_limit", "median_limit"):
+        assert 0 < coarse[name].item() / exact[name].item() - 1 < coarse.approximation_error.item()

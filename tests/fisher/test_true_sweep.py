@@ -2,6 +2,7 @@
 
 import copy
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +11,16 @@ from random_cells import brute_force, random_cell, winds_of
 from support import COILS, NARROW, assert_close, benchmark
 
 import hpdwind
-from hpdwind.fisher import resolution
+from hpdwind.fisher import bins, stretches
 from hpdwind.fisher.banded import factor_from_taps, solve_banded
+from hpdwind.fisher.cadence import MIN_INTERVALS
+from hpdwind.fisher.crossing import Crossing
 from hpdwind.fisher.limit import evaluate
+from hpdwind.fisher.line import Line
+from hpdwind.fisher.points import Points
+from hpdwind.fisher.resolution import Resolution
+from hpdwind.fisher.true_sweep import true_traces
+from hpdwind.physics.cell import Cell
 
 REFERENCES = json.loads((Path(__file__).parent.parent / "data" / "true_sweep.json").read_text())
 WEAK = {"relaxation_time": "20 s", "gradient": "1e-6 / cm", "fields": ["0.04994864 T"]}  # αh = 1e-5
@@ -52,8 +60,7 @@ def test_random_cells_are_within_their_stated_error(seeds, near_an_end):
     assert compared >= len(seeds) // 4
 
 
-@pytest.mark.filterwarnings("ignore:.*too large to follow in full")
-@pytest.mark.parametrize("cadence", ["10 Hz", "400 Hz"], ids=["true sweep", "frozen"])
+@pytest.mark.parametrize("cadence", ["10 Hz", "400 Hz"], ids=["few samples", "many samples"])
 def test_a_random_walk_gives_the_same_limit_as_a_table_and_as_a_setting(tmp_path, cadence):
     frequencies, rate = np.array([1e-3, 1e5]), 1e-25
     np.savetxt(tmp_path / "walk.txt", np.c_[frequencies, rate / 2 / (np.pi * frequencies) ** 2])
@@ -67,22 +74,30 @@ def test_a_random_walk_gives_the_same_limit_as_a_table_and_as_a_setting(tmp_path
     assert_close(table.median_limit.item(), setting.median_limit.item(), 3e-3)
 
 
-@pytest.mark.parametrize("count", [1e5, 1e7])
+@pytest.mark.parametrize("count", [100, 1e5, 1e7])
 def test_no_fixed_cadence_is_notably_better_than_the_best(count):
     best = hpdwind.forecast(weak_cell(scenario={"count": count}))
-    cadences = [f"{best.cadence.item() * factor} Hz" for factor in (0.6, 0.85, 1, 1.2, 1.7, 3)]
+    cadences = [
+        f"{best.cadence.item() * factor} Hz"
+        for factor in (0.6, 0.85, 1, 1.2, 1.7, 3)
+        if best.cadence.item() * factor * 20 >= MIN_INTERVALS - 1e-6
+    ]
     fixed = hpdwind.forecast(weak_cell(scenario={"count": count}, sweep={"fixed_cadence": cadences}))
     assert_close(best.coupling_limit.item(), fixed.coupling_limit.min().item(), 3e-3)
 
 
-def test_a_scan_that_is_too_large_stays_frozen_with_a_warning_and_a_weakened_median(monkeypatch):
-    exact = hpdwind.forecast(weak_cell(**COILS))
-    monkeypatch.setattr(resolution, "_MAX_OPERATIONS", 1)
-    with pytest.warns(UserWarning, match="too large to follow in full"):
-        frozen = hpdwind.forecast(weak_cell(**COILS))
-    error = abs(frozen.coupling_limit.item() / exact.coupling_limit.item() - 1)
-    assert 0.01 < error < frozen.approximation_error.item()
-    assert frozen.median_limit.item() > 1.1 * frozen.coupling_limit.item()
+@pytest.mark.parametrize("seed", [7, 14, 18, 19])
+def test_a_field_drawn_anew_in_each_stretch_gives_the_same_traces(seed, monkeypatch):
+    (point, (_, wind)), cell = random_cell(seed), Cell(0.1, 1e-4, 20.0, 1e-4, 0.2, 1e-7)
+    apparatus = replace(point.apparatus, cell=cell, scan_duration=20.0)
+    point = Points.from_masses(apparatus, cell.frequency(14.0), 3.0)
+    crossing = Crossing.from_point(point[0], Line.from_winds(winds_of((155e3, wind))))
+    monkeypatch.setattr(stretches, "_MIN_PHASE", 0)
+    in_stretches = Resolution(crossing)
+    found = true_traces(in_stretches)
+    monkeypatch.setattr(stretches, "_MIN_HALF_LENGTH", np.inf)
+    assert len(in_stretches.stretches) > len(Resolution(crossing).stretches) == 1
+    assert_close(found[:, 1], true_traces(Resolution(crossing))[:, 1], 4e-3)
 
 
 def test_a_mass_has_the_same_result_alone_and_among_others():
@@ -97,7 +112,7 @@ def test_a_coil_s_limit_keeps_its_digits_with_thousands_of_intervals(monkeypatch
     """Here B spans twenty powers of ten, and Cholesky's method would be wrong by a factor 2, or fail."""
     point, halo = random_cell(65, near_an_end=True)
     usual = evaluate(point, winds_of(halo))
-    monkeypatch.setattr(resolution, "_MIN_COIL_INTERVALS", 4000)
+    monkeypatch.setattr(bins, "MIN_BINS", 4000)
     assert_close(evaluate(point, winds_of(halo))["information"], usual["information"], 1e-3)
 
 

@@ -104,8 +104,8 @@ def test_the_default_sweep_keeps_its_fan_out_and_takes_one_rank_a_job():
 
 @pytest.mark.parametrize("qubit_count", [100, 1e8])
 def test_a_million_points_give_each_rank_minutes_of_work(qubit_count):
-    sweep = {"relaxation_time": {"min": "100 s", "max": "1000 s", "count": 1000}}
-    masses = {"min": "46.5 neV", "max": "73.5 neV", "count": 1000}
+    sweep = {"relaxation_time": {"min": "100 s", "max": "1000 s", "count": 40_000}}
+    masses = {"min": "46.5 neV", "max": "73.5 neV", "count": 25}
     ranks, seconds = plan_for_256_ranks(
         benchmark(scenario={"count": qubit_count}, masses=masses, sweep=sweep)
     )

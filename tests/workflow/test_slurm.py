@@ -24,7 +24,9 @@ import hpdwind
 
 # Two jobs, each with enough work for a second rank.
 CONFIG = benchmark(
-    {"fields": ["0.05 T", "0.045 T"]}, masses={"min": "47 neV", "max": "66 neV", "count": 9000}
+    {"fields": ["0.05 T", "0.045 T"]},
+    masses={"min": "47 neV", "max": "66 neV", "count": 90},
+    sweep={"volume": {"min": "10 cm^3", "max": "100 cm^3", "count": 100}},
 )
 RUN = (
     f"{shlex.quote(str(BIN / 'hpdwind'))} run config.yaml merge --profile slurm --retries 0 --latency-wait 5"
@@ -54,7 +56,7 @@ def test_ranks_span_both_nodes_and_queued_jobs_ignore_an_edited_config(on_cluste
     assert_same_result(result_in(tmp_path), hpdwind.forecast(CONFIG))
     assert re.findall(r"NumCPUs=(\d+) NumTasks=(\d+)", output) == [("2", "2")] * 2
     assert re.findall(r"TimeLimit=(\S+)", output) == ["00:03:00"] * 2
-    assert re.findall(r"MinMemoryCPU=(\S+)", output) == ["602M"] * 2
+    assert re.findall(r"MinMemoryCPU=(\S+)", output) == ["1402M"] * 2
 
 
 @pytest.mark.slow

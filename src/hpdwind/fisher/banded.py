@@ -10,7 +10,7 @@ import scipy
 
 from ..arrays import Array
 
-_BLOCK_ROWS = 24  # with fewer, Python's overhead dominates, and with more, the work on zeros
+_BLOCK_ROWS = 12  # with fewer, Python's overhead dominates, and with more, the work on zeros
 
 
 def factor_from_taps(taps: Array) -> Array:
@@ -19,24 +19,23 @@ def factor_from_taps(taps: Array) -> Array:
     Value i of the result of the filter is the sum over k and p of taps[i, k, p] times the independent value (i + k, p).
     Row k of the returned array is the k-th band below the diagonal, as LAPACK stores it.
     """
-    size, width, _ = taps.shape
-    bands, carried = np.zeros((width, size)), np.empty((0, 0))
-    for start in range(0, size, _BLOCK_ROWS):
-        # A block of A, with the later rows that share independent values with it.
-        own = taps[start : start + _BLOCK_ROWS + width - 1]
-        rows = np.arange(len(own))[:, None]
-        block = np.zeros((len(own), len(own) + width - 1, taps.shape[2]))
-        block[rows, rows + np.arange(width)] = own
-        # The block before has used the first few values, and has left what they add to these rows in `carried`.
-        fresh = block[:, width - 1 if start else 0 : _BLOCK_ROWS + width - 1].reshape(len(own), -1)
-        earlier = np.zeros((len(carried), len(own)))
-        earlier[:, : len(carried)] = carried
-        upper = scipy.linalg.lapack.dgeqrf(np.vstack([earlier, fresh.T]))[0][: len(own)]
-        for lag in range(width):
-            band = upper.diagonal(lag)[:_BLOCK_ROWS]
-            bands[lag, start : start + len(band)] = band
-        carried = np.triu(upper[_BLOCK_ROWS:, _BLOCK_ROWS:])
-    return bands
+    size, width, depth = taps.shape
+    count, shared = -(-size // _BLOCK_ROWS), width - 1
+    padded, rows = np.zeros((count * _BLOCK_ROWS + shared, width, depth)), np.arange(_BLOCK_ROWS + shared)
+    padded[:size] = taps
+    # Each block of A also holds the later rows that share independent values with it.
+    blocks = np.zeros((count, len(rows), len(rows) + shared, depth))
+    blocks[:, rows[:, None], rows[:, None] + np.arange(width)] = padded[
+        _BLOCK_ROWS * np.arange(count)[:, None] + rows
+    ]
+    blocks = blocks[:, :, : len(rows)].reshape(count, len(rows), -1)
+    uppers, triangle = np.empty((count, len(rows), len(rows))), np.triu(np.ones((shared, shared)))
+    for number, block in enumerate(blocks):
+        if number:  # the block before has used the first few values, and has left what they add to these rows
+            block[:, : shared * depth] = 0
+            block[:shared, :shared] = (uppers[number - 1, _BLOCK_ROWS:, _BLOCK_ROWS:] * triangle).T
+        uppers[number] = scipy.linalg.lapack.dgeqrf(block.T, overwrite_a=True)[0][: len(rows)]
+    return np.array([uppers.diagonal(lag, 1, 2)[:, :_BLOCK_ROWS].ravel()[:size] for lag in range(width)])
 
 
 def solve_banded(bands: Array, columns: Array) -> Array:

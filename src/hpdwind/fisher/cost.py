@@ -4,76 +4,40 @@ import numpy as np
 
 from ..arrays import Array
 from ..physics.halo import Winds
-from .approximation import approximation_error
-from .cadence import guessed_intervals, shared_nodes
-from .crossing import CORE, Crossing
-from .frozen import lag_settings, offset_count
-from .information import Routes
-from .interpolation import USUAL_FIELDS, group_by_depth
-from .limit import true_sweep_operations
+from .cadence import draft_method, first_guesses
+from .crossing import Crossing
+from .information import choose_method
+from .interpolation import interpolate, rows_by_curve
 from .line import Line
-from .points import Points
-from .resolution import OPERATIONS_PER_SECOND
-from .weighting import Weighting
+from .points import RESULT, Points
 
-_PRICED_POINTS = 256  # the time of the others is interpolated
-_ROWS_FOR_NODE_COUNT = 4096  # the first rows, in which the nodes of the cadence search are counted
-
-# Seconds of one core, fitted to `./run benchmark forecast`.
-_START = 0.02
-_PER_POINT = 8e-5
-_PER_LEVEL = 1.7e-7  # of one speed at one sample; each running average takes as much again
-_PER_DENSE_LAG = 6e-5
-_PER_WIDE_LINE = 2e-3
-_PER_END = 0.012
-_PER_SPECTRUM = 1e-3
-_EVALUATIONS_PER_SEARCH = 6  # what one search for the best cadence costs
-_EVALUATIONS_PER_CLIMB = 5  # the same on the true sweep
+_PRICED_CURVES = 8  # the others cost as much as the nearest of these
+_PER_POINT, _PER_NODE, _PER_FEW_SCAN_NODE = 3e-6, 1e-3, 1e-2  # seconds of one core
+_DRAFTS_PER_SEARCH = 8
+_REFINEMENT = 1.3  # the nodes that the interpolation ends up with, over those that it starts with
 
 
 def estimated_seconds(points: Points, winds: Winds) -> Array:
     """Return the seconds that one core should need for each of a row of crossed `points`.
 
-    In a long row, only some points are estimated, and the rest are interpolated.
+    It runs the interpolation for a few settings, and prices each node in place of computing it.
     """
-    chosen = np.linspace(0, len(points) - 1, min(len(points), _PRICED_POINTS)).astype(int)
-    sample, line, head = points[chosen], Line.from_winds(winds), points[:_ROWS_FOR_NODE_COUNT]
-    intervals = guessed_intervals(sample, line)
-    operations = true_sweep_operations(sample, intervals, approximation_error(sample, intervals, line), line)
-    is_searched = points.cadence is None and not points.apparatus.readout.continuous
-    seconds = np.where(
-        np.isfinite(operations),
-        operations / OPERATIONS_PER_SECOND * (_EVALUATIONS_PER_CLIMB if is_searched else 1),
-        _frozen_seconds(sample, intervals, line, _share_of_searches(head) if is_searched else 0),
-    )
-    if points.field_range is not None:  # only a few fields are computed at each depth
-        seconds *= USUAL_FIELDS * len(list(group_by_depth(head))) / len(head)
-    return np.interp(np.arange(len(points)), chosen, seconds) + _START / len(points)
+    line, prices = Line.from_winds(winds), []
 
+    def price(point: Points) -> Array:
+        prices.append(_PER_NODE + choose_method(Crossing.from_point(point, line)).seconds)
+        prices.append(_PER_FEW_SCAN_NODE * bool(point.few_scan_confidence))
+        return np.ones((), RESULT)
 
-def _share_of_searches(points: Points) -> float:
-    """Return the number of searches for the best cadence over the number of `points`, since neighbours share one."""
-    rows, nodes, _ = shared_nodes(points)
-    return 1 - (len(rows) - len(nodes)) / len(points)
+    def price_search(point: Points) -> float:
+        guess = first_guesses(point, line)[0][0]
+        prices.append(_PER_NODE + _DRAFTS_PER_SEARCH * draft_method(guess).seconds)
+        return 1 / guess.interval
 
-
-def _frozen_seconds(points: Points, intervals: Array, line: Line, searches: float) -> Array:
-    """Return each point's seconds in the frozen approximation, with so many `searches` for the cadence a point."""
-    crossing = Crossing.from_points(points, intervals, line)
-    weighting = Weighting.from_noise(crossing.noise)
-    routes = Routes.from_crossing(crossing, weighting, line)
-
-    lags, step = lag_settings(crossing, weighting, line, 1)[0], crossing.step
-    extent = 2 * CORE + crossing.averages * step + crossing.lead * line.longest_lag
-    levels = (lags + 1) * offset_count(step, np.minimum(step, extent), 1) * (extent / step + 1)
-    inside = np.select(
-        [routes.sparse, routes.wide],
-        [_PER_LEVEL * (1 + crossing.averages) * levels, _PER_WIDE_LINE],
-        _PER_DENSE_LAG * lags,
-    )
-    inside += _PER_POINT + _PER_SPECTRUM * crossing.noise.has_lines
-    ends = _PER_END * len(line.winds) * (1 if np.isfinite(crossing.noise.bandwidth) else 4)
-    seconds = np.where(routes.near_an_end, ends * (1 + 2 * routes.at_an_end), inside)
-    if searches:
-        seconds += _EVALUATIONS_PER_SEARCH * np.where(routes.at_an_end, 3 * ends, searches * inside)
+    curves, seconds = rows_by_curve(points), np.empty(len(points))
+    for part in np.array_split(np.arange(len(curves)), min(len(curves), _PRICED_CURVES)):
+        prices.clear()
+        interpolate(points[curves[part[len(part) // 2]]], price, price_search)
+        rows = np.concatenate(curves[part[0] : part[-1] + 1])
+        seconds[rows] = _PER_POINT + _REFINEMENT * sum(prices) * len(part) / len(rows)
     return seconds

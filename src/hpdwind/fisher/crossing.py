@@ -1,123 +1,204 @@
-"""The dimensionless problem behind one scan's information."""
+"""The scales of one crossing, from which each method takes its settings and its error."""
 
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array, Number
-from ..physics.noise import Noise
-from ..physics.records import Record
+from ..physics.decay import Decay
+from ..physics.signal import push_variance
 from .line import Line
 from .points import Points
-from .weighting import Weighting
+from .weighting import EDGES, Weighting
 
-CORE = 12.0
-"""The half-width in x of the core, the range around a speed's resonance in which samples are summed one by one.
+KEPT_INFORMATION = 0.998
+"""The fraction of the information that lies in the beats which are followed."""
 
-Further out the signal is a beat of slowly changing frequency. The method of stationary phase sums that, with an
-error of 1 / (π CORE)² of the whole.
-"""
+ALIAS_CYCLES = (50, 4, 3)
+"""The fastest beat that a sample with 0, 1 or 2 averages sees, in cycles a sample. Under 0.2% of W lies beyond."""
 
-SAMPLES_FOR_LINES = 600
-"""The fewest samples to solve for if the noise has lines. Each strong line, however narrow, costs two of them."""
+FADE_X = 6.0
+"""In x = (ω − m)/√(πω̇): the least margin of a window around the line, and the length over which the push then fades."""
 
-WORTH_BINNING = 1.5
-"""Samples are binned only if a bin would hold more than this many."""
+CONTINUOUS_SAMPLES = 2.0**32
+"""So many samples in a scan stand for a continuous record."""
 
-_SMOOTH_STEP, _SMOOTH_BIN = 0.1, 0.5  # in x; the offset then changes the information by under 0.2%
-_WIDE = 3  # the line's width over the distance that B⁻¹ joins; from here on `wide` is good to 0.3%
-MIN_COHERENCE_TIMES = 60  # in the scan, for the same
-
-
-class Traces(NamedTuple):
-    """Tr[S B⁻¹] as `first` and Tr[(S B⁻¹)²] as `second`, each averaged over the sample offsets."""
-
-    first: Number
-    second: Number
+_COHERENCE_TIME = 1.5  # times 1/(line's rms width): for so long, a beat stays in phase with another
+_WIDTHS_IN_RANGE = 4  # a part of the line that is cut off by the start of the scan spans so many rms widths
+_MIN_FAST_FRACTION = 0.1  # even the slowest beats leave the fit so much
+_END_OF_SCAN, _FEW_INTERVALS = 0.02, 8  # where the accuracy is 1%, and not 0.3%
+_MIDDLES = (EDGES[1:] + EDGES[:-1]) / 2
 
 
 @dataclass(frozen=True)
-class Crossing(Record):
-    """A row of crossings (arrays) or a single one (floats), in the coordinate x of `physics.signal`.
+class Crossing:
+    """The passage of the precession through the axion's `line` at a single `point`, sampled every `interval` s.
 
-    Samples are `step` apart, and the scan runs from x = −`before` to `after`. A wave resonates at
-    x = −`lead` v²/2. The unit of the `noise` is the variance of the whole step in the reference wind.
+    A wave lies δ = m v²/2 above the mass m, and beats against the precession at the frequency ω − m − δ.
     """
 
-    step: Any
-    lead: Any
-    before: Any
-    after: Any
-    noise: Noise
-    is_binned: bool = False
+    point: Points
+    interval: float
+    line: Line
 
     @classmethod
-    def from_points(cls, points: Points, intervals: Array, line: Line) -> "Crossing":
-        """Return the crossings of a row of `points`, whose samples are `intervals` seconds apart."""
-        resonance, noise = points.resonance, points.noise(intervals)
-        rate, time = resonance.fresnel_rate, points.apparatus.cell.crossing_time(points.mass)
-        return cls(
-            step=rate * intervals,
-            lead=resonance.lead,
-            before=rate * time,
-            after=rate * (points.scan_duration - time),
-            noise=replace(noise, scale=noise.scale / resonance.step_variance(line.reference)),
+    def continuous(cls, point: Points, line: Line) -> "Crossing":
+        """Return the crossing with samples so close that the noise hides any gain from closer ones."""
+        return cls(point, float(point.apparatus.scan_duration) / CONTINUOUS_SAMPLES, line)
+
+    @classmethod
+    def from_point(cls, point: Points, line: Line) -> "Crossing":
+        """Return the crossing at the point's own cadence, or the `continuous` one if its readout is a coil."""
+        if point.cadence is None or point.apparatus.readout.continuous:
+            return cls.continuous(point, line)
+        return cls(point, 1 / float(point.cadence), line)
+
+    @cached_property
+    def decay(self) -> Decay:
+        """Return how the domain decays along the scan."""
+        return self.point.apparatus.decay
+
+    @cached_property
+    def duration(self) -> float:
+        """Return the length of the scan in s."""
+        return float(self.point.apparatus.scan_duration)
+
+    @cached_property
+    def mass(self) -> float:
+        """Return m in rad/s."""
+        return float(self.point.mass)
+
+    @cached_property
+    def detuning_range(self) -> Array:
+        """Return ω − m at the start and at the end of the scan, in rad/s."""
+        return self.decay.frequency(np.array([0, self.duration])) - self.mass
+
+    def time_at(self, detuning: Number) -> Array:
+        """Return when ω − m passes a `detuning` (rad/s), or the nearer end of the scan if it never does."""
+        start, end = self.detuning_range
+        return self.decay.crossing_time(self.mass + np.clip(detuning, end, start)).clip(0, self.duration)
+
+    @cached_property
+    def resonance_time(self) -> float:
+        """Return t_r (Eq. 25), the time in s at which ω passes the mass."""
+        return float(self.time_at(0.0))
+
+    @cached_property
+    def centre(self) -> float:
+        """Return the mean δ of the line in rad/s."""
+        return self.mass * self.line.mean_energy
+
+    @cached_property
+    def time(self) -> float:
+        """Return when the centre of the line is crossed, in s. All scales are those of this moment."""
+        return float(self.time_at(self.centre))
+
+    @cached_property
+    def drift(self) -> float:
+        """Return ω̇ in rad/s²."""
+        return float(self.decay.drift(self.time))
+
+    @property
+    def unit(self) -> float:
+        """Return √(πω̇), the beat in rad/s at x = 1, which is the width of the resonance."""
+        return (np.pi * self.drift) ** 0.5
+
+    @property
+    def spacing(self) -> float:
+        """Return the distance between two samples in x."""
+        return self.drift * self.interval / self.unit
+
+    def push(self, time: Number) -> Array:
+        """Return the rms of the axion's d lnN/dt at a `time` (s), in 1/s, for g = 1/GeV and the first wind (Eq. 27)."""
+        return (
+            self.point.apparatus.signal_amplitude
+            * self.decay.drive(time)
+            * push_variance(self.line.reference) ** 0.5
+        )
+
+    def push_variance(self, time: Number) -> Array:
+        """Return the variance of the axion's dω/dt that goes with `push`, in rad²/s⁴."""
+        return (self.push(time) * self.decay.response(time)) ** 2
+
+    @cached_property
+    def weighting(self) -> Weighting:
+        """Return the weight that B⁻¹ gives to each beat."""
+        noise = self.point.apparatus.noise(self.decay.frequency(self.time), self.interval)
+        return Weighting.from_noise(noise, self.duration)
+
+    @property
+    def correlation_time(self) -> float:
+        """Return the time in s over which B⁻¹ joins the samples."""
+        return self.interval * self.weighting.correlation_length
+
+    @property
+    def shortfall(self) -> float:
+        """Return by how much, in rad/s, the scan starts below the bulk of the line. It is 0 if it starts above."""
+        return max(self.centre - 2 * self.mass * self.line.spread - self.detuning_range[0], 0)
+
+    def seen_width(self, spread: float) -> float:
+        """Return the rms width in rad/s of a line whose v²/2 has this `spread`, or of what the scan sees of it."""
+        seen = max(self.detuning_range[0], 0) + self.shortfall + np.pi / self.correlation_time
+        return float(min(self.mass * spread, seen / _WIDTHS_IN_RANGE))
+
+    def _information_below(self, spread: float) -> Array:
+        """Return about which fraction of the information comes from beats below each of the `EDGES`.
+
+        A beat counts with its own weight, times that of all beats which pass within one coherence time of it.
+        """
+        to_cycles, weight = self.interval / (2 * np.pi), self.weighting.up_to
+        start, end = self.detuning_range
+        fastest = to_cycles * max(start, self.mass * self.line.energy_range[1] - end, np.pi / self.duration)
+        in_phase = to_cycles * _COHERENCE_TIME * self.drift / self.seen_width(spread)
+        partners = weight(_MIDDLES + in_phase) - weight(_MIDDLES - in_phase)
+        cumulative = np.append(0, np.cumsum(np.diff(weight(np.minimum(EDGES, fastest))) * partners))
+        return cumulative / cumulative[-1]
+
+    @cached_property
+    def _information_of_narrowest(self) -> Array:
+        return self._information_below(self.line.narrowest)
+
+    def beat_quantile(self, fraction: float) -> float:
+        """Return the beat in rad/s below which this `fraction` of the information lies."""
+        return float(np.interp(fraction, self._information_of_narrowest, EDGES) * 2 * np.pi / self.interval)
+
+    @cached_property
+    def slow_fraction(self) -> float:
+        """Return the fraction of the information in beats of under one cycle a scan, which feel the whole scan."""
+        return float(
+            np.interp(self.interval / self.duration, EDGES, self._information_below(self.line.spread))
         )
 
     @property
-    def averages(self) -> int:
-        """Return the number of running averages in a sample: 0, 1 or 2."""
-        return self.noise.sampling.averages
+    def fitted_fraction(self) -> float:
+        """Return the fraction of Tr[S B⁻¹] that a fit of N0 and T1 leaves, where the `slow_fraction` is small.
+
+        The fit takes a straight line out of the differences. Its leverage at the depth d is 1 + 12 (d − ½)² samples.
+        """
+        return 1 / (1 + self.slow_fraction * (1 + 12 * (self.time / self.duration - 0.5) ** 2) / 2)
+
+    def fastest_beat(self, kept: float) -> float:
+        """Return the beat in rad/s up to which this fraction is `kept` of what a fit of N0 and T1 leaves."""
+        return self.beat_quantile(1 - (1 - kept) * max(1 - self.slow_fraction, _MIN_FAST_FRACTION) ** 2)
+
+    def margins(self, kept: float) -> tuple[float, float]:
+        """Return the ω − m (rad/s) between which the push must be followed, to keep this fraction of the information.
+
+        The waves that the scan starts too low to cross are seen by their beats alone, which are followed further.
+        """
+        margin = max(self.fastest_beat(kept), FADE_X * self.unit)
+        extent = self.mass * self.line.energy_range[1]
+        return extent + margin, -margin - max(extent - self.detuning_range[0], 0)
 
     @property
-    def length(self) -> Any:
-        """Return the length of the whole scan, in x."""
-        return self.before + self.after
+    def is_at_an_end(self) -> bool:
+        """Return whether the mass is crossed within 2% of an end of the scan, or all its few samples are near one."""
+        has_few_samples = self.duration < _FEW_INTERVALS * self.interval
+        return has_few_samples or not _END_OF_SCAN < self.resonance_time / self.duration < 1 - _END_OF_SCAN
 
-    @property
-    def offset_is_immaterial(self) -> bool:
-        """Return whether the samples are so close that one offset stands for all.
-
-        Bins may be further apart than samples, because at the mean offset they fill the scan exactly.
-        """
-        return bool(self.step < (_SMOOTH_BIN if self.is_binned else _SMOOTH_STEP))
-
-    def distance_to_end(self, line: Line) -> Array:
-        """Return the distance in x from the cores of all speeds to the nearer end of the scan."""
-        return np.minimum(self.before - self.lead * line.energy_range[1], self.after) - CORE
-
-    def peak_width(self, weighting: Weighting) -> Array:
-        """Return the lag in x up to which the signals of two speeds overlap.
-
-        It is at least 1 / `length`, because a short scan cannot tell closer speeds apart.
-        """
-        return np.maximum(self.step * weighting.peak_width, 1 / self.length)
-
-    def is_wide(self, weighting: Weighting, narrowest: float) -> Array:
-        """Return whether the line is wide enough for the route `wide`.
-
-        `narrowest` is the standard deviation of v²/2 in its narrowest component.
-        """
-        joined = self.step * (weighting.correlation_length + self.averages / 2)
-        return self.lead * narrowest > np.maximum(_WIDE * joined, MIN_COHERENCE_TIMES / self.length)
-
-    def binned(self, step: float) -> "Crossing":
-        """Return this single crossing with its samples averaged into bins of at most this `step` in x.
-
-        At an unknown offset, half a step of the scan is unused at each end. The binned scan is lengthened to match,
-        so that its samples span what the true ones do. Instants stand for half a step on both sides.
-        """
-        unused = min(self.averages, 1) * self.step / 2
-        length = self.length - 2 * unused
-        fitting = length / np.ceil(length / step)
-        noise = self.noise.binned(self.noise.sampling.interval * fitting / self.step)
-        unused -= fitting * noise.edge_loss()
-        return Crossing(
-            fitting,
-            self.lead,
-            self.before - unused + fitting / 2,
-            self.after - unused + fitting / 2,
-            noise,
-            True,
-        )
+    @cached_property
+    def time_to_an_end(self) -> float:
+        """Return the time in s from the crossing of the line to the nearer end of the scan."""
+        first, last = self.time_at(self.mass * np.array(self.line.energy_range[::-1]))
+        return float(min(first, self.duration - last))

@@ -15,7 +15,7 @@ import scipy
 
 from ..arrays import Array
 from ..physics.apparatus import Apparatus
-from ..physics.noise import Filter, FilteredWhite, Noise
+from ..physics.noise import FilteredWhite, Noise
 from ..physics.quadrature import gauss_legendre
 from .banded import factor_from_taps, solve_banded
 
@@ -25,6 +25,8 @@ PUSH_POINTS = 4
 # In scans. A measured spectrum is resolved as finely as the farthest lag needs, and a coil that knows N0 feels it at
 # periods far longer than the scan.
 _FARTHEST_LAG = 16
+
+_LONGEST_FILTER = 3  # taps, of any source that is filtered white
 
 _NODES, _WEIGHTS = gauss_legendre(PUSH_POINTS, np.array([0.0, 1.0]))
 # Column p is the polynomial that is 1 at node p, and 0 at the others.
@@ -142,30 +144,26 @@ class FiniteScan:
         """The bands of L, where L Lᵀ is the part of B from the magnons and from all noise that is filtered white."""
         lengths = np.diff(self.edges)[:, None] * _WEIGHTS
         magnons = np.sqrt(self.apparatus.decay.magnon_noise(self._push_times) * lengths)
-        all_taps = [self.response * _windows(magnons, self.averages + 2)]
-        for number, short_filter in enumerate(self._filters(self.start)):
-            all_taps.append(self._reduce_taps(self._white_taps(number, short_filter.taps))[..., None])
-        width = max(taps.shape[1] for taps in all_taps)
-        return factor_from_taps(
-            np.concatenate(
-                [np.pad(taps, ((0, 0), (0, width - taps.shape[1]), (0, 0))) for taps in all_taps], axis=2
-            )
+        pushes = self.response * _windows(magnons, self.averages + 2)
+        # Each value of white noise takes the variance of its own time. These times are whole or half intervals.
+        halves = (
+            np.arange(2 * self.size + 2 * _LONGEST_FILTER) / 2 + (self.averages + 2 - _LONGEST_FILTER) / 2
         )
-
-    def _technical_noise(self, time: Array | float) -> Noise:
-        return self.apparatus.technical_noise(self.apparatus.decay.frequency(time), self.interval)
-
-    def _filters(self, time: Array | float) -> list[Filter]:
-        """Return the filter of each technical source that is filtered white, with its variance in rad²/s² at `time`."""
-        noise = self._technical_noise(time)
+        noise = self._technical_noise(self.start + self.interval * halves)
         filters = [each.filter(noise.sampling) for each in noise.sources if isinstance(each, FilteredWhite)]
-        return [each._replace(variance=noise.scale * each.variance) for each in filters]
+        width = max(self.averages + 2, *(len(each.taps) + 1 for each in filters))
+        taps = np.zeros((self.size, width, PUSH_POINTS + len(filters)))
+        taps[:, : self.averages + 2, :PUSH_POINTS] = pushes
+        for column, each in enumerate(filters, PUSH_POINTS):
+            length = len(each.taps)
+            spreads = np.sqrt(noise.scale * each.variance)[_LONGEST_FILTER - length :: 2][
+                : self.size + length - 1
+            ]
+            taps[:, : length + 1, column] = self._reduce_taps(each.taps * _windows(spreads, length))
+        return factor_from_taps(taps)
 
-    def _white_taps(self, number: int, taps: Array) -> Array:
-        """Return the `taps` of one of the `_filters` for each difference, each scaled by the noise at its own time."""
-        middles = np.arange(self.size + len(taps) - 1) + (self.averages + 2 - len(taps)) / 2
-        variances = self._filters(self.start + self.interval * middles)[number].variance
-        return taps * _windows(np.sqrt(variances), len(taps))
+    def _technical_noise(self, time: Array) -> Noise:
+        return self.apparatus.technical_noise(self.apparatus.decay.frequency(time), self.interval)
 
     def _coloured_noise(self) -> Array:
         """Return the part of B from flicker and measured spectra, which is a full matrix."""

@@ -1,153 +1,149 @@
-"""The traces far from the ends of a scan, where few samples lie across the resonance.
+"""The frozen approximation, for the paper's fast sweep: an endless scan, with the cell as it is at the crossing.
 
-With u the complex signal of one speed and u′ that of another, Tr[(S B⁻¹)²] is the mean over all pairs of
-(|u†B⁻¹u′|² + |uᵀB⁻¹u′|²) / 8. Averaged over the sample offsets, these overlaps depend only on the lag between
-the two speeds. They are summed over the samples of the core, and the beats beyond are added.
+With u the complex signal of one wave and u′ that of another, Tr[(S B⁻¹)²] is the mean over all pairs of
+(|u†B⁻¹u′|² + |uᵀB⁻¹u′|²) / 8. Averaged over the sample offsets, these two overlaps depend only on the lag Δ between the
+resonances of the two waves. They are summed over the samples next to the resonance, and integrated over the beats
+everywhere else. Time is the x of physics/signal.py. See docs/numerics.md, "The frozen approximation".
 """
 
-from collections.abc import Iterator
+import math
 
 import numpy as np
 
 from ..arrays import Array
-from ..physics.signal import FULL_STEP, sampled_step
-from .crossing import CORE, Crossing, Traces
-from .line import Line
-from .weighting import LAST_RESOLVED, Weighting
+from ..physics.signal import FULL_STEP, fresnel_step, sampled_step
+from .crossing import Crossing
+from .offsets import offsets_per_x
+from .weighting import EDGES
 
-_BATCH_VALUES = 2**15  # keeps the arrays of a batch in the processor's cache
-_SIZES = np.unique(np.round(2 ** np.arange(0, 24, 0.25)).astype(int))
-_BEAT_PIECES = 64  # on which W is taken as constant, on each side of the core
-_MAX_LAG_NODES = 64
-# Lags for the ringing, for the peak and its wings, and for each of its kinks that a wider line reaches.
-_RINGING_LAGS, _PEAK_LAGS, _KINK_LAGS, _KINKS = 3, 14, 4, 3
-_MIN_OFFSETS, _OFFSETS_PER_TURN = 3, 1.5
-_MIN_RINGING_X, _RINGING_X_PER_STEP = 2, 1.2  # the ringing counts out to x = 2 + 1.2 × step
-_MAX_OFFSETS = 400  # past this the ringing that stays unresolved is below 0.1% of the information
+_CORE = 12.0  # in x. Further out, the method of stationary phase errs by 1/(π × 12)² of the whole
+# No sample needs to be summed if they are this close in x, or if B⁻¹ joins so many. Their aliases hold under 0.2%.
+_RESOLVING_SPACING, _BLENDING_LENGTH = 0.25, 14
+_MAX_LINE_OVER_CORRELATION = 10  # the rule for the lags resolves the aliases of a line up to this rms width
+_MIN_OFFSETS, _MAX_OFFSETS = 10, 400
+# Lags for the ringing, for the peak of the overlaps and its wings, and for each of its kinks that a wide line reaches.
+_RINGING_LAGS, _PEAK_LAGS, _KINK_LAGS, _KINKS, _MAX_LAGS = 4, 18, 5, 3, 64
+# The limit's error over the time for which the signal is seen (in T1), and over the `slow_fraction`.
+_ERROR_PER_DECAY, _ERROR_PER_SLOW_FRACTION = 0.4, 0.5
+_ERROR_PER_CORRELATION = 3  # times the square of the correlation in B⁻¹ between the signal and an end
+_ERROR_PER_LINES = 2  # times ℓ/T: in a finite scan, a strong line blinds a band of a few cycles a scan
+_NYQUIST = np.array([15, 17]) / 32  # the band over which W at ½ cycle a sample is averaged
+_SIGNED_EDGES = np.append(-EDGES[:0:-1], EDGES)
 
 
-def rounded_up(values: Array) -> Array:
-    """Round counts up to a power of 2^¼, so that similar crossings can be computed in one batch."""
-    return _SIZES[np.minimum(np.searchsorted(_SIZES, values), len(_SIZES) - 1)]
+def _is_dense(crossing: Crossing) -> bool:
+    return crossing.spacing < _RESOLVING_SPACING or crossing.weighting.correlation_length > _BLENDING_LENGTH
 
 
-def lag_settings(
-    crossing: Crossing, weighting: Weighting, line: Line, resolution: float
-) -> tuple[Array, Array]:
-    """Return each crossing's `count` and `octave` for `Line.lag_rule`.
+def frozen_error(crossing: Crossing, strict: bool = True) -> float:
+    """Return a bound on the relative error of the limit from `frozen_traces`, against the true sweep.
 
-    They resolve the peak of the overlaps, and their ringing, to 0.2%.
+    It has a term for each thing that is neglected: that the cell changes while the signal is seen, that the scan is
+    finite, and that one of its ends may be near.
+    If it is not `strict`, an end only counts where it costs several percent.
     """
-    width = crossing.lead * line.spread
-    relative = width / crossing.peak_width(weighting)
-    needed = _RINGING_LAGS * np.sqrt(np.minimum(width, 1)) + _PEAK_LAGS * np.arcsinh(np.sqrt(relative))
-    needed += _KINK_LAGS * np.minimum(relative, _KINKS)
-    count = resolution**1.5 * needed + 1.5 * resolution - 1
-    count = np.minimum(count * (line.spread / line.narrowest) ** 0.25, _MAX_LAG_NODES)
-    return rounded_up(count), np.minimum(2 * np.round(-np.log2(relative) / 2), 2).astype(int)
-
-
-def batches(*settings: Array) -> Iterator[tuple[Array, list[int]]]:
-    """Yield, for each distinct combination of the `settings`, the rows that have it and the combination."""
-    combinations, membership = np.unique(np.column_stack(settings), axis=0, return_inverse=True)
-    for number, combination in enumerate(combinations.tolist()):
-        yield np.flatnonzero(membership == number), combination
-
-
-def offset_count(step: Array, span: Array, resolution: float) -> Array:
-    """Return how many sample offsets are needed to average over a `span` of x. It is not rounded.
-
-    The ringing at x turns x/2 times in a unit of x, and the offsets have to resolve that.
-    """
-    turns = span * np.minimum(CORE, _MIN_RINGING_X + _RINGING_X_PER_STEP * step) / 2
-    return resolution * np.minimum(_MIN_OFFSETS + _OFFSETS_PER_TURN * turns, _MAX_OFFSETS)
-
-
-def beat_overlaps(
-    weighting: Weighting, step: Array, stretches: list[tuple[Array, Array]], lags: Array
-) -> Array:
-    """Return the part of u†B⁻¹u′ that comes from outside the core, without its phase at x = 0.
-
-    `stretches` holds the near and the far end in x, first of the range before the core and then of that after it. At
-    x a wave beats at ν = x step / 2 cycles a sample, and so has the weight W(ν). The `lags`, in x, and the result
-    have the shape (crossings, lags).
-    """
-    ends = [
-        [np.maximum(side * x * step / 2, 0) for x in stretch]
-        for side, stretch in zip((-1, 1), stretches, strict=True)
-    ]
-    total = np.zeros(lags.shape, complex)
-    for side, (low, high) in zip((-1, 1), ends, strict=True):
-        in_tail, samples = low > LAST_RESOLVED, side * lags / step[:, None]
-        if in_tail.all():
-            total += weighting.tail_transform(low, high, samples)
-            continue
-        beats = weighting.transform(low, high, samples, _BEAT_PIECES)
-        beats[in_tail] = weighting[in_tail].tail_transform(low[in_tail], high[in_tail], samples[in_tail])
-        total += beats
-    return 2 * total
-
-
-def sparse_traces(crossing: Crossing, weighting: Weighting, line: Line, resolution: float = 1) -> Traces:
-    """Return the traces of a row of sparsely sampled crossings, for a line of unit strength."""
-    core, step = CORE * resolution, crossing.step
-    extent = 2 * core + crossing.averages * step + crossing.lead * line.longest_lag
-    offset_counts = rounded_up(offset_count(step, np.minimum(step, extent), resolution))
-    lengths = np.ceil(extent / step).astype(int) + 1
-    first, second = np.empty((2, len(step)))
-    for members, (lags, octave, offsets, differences) in batches(
-        *lag_settings(crossing, weighting, line, resolution), offset_counts, lengths
-    ):
-        first[members], second[members] = _traces(
-            crossing[members],
-            weighting[members],
-            line,
-            core,
-            line.lag_rule(lags, octave),
-            offsets,
-            differences,
+    weighting, width = crossing.weighting, crossing.mass * crossing.line.spread
+    has_aliases = weighting.correlation_length < _BLENDING_LENGTH and width * crossing.interval > 1
+    if has_aliases and width > _MAX_LINE_OVER_CORRELATION * crossing.drift * crossing.correlation_time:
+        return math.inf
+    seen_for = (width + crossing.beat_quantile(0.8)) / crossing.drift
+    error = _ERROR_PER_DECAY * seen_for * crossing.drift / float(crossing.decay.response(crossing.time))
+    error += _ERROR_PER_SLOW_FRACTION * crossing.slow_fraction
+    gap = (
+        crossing.time_to_an_end - (_CORE if strict else 1) * crossing.unit / crossing.drift
+    ) / crossing.interval
+    # An end spoils one correlation time. If that is short, the signal is seen for many of them.
+    at_an_end = (crossing.correlation_time * (crossing.unit + width)) ** 2
+    if gap > weighting.order:
+        at_an_end = min(
+            at_an_end, _ERROR_PER_CORRELATION * weighting.correlation_beyond(gap - weighting.order) ** 2
         )
-    return Traces(first, second)
+    error += at_an_end
+    if crossing.point.apparatus.has_noise_lines:
+        error += _ERROR_PER_LINES * crossing.correlation_time / crossing.duration
+    return error
 
 
-def _traces(
-    crossing: Crossing,
-    weighting: Weighting,
-    line: Line,
-    core: float,
-    lag_rule: tuple[Array, Array],
-    offsets: int,
-    differences: int,
-) -> Traces:
-    """Return the traces of one batch. Here x is counted from the resonance of the first speed of a pair."""
-    step, lags = crossing.step, np.outer(crossing.lead, np.append(0, lag_rule[0]))
-    high = core + crossing.averages * step / 2
-    low = -high - crossing.lead * line.longest_lag
-    centre = crossing.lead * line.reference.mean_energy
-    stretches = [(low, centre - crossing.before), (high, centre + crossing.after)]
-    beats = np.exp(0.5j * np.pi * lags**2) * beat_overlaps(weighting, step, stretches, lags)
+def frozen_traces(crossing: Crossing) -> Array:
+    """Return Tr[S B⁻¹] and Tr[(S B⁻¹)²] at g = 1/GeV, averaged over the sample offsets and the winds."""
+    line, lead = crossing.line, crossing.mass / crossing.unit
+    energies, weights = _lag_rule(crossing)
+    lags = lead * np.append(0, energies)
+    start, end = (crossing.centre - crossing.detuning_range) / crossing.unit
+    if _is_dense(crossing):
+        hermitian, plain = (
+            _hermitian_beats(crossing, start, end, lags),
+            _plain_beats(crossing, start, end, lags),
+        )
+        first, squares = hermitian[0].real, np.abs(hermitian) ** 2 + np.abs(plain) ** 2
+        # One alias is left. At x = ±1/spacing, the beats of two waves add up to one cycle a sample.
+        passed = np.count_nonzero(np.abs([start, end]) * crossing.spacing > 1)
+        squares += (
+            passed * (crossing.spacing * np.diff(crossing.weighting.up_to(_NYQUIST)) / np.ptp(_NYQUIST)) ** 2
+        )
+    else:
+        high = _CORE + (crossing.weighting.order - 1) * crossing.spacing / 2
+        low = -high - lead * line.longest_lag
+        shares, hermitian, plain = _sum_samples(crossing, low, high, lags)
+        hermitian += _hermitian_beats(crossing, start, low, lags) + _hermitian_beats(
+            crossing, high, end, lags
+        )
+        first, squares = shares @ hermitian[:, 0].real, shares @ (np.abs(hermitian) ** 2 + np.abs(plain) ** 2)
+    step_variances = 2 * np.pi * crossing.push_variance(crossing.time) / crossing.drift * line.strengths
+    means = line.time_fractions @ step_variances, line.time_fractions @ step_variances**2
+    return np.array([first / 2, squares[1:] @ weights / 8]) * means
 
-    # Where a step is longer than the core, the offsets with no sample in it are all alike, and one stands for them.
-    span = np.minimum(step, high - low)
-    places = np.column_stack([np.outer(span, (np.arange(offsets) + 0.5) / offsets), (span + step) / 2])
-    shares = np.column_stack([np.outer(span / step, np.full(offsets, 1 / offsets)), 1 - span / step])
-    precisions = weighting.precisions(differences)
-    apart = np.abs(np.subtract.outer(np.arange(differences), np.arange(differences)))
 
-    first, squares = np.empty(len(step)), np.empty(lags.shape)
-    size = max(_BATCH_VALUES // (lags.shape[1] * offsets * differences), 1)
-    for rows in (slice(start, start + size) for start in range(0, len(step), size)):
-        # Axes: crossing, offset, speed, sample.
-        own_step, own_low, own_high = (values[rows, None, None, None] for values in (step, low, high))
-        x = own_low + places[rows, :, None, None] + own_step * np.arange(differences - 1)
-        levels = np.empty((len(x), offsets + 1, lags.shape[1], differences + 1), complex)
-        levels[..., 0], levels[..., -1] = -FULL_STEP, FULL_STEP
-        levels[..., 1:-1] = sampled_step(x + lags[rows, None, :, None], own_step, crossing.averages)
-        np.copyto(levels[..., 1:-1], FULL_STEP, where=x > own_high)
-        signals = levels[..., 1:] - levels[..., :-1]
-        probes = signals[:, :, 0] @ precisions[rows][:, apart]
-        hermitian = np.einsum("cosk,cok->cos", signals, probes.conj()) + beats[rows, None]
-        plain = np.einsum("cosk,cok->cos", signals, probes)
-        first[rows] = (shares[rows] * hermitian[..., 0].real).sum(axis=1) / 2
-        squares[rows] = np.einsum("co,cos->cs", shares[rows], np.abs(hermitian) ** 2 + np.abs(plain) ** 2)
-    return Traces(first, squares[:, 1:] @ lag_rule[1] / 8)
+def _lag_rule(crossing: Crossing) -> tuple[Array, Array]:
+    """Return lags in v²/2 and their weights, enough to resolve the peak of the overlaps and their ringing to 0.2%."""
+    line = crossing.line
+    width = crossing.mass * line.spread / crossing.unit
+    shortest = crossing.unit / (crossing.drift * crossing.duration)  # a scan cannot tell closer waves apart
+    peaks = width / max(crossing.spacing * crossing.weighting.correlation_length, shortest)
+    count = 1 + _RINGING_LAGS * min(width, 1) ** 0.5 + _PEAK_LAGS * math.asinh(peaks**0.5)
+    count = (count + _KINK_LAGS * min(peaks, _KINKS)) * (line.spread / line.narrowest) ** 0.25
+    return line.lag_rule(min(2 * math.ceil(count / 2), _MAX_LAGS), min(2 * round(-math.log2(peaks) / 2), 2))
+
+
+def _sum_samples(crossing: Crossing, low: float, high: float, lags: Array) -> tuple[Array, Array, Array]:
+    """Return the weight of each sample offset, and both overlaps from the samples between x = `low` and `high`.
+
+    The overlaps have the shape (offsets, lags). The first wave resonates at x = 0.
+    """
+    spacing, weighting = crossing.spacing, crossing.weighting
+    # If the spacing exceeds the range, the offsets with no sample in it are all alike, and one stands for them.
+    span = min(spacing, high - low)
+    count = math.ceil(min(_MIN_OFFSETS + span * offsets_per_x(spacing), _MAX_OFFSETS))
+    offsets = np.append(span * (np.arange(count) + 0.5) / count, (span + spacing) / 2)
+    shares = np.append(np.full(count, span / spacing / count), 1 - span / spacing)
+
+    x = low + offsets[:, None, None] + spacing * np.arange(math.ceil((high - low) / spacing))
+    levels = np.where(x > high, FULL_STEP, sampled_step(x + lags[:, None], spacing, weighting.order - 1))
+    signals = np.diff(levels, prepend=-FULL_STEP, append=FULL_STEP)
+    indices = np.arange(signals.shape[-1])
+    probes = signals[:, 0] @ weighting.precisions(len(indices))[np.abs(indices[:, None] - indices)]
+    return shares, np.matvec(signals, probes.conj()), np.matvec(signals, probes)
+
+
+def _cells(crossing: Crossing, low: float, high: float) -> tuple[Array, Array]:
+    """Cut the range from x = `low` to `high` into cells of constant W. Return their edges in x, and 2 ∫ W dν of each.
+
+    At x, a wave beats at ν = x × spacing / 2 cycles a sample.
+    """
+    edges = _SIGNED_EDGES * (2 / crossing.spacing)
+    edges = np.concatenate([[low], edges[(edges > low) & (edges < high)], [max(low, high)]])
+    return edges, 2 * np.diff(crossing.weighting.up_to(edges * (crossing.spacing / 2)))
+
+
+def _hermitian_beats(crossing: Crossing, low: float, high: float, lags: Array) -> Array:
+    """Return what the beats from x = `low` to `high` add to u†B⁻¹u′: 2 ∫ W exp(iπΔx + iπΔ²/2) dν for each lag Δ."""
+    edges, weights = _cells(crossing, low, high)
+    phases = 0.5j * np.pi * lags[:, None] * (edges[1:] + edges[:-1] + lags[:, None])
+    return (np.exp(phases) * np.sinc(np.outer(lags, np.diff(edges) / 2))) @ weights
+
+
+def _plain_beats(crossing: Crossing, low: float, high: float, lags: Array) -> Array:
+    """Return uᵀB⁻¹u′ of dense samples up to a phase: 2 ∫ W exp(iπ(x − Δ/2)²) dν, a Fresnel integral in each cell."""
+    edges, weights = _cells(crossing, low, high)
+    chirps = np.diff(fresnel_step(np.sqrt(2) * (edges - lags[:, None] / 2))) / np.sqrt(2)
+    return chirps @ (weights / np.maximum(np.diff(edges), np.finfo(float).tiny))

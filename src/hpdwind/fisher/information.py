@@ -1,151 +1,94 @@
-"""The information of one scan on g², ½ Tr[(S B⁻¹)²] at g = 1/GeV (Eq. 58), at a given cadence.
+"""The traces of S B⁻¹ in one scan (Eq. 58) at a given cadence, by the cheapest method that is accurate there."""
 
-S and B are the covariances that the axion and the noise give to the differences between samples. The trace is
-averaged over the sample offset, which is where the resonance falls between two samples, and over the winds. Each
-point takes whichever of four numerical routes suits it. docs/numerics.md derives them.
-"""
-
+import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from ..physics.noise import Noise
-from ._traces.dense import BLENDING_CORRELATION, RESOLVING_STEP, dense_traces
-from ._traces.ends import end_traces
-from ._traces.wide import wide_traces
-from .crossing import SAMPLES_FOR_LINES, Crossing, Traces
-from .frozen import sparse_traces
-from .line import Line
-from .points import Points
-from .weighting import Weighting
+from .crossing import KEPT_INFORMATION, Crossing
+from .frozen import frozen_error, frozen_traces
+from .long_scan import long_scan_error, long_scan_traces
+from .resolution import Resolution
+from .true_sweep import true_traces
 
-TOLERANCE = 8e-3
-"""At an end of a scan, two refinements must agree on the information to this fraction, 0.2% in the limit."""
+ACCURACY, ACCURACY_AT_AN_END = 3e-3, 1e-2
+"""The relative error of the limit that a method must keep, and the same at the ends of a scan."""
 
-DRAFT_RESOLUTION = 0.65
-"""The `resolution` for finding the best cadence. The information is then about 1% off, but smooth in the cadence."""
-
-_FEW_SAMPLES = 6  # with more between the resonance and an end, a resolution of 1 holds to 0.3%
-_REFINEMENTS = (1.4, 2, 2.8)  # the resolutions that are tried in turn at an end
+_QUADRATURE_ERROR = 8e-4  # of the limit, in the two methods without matrices
+_MAX_SECONDS = 2.0  # for the matrices of one crossing
+_COARSER = (0.992, 0.97, 0.93, 0.85, 0.7, 0)  # the fractions that are kept in turn beyond that
+_MAX_USABLE_ERROR = 1.0  # beyond this, the bound of an approximation is not to be trusted
+_FROZEN_SECONDS, _LONG_SCAN_SECONDS = 6e-4, 5e-3
 
 
-class Routes(NamedTuple):
-    """Masks over the points, which say which numerical route each takes (docs/numerics.md, "The routes").
+class Method(NamedTuple):
+    """A way to find the traces: a bound on its relative `error` in the limit, its `seconds` on one core, and itself.
 
-    A point whose scan is too short for two samples takes none, and has no information. Of the points `near_an_end`,
-    those `at_an_end` have the end within a few samples of the resonance. The others feel it only through a long
-    correlation of the noise.
+    `traces` returns Tr[S B⁻¹] and Tr[(S B⁻¹)²] at g = 1/GeV, in an array of shape (2, 2). In its first row N0 and T1
+    are known, as in the paper, and in its second they are fitted.
     """
 
-    sparse: Array
-    dense: Array
-    wide: Array
-    near_an_end: Array
-    at_an_end: Array
-
-    @classmethod
-    def from_crossing(
-        cls, crossing: Crossing, weighting: Weighting, line: Line, ignore_ends: Array | bool = False
-    ) -> "Routes":
-        """Choose the route of each crossing. Where `ignore_ends` is true, it is never that for the ends."""
-        step, correlation_length = crossing.step, weighting.correlation_length
-        sampled = step * (crossing.averages + 1) < crossing.length
-        samples_to_end = crossing.distance_to_end(line) / step - crossing.averages
-        inside = samples_to_end >= correlation_length
-        if crossing.noise.has_lines:
-            inside &= crossing.length > SAMPLES_FOR_LINES * step
-        inside |= ignore_ends
-        at_an_end = ~inside & (samples_to_end < np.minimum(correlation_length, _FEW_SAMPLES))
-        wide = crossing.is_wide(weighting, line.narrowest)
-        dense = (step < RESOLVING_STEP) | (weighting.neighbour_correlation > BLENDING_CORRELATION)
-        return cls(
-            inside & ~wide & ~dense,
-            inside & ~wide & dense,
-            inside & wide,
-            sampled & ~inside,
-            sampled & at_an_end,
-        )
+    error: float
+    seconds: float
+    traces: Callable[[Crossing], Array]
 
 
-def traces(
-    points: Points, intervals: Array, line: Line, resolution: float = 1, ignore_ends: Array | bool = False
-) -> tuple[Traces, Routes]:
-    """Return Tr[S B⁻¹] and Tr[(S B⁻¹)²] of each point at g = 1/GeV, and the routes that gave them.
+def choose_method(
+    crossing: Crossing, tolerance: float = ACCURACY, kept: float = KEPT_INFORMATION, patience: float = 1
+) -> Method:
+    """Return the first method whose error at this `crossing` is within the `tolerance`, or else the most accurate.
 
-    The arguments are those of `information`.
+    The finite scan keeps the fraction `kept` of the information, or less if it would take over `patience` times 2 s.
     """
-    crossing = Crossing.from_points(points, intervals, line)
-    weighting = Weighting.from_noise(crossing.noise)
-    routes = Routes.from_crossing(crossing, weighting, line, ignore_ends)
-    first, second = np.zeros((2, len(points)))
-    for rows, batched in ((routes.sparse, sparse_traces), (routes.dense, dense_traces)):
-        if rows.any():
-            first[rows], second[rows] = batched(crossing[rows], weighting[rows], line, resolution)
-    for row in np.flatnonzero(routes.wide):
-        first[row], second[row] = wide_traces(crossing[row], weighting[row : row + 1], line)
-    first *= line.time_fractions @ line.strengths
-    second *= line.time_fractions @ line.strengths**2
-    for row in np.flatnonzero(routes.near_an_end):
-        each = np.array(
-            [end_traces(crossing[row], weighting[row : row + 1], halo, resolution) for _, halo in line.winds]
-        )
-        first[row], second[row] = line.time_fractions @ (
-            each * np.column_stack([line.strengths, line.strengths**2])
-        )
-    return Traces(first, second), routes
+    if crossing.duration <= crossing.weighting.order * crossing.interval:  # too short for two samples
+        return Method(0, 0, lambda _: np.zeros((2, 2)))
+    if (frozen := frozen_method(frozen_error(crossing))).error <= tolerance:
+        return frozen
+    long_scan = _approximation(long_scan_traces, long_scan_error(crossing), _LONG_SCAN_SECONDS)
+    if long_scan.error <= tolerance:
+        return long_scan
+    resolution = Resolution(crossing, kept)
+    if resolution.seconds < patience * _MAX_SECONDS:
+        return _finite_scan(resolution)
+    choices = [resolution, *(Resolution(crossing, fraction) for fraction in _COARSER if fraction < kept)]
+    affordable = max(patience * _MAX_SECONDS, 2 * min(each.seconds for each in choices))
+    finite = _finite_scan(next(each for each in choices if each.seconds <= affordable))
+    others = [each for each in (frozen, long_scan) if each.error < _MAX_USABLE_ERROR]
+    return min([finite, *others], key=lambda method: method.error)
 
 
-def information(
-    points: Points, intervals: Array, line: Line, resolution: float = 1, ignore_ends: Array | bool = False
-) -> Array:
-    """Return the Fisher information of one scan on g², ½ Tr[(S B⁻¹)²] at g = 1/GeV (Eq. 58).
+def frozen_method(error: float) -> Method:
+    """Return the frozen approximation, for a crossing at which it has this `error`."""
+    return _approximation(frozen_traces, error, _FROZEN_SECONDS)
 
-    Parameters
-    ----------
-    points : Points
-        A row of masses, each of which its scan crosses.
-    intervals : array, shape (points,)
-        The time Δt between samples, in s.
-    line : Line
-        The winds to average over.
-    resolution : float
-        Scales every numerical setting, such as the numbers of speeds and offsets. At 1, the limit is good to about
-        0.3%, except at an end of the scan; see `converged_traces`.
-    ignore_ends : bool or array of bool
-        Where to take B⁻¹ as that of an infinite scan. The ends then only cut off the signal's ringing.
 
-    Returns
-    -------
-    array, shape (points,)
-        In GeV⁴.
+def _approximation(traces: Callable[[Crossing], Array], error: float, seconds: float) -> Method:
+    """Return the method whose `traces` take N0 and T1 as known, with an allowance for their fit.
+
+    Its error may have either sign. What exceeds the accuracy at an end is therefore added to the limit.
     """
-    return np.asarray(traces(points, intervals, line, resolution, ignore_ends)[0].second) / 2
+    weakening = max(error - ACCURACY_AT_AN_END, 0)
+
+    def both(crossing: Crossing) -> Array:
+        known = traces(crossing) / (1 + weakening) ** np.array([2, 4])
+        return np.array([known, known * crossing.fitted_fraction ** np.array([1, 2])])
+
+    return Method(_QUADRATURE_ERROR + error + weakening, seconds, both)
 
 
-def converged_traces(points: Points, intervals: Array, line: Line) -> Traces:
-    """Return Tr[S B⁻¹] and Tr[(S B⁻¹)²] of each point, refined where an end of the scan is close.
+def _finite_scan(chosen: Resolution) -> Method:
+    """Return the method that gives the `true_traces` of any crossing, as finely as the `chosen` settings do.
 
-    There the resolution is raised until two results agree to `TOLERANCE`. If they never do, both traces are NaN. The
-    arguments are the first three of `information`.
+    They are NaN if those need too much memory.
     """
-    found, routes = traces(points, intervals, line)
-    first, second = np.array(found)
-    unsettled = np.flatnonzero(routes.at_an_end)
-    for resolution in _REFINEMENTS:
-        if not unsettled.size:
-            break
-        finer, _ = traces(points[unsettled], intervals[unsettled], line, resolution)
-        moved = ~(np.abs(finer.second - second[unsettled]) <= TOLERANCE * finer.second)
-        first[unsettled], second[unsettled] = finer
-        unsettled = unsettled[moved]
-    first[unsettled] = second[unsettled] = np.nan
-    return Traces(first, second)
+    if chosen.seconds == math.inf:
+        return Method(math.inf, 0, lambda _: np.full((2, 2), np.nan))
 
+    def traces(crossing: Crossing) -> Array:
+        return true_traces(chosen if crossing is chosen.crossing else Resolution(crossing, chosen.kept))
 
-def noise_precision(noise: Noise) -> Array:
-    """Return the diagonal element of B⁻¹ far from the ends of a scan, of shape (points,).
-
-    A signal that falls into one difference has an information that goes as the square of this.
-    """
-    return Weighting.from_noise(noise).precisions(1)[:, 0]
+    error = ACCURACY_AT_AN_END if chosen.crossing.is_at_an_end else ACCURACY
+    error += (KEPT_INFORMATION - chosen.kept) / 2 if chosen.kept else math.inf
+    return Method(error, chosen.seconds * len(chosen.crossing.line.winds), traces)

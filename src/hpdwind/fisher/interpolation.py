@@ -1,105 +1,155 @@
-"""Interpolation in B0, for a campaign whose field steps after each scan.
+"""Interpolation between fixed nodes, so that a few points stand for all masses.
 
-Such a campaign crosses every mass at the same few depths into a scan. At one depth the information is smooth in ln B0,
-so a few fields stand for all. They are fixed by the campaign's range of fields, and not by the masses that are asked
-for, so a rerun, several ranks and `forecast` agree.
+At one field, the information is smooth in the depth into the scan at which a mass is crossed. A campaign whose field
+steps crosses every mass at the same few depths, and at one depth the information is smooth in ln B0. The nodes are
+fixed by the scan or by the range of fields, and not by the masses that are asked for, so a rerun, several ranks and
+`forecast` agree.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..arrays import Array
+from ..arrays import Array, Number
+from .information import ACCURACY_AT_AN_END
 from .points import RESULT, Points
 
-USUAL_FIELDS = 5
-"""The number of fields at which a wide range is first computed. It nearly always suffices."""
-
-_MAX_FIELDS = 17  # if these do not suffice, every point is computed by itself
-_NARROW_RANGE = 1.5  # a factor in B0, below which three fields are tried first
-_TOLERANCE = 4e-3  # of the last Chebyshev coefficient of ln(information), which is 0.1% in the limit
+# As fractions of the scan. Nearer to an end the information changes too fast, and each mass is computed by itself.
+_DEPTH_PANELS = np.array([1 / 256, 1 / 16, 15 / 16, 255 / 256])
+_FIELD_PANELS = np.array([0.0, 1.0])  # as fractions of the range in ln B0
+_NODE_COUNTS, _MAX_HALVINGS = (5, 9), 3  # a panel tries so many nodes, is then halved, and at last given up
+_TOLERANCE = 4e-3  # of the estimated error in ln(information), which is 0.1% in the limit
+_MAX_CADENCE_BEND = 0.35  # of ln(cadence) in a panel. More suggests that the best one jumps to another peak
 _DEPTH_DECIMALS = 7  # of the fraction of the scan; depths that differ by less are the same but for rounding
 _TRACES = ("information", "fitted_information", "fitted_signal_to_noise")
 
 
-def interpolate_in_field(points: Points, compute: Callable[[Points], Array]) -> Array:
-    """Return the `RESULT` of a row of `points` that have a `field_range`, from what `compute` gives at a few fields."""
-    results = np.empty(len(points), RESULT)
-    for rows, first, depth in group_by_depth(points):
-        at_nodes = _compute_nodes(first, depth, compute)
-        results[rows] = compute(points[rows]) if at_nodes is None else _interpolate(at_nodes, points[rows])
-    return results
+def interpolate(
+    points: Points, compute: Callable[[Points], Array], best_cadence: Callable[[Points], float]
+) -> Array:
+    """Return the `RESULT` of a row of crossed `points`, from that of single points at a few nodes.
 
-
-def group_by_depth(points: Points) -> Iterator[tuple[Array, Points, float]]:
-    """Yield the rows of the `points` that differ only in their field, with the first of them and their common depth.
-
-    The depth is the fraction of the scan that has passed at the crossing.
+    `compute` returns the `RESULT` of a single point, and `best_cadence` its best cadence in Hz.
     """
-    depths = np.round(points.resonance_times / points.scan_duration, _DEPTH_DECIMALS)
-    columns = [leaf for leaf in _at_fields(points, np.ones(len(points)), depths).leaves() if np.ndim(leaf)]
-    _, firsts, groups = np.unique(np.column_stack(columns), axis=0, return_index=True, return_inverse=True)
-    for group, first in enumerate(firsts):
-        yield np.flatnonzero(groups == group), points[first : first + 1], depths[first]
-
-
-def nodes_in_field(point: Points, depth: float, count: int = USUAL_FIELDS) -> Points:
-    """Return one `point` at so many Chebyshev nodes in ln B0, each with the mass that it crosses at `depth`."""
-    assert point.field_range is not None
-    low, high = np.log(np.array(point.field_range)).ravel()
-    fields = np.exp(low + (high - low) * (1 + chebyshev.chebpts2(count)) / 2)
-    return _at_fields(point[np.zeros(count, int)], fields, depth)
-
-
-def _at_fields(points: Points, fields: Array, depths: Array | float) -> Points:
-    apparatus = replace(points.apparatus, cell=replace(points.apparatus.cell, field=fields))
-    return replace(points, apparatus=apparatus, mass=apparatus.decay.frequency(depths * points.scan_duration))
-
-
-def _compute_nodes(point: Points, depth: float, compute: Callable[[Points], Array]) -> Array | None:
-    """Return the results at as many nodes as the interpolation needs, or None if they are not smooth."""
-    assert point.field_range is not None
-    is_narrow = np.all(point.field_range[1] < _NARROW_RANGE * point.field_range[0])
-    results = compute(nodes_in_field(point, depth, 3 if is_narrow else USUAL_FIELDS))
-    while all((results[name] > 0).all() for name in _TRACES):
-        if _remainder(results) < _TOLERANCE:
-            return results
-        if len(results) == _MAX_FIELDS:
-            break
-        # Twice as many nodes hold the present ones, and one between each two.
-        between = compute(nodes_in_field(point, depth, 2 * len(results) - 1)[1::2])
-        results = np.insert(results, np.arange(1, len(results)), between)
-    return None
-
-
-def _coefficients(results: Array) -> Array:
-    """Return the Chebyshev series of the logarithm of each of the `_TRACES`, of shape (nodes, 3)."""
-    logarithms = np.log([results[name] for name in _TRACES]).T
-    return np.linalg.solve(
-        chebyshev.chebvander(chebyshev.chebpts2(len(results)), len(results) - 1), logarithms
-    )
-
-
-def _remainder(results: Array) -> float:
-    """Return the last coefficient of these series. While they converge, it is larger than their error."""
-    return float(np.abs(_coefficients(results)[-1]).max())
-
-
-def _interpolate(at_nodes: Array, points: Points) -> Array:
-    assert points.field_range is not None
-    low, high = np.log(np.array(points.field_range))
-    position, nodes = (
-        2 * (np.log(points.apparatus.cell.field) - low) / (high - low) - 1,
-        chebyshev.chebpts2(len(at_nodes)),
-    )
-    results = np.empty(len(points), RESULT)
-    for name, logarithms in zip(_TRACES, chebyshev.chebval(position, _coefficients(at_nodes)), strict=True):
-        results[name] = np.exp(logarithms)
-    # A best cadence lies on a flat peak, and is too rough for a polynomial.
-    cadences = np.exp(np.interp(position, nodes, np.log(at_nodes["cadence"])))
-    results["cadence"] = at_nodes["cadence"][0] if np.ptp(at_nodes["cadence"]) == 0 else cadences
-    results["approximation_error"] = at_nodes["approximation_error"].max() + _remainder(at_nodes) / 4
-    results["resonance_time"], results["converged"] = points.resonance_times, True
+    results, (settings, positions, edges) = np.empty(len(points), RESULT), _coordinates(points)
+    for rows in rows_by_curve(points):
+        curve = _Curve(settings[rows[0]], compute, best_cadence)
+        panels = [(begin, end, 0) for begin, end in pairwise(edges)]
+        while panels:
+            begin, end, halvings = panels.pop()
+            inside = (positions[rows] >= begin) & (positions[rows] < end)
+            if not inside.any():
+                continue
+            if (found := curve.between(begin, end, positions[rows[inside]])) is not None:
+                results[rows[inside]], rows = found, rows[~inside]
+            elif halvings < _MAX_HALVINGS:
+                panels += [(begin, (begin + end) / 2, halvings + 1), ((begin + end) / 2, end, halvings + 1)]
+        for row in rows:
+            point = points[row]
+            results[row] = compute(point.at_cadence(best_cadence(point)) if point.seeks_cadence else point)
+    results["resonance_time"] = points.resonance_times
     return results
+
+
+def _coordinates(points: Points) -> tuple[Points, Array, Array]:
+    """Return the settings of each point's `_Curve`, its position on that, and the edges of the first panels."""
+    depths = points.resonance_times / points.scan_duration
+    if points.field_range is None:
+        return replace(points, mass=np.zeros(len(points))), np.sqrt(depths), np.sqrt(_DEPTH_PANELS)
+    low, high = np.log(np.broadcast_arrays(*points.field_range))
+    positions = (np.log(points.apparatus.cell.field) - low) / (high - low)
+    return replace(points.at_field(1.0), mass=depths.round(_DEPTH_DECIMALS)), positions, _FIELD_PANELS
+
+
+def rows_by_curve(points: Points) -> list[Array]:
+    """Return the indices of a row of crossed `points`, in one array for each set that shares its nodes."""
+    columns = np.array([leaf for leaf in _coordinates(points)[0].leaves() if np.ndim(leaf)])
+    order = np.lexsort(columns)
+    return np.split(order, 1 + np.flatnonzero((columns[:, order[1:]] != columns[:, order[:-1]]).any(axis=0)))
+
+
+@dataclass(frozen=True)
+class _Curve:
+    """The results for one set of `settings`, along a position from 0 to 1 in √depth or in ln B0.
+
+    With stepped fields, the settings hold the depth in place of the mass.
+    """
+
+    settings: Points
+    compute: Callable[[Points], Array]
+    best_cadence: Callable[[Points], float]
+    _results: dict[tuple[float, float], Array] = field(default_factory=dict)
+    _cadences: dict[float, float] = field(default_factory=dict)
+
+    def between(self, begin: float, end: float, positions: Array) -> Array | None:
+        """Return the results at `positions` from Chebyshev nodes between `begin` and `end`, or None if too rough."""
+        if (cadence := self._cadence_between(begin, end)) is None:
+            return None
+        for count in _NODE_COUNTS:
+            nodes = chebyshev.chebpts2(count)
+            known = np.array(
+                [self._result(begin + (end - begin) * (1 + x) / 2, float(cadence(x))) for x in nodes]
+            )
+            traces = np.array([known[name] for name in _TRACES])
+            if not (traces > 0).all():
+                return None
+            series = np.linalg.solve(chebyshev.chebvander(nodes, count - 1), np.log(traces).T)
+            # While a series converges, its error is below its last term. That alone could be small by chance.
+            error = (np.abs(series[-2:, :2]) * [[1 / 4], [1]]).max()
+            # Scans that are too large, and those whose few samples change in number, are rough by themselves.
+            roughness = max(known["approximation_error"].max() - ACCURACY_AT_AN_END, 0)
+            if error < _TOLERANCE * (1 + self.settings.seeks_cadence) + 2 * roughness:
+                break
+        else:
+            return None
+        x, results = 2 * (positions - begin) / (end - begin) - 1, np.empty(len(positions), RESULT)
+        for name, logarithms in zip(_TRACES, chebyshev.chebval(x, series), strict=True):
+            results[name] = np.exp(logarithms)
+        results["cadence"] = (
+            cadence(x) if self.settings.seeks_cadence else np.interp(x, nodes, known["cadence"])
+        )
+        results["few_scan_factors"] = np.transpose(
+            [np.interp(x, nodes, each) for each in known["few_scan_factors"].T]
+        )
+        results["approximation_error"] = known["approximation_error"].max() + error / 4
+        return results
+
+    def _cadence_between(self, begin: float, end: float) -> Callable[[Number], Number] | None:
+        """Return the cadence in Hz as a function of x, from −1 at `begin` to 1 at `end`, or None if the best one jumps.
+
+        It is a parabola in the logarithm through three best cadences. The peak is flat, so little is lost between
+        them. Lines in the noise make sharp peaks, so the middle one's then serves all. It is 0 where none is sought.
+        """
+        if not self.settings.seeks_cadence:
+            return np.zeros_like
+        if self.settings.apparatus.has_noise_lines:
+            begin = end = (begin + end) / 2
+        cadences = np.array([self._best_cadence(position) for position in (begin, (begin + end) / 2, end)])
+        left, middle, right = np.log(cadences)
+        bend, sides = (left + right) / 2 - middle, cadences * self.settings.apparatus.readout.error_jump > 1
+        if abs(bend) > _MAX_CADENCE_BEND or sides.any() != sides.all():
+            return None
+        return lambda x: np.exp(middle + (right - left) / 2 * x + bend * x**2).clip(
+            cadences.min(), cadences.max()
+        )
+
+    def _best_cadence(self, position: float) -> float:
+        if (position := round(position, 12)) not in self._cadences:
+            self._cadences[position] = self.best_cadence(self._point(position))
+        return self._cadences[position]
+
+    def _result(self, position: float, cadence: float) -> Array:
+        if (key := (round(position, 12), float(f"{cadence:.11e}"))) not in self._results:
+            point = self._point(key[0])
+            self._results[key] = self.compute(point.at_cadence(key[1]) if cadence else point)
+        return self._results[key]
+
+    def _point(self, position: float) -> Points:
+        point, depth = self.settings, position**2
+        if point.field_range is not None:
+            low, high = point.field_range
+            point, depth = point.at_field(low * (high / low) ** position), float(point.mass)
+        return replace(point, mass=point.apparatus.decay.frequency(depth * point.apparatus.scan_duration))

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ..arrays import Array, Number
-from ..physics.halo import Halo, LinePart, Winds
+from ..physics.halo import Halo, Winds
 from ..physics.quadrature import gauss_rule
 
 _LAG_CELLS = 400  # spaced geometrically, from 1e-3 of the narrowest component's width to the whole line
@@ -30,24 +30,18 @@ class Distribution:
 
     def density(self, energies: Number) -> Array:
         """Return the probability per unit of v²/2 at these `energies`. It is 0 outside the histogram."""
-        middles = (self.edges[1:] + self.edges[:-1]) / 2
-        return np.asarray(np.interp(energies, middles, np.diff(self.cumulative) / np.diff(self.edges), 0, 0))
+        return np.asarray(np.interp(energies, *self._densities, left=0, right=0))
+
+    @cached_property
+    def _densities(self) -> tuple[Array, Array]:
+        return (self.edges[1:] + self.edges[:-1]) / 2, np.diff(self.cumulative) / np.diff(self.edges)
 
 
 @lru_cache(maxsize=256)
 def speed_distribution(halo: Halo) -> Distribution:
     """Return the distribution of v²/2 over the whole line of a `halo`, weighted by v⊥²."""
-    parts = [_cumulative(part) for part in halo.line]
-    edges = np.unique([edges for edges, _ in parts])
-    return Distribution(edges, sum((np.interp(edges, *part) for part in parts), np.zeros(len(edges))))
-
-
-def _cumulative(part: LinePart) -> tuple[Array, Array]:
-    """Return the edges of a part's cells in v²/2, and the weight below each."""
-    half_cell = (part.speeds[1] - part.speeds[0]) / 2
-    return np.append(part.speeds[0] - half_cell, part.speeds + half_cell) ** 2 / 2, np.append(
-        0, np.cumsum(part.weights)
-    )
+    edges = np.unique([part.edges for part in halo.line])
+    return Distribution(edges, np.sum([part.weight_below(edges) for part in halo.line], axis=0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +79,25 @@ class Line:
     @cached_property
     def energy_range(self) -> tuple[float, float]:
         """Return the lowest and the highest v²/2 that matter in any wind."""
-        lows, highs = zip(*(halo.energy_range for _, halo in self.winds), strict=True)
-        return min(lows), max(highs)
+        return self.component_ranges[:, 0].min(), self.component_ranges[:, 1].max()
+
+    @cached_property
+    def component_ranges(self) -> Array:
+        """Return the lowest and highest v²/2 of each component in any wind, and its least standard deviation."""
+        each = np.array(
+            [[(*part.energy_range, part.energy_spread) for part in halo.line] for _, halo in self.winds]
+        )
+        return np.column_stack([each[..., 0].min(axis=0), each[..., 1].max(axis=0), each[..., 2].min(axis=0)])
+
+    def energy_grid(self, cells: int) -> Array:
+        """Return the edges in v²/2 of so many `cells` across each component. They are evenly spaced in the speed."""
+        slowest, fastest, _ = np.sqrt(self.component_ranges.T)
+        return np.linspace(slowest, fastest, cells + 1).ravel() ** 2
+
+    @cached_property
+    def mean_energy(self) -> float:
+        """Return the mean of v²/2 over the line and the winds."""
+        return sum(fraction * halo.mean_energy for fraction, halo in self.winds)
 
     @cached_property
     def narrowest(self) -> float:

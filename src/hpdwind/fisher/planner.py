@@ -20,7 +20,6 @@ from .crossing import Crossing
 from .limit import evaluate
 from .line import Line
 from .points import Points
-from .weighting import Weighting
 
 MAX_SCAN_DURATION = 8.0
 """The longest scan that is planned, in relaxation times."""
@@ -118,13 +117,10 @@ class Planner:
         return max((table.allocate_time(*layout) for layout in layouts), key=lambda scored: scored[0])[1]
 
 
-def _margins(points: Points, cadences: Array, line: Line) -> Array:
-    """Return the time in s that each crossing must keep from the ends of its scan, so as to lose no information."""
-    row, intervals = points[np.nonzero(np.ones(points.shape))], 1 / cadences.ravel()
-    peak_width = Weighting.from_noise(Crossing.from_points(row, intervals, line).noise).peak_width
-    resonance = row.resonance
-    fringes = (_MARGIN_FRINGES + resonance.lead * line.energy_range[1]) / resonance.fresnel_rate
-    return (_MARGIN_SAMPLES * intervals * peak_width + fringes).reshape(points.shape)
+def _margin(crossing: Crossing) -> float:
+    """Return the time in s that a crossing must keep from the ends of its scan, so as to lose no information."""
+    fringes = _MARGIN_FRINGES * crossing.unit + crossing.mass * crossing.line.energy_range[1]
+    return _MARGIN_SAMPLES * crossing.correlation_time + fringes / crossing.drift
 
 
 class _InformationTable:
@@ -152,7 +148,9 @@ class _InformationTable:
         if not (results["information"] > 0).all():
             raise ArithmeticError("a scan gives no information at some of the masses")
 
-        margins = _margins(points, results["cadence"], Line.from_winds(planner.winds))
+        line, margins = Line.from_winds(planner.winds), np.empty(points.shape)
+        for index in np.ndindex(points.shape):
+            margins[index] = _margin(Crossing(points[index], 1 / results["cadence"][index], line))
         self._information, self._margin = (
             RectBivariateSpline(np.log(masses), depths, np.log(values))
             for values in (results["information"], margins)

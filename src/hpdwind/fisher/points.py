@@ -7,19 +7,25 @@ import numpy as np
 
 from ..arrays import Array, Number
 from ..physics.apparatus import Apparatus
-from ..physics.noise import Noise
 from ..physics.records import Record
 from ..physics.signal import Resonance
+
+FEW_SCANS = (1, 2, 4, 8)
+"""The numbers of scans for which the median limit is worked out from the eigenvalues of S B⁻¹."""
 
 RESULT = np.dtype(
     [
         ("information", float),  # ½ Tr[(S B⁻¹)²] in GeV⁴
         ("fitted_information", float),  # the same after a fit of N0 and T1
         ("fitted_signal_to_noise", float),  # Tr[S B⁻¹] in GeV², after that fit
+        (
+            "few_scan_factors",
+            float,
+            len(FEW_SCANS),
+        ),  # the median limit of `FEW_SCANS`, over its simple formula
         ("cadence", float),  # Hz
         ("resonance_time", float),  # s from the start of the scan
         ("approximation_error", float),  # relative, of the limit
-        ("converged", bool),
     ]
 )
 """What the forecast finds for one scan at one point."""
@@ -31,12 +37,14 @@ class Points(Record):
 
     Any setting may be an array with the shape of `mass`. Without a `cadence` (Hz), each point takes its best. If the
     field is stepped, `field_range` holds the campaign's lowest and highest B0 in T, between which it is interpolated.
+    Where so few scans cross a mass that `few_scan_factors` are needed, `few_scan_confidence` is the limit's level.
     """
 
     apparatus: Apparatus
     mass: Array
     cadence: Number | None = None
     field_range: tuple[Number, Number] | None = None
+    few_scan_confidence: Number = 0.0
 
     @classmethod
     def from_masses(
@@ -45,32 +53,33 @@ class Points(Record):
         mass: Number,
         cadence: Number | None = None,
         field_range: tuple[Number, Number] | None = None,
+        few_scan_confidence: Number = 0.0,
     ) -> Self:
         """Return one point for each element that the arguments broadcast to, with at least one axis."""
-        return cls(apparatus, np.atleast_1d(mass), cadence, field_range).broadcast()
+        return cls(apparatus, np.atleast_1d(mass), cadence, field_range, few_scan_confidence).broadcast()
 
     def __len__(self) -> int:
         return len(self.mass)
 
-    def at_cadence(self, cadence: Array) -> Self:
-        """Return the same points with a fixed `cadence` in Hz, which has the shape of `mass`."""
+    def at_cadence(self, cadence: Number) -> Self:
+        """Return the same points with a fixed `cadence` in Hz."""
         return replace(self, cadence=cadence)
+
+    def at_field(self, field: Number) -> Self:
+        """Return the same masses in a cell with B0 = `field`, in T."""
+        return replace(
+            self, apparatus=replace(self.apparatus, cell=replace(self.apparatus.cell, field=field))
+        )
+
+    @property
+    def seeks_cadence(self) -> bool:
+        """Return whether the best cadence has to be found. A coil records without a break, and has none."""
+        return self.cadence is None and not self.apparatus.readout.continuous
 
     @property
     def resonance(self) -> Resonance:
         """Return the crossing of each point's mass, from which its signal follows."""
         return self.apparatus.resonance(self.mass)
-
-    def noise(self, interval: Number) -> Noise:
-        """Return all noise in ω at each point's crossing, for samples that are `interval` seconds apart."""
-        noise = self.apparatus.noise(self.mass, interval)
-        # Flicker needs no floor: its long tail in B⁻¹ already makes the routes solve for the finite scan.
-        return replace(noise, slowest=self.slowest_frequency) if noise.has_lines else noise
-
-    @property
-    def slowest_frequency(self) -> Number:
-        """Return the lowest frequency that each point's scan can see, in Hz: half a wave a scan."""
-        return 1 / (2 * self.apparatus.scan_duration)
 
     @property
     def scan_duration(self) -> Array:
@@ -80,5 +89,5 @@ class Points(Record):
     @property
     def resonance_times(self) -> Array:
         """Return t_r (Eq. 25), the time in s at which each scan crosses its mass, or NaN if never."""
-        times = self.apparatus.cell.crossing_time(self.mass)
+        times = self.apparatus.decay.crossing_time(self.mass)
         return np.where((times >= 0) & (times <= self.scan_duration), times, np.nan)

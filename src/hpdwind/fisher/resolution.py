@@ -1,152 +1,186 @@
-"""The numerical settings of the true sweep at each point, and what they cost (docs/numerics.md, "The true sweep")."""
+"""The numerical settings of the finite scan on its true sweep, and the time that they cost."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Number
-from ..physics.records import Record
-from .finite_scan import PUSH_POINTS
-from .line import Line
-from .points import Points
-from .weighting import Weighting
+from ..arrays import Array
+from ..physics.apparatus import Apparatus
+from ..physics.quadrature import gauss_legendre
+from ..physics.readouts import BinnedReadout
+from .bins import MIN_BINS, longest_bin
+from .crossing import ALIAS_CYCLES, FADE_X, KEPT_INFORMATION, Crossing
+from .offsets import offset_rule
+from .stretches import Stretch, cut_into_stretches
 
-RECURRENCE_WIDTHS = 20.0
-"""Evenly spaced detunings make a field that repeats. It does so this many 1/(line's rms width) after the window."""
+# A Gauss rule of 24 nodes integrates a wave of 60 rad. A shorter one needs its share of them, and 5 at the least.
+_PANEL_NODES, _PANEL_PHASE, _SPARE_NODES = 24, 60.0, 5
+_MANY_INTERVALS = 1000  # with more, a last sample that only some offsets have room for is left out
+_WORTH_BINNING = 2  # samples in a bin
+_SHARED_SHIFT = 0.015  # offsets that differ by less than this fraction of the scan share their B
+# Samples are left out beyond so many correlations of B⁻¹ from the signal, and so many samples more.
+_CORRELATIONS_KEPT, _SAMPLES_KEPT, _CORRELATIONS_FOR_LINES = 2, 30, 300
+_MAX_SLOW_FRACTION = 4e-3  # with more, every sample of the scan counts
+# Seconds of one core, fitted to `./run benchmark forecast`.
+_PER_SCAN, _PER_SAMPLE, _PER_STRETCH, _PER_ENTRY, _PER_PRODUCT = 1e-3, 3e-6, 3e-4, 8e-9, 7e-11
+_MAX_ENTRIES = 6e7  # of one array, which is 480 MB
 
-PANEL_NODES, PANEL_PHASE, SPARE_NODES = 24, 60.0, 5
-"""A Gauss rule of 24 nodes integrates a wave of 60 rad. A shorter one needs its share of them, and 5 at the least."""
 
-MIN_OFFSETS = 2
-"""Sample offsets on each side of the one at which the number of samples in the scan changes."""
+class Offsets(NamedTuple):
+    """Scans of so many `intervals`, whose first samples come at the times `starts` (s), each with its weight."""
 
-# The window in which the push counts.
-_FADE_X = 6.0  # in x = (ω − m)/√(πω̇): the least margin around the line, and the length over which the push then fades
-_ALL_WEIGHT, _MOST_WEIGHT = 0.998, 0.95  # fractions of the weight that B⁻¹ gives to beats
-_COHERENT_WIDTHS = 3.0  # times 1/(line's rms width), for which a beat stays in phase with the resonance
-
-# The offsets resolve the ringing out to x = 2 + 1.2 × (the samples' spacing), but at most to 12.
-_RINGING_X, _RINGING_X_PER_SPACING, _MAX_RINGING_X = 2.0, 1.2, 12.0
-
-# A coil's record is cut into intervals. Finer ones would gain under 0.15% in the limit.
-_COIL_WEIGHT, _INTERVALS_PER_BEAT = 0.99, 14  # for the fastest beat within this fraction of the weight
-_MIN_COIL_INTERVALS = 192
-_EARLY_INTERVALS, _MAX_INTERVALS_FOR_EARLY = 20, 2048  # before an early crossing, and so in the whole scan
-_PROBING_INTERVALS = 2**20  # with so many, the weight is that of the continuous record
-
-# The cost, in floating-point operations.
-OPERATIONS_PER_SECOND = 1e10
-"""The speed of one core at this work, to a factor 2."""
-
-_MAX_OPERATIONS = 3e10  # for one point
-_MAX_NUMBERS = 3e7  # in its arrays, which is 240 MB
-_OVERHEAD = 2e7  # of Python, for each offset and wind
-_PER_NODE, _PER_SAMPLE, _PER_ENTRY = 2000, 200, 1000  # of the quadrature, of a banded solve, and of a full B
-_PER_FACTOR_ROW = 3e4  # of the banded factor of B
-_NUMBERS_PER_SAMPLE = 50  # that a `FiniteScan` keeps
+    intervals: int
+    starts: Array
+    weights: Array
 
 
 @dataclass(frozen=True)
-class Resolution(Record):
-    """The settings of a row of points, or of a single one.
+class Resolution:
+    """The settings that keep the fraction `kept` of the information in a `crossing`.
 
-    Attributes
-    ----------
-    interval, offsets
-        The time between samples in s, and the number of sample offsets to average over.
-    highest, lowest, fade
-        In rad/s. The push counts in full while ω − m falls from `highest` to `lowest`, and fades out within `fade`
-        beyond these.
+    All that they leave out is data or signal, so they can only weaken the limit. With `kept` = 0 they are the
+    coarsest that still follow the whole scan.
     """
 
-    interval: Array
-    offsets: Array
-    highest: Array
-    lowest: Array
-    fade: Array
+    crossing: Crossing
+    kept: float = KEPT_INFORMATION
 
-    def window(self, points: Points) -> tuple[Array, Array]:
-        """Return the times in s between which the push counts at all, within the scan of each of the `points`."""
-        decay, duration = points.apparatus.decay, points.apparatus.scan_duration
-        opens = decay.crossing_time(points.mass + self.highest + self.fade)
-        closes = decay.crossing_time(points.mass + self.lowest - self.fade)
-        return np.clip(opens, 0, duration), np.clip(closes, 0, duration)
+    @property
+    def _coarsening(self) -> float:
+        """The factor on the usual steps, for errors that go as their square."""
+        return ((1 - self.kept) / (1 - KEPT_INFORMATION)) ** 0.5
 
+    @cached_property
+    def margins(self) -> tuple[float, float]:
+        """Return the highest and the lowest ω − m, in rad/s, at which the push counts in full."""
+        return self.crossing.margins(self.kept)
 
-def choose_resolution(points: Points, intervals: Array, line: Line) -> Resolution:
-    """Return the settings at which a row of `points` comes within about 0.1% of the exact limit.
+    @cached_property
+    def window(self) -> Array:
+        """Return the times in s between which the push counts at all."""
+        return self.crossing.time_at(self.margins + FADE_X * self.crossing.unit * np.array([1, -1]))
 
-    The `intervals` between samples are in s. A coil's are not used, since it records without a break.
-    """
-    apparatus, mass = points.apparatus, points.mass
-    drift = apparatus.decay.drift(points.resonance_times)
-    unit = np.sqrt(np.pi * drift)  # of x, in rad/s
-    if apparatus.readout.continuous:
-        intervals, offsets = _coil_intervals(points), np.ones(len(points))
-    else:
-        spacing = unit * intervals / np.pi
-        ringing = np.minimum(_RINGING_X + _RINGING_X_PER_SPACING * spacing, _MAX_RINGING_X)
-        coherent = _COHERENT_WIDTHS * unit / (mass * line.narrowest)
-        offsets = np.ceil(2 * MIN_OFFSETS + spacing * np.minimum(ringing, coherent))
+    @cached_property
+    def _bin(self) -> float:
+        """The longest bin in s, or 0 if the samples are taken as they are."""
+        crossing = self.crossing
+        length = (
+            longest_bin(crossing, self.kept, self._coarsening) if self.kept else crossing.duration / MIN_BINS
+        )
+        return length * (length > _WORTH_BINNING * crossing.interval)
 
-    # A beat adds to the information in proportion to its weight while it is in phase with the resonance. Later it adds
-    # only the square of its weight, which has died out at twice the beat that holds most of the weight.
-    weighting, slowest = Weighting.from_noise(points.noise(intervals)), intervals / points.scan_duration
-    every, most = (
-        2 * np.pi * weighting.quantile(part, slowest) / intervals for part in (_ALL_WEIGHT, _MOST_WEIGHT)
-    )
-    in_phase = _COHERENT_WIDTHS * drift / (mass * line.narrowest)
-    margin = np.maximum(np.minimum(every, 2 * most + in_phase), _FADE_X * unit)
-    # The waves that the scan starts too low to cross are seen by their beats alone, which are followed further.
-    extent = mass * line.energy_range[1]
-    missed = np.maximum(extent - (apparatus.decay.frequency(0.0) - mass), 0)
-    return Resolution(intervals, offsets, extent + margin, -margin - missed, _FADE_X * unit)
+    @cached_property
+    def apparatus(self) -> Apparatus:
+        """Return the apparatus, with a readout that bins its samples if they are needlessly close."""
+        apparatus = self.crossing.point.apparatus
+        if not self._bin or apparatus.readout.continuous:
+            return apparatus
+        return replace(apparatus, readout=BinnedReadout(apparatus.readout, self.crossing.interval))
 
+    @property
+    def _usable(self) -> tuple[float, float]:
+        """The times in s that samples or bins can fill. Binned samples leave half an interval at each end."""
+        unused = self.crossing.interval / 2 if isinstance(self.apparatus.readout, BinnedReadout) else 0.0
+        return unused, self.crossing.duration - unused
 
-def _coil_intervals(points: Points) -> Array:
-    """Return a whole fraction of each scan that resolves all that a coil can see. It sees most at the start."""
-    apparatus, duration = points.apparatus, points.scan_duration
-    probing = duration / _PROBING_INTERVALS
-    weighting = Weighting.from_noise(apparatus.noise(apparatus.decay.frequency(0 * duration), probing))
-    cycles = weighting.quantile(_COIL_WEIGHT, probing / duration) * _PROBING_INTERVALS
-    depth = np.maximum(points.resonance_times / duration, _EARLY_INTERVALS / _MAX_INTERVALS_FOR_EARLY)
-    count = np.maximum(_INTERVALS_PER_BEAT * cycles, _EARLY_INTERVALS / depth)
-    return duration / np.maximum(np.round(count), _MIN_COIL_INTERVALS)
+    @cached_property
+    def interval(self) -> float:
+        """Return the time in s between the samples or bins."""
+        length = self._usable[1] - self._usable[0]
+        return length / math.ceil(length / self._bin) if self._bin else self.crossing.interval
 
+    @property
+    def averages(self) -> int:
+        """Return the number of running averages in a sample or bin."""
+        return self.apparatus.readout.sampling(self.interval).averages
 
-def detuning_count(line_width: Number, rms_width: Number, window: Number) -> Array:
-    """Return how many evenly spaced detunings a line needs over a `window` of time (s). Its widths are in rad/s."""
-    return np.ceil(line_width * (window + RECURRENCE_WIDTHS / rms_width) / (2 * np.pi))
+    @property
+    def _slow_fraction(self) -> float:
+        """The crossing's own, unless the step comes before the first sample, and is seen mostly by how it fades."""
+        is_early = self.crossing.resonance_time < self.interval / 4
+        return max(self.crossing.slow_fraction, 2 * _MAX_SLOW_FRACTION * is_early)
 
+    @cached_property
+    def sampled(self) -> tuple[float, float]:
+        """Return the times in s between which samples are kept. Those left out are far from the signal."""
+        if self._slow_fraction > _MAX_SLOW_FRACTION * self._coarsening**2:
+            return self._usable
+        (start, end), (opens, closes), crossing = self._usable, self.window, self.crossing
+        margin = _CORRELATIONS_KEPT * crossing.weighting.longest_correlation * crossing.interval
+        if self.apparatus.has_noise_lines:
+            margin += (
+                _CORRELATIONS_FOR_LINES * crossing.correlation_time / (4 if crossing.is_at_an_end else 1)
+            )
+        margin = margin / self._coarsening + _SAMPLES_KEPT * self.interval
+        skipped = max(opens - margin - start, 0) // self.interval
+        return start + skipped * self.interval, min(closes + margin, end)
 
-def count_operations(points: Points, resolution: Resolution, line: Line) -> Array:
-    """Return the floating-point operations that each point takes, or infinity where it would take too long.
+    @property
+    def fits_kept_samples(self) -> bool:
+        """Return whether N0 and T1 are fitted to the samples that are kept.
 
-    It also is where the arrays would be too large. Those points are left to the frozen approximation.
-    """
-    apparatus, mass, intervals = points.apparatus, points.mass, resolution.interval
-    opens, closes = resolution.window(points)
-    samples, rows = points.scan_duration / intervals, (closes - opens) / intervals + 2
-    detunings = sum(
-        detuning_count(mass * np.ptp(part.energy_range), mass * part.energy_spread, closes - opens)
-        for part in line.reference.line
-    )
-    fastest = np.maximum(
-        apparatus.decay.frequency(opens) - mass,
-        mass * (1 + line.energy_range[1]) - apparatus.decay.frequency(closes),
-    )
-    nodes = SPARE_NODES + fastest * intervals * PANEL_NODES / PANEL_PHASE
-    rank = np.minimum(rows, 2 * detunings)
-    signal = rows * nodes * (8 * PUSH_POINTS * detunings + _PER_NODE) + 2 * detunings * rows * rank
-    factorising, solving = samples * _PER_FACTOR_ROW, samples * rank * (rank + _PER_SAMPLE)
-    kept = samples * _NUMBERS_PER_SAMPLE
-    if not apparatus.has_banded_noise:
-        factorising += samples**2 * (samples / 3 + _PER_ENTRY)
-        solving += samples**2 * rank
-        kept += samples**2
-    operations = resolution.offsets * (factorising + len(line.winds) * (signal + solving + _OVERHEAD))
-    numbers = (
-        resolution.offsets * kept + 2 * samples * rank + 2 * detunings * (3 * PUSH_POINTS * rows + nodes)
-    )
-    numbers += 4 * PUSH_POINTS * rows * nodes
-    return np.where((operations < _MAX_OPERATIONS) & (numbers < _MAX_NUMBERS), operations, np.inf)
+        If those are only a part of the scan, that takes too much. An estimate then stands in, provided it is small.
+        """
+        return self.sampled == self._usable or self._slow_fraction > _MAX_SLOW_FRACTION
+
+    @cached_property
+    def offsets(self) -> list[Offsets]:
+        """Return a Gauss rule over the time of the first sample, in groups that are close enough to share their B.
+
+        A late first sample leaves room for one sample less, so the groups are split there.
+        """
+        (first, last), interval = self.sampled, self.interval
+        whole, spare = divmod(round((last - first) / interval, 6), 1)
+        if self._bin:
+            return [Offsets(int(whole), np.array([first]), np.ones(1))]
+        if whole > _MANY_INTERVALS and not self.crossing.is_at_an_end:
+            spare = 0.0
+        shared, groups = _SHARED_SHIFT * self._coarsening * self.crossing.duration / interval, []
+        for low, high, intervals in ((0.0, spare, int(whole)), (spare, 1.0, int(whole) - 1)):
+            count = math.ceil((high - low) / shared) * (intervals > self.averages)
+            for begin, end in pairwise(np.linspace(low, high, 1 + count)):
+                nodes, weights = offset_rule(self.crossing, self.window, begin, end, self._coarsening**-0.5)
+                groups.append(Offsets(intervals, first + interval * nodes, weights))
+        return groups
+
+    @cached_property
+    def stretches(self) -> list[Stretch]:
+        """Return the stretches that make up the axion's field in the window."""
+        crossing, averages = self.crossing, self.averages
+        # A scan that sees only the line's slow edge, which rises as δ^1.5, needs more of the stronger waves beyond.
+        edge = max(crossing.mass * crossing.line.spread / (4 * crossing.seen_width(crossing.line.spread)), 1)
+        cycles = ALIAS_CYCLES[averages] * (edge**1.5 / self._coarsening**2) ** (1 / (2 * averages + 1))
+        visible = (
+            2 * np.pi * max(cycles, 1) / self.interval + 2 * FADE_X * crossing.unit + 3 * crossing.shortfall
+        )
+        return list(cut_into_stretches(crossing, self.window, visible, self.interval))
+
+    def time_rule(self, stretch: Stretch) -> tuple[Array, Array]:
+        """Return the nodes from 0 to 1, and the weights, of a Gauss rule for one interval of a `stretch`."""
+        turns = self.interval * stretch.fastest / _PANEL_PHASE
+        nodes = _SPARE_NODES + (_PANEL_NODES - _SPARE_NODES) * turns / math.ceil(turns)
+        return gauss_legendre(math.ceil(nodes), np.linspace(0, 1, math.ceil(turns) + 1))
+
+    @cached_property
+    def seconds(self) -> float:
+        """Return about how long one core needs for the traces under one wind, or infinity if an array is too large."""
+        samples, rows = np.ptp(self.sampled) / self.interval, np.ptp(self.window) / self.interval + 3
+        groups, offsets = len(self.offsets), sum(len(group.starts) for group in self.offsets)
+        sizes = [(each.closes - each.opens, each.fastest, len(each.detunings)) for each in self.stretches]
+        lengths, beats, waves = np.reshape(sizes, (-1, 3)).T
+        intervals = offsets * (lengths / self.interval + 3)
+        nodes = _SPARE_NODES + self.interval * beats * _PANEL_NODES / _PANEL_PHASE
+        rank = min(rows, 2 * waves.sum())
+        whitened = samples * rank * (groups if rank == rows else offsets)
+        full = samples * (not self.apparatus.has_banded_noise)
+        # The sizes of the large arrays, and the multiplications in their products.
+        entries = [*6 * nodes * waves, *4 * intervals * nodes, 2 * intervals @ waves, 2 * whitened]
+        entries += [5 * groups * full**2, 4 * offsets * rank**2]
+        products = 12 * intervals * nodes @ waves + whitened * (rank + full) + 2 * offsets * rank**3
+        seconds = groups * (_PER_SCAN + _PER_SAMPLE * samples + _PER_STRETCH * len(waves))
+        seconds += _PER_ENTRY * sum(entries) + _PER_PRODUCT * (products + groups * full**3 / 6)
+        return float(seconds) if max(entries) < _MAX_ENTRIES else math.inf

@@ -1,140 +1,182 @@
 """The information in one finite scan on its true sweep (Eq. 58), by plain linear algebra.
 
 A wave that lies δ = m v²/2 above the mass changes lnN at a rate ∝ cos(Φ(t) − δt + φ), with Φ = ∫(ω − m) dt and a random
-phase φ. So S = U Uᵀ, where U has a cosine and a sine column for each δ. With B = L Lᵀ and W = L⁻¹U, the trace of S B⁻¹
-is that of WᵀW, and the trace of its square is ‖WᵀW‖². Nothing is frozen at the resonance. See docs/numerics.md, "The
-true sweep".
+phase φ. So S = U Uᵀ, where U has a cosine and a sine column for each wave. With B = L Lᵀ and W = L⁻¹U, the matrix WᵀW
+has the eigenvalues of S B⁻¹. Nothing is frozen at the resonance. See docs/numerics.md, "The true sweep".
 """
 
 import math
+from collections.abc import Iterator
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-import scipy
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Array
-from ..physics.apparatus import Apparatus
-from ..physics.halo import Halo, Winds
-from ..physics.quadrature import gauss_legendre
-from ..physics.signal import push_variance
-from .finite_scan import PUSH_POINTS, FiniteScan, push_shares
-from .points import Points
-from .resolution import MIN_OFFSETS, PANEL_NODES, PANEL_PHASE, SPARE_NODES, Resolution, detuning_count
+from .crossing import FADE_X, Crossing
+from .finite_scan import FiniteScan, push_shares
+from .resolution import Resolution
+from .stretches import Stretch
 
-_NEGLIGIBLE_OFFSETS = 1e-9  # a range of offsets that only the rounding of the scan's length has made
-_MAX_RULE = 32  # offsets in one Gauss rule; more are split into panels
+_scan = lru_cache(maxsize=4)(FiniteScan)  # neighbouring masses share their B
 
 
-def true_traces(point: Points, resolution: Resolution, winds: Winds) -> Array:
-    """Return Tr[S B⁻¹] and Tr[(S B⁻¹)²] of one scan at g = 1/GeV, averaged over the sample offsets and the `winds`.
+class SignalToNoise(NamedTuple):
+    """Square matrices with the eigenvalues of S B⁻¹ at g = 1/GeV, one for each of several sample offsets.
 
-    The `point` and its `resolution` are single ones. The result has the shape (2, 2). Its first row takes N0 and T1 as
-    known, as the paper does. In the second they are fitted, as a search has to do.
+    In `known`, N0 and T1 are known, as in the paper. In `fitted` they are fitted, as a search has to do. The `weights`
+    are those of the offsets, times the fraction of the time that their wind stands for.
+    """
+
+    weights: Array
+    known: Array
+    fitted: Array
+
+
+class _Block(NamedTuple):
+    """The part of U that one stretch of the field makes, which is zero before the reduced difference `row`.
+
+    The `columns`, in rad/s, have the shape (offsets, differences, 2 × waves). They are yet to be multiplied by the rms
+    `amplitudes` of the waves, which have a row for each wind.
+    """
+
+    row: int
+    columns: Array
+    amplitudes: Array
+
+
+def true_traces(resolution: Resolution) -> Array:
+    """Return Tr[S B⁻¹] and Tr[(S B⁻¹)²] at g = 1/GeV, averaged over the sample offsets and the winds.
+
+    The result has the shape (2, 2). In its first row N0 and T1 are known, and in its second they are fitted.
     """
     total = np.zeros((2, 2))
-    for weight, scan in _scans_at_offsets(
-        point.apparatus, float(resolution.interval), int(resolution.offsets)
-    ):
-        for fraction, halo in winds:
-            first, factor = signal_factor(scan, point, resolution, halo)
-            if factor.size:
-                total += weight * fraction * _traces(scan, first, factor)
+    for weights, *matrices in signal_to_noise(resolution):
+        total += [
+            [np.einsum("oii->o", m) @ weights, np.einsum("oij,oji->o", m, m) @ weights] for m in matrices
+        ]
     return total
 
 
-@lru_cache(maxsize=1)
-def _scans_at_offsets(apparatus: Apparatus, interval: float, offsets: int) -> list[tuple[float, FiniteScan]]:
-    """Return the scan at about so many `offsets` of its samples, each with its weight. Neighbouring masses share them.
+def signal_to_noise(resolution: Resolution) -> Iterator[SignalToNoise]:
+    """Yield the matrices of the crossing, for each wind and each group of sample offsets that sees any signal."""
+    scans = [
+        _scan(resolution.apparatus, resolution.interval, float(starts @ weights / weights.sum()), intervals)
+        for intervals, starts, weights in resolution.offsets
+    ]
+    by_stretch = [list(_blocks(resolution, scans, stretch)) for stretch in resolution.stretches]
+    for scan, group, *blocks in zip(scans, resolution.offsets, *by_stretch, strict=True):
+        if blocks := [block for block in blocks if block.columns.size]:
+            for fraction, known, fitted in _matrices(resolution, scan, blocks):
+                yield SignalToNoise(fraction * group.weights, known, fitted)
 
-    A late first sample leaves room for one sample less, so the offsets before and after that have a rule each.
+
+def _matrices(
+    resolution: Resolution, scan: FiniteScan, blocks: list[_Block]
+) -> Iterator[tuple[float, Array, Array]]:
+    """Yield each wind's fraction of the time, and its two matrices: WᵀW, or B⁻¹S itself if that is smaller."""
+    line, first = resolution.crossing.line, min(block.row for block in blocks)
+    places = [slice(block.row - first, block.row - first + block.columns.shape[1]) for block in blocks]
+    offsets, rows = len(blocks[0].columns), max(place.stop for place in places)
+    has_few_rows = rows < sum(block.columns.shape[2] for block in blocks)
+    precisions = _products(resolution, scan, np.eye(rows)[None], first) if has_few_rows else None
+    for wind, fraction in enumerate(line.time_fractions):
+        parts = [block.columns * block.amplitudes[wind] for block in blocks]
+        if precisions is None:
+            padded = [
+                np.pad(u, ((0, 0), (at.start, rows - at.stop), (0, 0)))
+                for at, u in zip(places, parts, strict=True)
+            ]
+            yield fraction, *_products(resolution, scan, np.concatenate(padded, axis=2), first)
+        else:
+            signal = np.zeros((offsets, rows, rows))
+            for place, part in zip(places, parts, strict=True):
+                signal[:, place, place] += part @ part.mT
+            yield fraction, precisions[0] @ signal, precisions[1] @ signal
+
+
+def _products(resolution: Resolution, scan: FiniteScan, columns: Array, first: int) -> tuple[Array, Array]:
+    """Return Uᵀ B⁻¹ U without and with the fit of N0 and T1, for `columns` U of shape (offsets, rows, columns).
+
+    The rows are the reduced differences from the `first` on.
     """
-    whole, spare = divmod(float(apparatus.scan_duration) / interval, 1)
-    if apparatus.readout.continuous:
-        return [(1.0, FiniteScan(apparatus, interval, 0.0, round(whole + spare)))]
-    scans: list[tuple[float, FiniteScan]] = []
-    for low, high, intervals in ((0, spare, int(whole)), (spare, 1, int(whole) - 1)):
-        if high - low > _NEGLIGIBLE_OFFSETS:
-            count = max(math.ceil(offsets * (high - low)), MIN_OFFSETS)
-            panels = math.ceil(count / _MAX_RULE)
-            starts, weights = gauss_legendre(math.ceil(count / panels), np.linspace(low, high, panels + 1))
-            scans += zip(
-                weights,
-                (FiniteScan(apparatus, interval, s * interval, intervals) for s in starts),
-                strict=True,
-            )
-    return [(weight, scan) for weight, scan in scans if scan.size > 0]
-
-
-def _traces(scan: FiniteScan, first: int, factor: Array) -> Array:
-    """Return the array of `true_traces` for one offset and wind, from the result of `signal_factor`."""
-    if factor.shape[1] > len(factor):  # fewer columns then give the same S
-        lower, order, rank, _ = scipy.linalg.lapack.dpstrf(factor @ factor.T, lower=True)
-        factor = np.tril(lower)[np.argsort(order), :rank]
-    whitened = scan.whiten(factor, first)
-    known = whitened.T @ whitened
+    whitened = scan.whiten(np.hstack(list(columns)), first).reshape(-1, *columns.shape[::2]).swapaxes(0, 1)
+    known = whitened.mT @ whitened
+    if not resolution.fits_kept_samples:
+        return known, known * resolution.crossing.fitted_fraction
     absorbed = scan.fitted_shapes[first:].T @ whitened
-    fitted = (known - absorbed.T @ absorbed) * (scan.size > len(absorbed))
-    return np.array([[np.trace(gram), np.vdot(gram, gram)] for gram in (known, fitted)])
+    return known, (known - absorbed.mT @ absorbed) * (scan.size > absorbed.shape[1])
 
 
-def signal_factor(scan: FiniteScan, point: Points, resolution: Resolution, halo: Halo) -> tuple[int, Array]:
-    """Return the first reduced difference that the axion moves, and U of S = U Uᵀ from that one on.
+def _blocks(resolution: Resolution, scans: list[FiniteScan], stretch: Stretch) -> Iterator[_Block]:
+    """Yield the block of a `stretch` in each of the `scans`, which stand for the groups of sample offsets.
 
-    U is in rad/s at g = 1/GeV, and ends with the last difference that is moved. It is empty if the window lies after
-    the last sample.
+    A wave moves a reduced difference by the integral of the response times the push times exp(−iδt). The real and the
+    imaginary part of that are its two columns.
     """
-    opens, closes = resolution.window(point)
-    before_close = min(int(np.searchsorted(scan.edges, closes)), len(scan.edges) - 1)
-    intervals = range(int(np.searchsorted(scan.edges, opens, "right")) - 1, before_close)
-    if not intervals:
-        return 0, np.empty((0, 0))
-    span = scan.response.shape[1]
-    first, end = max(intervals.start - span + 1, 0), min(intervals.stop, scan.size)
-    columns = []
-    for part in halo.line:
-        low, high = point.mass * np.array(part.energy_range)
-        count = int(detuning_count(high - low, point.mass * part.energy_spread, closes - opens))
-        detunings = low + (high - low) * (np.arange(count) + 0.5) / count
-        pushes = np.zeros((end - first + span - 1, PUSH_POINTS, count), complex)
-        # The time before the first sample is shorter than the other intervals, and is integrated apart.
-        for begin, stop in ((intervals.start, 1), (max(intervals.start, 1), intervals.stop)):
-            if begin < stop and scan.edges[stop] > 0:
-                edges = scan.edges[begin : stop + 1]
-                pushes[begin - first : stop - first] = _integrate_pushes(point, resolution, edges, detunings)
-        moved = sum(scan.response[first:end, k, None] @ pushes[k : k + end - first] for k in range(span))
-        weights = part.density(detunings / point.mass)
-        columns.append(np.squeeze(moved, axis=1) * np.sqrt(weights * part.strength / weights.sum()))
-    amplitude = scan.apparatus.signal_amplitude * np.sqrt(push_variance(halo))
-    return first, amplitude * np.hstack(columns).view(float)
+    interval, span, detunings = resolution.interval, resolution.averages + 2, stretch.detunings
+    fractions, weights = resolution.time_rule(stretch)
+    shares, amplitudes = push_shares(fractions).T * weights, _amplitudes(resolution.crossing, stretch)
+    # exp(−iδt) is one factor for the start of a difference's intervals, times this one for the time since then.
+    within = _waves(interval * np.arange(span), detunings)[:, None] * _waves(interval * fractions, detunings)
+    for scan, (_, starts, _) in zip(scans, resolution.offsets, strict=True):
+        # Difference i responds to the intervals from i to i + span − 1. Interval 0 is the time before the first sample.
+        begin = math.floor((stretch.opens - starts.max()) / interval) + 1
+        first, end = (
+            max(begin - span + 1, 0),
+            min(math.ceil((stretch.closes - starts.min()) / interval) + 1, scan.size),
+        )
+        if first >= end:
+            yield _Block(0, np.empty(0), amplitudes)
+            continue
+        edges = starts[:, None] + interval * np.arange(first - 1, end + span - 2)
+        times = edges[..., None] + interval * fractions
+        met = (times >= np.maximum(starts, stretch.opens)[:, None, None]) & (times <= stretch.closes)
+        pushes, responses = np.zeros(times.shape, complex), scan.response[first:end] @ shares
+        pushes[met] = interval * _push(resolution, stretch, times[met])
+        terms = sliding_window_view(pushes, span, axis=1).mT * responses
+        moved = terms.reshape(len(starts), end - first, -1) @ within.reshape(-1, len(detunings))
+        moved *= _waves(edges[:, : end - first], detunings)
+        for offset, start in enumerate(starts if begin < 1 else ()):
+            terms = start * responses[0, 0] * _push(resolution, stretch, start * fractions)
+            moved[offset, 0] += _sum_waves(terms, start * fractions, detunings)
+        yield _Block(first, moved.view(float), amplitudes)
 
 
-def _integrate_pushes(point: Points, resolution: Resolution, edges: Array, detunings: Array) -> Array:
-    """Return ∫ exp i(Φ − δt) dt over the even intervals between the `edges`, shared among the Gauss points of each.
+def _amplitudes(crossing: Crossing, stretch: Stretch) -> Array:
+    """Return the rms amplitude of each wave's cosine and sine, relative to the first wind's whole field."""
+    energies, variances = stretch.detunings / crossing.mass, []
+    limits = energies[[0, -1]] + np.array([-0.5, 0.5]) * (energies[1] - energies[0])
+    for (_, halo), strength in zip(crossing.line.winds, crossing.line.strengths, strict=True):
+        part = halo.line[stretch.component]
+        densities = part.density(energies)
+        variances.append(strength * np.diff(part.weight_below(limits)) * densities / (densities.sum() or 1))
+    return np.sqrt(variances).repeat(2, axis=1)
 
-    The shape is (intervals, 4, detunings). Outside the window of the `resolution`, the integrand fades to zero.
-    """
-    decay, mass, length = point.apparatus.decay, float(point.mass), edges[1] - edges[0]
-    top, bottom = decay.frequency(np.array(resolution.window(point))) - mass
-    phase = length * max(top - detunings[0], detunings[-1] - bottom)
-    panels = math.ceil(phase / PANEL_PHASE)
-    nodes = math.ceil(SPARE_NODES + (PANEL_NODES - SPARE_NODES) * phase / panels / PANEL_PHASE)
-    fractions, weights = gauss_legendre(nodes, np.linspace(0, 1, panels + 1))
-    times = edges[:-1, None] + length * fractions
-    beat = decay.frequency(times) - mass
-    outside = np.maximum(beat - resolution.highest, resolution.lowest - beat) / resolution.fade
-    push = length * weights * _fade_out(outside) * np.exp(1j * decay.phase(times, mass))
-    # exp(−iδt) is one factor for the start of the interval, times one for the time within it.
-    shared = (push[:, None] * push_shares(fractions).T).reshape(-1, len(fractions))
-    within = (shared @ _waves(length * fractions, detunings)).reshape(len(times), PUSH_POINTS, -1)
-    return within * _waves(edges[:-1], detunings)[:, None]
+
+def _push(resolution: Resolution, stretch: Stretch, times: Array) -> Array:
+    """Return exp(iΦ) times the rms of the axion's d lnN/dt at g = 1/GeV, faded out beyond the window and stretch."""
+    crossing, (highest, lowest) = resolution.crossing, resolution.margins
+    detuning = crossing.decay.frequency(times) - crossing.mass
+    envelope = _fade_out(np.maximum(detuning - highest, lowest - detuning) / (FADE_X * crossing.unit))
+    envelope *= np.cos(np.pi / 2 * np.clip((times - stretch.middle) / stretch.half, -1, 1))
+    return envelope * crossing.push(times) * np.exp(1j * crossing.decay.phase(times, crossing.mass))
 
 
 def _waves(times: Array, detunings: Array) -> Array:
-    """Return exp(−iδt), of shape (times, detunings). These are evenly spaced, so a column follows from the last."""
-    waves = np.empty((len(times), len(detunings)), complex)
-    waves[:, 0] = np.exp(-1j * times * detunings[0])
-    waves[:, 1:] = np.exp(-1j * times * (detunings[1] - detunings[0]))[:, None]
-    return np.cumprod(waves, axis=1, out=waves)
+    """Return exp(−iδt) for evenly spaced `detunings`, on a new last axis. Products are cheaper than exponentials."""
+    waves = np.empty((*times.shape, len(detunings)), complex)
+    waves[..., 0] = np.exp(-1j * detunings[0] * times)
+    waves[..., 1:] = np.exp(-1j * (detunings[1] - detunings[0]) * times)[..., None]
+    return np.cumprod(waves, axis=-1, out=waves)
+
+
+def _sum_waves(terms: Array, times: Array, detunings: Array) -> Array:
+    """Return `terms` @ `_waves`. Each detuning is a coarse one plus a fine one, so two small tables do for all."""
+    count = math.isqrt(len(detunings) - 1) + 1
+    coarse = _waves(times, detunings[0] + (detunings[1] - detunings[0]) * count * np.arange(count))
+    return ((terms * coarse.T) @ _waves(times, detunings[:count] - detunings[0])).ravel()[: len(detunings)]
 
 
 def _fade_out(depth: Array) -> Array:

@@ -16,7 +16,7 @@ import scipy
 
 from ..arrays import Array, Number
 from .records import Record
-from .sampling import PHASE_AVERAGED, Sampling
+from .sampling import Sampling
 from .spectrum_table import SpectrumTable
 
 # The covariance of white noise after 1, 2 and 3 running averages, at lags of 0, 1 and 2 intervals.
@@ -63,7 +63,7 @@ class Source(Record, ABC):
     def continuous_equivalent(self, sampling: Sampling) -> "Source":
         """Return a source that has the same slow noise, and holds at any other sampling.
 
-        Only noise that is defined per sample has to change. `Noise.binned` needs this.
+        Only noise that is defined per sample has to change. Samples can then be binned.
         """
         return self
 
@@ -96,7 +96,7 @@ class Filter(NamedTuple):
     @property
     def taps(self) -> Array:
         """Return the weights with which successive values of the white noise add up to one difference."""
-        return np.diff(np.pad(_averaging_taps(self.averages), self.differences), self.differences)
+        return _taps(self.averages, self.differences)
 
 
 class FilteredWhite(Source):
@@ -136,6 +136,11 @@ class FilteredWhite(Source):
         spread = np.sqrt(np.pad(np.broadcast_to(variance, samples), (lead_in, 0), "edge"))
         smoothed = np.convolve(spread * random.normal(size=len(spread)), _averaging_taps(averages), "valid")
         return np.cumsum(np.diff(smoothed, differences))
+
+
+@cache
+def _taps(averages: int, differences: int) -> Array:
+    return np.diff(np.pad(_averaging_taps(averages), differences), differences)
 
 
 @cache
@@ -288,14 +293,12 @@ SOURCES = (RandomWalk, White, Flicker, Measured)
 class Noise(Record):
     """The sum of independent `sources` under one `sampling`.
 
-    `scale` multiplies their fractional variances. With ω² there, the results are in (rad/s)². `slowest` is the lowest
-    frequency that the scan can see, in Hz.
+    `scale` multiplies their fractional variances. With ω² there, the results are in (rad/s)².
     """
 
     sources: tuple[Source, ...]
     sampling: Sampling
     scale: Number
-    slowest: Number | None = None
 
     def covariance(self, lags: Array) -> Array:
         """Return the elements of B that lie `lags` ≥ 0 samples from its diagonal, summed over the sources."""
@@ -303,18 +306,7 @@ class Noise(Record):
 
     def spectrum(self, cycles: Number) -> Array:
         """Return N(ν), the spectrum of the differences at 0 < `cycles` ≤ ½ per sample (docs/noise.md)."""
-        return np.asarray(self.scale * sum(self._seen_spectrum(source, cycles) for source in self.sources))
-
-    def _seen_spectrum(self, source: Source, cycles: Number) -> Number:
-        """Return the spectrum of one `source`. A coloured one is held at its value at `slowest`, below that.
-
-        Flicker and tables let N(ν) fall toward zero, which promises information that no scan can collect.
-        """
-        spectrum = source.spectrum(cycles, self.sampling)
-        if self.slowest is None or isinstance(source, FilteredWhite):
-            return spectrum
-        lowest = np.minimum(self.slowest * self.sampling.interval, 0.5)
-        return np.where(cycles < lowest, source.spectrum(lowest, self.sampling), spectrum)
+        return np.asarray(self.scale * sum(source.spectrum(cycles, self.sampling) for source in self.sources))
 
     @property
     def bandwidth(self) -> float:
@@ -338,26 +330,6 @@ class Noise(Record):
         """Return the noise that is left when many samples are averaged into bins of this `interval` (s)."""
         sources = tuple(source.continuous_equivalent(self.sampling) for source in self.sources)
         return replace(self, sources=sources, sampling=replace(self.sampling.averaged(), interval=interval))
-
-    def edge_loss(self) -> float:
-        """Return the fraction of an interval that phase-averaged samples waste at each end of a scan.
-
-        Their weight rises linearly from the end. Under white frequency noise that wastes 1/√12. Phase noise alone
-        wastes √(r/12), where r is its ratio to the other sources at ½ cycle. The two add in quadrature, and what is
-        returned is the excess over the second. It is 0 for other kinds of sample.
-        """
-        phase = sum(
-            source.spectrum(0.5, self.sampling) for source in self.sources if isinstance(source, PhaseNoise)
-        )
-        others = sum(
-            source.spectrum(0.5, self.sampling)
-            for source in self.sources
-            if not isinstance(source, PhaseNoise)
-        )
-        ratio = float(phase / others)
-        return (self.sampling.averages == PHASE_AVERAGED) / (
-            math.sqrt(12 * (1 + ratio)) + math.sqrt(12 * ratio)
-        )
 
     def draw(self, random: np.random.Generator, samples: int) -> Array:
         """Return one realisation of the noise in the samples themselves, up to an arbitrary constant.

@@ -61,17 +61,18 @@ class JobCost:
 def shard_cost(rows: int, seconds: float) -> JobCost:
     """Return the cost of a job of the sweep, which has `rows` points and takes `seconds` on one core.
 
-    The memory is 0.3 kB for each row plus 600 MB: 120 MB for a rank, 300 MB for the Snakemake beside it, and a margin.
+    The memory is 0.3 kB for each row plus 1,400 MB: 120 MB for a rank, up to 900 MB for the matrices of a large scan,
+    and 300 MB for the Snakemake beside it.
     """
-    return JobCost(seconds, rows, 600 + rows * 3 // 10_000)
+    return JobCost(seconds, rows, 1400 + rows * 3 // 10_000)
 
 
 def covariance_cost(settings: dict[str, Any]) -> JobCost:
     """Return the cost of the kept covariances, from the `settings` of their stage.
 
-    A point takes 0.2 s, to find its best cadence and to sum up to 512 samples over some hundreds of speeds.
+    A point takes up to 1.5 s, to find its best cadence and to sum up to 512 samples over some hundreds of speeds.
     """
-    return JobCost(0.2 * settings["points"], settings["points"])
+    return JobCost(1.5 * settings["points"], settings["points"])
 
 
 def sums_cost(batch: dict[str, Any]) -> JobCost:

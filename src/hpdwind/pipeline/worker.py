@@ -10,14 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import plain_messages
-from ..fisher.limit import evaluate_by_sky
 from ..fisher.points import RESULT
 from ..mpi import Comm
+from ..sensitivity.evaluation import evaluate_by_sky
 from .shards import read_job, write_shard
 
 # Neighbouring rows cost about the same and share some work, so the ranks take chunks of them in turn.
 _CHUNKS_PER_RANK = 8  # enough to even out the load
-_MAX_CHUNK_ROWS = 500
 
 
 def compute_shard(job_path: Path, shard_path: Path, comm: Comm) -> None:
@@ -27,7 +26,7 @@ def compute_shard(job_path: Path, shard_path: Path, comm: Comm) -> None:
     """
     started = time.perf_counter()
     job = read_job(job_path)
-    chunk = int(np.clip(len(job.keys) // (_CHUNKS_PER_RANK * comm.size), 1, _MAX_CHUNK_ROWS))
+    chunk = max(len(job.keys) // (_CHUNKS_PER_RANK * comm.size), 1)
     owners = np.arange(len(job.keys)) // chunk % comm.size
     mine = owners == comm.rank
     own = evaluate_by_sky(job.points[mine], job.sky_index[mine], job.winds.__getitem__)

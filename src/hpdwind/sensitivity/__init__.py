@@ -2,9 +2,10 @@
 
 1. preflight refuses what cannot be computed, and warns of what may not be meant.
 2. grid lays out the points, in one block for each experiment, field and readout scenario.
-3. forecast has the package fisher evaluate each block, sums over scans and fields, and builds the Dataset.
-4. median_limit adds the limit that holds for few scans, and covariances adds S and B where they are asked for.
-5. accuracy warns where the result is less accurate than usual.
+3. evaluation has the package fisher compute each block. That is the work which the MPI workers share.
+4. forecast sums over scans and fields, and builds the Dataset.
+5. median_limit adds the limit that holds for few scans, and covariances adds S and B where they are asked for.
+6. accuracy warns where the result is less accurate than usual.
 
 planning chooses the best fields for a config.
 

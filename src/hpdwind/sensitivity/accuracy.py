@@ -7,8 +7,9 @@ import numpy as np
 from ..arrays import Array
 from ..config.model import Config
 from ..errors import warn
-from ..fisher.information import noise_precision
+from ..fisher.information import ACCURACY_AT_AN_END
 from ..fisher.points import Points
+from ..fisher.weighting import Weighting
 from ..physics.noise import Measured, Source
 from ..physics.spectrum_table import SpectrumTable
 
@@ -19,12 +20,12 @@ _PROBED_POINTS = 8  # in each block; the noise changes slowly with the mass
 
 
 def warn_of_numerics(results: Array, scans: Array) -> None:
-    """Warn of points that did not converge, and of limits that the model's approximations spoil.
+    """Warn of scans with too few samples for a median limit, and of those with too many to compute accurately.
 
     The `results` are an array of `RESULT`, of shape (experiment, field, ...). `scans` is the number of scans at each
     field, and broadcasts against them. The fields' errors are averaged, weighted by their information.
     """
-    if failures := int((~results["converged"]).sum()):
+    if failures := int(np.isnan(results["information"]).sum()):
         warn(
             f"the numerics did not converge at {failures} points; their limits are NaN, and `converged` is false"
         )
@@ -34,16 +35,13 @@ def warn_of_numerics(results: Array, scans: Array) -> None:
             "`median_limit`; raise the cadence"
         )
     information = np.nan_to_num(results["information"] * scans)
-    errors = np.nansum(information * results["approximation_error"], axis=1) / np.maximum(
-        information.sum(axis=1), 1e-300
-    )
-    if count := int(
-        (errors.round(6) > NOTABLE_ERROR).sum()
-    ):  # the true sweep states just that much at an end
+    errors = np.sum(
+        information * np.where(information, results["approximation_error"], 0), axis=1
+    ) / np.maximum(information.sum(axis=1), 1e-300)
+    if count := int((errors > 1.5 * ACCURACY_AT_AN_END).sum()):
         warn(
-            f"at {count} points the signal lasts a fair part of T1, but the scan is too large to follow in full. The "
-            f"drift and the noise are taken as at the crossing, which may cost up to {errors.max():.0%} in the limit, "
-            "and `median_limit` allows only roughly for the fit of N0 and T1; see `approximation_error`"
+            f"at {count} points the scan is too large to follow in full. Their limits were weakened to be safe, and "
+            f"may be up to {errors.max():.0%} too weak; see `approximation_error`"
         )
 
 
@@ -69,13 +67,27 @@ def spectrum_extrapolation_errors(config: Config, points: Points, cadences: Arra
     for name, part in (("clock", config.clock), ("magnet", config.magnet)):
         if not part.spectrum or not len(points):
             continue
-        noise = points[probed].noise(1 / cadences[probed])
         for guess, table in _other_ends(SpectrumTable.unpack(part.spectrum.table)).items():
-            sources: list[Source] = list(noise.sources)
-            sources[sources.index(Measured(part.spectrum.table))] = Measured(table.pack())
-            assumed, other = noise_precision(noise), noise_precision(replace(noise, sources=tuple(sources)))
-            spectrum_errors[f"{name}.spectrum: {guess}"] = float(np.sqrt(assumed / other).max() - 1)
+            spectrum_errors[f"{name}.spectrum: {guess}"] = max(
+                _weakening(
+                    points[row], cadences.item(row), Measured(part.spectrum.table), Measured(table.pack())
+                )
+                for row in probed
+            )
     return spectrum_errors
+
+
+def _weakening(point: Points, cadence: float, assumed: Source, other: Source) -> float:
+    """Return about the fraction by which the limit of a single `point` weakens if one source of noise is another.
+
+    A signal that falls into one difference has a limit that goes as one over the root of the diagonal of B⁻¹.
+    """
+    noise = point.apparatus.noise(point.mass, 1 / cadence)
+    changed = replace(noise, sources=tuple(other if each == assumed else each for each in noise.sources))
+    before, after = (
+        Weighting.from_noise(each, float(point.scan_duration)).precisions(1)[0] for each in (noise, changed)
+    )
+    return float(np.sqrt(before / after) - 1)
 
 
 def warn_of_spectra(spectrum_errors: list[dict[str, float]]) -> None:

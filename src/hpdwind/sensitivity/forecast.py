@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..config.domain import BOUNDS, domain_bounds
 from ..config.model import Config
 from ..config.sweep import SWEEPABLE
-from ..fisher.limit import coupling_limit, evaluate, evaluate_by_sky, uncrossed
+from ..fisher.limit import coupling_limit, evaluate, uncrossed
 from ..fisher.points import Points
 from ..mpi import Comm
 from ..physics.halo import Winds
@@ -19,6 +19,7 @@ from ..variables import limit_name, mass_coordinates, normalisation_attributes, 
 from ..version import provenance
 from .accuracy import spectrum_extrapolation_errors, warn_of_numerics, warn_of_spectra
 from .covariances import kept_covariances
+from .evaluation import evaluate_by_sky
 from .grid import Block, ParameterGrid
 from .median_limit import median_limit
 from .preflight import preflight
@@ -113,7 +114,9 @@ def _scan_variables(grid: ParameterGrid, results: Array, fields: Array, scans: A
         "resonance_time": variable(
             per_scan, results["resonance_time"], "s", "time of the crossing in a scan"
         ),
-        "converged": variable(per_scan, results["converged"], "1", "whether the numerics converged"),
+        "converged": variable(
+            per_scan, np.isfinite(results["information"]), "1", "whether the numerics converged"
+        ),
         "approximation_error": variable(
             per_scan,
             results["approximation_error"],
@@ -129,7 +132,10 @@ def _limit_variables(grid: ParameterGrid, results: Array, scans: Array, name: st
     """Return the information summed over scans and fields, and both limits. `name` is such as "95% limit"."""
     dims = ("experiment", "qubits", *grid.axes, "mass")
     information = (results["information"] * scans).sum(axis=1)
-    fisher, median = coupling_limit(information, grid.swept.confidence), median_limit(grid, results, scans)
+    fisher, median = (
+        coupling_limit(information, grid.swept.confidence),
+        median_limit(results, scans, grid.swept.confidence),
+    )
     level = name.replace("limit", "upper limit")
     return {
         "information": variable(dims, information, "GeV^4", "Fisher information on g^2"),

@@ -19,6 +19,7 @@ from ..errors import InputError
 from ..fisher.points import Points
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from ..physics.sky import Sky
+from .median_limit import FEW_DEGREES_OF_FREEDOM
 
 MAX_SKIES = 10_000
 """The most halos that a sweep may hold, since the line of each has to be tabulated."""
@@ -135,9 +136,13 @@ class ParameterGrid:
             ]
             for number, run in enumerate(self.runs[name]):
                 field_range = run.field_range if config.experiments[name].is_stepped else None
+                scans = sum(each.scans for each in self.runs[name]) if field_range else run.scans
+                confidence = np.where(scans < FEW_DEGREES_OF_FREEDOM, config.confidence, 0.0)
                 for column, scenario in enumerate(config.scenarios.values()):
                     apparatus = build_apparatus(config, run.crossing(masses), scenario)
-                    points = Points.from_masses(apparatus, masses, config.fixed_cadence, field_range)
+                    points = Points.from_masses(
+                        apparatus, masses, config.fixed_cadence, field_range, confidence
+                    )
                     yield Block((row, number, column), points, skies, sky_index)
 
 

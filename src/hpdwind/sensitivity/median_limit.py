@@ -1,89 +1,98 @@
 """The median limit that the search would expect, for any number of scans, once it has fitted N0 and T1 in each.
 
 Two sums over the eigenvalues of B⁻¹S fix it if they are all equal, and nearly so if they are many. For a few
-scans, the search's own statistic is applied to the eigenvalues themselves.
+scans, the search's own statistic is applied to the eigenvalues themselves. See docs/model.md, "The limit".
 """
 
 import numpy as np
 
-from ..arrays import Array
-from ..fisher.eigenvalues import scan_eigenvalues
+from ..arrays import Array, Number
+from ..fisher.crossing import Crossing
 from ..fisher.limit import equal_eigenvalue_limit
 from ..fisher.line import Line
-from ..fisher.points import Points
-from .grid import ParameterGrid
+from ..fisher.points import FEW_SCANS, Points
+from ..fisher.resolution import Resolution
+from ..fisher.true_sweep import signal_to_noise
 
 FEW_DEGREES_OF_FREEDOM = 12
 """With more degrees of freedom in all scans together, taking the eigenvalues as equal is good to 3%."""
 
 _CAMPAIGNS = 96  # over which the median is taken; each draws the sample offsets of its scans
+_KEPT, _MAX_SECONDS = (
+    (0.97, 0.9, 0.7, 0.4),
+    0.2,
+)  # the eigenvalues are found for the first fraction that is so quick
 
 
-def median_limit(grid: ParameterGrid, results: Array, scans: Array) -> Array:
+def median_limit(results: Array, scans: Array, confidence: Number) -> Array:
     """Return the median limit on g in 1/GeV, of shape (experiment, scenario, *swept settings, mass).
 
-    Where the scans are few, the spread of the eigenvalues is taken from the field with the most information. See
-    docs/model.md, "The limit".
+    Where the scans are few, the spread of the eigenvalues is taken from the field with the most information.
 
     Parameters
     ----------
-    grid : ParameterGrid
-        The points of the config.
     results : array of `RESULT`, shape (experiment, field, scenario, *swept settings, mass)
         For one scan.
     scans : array
         The number of scans at each field. It broadcasts against `results`.
+    confidence : float or array
+        The level of the limit, such as 0.95.
     """
     each_field = results["fitted_information"] * scans
-    information = each_field.sum(axis=1)
-    signal_to_noise = (results["fitted_signal_to_noise"] * scans).sum(axis=1)
-    limits = equal_eigenvalue_limit(signal_to_noise, information, grid.swept.confidence)
-    few = (information > 0) & (signal_to_noise**2 < 2 * information * FEW_DEGREES_OF_FREEDOM)
-    confidence = np.broadcast_to(grid.swept.confidence, grid.shape)
-    for block in grid.blocks() if few.any() else ():
-        experiment, field_number, scenario = block.position
-        leads = each_field[experiment, :, scenario].argmax(axis=0) == field_number
-        for index in map(tuple, np.argwhere(few[experiment, scenario] & leads)):
-            own, line = (
-                results[block.position][index],
-                Line.from_winds(block.skies[block.sky_index[index]].winds()),
-            )
-            count = information[experiment, scenario][index] / own["fitted_information"]
-            limits[experiment, scenario][index] *= unequal_eigenvalue_factor(
-                block.point(index), 1 / own["cadence"], line, count, confidence[index]
-            )
+    information, trace = each_field.sum(axis=1), (results["fitted_signal_to_noise"] * scans).sum(axis=1)
+    limits = equal_eigenvalue_limit(trace, information, confidence)
+    few = (information > 0) & (trace**2 < 2 * information * FEW_DEGREES_OF_FREEDOM)
+    leading = np.take_along_axis(results, each_field.argmax(axis=1, keepdims=True), axis=1)[:, 0][few]
+    counts = information[few] / leading["fitted_information"]
+    shares = np.array([np.interp(counts, FEW_SCANS, unit) for unit in np.eye(len(FEW_SCANS))])
+    limits[few] *= (shares.T * leading["few_scan_factors"]).sum(axis=1)
     return limits
 
 
-def unequal_eigenvalue_factor(
-    point: Points, interval: float, line: Line, scans: float, confidence: float
-) -> float:
-    """Return the true median limit over `equal_eigenvalue_limit`, for a few scans.
+def few_scan_factors(point: Points, line: Line, result: Array) -> Array:
+    """Return the true median limit over `equal_eigenvalue_limit`, for each number of scans in `FEW_SCANS`.
 
-    Parameters
-    ----------
-    point : Points
-        A row of one.
-    interval : float
-        The time Δt between samples, in s.
-    line : Line
-        The axion's line.
-    scans : float
-        The number of scans. Between whole numbers, the factor is interpolated.
-    confidence : float
-        The level of the limit, such as 0.95.
+    The `point` is a single one, and `result` is its `RESULT`. Only the first wind of the `line` is used.
     """
     from ..analysis.inference.limits import EigenvalueQuadrature, expected_limit
-    from ..analysis.likelihood.columns import POWERS
 
-    eigenvalues = scan_eigenvalues(point, interval, line)
-    powers = (eigenvalues[..., None] ** np.arange(1, POWERS + 1)).sum(axis=1)
-    random = np.random.default_rng(0)
-    counts, factors = sorted({max(int(np.floor(scans)), 1), max(int(np.ceil(scans)), 1)}), []
-    for count in counts:
-        drawn = [random.permutation(_CAMPAIGNS) % len(powers) for _ in range(count)]
-        sums: Array = powers[drawn].sum(axis=0)
-        medians = expected_limit(EigenvalueQuadrature.from_power_sums(sums), 0, confidence)
-        first, second = count * powers[:, :2].mean(axis=0)[:, None]
-        factors.append(np.sqrt(np.median(medians)) / equal_eigenvalue_limit(first, second / 2, confidence)[0])
-    return float(np.interp(scans, counts, factors))
+    factors, confidence = np.ones(len(FEW_SCANS)), float(point.few_scan_confidence)
+    if (
+        not 0
+        < result["fitted_signal_to_noise"] ** 2
+        < 4 * FEW_DEGREES_OF_FREEDOM * result["fitted_information"]
+    ):
+        return factors
+    weights, powers = _power_sums(Crossing.from_point(point, Line.from_winds(((1.0, line.reference),))))
+    # Each scan's offsets are spread evenly over the campaigns. Those beyond the weights see no signal.
+    offsets = np.searchsorted(np.cumsum(weights), (np.arange(_CAMPAIGNS) + 0.5) / _CAMPAIGNS)
+    drawn, random = np.vstack([powers, np.zeros(powers.shape[1])])[offsets], np.random.default_rng(0)
+    sums = np.cumsum([random.permutation(drawn) for _ in range(max(FEW_SCANS))], axis=0)
+    for column, count in enumerate(FEW_SCANS):
+        seen, limits = sums[count - 1, :, -1] > 0, np.full(_CAMPAIGNS, np.inf)
+        limits[seen] = expected_limit(
+            EigenvalueQuadrature.from_power_sums(sums[count - 1, seen]), 0, confidence
+        )
+        first, second = count * (weights @ powers[:, :2])[:, None]
+        factors[column] = (
+            np.sqrt(np.median(limits[seen])) / equal_eigenvalue_limit(first, second / 2, confidence)[0]
+        )
+    return factors
+
+
+def _power_sums(crossing: Crossing) -> tuple[Array, Array]:
+    """Return the weight of each sample offset, and Σλ to Σλ⁸ of its fitted eigenvalues in some unit; (offsets, 8)."""
+    resolutions = [Resolution(crossing, kept) for kept in _KEPT]
+    weights, sums, unit = [], [], 0.0
+    for group in signal_to_noise(
+        next((each for each in resolutions if each.seconds < _MAX_SECONDS), resolutions[-1])
+    ):
+        unit = unit or np.einsum("oii->o", group.known).max()
+        powers = [np.eye(group.fitted.shape[1])[None], group.fitted / unit]
+        for _ in range(3):
+            powers.append(powers[-1] @ powers[1])
+        sums.append(
+            np.transpose([(powers[n // 2] * powers[n - n // 2].mT).sum(axis=(1, 2)) for n in range(1, 9)])
+        )
+        weights.append(group.weights)
+    return np.concatenate(weights), np.concatenate(sums)

@@ -161,8 +161,9 @@ def _tolerance(config: Config, case: _Case, term: str, interval: Array) -> float
     The first guess makes the term a set fraction of the variance of a difference between samples `interval` apart.
     """
     present, without, with_trial = (
-        case.crossings(changed)[0][1].noise(interval).covariance(np.array(0)).item()
+        point.apparatus.noise(point.mass, interval).covariance(np.array(0)).item()
         for changed in (config, config.at({term: 0.0}), config.at({term: _TRIAL_VARIANCE}))
+        for _, point in case.crossings(changed)[:1]
     )
     guess = _FIRST_VARIANCE_FRACTION * _TRIAL_VARIANCE * present / (with_trial - without)
     return _solve(lambda value: case.limit(config.at({term: value})), config.studies.budget.worsening, guess)

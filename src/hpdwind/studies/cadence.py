@@ -7,9 +7,8 @@ from ..config.apparatus import Qubits
 from ..config.benchmark import build_benchmark
 from ..config.model import Config
 from ..errors import InputError
-from ..fisher.cadence import floor_intervals
+from ..fisher.crossing import CONTINUOUS_SAMPLES
 from ..fisher.limit import coupling_limit, evaluate
-from ..fisher.line import Line
 from ..fisher.points import Points
 from ..mpi import Comm
 from ..physics.halo import Winds
@@ -79,5 +78,5 @@ def _floor_information(config: Config, winds: Winds) -> float:
     """Return one scan's information (GeV⁴) with a perfect readout, sampled so fast that more samples add nothing."""
     benchmark = build_benchmark(config, config.first_qubits.model_copy(update={"count": np.inf}))
     point = Points.from_masses(benchmark.apparatus, benchmark.mass)
-    fastest = point.at_cadence(1 / floor_intervals(point, Line.from_winds(winds)))
+    fastest = point.at_cadence(CONTINUOUS_SAMPLES / point.scan_duration)
     return float(evaluate(fastest, winds)["information"][0])

@@ -1,0 +1,36 @@
+"""The results of single scans for a row of points, as `forecast` and the MPI workers both compute them."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ..arrays import Array
+from ..fisher.cadence import best_cadence
+from ..fisher.interpolation import interpolate
+from ..fisher.limit import evaluate_point
+from ..fisher.line import Line
+from ..fisher.points import RESULT, Points
+from ..physics.halo import Winds
+from .median_limit import few_scan_factors
+
+
+def evaluate_by_sky(points: Points, sky_index: Array, get_winds: Callable[[int], Winds]) -> Array:
+    """Return the `RESULT` of a row of crossed `points`, of which point i sees the winds `get_winds(sky_index[i])`.
+
+    A point's result does not depend on which other points are computed with it.
+    """
+    results = np.empty(len(points), RESULT)
+    for index in np.unique(sky_index):
+        line, rows = Line.from_winds(get_winds(index)), sky_index == index
+        results[rows] = interpolate(
+            points[rows], partial(_evaluate_node, line=line), partial(best_cadence, line=line)
+        )
+    return results
+
+
+def _evaluate_node(point: Points, line: Line) -> Array:
+    result = evaluate_point(point, line)
+    if point.few_scan_confidence:
+        result["few_scan_factors"] = few_scan_factors(point, line, result)
+    return result
