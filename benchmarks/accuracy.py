@@ -1,48 +1,45 @@
 """The forecast's error and time at random points of the supported range: ./run benchmark accuracy [POINTS]."""
 
+import resource
 import sys
 import time
 
 import common  # noqa: F401
 import numpy as np
-from random_points import dense_information, random_point
+from random_points import random_point
 
-from hpdwind.fisher.information import converged_traces, information
+from hpdwind.fisher.crossing import Crossing
 from hpdwind.fisher.limit import evaluate
 from hpdwind.fisher.line import Line
+from hpdwind.fisher.resolution import Resolution
+from hpdwind.fisher.true_sweep import true_traces
+
+FIRST_SEED = 30_000  # the tests use others
+FINER, MAX_SECONDS = 0.9998, 1.0  # the fraction of the information that the reference keeps, and its time
 
 
-def errors(seed, near_an_end):
-    """In the limit at a fixed cadence, against far finer settings and against the dense solve."""
-    point, winds, halo = random_point(seed, near_an_end)
-    interval, line = np.array([1 / point.cadence]), Line.from_winds(winds)
-    found = converged_traces(point, interval, line).second[0] / 2
-    others = information(point, interval, line, 2.5)[0], dense_information(point, winds, halo, 1e7) or np.nan
-    return np.abs(np.divide(others, found) ** 0.25 - 1) if found else np.zeros(2)
-
-
-def timed(seed, near_an_end):
-    """The seconds at the best cadence, and whether the point converged."""
-    point, winds, _ = random_point(seed, near_an_end, optimal=True)
-    started = time.perf_counter()
-    converged = evaluate(point, winds)["converged"][0]
-    return time.perf_counter() - started, converged
-
-
-count = int(sys.argv[1]) if sys.argv[1:] else 200
-for name, near_an_end in (("anywhere", False), ("near an end", True)):
-    seeds = range(10_000, 10_000 + count)
-    finer, dense = np.array([errors(seed, near_an_end) for seed in seeds]).T
-    seconds, converged = np.array([timed(seed, near_an_end) for seed in seeds]).T
-    print(
-        f"{name}: {count} points; unconverged: "
-        f"{np.isnan(finer).sum()} at a fixed cadence, {(converged == 0).sum()} at the best"
+def measure(seed, near_an_end):
+    """The stated error of the limit, the true one against far finer settings or NaN, and the seconds."""
+    point, winds, _ = random_point(seed, near_an_end)
+    started = time.process_time()
+    (found,) = evaluate(point, winds)
+    seconds, finer = (
+        time.process_time() - started,
+        Resolution(Crossing.from_point(point[0], Line.from_winds(winds)), FINER),
     )
+    expected = true_traces(finer)[0, 1] / 2 if finer.seconds < MAX_SECONDS else np.nan
+    return found["approximation_error"], abs((expected / found["information"]) ** 0.25 - 1), seconds
+
+
+count = int(sys.argv[1]) if sys.argv[1:] else 150
+print(
+    "| Crossing | Points | Stated error over 1.1% | Compared | Worst error | Over the stated | Median | Longest |"
+)
+for name, near_an_end in (("anywhere in the scan", False), ("1e-6 to 0.1 of the scan from an end", True)):
+    stated, errors, seconds = np.array([measure(FIRST_SEED + seed, near_an_end) for seed in range(count)]).T
     print(
-        f"  time: median {np.median(seconds):.3f} s, longest {seconds.max() / np.median(seconds):.0f} times that"
+        f"| {name} | {count} | {(~(stated < 0.011)).sum()} | {np.isfinite(errors).sum()} | {np.nanmax(errors):.2%} "
+        f"| {(errors > stated).sum()} | {np.median(seconds):.2f} s | {seconds.max():.1f} s |",
+        flush=True,
     )
-    for route, found in (("finer settings", finer), ("the dense solve", dense)):
-        print(
-            f"  against {route}: {np.isfinite(found).sum()} points, worst error in g {np.nanmax(found):.2%}",
-            flush=True,
-        )
+print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f} MB")

@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+import time
 import timeit
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from scipy.special import fresnel
 
 import hpdwind
 from hpdwind.config.load import load_config
+from hpdwind.fisher import true_sweep
 from hpdwind.pipeline.jobs import JobPlan
 from hpdwind.sensitivity.grid import ParameterGrid
 
@@ -19,20 +21,23 @@ ARGUMENTS = np.random.default_rng(0).uniform(-30, 30, 10**6)
 
 
 def seconds(function, repeats=3):
-    return min(timeit.repeat(function, number=1, repeat=repeats))
+    return min(
+        timeit.repeat(function, true_sweep._scan.cache_clear, time.process_time, number=1, repeat=repeats)
+    )
 
 
 def report(name, config, low, high):
-    count = 2000 if name == "the benchmark" else 200
+    count = 2000 if name in ("the benchmark", "a single scan") else 200
     many = config | {"masses": {"min": low, "max": high, "count": count}}
     result = hpdwind.forecast(many)
     assert result.coupling_limit.notnull().all()
     unit = seconds(lambda: fresnel(ARGUMENTS)) / len(ARGUMENTS)
     total = seconds(lambda: hpdwind.forecast(many))
-    # Stepped fields need a range of masses, so their smallest forecast has the two at its ends.
+    # Stepped fields need a range of masses, so they are given one of the config's own eight.
     lone = [config | {"masses": [f"{mass} eV"]} for mass in result.mass.values[:: count // 10]]
-    lone = [config | {"masses": [low, high]}] if name == "buildable.yaml" else lone
+    lone = [config] if name == "buildable.yaml" else lone
     alone = np.median([seconds(lambda one=one: hpdwind.forecast(one), 2) for one in lone])
+    alone /= 8 if name == "buildable.yaml" else 1
     estimate = sum(job.seconds for _, job in JobPlan(ParameterGrid(load_config(many)), [], 1))
     print(
         f"| {name} | {total / count / unit:,.0f} | {alone / unit:,.0f} | {estimate / total:.2f} | {unit * 1e9:.0f} |",

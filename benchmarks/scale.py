@@ -1,9 +1,14 @@
-"""The default sweep, and sweeps of 100,000 and 1,000,000 points, through the whole workflow."""
+"""The default sweep, and sweeps of 100,000 and 1,000,000 points, through the whole workflow.
 
+`./run benchmark scale buildable` runs a million points of the buildable cell instead.
+"""
+
+import sys
 import tempfile
 from pathlib import Path
 
 import h5py
+import yaml
 from common import measure, saved
 from support import ROOT, benchmark
 
@@ -27,15 +32,29 @@ def run(name, config, cores):
             float(path.read_text().splitlines()[1].split()[0])
             for path in folder.glob("results/benchmarks/shard-*")
         ]
+        estimate = sum(h5py.File(path).attrs["seconds"] for path in folder.glob("results/jobs/*.h5")) / cores
         memory = max(h5py.File(path).attrs["peak_bytes"] for path in folder.glob("results/shards/*.h5")) / 1e6
     print(
         f"{name}, {cores} cores: {total:.1f} s, of which {sum(jobs):.1f} s in {len(jobs)} jobs; "
-        f"the workflow adds {total / sum(jobs) - 1:.0%}; {memory:.0f} MB a rank",
+        f"serial: {1 - sum(jobs) / total:.0%}; estimate for the jobs: {estimate:.0f} s; {memory:.0f} MB a rank",
         flush=True,
     )
     return total, sum(jobs), memory
 
 
+def buildable(points):
+    """The buildable cell at 625 settings. Each mass counts once for each of its 8 depths."""
+    config = yaml.safe_load((ROOT / "config" / "examples" / "buildable.yaml").read_text())
+    axes = {
+        "relaxation_time": {"min": "20 s", "max": "50 s", "count": 25},
+        "noise_temperature": {"min": "0.05 K", "max": "1 K", "count": 25},
+    }
+    return config | {"masses": config["masses"] | {"count": points // 8 // 625}, "sweep": axes}
+
+
+if sys.argv[1:] == ["buildable"]:
+    run("1,000,000 buildable points", buildable(10**6), 2)
+    sys.exit()
 run("default", ROOT / "config" / "config.yaml", 2)
 # The best of three, taken in turn: on a shared machine one run varies by a fifth.
 repeats = [[run("100,000 points", sweep(10**5), cores) for cores in (2, 1)] for _ in range(3)]
