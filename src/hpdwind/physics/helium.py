@@ -1,6 +1,7 @@
 """Superfluid ³He-B at a pressure and a temperature, from published fits. docs/helium.md lists their sources."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.polynomial import polyfit, polyval
@@ -41,7 +42,7 @@ class Helium:
     pressure: Number
     temperature: Number
 
-    @property
+    @cached_property
     def critical_temperature(self) -> Array:
         """Return Tc in K, below which the liquid is superfluid (Greywall's fit)."""
         return 1e-3 * polyval(self.pressure, _CRITICAL_TEMPERATURE)
@@ -52,6 +53,19 @@ class Helium:
         return self.temperature / self.critical_temperature
 
     @property
+    def landau_parameter(self) -> Array:
+        """Return F0a, the Fermi liquid's exchange interaction."""
+        return polyval(self.pressure, _LANDAU_PARAMETER)
+
+    @property
+    def fermi_speed(self) -> Array:
+        """Return the Fermi speed π²k/Γp in m/s, from the normal liquid's heat capacity and density (Greywall 1986)."""
+        momentum = HBAR * (3 * np.pi**2 * AVOGADRO / (1e-6 * polyval(self.pressure, _MOLAR_VOLUME))) ** (
+            1 / 3
+        )
+        return np.pi**2 * BOLTZMANN / (polyval(self.pressure, _HEAT_CAPACITY) * momentum)
+
+    @cached_property
     def gap(self) -> Array:
         """Return the energy gap Δ in J: an interpolation of the BCS gap, times a strong-coupling factor."""
         reduced = self.reduced_temperature
@@ -60,7 +74,7 @@ class Helium:
         weak = _BCS_GAP * np.tanh(np.pi / _BCS_GAP * root) * BOLTZMANN * self.critical_temperature
         return weak * polyval(self.pressure, _STRONG_COUPLING)
 
-    @property
+    @cached_property
     def yosida(self) -> Array:
         """Return the Yosida function, which rises from 0 at T = 0 to 1 at Tc.
 
@@ -73,13 +87,13 @@ class Helium:
     @property
     def susceptibility(self) -> Array:
         """Return χ_B, the susceptibility of the B phase at low fields, in SI (docs/helium.md)."""
-        landau, yosida = polyval(self.pressure, _LANDAU_PARAMETER), self.yosida
+        landau, yosida = self.landau_parameter, self.yosida
         atoms = AVOGADRO / (1e-6 * polyval(self.pressure, _MOLAR_VOLUME))
         states = 3 * polyval(self.pressure, _HEAT_CAPACITY) * atoms / (np.pi**2 * BOLTZMANN)
         pauli = VACUUM_PERMEABILITY * (GYROMAGNETIC_RATIO * HBAR / 2) ** 2 * states
         return pauli * (2 + yosida) / (3 + landau * (2 + yosida))
 
-    @property
+    @cached_property
     def leggett_frequency(self) -> Array:
         """Return Ω_B = γΔ √(15 μ0 g_D/χ_B) in rad/s, which measures the dipole torque."""
         dipole = 15 * VACUUM_PERMEABILITY * polyval(self.pressure, _DIPOLE_COUPLING)
@@ -97,7 +111,7 @@ class Helium:
         f5 = polyval(pressure, (0.04187, 5.417531, -10.044312, 7.639438, -2.379517)) / (
             1 - 0.537422 * pressure
         )
-        scale = 1970 * self.critical_temperature * (1 + polyval(self.pressure, _LANDAU_PARAMETER)) / coldest
+        scale = 1970 * self.critical_temperature * (1 + self.landau_parameter) / coldest
         f2 = scale**2 / 4 * polyval(pressure, (0.616, -1.174, 0.301)) * (1 + f5) - (1 + 2 * f3 + 3 * f4)
         f1 = 1 + f5 - f2 - f3 - f4
         shape = squared * (f1 + squared * (f2 + squared * (f3 + squared * f4))) / (1 + f5 * squared)
