@@ -167,6 +167,7 @@ class QuantitySpec:
 LENGTH = QuantitySpec("m", 1e-6, 100)
 VOLUME = QuantitySpec("m^3", 1e-18, 1e3)
 DURATION = QuantitySpec("s", 1e-12, 1e13)
+LIFETIME = QuantitySpec("s", 1e-12, math.inf)
 PAUSE = QuantitySpec("s", 0, 1e13)
 GRADIENT = QuantitySpec("1/m", 1e-9, 1e7)
 FIELD = QuantitySpec("T", 1e-12, 1e3)

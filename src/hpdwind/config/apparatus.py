@@ -5,7 +5,15 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import (
+    BeforeValidator,
+    Discriminator,
+    Field,
+    PlainSerializer,
+    Tag,
+    WithJsonSchema,
+    model_validator,
+)
 
 from .. import units
 from ..physics.helium import MELTING_PRESSURE, Helium
@@ -14,7 +22,7 @@ from ..physics.readouts import CoilReadout, QubitReadout, Readout
 from .base import SUM_TOLERANCE, NestedError, Section
 from .spectrum import Spectrum
 
-MAX_FIELDS = 1000
+MAX_FIELDS, MAX_RANGES = 1000, 100
 PAPER_SUSCEPTIBILITY = 1e-7
 _MIN_TIME_FRACTION = 1e-12  # a field with less has only what rounding left over
 
@@ -66,6 +74,8 @@ class Coil(Scenario):
     """The power that the coil draws from the domain at the start of a scan."""
     noise_temperature: Annotated[float, units.TEMPERATURE]
     """The noise temperature of the coil and its amplifier together."""
+    load_temperature: Annotated[float, units.QuantitySpec("K", 1e-6, 1e4)] | None = None
+    """The temperature of what absorbs the coil's power, with a predicted lifetime. By default it is the helium's."""
 
     def readout(self, accumulating: bool, averages: int) -> Readout:
         """Return the model of this coil. It ignores both arguments: a coil's noise and samples are of one kind."""
@@ -181,12 +191,46 @@ class HeliumSettings(Section):
         return self
 
 
+def _relaxation_time(value: Any) -> float | str:
+    if isinstance(value, str) and value.strip().lower() == "predicted":
+        return "predicted"
+    try:
+        return units.DURATION.parse(value)
+    except ValueError as error:
+        raise ValueError(f"{error}; give a time, or the word predicted") from None
+
+
+RelaxationTime = Annotated[
+    Any,
+    BeforeValidator(_relaxation_time),
+    PlainSerializer(lambda time: time if isinstance(time, str) else units.DURATION.text(time)),
+    WithJsonSchema({"type": "string", "description": "a time, or 'predicted'"}),
+]
+
+
+class MassRange(Section):
+    """A part of a stepped campaign. It reaches from the part before it, or the lowest mass, `up_to` a mass."""
+
+    up_to: Annotated[float, units.MASS]
+    time_fraction: Annotated[float, units.QuantitySpec("", 1e-12, 1)]
+    """Its fraction of the experiment's integration time."""
+    gradient: Annotated[float, units.GRADIENT] | None = None
+    scan_duration: Annotated[float, units.DURATION] | None = None
+    signal_power: Annotated[float, units.POWER] | None = None
+    """The power that any coil draws in this part."""
+
+
 class Experiment(Section):
     """A cell, the fields at which it is scanned, and the time that is spent on them."""
 
     height: Annotated[float, units.LENGTH]
     volume: Annotated[float, units.VOLUME]
-    relaxation_time: Annotated[float, units.DURATION]
+    relaxation_time: RelaxationTime
+    """T1, or `predicted` to have the decay follow from the helium, the field, the gradient and the coil."""
+    surface_relaxation_time: Annotated[float, units.LIFETIME] | None = None
+    """The T1 that the cell's surfaces alone would give, with a predicted lifetime. By default they take nothing."""
+    leggett_takagi_time: Literal["kinetic", "textbook"] | None = None
+    """With a predicted lifetime: ours for the precession's frequency, by default, or that for low frequencies."""
     gradient: Annotated[float, units.GRADIENT]
     """The relative gradient of the field, α in B(z) = B0 (1 + αz)."""
     susceptibility: Annotated[float, units.FRACTION] | None = None
@@ -194,18 +238,20 @@ class Experiment(Section):
     helium: HeliumSettings | None = None
     """The state of the helium, which gives the susceptibility, the thermal magnons and the bounds on the domain."""
     scan_duration: Annotated[float, units.DURATION] | None = None
-    """The length of one scan. It is the relaxation time by default."""
+    """The length of one scan. By default it is T1, or with a predicted lifetime the time to fall to h/e."""
     dead_time: Annotated[float, units.PAUSE] = 0.0
     """The time that is lost after each scan. It counts toward the integration time."""
     fields: _Fields
     """B0 of each field configuration, or `stepped` for a new field in each scan."""
+    ranges: Annotated[list[MassRange], Field(min_length=1, max_length=MAX_RANGES)] | None = None
+    """With stepped fields: parts of the range of masses that have their own settings, in rising order."""
     integration_time: Annotated[float, units.DURATION]
     """The length of the whole campaign. Fields without a time of their own share what is left equally."""
 
     @property
-    def default_scan_duration(self) -> float:
-        """Return the length (s) of a scan at a field that does not set its own."""
-        return self.relaxation_time if self.scan_duration is None else self.scan_duration
+    def is_predicted(self) -> bool:
+        """Return whether the lifetime is predicted, and not given."""
+        return isinstance(self.relaxation_time, str)
 
     @property
     def is_stepped(self) -> bool:
@@ -243,6 +289,27 @@ class Experiment(Section):
         if data.get("helium"):
             raise NestedError("susceptibility", "remove it: the helium gives it")
         return data
+
+    @model_validator(mode="after")
+    def _losses_have_helium(self) -> "Experiment":
+        if self.is_predicted and not self.helium:
+            raise NestedError(
+                "relaxation_time", "predicted needs `helium`, with its pressure and temperature"
+            )
+        for key in ("surface_relaxation_time", "leggett_takagi_time"):
+            if getattr(self, key) is not None and not self.is_predicted:
+                raise NestedError(key, "has an effect only with `relaxation_time: predicted`")
+        return self
+
+    @model_validator(mode="after")
+    def _ranges_fit(self) -> "Experiment":
+        if self.ranges and not self.is_stepped:
+            raise NestedError("ranges", "need `fields: stepped`")
+        if self.ranges and not (np.diff([each.up_to for each in self.ranges]) > 0).all():
+            raise NestedError("ranges", "their masses `up_to` must rise")
+        if sum(each.time_fraction for each in self.ranges or ()) > 1 + SUM_TOLERANCE:
+            raise NestedError("ranges", "their time fractions add up to more than 1")
+        return self
 
     @model_validator(mode="after")
     def _times_fit(self) -> "Experiment":

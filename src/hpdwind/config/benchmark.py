@@ -35,9 +35,9 @@ def build_benchmark(
     """
     settings = config.studies.benchmark
     experiment = settings.experiment.model_copy(update={"scan_duration": scan_duration})
-    (run,) = field_runs(experiment)
+    (run,) = field_runs(experiment, scenario=scenario or next(iter(config.scenarios.values())))
     low, high = mass_range_ev(run)
     if scan_duration is None and not low < settings.mass < high:
         raise InputError(f"studies.benchmark.mass: the benchmark's scan covers only {mass_text(low, high)}")
-    campaign = build_campaign(config, experiment, run, scenario or next(iter(config.scenarios.values())))
+    campaign = build_campaign(config, run)
     return BenchmarkCampaign(**vars(campaign), mass=settings.mass * RADIANS_PER_SECOND_PER_EV)

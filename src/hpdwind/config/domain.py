@@ -1,6 +1,7 @@
 """Whether an experiment's precessing domain can exist (docs/helium.md, "What a domain tolerates")."""
 
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -9,13 +10,18 @@ from ..errors import warn
 from ..physics.cell import Cell
 from ..physics.constants import HIGHEST_STABLE_FIELD
 from ..physics.helium import Helium
-from ..physics.stability import COLDEST, field_for_gradient, steepest_gradient
-from .fields import FieldRun
+from ..physics.losses import PredictedDecay
+from ..physics.stability import COLDEST, MAX_TWIST, field_for_gradient, steepest_gradient
+from .apparatus import Coil
+from .fields import FieldRun, SteppedRun, build_losses
 from .model import Config
 
-BOUNDS = ("gradient", "field", "temperature", "coil")
+BOUNDS = ("gradient", "field", "temperature", "coil", "twist")
 """The kinds of `Bound`, in the order in which a forecast lists them."""
 
+_BETWEEN = (0, 1 / 3, 2 / 3, 1)  # the places in a range of ln B0 at which the bounds are checked
+_HOPEFUL = 2  # a given T1 that is over so many times the predicted one gets a warning
+_WARMEST, _LOWEST_FREQUENCY = 0.7, 2  # for the predicted losses, in Tc and in Ω_B
 _ROUNDING = 1e-9  # relative; a value that was set to its limit must not count as beyond it
 
 
@@ -24,7 +30,7 @@ class Bound:
     """A condition for the domain to exist: the `value` of a `quantity` must not pass its `limit`.
 
     `kind` is one of `BOUNDS`, and `unit` is printed after both numbers. `remedy` tells the user what to change; it is
-    a format string for the `remedy_values`. All numbers broadcast to the shape (field, *swept settings, 1).
+    a format string for the `remedy_values`. All numbers broadcast to the shape (*swept settings, 1).
     """
 
     kind: str
@@ -56,39 +62,59 @@ class Bound:
 
 
 def domain_bounds(config: Config, name: str, runs: list[FieldRun]) -> list[Bound]:
-    """Return the bounds on the experiment `name`, whose fields are the `runs`.
+    """Return the bounds on the experiment `name`, each at the one of its `runs` that comes off worst.
 
-    An experiment with `helium` has bounds on its gradient, field and temperature. Each coil of the config adds one,
-    since it cannot draw more power than the domain releases.
+    An experiment with `helium` has bounds on its gradient, field and temperature. With a given T1, each coil adds one,
+    since it cannot draw more power than the domain releases. With a predicted lifetime, the twist is bounded instead.
     """
-    lowest, highest = (_stacked_cell(config, runs, end) for end in (0, 1))
-    bounds = []
-    if settings := config.experiments[name].helium:
-        bounds += _helium_bounds(highest, settings.liquid)
-    for label, coil in (config.coils or {}).items():
-        released = lowest.released_power
-        remedy = "that is all that the domain gives up; lower signal_power, or the T1 to {:.3g} s"
-        shorter = lowest.relaxation_time * released / coil.signal_power
+    return [max(each, key=lambda bound: bound.usage.max()) for each in _bounds_by_kind(config, name, runs)]
+
+
+def bound_usages(config: Config, name: str, runs: list[FieldRun]) -> list[tuple[str, Array]]:
+    """Return the kind of each bound, with its highest usage over the `runs` at each swept setting."""
+    return [
+        (each[0].kind, reduce(np.maximum, (bound.usage for bound in each)))
+        for each in _bounds_by_kind(config, name, runs)
+    ]
+
+
+def _bounds_by_kind(config: Config, name: str, runs: list[FieldRun]) -> list[list[Bound]]:
+    """Return each bound at the ends of all `runs`, and at a few fields between them if they are stepped."""
+    # The depths of a stepped range share their fields.
+    distinct = [
+        run
+        for run in runs
+        if not isinstance(run, SteppedRun) or run.depth == min(getattr(each, "depth", 1) for each in runs)
+    ]
+    found: dict[str, list[Bound]] = {}
+    for run in distinct:
+        low, high = run.field_range
+        for field in (
+            [low * (high / low) ** step for step in _BETWEEN] if isinstance(run, SteppedRun) else [low]
+        ):
+            for bound in run_bounds(config, run.at(field)):
+                found.setdefault(bound.quantity, []).append(bound)
+    return list(found.values())
+
+
+def run_bounds(config: Config, run: FieldRun) -> list[Bound]:
+    """Return the bounds on the domain of a `run` at one field."""
+    cell, helium = run.cell, run.experiment.helium
+    bounds = _helium_bounds(cell, helium.liquid) if helium else []
+    if isinstance(run.decay, PredictedDecay):
+        remedy = "its signal then cancels; lower the gradient, the height or the coil's power"
         bounds.append(
-            Bound(
-                "coil",
-                f"the power of the coil {label!r}",
-                coil.signal_power,
-                released,
-                " W",
-                remedy,
-                (shorter,),
-            )
+            Bound("twist", "the twist", run.decay.twist(cell.height), MAX_TWIST, " rad", remedy, ())
+        )
+    elif isinstance(run.scenario, Coil):
+        power, released = run.scenario.signal_power, cell.released_power
+        labels = [label for label, coil in (config.coils or {}).items() if coil is run.scenario]
+        quantity = f"the power of the coil {labels[0]!r}" if labels else "the power of the coil"
+        remedy = "that is all that the domain gives up; lower signal_power, or the T1 to {:.3g} s"
+        bounds.append(
+            Bound("coil", quantity, power, released, " W", remedy, (cell.relaxation_time * released / power,))
         )
     return bounds
-
-
-def _stacked_cell(config: Config, runs: list[FieldRun], end: int) -> Cell:
-    """Return a cell whose field is an array: the lowest (`end` 0) or highest (1) of each run, along a first axis."""
-    *fields, _ = np.broadcast_arrays(
-        *(run.field_range[end] for run in runs), np.ones((1,) * (len(config.sweep.axes) + 1))
-    )
-    return replace(runs[0].cell, field=np.array(fields))
 
 
 def _helium_bounds(cell: Cell, helium: Helium) -> list[Bound]:
@@ -134,6 +160,7 @@ def warn_of_domain(config: Config, name: str, runs: list[FieldRun]) -> None:
         for bound in domain_bounds(config, name, runs):
             if bound.is_broken:
                 warn(f"experiments.{name}: the domain cannot exist: {bound.describe()}")
+        _warn_of_losses(name, runs)
         return
     top = max(float(np.max(replace(run.cell, field=run.field_range[1]).top_field)) for run in runs)
     if top > HIGHEST_STABLE_FIELD * (1 + _ROUNDING):
@@ -141,3 +168,29 @@ def warn_of_domain(config: Config, name: str, runs: list[FieldRun]) -> None:
             f"experiments.{name}.fields: the field reaches {top:.6g} T at the top of the cell, "
             f"above the {HIGHEST_STABLE_FIELD} T that the domain tolerates"
         )
+
+
+def _warn_of_losses(name: str, runs: list[FieldRun]) -> None:
+    """Warn if a given T1 is far longer than the predicted one, or if the prediction is used where it does not hold."""
+    ends = [
+        run.at(field)
+        for run in runs
+        if getattr(run, "depth", 0) <= getattr(runs[0], "depth", 0)
+        for field in run.field_range
+    ]
+    decays = [PredictedDecay(run.cell, build_losses(run.experiment, run.scenario)) for run in ends]
+    if not runs[0].experiment.is_predicted:
+        pairs = [np.broadcast_arrays(each.cell.relaxation_time, each.lifetime) for each in decays]
+        given, predicted = np.hstack([np.reshape(pair, (2, -1)) for pair in pairs])
+        if (ratios := given / predicted).max() > _HOPEFUL:
+            warn(
+                f"experiments.{name}.relaxation_time: {given[ratios.argmax()]:.3g} s is over twice the predicted "
+                f"lifetime of {predicted[ratios.argmax()]:.3g} s, so the limits are too hopeful; use `predicted`"
+            )
+    elif np.max(decays[0].helium.reduced_temperature) > _WARMEST:
+        warn(f"experiments.{name}.helium: the predicted losses hold only up to {_WARMEST} Tc")
+    elif any(
+        np.any(each.cell.bottom_frequency < _LOWEST_FREQUENCY * each.helium.leggett_frequency)
+        for each in decays
+    ):
+        warn(f"experiments.{name}.fields: the predicted losses hold only above twice the Leggett frequency")

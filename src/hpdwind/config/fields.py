@@ -3,15 +3,18 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Number
-from ..errors import InputError
+from ..arrays import Array, Number
+from ..errors import InputError, mass_text
 from ..physics.cell import Cell
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
+from ..physics.decay import Decay, ExponentialDecay
+from ..physics.losses import MIN_WALL_THICKNESSES, Losses, PredictedDecay
 from ..physics.quadrature import gauss_legendre
-from .apparatus import Experiment, Tiles
+from .apparatus import Coil, Experiment, Scenario, Tiles
 
 STEPPED_DEPTHS = 8
 """At how many depths into a scan a stepped campaign is computed. The limit is within 0.4% of that from 32."""
@@ -22,58 +25,148 @@ _CROWDING = 1.5
 
 @dataclass(frozen=True)
 class FieldRun:
-    """All the scans of an experiment at one field. Times are in s, and `scans` need not be a whole number."""
+    """All the scans of an `experiment` with one readout `scenario` at one `field` (T), for so much `time` (s).
 
-    cell: Cell
-    scan_duration: Number
-    period: Number
-    """The time from the start of one scan to the start of the next."""
-    scans: Number
+    The scenario matters only for a predicted lifetime, which a coil shortens. None stands for qubits.
+    """
+
+    experiment: Experiment
+    scenario: Scenario | None
+    field: Number
+    time: Number
+
+    @cached_property
+    def cell(self) -> Cell:
+        """Return the cell at this field."""
+        return build_cell(self.experiment, self.field)
+
+    @cached_property
+    def losses(self) -> Losses | None:
+        """Return what predicts the decay, or None if T1 is given."""
+        return build_losses(self.experiment, self.scenario) if self.experiment.is_predicted else None
+
+    @cached_property
+    def decay(self) -> Decay:
+        """Return how the domain decays along each scan."""
+        return PredictedDecay(self.cell, self.losses) if self.losses else ExponentialDecay(self.cell)
+
+    @cached_property
+    def scan_duration(self) -> Number:
+        """Return the length of one scan in s, or raise InputError if the cell is too short for any."""
+        if not isinstance(self.decay, PredictedDecay):
+            own = self.experiment.scan_duration
+            return self.cell.relaxation_time if own is None else own
+        if np.any(self.decay.scan_duration <= 0):
+            raise InputError(
+                f"gradient: is so weak that the domain's wall is {np.max(self.decay.wall_thickness):.3g} m thick. "
+                f"The cell must be over {MIN_WALL_THICKNESSES} times as high; raise the gradient or the height"
+            )
+        return self.decay.scan_duration[()]
+
+    @property
+    def period(self) -> Number:
+        """Return the time in s from the start of one scan to the start of the next."""
+        return self.scan_duration + self.experiment.dead_time
+
+    @property
+    def scans(self) -> Number:
+        """Return the number of scans, which need not be whole."""
+        return self.time / self.period
+
+    @property
+    def crossings(self) -> Number:
+        """Return how often a mass is crossed at this field, or at all depths of a stepped campaign."""
+        return self.scans
+
+    @cached_property
+    def scan_range(self) -> tuple[Number, Number]:
+        """Return the precession frequency (rad/s) at the end of a scan and at its start."""
+        return self.decay.frequency(self.scan_duration), self.cell.frequency(0.0)
+
+    @property
+    def width(self) -> Array:
+        """Return the range of ln ω that one scan covers."""
+        end, start = self.scan_range
+        return np.log1p((start - end) / end)
 
     @property
     def frequency_range(self) -> tuple[Number, Number]:
-        """Return the lowest and highest precession frequency (rad/s): those at a scan's end and at its start."""
-        return self.cell.frequency(self.scan_duration), self.cell.frequency(0.0)
+        """Return the lowest and the highest mass (rad/s) that the run covers."""
+        return self.scan_range
 
     @property
     def field_range(self) -> tuple[Number, Number]:
         """Return the lowest and highest B0 (T), which are equal unless the fields are stepped."""
-        return self.cell.field, self.cell.field
+        return self.field, self.field
+
+    def at(self, field: Number) -> "FieldRun":
+        """Return the same time's scans at another `field`, in T."""
+        return FieldRun(self.experiment, self.scenario, field, self.time)
 
     def crossing(self, mass: Number) -> "FieldRun":
         """Return the scans that are meant to cross `mass` (rad/s). At a fixed field, these are all of them."""
         return self
 
+    def covers(self, mass: Number) -> Array:
+        """Return where a `mass` (rad/s) is this run's to cross. At a fixed field, the scan alone decides that."""
+        return np.ones(np.shape(mass), bool)
+
 
 @dataclass(frozen=True)
 class SteppedRun(FieldRun):
-    """Those scans of a stepped campaign that cross a mass at about the same depth into the scan.
+    """Those scans of a stepped campaign that cross a mass at the same `depth`, as a fraction of their range in ln ω.
 
-    Every mass from `lowest` to `highest` (rad/s) has equally many of them, each mass at another field. The `cell` has
-    the field for the highest mass.
+    The masses from `lowest` to `highest` (rad/s) each have them at another field, and get the fraction `weight` of the
+    `time_density`, in seconds for a unit of ln m. The `field` and the `time` are those of the highest
+    mass. The lowest one itself belongs to the run unless it is `shared` with a range below.
     """
 
     lowest: float
     highest: float
+    depth: float
+    weight: float
+    time_density: Number
+    shared: bool
 
     @property
     def frequency_range(self) -> tuple[Number, Number]:
         """Return the lowest and highest mass (rad/s) that the campaign covers."""
         return self.lowest, self.highest
 
-    @property
+    @cached_property
     def field_range(self) -> tuple[Number, Number]:
         """Return the lowest and highest B0 (T) of the whole campaign.
 
         The first scan starts at the lowest mass, and the last ends at the highest.
         """
-        end, start = super().frequency_range
-        return self.cell.field * self.lowest / start, self.cell.field * self.highest / end
+        return _starting_at(self, self.lowest).field, crossing_at(self, self.highest, 1.0).field
+
+    @property
+    def crossings(self) -> Number:
+        """Return how often a mass is crossed at all depths together, at the end of the range where that is rarer."""
+        return np.minimum(self.crossing(self.lowest).scans, self.scans) / self.weight
 
     def crossing(self, mass: Number) -> FieldRun:
         """Return these scans at the field at which they cross `mass` (rad/s), or the nearest mass that is covered."""
-        field = self.cell.field * np.clip(mass, self.lowest, self.highest) / self.highest
-        return FieldRun(replace(self.cell, field=field), self.scan_duration, self.period, self.scans)
+        run = crossing_at(self, np.clip(mass, self.lowest, self.highest), self.depth)
+        return replace(run, time=self.weight * self.time_density * run.width)
+
+    def covers(self, mass: Number) -> Array:
+        """Return where a `mass` (rad/s) lies in this run's range."""
+        return np.asarray(
+            (np.greater if self.shared else np.greater_equal)(mass, self.lowest) & (mass <= self.highest)
+        )
+
+
+def _starting_at(run: FieldRun, frequency: Number) -> FieldRun:
+    """Return the `run` at the field whose scans start at this `frequency` (rad/s)."""
+    return run.at(frequency / build_cell(run.experiment, 1.0).frequency(0.0))
+
+
+def crossing_at(run: FieldRun, mass: Number, depth: float) -> FieldRun:
+    """Return the `run` at the field whose scans cross a `mass` (rad/s) at this `depth`."""
+    first = _starting_at(run, mass)
+    return run.at(first.field * np.exp(depth * first.width))
 
 
 def build_cell(experiment: Experiment, field: Number) -> Cell:
@@ -84,7 +177,7 @@ def build_cell(experiment: Experiment, field: Number) -> Cell:
     return Cell(
         height=experiment.height,
         volume=experiment.volume,
-        relaxation_time=experiment.relaxation_time,
+        relaxation_time=math.inf if experiment.is_predicted else experiment.relaxation_time,
         gradient=experiment.gradient,
         field=field,
         susceptibility=susceptibility,
@@ -92,7 +185,24 @@ def build_cell(experiment: Experiment, field: Number) -> Cell:
     )
 
 
-def field_runs(experiment: Experiment, masses_ev: Sequence[float] = ()) -> list[FieldRun]:
+def build_losses(experiment: Experiment, scenario: Scenario | None) -> Losses:
+    """Return what predicts the decay in an experiment with `helium`, under a readout `scenario`."""
+    assert experiment.helium
+    coil, surfaces = scenario if isinstance(scenario, Coil) else None, experiment.surface_relaxation_time
+    load = coil.load_temperature if coil else None
+    return Losses(
+        pressure=experiment.helium.pressure,
+        surface_relaxation_time=math.inf if surfaces is None else surfaces,
+        coil_power=coil.signal_power if coil else 0.0,
+        load_temperature=experiment.helium.temperature if load is None else load,
+        longest_scan=experiment.scan_duration,
+        low_frequency=experiment.leggett_takagi_time == "textbook",
+    )
+
+
+def field_runs(
+    experiment: Experiment, masses_ev: Sequence[float] = (), scenario: Scenario | None = None
+) -> list[FieldRun]:
     """Return the scans of an experiment, in one group for each field.
 
     Parameters
@@ -101,54 +211,96 @@ def field_runs(experiment: Experiment, masses_ev: Sequence[float] = ()) -> list[
         Its settings may be the arrays of a sweep.
     masses_ev
         The config's masses, in rising order. Only stepped fields need them, and cover their range.
+    scenario
+        The readout. A coil shortens a predicted lifetime.
 
     Returns
     -------
     list of FieldRun
-        One for each listed field or tile. Stepped fields give a `SteppedRun` for each of `STEPPED_DEPTHS` depths.
+        One for each listed field or tile. Stepped fields give a `SteppedRun` for each of `STEPPED_DEPTHS` depths, in
+        each of the experiment's `ranges`.
     """
     if experiment.is_stepped:
-        return _stepped_runs(experiment, *(masses_ev[end] * RADIANS_PER_SECOND_PER_EV for end in (0, -1)))
-    cell, default_scan_duration = build_cell(experiment, 1.0), experiment.default_scan_duration
-    tile_ratio = cell.frequency(default_scan_duration) / cell.frequency(0.0)
-
-    runs = []
-    for number, (entry, fraction) in enumerate(
-        zip(experiment.listed_fields, experiment.time_fractions, strict=True)
-    ):
-        field = entry.field * tile_ratio**number if isinstance(experiment.fields, Tiles) else entry.field
-        duration = entry.scan_duration or default_scan_duration
-        period = duration + experiment.dead_time
-        scans = fraction * experiment.integration_time / period
-        runs.append(FieldRun(replace(cell, field=field), duration, period, scans))
+        return [run for part in stepped_parts(experiment, masses_ev, scenario) for run in stepped_runs(*part)]
+    runs: list[FieldRun] = []
+    for entry, fraction in zip(experiment.listed_fields, experiment.time_fractions, strict=True):
+        own = (
+            experiment.model_copy(update={"scan_duration": entry.scan_duration})
+            if entry.scan_duration
+            else experiment
+        )
+        run = FieldRun(own, scenario, entry.field, fraction * experiment.integration_time)
+        if runs and isinstance(experiment.fields, Tiles):
+            run = _starting_at(run, runs[-1].scan_range[0])
+        runs.append(run)
     return runs
 
 
-def _stepped_runs(experiment: Experiment, lowest: float, highest: float) -> list[FieldRun]:
+def stepped_parts(
+    experiment: Experiment, masses_ev: Sequence[float], scenario: Scenario | None
+) -> list[tuple[FieldRun, float, float, bool]]:
+    """Return the arguments of `stepped_runs` for each of a stepped experiment's `ranges`, or for all its masses."""
+    low, high = masses_ev[0], masses_ev[-1]
+    if not experiment.ranges:
+        whole = FieldRun(experiment, scenario, 1.0, experiment.integration_time)
+        return [(whole, low * RADIANS_PER_SECOND_PER_EV, high * RADIANS_PER_SECOND_PER_EV, False)]
+    if low >= experiment.ranges[0].up_to:
+        raise InputError(
+            f"ranges: the first must end above the lowest mass, but masses is {mass_text(low, high)}"
+        )
+    parts: list[tuple[FieldRun, float, float, bool]] = []
+    for each in experiment.ranges:
+        changes = {key: value for key in ("gradient", "scan_duration") if (value := getattr(each, key))}
+        has_power = each.signal_power and isinstance(scenario, Coil)
+        readout = (
+            scenario.model_copy(update={"signal_power": each.signal_power})
+            if has_power and scenario
+            else scenario
+        )
+        run = FieldRun(
+            experiment.model_copy(update=changes),
+            readout,
+            1.0,
+            each.time_fraction * experiment.integration_time,
+        )
+        parts.append(
+            (run, low * RADIANS_PER_SECOND_PER_EV, each.up_to * RADIANS_PER_SECOND_PER_EV, bool(parts))
+        )
+        low = each.up_to
+    return parts
+
+
+def stepped_runs(
+    whole: FieldRun, lowest: float, highest: float, shared: bool, depths: int = STEPPED_DEPTHS
+) -> list[FieldRun]:
     """Return the runs that cover the masses from `lowest` to `highest` (rad/s) with a new field in each scan.
 
-    The fields are evenly spaced in ln B0. So the depths at which the scans cross one mass are evenly spread in ln ω,
-    and a Gauss rule can stand for the sum over them.
+    The time of the `whole` is spread evenly over ln B0. So the depths at which the scans cross one mass are evenly
+    spread in ln ω, and a Gauss rule of so many `depths` can stand for the sum over them.
     """
-    cell, duration = build_cell(experiment, 1.0), experiment.default_scan_duration
-    start, period = cell.frequency(0.0), duration + experiment.dead_time
-    width = np.log(start / cell.frequency(duration))
-    if np.any(width > math.log(highest / lowest)):
+    top = _starting_at(whole, highest)
+    if np.any(top.width > math.log(highest / lowest)):
         raise InputError(
             "masses: stepped fields need a range that is wider than one scan, "
-            f"which spans a factor {math.exp(np.max(width)):.8g}"
+            f"which spans a factor {math.exp(np.max(top.width)):.8g}"
         )
-    nodes, weights = gauss_legendre(STEPPED_DEPTHS, np.array([0.0, 1.0]))
-    depths, weights = nodes**_CROWDING, weights * nodes ** (_CROWDING - 1)
-    crossings = experiment.integration_time / period * width / math.log(highest / lowest)
-    return [
-        SteppedRun(
-            replace(cell, field=highest / start * np.exp(depth * width)),
-            duration,
-            period,
-            weight * crossings,
-            lowest,
-            highest,
+    nodes, weights = gauss_legendre(depths, np.array([0.0, 1.0]))
+    weights = weights * nodes ** (_CROWDING - 1)
+    runs: list[FieldRun] = []
+    for depth, weight in zip((nodes**_CROWDING).tolist(), weights / weights.sum(), strict=True):
+        density, field = whole.time / math.log(highest / lowest), top.field * np.exp(depth * top.width)
+        runs.append(
+            SteppedRun(
+                whole.experiment,
+                whole.scenario,
+                field,
+                weight * density * top.width,
+                lowest,
+                highest,
+                depth,
+                weight,
+                density,
+                shared,
+            )
         )
-        for depth, weight in zip(depths, weights / weights.sum(), strict=True)
-    ]
+    return runs

@@ -11,7 +11,7 @@ from ..physics.halo import Vector
 from ..physics.readouts import Readout
 from ..physics.sampling import AVERAGED, INSTANT
 from ..physics.sky import Population, Site, Sky
-from .apparatus import Experiment, Scenario
+from .apparatus import Scenario
 from .base import Entry
 from .fields import FieldRun
 from .model import Config
@@ -39,21 +39,22 @@ def build_readout(config: Config, scenario: Scenario) -> Readout:
     )
 
 
-def build_apparatus(config: Config, run: FieldRun, scenario: Scenario) -> Apparatus:
-    """Return the cell and scan of `run`, read out by `scenario`, under the config's clock and magnet."""
+def build_apparatus(config: Config, run: FieldRun) -> Apparatus:
+    """Return the cell, the scan and the readout of `run`, under the config's clock and magnet."""
+    assert run.scenario, "the run needs a readout"
     sources = (*config.clock.sources().values(), *config.magnet.sources().values())
     instabilities = tuple(source for source in sources if not source.is_silent)
-    readout = build_readout(config, scenario)
-    return Apparatus(run.cell, run.scan_duration, readout, instabilities, config.signal_amplitude)
+    readout = build_readout(config, run.scenario)
+    return Apparatus(run.cell, run.scan_duration, readout, instabilities, config.signal_amplitude, run.losses)
 
 
-def build_campaign(config: Config, experiment: Experiment, run: FieldRun, scenario: Scenario) -> Campaign:
-    """Return the scans of `experiment` at the one field of `run`, read out by `scenario`, under the config's sky.
+def build_campaign(config: Config, run: FieldRun) -> Campaign:
+    """Return the scans at the one field of `run`, under the config's sky.
 
     The config must not hold the arrays of a sweep.
     """
-    sky = build_sky(config.halo, config.site, experiment.integration_time)
-    return Campaign(build_apparatus(config, run, scenario), sky, float(run.period), float(run.scans))
+    sky = build_sky(config.halo, config.site, run.experiment.integration_time)
+    return Campaign(build_apparatus(config, run), sky, float(run.period), float(run.scans))
 
 
 def build_sky(halo: HaloSettings, site: SiteSettings | None = None, duration: float = 0.0) -> Sky:

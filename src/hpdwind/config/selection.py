@@ -1,16 +1,13 @@
 """The cell, the fields and the readout that a set of scans comes from."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from .. import units
 from ..errors import InputError
 from ..physics.apparatus import Fields
-from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from .apparatus import Experiment
 from .domain import warn_of_domain
-from .fields import FieldRun, field_runs
+from .fields import FieldRun, crossing_at, field_runs, stepped_parts
 from .model import Config
 from .resolve import build_campaign, choose
 
@@ -23,54 +20,55 @@ def selected_fields(config: Config) -> Fields:
 
     If `select.field` is set, only that field is returned. A warning is given if the domain cannot exist.
     """
-    experiment = _experiment(config)
-    if experiment.is_stepped and config.select.field is not None:
-        experiment = experiment.model_copy(update={"fields": [_stepped_field(config.select.field)]})
-    runs = _runs(config, experiment)
+    name, runs, is_stepped = config.select.experiment or next(iter(config.experiments)), _runs(config), False
     if config.select.field is not None:
-        runs = [_choose_field(runs, config.select.field)]
-    warn_of_domain(config, config.select.experiment or next(iter(config.experiments)), runs)
-    return _fields(config, experiment, runs)
+        runs = [
+            (_choose_stepped if _experiment(config).is_stepped else _choose_field)(runs, config.select.field)
+        ]
+    elif (is_stepped := _experiment(config).is_stepped) and len(runs) > 2:
+        raise InputError(
+            "select.field (--field): the experiment has several `ranges`, so give the B0 of these scans"
+        )
+    warn_of_domain(config, name, runs)
+    return Fields(tuple(build_campaign(config, run) for run in runs), is_stepped)
 
 
 def all_fields(config: Config) -> Fields:
     """Return the campaign at each field of the selected experiment and readout, whatever `select.field` says."""
-    experiment = _experiment(config)
-    return _fields(config, experiment, _runs(config, experiment))
+    runs, is_stepped = _runs(config), _experiment(config).is_stepped
+    return Fields(
+        tuple(build_campaign(config, run) for run in ([runs[0], runs[-1]] if is_stepped else runs)),
+        is_stepped,
+    )
 
 
 def _experiment(config: Config) -> Experiment:
     return choose(config.experiments, config.select.experiment, "select.experiment (--experiment)")
 
 
-def _runs(config: Config, experiment: Experiment) -> list[FieldRun]:
-    """Return a run for each field, or for the lowest and the highest of stepped fields.
+def _runs(config: Config) -> list[FieldRun]:
+    """Return a run for each field, or for the lowest and the highest of each range of stepped fields.
 
-    The lowest one's scan starts at the config's lowest mass, and the highest one's ends at its highest mass.
+    The lowest one's scan starts at the range's lowest mass, and the highest one's ends at its highest mass.
     """
+    experiment = _experiment(config)
+    scenario = choose(config.scenarios, config.select.qubits, "select.qubits (--qubits)")
     if not experiment.is_stepped:
-        return field_runs(experiment)
-    (run,) = field_runs(experiment.model_copy(update={"fields": [1.0]}))
-    (end, start), masses = run.frequency_range, RADIANS_PER_SECOND_PER_EV * np.array(config.masses)
+        return field_runs(experiment, scenario=scenario)
+    parts = stepped_parts(experiment, config.masses, scenario)
     return [
-        replace(run, cell=replace(run.cell, field=float(field)))
-        for field in (masses[0] / start, masses[-1] / end)
+        crossing_at(run, mass, depth) for run, low, high, _ in parts for mass, depth in ((low, 0), (high, 1))
     ]
 
 
-def _fields(config: Config, experiment: Experiment, runs: list[FieldRun]) -> Fields:
-    scenario = choose(config.scenarios, config.select.qubits, "select.qubits (--qubits)")
-    return Fields(
-        tuple(build_campaign(config, experiment, run, scenario) for run in runs), experiment.is_stepped
-    )
-
-
-def _stepped_field(choice: str) -> float:
+def _choose_stepped(runs: list[FieldRun], choice: str) -> FieldRun:
+    """Return the scans at the B0 of this `choice`, with the settings of the range that it falls in."""
     if choice.strip().isdecimal():
         raise InputError(
             "select.field (--field): the fields are stepped, so give the B0 of these scans, like '0.05 T'"
         )
-    return _parsed_field(choice)
+    field = _parsed_field(choice)
+    return next((run for run in runs[1::2] if field <= run.field), runs[-1]).at(field)
 
 
 def _parsed_field(choice: str) -> float:

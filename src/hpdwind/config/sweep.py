@@ -77,7 +77,19 @@ def _highest_field(experiment: Experiment, highest: Number) -> dict[str, Any]:
 
 def _scan_duration(experiment: Experiment, duration: Number) -> dict[str, Any]:
     """Set the length of every scan, also at fields that have their own."""
-    return {"scan_duration": duration} | _for_each_field(experiment, lambda entry: {"scan_duration": None})
+    own = _for_each_field(experiment, lambda entry: {"scan_duration": None})
+    return {"scan_duration": duration} | own | _without_own(experiment, "scan_duration")
+
+
+def _gradient(experiment: Experiment, gradient: Number) -> dict[str, Any]:
+    """Set the gradient, also in ranges of mass that have their own."""
+    return {"gradient": gradient} | _without_own(experiment, "gradient")
+
+
+def _without_own(experiment: Experiment, key: str) -> dict[str, Any]:
+    return {
+        "ranges": experiment.ranges and [each.model_copy(update={key: None}) for each in experiment.ranges]
+    }
 
 
 def _integration_time(experiment: Experiment, total: Number) -> dict[str, Any]:
@@ -115,8 +127,14 @@ def _lab_speed(halo: Any, speed: Number) -> dict[str, Any]:
 SWEEPABLE = {
     "height": Sweepable(Experiment, "height"),
     "volume": Sweepable(Experiment, "volume"),
-    "relaxation_time": Sweepable(Experiment, "relaxation_time"),
-    "gradient": Sweepable(Experiment, "gradient"),
+    "relaxation_time": Sweepable(Experiment, "relaxation_time", units.DURATION),
+    "surface_relaxation_time": Sweepable(
+        Experiment,
+        "surface_relaxation_time",
+        needs="a predicted relaxation_time",
+        fits=lambda each: each.is_predicted,
+    ),
+    "gradient": Sweepable(Experiment, "gradient", changes=_gradient),
     "susceptibility": Sweepable(
         Experiment, "susceptibility", needs="an experiment without helium", fits=lambda each: not each.helium
     ),
@@ -139,6 +157,7 @@ SWEEPABLE = {
     "reference_magnetisation": Sweepable(Qubits, "reference_magnetisation", needs="qubits"),
     "signal_power": Sweepable(Coil, "signal_power", needs="coils"),
     "noise_temperature": Sweepable(Coil, "noise_temperature", needs="coils"),
+    "load_temperature": Sweepable(Coil, "load_temperature", needs="coils"),
     "fixed_cadence": Sweepable(None, "cadence", units.FREQUENCY),
     **{f"clock_{key}": Sweepable(Clock, key) for key in Clock().sources()},
     **{f"magnet_{key}": Sweepable(Magnet, key) for key in Magnet().sources()},

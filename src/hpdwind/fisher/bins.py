@@ -45,6 +45,8 @@ def _waste(crossing: Crossing) -> float:
     if not apparatus.readout.continuous:
         return 0.0
     noise = apparatus.noise(crossing.mass, interval)
-    phase = apparatus.readout.error(apparatus.cell, crossing.mass, interval).spectrum(0.5, noise.sampling)
+    phase = apparatus.readout.error(apparatus.cell, apparatus.decay, crossing.mass, interval).spectrum(
+        0.5, noise.sampling
+    )
     fraction = min(float(noise.scale * phase / noise.spectrum(0.5)), 1)
     return ((1 - fraction) / 12) ** 0.5 / (1 + fraction**0.5)

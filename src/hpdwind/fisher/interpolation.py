@@ -23,7 +23,6 @@ _FIELD_PANELS = np.array([0.0, 1.0])  # as fractions of the range in ln B0
 _NODE_COUNTS, _MAX_HALVINGS = (5, 9), 3  # a panel tries so many nodes, is then halved, and at last given up
 _TOLERANCE = 4e-3  # of the estimated error in ln(information), which is 0.1% in the limit
 _MAX_CADENCE_BEND = 0.35  # of ln(cadence) in a panel. More suggests that the best one jumps to another peak
-_DEPTH_DECIMALS = 7  # of the fraction of the scan; depths that differ by less are the same but for rounding
 _TRACES = ("information", "fitted_information", "fitted_signal_to_noise")
 
 
@@ -56,12 +55,12 @@ def interpolate(
 
 def _coordinates(points: Points) -> tuple[Points, Array, Array]:
     """Return the settings of each point's `_Curve`, its position on that, and the edges of the first panels."""
-    depths = points.resonance_times / points.scan_duration
     if points.field_range is None:
+        depths = points.resonance_times / points.scan_duration
         return replace(points, mass=np.zeros(len(points))), np.sqrt(depths), np.sqrt(_DEPTH_PANELS)
-    low, high = np.log(np.broadcast_arrays(*points.field_range))
+    low, high = np.log(np.broadcast_arrays(*points.field_range[:2]))
     positions = (np.log(points.apparatus.cell.field) - low) / (high - low)
-    return replace(points.at_field(1.0), mass=depths.round(_DEPTH_DECIMALS)), positions, _FIELD_PANELS
+    return replace(points.at_field(1.0), mass=np.zeros(len(points))), positions, _FIELD_PANELS
 
 
 def rows_by_curve(points: Points) -> list[Array]:
@@ -73,10 +72,7 @@ def rows_by_curve(points: Points) -> list[Array]:
 
 @dataclass(frozen=True)
 class _Curve:
-    """The results for one set of `settings`, along a position from 0 to 1 in √depth or in ln B0.
-
-    With stepped fields, the settings hold the depth in place of the mass.
-    """
+    """The results for one set of `settings`, along a position from 0 to 1 in √depth or in ln B0."""
 
     settings: Points
     compute: Callable[[Points], Array]
@@ -148,8 +144,12 @@ class _Curve:
         return self._results[key]
 
     def _point(self, position: float) -> Points:
-        point, depth = self.settings, position**2
-        if point.field_range is not None:
-            low, high = point.field_range
-            point, depth = point.at_field(low * (high / low) ** position), float(point.mass)
-        return replace(point, mass=point.apparatus.decay.frequency(depth * point.apparatus.scan_duration))
+        point = self.settings
+        if point.field_range is None:
+            return replace(
+                point, mass=point.apparatus.decay.frequency(position**2 * point.apparatus.scan_duration)
+            )
+        low, high, depth = point.field_range
+        point = point.at_field(low * (high / low) ** position)
+        start, end = point.apparatus.decay.frequency(np.array([0, point.apparatus.scan_duration]))
+        return replace(point, mass=start * np.exp(depth * np.log1p((end - start) / start)))

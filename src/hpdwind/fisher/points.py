@@ -36,14 +36,15 @@ class Points(Record):
     """An array of points to forecast, each an axion `mass` (rad/s) in one scan of an `apparatus`.
 
     Any setting may be an array with the shape of `mass`. Without a `cadence` (Hz), each point takes its best. If the
-    field is stepped, `field_range` holds the campaign's lowest and highest B0 in T, between which it is interpolated.
+    field is stepped, `field_range` holds the lowest and highest B0 in T, between which it is interpolated, and the
+    depth of the crossing, as a fraction of the scan's range in ln ω.
     Where so few scans cross a mass that `few_scan_factors` are needed, `few_scan_confidence` is the limit's level.
     """
 
     apparatus: Apparatus
     mass: Array
     cadence: Number | None = None
-    field_range: tuple[Number, Number] | None = None
+    field_range: tuple[Number, Number, float] | None = None
     few_scan_confidence: Number = 0.0
 
     @classmethod
@@ -52,7 +53,7 @@ class Points(Record):
         apparatus: Apparatus,
         mass: Number,
         cadence: Number | None = None,
-        field_range: tuple[Number, Number] | None = None,
+        field_range: tuple[Number, Number, float] | None = None,
         few_scan_confidence: Number = 0.0,
     ) -> Self:
         """Return one point for each element that the arguments broadcast to, with at least one axis."""
@@ -67,9 +68,7 @@ class Points(Record):
 
     def at_field(self, field: Number) -> Self:
         """Return the same masses in a cell with B0 = `field`, in T."""
-        return replace(
-            self, apparatus=replace(self.apparatus, cell=replace(self.apparatus.cell, field=field))
-        )
+        return replace(self, apparatus=self.apparatus.at_field(field))
 
     @property
     def seeks_cadence(self) -> bool:

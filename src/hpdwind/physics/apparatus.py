@@ -1,12 +1,14 @@
 """A cell at one field with its readout and its noise, and a campaign of scans with it."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array, Number
 from .cell import Cell
 from .decay import Decay, ExponentialDecay
+from .losses import Losses, PredictedDecay
 from .noise import FilteredWhite, Noise, RandomWalk, Source
 from .readouts import Readout
 from .records import Record
@@ -31,6 +33,8 @@ class Apparatus(Record):
         The noise of the clock and the magnet.
     signal_amplitude : float
         The signal relative to the paper's; see `Normalisation`.
+    losses : Losses, optional
+        If they are given, they predict the decay, and the cell's T1 is infinite and not used.
     """
 
     cell: Cell
@@ -38,11 +42,19 @@ class Apparatus(Record):
     readout: Readout
     instabilities: tuple[Source, ...]
     signal_amplitude: float = 1.0
+    losses: Losses | None = None
 
-    @property
+    @cached_property
     def decay(self) -> Decay:
         """Return how the domain decays along a scan."""
-        return ExponentialDecay(self.cell)
+        return PredictedDecay(self.cell, self.losses) if self.losses else ExponentialDecay(self.cell)
+
+    def at_field(self, field: Number) -> "Apparatus":
+        """Return a copy with B0 = `field`, in T. With predicted losses, its scan has another length too."""
+        moved = replace(self, cell=replace(self.cell, field=field))
+        if not isinstance(decay := moved.decay, PredictedDecay):
+            return moved
+        return replace(moved, scan_duration=decay.scan_duration[()])
 
     @property
     def has_banded_noise(self) -> bool:
@@ -56,7 +68,13 @@ class Apparatus(Record):
 
     def resonance(self, mass: Number) -> Resonance:
         """Return the crossing of an axion `mass` (rad/s) in this cell, from which the signal follows."""
-        return Resonance(self.cell, mass, self.signal_amplitude)
+        if not self.losses:
+            return Resonance(self.cell, mass, self.signal_amplitude)
+        # A resonance needs only the drift and the push there, which some exponential decay shares.
+        time, response = self.decay.crossing_time(mass), self.cell.response(mass)
+        push = self.decay.drive(time) * self.decay.response(time) / response
+        cell = replace(self.cell, relaxation_time=response / self.decay.drift(time))
+        return Resonance(cell, mass, self.signal_amplitude * push)
 
     def noise(self, frequency: Number, interval: Number) -> Noise:
         """Return the noise of the magnons, the readout, the clock and the magnet together, in (rad/s)².
@@ -68,13 +86,13 @@ class Apparatus(Record):
         interval : float or array
             The time Δt between samples, in s.
         """
-        magnons = RandomWalk(self.cell.magnon_diffusion(frequency) / frequency**2)
+        magnons = RandomWalk(self.decay.magnon_diffusion(frequency) / frequency**2)
         technical = self.technical_noise(frequency, interval)
         return replace(technical, sources=(magnons, *technical.sources))
 
     def technical_noise(self, frequency: Number, interval: Number) -> Noise:
         """Return the part of `noise` that the readout, the clock and the magnet make. It does not move the wall."""
-        sources = (self.readout.error(self.cell, frequency, interval), *self.instabilities)
+        sources = (self.readout.error(self.cell, self.decay, frequency, interval), *self.instabilities)
         return Noise(sources, self.readout.sampling(interval), frequency**2)
 
     def averaged(self) -> "Apparatus":
@@ -86,6 +104,9 @@ class Apparatus(Record):
 
         The search uses this to take the measured drift in place of the config's.
         """
+        if self.losses:
+            slowdown = self.losses.slowdown * self.decay.drift(self.decay.crossing_time(frequency)) / drift
+            return replace(self, losses=replace(self.losses, slowdown=slowdown))
         return replace(self, cell=replace(self.cell, relaxation_time=self.cell.response(frequency) / drift))
 
 
@@ -125,6 +146,6 @@ class Fields:
     def at(self, field: float) -> Campaign:
         """Return the first campaign with its B0 replaced by `field` (T), as a stepped experiment needs it."""
         first = self.campaigns[0]
-        return replace(
-            first, apparatus=replace(first.apparatus, cell=replace(first.apparatus.cell, field=field))
-        )
+        apparatus = first.apparatus.at_field(field)
+        period = first.period + float(apparatus.scan_duration - first.apparatus.scan_duration)
+        return replace(first, apparatus=apparatus, period=period)

@@ -22,6 +22,11 @@ class Decay(ABC):
         """Return the first and the last time that may be asked for. A decay that is tabulated must narrow them."""
         return -np.inf, np.inf
 
+    @property
+    @abstractmethod
+    def lifetime(self) -> Number:
+        """Return N / (−dN/dt) at the start, in s. For an exponential decay it is T1."""
+
     @abstractmethod
     def frequency(self, time: Number) -> Array:
         """Return the precession frequency ω."""
@@ -47,6 +52,14 @@ class Decay(ABC):
         """Return the variance that the random loss of magnons adds to lnN each second."""
 
     @abstractmethod
+    def magnon_diffusion(self, frequency: Number) -> Array:
+        """Return the variance that the same loss adds to ω each second, in rad²/s³, as ω passes this `frequency`."""
+
+    @abstractmethod
+    def remaining(self, frequency: Number) -> Array:
+        """Return N/N0, the fraction of the magnons that is left as ω passes this `frequency`."""
+
+    @abstractmethod
     def drive(self, time: Number) -> Array:
         """Return the amplitude of the axion's push on lnN, relative to the one of `push_variance`."""
 
@@ -56,6 +69,11 @@ class ExponentialDecay(Decay):
     """The paper's decay of the domain in a `cell`: N = N0 exp(−t/T1) (Eq. 21)."""
 
     cell: Cell
+
+    @property
+    def lifetime(self) -> Number:
+        """Return the cell's T1."""
+        return self.cell.relaxation_time
 
     def _alpha_z(self, time: Number) -> Array:
         return self.cell.gradient * self.cell.wall_height(time)
@@ -94,6 +112,14 @@ class ExponentialDecay(Decay):
         magnons = cell.magnon_count(cell.frequency(0.0)) * np.exp(-time / cell.relaxation_time)
         return cell.thermal_factor(self.frequency(time)) / (cell.relaxation_time * magnons)
 
+    def magnon_diffusion(self, frequency: Number) -> Array:
+        """Return the cell's own (Eqs. 38, 49)."""
+        return self.cell.magnon_diffusion(frequency)
+
+    def remaining(self, frequency: Number) -> Array:
+        """Return the ratio of the cell's counts of magnons (Eq. 35)."""
+        return self.cell.magnon_count(frequency) / self.cell.magnon_count(self.cell.frequency(0.0))
+
     def drive(self, time: Number) -> Array:
         """Return 1, since the whole domain keeps the paper's tip angle and precesses in phase."""
         return np.ones(np.shape(time))
@@ -109,6 +135,11 @@ class RetimedDecay(Decay):
     original: Decay
     delay: float
     stretch: float
+
+    @property
+    def lifetime(self) -> Number:
+        """Return the original's lifetime, times the `stretch`."""
+        return self.original.lifetime * self.stretch
 
     def _original_time(self, time: Number) -> Number:
         return self.delay + time / self.stretch
@@ -142,6 +173,14 @@ class RetimedDecay(Decay):
     def magnon_noise(self, time: Number) -> Array:
         """Return the original's noise over the `stretch`, since it goes with the rate of loss."""
         return self.original.magnon_noise(self._original_time(time)) / self.stretch
+
+    def magnon_diffusion(self, frequency: Number) -> Array:
+        """Return the original's diffusion over the `stretch`."""
+        return self.original.magnon_diffusion(frequency) / self.stretch
+
+    def remaining(self, frequency: Number) -> Array:
+        """Return the fraction of the full domain's magnons."""
+        return self.original.remaining(frequency)
 
     def drive(self, time: Number) -> Array:
         """Return the original's drive."""

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array, Number
 from .cell import Cell
 from .constants import BOLTZMANN
+from .decay import Decay
 from .noise import PhaseNoise, SampleError, Source
 from .records import Record
 from .sampling import AVERAGED, INSTANT, PHASE_AVERAGED, Sampling
@@ -28,13 +29,13 @@ class Readout(Record, ABC):
         """Return what kind of sample this readout takes, at an `interval` of so many seconds."""
 
     @abstractmethod
-    def error(self, cell: Cell, frequency: Number, interval: Number) -> Source:
+    def error(self, cell: Cell, decay: Decay, frequency: Number, interval: Number) -> Source:
         """Return the noise that the readout adds to δω/ω.
 
         Parameters
         ----------
-        cell : Cell
-            The cell, whose magnetisation may set the strength of the readout's signal.
+        cell, decay : Cell, Decay
+            The cell and its decay, whose magnetisation may set the strength of the readout's signal.
         frequency : float or array
             The precession frequency in rad/s.
         interval : float or array
@@ -102,7 +103,7 @@ class QubitReadout(Readout):
         """Return instant or averaged samples, as `averages` says, `interval` seconds apart."""
         return Sampling(interval, self.averages)
 
-    def error(self, cell: Cell, frequency: Number, interval: Number) -> Source:
+    def error(self, cell: Cell, decay: Decay, frequency: Number, interval: Number) -> Source:
         """Return an independent error of δω̇ Δt / ω for each interval."""
         variance = self.drift_variance(interval, cell.magnetisation(frequency)) * interval**2
         return SampleError(variance / frequency**2, self.accumulating)
@@ -143,14 +144,12 @@ class CoilReadout(Readout):
         """Return samples that are the change of the mean phase from one `interval` to the next."""
         return Sampling(interval, PHASE_AVERAGED)
 
-    def error(self, cell: Cell, frequency: Number, interval: Number) -> Source:
+    def error(self, cell: Cell, decay: Decay, frequency: Number, interval: Number) -> Source:
         """Return white phase noise of kT/P in rad²/Hz.
 
         The power P goes with the square of the number of magnons, and so falls as exp(−2t/T1).
         """
-        power = (
-            self.signal_power * (cell.magnon_count(frequency) / cell.magnon_count(cell.frequency(0.0))) ** 2
-        )
+        power = self.signal_power * decay.remaining(frequency) ** 2
         return PhaseNoise(BOLTZMANN * self.noise_temperature / power / frequency**2)
 
     @property
@@ -175,9 +174,9 @@ class BinnedReadout(Readout):
         """Return means over bins of this `interval` in s."""
         return Sampling(interval, AVERAGED)
 
-    def error(self, cell: Cell, frequency: Number, interval: Number) -> Source:
+    def error(self, cell: Cell, decay: Decay, frequency: Number, interval: Number) -> Source:
         """Return the noise that the errors of the fine samples add up to."""
-        fine = self.readout.error(cell, frequency, self.fine_interval)
+        fine = self.readout.error(cell, decay, frequency, self.fine_interval)
         return fine.continuous_equivalent(self.readout.sampling(self.fine_interval))
 
 

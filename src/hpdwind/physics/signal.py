@@ -114,7 +114,7 @@ class Resonance:
 
     cell: Cell
     mass: Number
-    amplitude: float = 1.0
+    amplitude: Number = 1.0
 
     @cached_property
     def fresnel_rate(self) -> Array:

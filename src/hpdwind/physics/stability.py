@@ -9,7 +9,11 @@ from .helium import Helium
 COLDEST = 0.4
 """The lowest T/Tc. Below it the precession decays catastrophically, and up to 0.5 it may (cond-mat/0606054)."""
 
-_MAX_DIPOLE_SHIFT = 0.8  # of Ω_B²/ω: the dipole shift −(16/15)(cosβ + ¼) at β = 180°
+MAX_TWIST = 2.0
+"""In rad. The parts of a domain that is twisted further precess so far out of phase that the signal soon cancels."""
+
+MAX_DIPOLE_SHIFT = 0.8
+"""In units of Ω_B²/ω: the dipole shift −(16/15)(cosβ + ¼) at β = 180°."""
 
 
 def steepest_gradient(cell: Cell, helium: Helium) -> Array:
@@ -17,7 +21,7 @@ def steepest_gradient(cell: Cell, helium: Helium) -> Array:
 
     Beyond it, the dipole shift cannot make up the spread of the Larmor frequency over the cell.
     """
-    return _MAX_DIPOLE_SHIFT * (helium.leggett_frequency / cell.bottom_frequency) ** 2
+    return MAX_DIPOLE_SHIFT * (helium.leggett_frequency / cell.bottom_frequency) ** 2
 
 
 def field_for_gradient(cell: Cell, helium: Helium) -> Array:

@@ -1,17 +1,21 @@
 """The report of `hpdwind check`."""
 
+import itertools
+
 import numpy as np
 
 from ..arrays import Array, Number
 from ..config.coverage import gaps, mass_range_ev
 from ..config.domain import domain_bounds
-from ..config.fields import FieldRun
+from ..config.fields import STEPPED_DEPTHS, FieldRun, SteppedRun
 from ..config.model import Config
 from ..errors import mass_text
 from ..sensitivity.preflight import preflight, read_overlays
 from .cache import RESULTS
 from .jobs import JobPlan
 from .shards import Store
+
+_COUNTED_MASSES = 16  # at which the scans of a stepped range are counted, since their length may change
 
 
 def describe_coverage(config: Config) -> str:
@@ -26,12 +30,27 @@ def describe_coverage(config: Config) -> str:
     if grid.axes:
         sizes = ", ".join(f"{len(values)} {name}" for name, values in grid.axes.items())
         lines.append(f"sweep: {sizes}; the ranges below are those reached at any of these")
-    for name, runs in grid.runs.items():
+    for name, by_scenario in grid.runs.items():
+        runs = list(itertools.chain(*by_scenario))
         lines.append(f"{name}:")
-        if config.experiments[name].is_stepped:
-            lines.append(_describe_stepped_fields(grid.swept.experiments[name].integration_time, runs))
-        else:
-            lines += [_describe_field(run, masses) for run in runs]
+        # Only a predicted lifetime makes the scans depend on the readout.
+        is_predicted = grid.swept.experiments[name].is_predicted
+        for label, own in list(zip(config.scenarios, by_scenario, strict=True))[
+            : None if is_predicted else 1
+        ]:
+            if is_predicted:
+                lifetimes = (run.at(field).decay.lifetime for run in own for field in run.field_range)
+                lines.append(
+                    f"  with {label!r}, the predicted lifetime is {_format_range(*lifetimes, digits=3)} s"
+                )
+            if config.experiments[name].is_stepped:
+                lines += [
+                    _describe_stepped_fields(run)
+                    for run in own[::STEPPED_DEPTHS]
+                    if isinstance(run, SteppedRun)
+                ]
+            else:
+                lines += [_describe_field(run, masses) for run in own]
         missed = [mass_text(*gap) for gap in gaps(runs, masses[0], masses[-1])]
         lines.append(f"  gaps: {', '.join(missed) or 'none'}")
         lines += _describe_domain(grid.swept, name, runs)
@@ -59,11 +78,17 @@ def _describe_field(run: FieldRun, masses: Array) -> str:
     return f"  field {_format_range(run.cell.field)} T covers {mass_text(low, high)}: {crossed} masses"
 
 
-def _describe_stepped_fields(time: Number, runs: list[FieldRun]) -> str:
-    scans, crossings = np.round(time / runs[0].period), sum(run.scans for run in runs)
+def _describe_stepped_fields(run: SteppedRun) -> str:
+    edges = np.geomspace(run.lowest, run.highest, _COUNTED_MASSES + 1)
+    spread = [run.crossing(mass) for mass in np.sqrt(edges[1:] * edges[:-1])]
+    time = run.time_density * np.log(run.highest / run.lowest)
+    scans = np.round(sum(time / each.period for each in spread) / _COUNTED_MASSES)
+    crossings = (
+        np.round(run.crossing(mass).scans / run.weight, 6) for mass in edges[:: _COUNTED_MASSES // 2]
+    )
     return (
-        f"  {_format_range(scans, digits=12)} scans, stepped from {_format_range(*runs[0].field_range)} T; "
-        f"each mass is crossed {_format_range(crossings, digits=4)} times"
+        f"  {_format_range(scans, digits=12)} scans, stepped from {_format_range(*run.field_range)} T; "
+        f"each mass is crossed {_format_range(*crossings, digits=4)} times"
     )
 
 

@@ -19,6 +19,7 @@ from ..io.files import write_bytes
 from ..physics.apparatus import Apparatus
 from ..physics.cell import Cell
 from ..physics.halo import Component, Halo, Winds
+from ..physics.losses import Losses
 from ..physics.noise import SOURCES
 from ..physics.readouts import READOUTS
 from ..physics.records import Record
@@ -90,7 +91,8 @@ class Job(Record):
 
 
 _RECORDS = {
-    kind.__name__: kind for kind in (Job, Points, Apparatus, Cell, Halo, Component, *READOUTS, *SOURCES)
+    kind.__name__: kind
+    for kind in (Job, Points, Apparatus, Cell, Losses, Halo, Component, *READOUTS, *SOURCES)
 }
 
 

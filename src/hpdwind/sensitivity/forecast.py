@@ -1,5 +1,6 @@
 """The forecast of a config as an xarray Dataset. docs/results.md describes its variables."""
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import Array
-from ..config.domain import BOUNDS, domain_bounds
+from ..config.domain import BOUNDS, bound_usages, domain_bounds
 from ..config.model import Config
 from ..config.sweep import SWEEPABLE
 from ..fisher.limit import coupling_limit, evaluate, uncrossed
@@ -21,6 +22,7 @@ from .accuracy import spectrum_extrapolation_errors, warn_of_numerics, warn_of_s
 from .covariances import kept_covariances
 from .evaluation import evaluate_by_sky
 from .grid import Block, ParameterGrid
+from .lifetimes import with_losses
 from .median_limit import median_limit
 from .preflight import preflight
 
@@ -54,30 +56,31 @@ def assemble(
         The result of `kept_covariances`, which is merged in.
     """
     config = grid.config
-    results = _collect_results(grid, get_results)
-    fields, scans = _fields_and_scans(grid)
+    results, scan_counts = _collect_results(grid, get_results)
     dataset = xr.Dataset(
-        _scan_variables(grid, results, fields, scans), coords=_coordinates(grid), attrs=_attributes(grid)
+        _scan_variables(grid, results, scan_counts), coords=_coordinates(grid), attrs=_attributes(grid)
     )
-    scan_counts = np.nan_to_num(scans)[:, :, None, ..., None]  # broadcasts over the scenarios and the masses
     warn_of_numerics(results, scan_counts)
     dataset = dataset.assign(_limit_variables(grid, results, scan_counts, limit_name(dataset)))
     if any(experiment.helium for experiment in config.experiments.values()):
         dataset = _with_bounds(dataset, grid)
+    if any(experiment.is_predicted for experiment in grid.swept.experiments.values()):
+        dataset = with_losses(dataset, grid)
     if covariances:
         dataset = xr.merge([dataset, covariances], join="exact", combine_attrs="override")
     return dataset
 
 
-def _collect_results(grid: ParameterGrid, get_results: Callable[[Block], Array]) -> Array:
-    """Return the `RESULT` of every point in the config's normalisation, and warn of spectra that end too soon.
+def _collect_results(grid: ParameterGrid, get_results: Callable[[Block], Array]) -> tuple[Array, Array]:
+    """Return the `RESULT` of every point in the config's normalisation, and its number of scans.
 
-    The shape is (experiment, field, scenario, *swept settings, mass).
+    Both have the shape (experiment, field, scenario, *swept settings, mass). Spectra that end too soon give a warning.
     """
     config = grid.config
     results = uncrossed((len(config.experiments), grid.field_count, len(config.scenarios), *grid.shape))
-    spectrum_errors = []
+    scans, spectrum_errors = np.zeros(results.shape), []
     for block in grid.blocks():
+        scans[block.position] = block.run.scans
         results[block.position][block.crossed] = own = get_results(block)
         if config.clock.spectrum or config.magnet.spectrum:
             spectrum_errors.append(
@@ -87,25 +90,21 @@ def _collect_results(grid: ParameterGrid, get_results: Callable[[Block], Array])
     results["fitted_signal_to_noise"] *= config.signal_amplitude**2
     results["fitted_information"] *= config.signal_amplitude**4
     results["information"] *= config.signal_amplitude**4
-    return results
+    return results, scans
 
 
-def _fields_and_scans(grid: ParameterGrid) -> tuple[Array, Array]:
-    """Return B0 in T and the number of scans, each of shape (experiment, field, *swept settings).
-
-    Both are NaN where an experiment has fewer fields than another.
-    """
-    fields, scans = np.full((2, len(grid.runs), grid.field_count, *grid.shape[:-1], 1), np.nan)
-    for row, runs in enumerate(grid.runs.values()):
-        for column, run in enumerate(runs):
-            fields[row, column], scans[row, column] = run.cell.field, run.scans
-    return fields[..., 0], scans[..., 0]
-
-
-def _scan_variables(grid: ParameterGrid, results: Array, fields: Array, scans: Array) -> dict[str, Any]:
+def _scan_variables(grid: ParameterGrid, results: Array, scans: Array) -> dict[str, Any]:
     """Return the variables that describe one scan at each field."""
     per_field = ("experiment", "field", *grid.axes)
     per_scan = ("experiment", "field", "qubits", *grid.axes, "mass")
+    fields = np.full((len(grid.runs), grid.field_count, *grid.shape[:-1], 1), np.nan)
+    for row, (runs, *_) in enumerate(grid.runs.values()):
+        for column, run in enumerate(runs):
+            fields[row, column] = run.field
+    # Only a predicted lifetime makes the number of scans depend on the readout and on the mass.
+    scans, scans_dims = np.where(scans, scans, np.nan), per_scan
+    if not any(experiment.is_predicted for experiment in grid.swept.experiments.values()):
+        scans, scans_dims = scans[:, :, 0, ..., -1], per_field
     return {
         "scan_information": variable(
             per_scan, results["information"], "GeV^4", "information of one scan on g^2"
@@ -123,8 +122,8 @@ def _scan_variables(grid: ParameterGrid, results: Array, fields: Array, scans: A
             "1",
             "bound on the relative error of the limit",
         ),
-        "scans": variable(per_field, scans, "1", "number of scans"),
-        "magnetic_field": variable(per_field, fields, "T", "field B0 at the bottom of the cell"),
+        "scans": variable(scans_dims, scans, "1", "number of scans"),
+        "magnetic_field": variable(per_field, fields[..., 0], "T", "field B0 at the bottom of the cell"),
     }
 
 
@@ -174,17 +173,22 @@ def _with_bounds(dataset: xr.Dataset, grid: ParameterGrid) -> xr.Dataset:
 
     Each bound is taken at the field, and for the coil, that comes off worst. It is NaN where none applies.
     """
-    usage, broken = np.full((len(grid.runs), len(BOUNDS), *grid.shape[:-1], 1), np.nan), []
-    for row, (name, runs) in enumerate(grid.runs.items()):
-        for bound in domain_bounds(grid.swept, name, runs) if grid.config.experiments[name].helium else ():
-            worst = np.broadcast_to(bound.usage, (len(runs), *usage.shape[2:])).max(axis=0)
-            place = row, BOUNDS.index(bound.kind)
-            usage[place] = np.fmax(usage[place], worst)
-            if bound.is_broken:
-                broken.append(f"{name}: {bound.describe()}")
+    is_predicted = any(experiment.is_predicted for experiment in grid.swept.experiments.values())
+    kinds = [kind for kind in BOUNDS if is_predicted or kind != "twist"]
+    usage, broken = np.full((len(grid.runs), len(kinds), *grid.shape[:-1], 1), np.nan), []
+    for row, (name, by_scenario) in enumerate(grid.runs.items()):
+        if grid.config.experiments[name].helium:
+            runs = list(itertools.chain(*by_scenario))
+            for kind, worst in bound_usages(grid.swept, name, runs):
+                usage[row, kinds.index(kind)] = np.fmax(usage[row, kinds.index(kind)], worst)
+            broken += [
+                f"{name}: {each.describe()}"
+                for each in domain_bounds(grid.swept, name, runs)
+                if each.is_broken
+            ]
     meaning = "how much of each bound on the domain is used; above 1 it cannot exist"
     return dataset.assign(
-        bound=variable("bound", BOUNDS, "1", "bound on the domain"),
+        bound=variable("bound", kinds, "1", "bound on the domain"),
         bound_usage=variable(("experiment", "bound", *grid.axes), usage[..., 0], "1", meaning),
     ).assign_attrs(broken_bounds="\n".join(broken))
 

@@ -4,13 +4,12 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
 from ..config.base import MAX_POINTS, GridValues
-from ..config.fields import STEPPED_DEPTHS, FieldRun, field_runs
+from ..config.fields import STEPPED_DEPTHS, FieldRun, SteppedRun, field_runs
 from ..config.model import Config
 from ..config.resolve import build_apparatus, build_sky
 from ..config.sky import HaloSettings, SiteSettings
@@ -35,6 +34,10 @@ class Block:
         The indices of the experiment, the field and the scenario.
     points : Points
         Of shape (*swept settings, mass).
+    crossed : array of bool
+        Marks the points whose scan crosses their mass.
+    run : FieldRun
+        Their scans. With stepped fields, each mass has its own field.
     skies : list of Sky
         One for each combination of the swept settings that change the wind.
     sky_index : array of int
@@ -43,17 +46,14 @@ class Block:
 
     position: tuple[int, int, int]
     points: Points
+    crossed: Array
+    run: FieldRun
     skies: list[Sky]
     sky_index: Array
 
     def point(self, index: tuple[int, ...]) -> Points:
         """Return the point at this `index`, as a row of length one."""
         return self.points[tuple(np.reshape(index, (-1, 1)))]
-
-    @cached_property
-    def crossed(self) -> Array:
-        """Return a mask of the points whose scan crosses their mass."""
-        return np.isfinite(self.points.resonance_times)
 
 
 class ParameterGrid:
@@ -76,7 +76,7 @@ class ParameterGrid:
     swept : Config
         The config with an array for each swept setting, which broadcasts against `shape`.
     runs : dict
-        For the name of each experiment, a `FieldRun` for each of its fields.
+        For the name of each experiment, and then for each scenario, a `FieldRun` for each of its fields.
     """
 
     def __init__(self, config: Config, masses: GridValues | None = None) -> None:
@@ -85,7 +85,7 @@ class ParameterGrid:
         self.axes = {name: np.array(values, float) for name, values in config.sweep.axes.items()}
         self.shape = (*map(len, self.axes.values()), len(self.masses_ev))
         self.field_count = max(
-            STEPPED_DEPTHS if each.is_stepped else len(each.listed_fields)
+            STEPPED_DEPTHS * len(each.ranges or [each]) if each.is_stepped else len(each.listed_fields)
             for each in config.experiments.values()
         )
         self.size = len(config.experiments) * self.field_count * len(config.scenarios) * math.prod(self.shape)
@@ -98,8 +98,11 @@ class ParameterGrid:
         for name, experiment in self.swept.experiments.items():
             if experiment.helium and (refusal := experiment.helium.refusal()):
                 raise InputError(f"sweep: for {name!r}, {refusal}")
-        self.runs: dict[str, list[FieldRun]] = {
-            name: field_runs(experiment, config.masses) for name, experiment in self.swept.experiments.items()
+        self.runs: dict[str, list[list[FieldRun]]] = {
+            name: [
+                field_runs(experiment, config.masses, scenario) for scenario in self.swept.scenarios.values()
+            ]
+            for name, experiment in self.swept.experiments.items()
         }
         self._sky_axes = {name: values for name, values in self.axes.items() if _moves_sky(config, name)}
         if math.prod(map(len, self._sky_axes.values())) > MAX_SKIES:
@@ -109,10 +112,10 @@ class ParameterGrid:
         """Return a block's experiment, field and scenario in words, for messages."""
         experiment, field, scenario = block.position
         name, readout = list(self.config.experiments)[experiment], list(self.config.scenarios)[scenario]
-        values = np.unique(self.runs[name][field].cell.field)
+        values = np.unique(self.runs[name][scenario][field].field)
         where = f"at {values[0]:.4g} T" if len(values) == 1 else f"at field {field}"
         if self.config.experiments[name].is_stepped:
-            where = f"with stepped fields at depth {field}"
+            where = f"with stepped fields at depth {field % STEPPED_DEPTHS}"
         return f"{name} {where}, {readout} {'coil' if readout in (self.config.coils or ()) else 'qubits'}"
 
     def blocks(self) -> Iterator[Block]:
@@ -134,16 +137,21 @@ class ParameterGrid:
                 build_sky(each.halo, each.site, each.experiments[name].integration_time)
                 for each in at_each_sky
             ]
-            for number, run in enumerate(self.runs[name]):
-                field_range = run.field_range if config.experiments[name].is_stepped else None
-                scans = sum(each.scans for each in self.runs[name]) if field_range else run.scans
+            for number, column in itertools.product(
+                range(len(self.runs[name][0])), range(len(config.scenarios))
+            ):
+                run = self.runs[name][column][number]
+                own, stepping, scans = run.crossing(masses[(0,) * len(self.axes)]), None, run.scans
+                if isinstance(run, SteppedRun):  # a mass is crossed at all depths
+                    stepping, scans = (*run.field_range, run.depth), own.scans / run.weight
                 confidence = np.where(scans < FEW_DEGREES_OF_FREEDOM, config.confidence, 0.0)
-                for column, scenario in enumerate(config.scenarios.values()):
-                    apparatus = build_apparatus(config, run.crossing(masses), scenario)
-                    points = Points.from_masses(
-                        apparatus, masses, config.fixed_cadence, field_range, confidence
-                    )
-                    yield Block((row, number, column), points, skies, sky_index)
+                points = Points.from_masses(
+                    build_apparatus(config, own), masses, config.fixed_cadence, stepping, confidence
+                )
+                crossed = run.covers(masses) & (
+                    isinstance(run, SteppedRun) or np.isfinite(points.resonance_times)
+                )
+                yield Block((row, number, column), points, crossed, own, skies, sky_index)
 
 
 def _moves_sky(config: Config, name: str) -> bool:

@@ -82,7 +82,10 @@ def _refuse_broken_bounds(planned: Config, name: str) -> None:
     No choice of fields mends the temperature, or a coil that is too strong at the lowest mass.
     """
     experiment = planned.experiments[name]
-    for bound in domain_bounds(planned, name, field_runs(experiment)) if experiment.helium else ():
+    runs = [
+        run for each in planned.scenarios.values() for run in field_runs(experiment, planned.masses, each)
+    ]
+    for bound in domain_bounds(planned, name, runs) if experiment.helium else ():
         if bound.is_broken:
             raise InputError(f"experiments.{name}: cannot be planned: {bound.describe()}")
 
@@ -91,9 +94,7 @@ def _best_fields(config: Config, name: str, qubits: str) -> list[dict[str, str]]
     """Return the best `fields` of the experiment `name` for the scenario `qubits`, as a config lists them."""
     experiment = config.experiments[name]
     low, high = (config.masses[end] * RADIANS_PER_SECOND_PER_EV for end in (0, -1))
-    campaign = build_campaign(
-        config, experiment, field_runs(experiment, config.masses)[0], config.scenarios[qubits]
-    )
+    campaign = build_campaign(config, field_runs(experiment, config.masses, config.scenarios[qubits])[0])
     cell = campaign.apparatus.cell
     top_field = HIGHEST_STABLE_FIELD
     if experiment.helium:
@@ -159,7 +160,7 @@ def worst_limit(config: Config, name: str, qubits: str, margin: float = 0.0) -> 
         The limit is also probed this fraction of the mass beyond each end of each scan, where it tends to be worst.
     """
     low, high = config.masses[0], config.masses[-1]
-    runs = field_runs(config.experiments[name], config.masses)
+    runs = field_runs(config.experiments[name], config.masses, config.scenarios[qubits])
     if gaps(runs, low, high):
         return np.inf
     beyond = np.array([mass_range_ev(run) for run in runs]) * [1 - margin, 1 + margin]

@@ -1,5 +1,7 @@
 """The checks of a config as a whole, which come before anything is computed."""
 
+import itertools
+
 import numpy as np
 
 from ..arrays import Array, Number
@@ -54,9 +56,9 @@ def _fixed_cadence(grid: ParameterGrid) -> tuple[str, Number | None]:
 def _refuse_long_scans(grid: ParameterGrid) -> None:
     """Raise InputError if a scan outlasts its domain, or holds too many samples."""
     cadence_key, cadence = _fixed_cadence(grid)
-    for name, runs in grid.runs.items():
-        for run in runs:
-            if np.any(run.scan_duration > LONGEST_SCAN * run.cell.relaxation_time):
+    for name, by_scenario in grid.runs.items():
+        for run in itertools.chain(*by_scenario):
+            if np.any(run.scan_duration > LONGEST_SCAN * run.decay.lifetime):
                 raise InputError(f"experiments.{name}.scan_duration: at most {LONGEST_SCAN} relaxation times")
             if cadence is not None and np.any(cadence * run.scan_duration > MAX_FORECAST_SAMPLES):
                 raise InputError(
@@ -68,7 +70,8 @@ def _refuse_long_scans(grid: ParameterGrid) -> None:
 def _warn_of_experiments(grid: ParameterGrid) -> None:
     """Warn of each experiment whose domain cannot exist, that misses the masses, or that has too little data."""
     cadence_key, cadence = _fixed_cadence(grid)
-    for name, runs in grid.runs.items():
+    for name, by_scenario in grid.runs.items():
+        runs = list(itertools.chain(*by_scenario))
         warn_of_domain(grid.swept, name, runs)
         mass_ranges = covered(runs)
         if not any(np.any((grid.masses_ev >= low) & (grid.masses_ev <= high)) for low, high in mass_ranges):
@@ -77,7 +80,7 @@ def _warn_of_experiments(grid: ParameterGrid) -> None:
         if cadence is not None and any(np.any(cadence * run.scan_duration <= 1) for run in runs):
             warn(f"{cadence_key}: too slow for two samples in a scan of {name!r}, which then gives no limit")
         if grid.config.experiments[name].is_stepped:
-            if (crossings := np.min(sum(run.scans for run in runs))) < 1:
+            if (crossings := min(np.min(run.crossings) for run in runs)) < 1:
                 warn(
                     f"experiments.{name}.integration_time: suffices to cross only {100 * crossings:.3g}% of the masses "
                     "once, and the limits hold at none; narrow the range of masses, or take more time"

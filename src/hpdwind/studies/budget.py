@@ -105,13 +105,14 @@ class _Case:
     def crossings(self, config: Config) -> list[tuple[Number, Points]]:
         """Return the number of scans and the point to evaluate, for each field whose scan crosses the mass."""
         found = []
-        for field_run in field_runs(config.experiments[self.experiment], config.masses):
-            apparatus = build_apparatus(
-                config, field_run.crossing(self.mass), config.scenarios[self.scenario]
-            )
+        for field_run in field_runs(
+            config.experiments[self.experiment], config.masses, config.scenarios[self.scenario]
+        ):
+            own = field_run.crossing(self.mass)
+            apparatus = build_apparatus(config, own)
             point = Points.from_masses(apparatus, self.mass, config.fixed_cadence)
-            if np.isfinite(point.resonance_times):
-                found.append((field_run.scans, point))
+            if field_run.covers(self.mass) and np.isfinite(point.resonance_times):
+                found.append((own.scans, point))
         return found
 
     def limit(self, config: Config, cadences: list[Array] | None = None) -> float:

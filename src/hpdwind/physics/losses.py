@@ -1,0 +1,267 @@
+"""The losses of a free domain, and the decay that they predict. docs/lifetime.md derives them.
+
+Much of this model is our own, and no measured free decay has been compared with it. The domain fills the cell from the
+bottom to its wall, at the height L.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy
+
+from ..arrays import Array, Number
+from .cell import Cell
+from .constants import BOLTZMANN, GYROMAGNETIC_RATIO, HBAR, VACUUM_PERMEABILITY
+from .decay import Decay
+from .helium import Helium
+from .quadrature import gauss_legendre
+from .records import Record
+from .stability import MAX_DIPOLE_SHIFT, MAX_TWIST
+from .transport import slow_leggett_takagi_time, spin_relaxation, spin_wave_speeds
+
+CHANNELS = ("diffusion", "leggett_takagi", "coil", "surfaces")
+"""The ways in which a domain loses magnons, in the order of `PredictedDecay.rates`."""
+
+MIN_WALL_THICKNESSES = 3
+"""A scan ends at the latest when the domain is only this many times as long as its wall is thick."""
+
+_WALL_ENERGY = 1.10  # λ ∫(dŝ/dz)² dz for the wall of least energy
+_TWIST_LOSS = 0.045  # the signal's amplitude falls by this times the square of the twist in rad
+_MIN_AMPLITUDE = 1e-3  # of a domain that is twisted far beyond its bound, so that its limit stays a number
+_UNTWISTED_DRIVE = 0.6**0.5  # the drive factor that the corrected `push_variance` has built in
+_NODES, _WEIGHTS = gauss_legendre(24, np.array([0.0, 1.0]))  # in ln L, for the time to a height
+_KNOTS, _FIRST_KNOT, _NEWTON_STEPS = 600, -0.2, 8  # of the table of L(t), which is then good to 1e-11
+
+
+@dataclass(frozen=True)
+class Losses(Record):
+    """What a predicted decay needs besides the cell, whose temperature is the helium's.
+
+    Attributes
+    ----------
+    pressure : float or array
+        In bar.
+    surface_relaxation_time : float or array
+        In s. It may be infinite.
+    coil_power, load_temperature : float or array
+        The power in W that a coil draws at the start, and the temperature in K of what absorbs it.
+    longest_scan : float or array, optional
+        In s. Without it, a scan ends when the wall has fallen to 1/e of the cell's height.
+    low_frequency : bool
+        Whether the Leggett–Takagi time is the textbook's, in place of ours for the precession's frequency.
+    slowdown : float or array
+        A factor by which all losses are smaller than predicted, as a scan's own drift may show.
+    """
+
+    pressure: Number
+    surface_relaxation_time: Number
+    coil_power: Number
+    load_temperature: Number
+    longest_scan: Number | None = None
+    low_frequency: bool = False
+    slowdown: Number = 1.0
+
+
+@dataclass(frozen=True)
+class PredictedDecay(Decay):
+    """The decay of the domain in a `cell` under these `losses`. The cell's own T1 is not used.
+
+    The settings may be arrays. The properties of the liquid, and the wall's thickness, keep their starting values.
+    """
+
+    cell: Cell
+    losses: Losses
+
+    @cached_property
+    def helium(self) -> Helium:
+        """Return the liquid in the cell."""
+        return Helium(self.losses.pressure, self.cell.temperature)
+
+    @cached_property
+    def _slope(self) -> Number:
+        """G = dω/dL = γB0α in rad/(s m)."""
+        return self.cell.bottom_frequency * self.cell.gradient
+
+    @cached_property
+    def _start(self) -> Number:
+        return self.cell.bottom_frequency + self._slope * self.cell.height
+
+    @cached_property
+    def _relaxation(self) -> tuple[Array, Array]:
+        diffusion, time = spin_relaxation(self.helium, self._start)
+        return diffusion, slow_leggett_takagi_time(self.helium) if self.losses.low_frequency else time
+
+    @cached_property
+    def _speeds(self) -> tuple[Array, Array]:
+        return spin_wave_speeds(self.helium)
+
+    @cached_property
+    def wall_thickness(self) -> Array:
+        """Return λ = (c²/ωG)^⅓ in m."""
+        return np.asarray((self._speeds[0] ** 2 / (self._start * self._slope)) ** (1 / 3))
+
+    def _tipping(self, height: Number) -> Array:
+        """Return u, the share of the gradient's bound: cosβ runs from −¼ at the wall to −¼ − ¾u at the bottom."""
+        spread = (self.cell.bottom_frequency + self._slope * height) * self._slope * height
+        return np.minimum(spread / (MAX_DIPOLE_SHIFT * self.helium.leggett_frequency**2), 1)
+
+    def _magnons(self, height: Number) -> Array:
+        """Return N = χ ω A L q / (μ0 γ² ħ), where q = 5/4 + 3u/8 is the mean of 1 − cosβ."""
+        cell, frequency = self.cell, self.cell.bottom_frequency + self._slope * height
+        spin = cell.susceptibility * frequency * cell.volume * height / cell.height / GYROMAGNETIC_RATIO**2
+        return spin * (1.25 + 0.375 * self._tipping(height)) / (VACUUM_PERMEABILITY * HBAR)
+
+    @cached_property
+    def _first_magnons(self) -> Array:
+        return self._magnons(self.cell.height)
+
+    def _shrinking(self, height: Number) -> Array:
+        """Return η = dlnL/dlnN."""
+        tipping = self._tipping(height)
+        return (10 + 3 * tipping) / (10 + 6 * tipping)
+
+    def rates(self, height: Number) -> Array:
+        """Return each channel's share of −dlnN/dt in 1/s at a `height` of the wall (m), along a new first axis."""
+        (diffusion, leggett_takagi_time), tipping = self._relaxation, self._tipping(height)
+        mean_loss, spread = 1.25 + 0.375 * tipping, self._slope * height
+        through_wall = _WALL_ENERGY * diffusion / (mean_loss * self.wall_thickness * height)
+        in_bulk = (
+            leggett_takagi_time * spread**2 * (5 / 16 - 3 * tipping / 32 - 9 * tipping**2 / 80) / mean_loss
+        )
+        quantum = HBAR * (self.cell.bottom_frequency + spread)
+        to_coil = self.losses.coil_power * self._magnons(height) / (self._first_magnons**2 * quantum)
+        rates = np.broadcast_arrays(through_wall, in_bulk, to_coil, 1 / self.losses.surface_relaxation_time)
+        return np.array(rates) / self.losses.slowdown
+
+    def twist(self, height: Number) -> Array:
+        """Return Θ in rad, by which the spin current that feeds the losses twists a domain of this `height` (m)."""
+        _, in_bulk, to_coil, to_surfaces = self.rates(height)
+        frequency = self.cell.bottom_frequency + self._slope * height
+        return frequency * height**2 / self._speeds[1] ** 2 * (3 * in_bulk / 8 + (to_coil + to_surfaces) / 4)
+
+    def drive_factor(self, height: Number) -> Array:
+        """Return K, the mean of sinβ over d(qL)/dL. It is √(3/5) for a small gradient."""
+        span = 0.75 * np.maximum(self._tipping(height), 1e-6)
+        upper, lower = (x * np.sqrt(1 - x**2) + np.arcsin(x) for x in (0.25 + span, 0.25))
+        return (upper - lower) / (2 * span * (1.25 + span))
+
+    def _log_speed(self, height: Number) -> Array:
+        """Return −dlnL/dt = ηR in 1/s."""
+        return self._shrinking(height) * self.rates(height).sum(axis=0)
+
+    def time_to(self, height: Number) -> Array:
+        """Return the time in s at which the wall reaches a `height` (m), by integrating dt = −dlnL / ηR."""
+        depth = np.log(self.cell.height / height) + 0 * self.lifetime
+        fractions = _NODES.reshape(-1, *[1] * depth.ndim)
+        return depth * np.tensordot(
+            _WEIGHTS, 1 / self._log_speed(self.cell.height * np.exp(-depth * fractions)), 1
+        )
+
+    @cached_property
+    def lifetime(self) -> Array:
+        """Return 1/R of the full domain, in s."""
+        return 1 / self.rates(self.cell.height).sum(axis=0)
+
+    @cached_property
+    def scan_duration(self) -> Array:
+        """Return the length of a scan in s. It is not positive if the cell is too short for a domain."""
+        latest, longest = self.time_to(MIN_WALL_THICKNESSES * self.wall_thickness), self.losses.longest_scan
+        return np.minimum(self.time_to(self.cell.height / np.e) if longest is None else longest, latest)
+
+    @cached_property
+    def _table(self) -> Any:
+        """L(t) as a spline, from a little above the cell's top to the wall's own thickness. It needs single numbers."""
+        deepest = max(float(np.log(self.cell.height / self.wall_thickness)), 1)
+        heights = self.cell.height * np.exp(-np.expm1(np.linspace(_FIRST_KNOT, np.log1p(deepest), _KNOTS)))
+        speeds = self._log_speed(heights)
+        # Simpson's rule between the knots is far more accurate than the spline.
+        middles = self._log_speed(np.sqrt(heights[1:] * heights[:-1]))
+        steps = -np.diff(np.log(heights)) * (1 / speeds[1:] + 4 / middles + 1 / speeds[:-1]) / 6
+        times = self.time_to(heights[0]) + np.append(0, np.cumsum(steps))
+        return scipy.interpolate.CubicHermiteSpline(times, heights, -speeds * heights)
+
+    @cached_property
+    def _integral(self) -> Any:
+        return self._table.antiderivative()
+
+    @property
+    def valid_times(self) -> tuple[float, float]:
+        """Return the times at which the wall is a little above the cell's top, and as low as it is thick."""
+        return float(self._table.x[0]), float(self._table.x[-1])
+
+    def wall_height(self, time: Number) -> Array:
+        """Return L in m. Beyond the `valid_times` the wall stands still."""
+        if not np.ndim(self.lifetime):
+            return np.asarray(self._table(np.clip(time, *self.valid_times)))
+        height = self.cell.height + 0 * self.lifetime * time
+        for _ in range(_NEWTON_STEPS if np.any(time) else 0):  # for arrays of settings
+            change = (self.time_to(height) - time) * self._log_speed(height)
+            height = np.maximum(height * np.exp(change.clip(-1, 1)), self.wall_thickness)
+        return np.asarray(height)
+
+    def frequency(self, time: Number) -> Array:
+        """Return ω = γB0 + GL."""
+        return self.cell.bottom_frequency + self._slope * self.wall_height(time)
+
+    def phase(self, time: Number, reference: float) -> Array:
+        """Return ∫ (ω − `reference`) dt, from the integral of the table of L."""
+        return self._slope * self._integral(time) + (self.cell.bottom_frequency - reference) * time
+
+    def crossing_time(self, frequency: Number) -> Array:
+        """Return the time at which the wall reaches the height where γB is this `frequency`.
+
+        It is infinite where the wall would be above twice the cell's height, or below its own thickness.
+        """
+        height = self.cell.wall_height_at(frequency)
+        times = self.time_to(np.clip(height, self.wall_thickness, 2 * self.cell.height))
+        return np.where(
+            height < self.wall_thickness, np.inf, np.where(height > 2 * self.cell.height, -np.inf, times)
+        )
+
+    def drift(self, time: Number) -> Array:
+        """Return ω̇ = GηRL."""
+        height = self.wall_height(time)
+        return self._slope * height * self._log_speed(height)
+
+    def response(self, time: Number) -> Array:
+        """Return GLη."""
+        height = self.wall_height(time)
+        return self._slope * height * self._shrinking(height)
+
+    def _noise_at(self, height: Number) -> Array:
+        """Return Σ R coth(ħω/2kT) / N over the channels. A coil's temperature is that of its load."""
+        rates, frequency = self.rates(height), self.cell.bottom_frequency + self._slope * height
+        in_load = 1 / np.tanh(HBAR * frequency / (2 * BOLTZMANN * self.losses.load_temperature))
+        to_coil = rates[CHANNELS.index("coil")]
+        noise = (rates.sum(axis=0) - to_coil) * self.cell.thermal_factor(frequency) + to_coil * in_load
+        return noise / self._magnons(height)
+
+    def magnon_noise(self, time: Number) -> Array:
+        """Return the noise of all channels, each at its own temperature."""
+        return self._noise_at(self.wall_height(time))
+
+    def magnon_diffusion(self, frequency: Number) -> Array:
+        """Return the `magnon_noise` at this frequency, times the square of the response."""
+        height = self.cell.wall_height_at(frequency)
+        return (self._slope * height * self._shrinking(height)) ** 2 * self._noise_at(height)
+
+    def remaining(self, frequency: Number) -> Array:
+        """Return N/N0, which is not quite the fraction of the height, since a taller domain is tipped further."""
+        return self._magnons(self.cell.wall_height_at(frequency)) / self._first_magnons
+
+    def drive(self, time: Number) -> Array:
+        """Return K/η over its value for a small gradient, times what the twist leaves of the signal.
+
+        That is 1 − 0.045 Θ² within the bound. Beyond it the signal soon cancels, so it is continued as a Gaussian.
+        """
+        height = self.wall_height(time)
+        lost, bound = _TWIST_LOSS * self.twist(height) ** 2, _TWIST_LOSS * MAX_TWIST**2
+        left = np.where(lost < bound, 1 - lost, (1 - bound) * np.exp((bound - lost) / (1 - bound)))
+        return (
+            self.drive_factor(height)
+            / self._shrinking(height)
+            / _UNTWISTED_DRIVE
+            * np.maximum(left, _MIN_AMPLITUDE)
+        )
