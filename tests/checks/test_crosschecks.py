@@ -1,13 +1,16 @@
 """Small seeded versions of the cross-checks, which must pass as they are and fail with a wrong amplitude."""
 
 import ast
+import functools
 
+import numpy as np
 import pytest
 from support import ROOT, assert_close, benchmark
 
-from hpdwind.checks import control, field, leggett, wall
+from hpdwind.checks import control, field, leggett, losses, wall
 from hpdwind.config.load import load_config
 from hpdwind.mpi import Comm
+from hpdwind.physics.losses import PredictedDecay
 from hpdwind.plots import crosschecks as plots
 from hpdwind.plots.style import new_figure
 
@@ -50,7 +53,42 @@ def test_the_leggett_equations_give_the_corrected_gain_and_an_overloaded_domain_
 def test_the_leggett_check_would_fail_for_the_paper_s_gain():
     result = check(leggett, 5)
     assert_close(result.gain, 15**0.5, 0.1)
-    assert result.passed.values.tolist() == [False, False, True, True]
+    assert result.passed.values.tolist() == [False, False] + [True] * 6
+
+
+@pytest.fixture(scope="module")
+def simulate_once():
+    return functools.cache(losses._simulate)
+
+
+SPEEDS = [
+    "the wall's speed (diffusion)",
+    "the wall's speed (Leggett–Takagi)",
+    "the wall's speed (steep gradient)",
+]
+
+
+@pytest.mark.parametrize(
+    ("formula", "factor", "failing"),
+    [
+        ("rates", 1, []),
+        ("rates", np.array([0.85, 1, 1, 1]), [SPEEDS[0], SPEEDS[2]]),
+        ("rates", np.array([1, 1.2, 1, 1]), [*SPEEDS[1:], "the twist"]),
+        ("drift", 1.1, SPEEDS),
+        ("twist", 1.1, ["the twist"]),
+        ("twist", 0.9, ["the twist"]),
+        ("_tipping", 0.5, [SPEEDS[2]]),
+    ],
+)
+def test_the_leggett_check_fails_where_a_formula_of_the_predicted_decay_is_wrong(
+    formula, factor, failing, simulate_once, monkeypatch
+):
+    right = getattr(PredictedDecay, formula)
+    monkeypatch.setattr(PredictedDecay, formula, lambda decay, at: (factor * right(decay, at).T).T)
+    monkeypatch.setattr(losses, "_simulate", simulate_once)
+    _, criteria = losses.measure_losses(leggett._liquid(SMALL["leggett"]["healing_length"]), Comm())
+    assert [allowed for _, allowed in criteria.values()] == [0.05] * 4
+    assert [name.split(",")[0] for name, (found, allowed) in criteria.items() if found > allowed] == failing
 
 
 @pytest.mark.parametrize(

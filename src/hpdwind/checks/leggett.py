@@ -2,6 +2,7 @@
 
 A rotating field γB1 changes the number of magnons as dlnN/dt = K γB1 sinφ. As in an experiment, only the phase of
 the total transverse spin is read. Its rate, counted from the Larmor frequency at the bottom, goes with N.
+The module `losses` adds a test of the predicted decay.
 """
 
 import math
@@ -15,8 +16,9 @@ from scipy.integrate import cumulative_trapezoid
 from ..arrays import Array
 from ..config.model import Config
 from ..mpi import Comm
-from ..simulation.leggett import Drive, Liquid, Motion, evolve, tip_angles, tipped_state
+from ..simulation.leggett import Drive, Liquid, Motion, evolve, settled_state, tip_angles
 from ..variables import variable
+from .losses import measure_losses
 from .verdict import Comparison, verdict
 
 CORRECTED_GAIN, PAPER_GAIN = math.sqrt(3 / 5), math.sqrt(15)
@@ -31,31 +33,30 @@ _MAX_HEIGHT_LOSS = 0.25  # the fraction that a domain within the bound may lose;
 _LEGGETT_FREQUENCY, _OVERLOADED_FREQUENCY, _SPREAD = 0.5, 0.05, 0.01
 _BOUND_FACTOR = 0.8  # a domain needs αz ≤ 0.8 (Ω_B / ω)²; written out here, so that the check is independent
 _CELLS_PER_HEALING_LENGTH = 3
-_FIRST_HEIGHT = 0.9  # of the wall in the first guess, as a fraction of the cell
 # In units of c², so that spin currents twist the domain by far less than a radian at any stiffness.
 _DIFFUSION, _RELAXATION, _DRIVE = 1 / 40, 8e3, 1 / 20
-_SETTLING_RELAXATION = 80  # in units of c; it damps the domain's own modes
 # In units of the time that a spin wave takes to cross the cell. The run then holds some ten Fresnel times.
-_SETTLING, _PAUSE, _RUN = 40, 20, 200
+_RUN = 200
 _SMOOTHING_DEGREE = 5  # of the polynomial that stands for the phase of the free decay
 _LAST_PART = 10  # a final height is the mean over the last 1 / _LAST_PART of the run
 _INVERTED = 170  # degrees; a collapse leaves such spins at the bottom, and they give no signal
 
 
 def run(config: Config, comm: Comm) -> xr.Dataset:
-    """Check whether the Leggett equations give K = √(3/5), and whether too steep a gradient collapses the domain.
+    """Check whether the Leggett equations give K = √(3/5), the bound on the gradient, and the predicted losses.
 
     One settled domain is evolved four times: freely, under each of two drives, and with so low a Leggett frequency
-    that it breaks the bound on the gradient.
+    that it breaks the bound on the gradient. Three more decay freely, each with other losses.
 
     Returns
     -------
     Dataset
         The verdict. For each `drive`, the fitted `gain` K, the `phase_shift` and the `response` that K = 1 would
-        give. For each `domain`, the `domain_height` over time and the last `tip_angle` over the height.
+        give. For each `domain`, the `domain_height` over time and the last `tip_angle` over the height. For each
+        `loss`, the `wall_speed` and the `twist`, with their predictions.
     """
     liquid = _liquid(config.crosschecks.leggett.healing_length)
-    start, duration = _settled_state(liquid), _RUN * _wave_time(liquid)
+    start, duration = settled_state(liquid), _RUN * liquid.wave_time
     free = evolve(liquid, start, duration)
     trend = Polynomial.fit(free.times, free.phases, _SMOOTHING_DEGREE)
     drives, factor = _drives(liquid, trend, free.times[-1] / 2), config.crosschecks.amplitude_factor
@@ -65,26 +66,14 @@ def run(config: Config, comm: Comm) -> xr.Dataset:
 
     gain_variables, gain_criteria = _measure_gain(drives, driven, free, trend)
     bound_variables, bound_criteria = _measure_collapse(liquid, free, overloaded, trend)
-    check = verdict(gain_criteria | bound_criteria).assign(gain_variables | bound_variables)
-    return check.assign(
+    loss_variables, loss_criteria = measure_losses(liquid, comm)
+    check = verdict(gain_criteria | bound_criteria | loss_criteria)
+    return check.assign(gain_variables | bound_variables | loss_variables).assign(
         drive=variable("drive", list(drives), "1", "kind of drive"),
         domain=variable("domain", ["holding", "overloaded"], "1", "whether the gradient is within the bound"),
         time=variable("time", free.times, "1", "time, in radians of the precession"),
         height=variable("height", liquid.heights, "1", "place in the cell"),
     )
-
-
-def _wave_time(liquid: Liquid) -> float:
-    """Return the time that a spin wave takes to cross the cell."""
-    return float(liquid.stiffness**-0.5)
-
-
-def _settled_state(liquid: Liquid) -> Array:
-    """Return the domain that forms from a rough guess: first under strong damping, and then under the liquid's own."""
-    wave_time = _wave_time(liquid)
-    damped = replace(liquid, relaxation=_SETTLING_RELAXATION / wave_time)
-    settled = evolve(damped, tipped_state(liquid, _FIRST_HEIGHT), _SETTLING * wave_time).state
-    return evolve(liquid, settled, _PAUSE * wave_time).state
 
 
 def _drives(liquid: Liquid, trend: Polynomial, crossing_time: float) -> dict[str, Drive]:

@@ -116,16 +116,18 @@ def control(check: xr.Dataset, figure: Figure) -> None:
 
 
 def leggett(check: xr.Dataset, figure: Figure) -> None:
-    """Draw whether the Leggett equations give the corrected size of the signal, and the bound on the gradient.
+    """Draw whether the Leggett equations give the corrected signal, the bound on the gradient, and the losses.
 
-    The upper row has the phase shift under each of the two drives. The lower row has a domain that holds and one that
-    collapses. See docs/helium.md, "The check".
+    The upper row has the phase shift under each of the two drives. The middle row has a domain that holds and one that
+    collapses. The lower row has the wall's speed and the twist beside their predictions.
+    See docs/helium.md, "The check".
     """
-    figure.set_size_inches(10, 7)
-    above, (history, profile) = figure.subplots(2, 2)
+    figure.set_size_inches(10, 10)
+    above, (history, profile), (speeds, twists) = figure.subplots(3, 2)
     for ax, name in zip(above, check.drive.values, strict=True):
         _draw_phase_shift(check.sel(drive=name), ax)
     _draw_domains(check, history, profile)
+    _draw_losses(check, speeds, twists)
     title_with_verdict(figure, "The Leggett equations", check)
 
 
@@ -169,3 +171,21 @@ def _draw_domains(check: xr.Dataset, history: Axes, profile: Axes) -> None:
     )
     profile.set(xlabel="Height in the cell", ylabel="Tip angle [deg]", xlim=(0, 1), title="At the end")
     profile.legend(frameon=False, fontsize=9)
+
+
+def _draw_losses(check: xr.Dataset, speeds: Axes, twists: Axes) -> None:
+    """Draw the wall's speed under each kind of loss, and the twist, as points beside the predicted curves."""
+    for index, name in enumerate(check.loss.values):
+        run = check.sel(loss=name)
+        speeds.plot(run.wall_height, 1e6 * run.wall_speed, "o", color=colour(index), label=name)
+        speeds.plot(run.wall_height, 1e6 * run.predicted_wall_speed, "--", color="black", linewidth=1.2)
+    speeds.lines[-1].set_label("predicted")
+    twists.plot(check.twisted_height, check.twist, "o", color=colour(1), label="Leggett–Takagi")
+    twists.plot(
+        check.twisted_height, check.predicted_twist, "--", color="black", linewidth=1.2, label="predicted"
+    )
+    speeds.set(ylabel=r"Speed [$10^{-6} h \omega$]", title="The wall's speed")
+    twists.set(ylabel="Twist [rad]", title="The twist")
+    for ax in (speeds, twists):
+        ax.set(xlabel="Wall height, from the frequency", ylim=(0, None))
+        ax.legend(frameon=False, fontsize=9)

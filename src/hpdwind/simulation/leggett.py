@@ -12,7 +12,7 @@ precession slow enough for long steps.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,9 @@ _STEPS_PER_READING = (
     80  # the phase moves by at most 1 rad in this time at a spread of 0.01, so it can be unwrapped
 )
 _MIN_FIRST_COSINE = -0.9  # of θ in the first guess, which keeps it away from a full inversion
+_FIRST_HEIGHT = 0.9  # of the wall in the first guess, as a fraction of the cell
+_SETTLING_RELAXATION = 80  # in units of c; it damps the domain's own modes
+_SETTLING, _PAUSE = 40, 20  # in units of the time that a spin wave takes to cross the cell
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,11 @@ class Liquid:
     def healing_length(self) -> float:
         """The width of a domain wall, (c² / αh)^⅓: the distance over which the stiffness withstands the gradient."""
         return float((self.stiffness / self.spread) ** (1 / 3))
+
+    @property
+    def wave_time(self) -> float:
+        """The time that a spin wave takes to cross the cell."""
+        return float(self.stiffness**-0.5)
 
 
 class Drive(NamedTuple):
@@ -105,6 +113,18 @@ def tipped_state(liquid: Liquid, height: float) -> Array:
     spin = (1 + liquid.spread * height) * turned - np.outer([0, 0, liquid.spread], depth)
     axis = np.array([across, 0 * across, upright])
     return np.array([*spin, np.sqrt((1 + cos_turn) / 2), *(np.sqrt((1 - cos_turn) / 2) * axis)])
+
+
+def settled_state(liquid: Liquid) -> Array:
+    """Return the domain that forms from a rough guess: first under strong damping, and then under the liquid's own."""
+    damped = replace(liquid, relaxation=_SETTLING_RELAXATION / liquid.wave_time)
+    settled = evolve(damped, tipped_state(liquid, _FIRST_HEIGHT), _SETTLING * liquid.wave_time).state
+    return evolve(liquid, settled, _PAUSE * liquid.wave_time).state
+
+
+def axis_phases(state: Array) -> Array:
+    """Return the unwrapped azimuth (rad) of the axis n in each slice of a `state`, in the sense of the precession."""
+    return np.unwrap(-np.arctan2(state[5], state[4]))
 
 
 def tip_angles(state: Array) -> Array:
