@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from random_cells import brute_force, random_cell, winds_of
-from support import COILS, NARROW, assert_close, benchmark
+from support import COILS, NARROW, NEV, assert_close, benchmark
 
 import hpdwind
+from hpdwind.config.load import load_config
 from hpdwind.fisher import bins, stretches
 from hpdwind.fisher.banded import factor_from_taps, solve_banded
 from hpdwind.fisher.cadence import MIN_INTERVALS
@@ -21,6 +22,7 @@ from hpdwind.fisher.points import Points
 from hpdwind.fisher.resolution import Resolution
 from hpdwind.fisher.true_sweep import true_traces
 from hpdwind.physics.cell import Cell
+from hpdwind.sensitivity.grid import ParameterGrid
 
 REFERENCES = json.loads((Path(__file__).parent.parent / "data" / "true_sweep.json").read_text())
 WEAK = {"relaxation_time": "20 s", "gradient": "1e-6 / cm", "fields": ["0.04994864 T"]}  # αh = 1e-5
@@ -131,3 +133,15 @@ def test_a_scan_of_three_samples_has_no_median_limit_and_says_so():
         result = hpdwind.forecast(weak_cell(cadence="0.1 Hz"))
     assert result.coupling_limit.notnull().all()
     assert result.median_limit.isnull().all()
+
+
+@pytest.mark.parametrize("top", [COILS, {"cadence": "1 Hz", "samples": "averaged"}], ids=["coil", "qubits"])
+def test_a_very_wide_line_pushes_like_white_noise(top, monkeypatch):
+    cell = {"relaxation_time": "100 s", "gradient": "1e-6 / cm", "fields": ["0.4 T"]}
+    config = benchmark(cell, masses=[f"{2.0378946078e8 * 0.4 / NEV * (1 + 5e-6):.9f} neV"], **top)
+    (block,) = ParameterGrid(load_config(config)).blocks()
+    white = evaluate(block.points, block.skies[0].winds())
+    monkeypatch.setattr("hpdwind.fisher.resolution._WHITE_WIDTH", np.inf)
+    waves = evaluate(block.points, block.skies[0].winds())
+    for name in ("information", "fitted_information"):
+        assert 0 < abs(white[name].item() / waves[name].item() - 1) < 4e-3

@@ -56,7 +56,7 @@ def test_ranks_span_both_nodes_and_queued_jobs_ignore_an_edited_config(on_cluste
     assert_same_result(result_in(tmp_path), hpdwind.forecast(CONFIG))
     assert re.findall(r"NumCPUs=(\d+) NumTasks=(\d+)", output) == [("2", "2")] * 2
     assert re.findall(r"TimeLimit=(\S+)", output) == ["00:03:00"] * 2
-    assert re.findall(r"MinMemoryCPU=(\S+)", output) == ["1402M"] * 2
+    assert re.findall(r"MinMemoryCPU=(\S+)", output) == ["2202M"] * 2
 
 
 @pytest.mark.slow

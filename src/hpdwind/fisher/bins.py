@@ -23,9 +23,10 @@ def longest_bin(crossing: Crossing, kept: float, coarsening: float) -> float:
     """
     duration = crossing.duration
     signal_length = (crossing.unit + crossing.seen_width(crossing.line.spread)) / crossing.drift
-    distance = min(max(crossing.time, crossing.resonance_time / 2), duration - crossing.time)
+    line_passed = float(crossing.time_at(max(crossing.lower_edge, 0)))
+    distance = min(max(crossing.time, line_passed / 2), duration - crossing.time)
     distance += min(_PART_OF_SIGNAL * signal_length, _MAX_PART_OF_SCAN * duration)
-    for_ends = distance / _TO_THE_NEARER_END * (2 if crossing.is_at_an_end else 1)
+    for_ends = distance / _TO_THE_NEARER_END
     if crossing.point.field_range is not None:
         for_ends = max(for_ends, duration / _MAX_STEPPED_BINS)
     for_scan = min(for_ends, duration / MIN_BINS) / (1 + _PER_WASTED_BIN * _waste(crossing))
@@ -43,7 +44,7 @@ def _waste(crossing: Crossing) -> float:
     """
     apparatus, interval = crossing.point.apparatus, crossing.duration / MIN_BINS
     if not apparatus.readout.continuous:
-        return 0.0
+        return 12**-0.5  # plain means waste none, but their loss near an end falls just as slowly
     noise = apparatus.noise(crossing.mass, interval)
     phase = apparatus.readout.error(apparatus.cell, apparatus.decay, crossing.mass, interval).spectrum(
         0.5, noise.sampling

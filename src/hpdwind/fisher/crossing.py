@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array, Number
 from ..physics.decay import Decay
 from ..physics.signal import push_variance
-from .line import Line
+from .line import Line, speed_distribution
 from .points import Points
 from .weighting import EDGES, Weighting
 
@@ -28,6 +28,7 @@ _COHERENCE_TIME = 1.5  # times 1/(line's rms width): for so long, a beat stays i
 _WIDTHS_IN_RANGE = 4  # a part of the line that is cut off by the start of the scan spans so many rms widths
 _MIN_FAST_FRACTION = 0.1  # even the slowest beats leave the fit so much
 _END_OF_SCAN, _FEW_INTERVALS = 0.02, 8  # where the accuracy is 1%, and not 0.3%
+_MINOR_WEIGHT = 0.15  # of the line, relative to what the last depth sees; the information goes as its square
 _MIDDLES = (EDGES[1:] + EDGES[:-1]) / 2
 
 
@@ -133,9 +134,14 @@ class Crossing:
         return self.interval * self.weighting.correlation_length
 
     @property
+    def lower_edge(self) -> float:
+        """Return the δ in rad/s below which the bulk of the line ends, two rms widths from its centre."""
+        return self.centre - 2 * self.mass * self.line.spread
+
+    @property
     def shortfall(self) -> float:
         """Return by how much, in rad/s, the scan starts below the bulk of the line. It is 0 if it starts above."""
-        return max(self.centre - 2 * self.mass * self.line.spread - self.detuning_range[0], 0)
+        return max(self.lower_edge - self.detuning_range[0], 0)
 
     def seen_width(self, spread: float) -> float:
         """Return the rms width in rad/s of a line whose v²/2 has this `spread`, or of what the scan sees of it."""
@@ -196,6 +202,15 @@ class Crossing:
         """Return whether the mass is crossed within 2% of an end of the scan, or all its few samples are near one."""
         has_few_samples = self.duration < _FEW_INTERVALS * self.interval
         return has_few_samples or not _END_OF_SCAN < self.resonance_time / self.duration < 1 - _END_OF_SCAN
+
+    @property
+    def is_minor_depth(self) -> bool:
+        """Return whether the fields are stepped, and this crossing is so early that it misses most of the line."""
+        start, end = self.detuning_range
+        seen, at_the_end = speed_distribution(self.line.reference).below(
+            np.array([start, start - end]) / self.mass
+        )
+        return self.point.field_range is not None and bool(seen < _MINOR_WEIGHT * at_the_end)
 
     @cached_property
     def time_to_an_end(self) -> float:

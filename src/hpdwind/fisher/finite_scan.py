@@ -79,12 +79,18 @@ class FiniteScan:
         return np.append(0, self.start + self.interval * np.arange(self.intervals + 1))
 
     @cached_property
-    def _push_times(self) -> Array:
+    def push_lengths(self) -> Array:
+        """Return the time in s that each Gauss point stands for; shape (intervals + 1, 4)."""
+        return np.diff(self.edges)[:, None] * _WEIGHTS
+
+    @cached_property
+    def push_times(self) -> Array:
+        """Return the times in s of the Gauss points; shape (intervals + 1, 4)."""
         return self.edges[:-1, None] + np.diff(self.edges)[:, None] * _NODES
 
     @cached_property
     def _drift(self) -> Array:
-        return self.apparatus.decay.drift(self._push_times)
+        return self.apparatus.decay.drift(self.push_times)
 
     def _sample(self, at_edges: Array, at_push_times: Array) -> Array:
         """Return the samples of a smooth curve, from its values at the `edges` and at the Gauss points."""
@@ -137,13 +143,12 @@ class FiniteScan:
         difference = sample[1:, :-1] - sample[:-1, 1:]
         reduced = difference[:, :-1].copy()
         reduced[1:] -= self._fading[1:, None, None] * difference[:-1, 1:]
-        return reduced * _windows(self.apparatus.decay.response(self._push_times) / self._drift, span + 2)
+        return reduced * _windows(self.apparatus.decay.response(self.push_times) / self._drift, span + 2)
 
     @cached_property
     def _banded_factor(self) -> Array:
         """The bands of L, where L Lᵀ is the part of B from the magnons and from all noise that is filtered white."""
-        lengths = np.diff(self.edges)[:, None] * _WEIGHTS
-        magnons = np.sqrt(self.apparatus.decay.magnon_noise(self._push_times) * lengths)
+        magnons = np.sqrt(self.apparatus.decay.magnon_noise(self.push_times) * self.push_lengths)
         pushes = self.response * _windows(magnons, self.averages + 2)
         # Each value of white noise takes the variance of its own time. These times are whole or half intervals.
         halves = (
@@ -204,7 +209,7 @@ class FiniteScan:
         Another N0 shifts the decay in time, and another T1 stretches it. These change ω by ω̇ and by t ω̇.
         """
         stretched = self._sample(
-            self.edges * self.apparatus.decay.drift(self.edges), self._push_times * self._drift
+            self.edges * self.apparatus.decay.drift(self.edges), self.push_times * self._drift
         )
         shapes = self.reduce(np.diff([self._sampled_drift, stretched]).T)
         return np.asarray(np.linalg.qr(self.whiten(shapes))[0])

@@ -97,7 +97,11 @@ class _Curve:
             error = (np.abs(series[-2:, :2]) * [[1 / 4], [1]]).max()
             # Scans that are too large, and those whose few samples change in number, are rough by themselves.
             roughness = max(known["approximation_error"].max() - ACCURACY_AT_AN_END, 0)
-            if error < _TOLERANCE * (1 + self.settings.seeks_cadence) + 2 * roughness:
+            if (
+                error
+                < _TOLERANCE * (2 if self.settings.seeks_cadence or self.settings.field_range else 1)
+                + 2 * roughness
+            ):
                 break
         else:
             return None

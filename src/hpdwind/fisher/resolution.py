@@ -20,6 +20,7 @@ from .stretches import Stretch, cut_into_stretches
 # A Gauss rule of 24 nodes integrates a wave of 60 rad. A shorter one needs its share of them, and 5 at the least.
 _PANEL_NODES, _PANEL_PHASE, _SPARE_NODES = 24, 60.0, 5
 _MANY_INTERVALS = 1000  # with more, a last sample that only some offsets have room for is left out
+_WHITE_WIDTH = 4  # times the fastest beat. A line of that rms width is flat to 0.3% over the beats that count
 _WORTH_BINNING = 2  # samples in a bin
 _SHARED_SHIFT = 0.015  # offsets that differ by less than this fraction of the scan share their B
 # Samples are left out beyond so many correlations of B⁻¹ from the signal, and so many samples more.
@@ -157,7 +158,9 @@ class Resolution:
         visible = (
             2 * np.pi * max(cycles, 1) / self.interval + 2 * FADE_X * crossing.unit + 3 * crossing.shortfall
         )
-        return list(cut_into_stretches(crossing, self.window, visible, self.interval))
+        # Instant samples see even the fastest beats, so the push is never white to them.
+        resolved = _WHITE_WIDTH * crossing.fastest_beat(self.kept) if averages else math.inf
+        return list(cut_into_stretches(crossing, self.window, visible, self.interval, resolved))
 
     def time_rule(self, stretch: Stretch) -> tuple[Array, Array]:
         """Return the nodes from 0 to 1, and the weights, of a Gauss rule for one interval of a `stretch`."""
@@ -172,6 +175,7 @@ class Resolution:
         groups, offsets = len(self.offsets), sum(len(group.starts) for group in self.offsets)
         sizes = [(each.closes - each.opens, each.fastest, len(each.detunings)) for each in self.stretches]
         lengths, beats, waves = np.reshape(sizes, (-1, 3)).T
+        waves = np.where(waves, waves, 2 * lengths / self.interval)
         intervals = offsets * (lengths / self.interval + 3)
         nodes = _SPARE_NODES + self.interval * beats * _PANEL_NODES / _PANEL_PHASE
         rank = min(rows, 2 * waves.sum())

@@ -65,7 +65,10 @@ def signal_to_noise(resolution: Resolution) -> Iterator[SignalToNoise]:
         _scan(resolution.apparatus, resolution.interval, float(starts @ weights / weights.sum()), intervals)
         for intervals, starts, weights in resolution.offsets
     ]
-    by_stretch = [list(_blocks(resolution, scans, stretch)) for stretch in resolution.stretches]
+    by_stretch = [
+        list((_wave_blocks if stretch.detunings.size else _white_blocks)(resolution, scans, stretch))
+        for stretch in resolution.stretches
+    ]
     for scan, group, *blocks in zip(scans, resolution.offsets, *by_stretch, strict=True):
         if blocks := [block for block in blocks if block.columns.size]:
             for fraction, known, fitted in _matrices(resolution, scan, blocks):
@@ -109,7 +112,7 @@ def _products(resolution: Resolution, scan: FiniteScan, columns: Array, first: i
     return known, (known - absorbed.mT @ absorbed) * (scan.size > absorbed.shape[1])
 
 
-def _blocks(resolution: Resolution, scans: list[FiniteScan], stretch: Stretch) -> Iterator[_Block]:
+def _wave_blocks(resolution: Resolution, scans: list[FiniteScan], stretch: Stretch) -> Iterator[_Block]:
     """Yield the block of a `stretch` in each of the `scans`, which stand for the groups of sample offsets.
 
     A wave moves a reduced difference by the integral of the response times the push times exp(−iδt). The real and the
@@ -142,6 +145,35 @@ def _blocks(resolution: Resolution, scans: list[FiniteScan], stretch: Stretch) -
             terms = start * responses[0, 0] * _push(resolution, stretch, start * fractions)
             moved[offset, 0] += _sum_waves(terms, start * fractions, detunings)
         yield _Block(first, moved.view(float), amplitudes)
+
+
+def _white_blocks(resolution: Resolution, scans: list[FiniteScan], stretch: Stretch) -> Iterator[_Block]:
+    """Yield the block of a `stretch` of white noise in each of the `scans`, with a column for each Gauss point.
+
+    Each second, the push adds 2π × its variance × the line's density at ω − m to the variance of lnN.
+    """
+    crossing, span = resolution.crossing, resolution.averages + 2
+    for scan, group in zip(scans, resolution.offsets, strict=True):
+        met = np.flatnonzero((scan.edges[:-1] >= stretch.opens) & (scan.edges[:-1] < stretch.closes))
+        rows = np.arange(
+            max(met.min(initial=scan.intervals) - span + 1, 0), min(met.max(initial=-1) + 1, scan.size)
+        )
+        lags, times = met - rows[:, None], scan.push_times[met].ravel()
+        columns = (
+            scan.response[rows[:, None], lags.clip(0, span - 1)] * ((lags >= 0) & (lags < span))[..., None]
+        )
+        energies = crossing.decay.frequency(times) / crossing.mass - 1
+        densities = np.array(
+            [halo.line[stretch.component].density(energies) for _, halo in crossing.line.winds]
+        )
+        variances = (
+            2 * np.pi * densities / crossing.mass * np.outer(crossing.line.strengths, scan.push_lengths[met])
+        )
+        envelope = np.sin(np.pi / 2 * np.clip((times - stretch.middle) / stretch.half, 0, 1)) * crossing.push(
+            times
+        )
+        columns = np.tile(columns.reshape(len(rows), len(times)), (len(group.starts), 1, 1))
+        yield _Block(int(rows.min(initial=scan.size)), columns, np.sqrt(variances) * envelope)
 
 
 def _amplitudes(crossing: Crossing, stretch: Stretch) -> Array:

@@ -61,10 +61,10 @@ class JobCost:
 def shard_cost(rows: int, seconds: float) -> JobCost:
     """Return the cost of a job of the sweep, which has `rows` points and takes `seconds` on one core.
 
-    The memory is 0.3 kB for each row plus 1,400 MB: 120 MB for a rank, up to 900 MB for the matrices of a large scan,
+    The memory is 0.3 kB for each row plus 2,200 MB: 120 MB for a rank, up to 1,800 MB for the matrices of a large scan,
     and 300 MB for the Snakemake beside it.
     """
-    return JobCost(seconds, rows, 1400 + rows * 3 // 10_000)
+    return JobCost(seconds, rows, 2200 + rows * 3 // 10_000)
 
 
 def covariance_cost(settings: dict[str, Any]) -> JobCost:

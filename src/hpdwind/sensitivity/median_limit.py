@@ -19,7 +19,7 @@ FEW_DEGREES_OF_FREEDOM = 12
 
 _CAMPAIGNS = 96  # over which the median is taken; each draws the sample offsets of its scans
 _KEPT, _MAX_SECONDS = (
-    (0.97, 0.9, 0.7, 0.4),
+    (0.93, 0.7, 0.4),
     0.2,
 )  # the eigenvalues are found for the first fraction that is so quick
 
