@@ -56,7 +56,7 @@ class FieldRun:
         if not isinstance(self.decay, PredictedDecay):
             own = self.experiment.scan_duration
             return self.cell.relaxation_time if own is None else own
-        if np.any(self.decay.scan_duration <= 0):
+        if np.any(MIN_WALL_THICKNESSES * self.decay.wall_thickness >= self.cell.height):
             raise InputError(
                 f"gradient: is so weak that the domain's wall is {np.max(self.decay.wall_thickness):.3g} m thick. "
                 f"The cell must be over {MIN_WALL_THICKNESSES} times as high; raise the gradient or the height"
@@ -73,7 +73,7 @@ class FieldRun:
         """Return the number of scans, which need not be whole."""
         return self.time / self.period
 
-    @property
+    @cached_property
     def crossings(self) -> Number:
         """Return how often a mass is crossed at this field, or at all depths of a stepped campaign."""
         return self.scans
@@ -81,9 +81,13 @@ class FieldRun:
     @cached_property
     def scan_range(self) -> tuple[Number, Number]:
         """Return the precession frequency (rad/s) at the end of a scan and at its start."""
-        return self.decay.frequency(self.scan_duration), self.cell.frequency(0.0)
+        if not isinstance(self.decay, PredictedDecay) or np.any(self.decay.last_height >= self.cell.height):
+            return self.decay.frequency(self.scan_duration), self.cell.frequency(0.0)
+        return self.cell.bottom_frequency * (
+            1 + self.cell.gradient * self.decay.last_height
+        ), self.cell.frequency(0.0)
 
-    @property
+    @cached_property
     def width(self) -> Array:
         """Return the range of ln ω that one scan covers."""
         end, start = self.scan_range
@@ -141,7 +145,7 @@ class SteppedRun(FieldRun):
         """
         return _starting_at(self, self.lowest).field, crossing_at(self, self.highest, 1.0).field
 
-    @property
+    @cached_property
     def crossings(self) -> Number:
         """Return how often a mass is crossed at all depths together, at the end of the range where that is rarer."""
         return np.minimum(self.crossing(self.lowest).scans, self.scans) / self.weight

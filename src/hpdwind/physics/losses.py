@@ -165,10 +165,18 @@ class PredictedDecay(Decay):
         return 1 / self.rates(self.cell.height).sum(axis=0)
 
     @cached_property
+    def last_height(self) -> Array:
+        """Return the height of the wall in m at the end of a scan."""
+        longest = self.losses.longest_scan
+        planned = self.cell.height / np.e if longest is None else self.wall_height(longest)
+        return np.maximum(planned, MIN_WALL_THICKNESSES * self.wall_thickness)
+
+    @cached_property
     def scan_duration(self) -> Array:
         """Return the length of a scan in s. It is not positive if the cell is too short for a domain."""
-        latest, longest = self.time_to(MIN_WALL_THICKNESSES * self.wall_thickness), self.losses.longest_scan
-        return np.minimum(self.time_to(self.cell.height / np.e) if longest is None else longest, latest)
+        if (longest := self.losses.longest_scan) is None:
+            return self.time_to(self.last_height)
+        return np.minimum(longest, self.time_to(MIN_WALL_THICKNESSES * self.wall_thickness))
 
     @cached_property
     def _table(self) -> Any:
@@ -181,6 +189,11 @@ class PredictedDecay(Decay):
         steps = -np.diff(np.log(heights)) * (1 / speeds[1:] + 4 / middles + 1 / speeds[:-1]) / 6
         times = self.time_to(heights[0]) + np.append(0, np.cumsum(steps))
         return scipy.interpolate.CubicHermiteSpline(times, heights, -speeds * heights)
+
+    @cached_property
+    def _inverse(self) -> Any:
+        times = self._table.x[::-1]
+        return scipy.interpolate.CubicHermiteSpline(self._table(times), times, 1 / self._table(times, 1))
 
     @cached_property
     def _integral(self) -> Any:
@@ -215,7 +228,10 @@ class PredictedDecay(Decay):
         It is infinite where the wall would be above twice the cell's height, or below its own thickness.
         """
         height = self.cell.wall_height_at(frequency)
-        times = self.time_to(np.clip(height, self.wall_thickness, 2 * self.cell.height))
+        is_tabulated = not np.ndim(self.lifetime) and np.all(height < self._inverse.x[-1])
+        times = (self._inverse if is_tabulated else self.time_to)(
+            np.clip(height, self.wall_thickness, 2 * self.cell.height)
+        )
         return np.where(
             height < self.wall_thickness, np.inf, np.where(height > 2 * self.cell.height, -np.inf, times)
         )
@@ -251,17 +267,20 @@ class PredictedDecay(Decay):
         """Return N/N0, which is not quite the fraction of the height, since a taller domain is tipped further."""
         return self._magnons(self.cell.wall_height_at(frequency)) / self._first_magnons
 
-    def drive(self, time: Number) -> Array:
-        """Return K/η over its value for a small gradient, times what the twist leaves of the signal.
+    @cached_property
+    def _drives(self) -> Array:
+        return self._drive_at(self._table(self._table.x))
 
-        That is 1 − 0.045 Θ² within the bound. Beyond it the signal soon cancels, so it is continued as a Gaussian.
-        """
-        height = self.wall_height(time)
+    def drive(self, time: Number) -> Array:
+        """Return K/η over its value for a small gradient, times what the twist leaves of the signal."""
+        if np.ndim(self.lifetime):
+            return self._drive_at(self.wall_height(time))
+        return np.asarray(np.interp(time, self._table.x, self._drives))
+
+    def _drive_at(self, height: Array) -> Array:
+        """Return the `drive` at a height. The twist leaves 1 − 0.045 Θ², and beyond its bound a Gaussian tail."""
         lost, bound = _TWIST_LOSS * self.twist(height) ** 2, _TWIST_LOSS * MAX_TWIST**2
         left = np.where(lost < bound, 1 - lost, (1 - bound) * np.exp((bound - lost) / (1 - bound)))
         return (
-            self.drive_factor(height)
-            / self._shrinking(height)
-            / _UNTWISTED_DRIVE
-            * np.maximum(left, _MIN_AMPLITUDE)
+            self.drive_factor(height) / self._shrinking(height) / _UNTWISTED_DRIVE * left.clip(_MIN_AMPLITUDE)
         )

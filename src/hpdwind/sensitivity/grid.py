@@ -141,10 +141,9 @@ class ParameterGrid:
                 range(len(self.runs[name][0])), range(len(config.scenarios))
             ):
                 run = self.runs[name][column][number]
-                own, stepping, scans = run.crossing(masses[(0,) * len(self.axes)]), None, run.scans
-                if isinstance(run, SteppedRun):  # a mass is crossed at all depths
-                    stepping, scans = (*run.field_range, run.depth), own.scans / run.weight
-                confidence = np.where(scans < FEW_DEGREES_OF_FREEDOM, config.confidence, 0.0)
+                own = run.crossing(masses[(0,) * len(self.axes)])
+                stepping = (*run.field_range, run.depth) if isinstance(run, SteppedRun) else None
+                confidence = np.where(run.crossings < FEW_DEGREES_OF_FREEDOM, config.confidence, 0.0)
                 points = Points.from_masses(
                     build_apparatus(config, own), masses, config.fixed_cadence, stepping, confidence
                 )
