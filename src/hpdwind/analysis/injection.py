@@ -119,17 +119,18 @@ def _draw_shift(
     nearest = min(max(axion.mass, frequencies[-1]), frequencies[0])
     crossing = float(np.interp(-nearest, -frequencies, index * selected.interval))
     segment = next((each for each in segments if each.frequencies[each.core[1]] <= nearest), segments[-1])
-    stretch = segment.relaxation_time / float(apparatus.cell.relaxation_time)
+    original = segment.pushed_decay
+    stretch = segment.relaxation_time / float(original.lifetime)
     since_start = crossing + sampling.averages * selected.interval / 2
-    delay = float(apparatus.decay.crossing_time(nearest)) - since_start / stretch
+    delay = float(original.crossing_time(nearest)) - since_start / stretch
     if not np.isfinite(delay):
         return np.zeros(len(index))
     # The scan may reach beyond the times for which the decay is known. The shift is held constant there.
-    earliest, latest = np.array(RetimedDecay(apparatus.decay, delay, stretch).valid_times) / selected.interval
+    earliest, latest = np.array(RetimedDecay(original, delay, stretch).valid_times) / selected.interval
     first, last = int(np.ceil(max(earliest, 0))), int(min(latest - sampling.averages, index[-1]))
     if last <= first:
         return np.zeros(len(index))
-    decay = RetimedDecay(apparatus.decay, delay + first * selected.interval / stretch, stretch)
+    decay = RetimedDecay(original, delay + first * selected.interval / stretch, stretch)
     samples = SampledDecay(decay, sampling, last - first + 1)
     halo = selected.campaign.sky.halo_at(
         None if scan.start is None else scan.start + selected.first_time + crossing

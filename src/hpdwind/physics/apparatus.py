@@ -8,13 +8,15 @@ import numpy as np
 from ..arrays import Array, Number
 from .cell import Cell
 from .decay import Decay, ExponentialDecay
-from .losses import Losses, PredictedDecay
+from .losses import MIN_WALL_THICKNESSES, Losses, PredictedDecay
 from .noise import FilteredWhite, Noise, RandomWalk, Source
 from .readouts import Readout
 from .records import Record
 from .sampling import AVERAGED
 from .signal import Resonance
 from .sky import Sky
+
+_VOLUME_FACTOR = 1e12  # a cell this much larger has so many magnons that their noise is negligible
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,20 @@ class Apparatus(Record):
         if not isinstance(decay := moved.decay, PredictedDecay):
             return moved
         return replace(moved, scan_duration=decay.scan_duration[()])
+
+    @property
+    def usual_duration(self) -> Number:
+        """Return the default length of a scan in s: T1, or with predicted losses the time to fall to h/e."""
+        if not self.losses:
+            return self.cell.relaxation_time
+        return PredictedDecay(self.cell, replace(self.losses, longest_scan=None)).scan_duration
+
+    @property
+    def lowest_frequency(self) -> Number:
+        """Return the ω in rad/s down to which the decay holds: γB0, or where the domain is too short for its wall."""
+        decay = self.decay
+        height = MIN_WALL_THICKNESSES * decay.wall_thickness if isinstance(decay, PredictedDecay) else 0.0
+        return self.cell.bottom_frequency * (1 + self.cell.gradient * height)
 
     @property
     def has_banded_noise(self) -> bool:
@@ -98,6 +114,23 @@ class Apparatus(Record):
     def averaged(self) -> "Apparatus":
         """Return a copy whose samples are means over the interval. The readout must be qubits."""
         return replace(self, readout=replace(self.readout, averages=AVERAGED))  # type: ignore[type-var]
+
+    def without_magnon_noise(self) -> "Apparatus":
+        """Return a copy with so many magnons that their noise is negligible. Its decay and its readout are the same.
+
+        For that, a coil must take the same fraction of them each second.
+        """
+        losses = self.losses and replace(self.losses, coil_power=self.losses.coil_power * _VOLUME_FACTOR)
+        return replace(self, cell=replace(self.cell, volume=self.cell.volume * _VOLUME_FACTOR), losses=losses)
+
+    def cautious_decay(self, stretch: float) -> Decay:
+        """Return the decay whose signal to expect in a scan that takes `stretch` times as long as it should.
+
+        Faster losses than predicted twist the domain further, which weakens the signal. Slower ones get no credit.
+        """
+        if not self.losses or stretch >= 1:
+            return self.decay
+        return PredictedDecay(self.cell, replace(self.losses, slowdown=self.losses.slowdown * stretch))
 
     def drifting_at(self, frequency: Number, drift: Array) -> "Apparatus":
         """Return a copy whose T1 is such that the `frequency` (rad/s) falls at the rate `drift` (rad/s²).

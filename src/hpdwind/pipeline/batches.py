@@ -145,7 +145,7 @@ def estimate_cost(fields: Fields, interval: float, samples: int, scans: float) -
     and of the Fresnel integrals and the matrix algebra at each mass. It only sets what a job asks of the cluster.
     """
     # Times in a wrong unit are for the search to refuse, and must not hold up this estimate.
-    interval = float(np.clip(interval, *fields.campaigns[0].apparatus.cell.relaxation_time * _INTERVAL_RANGE))
+    interval = float(np.clip(interval, *fields.campaigns[0].apparatus.decay.lifetime * _INTERVAL_RANGE))
     probe, step = probe_templates(fields.campaigns[0], interval)[0], choose_mass_grid(fields, interval).step
     resonance, size, vectors = probe.resonance, probe.size, 2 * probe.speeds * len(probe.halo.components)
     masses_per_sample = float(resonance.cell.drift(resonance.mass) * interval / resonance.mass / step)

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..arrays import Array
 from ..physics.apparatus import Apparatus, Campaign, Fields
 from ..physics.decay import RetimedDecay
 from ..scan import Scan
@@ -13,6 +15,9 @@ from .axion_push import AxionPush
 from .sampled_decay import SampledDecay
 
 _MIN_START_HEIGHT = 0.5  # as a fraction of the cell, however large the jitter
+_PERIOD_STEPS = (
+    32  # the parts of a stepped range of ln B0, in each of which the scans' period is taken as fixed
+)
 _GOLDEN_FRACTION = (5**0.5 - 1) / 2
 
 
@@ -88,14 +93,24 @@ class SimulatedScans(Sequence[Scan]):
         # A scan that starts below the top is a full one, with its first `delay` seconds missing.
         delay = apparatus.decay.crossing_time(cell.bottom_frequency * (1 + cell.gradient * start_height))
         decay = RetimedDecay(apparatus.decay, max(float(delay), 0.0), stretch)
-        last = min(
-            apparatus.scan_duration * self.cadence, decay.valid_times[1] * self.cadence - sampling.averages
-        )
+        end = min(decay.valid_times[1], float(decay.crossing_time(apparatus.lowest_frequency)))
+        last = min(apparatus.scan_duration * self.cadence, end * self.cadence - sampling.averages)
         return SampledDecay(decay, sampling, int(last) + 1)
+
+    @cached_property
+    def _scan_rates(self) -> Array | None:
+        """The scans a second in each part of a stepped range, or None unless a predicted lifetime makes them differ."""
+        if not (self.fields.stepped and self.fields.campaigns[0].apparatus.losses):
+            return None
+        lowest, highest = self.fields.values
+        middles = np.geomspace(lowest, highest, 2 * _PERIOD_STEPS + 1)[1::2]
+        return np.array([1 / self.fields.at(field).period for field in middles])
 
     @property
     def _mean_period(self) -> float:
         """The time in s from the start of one scan to that of the next, averaged over the fields."""
+        if self._scan_rates is not None:
+            return float(1 / self._scan_rates.mean())
         campaigns = self.fields.campaigns
         return sum(each.period * each.scans for each in campaigns) / sum(each.scans for each in campaigns)
 
@@ -103,9 +118,13 @@ class SimulatedScans(Sequence[Scan]):
         """Return the campaign, and so the field, of the scan with this `number`.
 
         Each field gets its fraction of the scans. Multiples of the golden ratio spread those evenly over the run.
+        Stepped fields share the time evenly in ln B0, as in the forecast, so there are more scans where they are short.
         """
         position, campaigns = (0.5 + number * _GOLDEN_FRACTION) % 1, self.fields.campaigns
         if self.fields.stepped:
+            if self._scan_rates is not None:
+                so_far = np.append(0, np.cumsum(self._scan_rates))
+                position = float(np.interp(position * so_far[-1], so_far, np.linspace(0, 1, len(so_far))))
             lowest, highest = self.fields.values
             return self.fields.at(float(lowest * (highest / lowest) ** position))
         counts = np.cumsum([each.scans for each in campaigns])

@@ -62,7 +62,7 @@ class MassGrid:
 def choose_mass_grid(fields: Fields, interval: float) -> MassGrid:
     """Return the coarsest grid on which an axion loses at most `PEAK_LOSS` of its test statistic.
 
-    The loss is tested at the lowest and the highest field, both at the start of a scan and one T1 later.
+    The loss is tested at the lowest and the highest field, both at the start of a scan and at its usual end.
 
     Parameters
     ----------
@@ -81,9 +81,9 @@ def choose_mass_grid(fields: Fields, interval: float) -> MassGrid:
 
 
 def probe_templates(campaign: Campaign, interval: float) -> list[Template]:
-    """Return the templates at the start of a scan and one T1 later, for samples `interval` seconds apart."""
+    """Return the templates at the start of a scan and at its usual end, for samples `interval` seconds apart."""
     apparatus, halo = campaign.apparatus, campaign.sky.halo_at(None)
-    times = np.clip([0.0, apparatus.cell.relaxation_time], *apparatus.decay.valid_times)
+    times = np.clip([0.0, apparatus.usual_duration], *apparatus.decay.valid_times)
     return [
         Template.from_apparatus(apparatus.drifting_at(mass, drift), mass, interval, halo)
         for mass, drift in zip(apparatus.decay.frequency(times), apparatus.decay.drift(times), strict=True)

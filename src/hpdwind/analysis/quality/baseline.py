@@ -16,7 +16,7 @@ from numpy.polynomial.legendre import legvander
 from scipy import linalg
 
 from ...arrays import Array
-from ...physics.decay import Decay
+from ...physics.apparatus import Apparatus
 from ...physics.quadrature import gauss_legendre
 from ..likelihood.covariance import Background, SampleMask
 from . import thresholds
@@ -87,19 +87,21 @@ def difference_rule(count: int, averages: int) -> tuple[Array, Array]:
     return nodes, weights * scipy.interpolate.BSpline.basis_element(edges)(nodes)
 
 
-def decay_basis(decay: Decay, frequencies: Array, averages: int) -> Basis | None:
-    """Return the shapes of a mean near the `decay` that best follows evenly sampled, smooth `frequencies` (rad/s).
+def decay_basis(apparatus: Apparatus, frequencies: Array, averages: int) -> Basis | None:
+    """Return the shapes of a mean near the `apparatus`'s decay that best follows even, smooth `frequencies` (rad/s).
 
     It may be shifted and stretched in time, as by another N0 or T1, and scaled in frequency, as by another B0. The
     first two shapes are a further shift and stretch. If no such curve comes near the frequencies, return None.
     """
 
     def drift(times: Array) -> Array:
-        return decay.drift(times.clip(*decay.valid_times))
+        return apparatus.decay.drift(times.clip(*apparatus.decay.valid_times))
 
     places, scale = np.linspace(-1, 1, len(frequencies)), 1.0
-    for _ in range(_DECAY_ITERATIONS):  # of Newton's method on the scale, until the crossing times are even
-        times = decay.crossing_time(scale * frequencies)
+    for number in range(_DECAY_ITERATIONS):  # of Newton's method on the scale, until the times are even
+        if apparatus.losses and number == _DECAY_ITERATIONS // 2:  # their shares of the decay change with B0
+            apparatus, scale = apparatus.at_field(apparatus.cell.field / scale), 1.0
+        times = apparatus.decay.crossing_time(scale * frequencies)
         if not np.isfinite(times).all():
             return None
         delays = frequencies / drift(times)

@@ -165,9 +165,7 @@ def _try_decay(fit: SegmentFit) -> SegmentFit:
     if segment.stamped_index is not None or (loses_little and not segment.is_slow):
         return fit
     fallen = np.append(0, np.cumsum(fit.baseline.trend))
-    basis = decay_basis(
-        segment.apparatus.decay, np.median(segment.frequencies - fallen) + fallen, segment.averages
-    )
+    basis = decay_basis(segment.apparatus, np.median(segment.frequencies - fallen) + fallen, segment.averages)
     if basis is None:
         return fit
     for is_bare in (True, False):

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...physics.apparatus import Apparatus
+from ...physics.decay import Decay
 from ...physics.halo import Halo
 from ...physics.noise import RandomWalk
 from ..likelihood.covariance import SampleMask, model_bands
@@ -107,8 +108,13 @@ class Segment:
 
     @property
     def relaxation_time(self) -> float:
-        """The T1 in s that gives the measured drift (Eq. 25)."""
-        return float(self.apparatus.cell.relaxation_time * self.stretch)
+        """The T1 in s, or the lifetime of the full domain, that gives the measured drift (Eq. 25)."""
+        return float(self.apparatus.decay.lifetime * self.stretch)
+
+    @cached_property
+    def pushed_decay(self) -> Decay:
+        """The decay that sets the size of the signal, which allows for the twist at the measured drift."""
+        return self.apparatus.cautious_decay(self.stretch)
 
     def decay_times(self, frequencies: Array) -> Array:
         """Return the times in s at which the config's decay passes the `frequencies` (rad/s), or comes nearest."""
@@ -116,7 +122,8 @@ class Segment:
 
     def push_response(self, frequencies: Array) -> Array:
         """Return the step in ω, in rad/s, for an axion's push of 1 in the unit of `push_variance`."""
-        decay, times = self.apparatus.decay, self.decay_times(frequencies)
+        decay = self.pushed_decay
+        times = decay.crossing_time(frequencies).clip(*decay.valid_times)
         return self.apparatus.signal_amplitude * decay.drive(times) * decay.response(times)
 
     def magnon_diffusion(self, frequencies: Array) -> Array:

@@ -7,8 +7,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...config.selection import FIELD_TOLERANCE
-from ...physics.apparatus import Campaign, Fields
+from ...physics.apparatus import Apparatus, Campaign, Fields
 from ...physics.cell import Cell
+from ...physics.decay import Decay
 from ...scan import Scan
 from ..likelihood.columns import GROUPS
 from . import thresholds
@@ -106,16 +107,16 @@ def select_samples(scan: Scan, fields: Fields) -> SelectedScan:
     campaign, field_set = _identify_field(scan.field, falling, fields)
     if scan.is_averaged and not campaign.apparatus.readout.sampling(1.0).averages:
         campaign = replace(campaign, apparatus=campaign.apparatus.averaged())
-    cell = campaign.apparatus.cell
-    selection.cut(~_is_in_range(cell, falling), OUT_OF_RANGE, _describe_range(falling, fields, cell))
+    apparatus = campaign.apparatus
+    selection.cut(~_in_range(apparatus, falling), OUT_OF_RANGE, _describe_range(falling, fields, apparatus))
 
     is_off_cadence = _is_off_cadence(scan.times[selection.kept])
     selection.cut(is_off_cadence, OFF_CADENCE, "its samples keep no steady cadence")
     kept = selection.kept
     index, stamped, interval = _index_samples(scan.times[kept], float(is_off_cadence.mean()))
-    _check_drift(cell, frequencies[kept], index * interval)
+    _check_drift(apparatus.decay, frequencies[kept], index * interval)
     return SelectedScan(
-        _with_field_warning(scan, cell),
+        _with_field_warning(scan, apparatus.cell),
         campaign,
         field_set,
         interval,
@@ -150,15 +151,17 @@ def _is_out_of_order(values: Array) -> Array:
     return bad
 
 
-def _is_in_range(cell: Cell, frequencies: Array, max_height: float = thresholds.MAX_WALL_HEIGHT) -> Array:
-    """Mark the `frequencies` (rad/s) that put the wall above the bottom, and below `max_height` cell heights."""
-    height = cell.wall_height_at(frequencies)
-    return (height > 0) & (height <= max_height * cell.height)
+def _in_range(apparatus: Apparatus, frequencies: Array, top: float = thresholds.MAX_WALL_HEIGHT) -> Array:
+    """Mark the `frequencies` (rad/s) at which the decay still holds, and the wall is below `top` cell heights."""
+    cell = apparatus.cell
+    return (frequencies > apparatus.lowest_frequency) & (
+        cell.wall_height_at(frequencies) <= top * cell.height
+    )
 
 
-def _describe_range(frequencies: Array, fields: Fields, cell: Cell) -> str:
-    low, high = frequencies[[-1, 0]] / (2 * np.pi)
-    bottom, top = np.array([cell.bottom_frequency, cell.frequency(0.0)]) / (2 * np.pi)
+def _describe_range(frequencies: Array, fields: Fields, apparatus: Apparatus) -> str:
+    cell, (low, high) = apparatus.cell, frequencies[[-1, 0]] / (2 * np.pi)
+    bottom, top = np.array([apparatus.lowest_frequency, cell.frequency(0.0)]) / (2 * np.pi)
     which = "the configured cell" if len(fields.campaigns) == 1 else f"the cell at {cell.field:.6g} T"
     return (
         f"its frequencies, {low:.7g} to {high:.7g} Hz, are out of reach of {which}, which precesses between "
@@ -180,16 +183,12 @@ def _identify_field(stated: float | None, frequencies: Array, fields: Fields) ->
         if not stated and not values.min() / _FIELD_MARGIN < field < _FIELD_MARGIN * values.max():
             field = float(np.clip(field, values.min(), values.max()))
         # The scans that cross one mass lie within this span of ln B0, so the sets divide that span.
-        span = float(np.log(cell.frequency(0.0) / cell.frequency(apparatus.scan_duration)))
+        span = float(np.log(cell.frequency(0.0) / apparatus.decay.frequency(apparatus.scan_duration)))
         return fields.at(field), int(GROUPS * np.log(field) / span) % GROUPS
     differs = np.abs(values / stated - 1) > FIELD_TOLERANCE if stated else np.zeros(len(values), bool)
     likeliest = stated if stated and not differs.all() else at_top
-    holds_scan = np.array(
-        [
-            _is_in_range(each.apparatus.cell, frequencies[[1, -2]], thresholds.PREFERRED_WALL_HEIGHT).all()
-            for each in fields.campaigns
-        ]
-    )
+    ends, top = frequencies[[1, -2]], thresholds.PREFERRED_WALL_HEIGHT
+    holds_scan = np.array([_in_range(each.apparatus, ends, top).all() for each in fields.campaigns])
     # The stated field comes first, then one that can make the scan, then the nearest.
     number = int(np.lexsort([np.abs(values - likeliest), ~holds_scan, differs])[0])
     return fields.campaigns[number], int((values < values[number]).sum()) % GROUPS
@@ -236,17 +235,17 @@ def _index_samples(times: Array, off_cadence_fraction: float) -> tuple[Array, Ar
     return index, stamped, interval
 
 
-def _check_drift(cell: Cell, frequencies: Array, times: Array) -> None:
+def _check_drift(decay: Decay, frequencies: Array, times: Array) -> None:
     """Raise `BadScan` if the middle half of a scan takes an absurd time for its fall, as with a wrong unit."""
     early, late = len(times) // 4, 3 * len(times) // 4
-    expected = np.diff(cell.crossing_time(frequencies[[early, late]])).item()
+    expected = np.diff(decay.crossing_time(frequencies[[early, late]])).item()
     if not expected > 0:
         raise BadScan(_NOT_FALLING)
     ratio = (times[late] - times[early]) / expected
     if not 1 / thresholds.MAX_DRIFT_FACTOR < ratio < thresholds.MAX_DRIFT_FACTOR:
         raise BadScan(
-            f"it drifts as if T1 were {ratio * cell.relaxation_time:.3g} s, and the config says "
-            f"{cell.relaxation_time:.3g} s. Check the time's unit, which search.columns.time_unit (--time-unit) sets"
+            f"it drifts as if T1 were {ratio * decay.lifetime:.3g} s, and the config says "
+            f"{decay.lifetime:.3g} s. Check the time's unit, which search.columns.time_unit (--time-unit) sets"
         )
 
 
