@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -23,8 +23,6 @@ from ..variables import mass_coordinates, percent, variable
 PARTS = ("clock", "magnet")
 TERMS = [f"{part}_{kind}" for part in PARTS for kind in Magnet().sources()]
 SOURCES = ["magnons", "readout", *TERMS, *(f"{part}_spectrum" for part in PARTS)]
-
-_VOLUME_FACTOR = 1e12  # a cell this much larger has so many magnons that their noise is negligible
 
 # The search for a tolerance.
 _TRIAL_VARIANCE = (
@@ -101,6 +99,7 @@ class _Case:
     scenario: str
     mass: float
     winds: Winds
+    has_magnon_noise: bool = True
 
     def crossings(self, config: Config) -> list[tuple[Number, Points]]:
         """Return the number of scans and the point to evaluate, for each field whose scan crosses the mass."""
@@ -110,6 +109,8 @@ class _Case:
         ):
             own = field_run.crossing(self.mass)
             apparatus = build_apparatus(config, own)
+            if not self.has_magnon_noise:
+                apparatus = apparatus.without_magnon_noise()
             point = Points.from_masses(apparatus, self.mass, config.fixed_cadence)
             if field_run.covers(self.mass) and np.isfinite(point.resonance_times):
                 found.append((own.scans, point))
@@ -139,14 +140,14 @@ def _budget(config: Config, experiment: str, scenario: str, mass_ev: float) -> A
     if not cadences:
         return np.full(1 + len(SOURCES) + len(TERMS), np.nan)
     limit = case.limit(config, cadences)
-    costs = [limit / case.limit(without, cadences) for without in _without_each_source(config, experiment)]
+    costs = [limit / replace(case, has_magnon_noise=False).limit(config, cadences)]
+    costs += [limit / case.limit(without, cadences) for without in _without_technical_sources(config)]
     return np.array([limit, *costs, *(_tolerance(config, case, term, 1 / cadences[0]) for term in TERMS)])
 
 
-def _without_each_source(config: Config, experiment: str) -> list[Config]:
-    """Return one config for each of `SOURCES`, in which that source is switched off."""
+def _without_technical_sources(config: Config) -> list[Config]:
+    """Return one config for each of `SOURCES` after the magnons, in which that source is switched off."""
     return [
-        config.at({"volume": config.experiments[experiment].volume * _VOLUME_FACTOR}),
         config.at({"qubit_count": np.inf, "noise_temperature": 0.0}),
         *(config.at({term: 0.0}) for term in TERMS),
         *(
