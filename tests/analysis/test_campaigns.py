@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-import yaml
 from blemishes import with_step
-from support import ROOT, assert_close, benchmark
+from support import NARROW, assert_close, benchmark
+from weak_gradient import COIL
 
 import hpdwind
 from hpdwind.config.load import load_config
@@ -53,10 +53,9 @@ def test_masses_that_no_scan_crosses_are_a_gap_in_the_limit():
     assert limit.sel(mass=60e-9, method="ffill").isnull()
 
 
-def test_the_buildable_cell_s_stepped_scans_give_the_forecast_s_median_limit():
-    config = yaml.safe_load((ROOT / "config" / "examples" / "buildable.yaml").read_text())
-    config["masses"] = ["20 neV", "20.002 neV", "20.004 neV"]
-    config["experiments"]["buildable"]["integration_time"] = f"{50 * 60} s"
+def test_a_narrow_cell_s_stepped_scans_give_the_forecast_s_median_limit():
+    cell = NARROW | {"fields": "stepped", "integration_time": f"{50 * 60} s"}
+    config = benchmark(cell, masses=["20 neV", "20.002 neV", "20.004 neV"], normalisation="corrected", **COIL)
     # The forecast spreads its scans over the range of masses, and the simulation over that and one scan more.
     scans = hpdwind.simulate(config | {"simulate": {"scans": 98}}).drop_vars("magnetic_field")
     result = hpdwind.search(config, scans)
