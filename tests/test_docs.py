@@ -63,7 +63,11 @@ def test_the_tutorial(tmp_path):
         for line, *shown in (step.strip().splitlines() for step in transcript.split("$ ")[1:]):
             output = command(tmp_path, *shlex.split(line)).stdout
             assert all(expected in output for expected in shown), output
-    assert result_in(tmp_path).coupling_limit.notnull().all()
+            assert "Warning" not in output
+    (quoted,) = re.findall(
+        r"`median_limit`,\s+(\S+) /GeV", (ROOT / "docs" / "tutorial.md").read_text("utf-8")
+    )
+    assert {f"{limit:.1e}" for limit in result_in(tmp_path).median_limit.values.ravel()} == {quoted}
     assert (result_in(tmp_path).bound_usage.fillna(0) <= 1).all()
 
 
