@@ -1,4 +1,5 @@
-# A cell within all bounds on the domain, with a coil and the corrected signal. docs/helium.md explains it.
+# A cell within all bounds on the domain, with predicted losses, a coil and the corrected signal.
+# docs/helium.md explains it. The magnet is taken to be perfectly steady.
 # hpdwind check buildable.yaml
 masses: {min: 7.1 neV, max: 60 neV, count: 8}
 normalisation: corrected
@@ -8,8 +9,8 @@ experiments:
   buildable:
     height: 10 cm
     volume: 100 cm^3
-    relaxation_time: 50 s  # an assumption, and a hopeful one at this gradient: put in your own measurement
-    gradient: 2e-5 / cm
+    relaxation_time: predicted
+    gradient: 1.3e-6 / cm  # any steeper, and the twist breaks its bound at 60 neV
     helium: {pressure: 20 bar, temperature: 1.12 mK}
     fields: stepped
     integration_time: 7.5 years

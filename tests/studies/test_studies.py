@@ -5,6 +5,8 @@ import pytest
 from support import COILS, QUBITS, ROOT, assert_close, benchmark, limit
 
 import hpdwind
+from hpdwind.config.domain import domain_bounds
+from hpdwind.config.fields import field_runs
 from hpdwind.config.load import load_config
 from hpdwind.mpi import Comm
 from hpdwind.plots import studies as plots
@@ -106,8 +108,15 @@ def test_the_budget_covers_a_coil_flicker_and_a_spectrum(tmp_path):
 def test_the_walk_to_reality_starts_at_the_paper_and_ends_at_the_buildable_example(monkeypatch):
     _, last = list(reality.steps())[-1]
     assert load_config(last).plain() == load_config(ROOT / "config" / "examples" / "buildable.yaml").plain()
-    for name, smaller in (("_MASSES", 4), ("_STEPPED_MASSES", 2), ("_RANGES", np.array([0.001, 0.016]))):
-        monkeypatch.setattr(reality, name, smaller)
+    smaller = {
+        "_MASSES": 4,
+        "_STEPPED_MASSES": 2,
+        "_RANGES": np.array([0.001, 0.016]),
+        "_GRADIENTS": np.array([1.3e-4, 2.6e-4]),
+        "_FORECAST_AT": [0, 1],
+    }
+    for name, value in smaller.items():
+        monkeypatch.setattr(reality, name, value)
     result = reality.run(load_config(benchmark()), Comm())
     draw_figure("reality", result).draw_without_rendering()
     paper = hpdwind.forecast(load_config(ROOT / "config" / "config.yaml").plain() | {"masses": ["7.1 neV"]})
@@ -116,3 +125,35 @@ def test_the_walk_to_reality_starts_at_the_paper_and_ends_at_the_buildable_examp
     assert_close(limits[1] / limits[0], 5 / 1.72, 1e-9)
     # Sixteen times the range has a sixteenth of the scans.
     assert_close(result.worst_limit[1] / result.worst_limit[0], 2, 0.005)
+    # The band and the curves against the gradient come from separate forecasts of the same two cells.
+    assert_close(result.band_limit.isel(mass=[0, -1]), result.gradient_limit.isel(gradient=0), 0.01)
+    assert_close(result.band_limit.sel(leggett_takagi_time="kinetic"), result.median_limit[-1], 1e-9)
+    assert (result.band_limit.diff("leggett_takagi_time") > 0).all()
+    assert (result.median_limit[-1] > 1.2 * result.coupling_limit[-1]).all()
+    # Twice the gradient twists the domain too far at the highest mass, which then has no limit.
+    assert result.gradient_limit.isnull().values.tolist() == [[[False, False], [False, True]]] * 2
+    assert_close(result.twist_usage[0, 0], [0.92 / 2, 1.95 / 2], 0.01)
+    assert_close(result.gradient_lifetime[0, 0], [90, 339], 0.01)
+
+
+def bounds_and_crossings(settings):
+    """Return the usage of each bound by a config's cell, and how often it crosses a mass at the least."""
+    config = load_config(settings)
+    runs = field_runs(config.experiments["buildable"], config.masses, config.scenarios["tuned"])
+    return {each.kind: each.usage for each in domain_bounds(config, "buildable", runs)}, runs[0].crossings
+
+
+@pytest.mark.parametrize("edge", ["kinetic", "textbook"])
+def test_each_edge_of_the_band_keeps_every_bound_and_crosses_every_mass(edge):
+    usages, crossings = bounds_and_crossings(reality.band_edges()[edge])
+    assert 0.85 < usages["twist"] <= 1
+    assert max(usages.values()) <= 1
+    assert crossings > 3
+
+
+def test_with_the_textbook_s_time_no_gradient_suits_the_tall_cell():
+    settings = reality.band_edges()["textbook"]
+    settings["experiments"]["buildable"] |= {"height": "10 cm", "gradient": "1.75e-7 / cm"}
+    usages, crossings = bounds_and_crossings(settings)
+    assert usages["twist"] > 1
+    assert crossings < 0.3
