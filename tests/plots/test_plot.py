@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import assert_close, benchmark
+from support import COILS, HELIUM, assert_close, benchmark
 
 import hpdwind
 
@@ -29,3 +29,16 @@ def test_a_selection_can_be_drawn_and_a_wrong_kind_is_named():
     assert hpdwind.plot(result.sel(qubit_count=1)).axes[0].get_ylabel().startswith("$g_{aNN}$")
     with pytest.raises(hpdwind.InputError, match="choose 'sweep' or 'sensitivity'"):
         hpdwind.plot(result, "diagnostics")
+
+
+def test_a_predicted_forecast_shows_the_sweeps_of_its_losses():
+    cell = {"relaxation_time": "predicted", "helium": HELIUM, "gradient": "1e-4 / cm", "height": "1 cm"}
+    sweep = {"surface_relaxation_time": ["30 s", "inf"], "load_temperature": ["1.12 mK", "0.1 K"]}
+    result = hpdwind.forecast(benchmark(cell, masses=["6.7073 neV"], sweep=sweep, **COILS))
+    panels = {axes.get_xlabel(): axes for axes in hpdwind.plot(result).axes if axes.lines}
+    assert set(panels) == {"surface_relaxation_time [s]", "load_temperature [K]"}
+    surfaces = panels["surface_relaxation_time [s]"]
+    assert [tick.get_text() for tick in surfaces.get_xticklabels()] == ["30", "∞"]
+    assert_close(
+        surfaces.lines[0].get_ydata(), result.coupling_limit.sel(load_temperature=0.1).squeeze(), 1e-12
+    )
