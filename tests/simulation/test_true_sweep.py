@@ -27,6 +27,7 @@ class Hyperbolic(Decay):
     bottom: float = BOTTOM
     span: float = 100.0
     end: float = END
+    lifetime = 2.0
 
     @property
     def valid_times(self):
@@ -44,7 +45,11 @@ class Hyperbolic(Decay):
         return (self.bottom - reference) * time - 2 * self.span * np.log(self.magnons(time))
 
     def crossing_time(self, frequency):
-        return 2 * (self.span / (frequency - self.bottom) - 1)
+        with np.errstate(divide="ignore"):
+            return 2 * (1 / self.remaining(frequency) - 1)
+
+    def remaining(self, frequency):
+        return np.asarray(frequency - self.bottom) / self.span
 
     def drift(self, time):
         return self.span * self.magnons(time) ** 2 / 2
@@ -54,6 +59,9 @@ class Hyperbolic(Decay):
 
     def magnon_noise(self, time):
         return 1e-18 / self.magnons(time)
+
+    def magnon_diffusion(self, frequency):
+        return 1e-18 * self.span**2 * self.remaining(frequency)
 
     def drive(self, time):
         return 0.5 + 0.4 * self.magnons(time)
