@@ -46,7 +46,7 @@ def buildable(points):
     """The buildable cell at 625 settings. Each mass counts once for each of its 8 depths."""
     config = yaml.safe_load((ROOT / "config" / "examples" / "buildable.yaml").read_text())
     axes = {
-        "surface_relaxation_time": {"min": "5000 s", "max": "50000 s", "count": 25},
+        "load_temperature": {"min": "1.12 mK", "max": "0.1 K", "count": 25},
         "noise_temperature": {"min": "0.05 K", "max": "1 K", "count": 25},
     }
     return config | {"masses": config["masses"] | {"count": points // 8 // 625}, "sweep": axes}
