@@ -1,4 +1,4 @@
-"""The Fisher information of one scan on g², and the cadence and the campaign that make the most of it.
+"""The Fisher information of one scan on g², and the cadence that makes the most of it.
 
 A reader who wants Eq. 58 needs only true_sweep.py. In the order of a forecast:
 
@@ -12,7 +12,7 @@ A reader who wants Eq. 58 needs only true_sweep.py. In the order of a forecast:
    - frozen holds the cell as it is at the crossing, which suits the paper's fast sweep.
 6. limit: runs steps 3 to 5, and turns information into a limit (Eq. 59).
 
-planner chooses fields, and cost estimates run times.
+cost estimates run times.
 
 Nothing here needs an edit for a new noise, readout, halo or decay: those belong in physics. For another definition of
 the limit, edit limit.py. docs/numerics.md derives the methods.

@@ -7,7 +7,7 @@
 5. median_limit adds the limit that holds for few scans, and covariances adds S and B where they are asked for.
 6. accuracy warns where the result is less accurate than usual.
 
-planning chooses the best fields for a config.
+planning chooses the best campaign for a config, with best_fields.
 
 A physicist may want to edit forecast.py to add a variable to the result, and preflight.py to add a check.
 """

@@ -14,10 +14,10 @@ from ..config.model import FURTHER_SECTIONS, Config
 from ..config.resolve import build_campaign, choose
 from ..config.spectrum import with_file_names
 from ..errors import InputError, InputWarning, mass_text
-from ..fisher.planner import Planner
 from ..physics.constants import HIGHEST_STABLE_FIELD, RADIANS_PER_SECOND_PER_EV
 from ..physics.stability import highest_field
 from ..progress import progress
+from .best_fields import Planner
 from .forecast import forecast
 from .preflight import preflight
 

@@ -13,13 +13,13 @@ from scipy.interpolate import RectBivariateSpline
 from scipy.optimize import linprog
 
 from ..arrays import Array, Number
+from ..fisher.crossing import Crossing
+from ..fisher.limit import evaluate
+from ..fisher.line import Line
+from ..fisher.points import Points
 from ..physics.apparatus import Apparatus
 from ..physics.cell import Cell
 from ..physics.halo import Winds
-from .crossing import Crossing
-from .limit import evaluate
-from .line import Line
-from .points import Points
 
 MAX_SCAN_DURATION = 8.0
 """The longest scan that is planned, in relaxation times."""
