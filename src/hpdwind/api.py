@@ -61,6 +61,8 @@ def plan(
 ) -> dict[str, Any]:
     """Choose the fields, scan lengths and times that give the lowest worst limit over the config's masses.
 
+    With stepped fields, choose the gradient, the scan's length, the coil's power and the time along the masses.
+
     Parameters
     ----------
     config

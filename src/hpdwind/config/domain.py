@@ -187,9 +187,10 @@ def _warn_of_losses(name: str, runs: list[FieldRun]) -> None:
                 f"experiments.{name}.relaxation_time: {given[ratios.argmax()]:.3g} s is over twice the predicted "
                 f"lifetime of {predicted[ratios.argmax()]:.3g} s, so the limits are too hopeful; use `predicted`"
             )
-    elif np.max(decays[0].helium.reduced_temperature) > _WARMEST:
+        return
+    if np.max(decays[0].helium.reduced_temperature) > _WARMEST:
         warn(f"experiments.{name}.helium: the predicted losses hold only up to {_WARMEST} Tc")
-    elif any(
+    if any(
         np.any(each.cell.bottom_frequency < _LOWEST_FREQUENCY * each.helium.leggett_frequency)
         for each in decays
     ):

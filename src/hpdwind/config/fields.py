@@ -274,13 +274,11 @@ def stepped_parts(
     return parts
 
 
-def stepped_runs(
-    whole: FieldRun, lowest: float, highest: float, shared: bool, depths: int = STEPPED_DEPTHS
-) -> list[FieldRun]:
+def stepped_runs(whole: FieldRun, lowest: float, highest: float, shared: bool) -> list[FieldRun]:
     """Return the runs that cover the masses from `lowest` to `highest` (rad/s) with a new field in each scan.
 
     The time of the `whole` is spread evenly over ln B0. So the depths at which the scans cross one mass are evenly
-    spread in ln ω, and a Gauss rule of so many `depths` can stand for the sum over them.
+    spread in ln ω, and a Gauss rule can stand for the sum over them.
     """
     top = _starting_at(whole, highest)
     if np.any(top.width > math.log(highest / lowest)):
@@ -288,10 +286,8 @@ def stepped_runs(
             "masses: stepped fields need a range that is wider than one scan, "
             f"which spans a factor {math.exp(np.max(top.width)):.8g}"
         )
-    nodes, weights = gauss_legendre(depths, np.array([0.0, 1.0]))
-    weights = weights * nodes ** (_CROWDING - 1)
     runs: list[FieldRun] = []
-    for depth, weight in zip((nodes**_CROWDING).tolist(), weights / weights.sum(), strict=True):
+    for depth, weight in np.transpose(depth_rule(STEPPED_DEPTHS)).tolist():
         density, field = whole.time / math.log(highest / lowest), top.field * np.exp(depth * top.width)
         runs.append(
             SteppedRun(
@@ -308,3 +304,10 @@ def stepped_runs(
             )
         )
     return runs
+
+
+def depth_rule(count: int) -> tuple[Array, Array]:
+    """Return so many depths into a scan, as fractions of its range in ln ω, and their weights, which add up to 1."""
+    nodes, weights = gauss_legendre(count, np.array([0.0, 1.0]))
+    weights = weights * nodes ** (_CROWDING - 1)
+    return nodes**_CROWDING, weights / weights.sum()

@@ -71,7 +71,11 @@ class Planning(Section):
     """The settings of `hpdwind plan`."""
 
     most_fields: Annotated[int, units.count(1, 200)] = 20
-    """The largest number of fields that a plan may use."""
+    """The largest number of fields that a plan may use, or of `ranges` if they are stepped."""
+    hold: list[Literal["gradient", "scan_duration", "signal_power", "time_fraction"]] = Field([])
+    """The settings that the plan of a stepped experiment must leave as they are."""
+    least_gradient: Annotated[float, units.GRADIENT] = units.GRADIENT.min
+    """The weakest gradient that the magnet's own unevenness allows."""
 
 
 class Config(Section):

@@ -4,10 +4,10 @@
 2. grid lays out the points, in one block for each experiment, field and readout scenario.
 3. evaluation has the package fisher compute each block. That is the work which the MPI workers share.
 4. forecast sums over scans and fields, and builds the Dataset.
-5. median_limit adds the limit that holds for few scans, and covariances adds S and B where they are asked for.
+5. median_limit adds the limit that holds for few scans, lifetimes the predicted losses, and covariances S and B.
 6. accuracy warns where the result is less accurate than usual.
 
-planning chooses the best campaign for a config, with best_fields.
+planning chooses the best campaign for a config, with best_fields, or with design and design_report if they are stepped.
 
 A physicist may want to edit forecast.py to add a variable to the result, and preflight.py to add a check.
 """

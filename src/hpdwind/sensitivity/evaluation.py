@@ -24,12 +24,13 @@ def evaluate_by_sky(points: Points, sky_index: Array, get_winds: Callable[[int],
     for index in np.unique(sky_index):
         line, rows = Line.from_winds(get_winds(index)), sky_index == index
         results[rows] = interpolate(
-            points[rows], partial(_evaluate_node, line=line), partial(best_cadence, line=line)
+            points[rows], partial(evaluate_node, line=line), partial(best_cadence, line=line)
         )
     return results
 
 
-def _evaluate_node(point: Points, line: Line) -> Array:
+def evaluate_node(point: Points, line: Line) -> Array:
+    """Return the `RESULT` of a single `point` that has a cadence or a coil, with its factors for few scans."""
     result = evaluate_point(point, line)
     if point.few_scan_confidence:
         result["few_scan_factors"] = few_scan_factors(point, line, result)

@@ -18,10 +18,11 @@ from ..physics.constants import HIGHEST_STABLE_FIELD, RADIANS_PER_SECOND_PER_EV
 from ..physics.stability import highest_field
 from ..progress import progress
 from .best_fields import Planner
+from .design import design
+from .design_report import ranges, report
 from .forecast import forecast
 from .preflight import preflight
 
-_STAGES_PER_EXPERIMENT = 3  # for the progress bar: the plan, and forecasts of the old and the new fields
 _PROBED_MASSES = 60  # over the range, at which the worst limit is looked for
 
 # Scans that do not overlap lose information within a few samples of each joint. The old fields are probed this
@@ -31,7 +32,7 @@ _OLD_MARGIN, _NEW_MARGIN = 2e-3, 1e-9
 
 @dataclass(frozen=True)
 class Plan:
-    """A planned campaign: the `settings` of a whole config, and a `report` with one line for each experiment."""
+    """A planned campaign: the `settings` of a whole config, and a `report` of what each experiment reaches."""
 
     settings: dict[str, Any]
     report: str
@@ -40,6 +41,7 @@ class Plan:
 def plan(config: Config) -> Plan:
     """Choose the fields, scan lengths and times that minimise the worst limit over the config's range of masses.
 
+    With stepped fields, choose the gradient and the coil's power in place of the fields.
     The selected experiment is planned, or else all of them. The plan suits the selected readout scenario, or else
     the first. A config that cannot be planned raises InputError. See docs/planning.md.
     """
@@ -61,19 +63,30 @@ def plan(config: Config) -> Plan:
     settings = config.plain() | {
         key: settings[key] for key in settings if key in FURTHER_SECTIONS and settings[key]
     }
-    with progress("Planning", _STAGES_PER_EXPERIMENT * len(names)) as advance:
+    reports = []
+    with progress("Planning", len(names)) as advance:
         for number, name in enumerate(names, 1):
-            settings["experiments"][name]["fields"] = _best_fields(config, name, qubits)
-            settings["experiments"][name].pop("scan_duration", None)
+            own = settings["experiments"][name]
+            if config.experiments[name].is_stepped:
+                best = design(config, name, config.scenarios[qubits])
+                own["ranges"] = ranges(best)
+                reports.append(report(best, _label(config, name, qubits)))
+            else:
+                own["fields"] = _best_fields(config, name, qubits)
+                own.pop("scan_duration", None)
+                planned = load_config(settings)
+                _refuse_broken_bounds(planned, name)
+                old, new = (
+                    worst_limit(config, name, qubits, _OLD_MARGIN),
+                    worst_limit(planned, name, qubits, _NEW_MARGIN),
+                )
+                reports.append(_gain(planned, name, qubits, old, new))
             advance(number)
-        planned, gains = load_config(settings), []
-        for number, name in enumerate(names):
-            _refuse_broken_bounds(planned, name)
-            old = worst_limit(config, name, qubits, _OLD_MARGIN)
-            advance(len(names) + 2 * number + 1)
-            gains.append(_gain(planned, name, qubits, old, worst_limit(planned, name, qubits, _NEW_MARGIN)))
-            advance(len(names) + 2 * number + 2)
-    return Plan(with_file_names(settings), "\n".join(gains))
+    return Plan(with_file_names(settings), "\n".join(reports))
+
+
+def _label(config: Config, name: str, qubits: str) -> str:
+    return f"{name}, {qubits} {'qubits' if qubits in (config.qubits or ()) else 'coil'}"
 
 
 def _refuse_broken_bounds(planned: Config, name: str) -> None:
@@ -93,6 +106,10 @@ def _refuse_broken_bounds(planned: Config, name: str) -> None:
 def _best_fields(config: Config, name: str, qubits: str) -> list[dict[str, str]]:
     """Return the best `fields` of the experiment `name` for the scenario `qubits`, as a config lists them."""
     experiment = config.experiments[name]
+    if experiment.is_predicted:
+        raise InputError(
+            f"experiments.{name}: with a predicted relaxation_time, only `fields: stepped` can be planned"
+        )
     low, high = (config.masses[end] * RADIANS_PER_SECOND_PER_EV for end in (0, -1))
     campaign = build_campaign(config, field_runs(experiment, config.masses, config.scenarios[qubits])[0])
     cell = campaign.apparatus.cell
@@ -185,6 +202,5 @@ def _gain(after: Config, name: str, qubits: str, old: float, new: float) -> str:
     change = "the config's own fields leave gaps"
     if np.isfinite(old):
         change = f"{abs(1 - new / old):.1%} {'below' if new <= old else 'above'} the config's {old:.3g}"
-    readout = "qubits" if qubits in (after.qubits or ()) else "coil"
     masses = mass_text(after.masses[0], after.masses[-1])
-    return f"{name}, {qubits} {readout}: {fields} fields; the worst limit over {masses} is {new:.3g} /GeV; {change}"
+    return f"{_label(after, name, qubits)}: {fields} fields; the worst limit over {masses} is {new:.3g} /GeV; {change}"
