@@ -27,6 +27,7 @@ def seconds(function, repeats=3):
 
 
 def report(name, config, low, high):
+    is_stepped = name.startswith(("buildable", "stepped"))
     count = 2000 if name in ("the benchmark", "a single scan") else 200
     many = config | {"masses": {"min": low, "max": high, "count": count}}
     result = hpdwind.forecast(many)
@@ -35,9 +36,9 @@ def report(name, config, low, high):
     total = seconds(lambda: hpdwind.forecast(many))
     # Stepped fields need a range of masses, so they are given one of the config's own eight.
     lone = [config | {"masses": [f"{mass} eV"]} for mass in result.mass.values[:: count // 10]]
-    lone = [config] if name == "buildable.yaml" else lone
+    lone = [config] if is_stepped else lone
     alone = np.median([seconds(lambda one=one: hpdwind.forecast(one), 2) for one in lone])
-    alone /= 8 if name == "buildable.yaml" else 1
+    alone /= 8 if is_stepped else 1
     estimate = sum(job.seconds for _, job in JobPlan(ParameterGrid(load_config(many)), [], 1))
     print(
         f"| {name} | {total / count / unit:,.0f} | {alone / unit:,.0f} | {estimate / total:.2f} | {unit * 1e9:.0f} |",

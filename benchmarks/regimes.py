@@ -20,9 +20,16 @@ def regimes(folder):
     weak = {"relaxation_time": "20 s", "gradient": "1e-6 / cm", "fields": ["0.04994864 T"]}
     weak_masses = "6.699969 neV", "6.700010 neV"
     buildable = yaml.safe_load((ROOT / "config" / "examples" / "buildable.yaml").read_text())
+
+    def given(time, gradient):
+        cell = buildable["experiments"]["buildable"] | {"relaxation_time": time, "gradient": gradient}
+        return buildable | {"experiments": {"buildable": cell}}
+
     one_scan = {"integration_time": "1000 s"}
     return {
         "buildable.yaml": (buildable, (buildable["masses"]["min"], buildable["masses"]["max"])),
+        "stepped, T1 = 228 s": (given("228 s", "1.3e-6 / cm"), ("7.1 neV", "60 neV")),
+        "stepped, T1 = 50 s, αh = 2e-4": (given("50 s", "2e-5 / cm"), ("7.1 neV", "60 neV")),
         "αh = 1e-5, a coil": (benchmark(weak, **COILS), weak_masses),
         "αh = 1e-5, qubits at 10 Hz": (benchmark(weak, {"count": 1e6}, cadence="10 Hz"), weak_masses),
         "αh = 1e-5, qubits at their best cadence": (benchmark(weak, {"count": 1e6}), weak_masses),

@@ -43,13 +43,13 @@ def run(name, config, cores):
 
 
 def buildable(points):
-    """The buildable cell at 625 settings. Each mass counts once for each of its 8 depths."""
+    """The buildable cell at 400 settings. Each mass counts once for each of its 8 depths."""
     config = yaml.safe_load((ROOT / "config" / "examples" / "buildable.yaml").read_text())
     axes = {
-        "load_temperature": {"min": "1.12 mK", "max": "0.1 K", "count": 25},
-        "noise_temperature": {"min": "0.05 K", "max": "1 K", "count": 25},
+        "load_temperature": {"min": "1.12 mK", "max": "0.1 K", "count": 20},
+        "noise_temperature": {"min": "0.05 K", "max": "1 K", "count": 20},
     }
-    return config | {"masses": config["masses"] | {"count": points // 8 // 625}, "sweep": axes}
+    return config | {"masses": config["masses"] | {"count": points // 8 // 400}, "sweep": axes}
 
 
 if sys.argv[1:] == ["buildable"]:

@@ -274,11 +274,13 @@ def stepped_parts(
     return parts
 
 
-def stepped_runs(whole: FieldRun, lowest: float, highest: float, shared: bool) -> list[FieldRun]:
+def stepped_runs(
+    whole: FieldRun, lowest: float, highest: float, shared: bool, depths: int = STEPPED_DEPTHS
+) -> list[FieldRun]:
     """Return the runs that cover the masses from `lowest` to `highest` (rad/s) with a new field in each scan.
 
     The time of the `whole` is spread evenly over ln B0. So the depths at which the scans cross one mass are evenly
-    spread in ln ω, and a Gauss rule can stand for the sum over them.
+    spread in ln ω, and a Gauss rule of so many `depths` can stand for the sum over them.
     """
     top = _starting_at(whole, highest)
     if np.any(top.width > math.log(highest / lowest)):
@@ -287,7 +289,7 @@ def stepped_runs(whole: FieldRun, lowest: float, highest: float, shared: bool) -
             f"which spans a factor {math.exp(np.max(top.width)):.8g}"
         )
     runs: list[FieldRun] = []
-    for depth, weight in np.transpose(depth_rule(STEPPED_DEPTHS)).tolist():
+    for depth, weight in np.transpose(depth_rule(depths)).tolist():
         density, field = whole.time / math.log(highest / lowest), top.field * np.exp(depth * top.width)
         runs.append(
             SteppedRun(

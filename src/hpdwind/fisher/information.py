@@ -28,12 +28,13 @@ class Method(NamedTuple):
     """A way to find the traces: a bound on its relative `error` in the limit, its `seconds` on one core, and itself.
 
     `traces` returns Tr[S B⁻¹] and Tr[(S B⁻¹)²] at g = 1/GeV, in an array of shape (2, 2). In its first row N0 and T1
-    are known, as in the paper, and in its second they are fitted.
+    are known, as in the paper, and in its second they are fitted. Only the finite scan has a `resolution`.
     """
 
     error: float
     seconds: float
     traces: Callable[[Crossing], Array]
+    resolution: Resolution | None = None
 
 
 def choose_method(
@@ -93,4 +94,4 @@ def _finite_scan(chosen: Resolution) -> Method:
 
     error = ACCURACY_AT_AN_END if chosen.crossing.is_at_an_end else ACCURACY
     error += (KEPT_INFORMATION - chosen.kept) / 2 if chosen.kept else math.inf
-    return Method(error, chosen.seconds * len(chosen.crossing.line.winds), traces)
+    return Method(error, chosen.seconds * len(chosen.crossing.line.winds), traces, chosen)

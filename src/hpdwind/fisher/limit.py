@@ -7,7 +7,7 @@ from ..arrays import Array, Number
 from ..physics.halo import Winds
 from .cadence import best_cadence, sufficient_cadence
 from .crossing import Crossing
-from .information import choose_method
+from .information import Method, choose_method
 from .line import Line
 from .points import RESULT, Points
 
@@ -39,16 +39,16 @@ def evaluate(points: Points, winds: Winds) -> Array:
     results = uncrossed(points.shape)
     for index in map(tuple, np.argwhere(np.isfinite(points.resonance_times))):
         point, line = points[index], Line.from_winds(winds)
-        results[index] = evaluate_point(
+        crossing = Crossing.from_point(
             point.at_cadence(best_cadence(point, line)) if point.seeks_cadence else point, line
         )
+        results[index] = evaluate_crossing(crossing, choose_method(crossing))
     return results
 
 
-def evaluate_point(point: Points, line: Line) -> Array:
-    """Return the `RESULT` of a single `point` whose scan crosses its mass, and which has a cadence or a coil."""
-    crossing, result = Crossing.from_point(point, line), uncrossed(())
-    method = choose_method(crossing)
+def evaluate_crossing(crossing: Crossing, method: Method) -> Array:
+    """Return the `RESULT` of a `crossing`, by this `method`."""
+    point, result = crossing.point, uncrossed(())
     known, fitted = method.traces(crossing)
     result["information"], result["fitted_information"] = known[1] / 2, fitted[1] / 2
     result["fitted_signal_to_noise"], result["approximation_error"] = fitted[0], method.error

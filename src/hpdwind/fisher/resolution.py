@@ -39,7 +39,7 @@ class Offsets(NamedTuple):
     weights: Array
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Resolution:
     """The settings that keep the fraction `kept` of the information in a `crossing`.
 
@@ -183,7 +183,7 @@ class Resolution:
         full = samples * (not self.apparatus.has_banded_noise)
         # The sizes of the large arrays, and the multiplications in their products.
         entries = [*6 * nodes * waves, *4 * intervals * nodes, 2 * intervals @ waves, 2 * whitened]
-        entries += [5 * groups * full**2, 4 * offsets * rank**2]
+        entries += [5 * groups * full**2, 4 * offsets * rank**2 * len(self.crossing.line.winds)]
         products = 12 * intervals * nodes @ waves + whitened * (rank + full) + 2 * offsets * rank**3
         seconds = groups * (_PER_SCAN + _PER_SAMPLE * samples + _PER_STRETCH * len(waves))
         seconds += _PER_ENTRY * sum(entries) + _PER_PRODUCT * (products + groups * full**3 / 6)

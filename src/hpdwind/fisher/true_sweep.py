@@ -59,8 +59,9 @@ def true_traces(resolution: Resolution) -> Array:
     return total
 
 
-def signal_to_noise(resolution: Resolution) -> Iterator[SignalToNoise]:
-    """Yield the matrices of the crossing, for each wind and each group of sample offsets that sees any signal."""
+@lru_cache(maxsize=1)  # the median limit of a few scans asks for them again
+def signal_to_noise(resolution: Resolution) -> list[SignalToNoise]:
+    """Return the matrices of the crossing, for each wind and each group of sample offsets that sees any signal."""
     scans = [
         _scan(resolution.apparatus, resolution.interval, float(starts @ weights / weights.sum()), intervals)
         for intervals, starts, weights in resolution.offsets
@@ -69,10 +70,12 @@ def signal_to_noise(resolution: Resolution) -> Iterator[SignalToNoise]:
         list((_wave_blocks if stretch.detunings.size else _white_blocks)(resolution, scans, stretch))
         for stretch in resolution.stretches
     ]
-    for scan, group, *blocks in zip(scans, resolution.offsets, *by_stretch, strict=True):
-        if blocks := [block for block in blocks if block.columns.size]:
-            for fraction, known, fitted in _matrices(resolution, scan, blocks):
-                yield SignalToNoise(fraction * group.weights, known, fitted)
+    return [
+        SignalToNoise(fraction * group.weights, known, fitted)
+        for scan, group, *blocks in zip(scans, resolution.offsets, *by_stretch, strict=True)
+        if (seen := [block for block in blocks if block.columns.size])
+        for fraction, known, fitted in _matrices(resolution, scan, seen)
+    ]
 
 
 def _matrices(

@@ -7,8 +7,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..fisher.cadence import best_cadence
+from ..fisher.crossing import Crossing
+from ..fisher.information import choose_method
 from ..fisher.interpolation import interpolate
-from ..fisher.limit import evaluate_point
+from ..fisher.limit import evaluate_crossing
 from ..fisher.line import Line
 from ..fisher.points import RESULT, Points
 from ..physics.halo import Winds
@@ -31,7 +33,8 @@ def evaluate_by_sky(points: Points, sky_index: Array, get_winds: Callable[[int],
 
 def evaluate_node(point: Points, line: Line) -> Array:
     """Return the `RESULT` of a single `point` that has a cadence or a coil, with its factors for few scans."""
-    result = evaluate_point(point, line)
-    if point.few_scan_confidence:
-        result["few_scan_factors"] = few_scan_factors(point, line, result)
+    crossing = Crossing.from_point(point, line)
+    result = evaluate_crossing(crossing, method := choose_method(crossing))
+    if point.few_scan_confidence and not crossing.is_minor_depth:  # which never has the most information
+        result["few_scan_factors"] = few_scan_factors(crossing, method.resolution, result)
     return result

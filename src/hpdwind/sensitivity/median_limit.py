@@ -9,8 +9,7 @@ import numpy as np
 from ..arrays import Array, Number
 from ..fisher.crossing import Crossing
 from ..fisher.limit import equal_eigenvalue_limit
-from ..fisher.line import Line
-from ..fisher.points import FEW_SCANS, Points
+from ..fisher.points import FEW_SCANS
 from ..fisher.resolution import Resolution
 from ..fisher.true_sweep import signal_to_noise
 
@@ -49,22 +48,25 @@ def median_limit(results: Array, scans: Array, confidence: Number) -> Array:
     return limits
 
 
-def few_scan_factors(point: Points, line: Line, result: Array) -> Array:
+def few_scan_factors(crossing: Crossing, resolution: Resolution | None, result: Array) -> Array:
     """Return the true median limit over `equal_eigenvalue_limit`, for each number of scans in `FEW_SCANS`.
 
-    The `point` is a single one, and `result` is its `RESULT`. Only the first wind of the `line` is used.
+    The `result` is the `RESULT` of the `crossing`. If that came from the finite scan, pass its `resolution`.
     """
     from ..analysis.inference.limits import EigenvalueQuadrature, expected_limit
 
-    factors, confidence = np.ones(len(FEW_SCANS)), float(point.few_scan_confidence)
+    factors, confidence = np.ones(len(FEW_SCANS)), float(crossing.point.few_scan_confidence)
     if (
         not 0
         < result["fitted_signal_to_noise"] ** 2
         < 4 * FEW_DEGREES_OF_FREEDOM * result["fitted_information"]
     ):
         return factors
-    weights, powers = _power_sums(Crossing.from_point(point, Line.from_winds(((1.0, line.reference),))))
-    # Each scan's offsets are spread evenly over the campaigns. Those beyond the weights see no signal.
+    if not resolution:
+        drafts = (Resolution(crossing, kept) for kept in _KEPT)
+        resolution = next(each for each in drafts if each.seconds < _MAX_SECONDS or each.kept == _KEPT[-1])
+    weights, powers = _power_sums(resolution)
+    # Each scan's offsets and winds are spread evenly over the campaigns. Those beyond the weights see no signal.
     offsets = np.searchsorted(np.cumsum(weights), (np.arange(_CAMPAIGNS) + 0.5) / _CAMPAIGNS)
     drawn, random = np.vstack([powers, np.zeros(powers.shape[1])])[offsets], np.random.default_rng(0)
     sums = np.cumsum([random.permutation(drawn) for _ in range(max(FEW_SCANS))], axis=0)
@@ -80,13 +82,10 @@ def few_scan_factors(point: Points, line: Line, result: Array) -> Array:
     return factors
 
 
-def _power_sums(crossing: Crossing) -> tuple[Array, Array]:
+def _power_sums(resolution: Resolution) -> tuple[Array, Array]:
     """Return the weight of each sample offset, and Σλ to Σλ⁸ of its fitted eigenvalues in some unit; (offsets, 8)."""
-    resolutions = [Resolution(crossing, kept) for kept in _KEPT]
     weights, sums, unit = [], [], 0.0
-    for group in signal_to_noise(
-        next((each for each in resolutions if each.seconds < _MAX_SECONDS), resolutions[-1])
-    ):
+    for group in signal_to_noise(resolution):
         unit = unit or np.einsum("oii->o", group.known).max()
         powers = [np.eye(group.fitted.shape[1])[None], group.fitted / unit]
         for _ in range(3):
