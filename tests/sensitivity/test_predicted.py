@@ -125,3 +125,11 @@ def test_a_given_relaxation_time_over_twice_the_predicted_one_is_warned_of(time,
 def test_bad_settings_are_refused_by_name(experiment, message):
     with pytest.raises(hpdwind.InputError, match=message):
         hpdwind.forecast(predicted(experiment))
+
+
+@pytest.mark.filterwarnings("ignore:.*over twice")
+def test_settings_of_the_losses_are_not_ignored_silently():
+    with pytest.warns(UserWarning, match="load_temperature: has an effect only"):
+        hpdwind.forecast(predicted({"relaxation_time": "70 s"}, {"load_temperature": "1 K"}))
+    with pytest.warns(UserWarning, match="surface_relaxation_time: has no effect"):
+        hpdwind.forecast(predicted({"surface_relaxation_time": "9 s"}, sweep={"relaxation_time": ["70 s"]}))

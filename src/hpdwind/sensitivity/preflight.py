@@ -44,6 +44,7 @@ def preflight(config: Config) -> ParameterGrid:
             )
     _refuse_long_scans(grid)
     _warn_of_experiments(grid)
+    _warn_of_idle_losses(grid.swept)
     return grid
 
 
@@ -87,6 +88,17 @@ def _warn_of_experiments(grid: ParameterGrid) -> None:
                 )
         elif any(np.any(run.scans < 1 - 1e-9) for run in runs):
             warn(f"experiments.{name}.integration_time: leaves a field less than one whole scan")
+
+
+def _warn_of_idle_losses(config: Config) -> None:
+    """Warn of settings that only a predicted lifetime uses, where T1 is given or swept."""
+    experiments, coils = config.experiments.values(), (config.coils or {}).values()
+    if not any(each.is_predicted for each in experiments) and any(
+        coil.load_temperature is not None for coil in coils
+    ):
+        warn("load_temperature: has an effect only with `relaxation_time: predicted`")
+    if any(each.surface_relaxation_time is not None and not each.is_predicted for each in experiments):
+        warn("surface_relaxation_time: has no effect, since the sweep replaces the predicted relaxation_time")
 
 
 def lacks_best_cadence(config: Config, scenario: Scenario) -> bool:
