@@ -7,6 +7,9 @@ import pytest
 from support import HELIUM, NARROW, assert_close, benchmark
 
 import hpdwind
+from hpdwind.analysis.likelihood.mass_grid import choose_mass_grid
+from hpdwind.config.load import load_config
+from hpdwind.config.selection import all_fields
 
 CELL = {"relaxation_time": "predicted", "helium": HELIUM, "gradient": "3e-4 / m", "fields": ["0.053 T"]}
 COIL = {"signal_power": "0.5 nW", "noise_temperature": "0.1 K"}
@@ -133,3 +136,17 @@ def test_settings_of_the_losses_are_not_ignored_silently():
         hpdwind.forecast(predicted({"relaxation_time": "70 s"}, {"load_temperature": "1 K"}))
     with pytest.warns(UserWarning, match="surface_relaxation_time: has no effect"):
         hpdwind.forecast(predicted({"surface_relaxation_time": "9 s"}, sweep={"relaxation_time": ["70 s"]}))
+
+
+def test_the_search_s_masses_resolve_the_weakest_gradient_of_any_range():
+    def step(middle):
+        ranges = [
+            {"up_to": f"{mass} neV", "time_fraction": 0.3, "gradient": gradient}
+            for mass, gradient in ((8, "2e-5 / cm"), (9, middle), (10, "2e-5 / cm"))
+        ]
+        config = predicted(
+            STEPPED | {"relaxation_time": "20 s", "ranges": ranges}, masses=["7 neV", "10 neV"]
+        )
+        return choose_mass_grid(all_fields(load_config(config)), 0.5).step
+
+    assert step("5e-7 / cm") < step("2e-5 / cm")

@@ -35,11 +35,7 @@ def selected_fields(config: Config) -> Fields:
 
 def all_fields(config: Config) -> Fields:
     """Return the campaign at each field of the selected experiment and readout, whatever `select.field` says."""
-    runs, is_stepped = _runs(config), _experiment(config).is_stepped
-    return Fields(
-        tuple(build_campaign(config, run) for run in ([runs[0], runs[-1]] if is_stepped else runs)),
-        is_stepped,
-    )
+    return Fields(tuple(build_campaign(config, run) for run in _runs(config)), _experiment(config).is_stepped)
 
 
 def _experiment(config: Config) -> Experiment:

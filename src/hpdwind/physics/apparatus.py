@@ -160,7 +160,7 @@ class Campaign:
 class Fields:
     """The `campaigns` of one experiment, one for each of its fields.
 
-    If the field is `stepped` from scan to scan, there are only two: at the lowest field and at the highest.
+    If the field is `stepped` from scan to scan, there are two for each range of masses, at its two ends.
     """
 
     campaigns: tuple[Campaign, ...]

@@ -69,7 +69,7 @@ def describe_coverage(config: Config) -> str:
 def _format_range(*values: Number, digits: int = 5) -> str:
     """Return "lowest to highest" of all `values`, or one number if they are equal."""
     ends = min(map(np.min, values)), max(map(np.max, values))
-    return " to ".join(f"{value:,.{digits}g}" for value in np.unique(ends))
+    return " to ".join(dict.fromkeys(f"{value:,.{digits}g}" for value in ends))
 
 
 def _describe_field(run: FieldRun, masses: Array) -> str:
