@@ -1,23 +1,19 @@
 """The information in one finite scan on its true sweep (Eq. 58), by plain linear algebra.
 
-A wave that lies δ = m v²/2 above the mass changes lnN at a rate ∝ cos(Φ(t) − δt + φ), with Φ = ∫(ω − m) dt and a random
-phase φ. So S = U Uᵀ, where U has a cosine and a sine column for each wave. With B = L Lᵀ and W = L⁻¹U, the matrix WᵀW
-has the eigenvalues of S B⁻¹. Nothing is frozen at the resonance. See docs/numerics.md, "The true sweep".
+signal_columns gives U of S = U Uᵀ, and finite_scan gives L of B = L Lᵀ. With W = L⁻¹U, the matrix WᵀW has the
+eigenvalues of S B⁻¹. Nothing is frozen at the resonance. See docs/numerics.md, "The true sweep".
 """
 
-import math
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Array
-from .crossing import FADE_X, Crossing
-from .finite_scan import FiniteScan, push_shares
+from .finite_scan import FiniteScan
 from .resolution import Resolution
-from .stretches import Stretch
+from .signal_columns import Block, wave_blocks, white_blocks
 
 _scan = lru_cache(maxsize=4)(FiniteScan)  # neighbouring masses share their B
 
@@ -32,18 +28,6 @@ class SignalToNoise(NamedTuple):
     weights: Array
     known: Array
     fitted: Array
-
-
-class _Block(NamedTuple):
-    """The part of U that one stretch of the field makes, which is zero before the reduced difference `row`.
-
-    The `columns`, in rad/s, have the shape (offsets, differences, 2 × waves). They are yet to be multiplied by the rms
-    `amplitudes` of the waves, which have a row for each wind.
-    """
-
-    row: int
-    columns: Array
-    amplitudes: Array
 
 
 def true_traces(resolution: Resolution) -> Array:
@@ -67,7 +51,7 @@ def signal_to_noise(resolution: Resolution) -> list[SignalToNoise]:
         for intervals, starts, weights in resolution.offsets
     ]
     by_stretch = [
-        list((_wave_blocks if stretch.detunings.size else _white_blocks)(resolution, scans, stretch))
+        list((wave_blocks if stretch.detunings.size else white_blocks)(resolution, scans, stretch))
         for stretch in resolution.stretches
     ]
     return [
@@ -79,7 +63,7 @@ def signal_to_noise(resolution: Resolution) -> list[SignalToNoise]:
 
 
 def _matrices(
-    resolution: Resolution, scan: FiniteScan, blocks: list[_Block]
+    resolution: Resolution, scan: FiniteScan, blocks: list[Block]
 ) -> Iterator[tuple[float, Array, Array]]:
     """Yield each wind's fraction of the time, and its two matrices: WᵀW, or B⁻¹S itself if that is smaller."""
     line, first = resolution.crossing.line, min(block.row for block in blocks)
@@ -113,107 +97,3 @@ def _products(resolution: Resolution, scan: FiniteScan, columns: Array, first: i
         return known, known * resolution.crossing.fitted_fraction
     absorbed = scan.fitted_shapes[first:].T @ whitened
     return known, (known - absorbed.mT @ absorbed) * (scan.size > absorbed.shape[1])
-
-
-def _wave_blocks(resolution: Resolution, scans: list[FiniteScan], stretch: Stretch) -> Iterator[_Block]:
-    """Yield the block of a `stretch` in each of the `scans`, which stand for the groups of sample offsets.
-
-    A wave moves a reduced difference by the integral of the response times the push times exp(−iδt). The real and the
-    imaginary part of that are its two columns.
-    """
-    interval, span, detunings = resolution.interval, resolution.averages + 2, stretch.detunings
-    fractions, weights = resolution.time_rule(stretch)
-    shares, amplitudes = push_shares(fractions).T * weights, _amplitudes(resolution.crossing, stretch)
-    # exp(−iδt) is one factor for the start of a difference's intervals, times this one for the time since then.
-    within = _waves(interval * np.arange(span), detunings)[:, None] * _waves(interval * fractions, detunings)
-    for scan, (_, starts, _) in zip(scans, resolution.offsets, strict=True):
-        # Difference i responds to the intervals from i to i + span − 1. Interval 0 is the time before the first sample.
-        begin = math.floor((stretch.opens - starts.max()) / interval) + 1
-        first, end = (
-            max(begin - span + 1, 0),
-            min(math.ceil((stretch.closes - starts.min()) / interval) + 1, scan.size),
-        )
-        if first >= end:
-            yield _Block(0, np.empty(0), amplitudes)
-            continue
-        edges = starts[:, None] + interval * np.arange(first - 1, end + span - 2)
-        times = edges[..., None] + interval * fractions
-        met = (times >= np.maximum(starts, stretch.opens)[:, None, None]) & (times <= stretch.closes)
-        pushes, responses = np.zeros(times.shape, complex), scan.response[first:end] @ shares
-        pushes[met] = interval * _push(resolution, stretch, times[met])
-        terms = sliding_window_view(pushes, span, axis=1).mT * responses
-        moved = terms.reshape(len(starts), end - first, -1) @ within.reshape(-1, len(detunings))
-        moved *= _waves(edges[:, : end - first], detunings)
-        for offset, start in enumerate(starts if begin < 1 else ()):
-            terms = start * responses[0, 0] * _push(resolution, stretch, start * fractions)
-            moved[offset, 0] += _sum_waves(terms, start * fractions, detunings)
-        yield _Block(first, moved.view(float), amplitudes)
-
-
-def _white_blocks(resolution: Resolution, scans: list[FiniteScan], stretch: Stretch) -> Iterator[_Block]:
-    """Yield the block of a `stretch` of white noise in each of the `scans`, with a column for each Gauss point.
-
-    Each second, the push adds 2π × its variance × the line's density at ω − m to the variance of lnN.
-    """
-    crossing, span = resolution.crossing, resolution.averages + 2
-    for scan, group in zip(scans, resolution.offsets, strict=True):
-        met = np.flatnonzero((scan.edges[:-1] >= stretch.opens) & (scan.edges[:-1] < stretch.closes))
-        rows = np.arange(
-            max(met.min(initial=scan.intervals) - span + 1, 0), min(met.max(initial=-1) + 1, scan.size)
-        )
-        lags, times = met - rows[:, None], scan.push_times[met].ravel()
-        columns = (
-            scan.response[rows[:, None], lags.clip(0, span - 1)] * ((lags >= 0) & (lags < span))[..., None]
-        )
-        energies = crossing.decay.frequency(times) / crossing.mass - 1
-        densities = np.array(
-            [halo.line[stretch.component].density(energies) for _, halo in crossing.line.winds]
-        )
-        variances = (
-            2 * np.pi * densities / crossing.mass * np.outer(crossing.line.strengths, scan.push_lengths[met])
-        )
-        envelope = np.sin(np.pi / 2 * np.clip((times - stretch.middle) / stretch.half, 0, 1)) * crossing.push(
-            times
-        )
-        columns = np.tile(columns.reshape(len(rows), len(times)), (len(group.starts), 1, 1))
-        yield _Block(int(rows.min(initial=scan.size)), columns, np.sqrt(variances) * envelope)
-
-
-def _amplitudes(crossing: Crossing, stretch: Stretch) -> Array:
-    """Return the rms amplitude of each wave's cosine and sine, relative to the first wind's whole field."""
-    energies, variances = stretch.detunings / crossing.mass, []
-    limits = energies[[0, -1]] + np.array([-0.5, 0.5]) * (energies[1] - energies[0])
-    for (_, halo), strength in zip(crossing.line.winds, crossing.line.strengths, strict=True):
-        part = halo.line[stretch.component]
-        densities = part.density(energies)
-        variances.append(strength * np.diff(part.weight_below(limits)) * densities / (densities.sum() or 1))
-    return np.sqrt(variances).repeat(2, axis=1)
-
-
-def _push(resolution: Resolution, stretch: Stretch, times: Array) -> Array:
-    """Return exp(iΦ) times the rms of the axion's d lnN/dt at g = 1/GeV, faded out beyond the window and stretch."""
-    crossing, (highest, lowest) = resolution.crossing, resolution.margins
-    detuning = crossing.decay.frequency(times) - crossing.mass
-    envelope = _fade_out(np.maximum(detuning - highest, lowest - detuning) / (FADE_X * crossing.unit))
-    envelope *= np.cos(np.pi / 2 * np.clip((times - stretch.middle) / stretch.half, -1, 1))
-    return envelope * crossing.push(times) * np.exp(1j * crossing.decay.phase(times, crossing.mass))
-
-
-def _waves(times: Array, detunings: Array) -> Array:
-    """Return exp(−iδt) for evenly spaced `detunings`, on a new last axis. Products are cheaper than exponentials."""
-    waves = np.empty((*times.shape, len(detunings)), complex)
-    waves[..., 0] = np.exp(-1j * detunings[0] * times)
-    waves[..., 1:] = np.exp(-1j * (detunings[1] - detunings[0]) * times)[..., None]
-    return np.cumprod(waves, axis=-1, out=waves)
-
-
-def _sum_waves(terms: Array, times: Array, detunings: Array) -> Array:
-    """Return `terms` @ `_waves`. Each detuning is a coarse one plus a fine one, so two small tables do for all."""
-    count = math.isqrt(len(detunings) - 1) + 1
-    coarse = _waves(times, detunings[0] + (detunings[1] - detunings[0]) * count * np.arange(count))
-    return ((terms * coarse.T) @ _waves(times, detunings[:count] - detunings[0])).ravel()[: len(detunings)]
-
-
-def _fade_out(depth: Array) -> Array:
-    """Return a taper that falls from 1 at `depth` ≤ 0 to 0 at `depth` ≥ 1. It is so smooth that it makes no step."""
-    return np.cos(np.pi / 2 * np.sin(np.pi / 2 * np.clip(depth, 0, 1)) ** 2) ** 2
