@@ -39,8 +39,8 @@ def frozen_error(crossing: Crossing, strict: bool = True) -> float:
     """Return a bound on the relative error of the limit from `frozen_traces`, against the true sweep.
 
     It has a term for each thing that is neglected: that the cell changes while the signal is seen, that the scan is
-    finite, and that one of its ends may be near.
-    If it is not `strict`, an end only counts where it costs several percent.
+    finite, and that one of its ends may be near. If it is not `strict`, an end counts only where it costs several
+    percent.
     """
     weighting, width = crossing.weighting, crossing.mass * crossing.line.spread
     has_aliases = weighting.correlation_length < _BLENDING_LENGTH and width * crossing.interval > 1
@@ -49,16 +49,12 @@ def frozen_error(crossing: Crossing, strict: bool = True) -> float:
     seen_for = (width + crossing.beat_quantile(0.8)) / crossing.drift
     error = _ERROR_PER_DECAY * seen_for * crossing.drift / float(crossing.decay.response(crossing.time))
     error += _ERROR_PER_SLOW_FRACTION * crossing.slow_fraction
-    gap = (
-        crossing.time_to_an_end - (_CORE if strict else 1) * crossing.unit / crossing.drift
-    ) / crossing.interval
+    core = (_CORE if strict else 1) * crossing.unit / crossing.drift
+    gap = (crossing.time_to_an_end - core) / crossing.interval - weighting.order
     # An end spoils one correlation time. If that is short, the signal is seen for many of them.
     at_an_end = (crossing.correlation_time * (crossing.unit + width)) ** 2
-    if gap > weighting.order:
-        at_an_end = min(
-            at_an_end, _ERROR_PER_CORRELATION * weighting.correlation_beyond(gap - weighting.order) ** 2
-        )
-    error += at_an_end
+    near_an_end = _ERROR_PER_CORRELATION * weighting.correlation_beyond(gap) ** 2 if gap > 0 else math.inf
+    error += min(at_an_end, near_an_end)
     if crossing.point.apparatus.has_noise_lines:
         error += _ERROR_PER_LINES * crossing.correlation_time / crossing.duration
     return error
@@ -71,23 +67,19 @@ def frozen_traces(crossing: Crossing) -> Array:
     lags = lead * np.append(0, energies)
     start, end = (crossing.centre - crossing.detuning_range) / crossing.unit
     if _is_dense(crossing):
-        hermitian, plain = (
-            _hermitian_beats(crossing, start, end, lags),
-            _plain_beats(crossing, start, end, lags),
-        )
+        hermitian = _hermitian_beats(crossing, start, end, lags)
+        plain = _plain_beats(crossing, start, end, lags)
         first, squares = hermitian[0].real, np.abs(hermitian) ** 2 + np.abs(plain) ** 2
         # One alias is left. At x = ±1/spacing, the beats of two waves add up to one cycle a sample.
         passed = np.count_nonzero(np.abs([start, end]) * crossing.spacing > 1)
-        squares += (
-            passed * (crossing.spacing * np.diff(crossing.weighting.up_to(_NYQUIST)) / np.ptp(_NYQUIST)) ** 2
-        )
+        weight = np.diff(crossing.weighting.up_to(_NYQUIST)) / np.ptp(_NYQUIST)
+        squares += passed * (crossing.spacing * weight) ** 2
     else:
         high = _CORE + (crossing.weighting.order - 1) * crossing.spacing / 2
         low = -high - lead * line.longest_lag
         shares, hermitian, plain = _sum_samples(crossing, low, high, lags)
-        hermitian += _hermitian_beats(crossing, start, low, lags) + _hermitian_beats(
-            crossing, high, end, lags
-        )
+        hermitian += _hermitian_beats(crossing, start, low, lags)
+        hermitian += _hermitian_beats(crossing, high, end, lags)
         first, squares = shares @ hermitian[:, 0].real, shares @ (np.abs(hermitian) ** 2 + np.abs(plain) ** 2)
     step_variances = 2 * np.pi * crossing.push_variance(crossing.time) / crossing.drift * line.strengths
     means = line.time_fractions @ step_variances, line.time_fractions @ step_variances**2

@@ -84,36 +84,29 @@ class _Curve:
         """Return the results at `positions` from Chebyshev nodes between `begin` and `end`, or None if too rough."""
         if (cadence := self._cadence_between(begin, end)) is None:
             return None
+        # A cadence that changes is rough too, and the errors of a stepped campaign's depths average out.
+        tolerance = _TOLERANCE * (2 if self.settings.seeks_cadence or self.settings.field_range else 1)
         for count in _NODE_COUNTS:
             nodes = chebyshev.chebpts2(count)
-            known = np.array(
-                [self._result(begin + (end - begin) * (1 + x) / 2, float(cadence(x))) for x in nodes]
-            )
+            places = zip(begin + (end - begin) * (1 + nodes) / 2, np.asarray(cadence(nodes)), strict=True)
+            known = np.array([self._result(*place) for place in places])
             traces = np.array([known[name] for name in _TRACES])
             if not (traces > 0).all():
                 return None
             series = np.linalg.solve(chebyshev.chebvander(nodes, count - 1), np.log(traces).T)
             # While a series converges, its error is below its last term. That alone could be small by chance.
             error = (np.abs(series[-2:, :2]) * [[1 / 4], [1]]).max()
-            # Scans that are too large, and those whose few samples change in number, are rough by themselves.
-            roughness = max(known["approximation_error"].max() - ACCURACY_AT_AN_END, 0)
-            if (
-                error
-                < _TOLERANCE * (2 if self.settings.seeks_cadence or self.settings.field_range else 1)
-                + 2 * roughness
-            ):
+            # Scans that are too large are rough by themselves.
+            if error < tolerance + 2 * max(known["approximation_error"].max() - ACCURACY_AT_AN_END, 0):
                 break
         else:
             return None
         x, results = 2 * (positions - begin) / (end - begin) - 1, np.empty(len(positions), RESULT)
         for name, logarithms in zip(_TRACES, chebyshev.chebval(x, series), strict=True):
             results[name] = np.exp(logarithms)
-        results["cadence"] = (
-            cadence(x) if self.settings.seeks_cadence else np.interp(x, nodes, known["cadence"])
-        )
-        results["few_scan_factors"] = np.transpose(
-            [np.interp(x, nodes, each) for each in known["few_scan_factors"].T]
-        )
+        is_sought, factors = self.settings.seeks_cadence, known["few_scan_factors"].T
+        results["cadence"] = cadence(x) if is_sought else np.interp(x, nodes, known["cadence"])
+        results["few_scan_factors"] = np.transpose([np.interp(x, nodes, each) for each in factors])
         results["approximation_error"] = known["approximation_error"].max() + error / 4
         return results
 
@@ -132,9 +125,8 @@ class _Curve:
         bend, sides = (left + right) / 2 - middle, cadences * self.settings.apparatus.readout.error_jump > 1
         if abs(bend) > _MAX_CADENCE_BEND or sides.any() != sides.all():
             return None
-        return lambda x: np.exp(middle + (right - left) / 2 * x + bend * x**2).clip(
-            cadences.min(), cadences.max()
-        )
+        slope, lowest, highest = (right - left) / 2, cadences.min(), cadences.max()
+        return lambda x: np.exp(middle + slope * x + bend * x**2).clip(lowest, highest)
 
     def _best_cadence(self, position: float) -> float:
         if (position := round(position, 12)) not in self._cadences:
@@ -148,11 +140,9 @@ class _Curve:
         return self._results[key]
 
     def _point(self, position: float) -> Points:
-        point = self.settings
+        point, apparatus = self.settings, self.settings.apparatus
         if point.field_range is None:
-            return replace(
-                point, mass=point.apparatus.decay.frequency(position**2 * point.apparatus.scan_duration)
-            )
+            return replace(point, mass=apparatus.decay.frequency(position**2 * apparatus.scan_duration))
         low, high, depth = point.field_range
         point = point.at_field(low * (high / low) ** position)
         start, end = point.apparatus.decay.frequency(np.array([0, point.apparatus.scan_duration]))

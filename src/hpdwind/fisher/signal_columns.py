@@ -44,10 +44,8 @@ def wave_blocks(resolution: Resolution, scans: list[FiniteScan], stretch: Stretc
     for scan, (_, starts, _) in zip(scans, resolution.offsets, strict=True):
         # Difference i responds to the intervals from i to i + span − 1. Interval 0 is the time before the first sample.
         begin = math.floor((stretch.opens - starts.max()) / interval) + 1
-        first, end = (
-            max(begin - span + 1, 0),
-            min(math.ceil((stretch.closes - starts.min()) / interval) + 1, scan.size),
-        )
+        stop = math.ceil((stretch.closes - starts.min()) / interval) + 1
+        first, end = max(begin - span + 1, 0), min(stop, scan.size)
         if first >= end:
             yield Block(0, np.empty(0), amplitudes)
             continue
@@ -73,25 +71,19 @@ def white_blocks(resolution: Resolution, scans: list[FiniteScan], stretch: Stret
     crossing, span = resolution.crossing, resolution.averages + 2
     for scan, group in zip(scans, resolution.offsets, strict=True):
         met = np.flatnonzero((scan.edges[:-1] >= stretch.opens) & (scan.edges[:-1] < stretch.closes))
-        rows = np.arange(
-            max(met.min(initial=scan.intervals) - span + 1, 0), min(met.max(initial=-1) + 1, scan.size)
-        )
-        lags, times = met - rows[:, None], scan.push_times[met].ravel()
-        columns = (
-            scan.response[rows[:, None], lags.clip(0, span - 1)] * ((lags >= 0) & (lags < span))[..., None]
-        )
-        energies = crossing.decay.frequency(times) / crossing.mass - 1
-        densities = np.array(
-            [halo.line[stretch.component].density(energies) for _, halo in crossing.line.winds]
-        )
-        variances = (
-            2 * np.pi * densities / crossing.mass * np.outer(crossing.line.strengths, scan.push_lengths[met])
-        )
-        envelope = np.sin(np.pi / 2 * np.clip((times - stretch.middle) / stretch.half, 0, 1)) * crossing.push(
-            times
-        )
+        first = max(met.min(initial=scan.intervals) - span + 1, 0)
+        rows = np.arange(first, min(met.max(initial=-1) + 1, scan.size))[:, None]
+        lags, times = met - rows, scan.push_times[met].ravel()
+        columns = np.where((lags >= 0) & (lags < span), 1, 0)[..., None] * scan.response[rows, lags % span]
         columns = np.tile(columns.reshape(len(rows), len(times)), (len(group.starts), 1, 1))
-        yield Block(int(rows.min(initial=scan.size)), columns, np.sqrt(variances) * envelope)
+        energies = crossing.decay.frequency(times) / crossing.mass - 1
+        densities = [halo.line[stretch.component].density(energies) for _, halo in crossing.line.winds]
+        lengths = np.outer(crossing.line.strengths, scan.push_lengths[met])
+        envelope = np.sin(np.pi / 2 * np.clip((times - stretch.middle) / stretch.half, 0, 1))
+        amplitudes = (
+            envelope * crossing.push(times) * np.sqrt(2 * np.pi * lengths * densities / crossing.mass)
+        )
+        yield Block(int(first), columns, amplitudes)
 
 
 def _amplitudes(crossing: Crossing, stretch: Stretch) -> Array:
