@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import COILS, HELIUM, SITE, assert_close, benchmark
+from support import COILS, HELIUM, NEV, SITE, assert_close, benchmark
 
 import hpdwind
 from hpdwind.config.sweep import SWEEPABLE
@@ -35,11 +35,31 @@ def at_site(key):
     return lambda value: AT_A_SITE | {"site": SITE | {key: value}}
 
 
+def with_predicted_lifetime(arguments, **experiment):
+    """In a weak gradient, whose scan crosses 60 neV half way."""
+    field = 60 * NEV / 2.0378946078e8 / (1 + 0.7e-5)
+    cell = {
+        "relaxation_time": "predicted",
+        "helium": HELIUM,
+        "gradient": "1e-6 / cm",
+        "fields": [f"{field} T"],
+    }
+    return arguments | {"experiment": cell | experiment}
+
+
 # For each: two values, and the arguments of `benchmark` that set one of them without a sweep.
 CASES = {
     "height": (["9.5 cm", "12 cm"], in_experiment("height")),
     "volume": (["10 cm^3", "50 cm^3"], in_experiment("volume")),
     "relaxation_time": (["300 s", "2000 s"], in_experiment("relaxation_time")),
+    "surface_relaxation_time": (
+        ["3000 s", "inf"],
+        lambda value: with_predicted_lifetime(COILS, surface_relaxation_time=value),
+    ),
+    "load_temperature": (
+        ["2 mK", "1 K"],
+        lambda value: with_predicted_lifetime(in_coil("load_temperature")(value)),
+    ),
     "gradient": (["0.9 / cm", "1.2 / cm"], in_experiment("gradient")),
     "susceptibility": ([5e-8, 4e-7], in_experiment("susceptibility")),
     "pressure": (["10 bar", "25 bar"], in_helium("pressure")),
