@@ -19,7 +19,10 @@ ACCURACY, ACCURACY_AT_AN_END = 3e-3, 1e-2
 _QUADRATURE_ERROR = 8e-4  # of the limit, in the two methods without matrices
 _MAX_SECONDS = 2.0  # for the matrices of one crossing
 _COARSER = (0.992, 0.97, 0.93, 0.85, 0.7, 0)  # the fractions that are kept in turn beyond that
-_MINOR_KEPT = 0.93  # of a depth that adds almost nothing to a stepped campaign
+_MINOR_SECONDS, _MINOR_KEPT = (
+    0.05,
+    0.93,
+)  # the same for a depth that adds almost nothing to a stepped campaign
 _MAX_USABLE_ERROR = 1.0  # beyond this, the bound of an approximation is not to be trusted
 _FROZEN_SECONDS, _LONG_SCAN_SECONDS = 6e-4, 5e-3
 
@@ -51,8 +54,9 @@ def choose_method(
     long_scan = _approximation(long_scan_traces, long_scan_error(crossing), _LONG_SCAN_SECONDS)
     if long_scan.error <= tolerance:
         return long_scan
-    kept = min(kept, _MINOR_KEPT) if crossing.is_minor_depth else kept
     resolution = Resolution(crossing, kept)
+    if resolution.seconds > _MINOR_SECONDS and kept > _MINOR_KEPT and crossing.is_minor_depth:
+        resolution = Resolution(crossing, kept := _MINOR_KEPT)
     if resolution.seconds < patience * _MAX_SECONDS:
         return _finite_scan(resolution)
     choices = [resolution, *(Resolution(crossing, fraction) for fraction in _COARSER if fraction < kept)]
