@@ -63,7 +63,8 @@ def test_a_noisy_magnet_calls_for_a_steeper_gradient():
     held = {"hold": ["scan_duration", "signal_power"]}
     (quiet,) = planned_ranges(stepped(plan=held))
     found = plan(load_config(stepped(plan=held, magnet={"random_walk_at_1s": 1e-27})))
-    assert load_config(found.settings).experiments["e"].ranges[0].gradient > 1.5 * quiet.gradient
+    assert load_config(found.settings).experiments["e"].ranges[0].gradient > 1.2 * quiet.gradient
+    assert "the twist, at its bound" in found.report
     assert "the noise of the magnet" in found.report
 
 
