@@ -21,6 +21,9 @@ ALIAS_CYCLES = (50, 4, 3)
 FADE_X = 6.0
 """In x = (ω − m)/√(πω̇): the least margin of a window around the line, and the length over which the push then fades."""
 
+SHORTFALLS_FOLLOWED = 3
+"""If a scan starts below the bulk of the line, beats are followed further by so many times that gap."""
+
 CONTINUOUS_SAMPLES = 2.0**32
 """So many samples in a scan stand for a continuous record."""
 
@@ -191,11 +194,15 @@ class Crossing:
     def margins(self, kept: float) -> tuple[float, float]:
         """Return the ω − m (rad/s) between which the push must be followed, to keep this fraction of the information.
 
-        The waves that the scan starts too low to cross are seen by their beats alone, which are followed further.
+        The waves that the scan starts too low to cross are seen by their beats alone, which are followed further. Their
+        density rises as δ^1.5, so only a sample that is a mean makes their beats fade before the line ends.
         """
         margin = max(self.fastest_beat(kept), FADE_X * self.unit)
         extent = self.mass * self.line.energy_range[1]
-        return extent + margin, -margin - max(extent - self.detuning_range[0], 0)
+        uncrossed = max(extent - self.detuning_range[0], 0)
+        if self.weighting.order > 1:
+            uncrossed = min(uncrossed, margin + SHORTFALLS_FOLLOWED * self.shortfall)
+        return extent + margin, -margin - uncrossed
 
     @property
     def is_at_an_end(self) -> bool:
@@ -203,7 +210,7 @@ class Crossing:
         has_few_samples = self.duration < _FEW_INTERVALS * self.interval
         return has_few_samples or not _END_OF_SCAN < self.resonance_time / self.duration < 1 - _END_OF_SCAN
 
-    @property
+    @cached_property
     def is_minor_depth(self) -> bool:
         """Return whether the fields are stepped, and this crossing is so early that it misses most of the line."""
         start, end = self.detuning_range

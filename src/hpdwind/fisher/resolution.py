@@ -13,7 +13,7 @@ from ..physics.apparatus import Apparatus
 from ..physics.quadrature import gauss_legendre
 from ..physics.readouts import BinnedReadout
 from .bins import MIN_BINS, longest_bin
-from .crossing import ALIAS_CYCLES, FADE_X, KEPT_INFORMATION, Crossing
+from .crossing import ALIAS_CYCLES, FADE_X, KEPT_INFORMATION, SHORTFALLS_FOLLOWED, Crossing
 from .offsets import offset_rule
 from .stretches import Stretch, cut_into_stretches
 
@@ -73,6 +73,11 @@ class Resolution:
             longest_bin(crossing, self.kept, self._coarsening) if self.kept else crossing.duration / MIN_BINS
         )
         return length * (length > _WORTH_BINNING * crossing.interval)
+
+    @property
+    def is_binned(self) -> bool:
+        """Return whether the record is averaged into bins, as a coil's always is."""
+        return bool(self._bin)
 
     @cached_property
     def apparatus(self) -> Apparatus:
@@ -155,9 +160,8 @@ class Resolution:
         # A scan that sees only the line's slow edge, which rises as δ^1.5, needs more of the stronger waves beyond.
         edge = max(crossing.mass * crossing.line.spread / (4 * crossing.seen_width(crossing.line.spread)), 1)
         cycles = ALIAS_CYCLES[averages] * (edge**1.5 / self._coarsening**2) ** (1 / (2 * averages + 1))
-        visible = (
-            2 * np.pi * max(cycles, 1) / self.interval + 2 * FADE_X * crossing.unit + 3 * crossing.shortfall
-        )
+        visible = 2 * np.pi * max(cycles, 1) / self.interval + 2 * FADE_X * crossing.unit
+        visible += SHORTFALLS_FOLLOWED * crossing.shortfall
         # Instant samples see even the fastest beats, so the push is never white to them.
         resolved = _WHITE_WIDTH * crossing.fastest_beat(self.kept) if averages else math.inf
         return list(cut_into_stretches(crossing, self.window, visible, self.interval, resolved))
