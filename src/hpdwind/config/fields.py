@@ -16,8 +16,8 @@ from ..physics.losses import MIN_WALL_THICKNESSES, Losses, PredictedDecay
 from ..physics.quadrature import gauss_legendre
 from .apparatus import Coil, Experiment, Scenario, Tiles
 
-STEPPED_DEPTHS = 8
-"""At how many depths into a scan a stepped campaign is computed. The limit is within 0.4% of that from 32."""
+STEPPED_DEPTHS, DEPTH_RULE_ERROR = 8, 4e-3
+"""At how many depths into a scan a stepped campaign is computed, and how far its limit is at most from that of 32."""
 
 _CROWDING = 1.5
 """The power that crowds those depths toward the start of a scan, where the information is highest and changes fast."""

@@ -14,6 +14,7 @@ _PER_SLOW_BEAT, _PER_WASTED_BIN = 3, 12  # times more, in the two cases below
 _MAX_STEPPED_BINS = 800
 # The information of a crossing near an end grows with its distance, until that is a part of the signal's length.
 _PART_OF_SIGNAL, _MAX_PART_OF_SCAN = 1 / 3, 1 / 30
+_ERROR_AT_THE_ENDS, _SWALLOWED = 4e-3, 2.0  # measured against fine bins, in stepped campaigns
 
 
 def longest_bin(crossing: Crossing, kept: float, coarsening: float) -> float:
@@ -22,11 +23,7 @@ def longest_bin(crossing: Crossing, kept: float, coarsening: float) -> float:
     The beats hold the fraction `kept` of the information, and the other scales are stretched by the `coarsening`.
     """
     duration = crossing.duration
-    signal_length = (crossing.unit + crossing.seen_width(crossing.line.spread)) / crossing.drift
-    line_passed = float(crossing.time_at(max(crossing.lower_edge, 0)))
-    distance = min(max(crossing.time, line_passed / 2), duration - crossing.time)
-    distance += min(_PART_OF_SIGNAL * signal_length, _MAX_PART_OF_SCAN * duration)
-    for_ends = distance / _TO_THE_NEARER_END
+    for_ends = _bin_for_the_ends(crossing)
     if crossing.point.field_range is not None:
         for_ends = max(for_ends, duration / _MAX_STEPPED_BINS)
     for_scan = min(for_ends, duration / MIN_BINS) / (1 + _PER_WASTED_BIN * _waste(crossing))
@@ -34,6 +31,25 @@ def longest_bin(crossing: Crossing, kept: float, coarsening: float) -> float:
     # The noise's correlation does not matter if all beats are slower.
     for_noise = max(crossing.correlation_time / _PER_CORRELATION, for_beats / _PER_SLOW_BEAT)
     return min(for_beats, coarsening * min(for_scan, for_noise))
+
+
+def error_at_the_ends(crossing: Crossing, length: float) -> float:
+    """Return a bound on the fraction by which bins of this `length` (s) weaken the limit near an end of the scan.
+
+    It is 0 for bins that are as short as they should be. It goes as the square of their length at first, and as their
+    length once they swallow the whole crossing.
+    """
+    excess = length / _bin_for_the_ends(crossing)
+    error = _ERROR_AT_THE_ENDS * excess**2 * (excess > 1)
+    return error / (1 + error / _SWALLOWED) ** 0.5
+
+
+def _bin_for_the_ends(crossing: Crossing) -> float:
+    signal_length = (crossing.unit + crossing.seen_width(crossing.line.spread)) / crossing.drift
+    line_passed = float(crossing.time_at(max(crossing.lower_edge, 0)))
+    distance = min(max(crossing.time, line_passed / 2), crossing.duration - crossing.time)
+    distance += min(_PART_OF_SIGNAL * signal_length, _MAX_PART_OF_SCAN * crossing.duration)
+    return distance / _TO_THE_NEARER_END
 
 
 def _waste(crossing: Crossing) -> float:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from .bins import error_at_the_ends
 from .crossing import KEPT_INFORMATION, Crossing
 from .frozen import frozen_error, frozen_traces
 from .long_scan import long_scan_error, long_scan_traces
@@ -19,10 +20,9 @@ ACCURACY, ACCURACY_AT_AN_END = 3e-3, 1e-2
 _QUADRATURE_ERROR = 8e-4  # of the limit, in the two methods without matrices
 _MAX_SECONDS = 2.0  # for the matrices of one crossing
 _COARSER = (0.992, 0.97, 0.93, 0.85, 0.7, 0)  # the fractions that are kept in turn beyond that
-_MINOR_SECONDS, _MINOR_KEPT = (
-    0.05,
-    0.93,
-)  # the same for a depth that adds almost nothing to a stepped campaign
+# A stepped campaign has 40 crossings or more. One that takes longer is coarsened, and more so if it adds little.
+# That saves less if there are no bins to lengthen.
+_DEPTH_SECONDS, _UNBINNED_DEPTH_SECONDS, _MINOR_KEPT = 0.012, 0.05, 0.93
 _MAX_USABLE_ERROR = 1.0  # beyond this, the bound of an approximation is not to be trusted
 _FROZEN_SECONDS, _LONG_SCAN_SECONDS = 6e-4, 5e-3
 
@@ -55,8 +55,10 @@ def choose_method(
     if long_scan.error <= tolerance:
         return long_scan
     resolution = Resolution(crossing, kept)
-    if resolution.seconds > _MINOR_SECONDS and kept > _MINOR_KEPT and crossing.is_minor_depth:
-        resolution = Resolution(crossing, kept := _MINOR_KEPT)
+    if crossing.point.field_range is not None and resolution.seconds > _DEPTH_SECONDS:
+        coarser = Resolution(crossing, min(kept, _MINOR_KEPT if crossing.is_minor_depth else _COARSER[0]))
+        if coarser.is_binned or resolution.seconds > _UNBINNED_DEPTH_SECONDS:
+            resolution, kept = coarser, coarser.kept
     if resolution.seconds < patience * _MAX_SECONDS:
         return _finite_scan(resolution)
     choices = [resolution, *(Resolution(crossing, fraction) for fraction in _COARSER if fraction < kept)]
@@ -98,4 +100,6 @@ def _finite_scan(chosen: Resolution) -> Method:
 
     error = ACCURACY_AT_AN_END if chosen.crossing.is_at_an_end else ACCURACY
     error += (KEPT_INFORMATION - chosen.kept) / 2 if chosen.kept else math.inf
+    if chosen.is_binned:
+        error = max(error, error_at_the_ends(chosen.crossing, chosen.interval))
     return Method(error, chosen.seconds * len(chosen.crossing.line.winds), traces, chosen)

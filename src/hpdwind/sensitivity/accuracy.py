@@ -19,11 +19,26 @@ NOTABLE_ERROR = 0.01
 _PROBED_POINTS = 8  # in each block; the noise changes slowly with the mass
 
 
+def error_of_all_fields(results: Array, scans: Array) -> Array:
+    """Return a bound on the relative error of both limits from all fields together, with a field axis of length 1.
+
+    The arguments are those of `warn_of_numerics`. A limit goes as the information to the power −¼, so a field whose
+    limit has the error e may hold (1 + e)⁴ times the information that was found.
+    """
+    errors = []
+    for name in ("information", "fitted_information"):
+        found = np.nan_to_num(results[name] * scans)
+        missed = found * ((1 + np.where(found, results["approximation_error"], 0)) ** 4 - 1)
+        total = np.maximum(found.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+        errors.append((1 + missed.sum(axis=1, keepdims=True) / total) ** 0.25 - 1)
+    return np.maximum(*errors)
+
+
 def warn_of_numerics(results: Array, scans: Array) -> None:
     """Warn of scans with too few samples for a median limit, and of those with too many to compute accurately.
 
     The `results` are an array of `RESULT`, of shape (experiment, field, ...). `scans` is the number of scans at each
-    field, and broadcasts against them. The fields' errors are averaged, weighted by their information.
+    field, and broadcasts against them.
     """
     if failures := int(np.isnan(results["information"]).sum()):
         warn(
@@ -34,10 +49,7 @@ def warn_of_numerics(results: Array, scans: Array) -> None:
             f"at {count} points a scan has too few samples for a fit of N0 and T1, so they add nothing to "
             "`median_limit`; raise the cadence"
         )
-    information = np.nan_to_num(results["information"] * scans)
-    errors = np.sum(
-        information * np.where(information, results["approximation_error"], 0), axis=1
-    ) / np.maximum(information.sum(axis=1), 1e-300)
+    errors = error_of_all_fields(results, scans)
     if count := int((errors > 1.5 * ACCURACY_AT_AN_END).sum()):
         warn(
             f"at {count} points the scan is too large to follow in full. Their limits were weakened to be safe, and "

@@ -9,6 +9,7 @@ import xarray as xr
 
 from ..arrays import Array
 from ..config.domain import BOUNDS, bound_usages, domain_bounds
+from ..config.fields import DEPTH_RULE_ERROR
 from ..config.model import Config
 from ..config.sweep import SWEEPABLE
 from ..fisher.limit import coupling_limit, evaluate, uncrossed
@@ -18,7 +19,7 @@ from ..physics.halo import Winds
 from ..source_digest import numerics_version
 from ..variables import limit_name, mass_coordinates, normalisation_attributes, variable
 from ..version import provenance
-from .accuracy import spectrum_extrapolation_errors, warn_of_numerics, warn_of_spectra
+from .accuracy import error_of_all_fields, spectrum_extrapolation_errors, warn_of_numerics, warn_of_spectra
 from .covariances import kept_covariances
 from .evaluation import evaluate_by_sky
 from .grid import Block, ParameterGrid
@@ -56,32 +57,35 @@ def assemble(
         The result of `kept_covariances`, which is merged in.
     """
     config = grid.config
-    results, scan_counts = _collect_results(grid, get_results)
+    results, scan_counts, lifetimes = _collect_results(grid, get_results)
+    warn_of_numerics(results, scan_counts)
+    _share_errors_among_depths(config, results, scan_counts)
     dataset = xr.Dataset(
         _scan_variables(grid, results, scan_counts), coords=_coordinates(grid), attrs=_attributes(grid)
     )
-    warn_of_numerics(results, scan_counts)
     dataset = dataset.assign(_limit_variables(grid, results, scan_counts, limit_name(dataset)))
     if any(experiment.helium for experiment in config.experiments.values()):
         dataset = _with_bounds(dataset, grid)
     if any(experiment.is_predicted for experiment in grid.swept.experiments.values()):
-        dataset = with_losses(dataset, grid)
+        dataset = with_losses(dataset, grid, lifetimes)
     if covariances:
         dataset = xr.merge([dataset, covariances], join="exact", combine_attrs="override")
     return dataset
 
 
-def _collect_results(grid: ParameterGrid, get_results: Callable[[Block], Array]) -> tuple[Array, Array]:
-    """Return the `RESULT` of every point in the config's normalisation, and its number of scans.
+def _collect_results(grid: ParameterGrid, get_results: Callable[[Block], Array]) -> tuple[Array, ...]:
+    """Return the `RESULT` of every point in the config's normalisation, its number of scans and its predicted lifetime.
 
-    Both have the shape (experiment, field, scenario, *swept settings, mass). Spectra that end too soon give a warning.
+    All have the shape (experiment, field, scenario, *swept settings, mass). Spectra that end too soon give a warning.
     """
     config = grid.config
     results = uncrossed((len(config.experiments), grid.field_count, len(config.scenarios), *grid.shape))
-    scans, spectrum_errors = np.zeros(results.shape), []
+    scans, lifetimes, spectrum_errors = np.zeros(results.shape), np.full(results.shape, np.nan), []
     for block in grid.blocks():
         scans[block.position] = block.run.scans
         results[block.position][block.crossed] = own = get_results(block)
+        if block.run.losses:
+            lifetimes[block.position] = np.where(block.crossed, block.run.decay.lifetime, np.nan)
         if config.clock.spectrum or config.magnet.spectrum:
             spectrum_errors.append(
                 spectrum_extrapolation_errors(config, block.points[block.crossed], own["cadence"])
@@ -90,7 +94,17 @@ def _collect_results(grid: ParameterGrid, get_results: Callable[[Block], Array])
     results["fitted_signal_to_noise"] *= config.signal_amplitude**2
     results["fitted_information"] *= config.signal_amplitude**4
     results["information"] *= config.signal_amplitude**4
-    return results, scans
+    return results, scans, lifetimes
+
+
+def _share_errors_among_depths(config: Config, results: Array, scans: Array) -> None:
+    """Give each depth of a stepped campaign the error of the whole campaign's limit, since it has none of its own."""
+    is_stepped = [experiment.is_stepped for experiment in config.experiments.values()]
+    errors, whole = (
+        results["approximation_error"],
+        error_of_all_fields(results[is_stepped], scans[is_stepped]),
+    )
+    errors[is_stepped] = np.where(np.isnan(errors[is_stepped]), np.nan, whole + DEPTH_RULE_ERROR)
 
 
 def _scan_variables(grid: ParameterGrid, results: Array, scans: Array) -> dict[str, Any]:
