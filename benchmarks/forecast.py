@@ -13,17 +13,20 @@ from scipy.special import fresnel
 
 import hpdwind
 from hpdwind.config.load import load_config
-from hpdwind.fisher import true_sweep
+from hpdwind.fisher import interpolation, true_sweep
 from hpdwind.pipeline.jobs import JobPlan
 from hpdwind.sensitivity.grid import ParameterGrid
 
 ARGUMENTS = np.random.default_rng(0).uniform(-30, 30, 10**6)
 
 
+def forget():
+    true_sweep._scan.cache_clear()
+    interpolation._at_field.cache_clear()
+
+
 def seconds(function, repeats=3):
-    return min(
-        timeit.repeat(function, true_sweep._scan.cache_clear, time.process_time, number=1, repeat=repeats)
-    )
+    return min(timeit.repeat(function, forget, time.process_time, number=1, repeat=repeats))
 
 
 def report(name, config, low, high):

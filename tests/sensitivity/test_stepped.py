@@ -1,10 +1,21 @@
 """`fields: stepped` against a campaign whose fields are all listed."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from support import COILS, NARROW, NEV, assert_close, benchmark
+import yaml
+from support import COILS, NARROW, NEV, ROOT, assert_close, benchmark
 
 import hpdwind
+from hpdwind.config.fields import stepped_runs
+from hpdwind.config.load import load_config
+from hpdwind.fisher.crossing import Crossing
+from hpdwind.fisher.information import choose_method
+from hpdwind.fisher.line import Line
+from hpdwind.fisher.resolution import Resolution
+from hpdwind.fisher.true_sweep import true_traces
+from hpdwind.sensitivity.grid import ParameterGrid
 
 GAMMA = 2.0378946078e8
 pytestmark = pytest.mark.filterwarnings("ignore:.*(that the domain tolerates|fair part of T1)")
@@ -86,6 +97,7 @@ def test_interpolation_in_the_field_agrees_with_computing_each_mass(top, monkeyp
     computed = hpdwind.forecast(config)
     assert (interpolated.scan_information != computed.scan_information).any()
     assert_close(interpolated.scan_information**0.25, computed.scan_information**0.25, 2e-3)
+    assert_close(interpolated.resonance_time, computed.resonance_time, 1e-5)
     # With few scans, a median over 96 campaigns enters, which is that rough from one node to the next.
     assert_close(interpolated.median_limit, computed.median_limit, 1e-3 if "coils" in top else 1e-2)
 
@@ -96,3 +108,36 @@ def test_a_mass_has_the_same_limit_whichever_others_share_its_range():
         for count in (3, 41)
     )
     assert_close(many.median_limit.values[..., ::20], few.median_limit, 1e-9)
+
+
+def early_crossing(depth):
+    """The buildable cell with T1 = 228 s, whose scan crosses 60 neV so early that it misses most of the line."""
+    config = yaml.safe_load((ROOT / "config" / "examples" / "buildable.yaml").read_text())
+    config["experiments"]["buildable"]["relaxation_time"] = "228 s"
+    block = list(ParameterGrid(load_config(config)).blocks())[depth]
+    return Crossing.from_point(block.points[-1], Line.from_winds(block.skies[0].winds()))
+
+
+@pytest.mark.parametrize("depth", [0, 1])
+def test_a_coarsened_depth_is_weaker_by_less_than_its_stated_error(depth):
+    crossing = early_crossing(depth)
+    method = choose_method(crossing)
+    fine = Resolution(replace(crossing, point=replace(crossing.point, field_range=None)))
+    weakening = (true_traces(fine)[:, 1] / method.traces(crossing)[:, 1]) ** 0.25 - 1
+    assert 0.01 < weakening.min() <= weakening.max() < method.error
+
+
+def test_the_stated_error_bounds_that_of_the_whole_campaign(monkeypatch):
+    config = yaml.safe_load((ROOT / "config" / "examples" / "buildable.yaml").read_text())
+    config["masses"]["count"], config["experiments"]["buildable"]["integration_time"] = 3, "1000 years"
+    found = hpdwind.forecast(config)
+    stated = found.approximation_error.max("field").squeeze()
+    assert (stated == found.approximation_error.min("field").squeeze()).all()
+    assert (stated < 0.01).all()
+    monkeypatch.setattr("hpdwind.fisher.interpolation._Curve.between", lambda *_: None)
+    monkeypatch.setattr("hpdwind.fisher.information._DEPTH_SECONDS", np.inf)
+    monkeypatch.setattr("hpdwind.sensitivity.grid.STEPPED_DEPTHS", 24)
+    monkeypatch.setattr(stepped_runs, "__defaults__", (24,))
+    fine = hpdwind.forecast(config)
+    for name in ("coupling_limit", "median_limit"):
+        assert (abs(found[name] / fine[name] - 1).squeeze() < stated).all()

@@ -8,12 +8,14 @@ fixed by the scan or by the range of fields, and not by the masses that are aske
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..arrays import Array, Number
+from ..physics.apparatus import Apparatus
 from .information import ACCURACY_AT_AN_END
 from .points import RESULT, Points
 
@@ -25,6 +27,8 @@ _TOLERANCE = 4e-3  # of the estimated error in ln(information), which is 0.1% in
 _MAX_CADENCE_BEND = 0.35  # of ln(cadence) in a panel. More suggests that the best one jumps to another peak
 _TRACES = ("information", "fitted_information", "fitted_signal_to_noise")
 
+_at_field = lru_cache(maxsize=64)(Apparatus.at_field)  # all depths share their fields, and so their decays
+
 
 def interpolate(
     points: Points, compute: Callable[[Points], Array], best_cadence: Callable[[Points], float]
@@ -34,7 +38,7 @@ def interpolate(
     `compute` returns the `RESULT` of a single point, and `best_cadence` its best cadence in Hz.
     """
     results, (settings, positions, edges) = np.empty(len(points), RESULT), _coordinates(points)
-    for rows in rows_by_curve(points):
+    for rows in _equal_rows(settings):
         curve = _Curve(settings[rows[0]], compute, best_cadence)
         panels = [(begin, end, 0) for begin, end in pairwise(edges)]
         while panels:
@@ -49,7 +53,8 @@ def interpolate(
         for row in rows:
             point = points[row]
             results[row] = compute(point.at_cadence(best_cadence(point)) if point.seeks_cadence else point)
-    results["resonance_time"] = points.resonance_times
+    if points.field_range is None:
+        results["resonance_time"] = points.resonance_times
     return results
 
 
@@ -65,7 +70,11 @@ def _coordinates(points: Points) -> tuple[Points, Array, Array]:
 
 def rows_by_curve(points: Points) -> list[Array]:
     """Return the indices of a row of crossed `points`, in one array for each set that shares its nodes."""
-    columns = np.array([leaf for leaf in _coordinates(points)[0].leaves() if np.ndim(leaf)])
+    return _equal_rows(_coordinates(points)[0])
+
+
+def _equal_rows(settings: Points) -> list[Array]:
+    columns = np.array([leaf for leaf in settings.leaves() if np.ndim(leaf)])
     order = np.lexsort(columns)
     return np.split(order, 1 + np.flatnonzero((columns[:, order[1:]] != columns[:, order[:-1]]).any(axis=0)))
 
@@ -88,7 +97,11 @@ class _Curve:
         tolerance = _TOLERANCE * (2 if self.settings.seeks_cadence or self.settings.field_range else 1)
         for count in _NODE_COUNTS:
             nodes = chebyshev.chebpts2(count)
-            places = zip(begin + (end - begin) * (1 + nodes) / 2, np.asarray(cadence(nodes)), strict=True)
+            # The factors for few scans are costly, and change so little with the field that three nodes do.
+            has_factors = np.isin(nodes.round(12), (-1, 0, 1)) | (self.settings.field_range is None)
+            places = zip(
+                begin + (end - begin) * (1 + nodes) / 2, np.asarray(cadence(nodes)), has_factors, strict=True
+            )
             known = np.array([self._result(*place) for place in places])
             traces = np.array([known[name] for name in _TRACES])
             if not (traces > 0).all():
@@ -104,9 +117,14 @@ class _Curve:
         x, results = 2 * (positions - begin) / (end - begin) - 1, np.empty(len(positions), RESULT)
         for name, logarithms in zip(_TRACES, chebyshev.chebval(x, series), strict=True):
             results[name] = np.exp(logarithms)
-        is_sought, factors = self.settings.seeks_cadence, known["few_scan_factors"].T
+        is_sought, factors = self.settings.seeks_cadence, known["few_scan_factors"][has_factors].T
         results["cadence"] = cadence(x) if is_sought else np.interp(x, nodes, known["cadence"])
-        results["few_scan_factors"] = np.transpose([np.interp(x, nodes, each) for each in factors])
+        results["resonance_time"] = chebyshev.chebval(
+            x, chebyshev.chebfit(nodes, known["resonance_time"], count - 1)
+        )
+        results["few_scan_factors"] = np.transpose(
+            [np.interp(x, nodes[has_factors], each) for each in factors]
+        )
         results["approximation_error"] = known["approximation_error"].max() + error / 4
         return results
 
@@ -133,9 +151,11 @@ class _Curve:
             self._cadences[position] = self.best_cadence(self._point(position))
         return self._cadences[position]
 
-    def _result(self, position: float, cadence: float) -> Array:
+    def _result(self, position: float, cadence: float, has_factors: bool) -> Array:
         if (key := (round(position, 12), float(f"{cadence:.11e}"))) not in self._results:
-            point = self._point(key[0])
+            point = replace(
+                self._point(key[0]), few_scan_confidence=self.settings.few_scan_confidence * has_factors
+            )
             self._results[key] = self.compute(point.at_cadence(key[1]) if cadence else point)
         return self._results[key]
 
@@ -144,6 +164,6 @@ class _Curve:
         if point.field_range is None:
             return replace(point, mass=apparatus.decay.frequency(position**2 * apparatus.scan_duration))
         low, high, depth = point.field_range
-        point = point.at_field(low * (high / low) ** position)
+        point = replace(point, apparatus=_at_field(apparatus, float(low * (high / low) ** position)))
         start, end = point.apparatus.decay.frequency(np.array([0, point.apparatus.scan_duration]))
         return replace(point, mass=start * np.exp(depth * np.log1p((end - start) / start)))

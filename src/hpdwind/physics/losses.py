@@ -199,7 +199,7 @@ class PredictedDecay(Decay):
     def _integral(self) -> Any:
         return self._table.antiderivative()
 
-    @property
+    @cached_property
     def valid_times(self) -> tuple[float, float]:
         """Return the times at which the wall is a little above the cell's top, and as low as it is thick."""
         return float(self._table.x[0]), float(self._table.x[-1])
@@ -207,7 +207,7 @@ class PredictedDecay(Decay):
     def wall_height(self, time: Number) -> Array:
         """Return L in m. Beyond the `valid_times` the wall stands still."""
         if not np.ndim(self.lifetime):
-            return np.asarray(self._table(np.clip(time, *self.valid_times)))
+            return np.asarray(self._table(np.asarray(time).clip(*self.valid_times)))
         height = self.cell.height + 0 * self.lifetime * time
         for _ in range(_NEWTON_STEPS if np.any(time) else 0):  # for arrays of settings
             change = (self.time_to(height) - time) * self._log_speed(height)
