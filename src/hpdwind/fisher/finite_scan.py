@@ -92,6 +92,10 @@ class FiniteScan:
     def _drift(self) -> Array:
         return self.apparatus.decay.drift(self.push_times)
 
+    @cached_property
+    def _drift_at_edges(self) -> Array:
+        return self.apparatus.decay.drift(self.edges)
+
     def _sample(self, at_edges: Array, at_push_times: Array) -> Array:
         """Return the samples of a smooth curve, from its values at the `edges` and at the Gauss points."""
         if not self.averages:
@@ -103,7 +107,7 @@ class FiniteScan:
 
     @cached_property
     def _sampled_drift(self) -> Array:
-        return self._sample(self.apparatus.decay.drift(self.edges), self._drift)
+        return self._sample(self._drift_at_edges, self._drift)
 
     @cached_property
     def _fading(self) -> Array:
@@ -208,9 +212,7 @@ class FiniteScan:
 
         Another N0 shifts the decay in time, and another T1 stretches it. These change ω by ω̇ and by t ω̇.
         """
-        stretched = self._sample(
-            self.edges * self.apparatus.decay.drift(self.edges), self.push_times * self._drift
-        )
+        stretched = self._sample(self.edges * self._drift_at_edges, self.push_times * self._drift)
         shapes = self.reduce(np.diff([self._sampled_drift, stretched]).T)
         return np.asarray(np.linalg.qr(self.whiten(shapes))[0])
 

@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Array
 from .crossing import FADE_X, Crossing
-from .finite_scan import FiniteScan, push_shares
+from .finite_scan import PUSH_POINTS, FiniteScan, push_shares
 from .resolution import Resolution
 from .stretches import Stretch
 
@@ -72,10 +72,11 @@ def white_blocks(resolution: Resolution, scans: list[FiniteScan], stretch: Stret
     for scan, group in zip(scans, resolution.offsets, strict=True):
         met = np.flatnonzero((scan.edges[:-1] >= stretch.opens) & (scan.edges[:-1] < stretch.closes))
         first = max(met.min(initial=scan.intervals) - span + 1, 0)
-        rows = np.arange(first, min(met.max(initial=-1) + 1, scan.size))[:, None]
-        lags, times = met - rows, scan.push_times[met].ravel()
-        columns = np.where((lags >= 0) & (lags < span), 1, 0)[..., None] * scan.response[rows, lags % span]
-        columns = np.tile(columns.reshape(len(rows), len(times)), (len(group.starts), 1, 1))
+        rows, times = np.arange(first, min(met.max(initial=-1) + 1, scan.size)), scan.push_times[met].ravel()
+        # Difference i responds to the intervals from i to i + span − 1.
+        row, interval = np.nonzero((met >= rows[:, None]) & (met < rows[:, None] + span))
+        columns = np.zeros((len(group.starts), len(rows), len(met), PUSH_POINTS))
+        columns[:, row, interval] = scan.response[rows[row], met[interval] - rows[row]]
         energies = crossing.decay.frequency(times) / crossing.mass - 1
         densities = [halo.line[stretch.component].density(energies) for _, halo in crossing.line.winds]
         lengths = np.outer(crossing.line.strengths, scan.push_lengths[met])
@@ -83,7 +84,7 @@ def white_blocks(resolution: Resolution, scans: list[FiniteScan], stretch: Stret
         amplitudes = (
             envelope * crossing.push(times) * np.sqrt(2 * np.pi * lengths * densities / crossing.mass)
         )
-        yield Block(int(first), columns, amplitudes)
+        yield Block(int(first), columns.reshape(*columns.shape[:2], len(times)), amplitudes)
 
 
 def _amplitudes(crossing: Crossing, stretch: Stretch) -> Array:

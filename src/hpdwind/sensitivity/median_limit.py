@@ -67,19 +67,16 @@ def few_scan_factors(crossing: Crossing, resolution: Resolution | None, result: 
         resolution = next(each for each in drafts if each.seconds < _MAX_SECONDS or each.kept == _KEPT[-1])
     weights, powers = _power_sums(resolution)
     # Each scan's offsets and winds are spread evenly over the campaigns. Those beyond the weights see no signal.
-    offsets = np.searchsorted(np.cumsum(weights), (np.arange(_CAMPAIGNS) + 0.5) / _CAMPAIGNS)
+    campaigns = _CAMPAIGNS if len(weights) > 1 or weights[0] < 1 else 1
+    offsets = np.searchsorted(np.cumsum(weights), (np.arange(campaigns) + 0.5) / campaigns)
     drawn, random = np.vstack([powers, np.zeros(powers.shape[1])])[offsets], np.random.default_rng(0)
     sums = np.cumsum([random.permutation(drawn) for _ in range(max(FEW_SCANS))], axis=0)
-    for column, count in enumerate(FEW_SCANS):
-        seen, limits = sums[count - 1, :, -1] > 0, np.full(_CAMPAIGNS, np.inf)
-        limits[seen] = expected_limit(
-            EigenvalueQuadrature.from_power_sums(sums[count - 1, seen]), 0, confidence
-        )
-        first, second = count * (weights @ powers[:, :2])[:, None]
-        factors[column] = (
-            np.sqrt(np.median(limits[seen])) / equal_eigenvalue_limit(first, second / 2, confidence)[0]
-        )
-    return factors
+    sums = sums[np.subtract(FEW_SCANS, 1)]
+    seen, limits = sums[..., -1] > 0, np.zeros(sums.shape[:2])
+    limits[seen] = expected_limit(EigenvalueQuadrature.from_power_sums(sums[seen]), 0, confidence)
+    first, second = np.outer(weights @ powers[:, :2], FEW_SCANS)
+    medians = [np.median(each[where]) for each, where in zip(limits, seen, strict=True)]
+    return np.sqrt(medians) / equal_eigenvalue_limit(first, second / 2, confidence)
 
 
 def _power_sums(resolution: Resolution) -> tuple[Array, Array]:
@@ -87,11 +84,10 @@ def _power_sums(resolution: Resolution) -> tuple[Array, Array]:
     weights, sums, unit = [], [], 0.0
     for group in signal_to_noise(resolution):
         unit = unit or np.einsum("oii->o", group.known).max()
-        powers = [np.eye(group.fitted.shape[1])[None], group.fitted / unit]
+        powers = [group.fitted / unit]
         for _ in range(3):
-            powers.append(powers[-1] @ powers[1])
-        sums.append(
-            np.transpose([(powers[n // 2] * powers[n - n // 2].mT).sum(axis=(1, 2)) for n in range(1, 9)])
-        )
+            powers.append(powers[-1] @ powers[0])
+        pairs = [np.einsum("oij,oji->o", powers[(n - 2) // 2], powers[(n - 1) // 2]) for n in range(2, 9)]
+        sums.append(np.transpose([np.einsum("oii->o", powers[0]), *pairs]))
         weights.append(group.weights)
     return np.concatenate(weights), np.concatenate(sums)
