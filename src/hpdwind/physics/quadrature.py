@@ -19,6 +19,33 @@ def gauss_legendre(count: int, edges: Array) -> tuple[Array, Array]:
     return (edges[:-1, None] + half_widths * (nodes + 1)).ravel(), (half_widths * weights).ravel()
 
 
+@cache
+def _lagrange_polynomials(count: int) -> Array:
+    """Return a matrix whose column p holds, by rising powers, the polynomial that is 1 at node p and 0 at the rest."""
+    nodes, _ = gauss_legendre(count, np.array([0.0, 1.0]))
+    return np.linalg.inv(np.vander(nodes, increasing=True))
+
+
+def gauss_shares(count: int, fractions: Array) -> Array:
+    """Return how a unit weight at each of these `fractions` of an interval is shared among its `count` Gauss nodes.
+
+    The shares are the nodes' Lagrange polynomials, so they give any polynomial of a degree below `count` its value at
+    the fraction. They have the shape (*fractions.shape, count), and add up to 1 along the last axis.
+    """
+    powers = np.vander(fractions.ravel(), count, increasing=True)
+    return np.reshape(powers @ _lagrange_polynomials(count), (*fractions.shape, count))
+
+
+def gauss_weights_to_end(count: int) -> Array:
+    """Return the weights of the `count` Gauss nodes between 0 and 1 in an integral from one of them to 1.
+
+    Row p is for the integral from node p; the shape is (count, count). It is exact below the degree `count`.
+    """
+    nodes, _ = gauss_legendre(count, np.array([0.0, 1.0]))
+    powers = np.arange(1, count + 1)
+    return np.asarray((1 - nodes[:, None] ** powers) / powers @ _lagrange_polynomials(count))
+
+
 def gauss_rule(points: Array, weights: Array, count: int) -> tuple[Array, Array]:
     """Return `count` nodes and weights that stand for a sum over many `points` with these `weights`.
 

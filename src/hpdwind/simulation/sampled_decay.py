@@ -8,38 +8,18 @@ interval, so all those of an interval can be gathered on a few Gauss points.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
 from ..physics.decay import Decay
-from ..physics.quadrature import gauss_legendre
+from ..physics.quadrature import gauss_legendre, gauss_shares, gauss_weights_to_end
 from ..physics.sampling import AVERAGED, Sampling
 
 # Gauss points in an interval. With many samples the decay is straight within one, and `averages` + 1 are enough.
 _POINTS, _MANY_SAMPLES = 4, 2000
 _LEAD_IN_POINTS = 32  # for the magnon noise before the first sample, which may span many lifetimes
-
-
-class _Rule(NamedTuple):
-    """A Gauss rule on the range from 0 to 1."""
-
-    nodes: Array
-    weights: Array
-    lagrange: (
-        Array  # column p holds the coefficients of the polynomial that is 1 at node p, and 0 at the others
-    )
-    remainders: Array  # column p holds the weights of an integral from node p to 1
-
-
-@cache
-def _rule(points: int) -> _Rule:
-    nodes, weights = gauss_legendre(points, np.array([0.0, 1.0]))
-    powers = np.arange(1, points + 1)
-    lagrange = np.linalg.inv(np.vander(nodes, increasing=True))
-    return _Rule(nodes, weights, lagrange, ((1 - nodes[:, None] ** powers) / powers @ lagrange).T)
 
 
 @dataclass(frozen=True)
@@ -89,13 +69,16 @@ class SampledDecay:
 
     def shares(self, fractions: Array) -> Array:
         """Return how setbacks at these `fractions` of an interval are shared among its points, on a new last axis."""
-        points = self.shape[1]
-        powers = np.vander(fractions.ravel(), points, increasing=True)
-        return np.reshape(powers @ _rule(points).lagrange, (*fractions.shape, points))
+        return gauss_shares(self.shape[1], fractions)
+
+    @cached_property
+    def _rule(self) -> tuple[Array, Array]:
+        """The points of an interval as fractions of it, and their weights. Both have the shape (points,)."""
+        return gauss_legendre(self.shape[1], np.array([0.0, 1.0]))
 
     def _at_points(self, curve: Callable[[Array], Array]) -> Array:
         """Return a smooth `curve` of time at the points of each interval, of shape (intervals, points)."""
-        edges, nodes = self.start + self.interval * np.arange(self.shape[0]), _rule(self.shape[1]).nodes
+        edges, (nodes, _) = self.start + self.interval * np.arange(self.shape[0]), self._rule
         if self.count <= _MANY_SAMPLES:
             return curve(edges[:-1, None] + self.interval * nodes)
         values = curve(edges)
@@ -126,21 +109,20 @@ class SampledDecay:
 
         times, lengths = gauss_legendre(_LEAD_IN_POINTS, np.array([0, self.start]))
         lead_in = np.full(self.shape[1], rate(times) @ lengths)
-        return np.vstack([lead_in, self.interval * self._at_points(rate)]) * _rule(self.shape[1]).weights
+        _, weights = self._rule
+        return np.vstack([lead_in, self.interval * self._at_points(rate)]) * weights
 
     def shift(self, setbacks: Array) -> Array:
         """Return the shift of each sample in rad/s, of shape (..., count), for `setbacks` of shape (..., *shape)."""
         so_far = np.cumsum(setbacks @ np.ones(self.shape[1]), axis=-1)
         if not self.sampling.averages:
             return np.asarray(so_far * self.decay.drift(self.middles))
-        rule, shift = _rule(self.shape[1]), 0
+        (nodes, weights), to_end, shift = self._rule, gauss_weights_to_end(self.shape[1]), 0
         # The weight that a sample gives to ω in each interval that it spans: a box or a triangle.
-        shapes = (
-            [np.ones_like(rule.nodes)] if self.sampling.averages == AVERAGED else [rule.nodes, 1 - rule.nodes]
-        )
+        shapes = [np.ones_like(nodes)] if self.sampling.averages == AVERAGED else [nodes, 1 - nodes]
         for k, shape in enumerate(shapes):
             # A setback before an interval acts on all of it, and one inside it on the remainder.
             drift, inside = self._drift[k : k + self.count], setbacks[..., k + 1 : k + 1 + self.count, :]
-            shift += so_far[..., k : k + self.count] * (drift @ (shape * rule.weights))
-            shift += np.einsum("...ip,ip->...i", inside, drift @ (shape[:, None] * rule.remainders))
+            shift += so_far[..., k : k + self.count] * (drift @ (shape * weights))
+            shift += np.einsum("...ip,ip->...i", inside, drift @ (shape * to_end).T)
         return np.asarray(shift)
