@@ -101,9 +101,9 @@ def brute_force(samples, mass):
     return mean, response * (STEP * decay.magnon_noise(times)) @ response.T, axion
 
 
-def covariance_of_samples(samples, of_setbacks):
-    response = samples.shift(np.eye(len(of_setbacks)).reshape(-1, *samples.shape))
-    return response.T @ of_setbacks @ response
+def covariance_of_samples(samples, of_time_shifts):
+    response = samples.shift(np.eye(len(of_time_shifts)).reshape(-1, *samples.shape))
+    return response.T @ of_time_shifts @ response
 
 
 def assert_same_differences(found, expected, share):

@@ -49,7 +49,7 @@ _SPLINES = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]
 
 @dataclass(frozen=True)
 class AxionPush:
-    """The setbacks that an axion of this `mass` (rad/s) gives to the `samples` at g = 1/GeV.
+    """The shifts in time along the decay that an axion of this `mass` (rad/s) gives to the `samples` at g = 1/GeV.
 
     The field is that of the `winds`, and the normalisation is the paper's. The push is followed until ω is `margin`
     (rad/s) from the line, and fades over the outer half of that. The default suits a draw of a whole scan. A margin
@@ -125,9 +125,9 @@ class AxionPush:
         return step[:, None] + np.arange(len(_SPLINES)), powers @ _SPLINES
 
     def _panels(self) -> Iterator[tuple[Array, Array, Array]]:
-        """Yield the window's panels in blocks: each one's row of setbacks, the times of its nodes, and their weights.
+        """Yield the window's panels in blocks: each one's row of time shifts, its nodes' times, and their weights.
 
-        The weights have the shape (panels, nodes, points). Times the field at the nodes, they add up to the setbacks.
+        The weights have the shape (panels, nodes, points). Times the field at the nodes, they add up to the shifts.
         """
         samples, (opens, closes) = self.samples, self._window
         drift = samples.decay.drift(np.linspace(opens, closes, _DRIFT_PROBES)).max()
@@ -144,7 +144,7 @@ class AxionPush:
             yield np.maximum(intervals + 1, 0), times, weights[..., None] * samples.shares(fractions)
 
     def _filon_rule(self, edges: Array) -> tuple[Array, Array]:
-        """Return the nodes in each panel between the `edges`, and the setback in s² for a unit of the field at each."""
+        """Return the nodes in each panel between the `edges`, and the time shift in s² for a unit field at each."""
         decay, halves = self.samples.decay, np.diff(edges)[:, None] / 2
         middles = edges[:-1, None] + halves
         times = middles + halves * _NODES
@@ -162,8 +162,8 @@ class AxionPush:
         )
 
     def draw(self, random: np.random.Generator) -> Array:
-        """Return the setbacks in s for one realisation of the field, with the `shape` of the samples."""
-        setbacks, (opens, closes) = np.zeros(self.samples.shape), self._window
+        """Return the time shifts in s for one realisation of the field, with the `shape` of the samples."""
+        time_shifts, (opens, closes) = np.zeros(self.samples.shape), self._window
         if opens < closes:
             spectrum = self._spectrum()
             real, imaginary = random.normal(size=(2, len(spectrum))) * np.sqrt(spectrum)
@@ -171,13 +171,13 @@ class AxionPush:
             for rows, times, weights in self._panels():
                 indices, splines = self._splines(times.ravel())
                 field = np.einsum("ns,ns->n", coefficients[indices], splines).reshape(times.shape)
-                np.add.at(setbacks, rows, np.einsum("pnq,pn->pq", weights, field).real)
-        return setbacks
+                np.add.at(time_shifts, rows, np.einsum("pnq,pn->pq", weights, field).real)
+        return time_shifts
 
     def covariance(self) -> Array:
-        """Return the covariance in s² of the flattened setbacks, a square matrix. It is meant for few samples.
+        """Return the covariance in s² of the flattened time shifts, a square matrix. It is meant for few samples.
 
-        It is Re[M C Mᴴ], where M takes the spline's coefficients to the setbacks, and C is their covariance.
+        It is Re[M C Mᴴ], where M takes the spline's coefficients to the time shifts, and C is their covariance.
         """
         (rows, points), (opens, closes) = self.samples.shape, self._window
         covariance = np.zeros((rows * points, rows * points))
@@ -199,7 +199,7 @@ class AxionPush:
         return covariance
 
     def _from_coefficients(self) -> "scipy.sparse.csr_array":
-        """Return the sparse matrix M, such that the flattened setbacks are Re[M × the spline's coefficients]."""
+        """Return the sparse matrix M, such that the flattened time shifts are Re[M × the spline's coefficients]."""
         points, size = self.samples.shape[1], math.prod(self.samples.shape)
         matrix = scipy.sparse.csr_array((size, self._grid_size), dtype=complex)
         for rows, times, weights in self._panels():

@@ -1,8 +1,8 @@
 """A decay as its samples see it: their mean, and how pushes on the number of magnons move them.
 
-A push that changes lnN by x sets the domain back along its own curve by the time x × response / drift (see
-physics/decay.py). Pushes are given here as such *setbacks*, in s. They add up, and the shift of ω at any time is the
-sum of all earlier setbacks times the drift then. A sample depends smoothly on the moment of a setback within one
+A push that changes lnN by x shifts the domain back in time along its own decay, by x × response / drift (see
+physics/decay.py). Pushes are given here as such shifts in time, in s. They add up, and the change of ω at any time is
+the sum of all earlier shifts times the drift then. A sample depends smoothly on the moment of a push within one
 interval, so all those of an interval can be gathered on a few Gauss points.
 """
 
@@ -26,8 +26,8 @@ _LEAD_IN_POINTS = 32  # for the magnon noise before the first sample, which may 
 class SampledDecay:
     """So many samples (`count`) of a `decay`, of which the first begins at the time `start` ≥ 0, in s.
 
-    A sample spans as many intervals as the `sampling` has averages. Arrays of setbacks have the shape (intervals + 1,
-    points), whose row 0 stands for all the time from 0 to `start`.
+    A sample spans as many intervals as the `sampling` has averages. Arrays of time shifts have the shape
+    (intervals + 1, points), whose row 0 stands for all the time from 0 to `start`.
     """
 
     decay: Decay
@@ -42,7 +42,7 @@ class SampledDecay:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """Return the shape of an array of setbacks."""
+        """Return the shape of an array of time shifts."""
         averages = self.sampling.averages
         return self.count + averages, averages + 1 if self.count > _MANY_SAMPLES else _POINTS
 
@@ -68,7 +68,7 @@ class SampledDecay:
         return self.decay.frequency(np.array([0.0, self.end]))
 
     def shares(self, fractions: Array) -> Array:
-        """Return how setbacks at these `fractions` of an interval are shared among its points, on a new last axis."""
+        """Return how pushes at these `fractions` of an interval are shared among its points, on a new last axis."""
         return gauss_shares(self.shape[1], fractions)
 
     @cached_property
@@ -102,7 +102,7 @@ class SampledDecay:
         )
 
     def magnon_variances(self) -> Array:
-        """Return the variances in s² of the independent setbacks that the random loss of magnons causes."""
+        """Return the variances in s² of the independent time shifts that the random loss of magnons causes."""
 
         def rate(time: Array) -> Array:
             return self.decay.magnon_noise(time) * (self.decay.response(time) / self.decay.drift(time)) ** 2
@@ -112,17 +112,17 @@ class SampledDecay:
         _, weights = self._rule
         return np.vstack([lead_in, self.interval * self._at_points(rate)]) * weights
 
-    def shift(self, setbacks: Array) -> Array:
-        """Return the shift of each sample in rad/s, of shape (..., count), for `setbacks` of shape (..., *shape)."""
-        so_far = np.cumsum(setbacks @ np.ones(self.shape[1]), axis=-1)
+    def shift(self, time_shifts: Array) -> Array:
+        """Return each sample's change in rad/s, of shape (..., count), for `time_shifts` (s) of shape (..., *shape)."""
+        so_far = np.cumsum(time_shifts @ np.ones(self.shape[1]), axis=-1)
         if not self.sampling.averages:
             return np.asarray(so_far * self.decay.drift(self.middles))
         (nodes, weights), to_end, shift = self._rule, gauss_weights_to_end(self.shape[1]), 0
         # The weight that a sample gives to ω in each interval that it spans: a box or a triangle.
         shapes = [np.ones_like(nodes)] if self.sampling.averages == AVERAGED else [nodes, 1 - nodes]
         for k, shape in enumerate(shapes):
-            # A setback before an interval acts on all of it, and one inside it on the remainder.
-            drift, inside = self._drift[k : k + self.count], setbacks[..., k + 1 : k + 1 + self.count, :]
+            # A push before an interval acts on all of it, and one inside it on the remainder.
+            drift, inside = self._drift[k : k + self.count], time_shifts[..., k + 1 : k + 1 + self.count, :]
             shift += so_far[..., k : k + self.count] * (drift @ (shape * weights))
             shift += np.einsum("...ip,ip->...i", inside, drift @ (shape * to_end).T)
         return np.asarray(shift)

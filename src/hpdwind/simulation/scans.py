@@ -75,13 +75,13 @@ class SimulatedScans(Sequence[Scan]):
         samples = self._draw_decay(apparatus, random)
         mean = samples.mean()
         noise = apparatus.technical_noise(mean, samples.interval).draw(random, samples.count)
-        setbacks = np.sqrt(samples.magnon_variances()) * random.normal(size=samples.shape)
+        time_shifts = np.sqrt(samples.magnon_variances()) * random.normal(size=samples.shape)
         start = sky.site.start + number * self._mean_period if sky.site else None
         for axion in self.axions:
             halo = sky.halo_at(None if start is None else start + samples.nearest_time(axion.mass))
             push = AxionPush(samples, axion.mass, ((1.0, halo),))
-            setbacks += axion.coupling * apparatus.signal_amplitude * push.draw(random)
-        hertz = (mean + (noise + samples.shift(setbacks))) / (2 * np.pi)
+            time_shifts += axion.coupling * apparatus.signal_amplitude * push.draw(random)
+        hertz = (mean + (noise + samples.shift(time_shifts))) / (2 * np.pi)
         times = np.arange(samples.count) / self.cadence
         return Scan(f"simulated scan {number}", times, hertz, start=start, field=float(apparatus.cell.field))
 
