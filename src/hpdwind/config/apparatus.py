@@ -19,7 +19,7 @@ from .. import units
 from ..physics.helium import MELTING_PRESSURE, Helium
 from ..physics.noise import Flicker, Measured, RandomWalk, Source, White
 from ..physics.readouts import CoilReadout, QubitReadout, Readout
-from .base import SUM_TOLERANCE, NestedError, Section
+from .base import SUM_TOLERANCE, NestedError, Section, parse_word_or_quantity
 from .spectrum import Spectrum
 
 MAX_FIELDS, MAX_RANGES = 1000, 100
@@ -192,12 +192,7 @@ class HeliumSettings(Section):
 
 
 def _relaxation_time(value: Any) -> float | str:
-    if isinstance(value, str) and value.strip().lower() == "predicted":
-        return "predicted"
-    try:
-        return units.DURATION.parse(value)
-    except ValueError as error:
-        raise ValueError(f"{error}; give a time, or the word predicted") from None
+    return parse_word_or_quantity(value, "predicted", units.DURATION, "give a time, or the word predicted")
 
 
 RelaxationTime = Annotated[

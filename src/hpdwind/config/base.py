@@ -147,6 +147,19 @@ def default_grid(data: Any) -> Any:
     return Field(data, validate_default=True)
 
 
+def parse_word_or_quantity(value: Any, word: str, kind: units.QuantitySpec, hint: str) -> float | str:
+    """Return the `word` if the `value` spells it in any case, or else the value as a number in the unit of `kind`.
+
+    If it is neither, the message of the ValueError ends with the `hint`.
+    """
+    if isinstance(value, str) and value.strip().lower() == word:
+        return word
+    try:
+        return kind.parse(value)
+    except ValueError as error:
+        raise ValueError(f"{error}; {hint}") from None
+
+
 def _parse_at(key: str | int, kind: units.QuantitySpec, value: Any) -> float:
     try:
         return kind.parse(value)

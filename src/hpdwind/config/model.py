@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..physics.normalisation import NORMALISATIONS
 from ..version import FORMAT_VERSION
 from .apparatus import Clock, Coil, Experiment, Magnet, Qubits, Scenario
-from .base import Grid, GridValues, Named, NestedError, RelativePath, Section
+from .base import Grid, GridValues, Named, NestedError, RelativePath, Section, parse_word_or_quantity
 from .search import Search, Select, Simulate, Validation
 from .sky import HaloSettings, SiteSettings
 from .studies import Crosschecks, Studies
@@ -33,12 +33,7 @@ FURTHER_SECTIONS = {
 
 
 def _cadence(value: Any) -> float | str:
-    if isinstance(value, str) and value.strip().lower() == "optimal":
-        return "optimal"
-    try:
-        return units.FREQUENCY.parse(value)
-    except ValueError as error:
-        raise ValueError(f"{error}; give a frequency or 'optimal'") from None
+    return parse_word_or_quantity(value, "optimal", units.FREQUENCY, "give a frequency or 'optimal'")
 
 
 Cadence = Annotated[
