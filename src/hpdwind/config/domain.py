@@ -62,39 +62,44 @@ class Bound:
 
 
 def domain_bounds(config: Config, name: str, runs: list[FieldRun]) -> list[Bound]:
-    """Return the bounds on the experiment `name`, each at the one of its `runs` that comes off worst.
+    """Return the bounds on the experiment `name`, for each swept setting at the worst of its `runs`.
 
     An experiment with `helium` has bounds on its gradient, field and temperature. With a given T1, each coil adds one,
     since it cannot draw more power than the domain releases. With a predicted lifetime, the twist is bounded instead.
     """
-    return [max(each, key=lambda bound: bound.usage.max()) for each in _bounds_by_kind(config, name, runs)]
+    found: dict[str, list[Bound]] = {}
+    for run in _without_later_depths(runs):
+        low, high = run.field_range
+        for step in _BETWEEN if isinstance(run, SteppedRun) else [0]:
+            for bound in run_bounds(config, run.at(low * (high / low) ** step)):
+                found.setdefault(bound.quantity, []).append(bound)
+    return [reduce(_worse, bounds) for bounds in found.values()]
 
 
 def bound_usages(config: Config, name: str, runs: list[FieldRun]) -> list[tuple[str, Array]]:
     """Return the kind of each bound, with its highest usage over the `runs` at each swept setting."""
-    return [
-        (each[0].kind, reduce(np.maximum, (bound.usage for bound in each)))
-        for each in _bounds_by_kind(config, name, runs)
-    ]
+    return [(bound.kind, bound.usage) for bound in domain_bounds(config, name, runs)]
 
 
-def _bounds_by_kind(config: Config, name: str, runs: list[FieldRun]) -> list[list[Bound]]:
-    """Return each bound at the ends of all `runs`, and at a few fields between them if they are stepped."""
-    # The depths of a stepped range share their fields.
-    distinct = [
-        run
-        for run in runs
-        if not isinstance(run, SteppedRun) or run.depth == min(getattr(each, "depth", 1) for each in runs)
-    ]
-    found: dict[str, list[Bound]] = {}
-    for run in distinct:
-        low, high = run.field_range
-        for field in (
-            [low * (high / low) ** step for step in _BETWEEN] if isinstance(run, SteppedRun) else [low]
-        ):
-            for bound in run_bounds(config, run.at(field)):
-                found.setdefault(bound.quantity, []).append(bound)
-    return list(found.values())
+def _without_later_depths(runs: list[FieldRun]) -> list[FieldRun]:
+    """Return the `runs`, but of stepped ones only those at the first depth, since all depths share their fields."""
+    first = min((run.depth for run in runs if isinstance(run, SteppedRun)), default=None)
+    return [run for run in runs if not isinstance(run, SteppedRun) or run.depth == first]
+
+
+def _worse(first: Bound, second: Bound) -> Bound:
+    """Return the bound that has, at each swept setting, the numbers of the one with the higher usage."""
+    is_worse = second.usage > first.usage
+
+    def choose(of_second: Number, of_first: Number) -> Array:
+        return np.where(is_worse, of_second, of_first)
+
+    return replace(
+        first,
+        value=choose(second.value, first.value),
+        limit=choose(second.limit, first.limit),
+        remedy_values=tuple(map(choose, second.remedy_values, first.remedy_values)),
+    )
 
 
 def run_bounds(config: Config, run: FieldRun) -> list[Bound]:
@@ -172,12 +177,7 @@ def warn_of_domain(config: Config, name: str, runs: list[FieldRun]) -> None:
 
 def _warn_of_losses(name: str, runs: list[FieldRun]) -> None:
     """Warn if a given T1 is far longer than the predicted one, or if the prediction is used where it does not hold."""
-    ends = [
-        run.at(field)
-        for run in runs
-        if getattr(run, "depth", 0) <= getattr(runs[0], "depth", 0)
-        for field in run.field_range
-    ]
+    ends = [run.at(field) for run in _without_later_depths(runs) for field in run.field_range]
     decays = [PredictedDecay(run.cell, build_losses(run.experiment, run.scenario)) for run in ends]
     if not runs[0].experiment.is_predicted:
         pairs = [np.broadcast_arrays(each.cell.relaxation_time, each.lifetime) for each in decays]
