@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from random_points import dense_information, random_point
+from scipy.linalg import toeplitz
 from support import COILS, assert_close, benchmark
 
 import hpdwind
@@ -50,7 +51,7 @@ def test_the_frozen_approximation_equals_a_dense_solve():
 def test_the_precisions_are_the_elements_of_the_inverse_background():
     for variance in (3.5e-24, 1e-22):
         noise = Noise((RandomWalk(4e-24), White(variance)), Sampling(0.5), 1.0)
-        expected = np.linalg.inv(noise.matrix(401))[200, 200:203]
+        expected = np.linalg.inv(toeplitz(noise.covariance(np.arange(401))))[200, 200:203]
         assert_close(Weighting.from_noise(noise, 1e9).precisions(3), expected, 3e-3)
 
 

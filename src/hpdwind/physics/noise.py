@@ -318,14 +318,6 @@ class Noise(Record):
         """Return whether any source's spectrum may hold narrow lines."""
         return any(source.has_lines for source in self.sources)
 
-    def matrix(self, differences: int) -> Array:
-        """Return B (Eq. 49) for so many successive `differences`, as a square matrix.
-
-        The settings must be single numbers.
-        """
-        indices = np.arange(differences)
-        return self.covariance(indices)[np.abs(indices[:, None] - indices)]
-
     def binned(self, interval: Number) -> "Noise":
         """Return the noise that is left when many samples are averaged into bins of this `interval` (s)."""
         sources = tuple(source.continuous_equivalent(self.sampling) for source in self.sources)
