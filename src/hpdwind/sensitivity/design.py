@@ -31,21 +31,29 @@ from .evaluation import evaluate_node
 from .median_limit import median_limit
 
 _PART_RATIO = 1.5  # of the highest to the lowest mass in a part. Halving the parts would gain about 2%
-_DRAFT_DEPTHS, _DRAFT_ERROR, _DRAFT_KEPT, _DRAFT_PATIENCE = (
-    4,
-    0.05,
-    0.93,
-    0.02,
-)  # while the settings are sought
-_MAX_USAGE, _PENALTY = 0.99, 5  # of a bound; beyond it, ln(limit) is raised by this times ln(usage)
+_EDGE_DIGITS = 5  # of the masses between two parts, so that the planned config is easy to read
+
+# A draft is the quick limit that is used while the settings are sought.
+_DRAFT_DEPTHS = 4  # into a scan, in place of `STEPPED_DEPTHS`
+_DRAFT_TOLERANCE = 0.05  # the relative error of the limit up to which an approximation is used
+_DRAFT_KEPT_INFORMATION = 0.93  # the fraction that a finite scan keeps
+_DRAFT_PATIENCE = 0.02  # the computing time for one point, as a fraction of that in a forecast
+
+_MAX_USAGE = 0.99  # of a bound
+_PENALTY = 5  # beyond that usage, ln(limit) is raised by this times ln(usage)
+_NEAR_USAGE = 0.5  # from this usage on, the simplex's first step leads away from the bound
 _MAX_LIFETIMES = 8  # in a scan
-# The simplex's first size in logarithms, and its trials: from the config, from a neighbour, and for a new time.
-_FROM_AFAR, _FROM_NEARBY, _AGAIN = (0.7, 60), (0.25, 22), (0.15, 9)
-_SETTLED, _FLAT = (
-    0.15,
-    3e-3,
-)  # a simplex this small, in the logarithms of the settings and of the limit, ends it
+_MISSING_LIMIT = 1.0  # 1/GeV, where there is no information; it is far worse than any real limit
+
+# The simplex's first size in the logarithms of the settings, and the most trials that it makes.
+_FROM_AFAR = 0.7, 60  # from the config's settings
+_FROM_NEARBY = 0.25, 22  # from those of the neighbouring part
+_AGAIN = 0.15, 9  # from the part's own, after its time has changed
+# The simplex ends when it is this small in the logarithms of the settings, and in that of the limit.
+_SETTINGS_TOLERANCE, _LIMIT_TOLERANCE = 0.15, 3e-3
+
 _RETREAT, _MAX_RETREATS = 0.85, 150  # the factor on the gradient or the power, until a start keeps the bounds
+_STEEPENING = 2  # the factor on a gradient that is so weak that the wall is too thick for the cell
 _MIN_CROSSINGS = 1.02  # of each mass, with a margin for rounding
 _TIME_ROUNDS = 100  # so many times, the time of each part is multiplied by its limit
 
@@ -128,7 +136,7 @@ class Part:
         def at(time: float) -> Array:
             scans = np.outer(weights, time * rates)[None, :, None]
             limits = median_limit(results[None, :, None], scans, self.config.confidence)[0, 0]
-            return np.nan_to_num(limits, nan=1.0) / np.minimum(time * rates / _MIN_CROSSINGS, 1)
+            return np.nan_to_num(limits, nan=_MISSING_LIMIT) / np.minimum(time * rates / _MIN_CROSSINGS, 1)
 
         return at
 
@@ -147,9 +155,8 @@ class Part:
 
     def _draft(self, point: Points) -> Array:
         crossing, result = self.draft_crossing(point), uncrossed(())
-        _, (trace, square) = choose_method(crossing, _DRAFT_ERROR, _DRAFT_KEPT, _DRAFT_PATIENCE).traces(
-            crossing
-        )
+        method = choose_method(crossing, _DRAFT_TOLERANCE, _DRAFT_KEPT_INFORMATION, _DRAFT_PATIENCE)
+        _, (trace, square) = method.traces(crossing)
         result["fitted_signal_to_noise"], result["fitted_information"] = trace, square / 2
         return result
 
@@ -179,7 +186,11 @@ def design(config: Config, name: str, scenario: Scenario) -> Design:
         config.masses[-1],
     )
     count = min(math.ceil(math.log(high / low) / math.log(_PART_RATIO)), config.plan.most_fields)
-    edges = [low, *(float(f"{edge:.5g}") for edge in np.geomspace(low, high, count + 1)[1:-1]), high]
+    edges = [
+        low,
+        *(float(f"{edge:.{_EDGE_DIGITS}g}") for edge in np.geomspace(low, high, count + 1)[1:-1]),
+        high,
+    ]
     is_free = {
         "gradient": experiment.is_predicted,
         "scan_duration": True,
@@ -236,8 +247,8 @@ def _within_bounds(part: Part, chosen: list[str], name: str) -> Part:
     for _ in range(_MAX_RETREATS):
         if part.usage <= _MAX_USAGE or (part.usage <= 1 and not lowered):
             return part
-        if part.usage == math.inf and "gradient" in chosen:  # so weak that the wall is too thick
-            part = part.having(gradient=2 * part.experiment.gradient)
+        if part.usage == math.inf and "gradient" in chosen:
+            part = part.having(gradient=_STEEPENING * part.experiment.gradient)
             continue
         moves = {key: _RETREAT * value for key, value in _settings(part, lowered).items()}
         tried = [
@@ -276,12 +287,12 @@ def _improve(start: Part, chosen: list[str], time: float, step: float, trials: i
 
     if chosen:
         simplex = np.vstack([np.zeros(len(chosen)), -step * np.eye(len(chosen))])
-        simplex[1, 0] = step if start.usage < 0.5 else -step  # away from a bound that is near, else toward it
+        simplex[1, 0] = step if start.usage < _NEAR_USAGE else -step
         options = {
             "initial_simplex": simplex,
             "maxfev": trials,
-            "xatol": _SETTLED,
-            "fatol": _FLAT,
+            "xatol": _SETTINGS_TOLERANCE,
+            "fatol": _LIMIT_TOLERANCE,
         }
         minimize(objective, simplex[0], method="Nelder-Mead", options=options)
     return best[1]
