@@ -56,6 +56,10 @@ CASES = {
         ["3000 s", "inf"],
         lambda value: with_predicted_lifetime(COILS, surface_relaxation_time=value),
     ),
+    "leggett_takagi_time": (
+        ["kinetic", "textbook"],
+        lambda value: with_predicted_lifetime({}, leggett_takagi_time=value),
+    ),
     "load_temperature": (
         ["2 mK", "1 K"],
         lambda value: with_predicted_lifetime(in_coil("load_temperature")(value)),
@@ -117,6 +121,24 @@ def test_swept_times_and_fields_keep_the_shares_and_ratios_of_listed_fields():
         limits({"experiment": plain}).item(),
         1e-9,
     )
+
+
+@pytest.mark.parametrize("words", [["kinetic", "slow"], ["1 s"], [1], [], {"min": "kinetic"}])
+def test_a_sweep_of_words_refuses_anything_else(words):
+    with pytest.raises(
+        hpdwind.InputError, match=r"sweep.leggett_takagi_time.*('kinetic' or 'textbook'|empty)"
+    ):
+        limits(with_predicted_lifetime({}), sweep={"leggett_takagi_time": words})
+
+
+def test_a_sweep_of_the_leggett_takagi_time_needs_a_predicted_lifetime():
+    sweep = {"leggett_takagi_time": ["textbook"]}
+    with pytest.raises(hpdwind.InputError, match="needs a predicted relaxation_time"):
+        limits({}, sweep=sweep)
+    with pytest.warns(UserWarning, match="leggett_takagi_time: has no effect"):
+        limits(
+            with_predicted_lifetime({}, leggett_takagi_time="textbook"), sweep={"relaxation_time": ["9 s"]}
+        )
 
 
 def test_two_swept_settings_make_every_combination():

@@ -42,3 +42,13 @@ def test_a_predicted_forecast_shows_the_sweeps_of_its_losses():
     assert_close(
         surfaces.lines[0].get_ydata(), result.coupling_limit.sel(load_temperature=0.1).squeeze(), 1e-12
     )
+
+
+def test_swept_words_label_their_axis_and_the_other_panels():
+    cell = {"relaxation_time": "predicted", "helium": HELIUM, "gradient": "1e-4 / cm", "height": "1 cm"}
+    sweep = {"leggett_takagi_time": ["textbook", "kinetic"], "load_temperature": ["1.12 mK", "0.1 K"]}
+    result = hpdwind.forecast(benchmark(cell, masses=["6.7073 neV"], sweep=sweep, **COILS))
+    panels = {axes.get_xlabel(): axes for axes in hpdwind.plot(result).axes if axes.lines}
+    ticks = panels["leggett_takagi_time"].get_xticklabels()
+    assert [tick.get_text() for tick in ticks] == ["kinetic", "textbook"]
+    assert panels["load_temperature [K]"].get_title() == "leggett_takagi_time = textbook"

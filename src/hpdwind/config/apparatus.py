@@ -202,6 +202,8 @@ RelaxationTime = Annotated[
     WithJsonSchema({"type": "string", "description": "a time, or 'predicted'"}),
 ]
 
+LeggettTakagiTime = Literal["kinetic", "textbook"]
+
 
 class MassRange(Section):
     """A part of a stepped campaign. It reaches from the part before it, or the lowest mass, `up_to` a mass."""
@@ -224,7 +226,7 @@ class Experiment(Section):
     """T1, or `predicted` to have the decay follow from the helium, the field, the gradient and the coil."""
     surface_relaxation_time: Annotated[float, units.LIFETIME] | None = None
     """The T1 that the cell's surfaces alone would give, with a predicted lifetime. By default they take nothing."""
-    leggett_takagi_time: Literal["kinetic", "textbook"] | None = None
+    leggett_takagi_time: LeggettTakagiTime | None = None
     """With a predicted lifetime: ours for the precession's frequency, by default, or that for low frequencies."""
     gradient: Annotated[float, units.GRADIENT]
     """The relative gradient of the field, α in B(z) = B0 (1 + αz)."""

@@ -130,12 +130,36 @@ class Grid:
         return handler.generate_schema(Annotated[Any, *steps])
 
 
-class GridValues(tuple[float, ...]):
-    """The values of a `Grid`. `source` is the list or range that a stored config holds in their place."""
+@dataclass(frozen=True)
+class WordGrid:
+    """A setting that takes a list of words, each of which must be one of the `allowed`."""
+
+    allowed: tuple[str, ...]
+
+    def parse(self, data: Any) -> "GridValues":
+        """Return the sorted, distinct words of a list, or a single word."""
+        listed = list(data) if isinstance(data, list | tuple | np.ndarray) else [data]
+        if not listed:
+            raise ValueError("the list is empty")
+        for index, word in enumerate(listed):
+            if not isinstance(word, str) or word not in self.allowed:
+                raise NestedError(index, f"{word!r} must be {' or '.join(map(repr, self.allowed))}")
+        words = sorted(set(map(str, listed)))
+        return GridValues(words, words)
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        word = {"type": "string", "enum": list(self.allowed)}
+        schema = {"anyOf": [{"type": "array", "items": word, "minItems": 1}, word]}
+        steps = BeforeValidator(self.parse), PlainSerializer(lambda grid: grid.source), WithJsonSchema(schema)
+        return handler.generate_schema(Annotated[Any, *steps])
+
+
+class GridValues(tuple[Any, ...]):
+    """The values of a `Grid` or `WordGrid`. `source` is the list or range that a stored config holds in their place."""
 
     source: Any
 
-    def __new__(cls, values: Iterable[float], source: Any = None) -> "GridValues":
+    def __new__(cls, values: Iterable[float | str], source: Any = None) -> "GridValues":
         """Make the tuple of the `values`, and remember the `source` from which they were parsed."""
         grid = super().__new__(cls, values)
         grid.source = source

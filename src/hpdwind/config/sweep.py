@@ -13,8 +13,8 @@ from pydantic import create_model
 
 from .. import units
 from ..arrays import Number
-from .apparatus import Clock, Coil, Experiment, Magnet, Qubits, Tiles
-from .base import Grid, GridValues, Section
+from .apparatus import Clock, Coil, Experiment, LeggettTakagiTime, Magnet, Qubits, Tiles
+from .base import Grid, GridValues, Section, WordGrid
 from .sky import HaloSettings, SiteSettings
 
 
@@ -36,6 +36,8 @@ class Sweepable:
         What the config must hold for the sweep to have an effect, in words for the error message.
     fits
         Tells whether a section holds that.
+    words
+        The allowed values of a setting that is a word, and no number.
     """
 
     section: type[Section] | None
@@ -44,16 +46,24 @@ class Sweepable:
     changes: Callable[[Any, Number], dict[str, Any]] | None = None
     needs: str = ""
     fits: Callable[[Any], bool] = lambda section: True
+    words: tuple[str, ...] = ()
 
     @property
     def quantity(self) -> units.QuantitySpec:
-        """Return the unit and the allowed range of the swept values."""
+        """Return the unit and the allowed range of the swept values. Words have no unit."""
+        if self.words:
+            return units.QuantitySpec()
         if self.kind:
             return self.kind
         assert self.section, "a key of the top level states its kind"
         field = self.section.model_fields[self.key]
         optional = [note for branch in get_args(field.annotation) for note in get_args(branch)]
         return next(note for note in (*field.metadata, *optional) if isinstance(note, units.QuantitySpec))
+
+    @property
+    def grid(self) -> Grid | WordGrid:
+        """Return the parser of the values that a config lists for this setting."""
+        return WordGrid(self.words) if self.words else Grid(self.quantity)
 
     def applies_to(self, section: Any) -> bool:
         """Return whether sweeping this setting changes the given `section` of a config."""
@@ -134,6 +144,13 @@ SWEEPABLE = {
         needs="a predicted relaxation_time",
         fits=lambda each: each.is_predicted,
     ),
+    "leggett_takagi_time": Sweepable(
+        Experiment,
+        "leggett_takagi_time",
+        needs="a predicted relaxation_time",
+        fits=lambda each: each.is_predicted,
+        words=get_args(LeggettTakagiTime),
+    ),
     "gradient": Sweepable(Experiment, "gradient", changes=_gradient),
     "susceptibility": Sweepable(
         Experiment, "susceptibility", needs="an experiment without helium", fits=lambda each: not each.helium
@@ -179,7 +196,7 @@ SWEEPABLE = {
 }
 
 _GRIDS: dict[str, Any] = {
-    name: (Annotated[GridValues, Grid(setting.quantity)] | None, None) for name, setting in SWEEPABLE.items()
+    name: (Annotated[GridValues, setting.grid] | None, None) for name, setting in SWEEPABLE.items()
 }
 _SweepKeys: Any = create_model("SweepKeys", __base__=Section, **_GRIDS)
 

@@ -49,7 +49,7 @@ class Losses(Record):
         The power in W that a coil draws at the start, and the temperature in K of what absorbs it.
     longest_scan : float or array, optional
         In s. Without it, a scan ends when the wall has fallen to 1/e of the cell's height.
-    low_frequency : bool
+    low_frequency : bool or array
         Whether the Leggett–Takagi time is the textbook's, in place of ours for the precession's frequency.
     slowdown : float or array
         A factor by which all losses are smaller than predicted, as a scan's own drift may show.
@@ -60,7 +60,7 @@ class Losses(Record):
     coil_power: Number
     load_temperature: Number
     longest_scan: Number | None = None
-    low_frequency: bool = False
+    low_frequency: bool | Array = False
     slowdown: Number = 1.0
 
 
@@ -91,7 +91,9 @@ class PredictedDecay(Decay):
     @cached_property
     def _relaxation(self) -> tuple[Array, Array]:
         diffusion, time = spin_relaxation(self.helium, self._start)
-        return diffusion, slow_leggett_takagi_time(self.helium) if self.losses.low_frequency else time
+        if np.any(self.losses.low_frequency):
+            time = np.where(self.losses.low_frequency, slow_leggett_takagi_time(self.helium), time)
+        return diffusion, time
 
     @cached_property
     def _speeds(self) -> tuple[Array, Array]:

@@ -77,9 +77,13 @@ def _at_middle(limits: xr.DataArray, free: list[str], axes: Axes, heading: str =
         if name not in (*free, "experiment", "qubits")
     }
     chosen = limits.isel(fixed)
-    values = [f"{name} = {chosen[name].item():.3g} {_unit(chosen[name])}".strip() for name in fixed]
+    values = [f"{name} = {_text(chosen[name].item())} {_unit(chosen[name])}".strip() for name in fixed]
     axes.set_title(textwrap.fill("; ".join(filter(None, [heading, ", ".join(values)])), 55), fontsize=9)
     return chosen
+
+
+def _text(value: float | str) -> str:
+    return value if isinstance(value, str) else f"{value:.3g}".replace("inf", "∞")
 
 
 def _unit(setting: xr.DataArray) -> str:
@@ -93,11 +97,11 @@ def _label(setting: xr.DataArray) -> str:
 def _set_up_axis(setting: xr.DataArray, axes: Axes, which: str) -> np.ndarray:
     """Label and scale the axis `which` ("x" or "y") for a swept setting, and return the positions of its values.
 
-    The values are spaced evenly if neither a linear nor a logarithmic axis suits them, as when one is ∞.
+    The values are spaced evenly if neither a linear nor a logarithmic axis suits them, as when one is ∞ or a word.
     """
     values, axis = setting.values, getattr(axes, f"{which}axis")
     axis.set_label_text(_label(setting))
-    is_finite = np.isfinite(values).all()
+    is_finite = np.issubdtype(values.dtype, np.number) and np.isfinite(values).all()
     if is_finite and values[0] > 0 and values[-1] > 5 * values[0]:
         axes.set(**{f"{which}scale": "log"})
         axis.set_minor_formatter(ticker.NullFormatter())
@@ -106,7 +110,7 @@ def _set_up_axis(setting: xr.DataArray, axes: Axes, which: str) -> np.ndarray:
             axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
     elif not is_finite or np.diff(values).max() > 20 * np.diff(values).min():
         positions, every = np.arange(len(values)), 1 + (len(values) - 1) // _MAX_TICKS
-        axis.set_ticks(positions[::every], [f"{value:.3g}".replace("inf", "∞") for value in values[::every]])
+        axis.set_ticks(positions[::every], [_text(value) for value in values[::every]])
         return positions
     return values
 

@@ -82,7 +82,10 @@ class ParameterGrid:
     def __init__(self, config: Config, masses: GridValues | None = None) -> None:
         self.config = config
         self.masses_ev = np.array(config.masses if masses is None else masses)
-        self.axes = {name: np.array(values, float) for name, values in config.sweep.axes.items()}
+        self.axes = {
+            name: np.array(values, str if SWEEPABLE[name].words else float)
+            for name, values in config.sweep.axes.items()
+        }
         self.shape = (*map(len, self.axes.values()), len(self.masses_ev))
         self.field_count = max(
             STEPPED_DEPTHS * len(each.ranges or [each]) if each.is_stepped else len(each.listed_fields)

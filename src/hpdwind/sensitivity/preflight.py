@@ -97,8 +97,9 @@ def _warn_of_idle_losses(config: Config) -> None:
         coil.load_temperature is not None for coil in coils
     ):
         warn("load_temperature: has an effect only with `relaxation_time: predicted`")
-    if any(each.surface_relaxation_time is not None and not each.is_predicted for each in experiments):
-        warn("surface_relaxation_time: has no effect, since the sweep replaces the predicted relaxation_time")
+    for key in ("surface_relaxation_time", "leggett_takagi_time"):
+        if any(getattr(each, key) is not None and not each.is_predicted for each in experiments):
+            warn(f"{key}: has no effect, since the sweep replaces the predicted relaxation_time")
 
 
 def lacks_best_cadence(config: Config, scenario: Scenario) -> bool:
