@@ -76,11 +76,6 @@ def domain_bounds(config: Config, name: str, runs: list[FieldRun]) -> list[Bound
     return [reduce(_worse, bounds) for bounds in found.values()]
 
 
-def bound_usages(config: Config, name: str, runs: list[FieldRun]) -> list[tuple[str, Array]]:
-    """Return the kind of each bound, with its highest usage over the `runs` at each swept setting."""
-    return [(bound.kind, bound.usage) for bound in domain_bounds(config, name, runs)]
-
-
 def _without_later_depths(runs: list[FieldRun]) -> list[FieldRun]:
     """Return the `runs`, but of stepped ones only those at the first depth, since all depths share their fields."""
     first = min((run.depth for run in runs if isinstance(run, SteppedRun)), default=None)

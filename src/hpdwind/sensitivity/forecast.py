@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import Array
-from ..config.domain import BOUNDS, bound_usages, domain_bounds
+from ..config.domain import BOUNDS, domain_bounds
 from ..config.fields import DEPTH_RULE_ERROR
 from ..config.model import Config
 from ..config.sweep import SWEEPABLE
@@ -192,14 +192,11 @@ def _with_bounds(dataset: xr.Dataset, grid: ParameterGrid) -> xr.Dataset:
     usage, broken = np.full((len(grid.runs), len(kinds), *grid.shape[:-1], 1), np.nan), []
     for row, (name, by_scenario) in enumerate(grid.runs.items()):
         if grid.config.experiments[name].helium:
-            runs = list(itertools.chain(*by_scenario))
-            for kind, worst in bound_usages(grid.swept, name, runs):
-                usage[row, kinds.index(kind)] = np.fmax(usage[row, kinds.index(kind)], worst)
-            broken += [
-                f"{name}: {each.describe()}"
-                for each in domain_bounds(grid.swept, name, runs)
-                if each.is_broken
-            ]
+            for bound in domain_bounds(grid.swept, name, list(itertools.chain(*by_scenario))):
+                column = kinds.index(bound.kind)
+                usage[row, column] = np.fmax(usage[row, column], bound.usage)
+                if bound.is_broken:
+                    broken.append(f"{name}: {bound.describe()}")
     meaning = "how much of each bound on the domain is used; above 1 it cannot exist"
     return dataset.assign(
         bound=variable("bound", kinds, "1", "bound on the domain"),
