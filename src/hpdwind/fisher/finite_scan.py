@@ -16,7 +16,7 @@ import scipy
 from ..arrays import Array
 from ..physics.apparatus import Apparatus
 from ..physics.noise import FilteredWhite, Noise
-from ..physics.quadrature import gauss_legendre
+from ..physics.quadrature import gauss_legendre, gauss_weights_to_end
 from .banded import factor_from_taps, solve_banded
 
 PUSH_POINTS = 4
@@ -29,25 +29,13 @@ _FARTHEST_LAG = 16
 _LONGEST_FILTER = 3  # taps, of any source that is filtered white
 
 _NODES, _WEIGHTS = gauss_legendre(PUSH_POINTS, np.array([0.0, 1.0]))
-# Column p is the polynomial that is 1 at node p, and 0 at the others.
-_LAGRANGE = np.linalg.inv(np.vander(_NODES, increasing=True))
-# Row p holds the weights of an integral from node p to the end of the interval.
-_TO_THE_END = (
-    (1 - np.vander(_NODES, PUSH_POINTS + 1, increasing=True)[:, 1:])
-    / np.arange(1, PUSH_POINTS + 1)
-    @ _LAGRANGE
-)
+_TO_THE_END = gauss_weights_to_end(PUSH_POINTS)
 # The weight that a sample gives to ω in each interval that it spans, by its averages: none, a box or a triangle.
 _SAMPLE_SHAPES = {
     0: np.empty((0, PUSH_POINTS)),
     1: np.ones((1, PUSH_POINTS)),
     2: np.array([_NODES, 1 - _NODES]),
 }
-
-
-def push_shares(fractions: Array) -> Array:
-    """Return how a push at these `fractions` of an interval is shared among its Gauss points; shape (fractions, 4)."""
-    return np.vander(fractions, PUSH_POINTS, increasing=True) @ _LAGRANGE
 
 
 @dataclass(frozen=True)

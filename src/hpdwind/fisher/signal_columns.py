@@ -12,8 +12,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Array
+from ..physics.quadrature import gauss_shares
 from .crossing import FADE_X, Crossing
-from .finite_scan import PUSH_POINTS, FiniteScan, push_shares
+from .finite_scan import PUSH_POINTS, FiniteScan
 from .resolution import Resolution
 from .stretches import Stretch
 
@@ -38,7 +39,10 @@ def wave_blocks(resolution: Resolution, scans: list[FiniteScan], stretch: Stretc
     """
     interval, span, detunings = resolution.interval, resolution.averages + 2, stretch.detunings
     fractions, weights = resolution.time_rule(stretch)
-    shares, amplitudes = push_shares(fractions).T * weights, _amplitudes(resolution.crossing, stretch)
+    shares, amplitudes = (
+        gauss_shares(PUSH_POINTS, fractions).T * weights,
+        _amplitudes(resolution.crossing, stretch),
+    )
     # exp(−iδt) is one factor for the start of a difference's intervals, times this one for the time since then.
     within = _waves(interval * np.arange(span), detunings)[:, None] * _waves(interval * fractions, detunings)
     for scan, (_, starts, _) in zip(scans, resolution.offsets, strict=True):
