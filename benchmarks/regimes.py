@@ -25,11 +25,19 @@ def regimes(folder):
         cell = buildable["experiments"]["buildable"] | {"relaxation_time": time, "gradient": gradient}
         return buildable | {"experiments": {"buildable": cell}}
 
+    qubits = {key: value for key, value in buildable.items() if key != "coils"}
+    qubits["qubits"] = benchmark(scenario={"count": 1e6})["qubits"]
+    stepped_masses = buildable["masses"]["min"], buildable["masses"]["max"]
     one_scan = {"integration_time": "1000 s"}
     return {
-        "buildable.yaml": (buildable, (buildable["masses"]["min"], buildable["masses"]["max"])),
-        "stepped, T1 = 228 s": (given("228 s", "1.3e-6 / cm"), ("7.1 neV", "60 neV")),
-        "stepped, T1 = 50 s, αh = 2e-4": (given("50 s", "2e-5 / cm"), ("7.1 neV", "60 neV")),
+        "buildable.yaml": (buildable, stepped_masses),
+        "stepped, T1 = 228 s": (given("228 s", "1.3e-6 / cm"), stepped_masses),
+        "stepped, T1 = 50 s, αh = 2e-4": (given("50 s", "2e-5 / cm"), stepped_masses),
+        "stepped, white magnet noise": (buildable | {"magnet": {"variance_at_1s": 1e-24}}, stepped_masses),
+        "stepped, flicker": (buildable | {"magnet": {"flicker_allan_variance": 1e-26}}, stepped_masses),
+        "stepped, a random walk": (buildable | {"magnet": {"random_walk_at_1s": 1e-27}}, stepped_masses),
+        "stepped, qubits at 5 Hz": (qubits | {"cadence": "5 Hz"}, stepped_masses),
+        "stepped, qubits at their best cadence": (qubits, stepped_masses),
         "αh = 1e-5, a coil": (benchmark(weak, **COILS), weak_masses),
         "αh = 1e-5, qubits at 10 Hz": (benchmark(weak, {"count": 1e6}, cadence="10 Hz"), weak_masses),
         "αh = 1e-5, qubits at their best cadence": (benchmark(weak, {"count": 1e6}), weak_masses),
