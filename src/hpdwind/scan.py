@@ -33,6 +33,8 @@ class Scan:
         What the reader found amiss. The search passes these on to the user.
     origin
         Which columns and units were read, in words, for `hpdwind inspect`.
+    amplitudes
+        The coil's amplitude at each sample in any unit, shape (samples,), if the file holds it.
     """
 
     name: str
@@ -46,6 +48,7 @@ class Scan:
     is_averaged: bool = False
     reader_warnings: tuple[str, ...] = ()
     origin: str = ""
+    amplitudes: Array | None = None
 
     @property
     def frequencies(self) -> Array:

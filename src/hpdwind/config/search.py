@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, model_validator
 
 from .. import units
+from ..physics.low_pass import LowPass
 from .base import NestedError, RelativePath, Section
 
 
@@ -96,12 +97,22 @@ class Columns(Section):
         return self
 
 
+class Filter(Section):
+    """The low-pass filter of the lock-in or the counter: a cascade of first-order stages."""
+
+    time_constant: Annotated[float, units.DURATION]
+    order: Annotated[int, units.count(1, 8)] = 1
+    """The number of stages. Each adds 6 dB an octave."""
+
+
 class Search(Section):
     """The settings of the search, which docs/search.md explains."""
 
     data: Annotated[list[RelativePath], BeforeValidator(_listed)] = Field(default_factory=list)
     """The files or patterns that the workflow searches. Without any, it searches the scans of `simulate`."""
     columns: Columns = Columns()
+    filter: Filter | None = None
+    """The filter through which the samples have passed. Simulated scans pass through it too."""
     noise: Literal["auto", "model", "measured"] = "auto"
     """The noise that the likelihood assumes. auto takes the config's model if the data agree, else the measured."""
     limit: Literal["power_constrained", "cls"] = "power_constrained"
@@ -113,6 +124,11 @@ class Search(Section):
     """The local significance that makes a candidate."""
     jobs: Annotated[int, units.count(1, 1000)] = 1
     """Into how many MPI jobs the workflow splits the scans that are new."""
+
+    @property
+    def low_pass(self) -> LowPass | None:
+        """Return the `filter` as an object of the physics, or None if there is none."""
+        return LowPass(self.filter.time_constant, self.filter.order) if self.filter else None
 
 
 class Toys(Section):
