@@ -163,6 +163,12 @@ class Background:
             weighted[:-lag] += whitened[lag:] * self.taps[lag:, lag, None]
         return weighted
 
+    def spectrum(self, cycles: Array) -> Array:
+        """Return the noise's spectrum at these frequencies, in `cycles` a sample, in a typical part of the segment."""
+        typical = self.factor[np.argsort(self.factor[:, 0])[len(self.factor) // 2]]
+        powers = (np.polyval(each, np.exp(2j * np.pi * cycles)) for each in (typical, self.taps[-1]))
+        return np.asarray(np.abs(np.divide(*powers)) ** 2)
+
     def precision(self, max_lag: int) -> Array:
         """Return the bands of B⁻¹, shape (n, max_lag + 1). The entry [i, lag] is B⁻¹ at (i, i + lag)."""
         return np.asarray(banded.inverse_bands(self.factor, self.taps, max_lag))

@@ -4,7 +4,7 @@ The rest of the search uses only these:
 
 - `kernel.add_blocks` adds one segment's likelihood to the sums that `columns` describes. Its arguments are the
   tuples `WeightedResiduals`, `Crossings`, `SignalWindow` and `ScanLabels`.
-- `kernel.add_matrices` does the same for a signal that `slow_sweep` has whitened already.
+- `kernel.add_shapes` does the same for a signal whose shapes `slow_sweep` gives.
 - `banded.factorise`, `substitute` and `inverse_bands` solve with the banded covariance, for `covariance.Background`.
 
 `elementary` holds the kernel's own Fresnel integral and logarithm. docs/statistics.md, "One scan", derives the method.

@@ -172,23 +172,38 @@ def add_blocks(
 
 
 @fast
-def add_matrices(
-    sums: Array, start: int, labels: ScanLabels, matrix: Array, jumps: Array, responses: Array
+def add_shapes(
+    sums: Array, start: int, labels: ScanLabels, shapes: Array, firsts: Array, precision: Array, weighted: Array
 ) -> None:
-    """Add the likelihood of signals that are whitened already to one block's `sums`, from its mass `start` on.
+    """Add the likelihood of signals with the given `shapes` U to one block's `sums`, from its mass `start` on.
 
-    The `matrix`, of shape (order + 1, order + 1, lanes), holds the data in its row 0 and S at A = 1 below, both from
-    column 1 on. It is overwritten. `jumps` are in σ, and `responses` as in `_Lanes`. All are 0 at a mass not crossed.
+    U has the shape (masses, rows, columns). Its first row is the one in `firsts` of the full matrix `precision`, B⁻¹,
+    and of the vector `weighted`, B⁻¹r.
     """
-    rows, _, lanes = matrix.shape
-    found = np.zeros((columns.STEPS + 1, lanes))
-    _add_scaled(found[columns.STEPS], 0, 1.0, jumps)
-    _tridiagonalise(matrix, np.empty((2, max(rows, 3), lanes)))
-    _likelihood(matrix, True, found, np.empty((3, rows + _PIVOTS_AT_A_TIME, lanes), single))
-    _power_sums(
-        matrix, found[columns.POWER_SUMS : columns.SCANS], np.empty((2, POWERS // 2 + 1, rows, lanes))
-    )
-    _add_to_sums(sums, start, found, responses, responses, labels)
+    lanes, size, order = shapes.shape
+    matrix, found = np.zeros((order + 1, order + 1, lanes)), np.zeros((columns.STEPS + 1, lanes))
+    window, totals = np.empty((size, size)), np.empty(order)
+    for lane in range(lanes):
+        first, shape = firsts[lane], shapes[lane]
+        _fill(totals, 0.0)
+        for k in range(size):
+            for j in range(size):
+                window[k, j] = precision[first + k, first + j]
+            for i in range(order):
+                matrix[0, i + 1, lane] += shape[k, i] * weighted[first + k]
+                totals[i] += shape[k, i] * (precision[first + k, first + k] > 0)
+        gram, jump, norm = shape.T @ (window @ shape), 0.0, _TINY
+        for i in range(order):
+            jump += totals[i] * matrix[0, i + 1, lane]
+            for j in range(order):
+                matrix[i + 1, j + 1, lane] = gram[i, j]
+                norm += totals[i] * gram[i, j] * totals[j]
+        found[columns.STEPS, lane] = jump / math.sqrt(abs(norm))
+    _tridiagonalise(matrix, np.empty((2, max(order + 1, 3), lanes)))
+    _likelihood(matrix, False, found, np.empty((3, order + 1 + _PIVOTS_AT_A_TIME, lanes), single))
+    powers = np.empty((2, POWERS // 2 + 1, order + 1, lanes))
+    _power_sums(matrix, found[columns.POWER_SUMS : columns.SCANS], powers)
+    _add_to_sums(sums, start, found, np.ones(lanes), np.ones(lanes), labels)
 
 
 @inner
