@@ -6,13 +6,13 @@ from predicted_cell import BOTTOM, NO_JITTER, QUBIT_READOUT, predicted_cell
 from support import assert_close
 
 import hpdwind
-from hpdwind.analysis.injection import SaltedScans
 from hpdwind.analysis.likelihood.columns import SCORE, SQUARE, TRACE
 from hpdwind.analysis.likelihood.mass_grid import choose_mass_grid
 from hpdwind.analysis.quality.cuts import OUT_OF_RANGE
 from hpdwind.analysis.quality.segments import split_into_segments
 from hpdwind.analysis.quality.selection import select_samples
 from hpdwind.analysis.run import process_scans
+from hpdwind.analysis.salting import SaltedScans
 from hpdwind.analysis.settings import SearchSettings
 from hpdwind.config.load import load_config
 from hpdwind.config.selection import selected_fields

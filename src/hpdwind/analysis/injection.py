@@ -1,34 +1,22 @@
 """Axions added to a user's own scans: to salt them for a blind analysis, or to measure what the search finds."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ..arrays import Array
 from ..config.model import Config
 from ..config.selection import all_fields, selected_fields
 from ..errors import InputError, mass_text
 from ..mpi import Comm
-from ..physics.apparatus import Fields
 from ..physics.constants import HERTZ_PER_EV, RADIANS_PER_SECOND_PER_EV
-from ..physics.decay import RetimedDecay
 from ..scan import Scan
-from ..simulation.axion_push import AxionPush
-from ..simulation.sampled_decay import SampledDecay
 from ..simulation.scans import Axion
 from ..variables import normalisation_attributes, variable
 from .quality import thresholds
-from .quality.cuts import BadScan
-from .quality.segments import Segment, split_into_segments
-from .quality.selection import SelectedScan, select_samples
 from .run import search_scans
+from .salting import SaltedScans
 
-_STREAM = (
-    12  # keeps the axions' random numbers apart from those of scans that were simulated with the same seed
-)
 _SCAN_QUANTILES = (
     0.02,
     0.98,
@@ -44,100 +32,6 @@ _LABELS = {
     "found": ("1", "whether it is a candidate that no veto takes"),
     "excluded": ("1", "whether the limit lies below it"),
 }
-
-
-@dataclass(frozen=True)
-class SaltedScans(Sequence[Scan]):
-    """The `scans`, taken at these `fields`, with `axions` added when each is asked for.
-
-    The axions' fields are random, from the `seed` and the scan's number. A scan that the search would cut whole
-    stays as it is.
-    """
-
-    scans: Sequence[Scan]
-    fields: Fields
-    axions: Sequence[Axion]
-    seed: int
-
-    def __len__(self) -> int:
-        return len(self.scans)
-
-    def __getitem__(self, number: Any) -> Any:
-        scan, random = self.scans[number], np.random.default_rng((self.seed, number, _STREAM))
-        try:
-            selected = select_samples(scan, self.fields)
-            segments = list(split_into_segments(selected))
-            shifts = (_draw_shift(selected, segments, axion, random) for axion in self.axions)
-            shift = sum(shifts, np.zeros(len(selected.samples))) / (2 * np.pi)
-        except BadScan:
-            return scan
-        # A bad reading moves with the good one before it, so that a stale one stays stale.
-        latest = (np.searchsorted(selected.samples, np.arange(len(scan.times)), "right") - 1).clip(0)
-        if not (step := _reading_step(scan)):
-            return replace(scan, offsets=scan.offsets + shift[latest])
-        # Further digits would show where the shift begins. Rounding up by chance keeps a small shift's mean, as the
-        # noise does for a true axion.
-        steps = np.floor(shift / step + random.uniform(size=len(shift)))
-        return replace(scan, offsets=_add_steps(scan.offsets, steps[latest], step))
-
-
-def _reading_step(scan: Scan) -> float:
-    """Return the step in Hz of which a scan's readings are multiples, or 0 if they have all the digits of a float."""
-    if scan.resolution <= np.spacing(np.abs(scan.offsets).max()):
-        return 0.0
-    # A difference of two rounded phases has √2 times the error of its own step.
-    steps = scan.resolution / np.array([1, np.sqrt(2)])
-    multiples = scan.offsets / steps[:, None]
-    return float(steps[np.abs(multiples - np.rint(multiples)).mean(axis=1).argmin()])
-
-
-def _add_steps(readings: Array, steps: Array, step: float) -> Array:
-    """Return the `readings` plus so many `steps`, without last bits by which the moved ones could be told apart."""
-    multiples, inverse = np.rint(readings / step), float(f"{1 / step:.15g}")
-    # A quotient of two whole numbers is the very float that its decimal digits would be read as.
-    before, after = (
-        each / inverse if inverse.is_integer() else each * step for each in (multiples, multiples + steps)
-    )
-    return np.asarray(
-        after + (readings - before)
-    )  # which keeps what converting a unit has left in the last bits
-
-
-def _draw_shift(
-    selected: SelectedScan, segments: list[Segment], axion: Axion, random: np.random.Generator
-) -> Array:
-    """Return one realisation of the axion's shift of ω at each good sample, in rad/s. It is 0 at the first.
-
-    The config's decay is moved and stretched to match the scan's own frequency and drift where that comes nearest to
-    the mass. The response is the weaker of the two that the search allows for.
-    """
-    scan, apparatus, index = selected.scan, selected.campaign.apparatus, selected.sample_index
-    frequencies, sampling = (
-        2 * np.pi * scan.frequencies[selected.samples],
-        apparatus.readout.sampling(selected.interval),
-    )
-    nearest = min(max(axion.mass, frequencies[-1]), frequencies[0])
-    crossing = float(np.interp(-nearest, -frequencies, index * selected.interval))
-    segment = next((each for each in segments if each.frequencies[each.core[1]] <= nearest), segments[-1])
-    original = segment.pushed_decay
-    stretch = segment.relaxation_time / float(original.lifetime)
-    since_start = crossing + sampling.averages * selected.interval / 2
-    delay = float(original.crossing_time(nearest)) - since_start / stretch
-    if not np.isfinite(delay):
-        return np.zeros(len(index))
-    # The scan may reach beyond the times for which the decay is known. The shift is held constant there.
-    earliest, latest = np.array(RetimedDecay(original, delay, stretch).valid_times) / selected.interval
-    first, last = int(np.ceil(max(earliest, 0))), int(min(latest - sampling.averages, index[-1]))
-    if last <= first:
-        return np.zeros(len(index))
-    decay = RetimedDecay(original, delay + first * selected.interval / stretch, stretch)
-    samples = SampledDecay(decay, sampling, last - first + 1)
-    halo = selected.campaign.sky.halo_at(
-        None if scan.start is None else scan.start + selected.first_time + crossing
-    )
-    shift = samples.shift(AxionPush(samples, axion.mass, ((1.0, halo),)).draw(random))
-    amplitude = axion.coupling * apparatus.signal_amplitude * min(1 / stretch, 1)
-    return np.asarray(amplitude * (shift[np.clip(index, first, last) - first] - shift[0]))
 
 
 def salted(

@@ -90,7 +90,9 @@ def _wave_pushes(crossing: SlowCrossing, places: Array) -> Array:
     waves, weights = [], []
     for part in crossing.halo.line:
         spacing = 2 * np.pi / (duration + _RECURRENCE_WIDTHS / (mass * part.energy_spread))
-        waves.append(np.arange(mass * part.energy_range[0] + spacing / 2, mass * part.energy_range[1], spacing))
+        waves.append(
+            np.arange(mass * part.energy_range[0] + spacing / 2, mass * part.energy_range[1], spacing)
+        )
         densities = part.density(waves[-1] / mass)
         weights.append(part.strength * densities / densities.sum())
     detunings, top = np.concatenate(waves), mass * crossing.halo.energy_range[1]

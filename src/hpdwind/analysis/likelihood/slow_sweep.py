@@ -63,7 +63,9 @@ class SlowSweep:
         """The time in s by which a unit shape in each difference shifts the decay, at the amplitude A = 1."""
         segment = self.fit.segment
         gains = segment.push_response(segment.frequencies) / self._drifts
-        amplitude = self._stride * segment.selected.interval * np.sqrt(push_variance(self.halo) / self.grid.reference)
+        amplitude = (
+            self._stride * segment.selected.interval * np.sqrt(push_variance(self.halo) / self.grid.reference)
+        )
         return np.asarray(amplitude * (gains[1:] + gains[:-1]) / 2)
 
     @cached_property

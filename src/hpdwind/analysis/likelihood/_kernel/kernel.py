@@ -173,7 +173,13 @@ def add_blocks(
 
 @fast
 def add_shapes(
-    sums: Array, start: int, labels: ScanLabels, shapes: Array, firsts: Array, precision: Array, weighted: Array
+    sums: Array,
+    start: int,
+    labels: ScanLabels,
+    shapes: Array,
+    firsts: Array,
+    precision: Array,
+    weighted: Array,
 ) -> None:
     """Add the likelihood of signals with the given `shapes` U to one block's `sums`, from its mass `start` on.
 
