@@ -25,7 +25,7 @@ class Recipe:
     Attributes
     ----------
     reason
-        Why the fault must cost what the last three attributes say.
+        Why the fault must cost what `real_cell_cost.best_limit` makes of the other attributes.
     cryostat
         How the scans are truly made.
     scans_per_mass
@@ -37,7 +37,7 @@ class Recipe:
     settings
         Further sections of the config.
     excuse
-        A word in a warning of the search that excuses it from excluding few axions.
+        A word in a warning of the search that excuses excluded axions and lost signal.
     lost_height
         The fraction of the starting height that the cryostat's `extra_loss` takes.
     living

@@ -206,7 +206,7 @@ class Sweep:
             spectrum = np.zeros(length, complex)
             np.add.at(spectrum, bins, amplitudes * np.exp(-2j * np.pi * kinetic * elapsed))
             # Each domain is pumped anew, so its phase has nothing to do with that of the one before.
-            start = np.random.default_rng([self.number, random.integers(2**32)]).uniform()
+            start = np.random.default_rng([self.number, int(random.integers(2**32))]).uniform()
             beat = np.exp(2j * np.pi * (start + _integral(detuning[window] - kinetic.mean())))
             fade = np.sin(np.pi * np.clip(1 - beyond[window] / margin, 0, 0.5)) ** 2
             rate[window] = fade * (scipy.fft.fft(spectrum)[:count] * beat).real
@@ -247,7 +247,7 @@ def make_scans(
         sweep = Sweep(cryostat, field, number, random)
         frequencies = sweep.sampled(sweep.frequencies) + sweep.noise(random)
         # Half the cell's range to either side is more than any line and its margin.
-        for index in np.flatnonzero(np.abs((masses / sweep.reference - 1) / ALPHA_H - 0.5) < 1):
+        for index in np.flatnonzero(np.abs((masses / sweep.reference - 1) / ALPHA_H - 0.5) < 1).tolist():
             waves = np.random.default_rng([seed, 1 + index, 0 if cryostat.is_coherent else number])
             frequencies += sweep.push(axions[index], waves)
         if cryostat.disturbance:
