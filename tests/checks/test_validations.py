@@ -27,8 +27,10 @@ def validate(name, **changes):
     return result.passed.to_series()
 
 
+# test_real_cell.py runs the validation `real_cell`, one fault at a time.
 @pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n == "blemishes")) for n in VALIDATIONS]
+    "name",
+    [pytest.param(n, marks=[pytest.mark.slow] * (n == "blemishes")) for n in VALIDATIONS if n != "real_cell"],
 )
 def test_a_validation_passes(name):
     assert validate(name).all()

@@ -50,7 +50,7 @@ def test_a_study_runs_again_only_when_its_own_settings_change(tmp_path):
 def test_the_targets_name_all_their_files(tmp_path):
     output = run_workflow(tmp_path, benchmark(), "studies", "crosschecks", "validation", "--dry-run").stdout
     studies = "signal", "cadence", "gradient", "modulation", "budget", "reality"
-    for name in (*studies, "field", "wall", "control", "leggett", "toys", "blemishes"):
+    for name in (*studies, "field", "wall", "control", "leggett", "toys", "blemishes", "real_cell"):
         assert f"/{name}.png" in output
     assert "claims.md" in output
 

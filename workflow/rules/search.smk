@@ -11,7 +11,10 @@ rule search:
 rule validation:
     """Target: the validations of the search's statistics."""
     input:
-        expand("results/validation/{name}.passed", name=["likelihood", "toys", "injection", "blemishes"]),
+        expand(
+            "results/validation/{name}.passed",
+            name=["likelihood", "toys", "injection", "blemishes", "real_cell"],
+        ),
 
 
 rule simulate:

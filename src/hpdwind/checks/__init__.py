@@ -4,6 +4,7 @@ Each check is one module, whose `run(config, comm)` does three things:
 
 1. It simulates. The cross-checks `field`, `wall`, `control` and `leggett` use the independent simulations in
    `simulation/`. The validations `likelihood`, `toys`, `injection` and `blemishes` simulate scans, with `rig`.
+   The validation `real_cell` has its own generator, `real_cell_scans`, which shares no code with the rest.
 2. It compares the outcome with what the forecast or the search says.
 3. It returns a Dataset of what its figure shows, with a `verdict` on each criterion.
 

@@ -28,6 +28,7 @@ _RANK_SECONDS_LOCALLY = 1.0
 _SAFETY_FACTOR = 5  # on the run time, for slower nodes and a rough estimate
 _START_MINUTES = 2  # added to every job's run time, for starting Snakemake and Python on the node
 _COMPILE_SECONDS = 30  # that Numba takes for the search's kernels, the first time
+_REAL_CELL_SECONDS = 15  # for one axion under each fault, which is about 1,200 scans to make and to search
 _LOCAL_MEGABYTES = 2000  # for a rule that runs where Snakemake does
 
 
@@ -87,8 +88,10 @@ def study_cost(settings: dict[str, Any]) -> JobCost:
     """Return the cost of a study, a cross-check or a validation, from the `settings` of its stage.
 
     The simulations of the cross-checks grow with their settings, at rates that were measured on one core. A study
-    is given 200 s, and a validation 600 s.
+    is given 200 s, and a validation 600 s, but for `real_cell`, which grows with its axions.
     """
+    if real_cell := settings.get("validation", {}).get("real_cell"):
+        return JobCost(_COMPILE_SECONDS + _REAL_CELL_SECONDS * real_cell["axions"])
     checks = settings.get("crosschecks")
     if checks is None:
         return JobCost(600 if "validation" in settings else 200)

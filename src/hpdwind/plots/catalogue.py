@@ -25,12 +25,23 @@ FIGURES = {
     "toys": validation.toys,
     "injection": validation.injection,
     "blemishes": validation.blemishes,
+    "real_cell": validation.real_cell,
     "sweep": sweep.sweep,
     "search": search.search,
     "diagnostics": diagnostics.diagnostics,
 }
 # These figures get no footnote on the normalisation: they show no coupling, or name it themselves.
-_WITHOUT_NOTE = {"field", "control", "leggett", "blemishes", "search", "injection", "diagnostics", "sweep"}
+_WITHOUT_NOTE = {
+    "field",
+    "control",
+    "leggett",
+    "blemishes",
+    "real_cell",
+    "search",
+    "injection",
+    "diagnostics",
+    "sweep",
+}
 
 
 def draw_figure(name: str, result: xr.Dataset) -> Figure:

@@ -108,3 +108,36 @@ def blemishes(check: xr.Dataset, figure: Figure) -> None:
         axes.set_xlabel(label)
         axes.grid(axis="y", color="0.92")
     title_with_verdict(figure, "The search on blemished scans, with its default settings", check)
+
+
+def real_cell(check: xr.Dataset, figure: Figure) -> None:
+    """Draw whether the search stays valid under the faults of a cell that can be built.
+
+    Each fault has a row. The panels show the fraction of true axions that are excluded, the fraction of g² that is
+    recovered, the highest candidate that survives in noise, and the expected limit over the best that the fault allows.
+    A red stroke bounds what passes. A fault's label says if its scans were refused, or if a warning excuses it.
+    """
+    rows = np.arange(check.sizes["recipe"])
+    figure.set_size_inches(12, 1.6 + 0.26 * len(rows))
+    panels = figure.subplots(1, 4, sharey=True)
+    max_sigmas = check.allowed.sel(criterion=check.criterion.str.contains("surviving candidate"))
+    contents = (
+        (100 * check.excluded, None, 100 * check.max_excluded, "True axions excluded [%]"),
+        (
+            100 * check.recovered,
+            100 * check.recovered_error,
+            100 * check.min_recovered,
+            "Recovered $g^2$ [%]",
+        ),
+        (check.highest_survivor, None, max_sigmas, r"Highest survivor [$\sigma$ global]"),
+        (check.cost, None, check.max_cost, "Expected limit / best possible"),
+    )
+    for axes, (values, errors, bounds, label) in zip(panels, contents, strict=True):
+        axes.errorbar(values, rows, xerr=errors, fmt="o", color=colour(0))
+        axes.vlines(bounds, rows - 0.5, rows + 0.5, color=colour(1), linewidth=1)
+        axes.set_xlabel(label)
+        axes.grid(axis="y", color="0.92")
+    notes = np.select([check.refusal != "", check.is_excused], [" (refused)", " (warned)"], "")
+    panels[0].set_yticks(rows, [name + note for name, note in zip(check.recipe.values, notes, strict=True)])
+    panels[0].set_ylim(rows[-1] + 0.5, -0.5)
+    title_with_verdict(figure, "The search under the faults of a real cell, with its default settings", check)
