@@ -28,6 +28,9 @@ _COLUMNS = {
     "time": "The time's title, its column's number from 1, or its variable.",
     "frequency": "The frequency's title, number or variable.",
     "phase": "The title, number or variable of a phase, in place of a frequency.",
+    "x": "The title, number or variable of a lock-in's X, in place of a frequency.",
+    "y": "The title, number or variable of its Y.",
+    "amplitude": "The title, number or variable of the coil's amplitude.",
     "time_unit": "The unit of the time, like ms, MJD or 'seconds since 1904-01-01'.",
     "frequency_unit": "The unit of the frequency, like kHz or rad/s.",
     "phase_unit": "The unit of the phase: rad, deg or cycles.",
@@ -35,6 +38,7 @@ _COLUMNS = {
     "cadence": "The sampling rate, like '20 Hz'. It takes the place of the files' times.",
     "start_time": "The time of the first sample, like 2027-01-31T18:00, in UTC.",
     "reference_frequency": "The frequency that was subtracted from the readings, like '17.6 MHz'.",
+    "initial_frequency": "The frequency at the first reading of a wrapped phase, to a quarter of the cadence.",
 }
 
 

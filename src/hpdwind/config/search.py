@@ -36,6 +36,8 @@ class Simulate(Section):
     relaxation_time_jitter: Annotated[float, units.QuantitySpec("", 0, 0.3)] = 0.01
     """The rms fraction by which T1 differs from scan to scan."""
     axion: AxionSettings | None = None
+    record: Literal["frequency", "lock_in"] = "frequency"
+    """What is written: the precession frequency, or the X and Y of a lock-in that reads a coil."""
 
 
 class MassRange(Section):
@@ -79,6 +81,12 @@ class Columns(Section):
     """The column of times: its title, its number from 1, or the name or path of a variable."""
     frequency: Name | None = None
     phase: Name | None = None
+    """The column of a phase, wrapped or not."""
+    x: Name | None = None
+    """The column of a lock-in's X. It needs `y`."""
+    y: Name | None = None
+    amplitude: Name | None = None
+    """The column of the coil's amplitude, beside a phase or a frequency."""
     time_unit: str | None = None
     """The unit of the times, like ms, MJD or 'seconds since 1904-01-01'."""
     frequency_unit: str | None = None
@@ -89,11 +97,19 @@ class Columns(Section):
     """The rate of the samples, which takes the place of the files' times."""
     start_time: units.Moment | None = None
     reference_frequency: Annotated[float, units.QuantitySpec("Hz", 0, 1e15)] | None = None
+    initial_frequency: Annotated[float, units.QuantitySpec("Hz", 0, 1e15)] | None = None
+    """The precession frequency at the first reading, which a wrapped phase gives only modulo the cadence."""
 
     @model_validator(mode="after")
     def _one_reading(self) -> "Columns":
         if self.frequency and self.phase:
             raise NestedError("phase", "name the frequency or the phase, not both")
+        if bool(self.x) != bool(self.y):
+            raise NestedError("y" if self.x else "x", "name both x and y, or neither")
+        if self.x and (self.frequency or self.phase or self.amplitude):
+            raise NestedError("x", "x and y take the place of the frequency, the phase and the amplitude")
+        if self.x and self.x == self.y:
+            raise NestedError("y", "must be another column than x")
         return self
 
 

@@ -7,7 +7,7 @@ Scans are read in these steps:
    `table_layout`) or to `labview`. A binary file is opened by `containers`, and `arrays` finds the scans in it.
    `column_names` decides which column is which, and `options` holds what the user says instead.
 3. `recording` converts the units, removes false readings, and splits a log into scans. `times` and `dates` give it
-   each sample's time.
+   each sample's time. `lock_in`, with `unwrapping`, finds the frequency behind a wrapped phase.
 
 `inspection` reports the outcome to the user. `write_scans`, `results` and `axion_limits` write, all through `files`,
 so that no file is left half written. `text` decodes any text, and `two_columns` parses spectra and others' limits.

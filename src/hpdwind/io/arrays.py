@@ -1,4 +1,4 @@
-"""Scans among named arrays: a frequency of one or two dimensions, and its time."""
+"""Scans among named arrays: readings of one or two dimensions, and their time."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -9,10 +9,23 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from .column_names import ColumnName, best_column, matching_columns, not_found_error, reading_columns
+from .column_names import (
+    ColumnName,
+    best_column,
+    matching_columns,
+    not_found_error,
+    reading_columns,
+    second_column,
+)
 from .containers import Group, Variable
-from .options import ReadOptions
-from .recording import MAX_RECORDED_SAMPLES, Recording, parse_stated_quantity, parse_stated_truth
+from .options import ROLES, ReadOptions
+from .recording import (
+    MAX_RECORDED_SAMPLES,
+    Recording,
+    SecondColumn,
+    parse_stated_quantity,
+    parse_stated_truth,
+)
 from .times import Times, as_text
 
 MAX_SCANS = 10_000_000
@@ -28,7 +41,7 @@ _MIN_FALLING_FRACTION = (
 
 
 def find_scan_arrays(name: str, groups: Sequence[Group], options: ReadOptions) -> list["ScanArrays"]:
-    """Return the scans of each group of the file `name` that holds a frequency, or failing that a phase.
+    """Return the scans of each group of the file `name` that holds a frequency, or else a phase, or X and Y.
 
     A group takes what it lacks, such as the times or the reference frequency, from the groups above it.
     """
@@ -42,10 +55,8 @@ def find_scan_arrays(name: str, groups: Sequence[Group], options: ReadOptions) -
             found.append((role, titles[best_column(name, titles, places, role)], above))
     if not found:
         everything = [ColumnName.from_text(group.path + key) for group in groups for key in group.variables]
-        raise not_found_error(
-            name, "variable", everything, "phase" if options.phase else "frequency", options
-        )
-    best_role = "frequency" if any(role == "frequency" for role, _, _ in found) else "phase"
+        raise not_found_error(name, "variable", everything, options.named_reading or "frequency", options)
+    best_role = min((role for role, _, _ in found), key=ROLES.index)
     found = [each for each in found if each[0] == best_role]
     return [
         ScanArrays(
@@ -71,7 +82,7 @@ def _length(group: Group, title: ColumnName) -> int:
 
 def _within(group: Group, options: ReadOptions) -> ReadOptions:
     """Return the options with the group's own path removed from the front of the names that they choose."""
-    named = {role: getattr(options, role) for role in ("time", "frequency", "phase")}
+    named = {role: getattr(options, role) for role in ROLES}
     return replace(
         options, **{role: name and name.lstrip("/").removeprefix(group.path) for role, name in named.items()}
     )
@@ -91,8 +102,9 @@ def _unit(variable: Variable) -> str:
 class ScanArrays:
     """The array of readings in one group of a file, whose scans are read from the disk one at a time.
 
-    `title` names the array, and `role` says whether it is a "frequency" or a "phase". `groups` are its own group and
-    then those above it. The array holds `count` scans. If `is_log`, it is one series, which may hold several in a row.
+    `title` names the array, and `role` says whether it is a "frequency", a "phase" or an "x". `groups` are its own
+    group and then those above it. The array holds `count` scans. If `is_log`, it is one series, which may hold
+    several in a row.
     """
 
     def __init__(
@@ -101,6 +113,7 @@ class ScanArrays:
         self.name, self._role, self._title, self._groups = name, role, title, groups
         self._values = groups[0].variables[title.text]
         self._origin = f"the {role} is {groups[0].path + title.text!r}"
+        self._second = self._find_second(_within(groups[0], options))
         self._time, self._time_unit = (None, "") if options.cadence else self._find_time(options)
         shape = self._values.shape
         axes = [axis for axis, size in enumerate(shape) if size > 1]
@@ -118,6 +131,30 @@ class ScanArrays:
             raise InputError(
                 f"{name} is too large: the limits are {MAX_SCANS:,} scans, of {MAX_RECORDED_SAMPLES:,} samples each"
             )
+
+    def _find_second(self, options: ReadOptions) -> ColumnName | None:
+        """Return the name of the Y or the amplitude that goes with the readings, if there is one."""
+        group = self._groups[0]
+        titles = _titles(group)
+        role, place = second_column(self.name, "variable", titles, self._role, options)
+        if place is None:
+            return None
+        title, variable = titles[place], group.variables[titles[place].text]
+        is_transposed = variable.dimensions != self._values.dimensions and set(variable.dimensions) == set(
+            self._values.dimensions
+        )
+        if (
+            variable.shape == self._values.shape
+            and not is_transposed
+            and np.dtype(getattr(variable.data, "dtype", float)).kind in "fiu"
+        ):
+            self._origin += f", the {role} {group.path + title.text!r}"
+            return title
+        if role == "y" or options.amplitude:
+            raise InputError(
+                f"{self.name}: {title.text!r} must hold real numbers along the same axes as {self._title.text!r}"
+            )
+        return None
 
     def _find_time(self, options: ReadOptions) -> tuple[Variable | None, str]:
         """Return the variable of the times and its unit, or None if a stated cadence takes its place."""
@@ -161,6 +198,10 @@ class ScanArrays:
         if self._time:
             calendar = as_text(self._time.attributes.get("calendar", "standard"))
             times = Times(_unpacked(self._row(self._time, number), self._time), self._time_unit, calendar)
+        second = None
+        if self._second:
+            variable = self._groups[0].variables[self._second.text]
+            second = SecondColumn(_unpacked(self._row(variable, number), variable), self._second.unit)
         start, is_shared = self._stated(("start_time",), number)
         averaged, _ = self._stated(("is_averaged",), number)
         return Recording(
@@ -180,6 +221,8 @@ class ScanArrays:
             is_averaged=averaged is not None
             and parse_stated_truth(name, "is_averaged", as_text(averaged.values)),
             rounding_step=self._quantity(("rounding_step",), number, "Hz") or 0.0,
+            second=second,
+            initial_frequency=self._quantity(("initial_frequency",), number, "Hz"),
         )
 
     def _row(self, variable: Variable, number: int) -> Array:

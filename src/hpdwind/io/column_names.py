@@ -1,4 +1,4 @@
-"""Which of a file's columns or variables is the time, and which the frequency or the phase."""
+"""Which of a file's columns or variables is the time, and which holds the readings."""
 
 import re
 from collections.abc import Sequence
@@ -8,19 +8,25 @@ from ..errors import InputError
 from .options import ReadOptions, setting
 
 _BRACKETED = re.compile(r"(.*?)\s*[\[(]\s*([^\[(]*?)\s*[\])]\s*")
-_UNITS = r"[kMGmuµμn]?(?i:hz)|[muµμn]?(?:s|secs?|seconds?)|S|rad/s|rad|deg|cycles|min|h|[muµμn]?K"
+_UNITS = r"[kMGmuµμn]?(?i:hz)|[muµμn]?(?:s|secs?|seconds?)|S|rad/s|rad|deg|cycles|min|h|[muµμn]?[KV]"
 _TRAILING = re.compile(rf"(.+?)(?:\s*/\s*|[\s_]+in[\s_]+|[\s_]+)({_UNITS})")
 _TEMPERATURE = re.compile(r"[muµμn]?K|°?[CF]|deg\s*C|(?i:(?:milli)?kelvin)|m?T")
-_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[νφ]")
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[νφθΘϑ]")
 
 _NAMES = {
     "time": {"time", "times", "timestamp", "timestamps", "datetime", "date", "elapsed", "seconds"}
     | {"mjd", "jd", "unix", "unixtime", "epoch", "utc"},
     "frequency": {"frequency", "frequencies", "freq", "freqs"},
     "phase": {"phase", "phases"},
+    "amplitude": {"amplitude", "amplitudes", "ampl", "magnitude"},
+    "x": set(),
+    "y": set(),
 }
-_SYMBOLS = {"time": {"t"}, "frequency": {"f", "nu", "ν"}, "phase": {"phi", "φ"}}
+_SYMBOLS = {"time": {"t"}, "frequency": {"f", "nu", "ν"}, "phase": {"phi", "φ", "theta", "θ", "ϑ"}}
+_SYMBOLS |= {"amplitude": {"r", "amp"}, "x": {"x"}, "y": {"y"}}
 _PLAIN = {"precession", "larmor", "offset", "measured", "unwrapped", "stamp", "relative", "rel"}
+_PLAIN |= {"wrapped", "lockin", "lock", "in", "demod"}
+_NO_AMPLITUDE = re.compile(r"(?i:.*ohms?|.*Ω|dB.*)")  # the units of a thermometer's R, and of a logarithm
 _CHANNEL = re.compile(r"ch|chan|channel|[a-d]|\d+")
 # A title with one of these words names something other than the readings or their times.
 _OTHER = {"error", "err", "std", "stdev", "sigma", "uncertainty", "deviation", "noise", "min", "max", "delta"}
@@ -35,6 +41,7 @@ _OTHER |= {
     "sampling",
     "rate",
     "start",
+    "initial",
     "end",
 }
 _OTHER |= {"gate", "dead", "integration", "relaxation", "constant", "zone", "bounds", "bnds", "units", "unit"}
@@ -56,13 +63,15 @@ class ColumnName(NamedTuple):
         return cls(text, words, unit or own or next((word for word in words if word in ("mjd", "jd")), ""))
 
     def rank(self, role: str) -> int:
-        """Return how well this title fits a `role`: "time", "frequency" or "phase".
+        """Return how well this title fits a `role`, which is one of `options.ROLES`.
 
         A plain name ranks 3, and a symbol like f ranks 2. A name with further words, a symbol with a channel, and a
         lone T rank 1. Anything else ranks 0, and does not fit.
         """
         others = [word for word in self.words if word not in _NAMES[role] | _PLAIN]
         if _OTHER & set(self.words) or (role == "time" and _TEMPERATURE.fullmatch(self.unit)):
+            return 0
+        if role == "amplitude" and _NO_AMPLITUDE.fullmatch(self.unit):
             return 0
         if _NAMES[role] & set(self.words):
             return 1 if others else 3
@@ -112,13 +121,37 @@ def best_column(place: str, titles: Sequence[ColumnName], found: Sequence[int], 
 
 
 def reading_columns(titles: Sequence[ColumnName], options: ReadOptions) -> tuple[str, list[int]]:
-    """Return the role of the readings, "frequency" or failing that "phase", and the columns that could hold them."""
-    frequencies = [] if options.phase else matching_columns(titles, "frequency", options)
-    return (
-        ("frequency", frequencies)
-        if frequencies or options.frequency
-        else ("phase", matching_columns(titles, "phase", options))
-    )
+    """Return the role of the readings, and the columns that could hold them.
+
+    Unless the user names one, it is the first of "frequency", "phase" and "x" that is there. An X needs its Y.
+    """
+    if role := options.named_reading:
+        return role, matching_columns(titles, role, options)
+    for role in ("frequency", "phase", "x"):
+        if (found := matching_columns(titles, role, options)) and (
+            role != "x" or matching_columns(titles, "y", options)
+        ):
+            return role, found
+    return "frequency", []
+
+
+def second_column(
+    place: str, kind: str, titles: Sequence[ColumnName], role: str, options: ReadOptions
+) -> tuple[str, int | None]:
+    """Return the role and the index of the column that goes with readings of this `role`: "y" or "amplitude".
+
+    An amplitude that the user has not named may be missing, and its index is then None. So it is if several could
+    be it, and for a lone R beside a frequency. `place` and `kind` are as in `not_found_error`.
+    """
+    second = "y" if role == "x" else "amplitude"
+    found = matching_columns(titles, second, options)
+    if second == "y" or options.amplitude:
+        if not found:
+            raise not_found_error(place, kind, titles, second, options)
+        return second, best_column(place, titles, found, second)
+    ranks = [titles[each].rank(second) for each in found]
+    is_clear = bool(found) and ranks.count(ranks[0]) == 1 and (role == "phase" or ranks[0] == 3)
+    return second, found[0] if is_clear else None
 
 
 def quote_titles(titles: Sequence[ColumnName], max_count: int = 12) -> str:
@@ -132,7 +165,6 @@ def not_found_error(
     place: str, kind: str, titles: Sequence[ColumnName], role: str, options: ReadOptions
 ) -> InputError:
     """Return the error for a file without a "column" or "variable" (the `kind`) for this `role`, with the remedy."""
-    role = "frequency" if role == "phase" and not options.phase else role
     remedy = f"set {setting(role)}" + (f", or give the {setting('cadence')}" if role == "time" else "")
     present = f"; it has {quote_titles(titles)}" if titles else ""
     return InputError(

@@ -41,4 +41,6 @@ def _describe(scan: Scan) -> str:
             f"starting {datetime.fromtimestamp(scan.start + scan.times[0], UTC):%Y-%m-%d %H:%M:%S} UTC"
         )
     parts += [f"reference {scan.reference:.12g} Hz"] * bool(scan.reference)
+    if scan.amplitudes is not None:
+        parts.append(f"amplitude from {scan.amplitudes[0]:.4g} to {scan.amplitudes[-1]:.4g}")
     return ", ".join(parts + ([f"B0 = {scan.field:.9g} T"] if scan.field else []))

@@ -45,7 +45,7 @@ def labview_recordings(path: Path, text: str, options: ReadOptions) -> Iterator[
     ]
     role, found = reading_columns(titles, options)
     channels = [column for column, name in enumerate(names) if name not in ("X_Value", "Comment", "")]
-    if not found and len(channels) == 1 and not (options.frequency or options.phase):
+    if not found and len(channels) == 1 and not options.named_reading:
         role, found = "frequency", channels
     column = best_column(str(path), titles, found, role) if found else 1
     own = {role: str(column + 1)} if found else {}

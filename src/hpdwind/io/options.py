@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass
 
+ROLES = ("time", "frequency", "phase", "x", "y", "amplitude")
+"""What a column may hold. Each is also the key by which the user names that column."""
+
 
 @dataclass(frozen=True)
 class ReadOptions:
     """The user's settings for reading files, with the keys of `search.columns`. None leaves a matter to the file.
 
-    `cadence` and `reference_frequency` are in Hz, and `start_time` is a Unix time. docs/data.md explains each key.
+    `cadence` and the two frequencies are in Hz, and `start_time` is a Unix time. docs/data.md explains each key.
     """
 
     time: str | None = None
@@ -20,11 +23,20 @@ class ReadOptions:
     cadence: float | None = None
     start_time: float | None = None
     reference_frequency: float | None = None
+    x: str | None = None
+    y: str | None = None
+    amplitude: str | None = None
+    initial_frequency: float | None = None
+
+    @property
+    def named_reading(self) -> str | None:
+        """Return the role of the readings that the user has named: "frequency", "phase", "x", or None."""
+        return next((role for role in ("frequency", "phase", "x") if getattr(self, role)), None)
 
 
 def flag(key: str) -> str:
     """Return the command-line flag for a key of `search.columns`, like --time-unit for time_unit."""
-    return f"--{key}-column" if key in ("time", "frequency", "phase") else f"--{key.replace('_', '-')}"
+    return f"--{key}-column" if key in ROLES else f"--{key.replace('_', '-')}"
 
 
 def setting(key: str) -> str:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..scan import Scan
 from ..units import QuantitySpec, unit_scale
+from .lock_in import unwrap_scan
 from .options import ReadOptions, setting
 from .times import Times, resolve_timing
 
@@ -24,8 +26,18 @@ _OVER_RANGE = 1e30  # counters write 9.91e37, and NetCDF marks what was never wr
 _PLACEHOLDER = 100  # a value this many times above or below the median is no reading: no scan spans so much
 _RISE, _RISE_SAMPLES = 8, 5  # a new scan starts this many usual steps higher, in a median of so many samples
 _MIN_UNWRAPPED_TURNS = 1.001  # a wrapped phase spans one turn at most, but for rounding
+_LIVING_QUANTILE = (
+    0.9  # of the amplitudes, which is that of the living domain even if most of a record is noise
+)
 _TURNS = {"rad": 1 / (2 * np.pi), "radian": 1 / (2 * np.pi), "deg": 1 / 360, "degree": 1 / 360, "°": 1 / 360}
 _TURNS |= {"cycle": 1.0, "cyc": 1.0, "turn": 1.0}
+
+
+class SecondColumn(NamedTuple):
+    """The `values` of a lock-in's Y or of an amplitude, with NaN for a missing one, and their `unit`."""
+
+    values: Array
+    unit: str
 
 
 @dataclass(frozen=True)
@@ -37,7 +49,11 @@ class Recording:
     name, origin
         What messages call the series, and which columns it comes from, in words.
     role, values, unit
-        Whether the readings are a "frequency" or a "phase"; the readings, with NaN for a missing one; and their unit.
+        Whether the readings are a "frequency", a "phase" or an "x"; they, with NaN for a missing one; and their unit.
+    second
+        The Y that goes with an X, or else the amplitude if there is one.
+    initial_frequency
+        The stated frequency at the first reading in Hz, which a wrapped phase gives only modulo the cadence.
     times, interval
         The column of times, and the stated time between samples in s. One of them is enough.
     start, shares_start
@@ -67,6 +83,8 @@ class Recording:
     reader_warnings: tuple[str, ...] = ()
     is_averaged: bool = False
     rounding_step: float = 0.0
+    second: SecondColumn | None = None
+    initial_frequency: float | None = None
 
 
 def extract_scans(recording: Recording, options: ReadOptions, split: bool = True) -> list[Scan]:
@@ -75,6 +93,10 @@ def extract_scans(recording: Recording, options: ReadOptions, split: bool = True
     With `split`, the recording may be a log of several scans, and each lasting rise of the frequency starts a new one.
     Without it there is exactly one. Times that do not increase, and readings of too few digits, raise an InputError.
     """
+    reference = recording.reference if options.reference_frequency is None else options.reference_frequency
+    if recording.role == "x":
+        _check_reference(recording.name, reference, "the phase of X and Y")
+        recording, options = _in_polar_form(recording), replace(options, phase_unit=None)
     name, values = recording.name, recording.values.astype(float)
     timing = resolve_timing(recording, options)
     unit = getattr(options, f"{recording.role}_unit") or recording.unit
@@ -82,21 +104,25 @@ def extract_scans(recording: Recording, options: ReadOptions, split: bool = True
         name,
         timing.seconds,
         values,
-        recording.reference if options.reference_frequency is None else options.reference_frequency,
+        reference,
         start=timing.start,
         field=recording.field,
         lines=recording.lines,
         is_averaged=recording.is_averaged,
         reader_warnings=(*recording.reader_warnings, *timing.reader_warnings),
         origin=f"{recording.origin}; the {recording.role} is in {unit or 'Hz'}, and the times are {timing.description}",
+        amplitudes=_amplitudes(recording, options),
     )
     whole = _without_placeholders(
         whole, is_absolute=recording.role == "frequency" and not whole.reference + recording.offset
     )
     whole = replace(whole, resolution=max(recording.resolution, _rounding(whole.offsets)))
-    whole = (
-        _from_phase(whole, unit) if recording.role == "phase" else _in_hertz(whole, unit, recording.offset)
-    )
+    if recording.role == "phase":
+        initial = options.initial_frequency or recording.initial_frequency
+        whole, is_one_scan = _from_phase(whole, unit, timing.seconds, initial)
+        split = split and not is_one_scan
+    else:
+        whole = _in_hertz(whole, unit, recording.offset)
     whole = replace(whole, resolution=max(whole.resolution, recording.rounding_step))
     scans = list(_split_log(whole, recording.times is not None and not options.cadence)) if split else [whole]
     for scan in scans:
@@ -106,7 +132,55 @@ def extract_scans(recording: Recording, options: ReadOptions, split: bool = True
 
 def _select(scan: Scan, samples: Array | slice) -> Scan:
     lines = None if scan.lines is None else scan.lines[samples]
-    return replace(scan, times=scan.times[samples], offsets=scan.offsets[samples], lines=lines)
+    amplitudes = None if scan.amplitudes is None else scan.amplitudes[samples]
+    return replace(
+        scan, times=scan.times[samples], offsets=scan.offsets[samples], lines=lines, amplitudes=amplitudes
+    )
+
+
+def _check_reference(name: str, reference: float, what: str) -> None:
+    if not reference:
+        raise InputError(
+            f"{name}: {what} is wrapped, and needs the lock-in's reference frequency. State it in the file, or set "
+            f"{setting('reference_frequency')}. If this is no lock-in's record, set {setting('frequency')}"
+        )
+
+
+def _in_polar_form(recording: Recording) -> Recording:
+    """Return a recording of X and Y as one of the phase and the amplitude of X + iY."""
+    assert recording.second is not None
+    (y, y_unit), x = recording.second, recording.values.astype(float) + recording.offset
+    y, step = y.astype(float), max(recording.resolution, _rounding(x[np.abs(x) < _OVER_RANGE]))
+    if y_unit and recording.unit and y_unit != recording.unit:
+        try:
+            y = y * (unit_scale(y_unit, "V") / unit_scale(recording.unit, "V"))
+        except ValueError:
+            raise InputError(f"{recording.name}: X is in {recording.unit!r}, but Y in {y_unit!r}") from None
+    amplitudes = np.hypot(x, y)
+    is_read = (amplitudes > 0) & (amplitudes < _OVER_RANGE)
+    return replace(
+        recording,
+        role="phase",
+        values=np.where(is_read | np.isnan(amplitudes), np.arctan2(y, x), np.inf),
+        unit="rad",
+        resolution=step / np.quantile(amplitudes[is_read], _LIVING_QUANTILE) if is_read.any() else 0.0,
+        second=SecondColumn(amplitudes, recording.unit),
+    )
+
+
+def _amplitudes(recording: Recording, options: ReadOptions) -> Array | None:
+    """Return the amplitude at each reading, interpolated where it is missing, or None if the file has none."""
+    if recording.second is None:
+        return None
+    values = recording.second.values.astype(float)
+    known = np.flatnonzero(np.abs(values) < _OVER_RANGE)
+    if known.size and values[known].min() >= 0:
+        return np.asarray(np.interp(np.arange(len(values)), known, values[known]))
+    if options.amplitude:
+        raise InputError(
+            f"{recording.name}: the amplitude is empty or negative; give it in volts, and not in dB"
+        )
+    return None
 
 
 def _without_placeholders(scan: Scan, is_absolute: bool) -> Scan:
@@ -145,8 +219,14 @@ def _in_hertz(scan: Scan, unit: str, offset: float) -> Scan:
     )
 
 
-def _from_phase(scan: Scan, unit: str) -> Scan:
-    """Return the mean frequency in Hz between each two readings of a phase that are one interval apart."""
+def _from_phase(
+    scan: Scan, unit: str, row_times: Array, initial_frequency: float | None
+) -> tuple[Scan, bool]:
+    """Return the mean frequency in Hz between each two readings of a phase that are one interval apart.
+
+    A wrapped phase is unwrapped. The `initial_frequency` in Hz is for the first of the `row_times`, which are in s.
+    Also return whether its beat sweeps beyond the cadence, since it is then one scan and no log.
+    """
     if (turns := _TURNS.get(unit.lower().removesuffix("s"))) is None:
         stated = f"the unit {unit!r}" if unit else "no unit"
         raise InputError(
@@ -155,10 +235,6 @@ def _from_phase(scan: Scan, unit: str) -> Scan:
     gaps = np.diff(scan.times)
     if not gaps.size or not np.median(gaps) > 0:
         raise InputError(f"{scan.name}: the phase needs times that increase")
-    if np.ptp(scan.offsets) * turns < _MIN_UNWRAPPED_TURNS:
-        raise InputError(
-            f"{scan.name}: the phase stays within one turn, so it is wrapped. Store it unwrapped"
-        )
     # Rounded time stamps would swamp the noise, so the mean interval stands for each.
     adjacent = np.abs(gaps / np.median(gaps) - 1) < 0.5
     interval = gaps[adjacent].mean() if adjacent.any() else float(np.median(gaps))
@@ -168,8 +244,18 @@ def _from_phase(scan: Scan, unit: str) -> Scan:
         offsets=np.diff(scan.offsets) * (turns / interval),
         resolution=scan.resolution * np.sqrt(2) * turns / interval,
         is_averaged=True,
+        amplitudes=None if scan.amplitudes is None else np.sqrt(scan.amplitudes[1:] * scan.amplitudes[:-1]),
     )
-    return _select(means, adjacent)
+    means = _select(means, adjacent)
+    if np.ptp(scan.offsets) * turns >= _MIN_UNWRAPPED_TURNS:
+        return means, False
+    _check_reference(scan.name, scan.reference, "a phase that stays within one turn")
+    first = int(np.isfinite(row_times).argmax())
+    means = unwrap_scan(means, interval, row_times[first] - first * interval, initial_frequency)
+    means = replace(
+        _select(means, ~np.isnan(means.offsets)), origin=f"{scan.origin}; the phase was unwrapped"
+    )
+    return means, bool(np.ptp(means.offsets) * interval > 1)
 
 
 def _split_log(log: Scan, has_times: bool) -> Iterator[Scan]:

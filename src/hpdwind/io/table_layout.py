@@ -11,12 +11,12 @@ from ..arrays import Array
 from ..errors import InputError
 from . import dates
 from .column_names import ColumnName, matching_columns, not_found_error, quote_titles, reading_columns
-from .options import ReadOptions, setting
+from .options import ROLES, ReadOptions, setting
 
 COMMENT = ("#", "%", "//", "!")
 NOTE = re.compile(
     r"(?P<key>reference[\s_]*frequency|start[\s_]*time|magnetic[\s_]*field|\bB_?0\b|cadence|sampl(?:e|ing)[\s_]*rate"
-    r"|\bis_averaged|\brounding_step)"
+    r"|initial[\s_]*frequency|\bis_averaged|\brounding_step)"
     r"\s*(?:[\[(](?P<unit>[^\])]*)[\])])?[\s\"]*[:=,;|\t ][\s\"]*(?P<value>.*)",
     re.I,
 )
@@ -62,7 +62,7 @@ def detect_layout(path: Path, lines: list[str], options: ReadOptions) -> TableLa
 
 
 class _TitleLine(NamedTuple):
-    """A line that could hold the table's titles, because one of its cells names the frequency or the phase."""
+    """A line that could hold the table's titles, because one of its cells names the readings."""
 
     layout: TableLayout
     names_time: bool
@@ -74,7 +74,7 @@ def _layout_from_titles(lines: list[str], options: ReadOptions) -> TableLayout |
     A line that also names the time is preferred to a later one that does not.
     """
     # A column that is chosen by its number would match on any line, so only titles count here.
-    numbered = [role for role in ("time", "frequency", "phase") if (getattr(options, role) or "").isdecimal()]
+    numbered = [role for role in ROLES if (getattr(options, role) or "").isdecimal()]
     by_title = ReadOptions(**vars(options) | dict.fromkeys(numbered))
     best: _TitleLine | None = None
     for number, line in enumerate(lines, 1):
@@ -98,7 +98,7 @@ def _read_as_titles(line: str, number: int, options: ReadOptions) -> _TitleLine 
         # Among spaces, a unit in brackets belongs to the title before it.
         cells = split_cells(re.sub(r"\s+(?=[\[(])", "", bare) if delimiter == " " else bare, delimiter)
         titles = [ColumnName.from_text(cell) for cell in cells]
-        _, readings = reading_columns(titles, options)
+        readings = _readings(line, titles, options)
         if readings and not any(map(is_number, cells)):
             names_time = any(column != readings[0] for column in matching_columns(titles, "time", options))
             splits.append(_TitleLine(TableLayout(number, delimiter, titles, line), names_time))
@@ -108,6 +108,12 @@ def _read_as_titles(line: str, number: int, options: ReadOptions) -> _TitleLine 
         return split.names_time, has_clear_delimiter
 
     return max(splits, key=preference, default=None)
+
+
+def _readings(line: str, titles: list[ColumnName], options: ReadOptions) -> list[int]:
+    """Return the columns that could hold the readings. A comment of just "x y" names a plot's axes, and no lock-in."""
+    role, found = reading_columns(titles, options)
+    return [] if role == "x" and len(titles) == 2 and is_comment(line) and not options.x else found
 
 
 def _fits(layout: TableLayout, line: str) -> bool:
@@ -134,7 +140,9 @@ def _layout_from_numbers(path: Path, lines: list[str], options: ReadOptions) -> 
             above = split_cells(lines[index - 1].lstrip("#%/! "), delimiter) if index else []
             if len(above) == len(rows[0]) and all(above[1:]) and not NOTE.search(lines[index - 1]):
                 titles = [ColumnName.from_text(cell) for cell in above]
-                if reading_columns(titles, options)[1] or (titles and titles[0].unit in ("mjd", "jd")):
+                if _readings(lines[index - 1], titles, options) or (
+                    titles and titles[0].unit in ("mjd", "jd")
+                ):
                     return TableLayout(index, delimiter, titles, lines[index - 1])
                 if len(above) > 1 and not is_comment(lines[index - 1]):
                     raise InputError(

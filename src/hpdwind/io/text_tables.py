@@ -10,9 +10,9 @@ import numpy as np
 
 from ..errors import InputError
 from . import dates
-from .column_names import best_column, matching_columns, not_found_error, reading_columns
+from .column_names import best_column, matching_columns, not_found_error, reading_columns, second_column
 from .options import ReadOptions, setting
-from .recording import Recording, parse_stated_quantity, parse_stated_truth
+from .recording import Recording, SecondColumn, parse_stated_quantity, parse_stated_truth
 from .table_layout import (
     MISSING,
     NOTE,
@@ -33,10 +33,14 @@ _CUT_SHORT = 2  # characters that a last line without an end may lack, beside th
 
 
 class _Columns(NamedTuple):
-    """The indices of the readings, of the time as numbers, and of the `stamps`, which give a date and time as text."""
+    """The indices of the readings, of the time as numbers, and of the `stamps`, which give a date and time as text.
+
+    `second` is the role and the index of the Y or the amplitude that goes with the readings.
+    """
 
     role: str
     values: int
+    second: tuple[str, int | None]
     time: int | None
     stamps: list[int]
 
@@ -55,7 +59,9 @@ def table_recordings(
         raise InputError(f"{path} holds no samples")
     columns, stated = _columns(path, layout, sections[0][1], options), dict[str, Any]()
     for number, (notes, rows) in enumerate(sections):
-        stated = {key: value for key, value in stated.items() if key != "start"} | _stated_values(path, notes)
+        stated = {
+            key: value for key, value in stated.items() if key not in ("start", "initial_frequency")
+        } | _stated_values(path, notes)
         reader_warnings = _drop_cut_line(path, rows, columns, len(lines))
         recording = replace(_recording(path, layout, columns, rows, options), reader_warnings=reader_warnings)
         stated |= {"start": stated.get("start") or recording.start}
@@ -99,26 +105,29 @@ def _columns(path: Path, layout: TableLayout, rows: Rows, options: ReadOptions) 
     role, found = reading_columns(titles, options)
     # Without a title, the last column is the frequency if at most the time stands before it.
     only_time_before = len(titles) <= 2 or dated == list(range(len(titles) - 1))
-    if not found and not (options.frequency or options.phase) and only_time_before:
+    if not found and not options.named_reading and only_time_before:
         role, found = "frequency", [len(titles) - 1]
     if not found:
         raise not_found_error(
             f"{path}, with its {len(titles)} columns,", "column", known_titles, role, options
         )
     values = best_column(place, titles, found, role)
+    second = second_column(place, "column", titles, role, options)
 
-    times = [column for column in matching_columns(titles, "time", options) if column != values]
+    times = [
+        column for column in matching_columns(titles, "time", options) if column not in (values, second[1])
+    ]
     if options.time and not times:
         raise not_found_error(str(path), "column", known_titles, "time", options)
     if not times and not titles[0].text:
-        is_plain_pair = not layout.header and (len(titles), values) == (2, 1)
+        is_plain_pair = not layout.header and (len(titles), values) == (2, 1) and second[1] is None
         times = [0] if is_plain_pair else [column for column in dated if column < values]
     stamps = times if options.date_format and len(times) == 1 else sorted(set(times) & set(dated))
     numeric = [column for column in times if column not in stamps]
     if stamps:  # a spreadsheet may have turned the date into a count of days, which is no time of its own
         numeric = [column for column in numeric if titles[column].words != ("date",)]
     time = best_column(place, titles, numeric, "time") if numeric and not options.cadence else None
-    return _Columns(role, values, time, stamps[:2])
+    return _Columns(role, values, second, time, stamps[:2])
 
 
 def _drop_cut_line(path: Path, rows: Rows, columns: _Columns, last: int) -> tuple[str, ...]:
@@ -128,8 +137,9 @@ def _drop_cut_line(path: Path, rows: Rows, columns: _Columns, last: int) -> tupl
     """
     if last not in rows or len(rows) < 2:
         return ()
-    cell = rows[last][columns.values]
-    before = [len(rows[line][columns.values]) for line in range(last - 10, last) if line in rows]
+    column = max(columns.values, columns.second[1] or 0) if columns.role == "x" else columns.values
+    cell = rows[last][column]
+    before = [len(rows[line][column]) for line in range(last - 10, last) if line in rows]
     if is_number(cell) and len(cell) >= min(before, default=0) - _CUT_SHORT:
         return ()
     del rows[last]
@@ -156,6 +166,14 @@ def _recording(
     values, origin = column(columns.values), f"the {columns.role} is {title(columns.values)}"
     if np.isnan(values).all():
         raise InputError(f"{path}: {title(columns.values)} is empty; is {setting(columns.role)} another one?")
+    second, (role, place) = None, columns.second
+    try:
+        if place is not None:
+            second = SecondColumn(column(place), titles[place].unit)
+            origin += f", the {role} {title(place)}"
+    except InputError:  # an amplitude that nobody asked for must not stop the search
+        if role == "y" or options.amplitude:
+            raise
     stamps = [
         ""
         if any(cells[place].lower() in MISSING for place in columns.stamps)
@@ -184,6 +202,7 @@ def _recording(
         times,
         start=start,
         lines=np.array(list(rows)),
+        second=second,
     )
 
 
@@ -214,7 +233,8 @@ def _stated_values(path: Path, lines: list[str]) -> dict[str, Any]:
         if key.startswith("reference"):
             stated["reference"] = parse_stated_quantity(str(path), "reference_frequency", value, "Hz")
             continue
-        if key == "rounding_step":
+        if key == "rounding_step" or key.startswith("initial"):
+            key = key if key == "rounding_step" else "initial_frequency"
             stated[key] = parse_stated_quantity(str(path), key, value, "Hz")
             continue
         try:

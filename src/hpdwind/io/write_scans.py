@@ -1,7 +1,7 @@
 """Writing scans: as a Dataset, as one NetCDF file, or as one CSV file each.
 
 A scan that is written and read again must give the same search. So a new field of `Scan` that the search uses needs
-an entry in `_STATED`, and the readers in `arrays.py` and `text_tables.py` must read it back.
+an entry in `_STATED` or `_SERIES`, and the readers in `arrays.py` and `text_tables.py` must read it back.
 """
 
 import re
@@ -23,6 +23,21 @@ from .text import read_bytes
 from .times import clock_ran_before
 
 
+class LockInRecord(NamedTuple):
+    """A lock-in's outputs `x` and `y` in V at its `times` in s, each of shape (readings,).
+
+    Its `reference` and the precession's `initial_frequency` are in Hz. `start` and `field` are as in `Scan`.
+    """
+
+    times: Array
+    x: Array
+    y: Array
+    reference: float
+    initial_frequency: float
+    start: float | None
+    field: float | None
+
+
 class _Property(NamedTuple):
     """How to label one number for each scan. `default` is stored for a scan that has no value of its own."""
 
@@ -37,14 +52,28 @@ _STATED = {
     "reference_frequency": _Property("Hz", "subtracted from the frequency", 0.0),
     "is_averaged": _Property("1", "whether a sample is the mean over its interval", 0.0),
     "rounding_step": _Property("Hz", "step to which the readings were rounded", 0.0),
+    "initial_frequency": _Property("Hz", "precession frequency at the first reading", 0.0),
 }
-_TIME, _FREQUENCY = ("s", "time from the start of the scan"), ("Hz", "precession frequency")
+_TIME = ("s", "time from the start of the scan")
+_SERIES = {
+    "frequency": ("Hz", "precession frequency"),
+    "amplitude": ("1", "amplitude of the coil's signal, in any unit"),
+    "X": ("V", "lock-in's output in phase with the reference"),
+    "Y": ("V", "lock-in's output in quadrature"),
+}
 _CHUNK = 4096  # samples in one chunk of a NetCDF file
 _CSV_MARK = re.compile(rb"# hpdwind scan, format version \d+\n# written_by: hpdwind (\w+)\n")
 _HEADER_BYTES = 100  # enough to hold that mark
 
 
-def _stated_values(scan: Scan) -> dict[str, float]:
+def _series(scan: Scan | LockInRecord) -> dict[str, Array]:
+    """Return those series of `_SERIES` that the scan has."""
+    if isinstance(scan, LockInRecord):
+        return {"X": scan.x, "Y": scan.y}
+    return {"frequency": scan.offsets} | ({} if scan.amplitudes is None else {"amplitude": scan.amplitudes})
+
+
+def _stated_values(scan: Scan | LockInRecord) -> dict[str, float]:
     """Return those properties of `_STATED` that the scan has."""
     start = scan.start
     if start is not None and clock_ran_before(scan.times):
@@ -53,9 +82,11 @@ def _stated_values(scan: Scan) -> dict[str, float]:
         "start_time": start,
         "magnetic_field": scan.field,
         "reference_frequency": scan.reference or None,
-        "is_averaged": scan.is_averaged or None,
-        "rounding_step": scan.resolution or None,
     }
+    if isinstance(scan, LockInRecord):
+        values["initial_frequency"] = scan.initial_frequency
+    else:
+        values |= {"is_averaged": scan.is_averaged or None, "rounding_step": scan.resolution or None}
     return {name: float(value) for name, value in values.items() if value is not None}
 
 
@@ -72,11 +103,11 @@ def _starts_alike(one: Array, other: Array) -> bool:
     return np.array_equal(one[: len(other)], other[: len(one)])
 
 
-def scans_dataset(scans: Sequence[Scan], attributes: dict[str, str]) -> xr.Dataset:
+def scans_dataset(scans: Sequence[Scan | LockInRecord], attributes: dict[str, str]) -> xr.Dataset:
     """Return the scans as a Dataset that the search reads, with these further `attributes`.
 
     It holds `frequency(scan, time)` in Hz if all scans share their times, and else `frequency(scan, sample)` and
-    `time(scan, sample)`. Shorter scans are padded with NaN.
+    `time(scan, sample)`. An amplitude, or X and Y, are laid out alike. Shorter scans are padded with NaN.
     """
     longest = max((scan.times for scan in scans), key=len)
 
@@ -90,9 +121,14 @@ def scans_dataset(scans: Sequence[Scan], attributes: dict[str, str]) -> xr.Datas
         if shared
         else variable(dimensions, padded([s.times for s in scans]), *_TIME)
     )
-    frequency = variable(dimensions, padded([scan.offsets for scan in scans]), *_FREQUENCY)
+    rows = [_series(scan) for scan in scans]
+    series = {
+        name: variable(dimensions, padded([row.get(name, np.empty(0)) for row in rows]), *labels)
+        for name, labels in _SERIES.items()
+        if any(name in row for row in rows)
+    }
     stated = _stated_variables([_stated_values(scan) for scan in scans])
-    return xr.Dataset({"frequency": frequency} | stated, {"time": time}, attributes | provenance())
+    return xr.Dataset(series | stated, {"time": time}, attributes | provenance())
 
 
 def scan_paths(path: Path, count: int) -> list[Path]:
@@ -104,7 +140,7 @@ def scan_paths(path: Path, count: int) -> list[Path]:
 
 def write_scans(
     path: Path,
-    scans: Sequence[Scan],
+    scans: Sequence[Scan | LockInRecord],
     attributes: dict[str, str],
     shared_times: bool = True,
     *,
@@ -164,7 +200,7 @@ def read_writer(path: Path) -> str | None:
 
 def _write_arrays(
     path: Path,
-    scans: Sequence[Scan],
+    scans: Sequence[Scan | LockInRecord],
     attributes: dict[str, str],
     shared_times: bool,
     advance: Callable[[int], None],
@@ -188,7 +224,8 @@ def _write_arrays(
         for number, scan in enumerate(scans):
             count = len(scan.times)
             rows: dict[str, Any] = {"fill_value": np.nan, "chunksizes": (1, min(max(count, 1), _CHUNK))}
-            created("frequency", dimensions, *_FREQUENCY, **rows)[number, :count] = scan.offsets
+            for name, values in _series(scan).items():
+                created(name, dimensions, *_SERIES[name], **rows)[number, :count] = values
             if not shared_times:
                 created("time", dimensions, *_TIME, **rows)[number, :count] = scan.times
             elif count > times_written:
@@ -199,13 +236,12 @@ def _write_arrays(
             created(name, ("scan",), **each.attrs, fill_value=np.nan)[:] = each.values
 
 
-def _write_table(path: Path, scan: Scan, writer: str) -> None:
+def _write_table(path: Path, scan: Scan | LockInRecord, writer: str) -> None:
     lines = [f"# hpdwind scan, format version {FORMAT_VERSION}", f"# written_by: {writer}"]
     lines += [f"# {name}: {_as_text(name, value)}" for name, value in _stated_values(scan).items()]
-    lines.append("time [s],frequency [Hz]")
-    lines += [
-        f"{time!r},{value!r}" for time, value in zip(scan.times.tolist(), scan.offsets.tolist(), strict=True)
-    ]
+    series = _series(scan)
+    lines.append(",".join(["time [s]", *(f"{name} [{_SERIES[name][0]}]" for name in series)]))
+    lines += [",".join(map(repr, row)) for row in np.column_stack([scan.times, *series.values()]).tolist()]
     write_bytes(path, "\n".join([*lines, ""]).encode())
 
 
