@@ -132,16 +132,16 @@ class AxionPush:
         samples, (opens, closes) = self.samples, self._window
         drift = samples.decay.drift(np.linspace(opens, closes, _DRIFT_PROBES)).max()
         longest = 2 * min(_PANEL_WAVE / self._farthest_wave, math.sqrt(2 * _PANEL_CHIRP / drift))
-        per_interval = math.ceil(samples.interval / longest)
-        length = samples.interval / per_interval
+        per_step = math.ceil(samples.step / longest)
+        length = samples.step / per_step
         first = math.floor((opens - samples.start) / length)
-        last = min(math.ceil((closes - samples.start) / length), (samples.shape[0] - 1) * per_interval)
+        last = min(math.ceil((closes - samples.start) / length), (samples.shape[0] - 1) * per_step)
         for begin in range(first, last, _PANELS_AT_ONCE):
             numbers = np.arange(begin, min(begin + _PANELS_AT_ONCE, last) + 1)
             times, weights = self._filon_rule(np.clip(samples.start + length * numbers, opens, closes))
-            intervals = numbers[:-1] // per_interval
-            fractions = (times - samples.start) / samples.interval - intervals[:, None]
-            yield np.maximum(intervals + 1, 0), times, weights[..., None] * samples.shares(fractions)
+            steps = numbers[:-1] // per_step
+            fractions = (times - samples.start) / samples.step - steps[:, None]
+            yield np.maximum(steps + 1, 0), times, weights[..., None] * samples.shares(fractions)
 
     def _filon_rule(self, edges: Array) -> tuple[Array, Array]:
         """Return the nodes in each panel between the `edges`, and the time shift in s² for a unit field at each."""
