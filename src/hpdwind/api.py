@@ -108,7 +108,8 @@ def simulate(config: ConfigSource) -> "xr.Dataset":
     Returns
     -------
     A Dataset with `frequency(scan, time)` in Hz, each scan's `magnetic_field`, and with a site its `start_time`.
-    The same config always gives the same scans.
+    With `simulate.record: lock_in` it has `X` and `Y` in V in place of the frequency. The same config always
+    gives the same scans.
 
     Raises
     ------

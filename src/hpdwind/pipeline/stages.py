@@ -53,8 +53,10 @@ def study(config: Config, group: str, name: str) -> dict[str, Any]:
 
 
 def simulation(config: Config) -> dict[str, Any]:
-    """Return the forecast's settings, `select` and `simulate`."""
-    return config.plain("select", "simulate")
+    """Return the forecast's settings, `select`, `simulate` and the filter of `search`."""
+    from ..simulation.from_config import simulation_settings
+
+    return simulation_settings(config)
 
 
 def search(config: Config) -> dict[str, Any]:

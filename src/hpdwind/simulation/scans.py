@@ -1,7 +1,7 @@
 """Synthetic scans, with every noise source and perhaps an axion."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,8 +10,11 @@ import numpy as np
 from ..arrays import Array
 from ..physics.apparatus import Apparatus, Campaign, Fields
 from ..physics.decay import RetimedDecay
+from ..physics.low_pass import LowPass
+from ..physics.noise import RandomWalk
 from ..scan import Scan
 from .axion_push import AxionPush
+from .filtering import filtered_noise
 from .sampled_decay import SampledDecay
 
 _MIN_START_HEIGHT = 0.5  # as a fraction of the cell, however large the jitter
@@ -35,6 +38,15 @@ class Jitter(NamedTuple):
     relaxation_time: float
 
 
+class DrawnScan(NamedTuple):
+    """A simulated `scan`, its `apparatus`, its decay's `samples`, and its `random` stream for any further draws."""
+
+    scan: Scan
+    apparatus: Apparatus
+    samples: SampledDecay
+    random: np.random.Generator
+
+
 @dataclass(frozen=True)
 class SimulatedScans(Sequence[Scan]):
     """A sequence of simulated scans, each of which is drawn when it is read.
@@ -56,6 +68,8 @@ class SimulatedScans(Sequence[Scan]):
         The variation of the starting height and of T1.
     axions
         The axions whose signals are added. Each scan sees an independent realisation of each field.
+    low_pass
+        The filter through which signal and noise pass, if any. The samples keep its delay.
     """
 
     fields: Fields
@@ -64,17 +78,21 @@ class SimulatedScans(Sequence[Scan]):
     seed: tuple[int, ...]
     jitter: Jitter
     axions: Sequence[Axion] = ()
+    low_pass: LowPass | None = None
 
     def __len__(self) -> int:
         return self.number
 
     def __getitem__(self, number: Any) -> Any:
-        number = range(len(self))[number]
+        return self.draw(range(len(self))[number]).scan
+
+    def draw(self, number: int, with_readout_noise: bool = True) -> DrawnScan:
+        """Return the scan of this `number` from 0, with what it was drawn from."""
         campaign, random = self._campaign(number), np.random.default_rng((*self.seed, number))
         apparatus, sky = campaign.apparatus, campaign.sky
         samples = self._draw_decay(apparatus, random)
         mean = samples.mean()
-        noise = apparatus.technical_noise(mean, samples.interval).draw(random, samples.count)
+        noise = self._draw_noise(apparatus, samples, mean, random, with_readout_noise)
         time_shifts = np.sqrt(samples.magnon_variances()) * random.normal(size=samples.shape)
         start = sky.site.start + number * self._mean_period if sky.site else None
         for axion in self.axions:
@@ -83,7 +101,26 @@ class SimulatedScans(Sequence[Scan]):
             time_shifts += axion.coupling * apparatus.signal_amplitude * push.draw(random)
         hertz = (mean + (noise + samples.shift(time_shifts))) / (2 * np.pi)
         times = np.arange(samples.count) / self.cadence
-        return Scan(f"simulated scan {number}", times, hertz, start=start, field=float(apparatus.cell.field))
+        scan = Scan(f"simulated scan {number}", times, hertz, start=start, field=float(apparatus.cell.field))
+        return DrawnScan(scan, apparatus, samples, random)
+
+    def _draw_noise(
+        self,
+        apparatus: Apparatus,
+        samples: SampledDecay,
+        mean: Array,
+        random: np.random.Generator,
+        with_readout_noise: bool,
+    ) -> Array:
+        """Return the noise in rad/s that does not move the wall, for samples whose `mean` ω is given in rad/s."""
+        noise = apparatus.technical_noise(mean, samples.interval)
+        if not with_readout_noise:
+            noise = replace(noise, sources=(RandomWalk(0.0), *apparatus.instabilities))
+        if not self.low_pass:
+            return noise.draw(random, samples.count)
+        # A settled filter also holds the magnons' noise from before the scan.
+        rate = samples.decay.magnon_diffusion(samples.decay.frequency(0.0)) / mean[0] ** 2
+        return filtered_noise(self.low_pass, noise, float(rate), random, samples.count)
 
     def _draw_decay(self, apparatus: Apparatus, random: np.random.Generator) -> SampledDecay:
         """Return the samples of one scan's decay, with its jitter. They stop early if the decay itself ends."""
@@ -95,7 +132,7 @@ class SimulatedScans(Sequence[Scan]):
         decay = RetimedDecay(apparatus.decay, max(float(delay), 0.0), stretch)
         end = min(decay.valid_times[1], float(decay.crossing_time(apparatus.lowest_frequency)))
         last = min(apparatus.scan_duration * self.cadence, end * self.cadence - sampling.averages)
-        return SampledDecay(decay, sampling, int(last) + 1)
+        return SampledDecay(decay, sampling, int(last) + 1, low_pass=self.low_pass)
 
     @cached_property
     def _scan_rates(self) -> Array | None:
