@@ -73,6 +73,7 @@ def assert_is_slow(scan, has_amplitude=True):
     [
         ("Time [s],X [V],Y [V]", (X, Y), {}),
         ("t,y,x", (Y, X), {}),
+        ("t,X,Y\ns,,", (X, Y), {}),
         ("t,Lock-in X_V,Lock-in Y_mV", (X, 1e3 * Y), {}),
         ("t,R [V],Theta [deg]", (R, DEGREES), {}),
         ("t,θ (°),R", (DEGREES % 360, R), {}),

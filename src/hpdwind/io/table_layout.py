@@ -47,8 +47,9 @@ def detect_layout(path: Path, lines: list[str], options: ReadOptions) -> TableLa
         cells = split_cells(line.lstrip("#%! "), layout.delimiter)
         if any(cells):
             units = [cell for cell in cells if cell.lower() not in MISSING]
+            is_time_unit_alone = units == cells[:1] and len(cells) == len(layout.titles) > 2
             if (
-                len(units) < min(len(layout.titles), 2)
+                (len(units) < min(len(layout.titles), 2) and not is_time_unit_alone)
                 or not all(map(_UNIT_CELL.fullmatch, cells))
                 or is_comment(line)
             ):
