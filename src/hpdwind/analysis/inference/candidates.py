@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import log_ndtr, ndtri_exp
 
-from ...arrays import Array
+from ...arrays import Array, Number
 from ...physics.apparatus import Fields
 from ...scan import Scan
 from ...variables import texts, variable
@@ -19,7 +19,7 @@ from ..likelihood.mass_grid import MassGrid
 from ..quality import thresholds
 from ..quality.glitches import fit_scan
 from ..settings import SearchSettings
-from . import vetoes
+from . import tails, vetoes
 from .calibration import CalibratedStack
 
 _MAX_FOLLOWED, _MAX_SCANS = 6, 200  # candidates whose steps are kept, and scans that are read again for them
@@ -30,26 +30,29 @@ _LABELS = {
     "test_statistic": ("1", "test statistic"),
     "coupling": ("1/GeV", "g_aNN at the top of the peak"),
     "local_significance": ("1", "in standard deviations"),
-    "global_significance": ("1", "allowing for all masses searched"),
+    "global_significance": ("1", "allowing for all masses searched, and for outliers of single scans"),
     "top_scan": ("1", "the scan that contributes most"),
     "top_scan_share": ("1", "that scan's share of the excess"),
     "glitch": ("1", "one scan carries most of the excess, and the others show under 3 sigma"),
     "veto": ("1", "why it is no axion; empty if it survives"),
+    "untested": ("1", "the vetoes that have no power there"),
     "modulation": ("1", "share of the excess that follows the wind: 1 for an axion"),
     "modulation_error": ("1", "its standard error"),
 }
 
 
-def global_significance(local: Array, everywhere: Array) -> Array:
+def global_significance(local: Array, everywhere: Array, log_by_outliers: Number = -np.inf) -> Array:
     """Return the significance in σ of excesses with these `local` ones, allowing for all masses that were searched.
 
     `everywhere` is the local significance at each of those masses. Its N upcrossings of 1σ predict N exp[(1 − z²)/2]
-    excesses above z (Gross and Vitells, arXiv:1005.1891), though no more than independent masses would give. The
-    result is 0 where such an excess is expected anyway.
+    excesses above z (Gross and Vitells, arXiv:1005.1891), though no more than independent masses would give.
+    `log_by_outliers` is ln of the number that outliers of single scans add. The result is 0 where such an excess is
+    expected anyway.
     """
     upcrossings = max(int(np.sum((everywhere[:-1] < 1) & (everywhere[1:] >= 1))), 1)
     log_expected = np.logaddexp(log_ndtr(-local), np.log(upcrossings) - (local**2 - 1) / 2)
     log_expected = np.minimum(log_expected, log_ndtr(-local) + np.log(np.isfinite(everywhere).sum()))
+    log_expected = np.logaddexp(log_expected, log_by_outliers)
     log_chance = np.log(-np.expm1(-np.exp(np.maximum(log_expected, _RARE))))
     return np.asarray(np.maximum(-ndtri_exp(np.where(log_expected < _RARE, log_expected, log_chance)), 0))
 
@@ -65,22 +68,26 @@ def find_candidates(result: xr.Dataset, calibrated: CalibratedStack, settings: S
     masses, rows = result.mass.values[peaks], calibrated.stacked.sums.find_rows(indices[peaks])
     sums, cleaned = calibrated.sums(rows), calibrated.sums(rows, np.zeros_like(calibrated.restored))
     on_lines = [vetoes.is_on_a_line(mass, grid.step, settings.known_lines) for mass in masses]
+    verdicts = list(map(vetoes.apply_vetoes, sums, cleaned, on_lines))
+    log_by_outliers, outlier_rate = tails.expected_from_outliers(calibrated, rows)
     modulation, modulation_error = np.reshape([vetoes.modulated_fraction(row) for row in sums], (-1, 2)).T
     table = {
         "mass": masses,
         "test_statistic": result.test_statistic.values[peaks],
         "coupling": result.coupling_fit.values[peaks] * _rise_to_top(result.coupling_squared.values, peaks),
         "local_significance": local[peaks],
-        "global_significance": global_significance(local[peaks], local),
+        "global_significance": global_significance(local[peaks], local, log_by_outliers),
         "top_scan": sums[:, columns.TOP_SCAN].astype(int),
         "top_scan_share": np.array([vetoes.top_scan_fraction(row) for row in sums]),
         "glitch": np.array([vetoes.is_glitch(row) for row in sums], bool),
-        "veto": texts("; ".join(reasons) for reasons in map(vetoes.veto_reasons, sums, cleaned, on_lines)),
+        "veto": texts("; ".join(reasons) for reasons, _ in verdicts),
+        "untested": texts(", ".join(untested) for _, untested in verdicts),
         "modulation": modulation,
         "modulation_error": modulation_error,
     }
     return xr.Dataset(
         {f"candidate_{name}": variable("candidate", values, *_LABELS[name]) for name, values in table.items()}
+        | {"outlier_rate": variable((), outlier_rate, "1", "per scan and mass; 0 unless the tails are heavy")}
     )
 
 

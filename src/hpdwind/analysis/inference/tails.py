@@ -1,0 +1,139 @@
+"""The tails of the null hypothesis: outliers of single scans, which the cleaning left or put back.
+
+A few of them may meet at one mass, far more often than Gaussian noise makes such a score. Where the search shows that
+it has outliers, their measured rate enters the global significance. See docs/candidates.md, "The global significance".
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy import ndimage, special
+
+from ...arrays import Array
+from ..likelihood import columns
+from ..likelihood.columns import SCANS, SCORE, SQUARE, TOP_SCORE, TOP_TRACE, TRACE
+from ..quality import thresholds
+from .calibration import CalibratedStack
+from .limits import EigenvalueQuadrature, significances
+from .vetoes import AxionHypothesis
+
+HEAVY_TAILS_CHANCE = 1e-3
+"""Chance that the tails count as heavy in Gaussian noise, with any number of axions."""
+
+OUTLIER_CHANCE = 1e-3
+"""Chance that Gaussian noise gives any scan at a mass the score from which it counts as an outlier."""
+
+MIN_TAIL_EXCESS = 4.0
+"""Standard deviations of the score from which a peak is tested for being one scan's. Lower ones are mostly noise."""
+
+SELECTION_FACTOR = 2
+"""Factor by which selecting peaks of noise can make a small chance of the top scan's share commoner. Toys give 1.8."""
+
+_MAX_PEAKS = 300  # that are tested, the highest first, which bounds the time
+_MAX_MEETING, _SIZES = 30, 24  # the most outliers that are tried at one mass, and how many sizes of them
+
+
+class Outliers(NamedTuple):
+    """The outliers of a search, by mass.
+
+    `sizes` is the top scan's score over the mean Σλ of the `scans` that cross the mass, or 0 where it is no outlier.
+    """
+
+    rows: Array
+    sizes: Array
+    scans: Array
+
+    @classmethod
+    def measure(cls, calibrated: CalibratedStack, with_glitches: Array) -> "Outliers":
+        """Return the outliers, with the cuts undone `with_glitches`. There are none unless the tails are heavy."""
+        batches = calibrated.batches(np.arange(len(with_glitches)))
+        rows = np.concatenate(batches)
+        excess, sizes, scans = np.hstack(
+            [_describe(calibrated.sums(each, with_glitches)) for each in batches]
+        )
+        highest = ndimage.maximum_filter1d(excess, 2 * thresholds.MIN_CANDIDATE_GAP + 1)
+        peaks = np.flatnonzero((excess == highest) & (excess > MIN_TAIL_EXCESS))
+        peaks = peaks[np.argsort(-excess[peaks])[:_MAX_PEAKS]]
+        return cls(rows, sizes * are_heavy(calibrated.sums(rows[peaks], with_glitches)), scans)
+
+    def log_expected(self, place: int, row: Array, most: float) -> float:
+        """Return ln of the expected number of excesses like a candidate's, anywhere, that outliers make.
+
+        The candidate has the sums `row`, at the row `place` of the stack. One outlier is its top scan. Suppose that
+        k − 1 more have the size x or above, and that Gaussian noise gives the remaining score. The chance is that of
+        k of its scans at the rate of that size, times that of the noise. Each k up to the `most` counts
+        with its likeliest x.
+        """
+        size, scans = row[TOP_SCORE] / row[TRACE] * row[SCANS], row[SCANS]
+        is_outlier = self.sizes > 0
+        if size < (smallest := self.sizes[is_outlier].min(initial=np.inf)):
+            return -np.inf
+        outliers = self.sizes[is_outlier & (np.abs(self.rows - place) > thresholds.MIN_CANDIDATE_GAP)]
+        sizes = np.geomspace(size, smallest, _SIZES)
+        # A size that was never seen is as common as if it had been seen once.
+        seen = np.sum(outliers >= sizes[:, None], axis=1) + thresholds.MASSES_PER_FLUCTUATION
+        rates = np.minimum(seen / self.scans.sum(), 1)
+        fewest = max(row[columns.JUMPED], 1)
+        meeting = np.arange(fewest, min(max(most, fewest), fewest + _MAX_MEETING) + 1)[:, None]
+        left = row[SCORE] - row[TOP_SCORE] - (meeting - 1) * (sizes - 1) * row[TRACE] / scans
+        values, counts = (each.repeat(left.size, 0) for each in EigenvalueQuadrature.from_sums(row[None]))
+        others = max(1 - row[TOP_TRACE] / row[TRACE], 1 / scans)
+        noise = significances(left.ravel(), values, counts * others).reshape(left.shape)
+        chances = special.betainc(meeting, scans - meeting + 1, np.where(meeting > 1, rates, rates[0]))
+        with np.errstate(divide="ignore"):
+            log_chances = np.log(chances) + special.log_ndtr(-noise)
+        trials = len(self.rows) / thresholds.MASSES_PER_FLUCTUATION
+        return float(np.log(trials) + special.logsumexp(log_chances.max(axis=1)))
+
+
+def _describe(sums: Array) -> Array:
+    """Return the excess of the score in its standard deviations, and the `sizes` and `scans` of `Outliers`."""
+    last = columns.POWER_SUMS + columns.POWERS - 1
+    # A scan's tail is heaviest if all of its Σλ is in the largest eigenvalues.
+    largest = np.minimum(sums[:, last] / sums[:, last - 1], sums[:, TOP_TRACE])
+    chance = sums[:, SCANS] * special.chdtrc(sums[:, TOP_TRACE] / largest, sums[:, TOP_SCORE] / largest)
+    sizes = np.where(chance < OUTLIER_CHANCE, sums[:, TOP_SCORE] / sums[:, TRACE] * sums[:, SCANS], 0)
+    return np.array([(sums[:, SCORE] - sums[:, TRACE]) / np.sqrt(2 * sums[:, SQUARE]), sizes, sums[:, SCANS]])
+
+
+def are_heavy(peaks: Array) -> bool:
+    """Return whether one scan carries too many of the `peaks`, which are sums of shape (peaks, COLUMNS).
+
+    The chance of the top scan's share is about uniform, or larger, for noise and for axions of any strength alike.
+    The j-th smallest of n uniform chances has a beta distribution. The first few are left out, as they give no rate.
+    """
+    chances = np.sort([AxionHypothesis(row).top_scan_chance for row in peaks])
+    ranks = np.arange(thresholds.CHANCE_GLITCHES, len(peaks))
+    so_small = special.betainc(
+        ranks + 1, len(peaks) - ranks, np.minimum(SELECTION_FACTOR * chances[ranks], 1)
+    )
+    return bool(np.any(so_small * len(ranks) < HEAVY_TAILS_CHANCE))
+
+
+def expected_from_outliers(calibrated: CalibratedStack, rows: Array) -> tuple[Array, float]:
+    """Return `Outliers.log_expected` for the candidates at these `rows`, and the rate of outliers per scan and mass.
+
+    A candidate whose glitches went back is compared with all glitches, since those that stay cut could have met too.
+    """
+    left = with_cut = Outliers.measure(calibrated, calibrated.restored)
+    if calibrated.restored[rows].any():
+        stacked = calibrated.stacked
+        with_cut = Outliers.measure(calibrated, np.isin(stacked.sums.indices, stacked.jump_sums.indices))
+    # Where the cleaning leaves no outliers, only the scans with a glitch can have one.
+    most = SCANS if left.sizes.any() else columns.JUMPED
+    log_expected = [
+        (with_cut if calibrated.restored[place] else left).log_expected(place, row, row[most])
+        for place, row in zip(rows, calibrated.sums(rows), strict=True)
+    ]
+    rate = max(np.count_nonzero(each.sizes) / max(each.scans.sum(), 1) for each in (left, with_cut))
+    return np.array(log_expected), rate
+
+
+def tail_warnings(result: xr.Dataset) -> list[str]:
+    """Return a list with a warning if the tails of a search's `result` are heavy."""
+    warning = (
+        f"the tails are heavy: a scan has an outlier at {result.outlier_rate.item():.2%} of its masses, as bursts or "
+        "pulses make. The global significances allow for them, but the local ones are too high"
+    )
+    return [warning] if result.outlier_rate else []
