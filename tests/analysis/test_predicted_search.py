@@ -63,7 +63,7 @@ def test_an_axion_in_a_twisted_domain_returns_its_coupling(injected):
     scans = simulated_scans(load_config(config | {"simulate": {"scans": count} | axion}))
     if injected:
         scans = SaltedScans(scans, fields, [Axion(mass * RADIANS_PER_SECOND_PER_EV, coupling)], 1)
-    sums = process_scans(scans, range(count), fields, lambda _: grid, SearchSettings(), grid).sums
+    sums = process_scans(scans, [range(count)], fields, lambda _: grid, SearchSettings(), grid).sums
     row = sums.values[sums.find_rows(index)]
     assert_close((row[SCORE] - row[TRACE]) / row[SQUARE] / grid.reference, coupling**2, 0.2)
 

@@ -122,7 +122,9 @@ def test_a_glitch_that_few_scans_cannot_tell_from_an_axion_stays_and_is_flagged(
     scans.frequency[1, 400:] += 4e-5
     result = hpdwind.search(CONFIG, scans)
     assert (result.candidate_glitch[0], result.candidate_top_scan[0]) == (True, 1)
-    assert result.candidate_veto[0] == "one scan carries it"
+    # One axion in six is as uneven in two scans, so no veto may take it.
+    assert result.candidate_veto[0] == ""
+    assert "one scan" in result.candidate_untested[0].item()
 
 
 def test_a_narrow_range_of_masses_has_the_limits_of_the_whole_and_cls_is_weaker():

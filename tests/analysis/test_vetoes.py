@@ -7,7 +7,8 @@ from support import assert_close, benchmark
 from toy_sums import SPECTRA, candidates, false_rate, sums_of
 
 import hpdwind
-from hpdwind.analysis.inference.vetoes import FALSE_RATES, AxionHypothesis, apply_vetoes
+from hpdwind.analysis.inference.vetoes import AxionHypothesis, apply_vetoes
+from hpdwind.analysis.quality.thresholds import FALSE_RATES
 
 
 def verdict(steps, fields=2):

@@ -14,7 +14,7 @@ from hpdwind.analysis.inference.limits import (
 )
 from hpdwind.analysis.likelihood.columns import SCORE, SQUARE, TRACE
 from hpdwind.analysis.likelihood.mass_grid import choose_mass_grid
-from hpdwind.analysis.quality.glitches import fit_scan
+from hpdwind.analysis.quality.cleaning import clean_scans
 from hpdwind.analysis.run import process_scans
 from hpdwind.analysis.settings import SearchSettings
 from hpdwind.config.load import load_config
@@ -30,7 +30,7 @@ def middle_sums(readout, **simulate):
     fields, scans = selected_fields(config), simulated_scans(config)
     grid = choose_mass_grid(fields, 1 / CADENCE)
     stacks = [
-        process_scans(scans, [number], fields, lambda cadence: grid, SearchSettings(), grid).sums
+        process_scans(scans, [[number]], fields, lambda cadence: grid, SearchSettings(), grid).sums
         for number in range(CAMPAIGNS)
     ]
     index = int(np.median(stacks[0].indices))
@@ -71,9 +71,9 @@ def test_a_strong_axion_among_few_masses_is_taken_neither_for_the_mean_nor_for_a
     assert_close(found.candidate_coupling[0], coupling, 0.25)
 
 
-def test_a_spectrum_that_is_measured_by_chance_makes_no_excess():
-    """Under the polynomial, this scan seems to lack slow noise."""
+def test_a_short_scan_takes_no_spectrum_from_its_own_residuals():
+    """Under a polynomial, this scan seems to lack slow noise."""
     config = load_config(weak_gradient("coil", 3e-5, 3, 300))
-    (fit,) = fit_scan(simulated_scans(config)[280], selected_fields(config), SearchSettings())
-    assert fit.filters is not None
+    ((fit,),) = clean_scans([simulated_scans(config)[280]], selected_fields(config), SearchSettings())
+    assert fit.filters is None
     assert fit.whitened @ fit.whitened < 1.5 * fit.degrees_of_freedom

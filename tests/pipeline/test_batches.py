@@ -20,6 +20,7 @@ BASE = benchmark(SHORT, cadence="20 Hz", simulate={"scans": 2}, select={"qubits"
 # Another value for each key that a batch has to know of.
 PASSED_ON = {
     "search.columns": {"reference_frequency": "1 Hz"},
+    "search.filter": {"time_constant": "10 ms", "order": 2},
     "search.noise": "measured",
     "search.masses": {"min": "73.6 neV", "max": "73.7 neV"},
     "masses": ["60 neV"],

@@ -6,7 +6,8 @@
 2. `likelihood/` adds each scan's likelihood (Eqs. 49 to 53) to sums over all scans, at every mass that it crosses.
 3. `inference/` calibrates those sums, and turns them into limits, candidates and warnings.
 
-`combine.py` joins finished searches, and `injection.py` adds simulated axions to a user's scans.
+`salting.py` adds simulated axions to a user's scans: for `self_check.py` in every search, and for the commands of
+`injection.py`. `combine.py` joins finished searches.
 
 To study systematic errors, edit `quality/thresholds.py`. It holds every threshold of a cut or a veto.
 """

@@ -58,7 +58,11 @@ def salted(
     if not ((ranges[:, 0] <= mass_ev) & (mass_ev <= ranges[:, 1])).any():
         raise InputError(f"mass: no scan crosses it; they lie within {mass_text(ranges.min(), ranges.max())}")
     return SaltedScans(
-        scans, selected_fields(config), [Axion(mass_ev * RADIANS_PER_SECOND_PER_EV, coupling)], seed
+        scans,
+        selected_fields(config),
+        [Axion(mass_ev * RADIANS_PER_SECOND_PER_EV, coupling)],
+        seed,
+        config.search.low_pass,
     )
 
 
@@ -88,7 +92,8 @@ def efficiency(config: Config, scans: Sequence[Scan], coupling: float | None, se
     )
     couplings = np.full(count, coupling) if coupling else _TIMES_THE_LIMIT * plain.expected_limit.values[rows]
     axions = list(map(Axion, masses * RADIANS_PER_SECOND_PER_EV, couplings))
-    found = comm.bcast(search_scans(config, SaltedScans(scans, fields[0], axions, seed), *fields, comm))
+    with_axions = SaltedScans(scans, fields[0], axions, seed, config.search.low_pass)
+    found = comm.bcast(search_scans(config, with_axions, *fields, comm))
     there = found.sel(mass=masses, method="nearest")
     surviving = found.candidate_mass.values[found.candidate_veto.values == ""]
     distances = np.abs(np.log(masses[:, None] / surviving)) / grid_step

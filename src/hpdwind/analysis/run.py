@@ -1,10 +1,10 @@
 """The steps of a search, which the workflow runs as separate jobs and `hpdwind.search` in one process."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import cache, reduce
 
+import numpy as np
 import xarray as xr
 
 from ..config.model import Config
@@ -21,14 +21,18 @@ from .likelihood.accumulate import LikelihoodAccumulator, build_tasks
 from .likelihood.columns import GROUPS
 from .likelihood.mass_grid import CONTROL_MASSES, NO_GRID, MassGrid, choose_mass_grid, wanted_indices
 from .likelihood.stack import PartialStack, StackedLikelihood
+from .quality.cleaning import Cleaned, clean_scans, filled_residuals, fit_settled_parts, split_into_groups
 from .quality.cuts import BadScan
-from .quality.glitches import fit_scan
+from .quality.deconvolution import find_low_pass
+from .quality.glitches import SegmentFit
 from .quality.noise import shows_averaging
 from .quality.scan_table import ScanSummary, summarise_bad_scan, summarise_fits
+from .self_check import measure_recovery
 from .settings import SearchSettings
 
-# The first scans decide whether the samples are averaged. So many pairs measure their correlation to 0.01.
-_MAX_FIRST_SCANS, _FIRST_PAIRS = 200, 10_000
+# The first scans decide whether the samples are averaged or filtered. So many measure their correlation to 0.01.
+_MAX_FIRST_SCANS, _FIRST_SAMPLES = 200, 10_000
+_GROUPS_PER_CHECK = 17  # odd, so that the salted groups fall to different ranks
 
 
 def search_scans(
@@ -60,14 +64,15 @@ def stack_scans(
     comm
         The ranks that share the scans.
     """
-    own, settings = range(len(scans))[comm.rank :: comm.size], build_search_settings(config)
-    settings = replace(settings, averaged=seem_averaged(scans, fields, settings))
+    settings = survey_samples(scans, fields, build_search_settings(config))
+    groups = split_into_groups(len(scans), len(scans[0].times))
+    own, checked = groups[comm.rank :: comm.size], groups[::_GROUPS_PER_CHECK]
     grid_at = cache(lambda cadence: choose_mass_grid(all_fields, 1 / cadence))
-    with progress("Searching scans", len(own)) as advance:
-        partial = process_scans(scans, own, fields, grid_at, settings, advance=advance)
+    with progress("Searching scans", sum(map(len, own))) as advance:
+        partial = process_scans(scans, own, fields, grid_at, settings, checked=checked, advance=advance)
     grid = reduce(MassGrid.finest_with, comm.allgather(partial.grid))
     if partial.grid != grid:  # another rank's scans needed a finer one
-        partial = process_scans(scans, own, fields, grid_at, settings, grid)
+        partial = process_scans(scans, own, fields, grid_at, settings, grid, checked)
     comm.reduce(partial.pieces, partial.add)
     return StackedLikelihood.from_partial(partial) if comm.is_root else None
 
@@ -107,75 +112,92 @@ def build_search_settings(config: Config) -> SearchSettings:
         limit=search.limit,
         confidence=config.confidence,
         known_lines=tuple((min(line.min, line.max), max(line.min, line.max)) for line in search.known_lines),
+        low_pass=search.low_pass,
     )
 
 
-def seem_averaged(scans: Sequence[Scan], fields: Fields, settings: SearchSettings) -> bool:
-    """Return whether the first scans together show averaging over the gate that the config does not state.
+def survey_samples(scans: Sequence[Scan], fields: Fields, settings: SearchSettings) -> SearchSettings:
+    """Return the `settings` with an averaging or a filter that the first scans show, and the config does not state.
 
-    One scan alone is often too short to show it.
+    One scan alone is often too short to show either. In instant samples, a filter passes for averaging.
     """
-    if settings.noise == "model" or fields.campaigns[0].apparatus.readout.sampling(1.0).averages:
-        return False
-    products = pairs = 0.0
-    for number in range(min(len(scans), _MAX_FIRST_SCANS)):
-        with suppress(BadScan):
-            for fit in fit_scan(scans[number], fields, settings):
-                correlation, count = fit.neighbour_correlation
-                products, pairs = products + correlation * count, pairs + count
-        if pairs > _FIRST_PAIRS:
-            break
-    return pairs > 0 and shows_averaging(products / pairs, pairs)
+    if settings.noise == "model":
+        return settings
+    first, samples = list[Scan](), 0
+    while len(first) < min(len(scans), _MAX_FIRST_SCANS) and samples < _FIRST_SAMPLES:
+        first.append(scans[len(first)])
+        samples += len(first[-1].times)
+
+    def fits(step: Callable[..., list[Cleaned]]) -> list[SegmentFit]:
+        return [fit for each in step(first, fields, settings) if isinstance(each, list) for fit in each]
+
+    if not (fields.campaigns[0].apparatus.readout.sampling(1.0).averages or first[0].is_averaged):
+        correlations, pairs = np.reshape([fit.neighbour_correlation for fit in fits(clean_scans)], (-1, 2)).T
+        is_averaged = pairs.any() and shows_averaging(np.average(correlations, weights=pairs), pairs.sum())
+        return replace(settings, averaged=bool(is_averaged))
+    if settings.low_pass or not (plain := fits(fit_settled_parts)):
+        return settings
+    interval = plain[0].segment.selected.interval
+    return replace(settings, low_pass=find_low_pass(filled_residuals(plain), interval))
 
 
 def process_scans(
     scans: Sequence[Scan],
-    numbers: Sequence[int],
+    groups: Sequence[Sequence[int]],
     fields: Fields,
     grid_at: Callable[[float], MassGrid],
     settings: SearchSettings,
     grid: MassGrid = NO_GRID,
+    checked: Sequence[Sequence[int]] = (),
     advance: Callable[[int], None] = lambda done: None,
 ) -> PartialStack:
     """Clean some of the scans, and sum their likelihood at every mass. This is the search's loop over scans.
 
     Parameters
     ----------
-    scans, numbers
-        All scans of the search, and the numbers of those to process.
+    scans, groups
+        All scans of the search, and the numbers of those to process, in groups that are cleaned together.
     fields, settings
         The apparatus at each field, and the user's choices.
     grid_at
         Gives the masses that scans of a cadence (Hz) need.
     grid
         The coarsest grid to use. A scan that needs a finer one starts the sums again on that.
+    checked
+        The groups in which the search also measures its efficiency.
     advance
         Is told how many scans are done.
     """
     accumulator, summaries = LikelihoodAccumulator(), list[ScanSummary]()
-    while len(summaries) < len(numbers):
-        number = numbers[len(summaries)]
-        scan = scans[number]
-        try:
-            fits = fit_scan(scan, fields, settings)
-            summary = summarise_fits(number, fits)
-            needed = _needed_grid(summary, grid_at, settings)
-            summary.properties["needed_step"] = needed.step
-            if grid.finest_with(needed) != grid:
-                grid = grid.finest_with(needed)
-                if summaries:
-                    accumulator.wait()
-                    accumulator, summaries = LikelihoodAccumulator(), []
-                    continue
-            wanted = wanted_indices(grid, settings.mass_range, CONTROL_MASSES)
-            tasks = [(fit, task) for fit in fits for task in build_tasks(fit, grid, wanted)]
-        except BadScan as reason:
-            summary, tasks = summarise_bad_scan(number, scan, str(reason)), []
-        quarter = GROUPS * number // len(scans)
-        for fit, task in tasks:
-            accumulator.add(fit, task, ScanLabels(number, quarter, fit.segment.selected.field_set, 1.0))
-        summaries.append(summary)
-        advance(len(summaries))
+    for group in groups:
+        read = [scans[number] for number in group]
+        cleaned = clean_scans(read, fields, settings)
+        for number, scan, fits in zip(group, read, cleaned, strict=True):
+            try:
+                if isinstance(fits, BadScan):
+                    raise fits
+                summary = summarise_fits(number, fits, settings)
+                needed = _needed_grid(summary, grid_at, settings)
+                summary.properties["needed_step"] = needed.step
+                if grid.finest_with(needed) != grid:
+                    grid = grid.finest_with(needed)
+                    if any("cadence" in each.properties for each in summaries):
+                        accumulator.wait()
+                        del accumulator  # its sums may be most of the memory
+                        return process_scans(scans, groups, fields, grid_at, settings, grid, checked, advance)
+                wanted = wanted_indices(grid, settings.mass_range, CONTROL_MASSES)
+                tasks = [(fit, task) for fit in fits for task in build_tasks(fit, grid, wanted)]
+            except BadScan as reason:
+                summary, tasks = summarise_bad_scan(number, scan, str(reason)), []
+            quarter = GROUPS * number // len(scans)
+            for fit, task in tasks:
+                accumulator.add(fit, task, ScanLabels(number, quarter, fit.segment.selected.field_set, 1.0))
+            summaries.append(summary)
+            advance(len(summaries))
+        if group in checked and grid != NO_GRID:
+            recoveries = measure_recovery(read, cleaned, fields, settings, grid, group[0])
+            for summary, recovery in zip(summaries[-len(group) :], recoveries, strict=True):
+                summary.properties |= recovery
     accumulator.wait()
     return PartialStack(grid, accumulator.cleaned.into_sums(), accumulator.glitches.into_sums(), summaries)
 

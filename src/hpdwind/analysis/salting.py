@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..physics.apparatus import Fields
 from ..physics.decay import RetimedDecay
+from ..physics.low_pass import LowPass
 from ..scan import Scan
 from ..simulation.axion_push import AxionPush
 from ..simulation.sampled_decay import SampledDecay
@@ -25,13 +26,14 @@ class SaltedScans(Sequence[Scan]):
     """The `scans`, taken at these `fields`, with `axions` added when each is asked for.
 
     The axions' fields are random, from the `seed` and the scan's number. A scan that the search would cut whole
-    stays as it is.
+    stays as it is. Their signal passes through the `low_pass`.
     """
 
     scans: Sequence[Scan]
     fields: Fields
     axions: Sequence[Axion]
     seed: int
+    low_pass: LowPass | None = None
 
     def __len__(self) -> int:
         return len(self.scans)
@@ -41,7 +43,10 @@ class SaltedScans(Sequence[Scan]):
         try:
             selected = select_samples(scan, self.fields)
             segments = list(split_into_segments(selected))
-            shifts = (_draw_shift(selected, segments, axion, random) for axion in self.axions)
+            shifts = (
+                _draw_shift(selected, segments, axion, self.low_pass, random)
+                for axion in self._near(selected)
+            )
             shift = sum(shifts, np.zeros(len(selected.samples))) / (2 * np.pi)
         except BadScan:
             return scan
@@ -53,6 +58,12 @@ class SaltedScans(Sequence[Scan]):
         # noise does for a true axion.
         steps = np.floor(shift / step + random.uniform(size=len(shift)))
         return replace(scan, offsets=_add_steps(scan.offsets, steps[latest], step))
+
+    def _near(self, selected: SelectedScan) -> list[Axion]:
+        """Return the axions that a scan crosses, or misses by less than half its own range."""
+        lowest, highest = 2 * np.pi * selected.scan.frequencies[selected.samples[[-1, 0]]]
+        reach = (highest - lowest) / 2 + highest * selected.campaign.sky.halo_at(None).energy_range[1]
+        return [axion for axion in self.axions if lowest - reach < axion.mass < highest + reach]
 
 
 def _reading_step(scan: Scan) -> float:
@@ -78,12 +89,16 @@ def _add_steps(readings: Array, steps: Array, step: float) -> Array:
 
 
 def _draw_shift(
-    selected: SelectedScan, segments: list[Segment], axion: Axion, random: np.random.Generator
+    selected: SelectedScan,
+    segments: list[Segment],
+    axion: Axion,
+    low_pass: LowPass | None,
+    random: np.random.Generator,
 ) -> Array:
     """Return one realisation of the axion's shift of ω at each good sample, in rad/s. It is 0 at the first.
 
     The config's decay is moved and stretched to match the scan's own frequency and drift where that comes nearest to
-    the mass. The response is the weaker of the two that the search allows for.
+    the mass. The response is the one that the search takes.
     """
     scan, apparatus, index = selected.scan, selected.campaign.apparatus, selected.sample_index
     frequencies, sampling = (
@@ -95,7 +110,7 @@ def _draw_shift(
     segment = next((each for each in segments if each.frequencies[each.core[1]] <= nearest), segments[-1])
     original = segment.pushed_decay
     stretch = segment.relaxation_time / float(original.lifetime)
-    since_start = crossing + sampling.averages * selected.interval / 2
+    since_start = crossing + sampling.averages * selected.interval / 2 - (low_pass.delay if low_pass else 0)
     delay = float(original.crossing_time(nearest)) - since_start / stretch
     if not np.isfinite(delay):
         return np.zeros(len(index))
@@ -105,10 +120,14 @@ def _draw_shift(
     if last <= first:
         return np.zeros(len(index))
     decay = RetimedDecay(original, delay + first * selected.interval / stretch, stretch)
-    samples = SampledDecay(decay, sampling, last - first + 1)
+    samples = SampledDecay(decay, sampling, last - first + 1, low_pass=low_pass)
     halo = selected.campaign.sky.halo_at(
         None if scan.start is None else scan.start + selected.first_time + crossing
     )
     shift = samples.shift(AxionPush(samples, axion.mass, ((1.0, halo),)).draw(random))
-    amplitude = axion.coupling * apparatus.signal_amplitude * min(1 / stretch, 1)
+    amplitude = (
+        axion.coupling
+        * apparatus.signal_amplitude
+        * (1 if selected.is_field_measured else min(1 / stretch, 1))
+    )
     return np.asarray(amplitude * (shift[np.clip(index, first, last) - first] - shift[0]))

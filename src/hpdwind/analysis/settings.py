@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from ..physics.low_pass import LowPass
+
 NoiseChoice = Literal["auto", "model", "measured"]
 
 
@@ -16,6 +18,8 @@ class SearchSettings:
         The lowest and the highest mass, in eV, of `search.masses` and of each known line.
     averaged
         Whether all samples are taken as means over their interval, whatever the config says.
+    low_pass
+        The filter that the samples have passed through: the config's, or else one that their noise shows.
     threshold
         The local significance, in σ, that makes a candidate.
     """
@@ -27,3 +31,4 @@ class SearchSettings:
     limit: Literal["power_constrained", "cls"] = "power_constrained"
     confidence: float = 0.95
     known_lines: tuple[tuple[float, float], ...] = ()
+    low_pass: LowPass | None = None

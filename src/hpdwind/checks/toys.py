@@ -122,7 +122,9 @@ def _campaigns(config: Config, scans: int, comm: Comm) -> xr.Dataset:
             fields, CADENCE, scans, (config.validation.seed, scans, number), JITTER, axions
         )
         stacked = StackedLikelihood.from_partial(
-            process_scans(simulated, range(scans), fields, lambda cadence: grid, settings)
+            process_scans(
+                simulated, [[number] for number in range(scans)], fields, lambda cadence: grid, settings
+            )
         )
         # So many axions would pass for stray jumps. The toys test the statistics, so all cuts are undone.
         restored = np.isin(stacked.sums.indices, stacked.jump_sums.indices)

@@ -22,7 +22,7 @@ from .cache import RESULTS, load_settings, sums_file
 _KEYS_OUTSIDE_A_BATCH = ("data", "jobs", "threshold", "limit", "known_lines")
 
 # The times of one core, for the estimate of a batch's cost.
-_SECONDS_PER_SCAN, _SECONDS_PER_SAMPLE = 4e-3, 2e-6  # to read and clean it
+_SECONDS_PER_SCAN, _SECONDS_PER_SAMPLE = 8e-3, 2e-6  # to read and clean it
 _SECONDS_PER_FRESNEL_VALUE, _SECONDS_PER_MULTIPLICATION = 1.5e-8, 1e-9
 _INTERVAL_RANGE = np.array([1e-7, 0.1])  # the shortest and the longest time between samples, in units of T1
 _COPIES_OF_SUMS = 3  # in memory: with the jumps, without them, and another rank's

@@ -38,6 +38,7 @@ _NEEDED_FOR_CANDIDATES: dict[tuple[str, ...], list[str]] = {
     (): ["lattice_step"],
     ("step",): ["step_mass", "step_scan", "step_size"],
 }
+_EFFICIENCY = ("efficiency", "efficiency_error", "efficiency_correction")  # older results lack them
 # These dimensions are stored without a coordinate, so a part of one could not be placed on its axis.
 _WHOLE_SIZES = {"band": SPECTRUM_BANDS, "phase": TIME_BINS}
 
@@ -53,7 +54,7 @@ def select(result: xr.Dataset) -> xr.Dataset:
             raise InputError(
                 f"the figure 'diagnostics' needs all {size} values of {name}, not {selection.sizes[name]}"
             )
-    return selection
+    return selection.assign({name: result[name] for name in _EFFICIENCY if name in result})
 
 
 def diagnostics(result: xr.Dataset, figure: Figure) -> None:
@@ -74,7 +75,22 @@ def diagnostics(result: xr.Dataset, figure: Figure) -> None:
         _steps(result, result.isel(candidate=number), next(unused_axes))
     for axes in unused_axes:
         axes.set_axis_off()
-    figure.suptitle(f"Diagnostics of {result.sizes['scan']:,} scans, searched as {result.samples} samples")
+    title = f"Diagnostics of {result.sizes['scan']:,} scans, searched as {result.samples} samples"
+    figure.suptitle(title + _efficiency(result))
+
+
+def _efficiency(result: xr.Dataset) -> str:
+    """Return a line on the share of g² that came back of the search's own injections, if the result has one."""
+    if not set(_EFFICIENCY) <= set(result) or result.efficiency.isnull():
+        return ""
+    weakening = result.efficiency_correction.item() ** -0.5
+    effect = (
+        f"the limits are weakened by a factor {weakening:.3g}"
+        if weakening > 1
+        else "the limits are left as they are"
+    )
+    share, error = result.efficiency.item(), result.efficiency_error.item()
+    return f"\nEfficiency for injected axions: {share:.3f} ± {error:.3f}; {effect}"
 
 
 def _spectrum(result: xr.Dataset, axes: Axes) -> None:

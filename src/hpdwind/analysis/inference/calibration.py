@@ -15,6 +15,7 @@ from ..likelihood import columns
 from ..likelihood.stack import StackedLikelihood, add_rows
 from ..quality import thresholds
 from ..settings import SearchSettings
+from .efficiency import NOT_MEASURED, Efficiency
 from .limits import EigenvalueQuadrature, local_significance
 from .null import NullMoments, estimate_noise_scale
 
@@ -39,6 +40,8 @@ class CalibratedStack:
         The true variance of the noise over the assumed one, s.
     significance_std
         The standard deviation w that the significances have after the correction by s, or 1 if that is within chance.
+    efficiency
+        The share of g² that came back of the search's own injections.
     """
 
     stacked: StackedLikelihood
@@ -46,14 +49,19 @@ class CalibratedStack:
     maybe_clipped: Array
     noise_scale: Array
     significance_std: float
+    efficiency: Efficiency = NOT_MEASURED
 
     @classmethod
     def from_stack(cls, stacked: StackedLikelihood, settings: SearchSettings) -> "CalibratedStack":
         """Return the stack with the corrections that its own sums call for. With `noise: model`, s and w stay 1."""
-        count = len(stacked.sums.indices)
-        calibrated = cls(stacked, np.zeros(count, bool), np.zeros(count, bool), np.ones(count), 1.0)
+        count, efficiency = len(stacked.sums.indices), Efficiency.from_scan_table(stacked.scan_table)
+        calibrated = cls(
+            stacked, np.zeros(count, bool), np.zeros(count, bool), np.ones(count), 1.0, efficiency
+        )
         if settings.noise != "model":
-            calibrated = replace(calibrated, noise_scale=estimate_noise_scale(stacked.sums.values))
+            calibrated = replace(
+                calibrated, noise_scale=estimate_noise_scale(stacked.sums.values, stacked.scan_table)
+            )
             _, significances = calibrated.local_significances(np.arange(count))
             width = NullMoments.from_significances(significances).width_correction
             calibrated = replace(calibrated, significance_std=width)
@@ -107,10 +115,13 @@ class CalibratedStack:
     def unit(self, rows: Array) -> Array:
         """Return the g², in 1/GeV², that the amplitude A = 1 stands for at these `rows`.
 
-        It grows with the noise's scale s, and takes the weaker of the two responses.
+        It grows with the noise's scale s, and with a loss of efficiency. Where scans have not measured their response,
+        it takes the weaker of the two that the config gives.
         """
         response = np.minimum(self.response_ratio(rows), 1)
-        return self.noise_scale[rows] / (self.stacked.grid.reference * response**2)
+        return self.noise_scale[rows] / (
+            self.stacked.grid.reference * response**2 * self.efficiency.correction
+        )
 
 
 def _divide_data_terms(sums: Array, scale: Array) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import repeat
 
 import numpy as np
 import xarray as xr
@@ -9,15 +10,14 @@ from scipy.special import log_ndtr, ndtri_exp
 
 from ...arrays import Array, Number
 from ...physics.apparatus import Fields
+from ...physics.low_pass import LowPass
 from ...scan import Scan
 from ...variables import texts, variable
 from ..likelihood import columns
-from ..likelihood._kernel.kernel import ScanLabels
-from ..likelihood.accumulate import build_tasks
-from ..likelihood.mass_blocks import MASSES_PER_BLOCK
+from ..likelihood.accumulate import sums_at
 from ..likelihood.mass_grid import MassGrid
 from ..quality import thresholds
-from ..quality.glitches import fit_scan
+from ..quality.cleaning import clean_scans, split_into_groups
 from ..settings import SearchSettings
 from . import tails, vetoes
 from .calibration import CalibratedStack
@@ -134,16 +134,30 @@ def candidate_steps(
     chosen = np.union1d(
         crossing[:: 1 + len(crossing) // _MAX_SCANS], result.candidate_top_scan.values[followed]
     )
-    steps = []
-    for number in chosen.astype(int).tolist():
-        as_searched = replace(settings, averaged=bool(result.scan_averages.values[number]))
-        for fit in fit_scan(scans[number], fields, as_searched):
-            for mass in masses[crosses[number]]:
-                index = round(float(grid.fractional_index(mass)))
-                for task in build_tasks(fit, grid, (index, index)):
-                    (block,) = task.evaluate(ScanLabels(number, 0, 0, 1.0), fit.baseline_with_glitches())
-                    steps.append((mass, number, block[columns.STEPS, index % MASSES_PER_BLOCK]))
+    steps, indices = list[Sequence[float]](), np.rint(grid.fractional_index(masses)).astype(np.int64)
+    settings = _as_searched(result, settings)
+    for group in split_into_groups(len(chosen), result.scan_samples.max().item()):
+        numbers = chosen[group].astype(int).tolist()
+        for number, fits in zip(
+            numbers, clean_scans([scans[n] for n in numbers], fields, settings), strict=True
+        ):
+            if isinstance(fits, list):
+                sums = np.sum(
+                    [sums_at(fit, fit.baseline_with_glitches(), grid, indices) for fit in fits], axis=0
+                )
+                crossed = sums[:, columns.SCANS] > 0
+                steps += zip(masses[crossed], repeat(number), sums[crossed, columns.STEPS])
     return step_table(steps)
+
+
+def _as_searched(result: xr.Dataset, settings: SearchSettings) -> SearchSettings:
+    """Return the `settings` with the averaging and the filter that the search of this `result` found in most scans."""
+    time_constant, order = (
+        result.scan_filter_time_constant.median().item(),
+        result.scan_filter_order.median().item(),
+    )
+    low_pass = LowPass(time_constant, int(order)) if np.isfinite(order) else None
+    return replace(settings, averaged=bool(result.scan_averages.median()), low_pass=low_pass)
 
 
 def step_table(steps: Iterable[Sequence[float]]) -> xr.Dataset:

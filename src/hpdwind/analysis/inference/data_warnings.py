@@ -7,11 +7,12 @@ import xarray as xr
 
 from ...errors import InputError, mass_text
 from ...physics.apparatus import Fields
+from ...physics.constants import RADIANS_PER_SECOND_PER_EV
 from ..likelihood.columns import SCANS
 from ..likelihood.mass_grid import Indices
 from ..likelihood.stack import StackedLikelihood
 from ..quality import thresholds
-from ..quality.cuts import JUMP, SPIKE, WHOLE_SCAN
+from ..quality.cuts import DEAD, JUMP, OUTSIDE_THE_SCAN, SPIKE, UNSETTLED, WHOLE_SCAN
 from ..quality.duplicates import find_duplicate
 from ..quality.scan_table import mean_over_scans
 from ..quality.thresholds import MIN_SAMPLES
@@ -28,10 +29,12 @@ def refuse_if_unsound(scan_table: xr.Dataset) -> None:
     if pair := find_duplicate(scan_table.scan_mark_frequency.values, scan_table.scan_mark_signs.values):
         one, other = names[list(pair)]
         raise InputError(f"{other} holds the same samples as {one}; counted twice, they would fake a signal")
-    lost = scan_table.scan_cut_samples.values.sum() / samples.sum()
+    is_outside = np.isin(scan_table.cut_reason.values, OUTSIDE_THE_SCAN)
+    counted = np.where(is_outside, 0, scan_table.cut_samples.values)
+    lost = counted.sum() / (samples.sum() - scan_table.cut_samples.values[is_outside].sum())
     if lost > thresholds.MAX_CUT_FRACTION:
         reasons, which = np.unique(scan_table.cut_reason.values, return_inverse=True)
-        worst = np.bincount(which, scan_table.cut_samples.values).argmax()
+        worst = np.bincount(which, counted).argmax()
         name, reason = names[scan_table.cut_scan.values[which == worst][0]], str(reasons[worst])
         is_whole = reason.startswith(WHOLE_SCAN)
         cause = reason.removeprefix(WHOLE_SCAN) if is_whole else f"the commonest cut is {reason!r}"
@@ -46,9 +49,23 @@ def data_warnings(result: xr.Dataset, fields: Fields, settings: SearchSettings) 
     yield from _cut_warnings(result)
     yield from _noise_warnings(result, settings)
     yield from _calibration_warnings(result)
+    if not settings.low_pass and (found := result.scan_filter_order.dropna("scan")).size:
+        yield (
+            "the noise falls off as behind a low-pass filter of about "
+            f"{result.scan_filter_time_constant.median():.2g} s and the order {found.median():.0f}, which is allowed "
+            "for. State the true one in search.filter. If there is none, the config overstates the readout's noise, "
+            "and the limits are too weak"
+        )
     used = result.scan_cadence.notnull().values
     if fields.sky.site and np.isnan(result.scan_start_time.values[used]).any():
         yield "scans without a start_time are searched with a typical wind of the site, and not with their own"
+    halo, period = fields.sky.halo_at(None), min(each.period for each in fields.campaigns)
+    coherence_time = 1 / (result.mass.values[0] * RADIANS_PER_SECOND_PER_EV * halo.narrowest_spread)
+    if coherence_time > thresholds.MAX_COHERENT_PERIODS * period and used.sum() > 1:
+        yield (
+            f"the axion's field stays coherent for {coherence_time:.3g} s, and scans follow within {period:.3g} s. "
+            "They are taken as independent, so if several in a row cross the same mass, its limit is too strong"
+        )
     if result.lattice_step > result.scan_needed_step.min():
         yield (
             "the masses are too far apart for the fastest scans, because they were summed apart from slower ones. "
@@ -94,6 +111,12 @@ def _cut_warnings(result: xr.Dataset) -> Iterator[str]:
     if (is_bad := is_whole & ~is_short).any():
         reason = reasons[is_bad][0].removeprefix(WHOLE_SCAN)
         yield f"{is_bad.sum()} scans are left out. The first is {names[is_bad][0]}: {reason}"
+    for reason, cause in ((UNSETTLED, "the domain still settles or rings"), (DEAD, "the domain has died")):
+        if (is_cut := reasons == reason).any():
+            yield (
+                f"{len(set(names[is_cut])):,} scans lose typically {np.median(result.cut_samples[is_cut]):.0f} samples "
+                f"as their {reason}, where {cause}. The first is {names[is_cut][0]}"
+            )
     of_scans = [warning for warning in result.scan_remark.values if warning]
     yield from of_scans[:_MAX_LISTED_SCANS]
     if len(of_scans) > _MAX_LISTED_SCANS:
@@ -139,7 +162,8 @@ def _noise_warnings(result: xr.Dataset, settings: SearchSettings) -> Iterator[st
     elif abs(whitened) > max(thresholds.WRONG_SPECTRUM_SIGMAS * error, thresholds.MIN_CORRELATION):
         yield (
             f"neighbouring residuals are correlated by {whitened:.2f}: the noise is not of the configured kind. "
-            f"Check readout_noise and the terms of the clock and the magnet, such as flicker. {remedy}"
+            "Check readout_noise and the terms of the clock and the magnet, such as flicker, and state any low-pass "
+            f"filter in search.filter. {remedy}"
         )
     lines = result.scan_line.values[np.isfinite(result.scan_line.values)]
     if len(lines) > max(thresholds.COMMON_FRACTION * scans, 1):
@@ -159,6 +183,12 @@ def _calibration_warnings(result: xr.Dataset) -> Iterator[str]:
         yield (
             f"the significances scattered {result.null_scale:.2f} times as much as they should, and are scaled down. "
             "The noise is probably not Gaussian, or has a pattern that repeats from scan to scan"
+        )
+    if result.efficiency_correction < 1 - thresholds.NOTABLE_NOISE_ERROR:
+        yield (
+            f"only {result.efficiency.item():.0%} of g² comes back of axions that are added to these scans, so the "
+            f"limits are weakened by a factor {result.efficiency_correction.item() ** -0.5:.3g}. The cleaning takes "
+            "the signal for noise, as it must where one field is scanned and the line fills the scan"
         )
     response, (low, high) = result.response_ratio.item(), thresholds.AGREEING_RESPONSE
     if not low < response < high:

@@ -72,15 +72,16 @@ class NullMoments(NamedTuple):
         return "The noise's level may change along the scans, or it may not be Gaussian"
 
 
-def estimate_noise_scale(sums: Array) -> Array:
+def estimate_noise_scale(sums: Array, scan_table: xr.Dataset) -> Array:
     """Return the true variance of the noise over the assumed one at each row of the `sums`, of shape (masses,).
 
     It is 1, a constant, or a curve that is smooth over some width. Each is taken over the simpler ones only if it
-    predicts every bin of masses from the other bins clearly better. See docs/statistics.md, "Correcting the null".
+    predicts every bin of masses from the other bins clearly better. Few masses cannot tell, and take the variance of
+    all residuals in the `scan_table` if that is too low. See docs/statistics.md, "Correcting the null".
     """
     bins = len(sums) // _MASSES_PER_BIN
     if bins < _MIN_BINS:
-        return np.ones(len(sums))
+        return np.full(len(sums), _residual_variance(scan_table))
     starts = np.linspace(0, len(sums), bins, endpoint=False).astype(int)
     scales, weights = _measure_bins(sums, starts)
     if not weights.any():
@@ -95,6 +96,20 @@ def estimate_noise_scale(sums: Array) -> Array:
         if chi_square(trial) < chi_square(best) - thresholds.MIN_NULL_SCALE_GAIN and trial.min() > 0:
             best = trial
     return np.interp(np.arange(len(sums)), starts + _MASSES_PER_BIN / 2, best)
+
+
+def _residual_variance(scan_table: xr.Dataset) -> float:
+    """Return the variance of all scans' residuals over the noise that they were searched with, if it is under 1.
+
+    That would make limits too strong. A higher one only weakens them, and may be an axion's, so the result is then 1.
+    """
+    is_known = scan_table.scan_variance.notnull().values
+    variances, freedom = scan_table.scan_variance.values[is_known], scan_table.scan_freedom.values[is_known]
+    if not is_known.any():
+        return 1.0
+    variance = float(np.average(variances, weights=freedom))
+    error = np.sqrt(2 / freedom.sum())
+    return variance if variance < 1 - thresholds.NULL_WIDTH_SIGMAS * error else 1.0
 
 
 def _measure_bins(sums: Array, starts: Array) -> tuple[Array, Array]:

@@ -20,6 +20,7 @@ from .candidates import find_candidates, surviving_first
 from .data_warnings import data_warnings, missing_scan_warnings, refuse_if_unsound
 from .mass_table import compute_limits
 from .null import check_null
+from .tails import tail_warnings
 
 _MAX_LISTED = 10  # candidates in a summary
 
@@ -48,6 +49,15 @@ def build_result(stacked: StackedLikelihood, fields: Fields, settings: SearchSet
             np.median(calibrated.response_ratio(rows)),
             "drift × T1 over the geometry's response",
         ),
+        "efficiency": (
+            calibrated.efficiency.share,
+            "share of g^2 that came back of the search's own injections",
+        ),
+        "efficiency_error": (calibrated.efficiency.error, "its standard error"),
+        "efficiency_correction": (
+            calibrated.efficiency.correction,
+            "factor by which every g^2 is divided for it",
+        ),
         "restored_jumps": (_count_restored(calibrated), "cuts that are undone, as an axion could make them"),
     }
     result = result.assign({name: variable((), value, "1", text) for name, (value, text) in overall.items()})
@@ -57,6 +67,7 @@ def build_result(stacked: StackedLikelihood, fields: Fields, settings: SearchSet
         *data_warnings(result, fields, settings),
         *missing_scan_warnings(stacked, wanted),
         *null_warnings,
+        *tail_warnings(result),
     ]
     return with_warnings(result, warnings)
 
@@ -104,6 +115,7 @@ def describe_search(result: xr.Dataset) -> str:
         f"Noise variance over the model's: {result.noise_ratio.item():.4f}; "
         f"the measured noise is used for {mean_over_scans(result, 'measured'):.0%} of the data",
         f"Drift × T1 over the geometry's response: {result.response_ratio.item():.3f}; the limits take the weaker",
+        f"Efficiency for injected axions: {result.efficiency.item():.3f} ± {result.efficiency_error.item():.3f}",
         f"Significance over the masses: {result.null_mean.item():.2f} ± {result.null_width.item():.2f}",
         f"Median {limit_name(result)}: {median:.3g} /GeV "
         f"(expected {result.expected_limit.median().item():.3g}), in {normalisation.label}",
@@ -128,5 +140,7 @@ def _describe_candidate(result: xr.Dataset, number: int) -> str:
     if row.candidate_veto.item():
         line += f"; VETOED: {row.candidate_veto.item()}"
     if row.candidate_glitch:
-        line += f"; GLITCH in {result.scan_name.values[row.candidate_top_scan.item()]}"
+        line += f"; mostly in {result.scan_name.values[row.candidate_top_scan.item()]}"
+    if row.candidate_untested.item() and not row.candidate_veto.item():
+        line += f"; vetoes without power: {row.candidate_untested.item()}"
     return line

@@ -18,18 +18,6 @@ from .calibration import CalibratedStack
 from .limits import EigenvalueQuadrature, significances
 from .vetoes import AxionHypothesis
 
-HEAVY_TAILS_CHANCE = 1e-3
-"""Chance that the tails count as heavy in Gaussian noise, with any number of axions."""
-
-OUTLIER_CHANCE = 1e-3
-"""Chance that Gaussian noise gives any scan at a mass the score from which it counts as an outlier."""
-
-MIN_TAIL_EXCESS = 4.0
-"""Standard deviations of the score from which a peak is tested for being one scan's. Lower ones are mostly noise."""
-
-SELECTION_FACTOR = 2
-"""Factor by which selecting peaks of noise can make a small chance of the top scan's share commoner. Toys give 1.8."""
-
 _MAX_PEAKS = 300  # that are tested, the highest first, which bounds the time
 _MAX_MEETING, _SIZES = 30, 24  # the most outliers that are tried at one mass, and how many sizes of them
 
@@ -53,7 +41,7 @@ class Outliers(NamedTuple):
             [_describe(calibrated.sums(each, with_glitches)) for each in batches]
         )
         highest = ndimage.maximum_filter1d(excess, 2 * thresholds.MIN_CANDIDATE_GAP + 1)
-        peaks = np.flatnonzero((excess == highest) & (excess > MIN_TAIL_EXCESS))
+        peaks = np.flatnonzero((excess == highest) & (excess > thresholds.MIN_TAIL_EXCESS))
         peaks = peaks[np.argsort(-excess[peaks])[:_MAX_PEAKS]]
         return cls(rows, sizes * are_heavy(calibrated.sums(rows[peaks], with_glitches)), scans)
 
@@ -93,7 +81,9 @@ def _describe(sums: Array) -> Array:
     # A scan's tail is heaviest if all of its Σλ is in the largest eigenvalues.
     largest = np.minimum(sums[:, last] / sums[:, last - 1], sums[:, TOP_TRACE])
     chance = sums[:, SCANS] * special.chdtrc(sums[:, TOP_TRACE] / largest, sums[:, TOP_SCORE] / largest)
-    sizes = np.where(chance < OUTLIER_CHANCE, sums[:, TOP_SCORE] / sums[:, TRACE] * sums[:, SCANS], 0)
+    sizes = np.where(
+        chance < thresholds.OUTLIER_CHANCE, sums[:, TOP_SCORE] / sums[:, TRACE] * sums[:, SCANS], 0
+    )
     return np.array([(sums[:, SCORE] - sums[:, TRACE]) / np.sqrt(2 * sums[:, SQUARE]), sizes, sums[:, SCANS]])
 
 
@@ -106,9 +96,9 @@ def are_heavy(peaks: Array) -> bool:
     chances = np.sort([AxionHypothesis(row).top_scan_chance for row in peaks])
     ranks = np.arange(thresholds.CHANCE_GLITCHES, len(peaks))
     so_small = special.betainc(
-        ranks + 1, len(peaks) - ranks, np.minimum(SELECTION_FACTOR * chances[ranks], 1)
+        ranks + 1, len(peaks) - ranks, np.minimum(thresholds.SELECTION_FACTOR * chances[ranks], 1)
     )
-    return bool(np.any(so_small * len(ranks) < HEAVY_TAILS_CHANCE))
+    return bool(np.any(so_small * len(ranks) < thresholds.HEAVY_TAILS_CHANCE))
 
 
 def expected_from_outliers(calibrated: CalibratedStack, rows: Array) -> tuple[Array, float]:

@@ -18,12 +18,6 @@ from ..likelihood.columns import GROUPS, SCANS, SCORE, SQUARE, TOP_SCORE, TOP_TR
 from ..quality import thresholds
 from .limits import EigenvalueQuadrature, local_significance, significance
 
-FALSE_RATES = {"one scan": 0.008, "few scans": 0.003, "mean step": 0.004, "fields": 0.002, "periods": 0.002}
-"""Fraction of true axions that each veto may take. They add up to under 2%, and a glitch is the commonest fault."""
-
-MAX_CARRYING_FRACTION = 1 / 2
-"""Fraction of the scans above which they are not few, however many there are. It allows for errors of the model."""
-
 _NEGLIGIBLE = 1e-6  # a fraction that the rounding of the sums can make of zero
 
 
@@ -115,10 +109,16 @@ def apply_vetoes(row: Array, cleaned_row: Array, on_known_line: bool) -> tuple[l
         "fields": _absence(axion, row[columns.FIELDS : TOP_SCORE], "it is absent at another field"),
         "periods": _absence(axion, row[columns.PERIODS : columns.FIELDS], "it is absent in part of the run"),
     }
-    reasons = {name: each.reason for name, each in verdicts.items() if each.chance < FALSE_RATES[name]}
+    reasons = {
+        name: each.reason for name, each in verdicts.items() if each.chance < thresholds.FALSE_RATES[name]
+    }
     if "one scan" in reasons:  # which says it more exactly
         reasons.pop("few scans", None)
-    untested = [name for name, each in verdicts.items() if min(each.chance, each.least) >= FALSE_RATES[name]]
+    untested = [
+        name
+        for name, each in verdicts.items()
+        if min(each.chance, each.least) >= thresholds.FALSE_RATES[name]
+    ]
     return [*reasons.values(), *["it is on a known line"] * on_known_line], untested
 
 
@@ -152,7 +152,7 @@ def _chance_of_kurtosis(ratio: float, scans: float) -> float:
     Its mean is about 3 / n for n scans. The likeliest way to far more is one step with the share √(ratio − 3 / n) of
     Σs², and that share has a beta distribution.
     """
-    if ratio * MAX_CARRYING_FRACTION * scans < 3:
+    if ratio * thresholds.MAX_CARRYING_FRACTION * scans < 3:
         return 1.0
     return float(scans * special.betainc((scans - 1) / 2, 0.5, 1 - np.sqrt(ratio - 3 / scans)))
 
@@ -177,7 +177,7 @@ def _absence(axion: AxionHypothesis, groups: Array, reason: str) -> _Verdict:
     # A stray glitch on top of an axion would predict an excess that no other scan has.
     is_carried = top_scan_fraction(row) > thresholds.MAX_TOP_SCAN_FRACTION
     stray = (row[TOP_SCORE] - row[TOP_TRACE]) * (
-        is_carried and axion.top_scan_chance < FALSE_RATES["one scan"]
+        is_carried and axion.top_scan_chance < thresholds.FALSE_RATES["one scan"]
     )
     for chosen in choices:
         score, trace, square = table[list(chosen)].sum(axis=0)

@@ -113,8 +113,27 @@ def build_tasks(fit: SegmentFit, grid: MassGrid, wanted: Indices) -> Iterator[Ke
     # The frequency falls, so each task's masses end where those of the next in time begin.
     for (end, first), middle in zip(pairwise(edges), (samples[1:] + samples[:-1]) / 2, strict=True):
         if first < end:
-            halo = sky.halo_at(None if start is None else start + segment.time_at(middle))
+            time = None if start is None else start + segment.time_at(middle)
+            # Slow crossings share their shapes only if they share their wind.
+            halo = sky.halo_at(
+                round(time / _WIND_UPDATE) * _WIND_UPDATE if time and segment.is_slow else time
+            )
             yield _build_task(fit, grid, first, end, halo)
+
+
+def sums_at(fit: SegmentFit, baseline: Baseline, grid: MassGrid, indices: Array) -> Array:
+    """Return one segment's sums at a few `indices` of the `grid`, for the residual from this `baseline`.
+
+    The shape is (indices, COLUMNS). A row is 0 where the segment's core does not cross the mass.
+    """
+    sums = np.zeros((len(indices), columns.COLUMNS))
+    low, high = grid.fractional_index(fit.segment.frequencies[[-1, 0]] / RADIANS_PER_SECOND_PER_EV)
+    for row in np.flatnonzero((low <= indices) & (indices <= high)):
+        for task in build_tasks(fit, grid, (indices[row], indices[row])):
+            sums[row] += task.evaluate(ScanLabels(0, 0, 0, 1.0), baseline)[
+                0, :, indices[row] % MASSES_PER_BLOCK
+            ]
+    return sums
 
 
 def _build_task(fit: SegmentFit, grid: MassGrid, first: int, end: int, halo: Halo) -> KernelTask:
@@ -154,12 +173,14 @@ def _find_crossings(fit: SegmentFit, grid: MassGrid, blocks: Array, crossed: Arr
     masses = np.interp(at_edges, np.arange(segment.size + 1), segment.frequencies)
     drift = np.interp(at_edges, np.arange(segment.size) + 0.5, fit.drifts)
     fresnel_rate = np.sqrt(drift / np.pi)
+    is_measured = segment.selected.is_field_measured
+    expected = drift if is_measured else segment.apparatus.decay.drift(segment.decay_times(masses))
     values = np.array(
         [
             fresnel_rate * interval,
             masses / (np.pi * fresnel_rate),
             2 * push_variance(halo) * (segment.push_response(masses) / fresnel_rate) ** 2 / grid.reference,
-            (drift / segment.apparatus.decay.drift(segment.decay_times(masses))) ** 2,
+            (drift / expected) ** 2,
         ]
     )
     slopes = np.diff(values) / np.minimum(np.diff(at_edges), -1e-300)

@@ -51,7 +51,10 @@ An axion's jumps have either sign, while an instrument's tend to repeat.
 """
 
 RESPONSE = STEPS + 3
-"""Σ λ (the scan's measured drift ω̇ / the drift of the config's cell)². Over `TRACE`, it is a weighted mean."""
+"""Σ λ (the scan's measured drift ω̇ / the drift of the config's cell)². Over `TRACE`, it is a weighted mean.
+
+The ratio counts as 1 in a scan that has measured its own response.
+"""
 
 WIND = RESPONSE + 1
 """Three columns: Σ (λ z² − λ) / w, Σ λ² / w and Σ λ² / w². They test whether an excess follows the wind.

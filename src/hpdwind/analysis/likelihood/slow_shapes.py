@@ -1,8 +1,8 @@
 """The shapes of an axion's push on the true sweep, which all like crossings in all scans share.
 
-A wave of the frequency ν = m (1 + v²/2) changes lnN at a rate ∝ cos(∫(ω − ν) dt + φ) (Eq. 27). Around one crossing, that
-depends only on the drift, on how fast the drift fades, and on the line. These are rounded to a few percent, so that
-the shapes are worked out once. See docs/statistics.md, "A weak gradient".
+A wave of the frequency ν = m (1 + v²/2) changes lnN at a rate ∝ cos(∫(ω − ν) dt + φ) (Eq. 27). Around one crossing,
+that depends only on the drift, on how fast the drift fades, and on the line. These are rounded to a few percent, so
+that the shapes are worked out once. See docs/statistics.md, "A weak gradient".
 """
 
 from functools import lru_cache
@@ -23,7 +23,7 @@ SPECTRUM_CYCLES = 0.5 / 2.0 ** np.arange(7.0)[::-1]
 
 _RECURRENCE_WIDTHS = 12  # evenly spaced waves repeat this many 1/(line's rms width) after the window
 _MIN_NODES, _NODES_PER_RADIAN = 5, 0.4  # of the Gauss rule in an interval, by the phase of its fastest beat
-_MIN_EIGENVALUE = 3e-3  # of the largest; weaker shapes add under 0.2% to a limit
+_MIN_EIGENVALUE = 3e-4  # of the largest; weaker shapes add under 0.2% to a limit
 _CACHED_CROSSINGS = 2048  # of typically 20 kB; the masses of one scan need about 40
 
 
@@ -67,7 +67,7 @@ class SlowCrossing(NamedTuple):
 
 @lru_cache(maxsize=_CACHED_CROSSINGS)
 def push_shapes(crossing: SlowCrossing) -> Array:
-    """Return a factor U of the covariance U Uᵀ of the push in each row, for a push of unit variance that lasts 1 s a row.
+    """Return a factor U of the covariance U Uᵀ of the mean push in each row, for a field of unit variance.
 
     The shape is (offsets, rows, shapes). Only those shapes are kept that the noise lets one see.
     """
@@ -97,12 +97,12 @@ def _wave_pushes(crossing: SlowCrossing, places: Array) -> Array:
         weights.append(part.strength * densities / densities.sum())
     detunings, top = np.concatenate(waves), mass * crossing.halo.energy_range[1]
 
-    highest, lowest = crossing.detuning(interval * np.array([places.min(), places.max() + 1]))
-    fastest = interval * max(highest, top - lowest)
+    unit = np.sqrt(np.pi * crossing.drift)
+    fastest = interval * (top + (crossing.ringing + FADE_X) * unit)
     nodes, shares = difference_rule(_MIN_NODES + int(_NODES_PER_RADIAN * fastest), crossing.averages)
     times = interval * (places[..., None] + nodes)
     detuning = crossing.detuning(times)
-    outside = np.maximum(detuning - top, -detuning) / np.sqrt(np.pi * crossing.drift) - crossing.ringing
+    outside = np.maximum(detuning - top, -detuning) / unit - crossing.ringing
     fade = np.cos(np.pi / 2 * (outside / FADE_X).clip(0, 1)) ** 2
     beats = -1j * interval * detunings
     pushes = (fade * shares * np.exp(1j * crossing.phase(times))) @ np.exp(np.outer(nodes, beats))

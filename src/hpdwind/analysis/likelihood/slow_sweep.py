@@ -22,11 +22,15 @@ from .mass_blocks import MASSES_PER_BLOCK
 from .mass_grid import MassGrid
 from .slow_shapes import FADE_X, SPECTRUM_CYCLES, SlowCrossing, push_shapes
 
-# The steps in the logarithm to which a crossing is rounded. Together they weaken a limit by under 0.5%.
-_DRIFT_STEP, _MASS_STEP, _RINGING_STEP, _NOISE_STEP, _INTERVAL_STEP = 0.05, 0.05, 0.4, 1.0, 0.005
+# The steps in the logarithm to which a crossing is rounded. They move a limit by under 0.5%, but by a few
+# percent where a scan starts too low to see more than the line's edge.
+_DRIFT_STEP, _MASS_STEP, _RINGING_STEP, _NOISE_STEP, _INTERVAL_STEP = 0.04, 0.02, 0.4, 1.0, 0.005
 _FADING_STEP = 0.2  # in the fall of ln ω̇ over the segment
-_OFFSETS_PER_MASS, _MAX_OFFSETS = 4, 32  # places of the resonance from one mass to the next, and in one row
-_ROUNDED_PART = 1 / 8  # of a window, to which its ends are rounded outward
+_OFFSETS_PER_MASS, _OFFSETS = (
+    4,
+    (2, 32),
+)  # places of the resonance from one mass to the next, and their range in a row
+_ROUNDED_PART = 1 / 8  # of each side of a window, to which it is rounded outward
 _ROWS_PER_CORRELATION, _MIN_ROWS = 16, 192  # closer samples than these need no push of their own
 
 
@@ -84,7 +88,7 @@ class SlowSweep:
             float(_rounded(mass, _MASS_STEP)),
             float(_FADING_STEP * (np.round(fall / _FADING_STEP) or 0.1) / duration),
             float(_rounded(max(each.ringing for each in segment.templates_in(self.halo)), _RINGING_STEP)),
-            int(np.clip(2 ** np.round(np.log2(_OFFSETS_PER_MASS * masses_per_row)), 1, _MAX_OFFSETS)),
+            int(np.clip(2 ** np.round(np.log2(_OFFSETS_PER_MASS * masses_per_row)), *_OFFSETS)),
             tuple(_NOISE_STEP * np.round((noise - noise.min()) / _NOISE_STEP)),
             *(0.0, 0, 0),
         )
@@ -100,7 +104,8 @@ class SlowSweep:
         firsts, shapes = self._shapes(self.grid.masses_ev(indices) * RADIANS_PER_SECOND_PER_EV)
         rows = np.arange(firsts.min(), firsts.max() + shapes.shape[1])
         precision, weighted = self._measured_steps(rows, baseline)
-        add_shapes(sums, crossed[0], labels, shapes, firsts - rows[0], precision, weighted)
+        response = 1.0 if self.fit.segment.selected.is_field_measured else self.fit.segment.stretch**-2
+        add_shapes(sums, crossed[0], labels, shapes, firsts - rows[0], precision, weighted, response)
 
     def _shapes(self, masses: Array) -> tuple[Array, Array]:
         """Return the first row of the window of each of the `masses` (rad/s), and U; shape (masses, rows, shapes)."""
@@ -116,7 +121,7 @@ class SlowSweep:
         margin = (common.ringing + FADE_X) * np.sqrt(np.pi * rounded)
         before = rows - row_at(masses * (1 + self.halo.energy_range[1]) + margin)
         sides = np.array([before, row_at(masses - margin) - rows]).clip(0) + 1
-        steps = 2 ** np.ceil(np.log2(np.maximum(_ROUNDED_PART * sides.sum(axis=0), 2)))
+        steps = 2 ** np.ceil(np.log2(np.maximum(_ROUNDED_PART * sides, 1)))
         keys = np.vstack([rounded, steps * np.ceil(sides / steps)])
 
         starts = np.append(0, 1 + np.flatnonzero((keys[:, 1:] != keys[:, :-1]).any(axis=0)))

@@ -6,7 +6,7 @@ B⁻¹ − B⁻¹X (XᵀB⁻¹X)⁻¹ XᵀB⁻¹, which allows for all the noise
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -23,11 +23,14 @@ from . import thresholds
 
 _MIN_DEGREE, _DEGREES_PER_ROOT_SPAN = 8, 8  # the first try has 8 + 8 √(duration / T1) terms
 _DEGREE_INCREMENT = 8  # from one try to the next
-_MAX_DEGREE = 24  # follows a segment of 1.5 T1 to double precision
+_MAX_DEGREE = 40  # follows a settling that takes a fifteenth of the segment to double precision
 _SPARE_DEGREES = 2  # that must be insignificant before a try is accepted, since odd or even terms may vanish
 _DECAY_TERMS = 6  # in the first try of the decay's own shapes
 _DECAY_ITERATIONS = 4  # of its fit; they take a B0 that is off by a tenth of the scan's span
+_DECAY_CONVERGED = 1e-6  # of the duration; the next step would be the square of this one
 _FALL_NODES = 4  # Gauss points that integrate the drift over an interval to double precision
+_SHARED_DEGREE = 4  # takes what scans differ by too faintly for it to be learnt
+_MAX_SHARED_FRACTION = 1 / 3  # shapes for each scan that they are learnt from; each adds its noise
 _DRIFT_SAMPLES = 64  # whose median is the first, rough drift
 _MAD_PER_SIGMA = 0.6745  # the median of |x| for a unit Gaussian
 _RIDGE = 1e-13  # keeps columns apart that coincide, as those of a line at half the cadence do
@@ -44,12 +47,19 @@ class Basis(NamedTuple):
 
     `columns(count)` gives the first `count` of them, of shape (differences, count). The fit starts with `first_count`,
     and takes at most `max_count`. They are added to a known `curve` of differences in rad/s, if there is one.
+    Unless it `is_fixed`, the last ones are left out if the data do not need them.
     """
 
     columns: Callable[[int], Array]
     first_count: int
     max_count: int = _MAX_DEGREE
     curve: Array | None = None
+    is_fixed: bool = False
+
+    @classmethod
+    def from_columns(cls, columns: Array, curve: Array | None) -> "Basis":
+        """Return the basis in which all of these `columns` are fitted."""
+        return cls(lambda count: columns[:, :count], columns.shape[1], columns.shape[1], curve, is_fixed=True)
 
 
 def polynomial_basis(size: int, times: Array | None, span: float) -> Basis:
@@ -76,6 +86,32 @@ def _even_polynomials(size: int, degree: int) -> Array:
     return _polynomials(np.arange(size + 1.0), degree)
 
 
+@lru_cache(maxsize=8)
+def _even_legendre(count: int) -> Array:
+    return np.asarray(legvander(np.linspace(-1, 1, count), _MAX_DEGREE))
+
+
+def shared_shapes(deviations: Array, background: Background) -> Array | None:
+    """Return the shapes that many scans' `deviations` from their decays, shape (scans, differences), have in common.
+
+    They are a few polynomials, and the principal components of the rest under the `background`, as columns. Return
+    None if the scans are too few to show them all.
+    """
+    smooth = _even_polynomials(deviations.shape[1], _SHARED_DEGREE)
+    whitened_smooth, whitened = background.whiten(smooth.copy()), background.whiten(deviations.T.copy())
+    fitted = np.linalg.lstsq(whitened_smooth, whitened)[0]
+    shapes, sizes, scans = np.linalg.svd(whitened - whitened_smooth @ fitted, full_matrices=False)
+    # Noise alone ends at the edge of Marchenko and Pastur's law, whose median is about √(1 − ratio/3).
+    ratio = min(deviations.shape) / max(deviations.shape)
+    edge = np.median(sizes) * (1 + np.sqrt(ratio)) / np.sqrt(1 - ratio / 3)
+    at_start = np.square(shapes[: len(shapes) // 5]).sum(axis=0)
+    is_shared = (sizes > thresholds.MIN_SHAPE_OVER_NOISE * edge) & (at_start > thresholds.MIN_SHAPE_AT_START)
+    if not 0 < is_shared.sum() <= _MAX_SHARED_FRACTION * len(sizes):
+        return None
+    return np.hstack([(deviations.T - smooth @ fitted) @ (scans.T / sizes)[:, is_shared], smooth])
+
+
+@lru_cache(maxsize=256)
 def difference_rule(count: int, averages: int) -> tuple[Array, Array]:
     """Return the nodes and weights by which a rate of change adds up to the difference of two samples.
 
@@ -97,7 +133,7 @@ def decay_basis(apparatus: Apparatus, frequencies: Array, averages: int) -> Basi
     def drift(times: Array) -> Array:
         return apparatus.decay.drift(times.clip(*apparatus.decay.valid_times))
 
-    places, scale = np.linspace(-1, 1, len(frequencies)), 1.0
+    legendre, scale = _even_legendre(len(frequencies)), 1.0
     for number in range(_DECAY_ITERATIONS):  # of Newton's method on the scale, until the times are even
         if apparatus.losses and number == _DECAY_ITERATIONS // 2:  # their shares of the decay change with B0
             apparatus, scale = apparatus.at_field(apparatus.cell.field / scale), 1.0
@@ -105,15 +141,17 @@ def decay_basis(apparatus: Apparatus, frequencies: Array, averages: int) -> Basi
         if not np.isfinite(times).all():
             return None
         delays = frequencies / drift(times)
-        columns = np.column_stack([legvander(places, 1), delays / delays[0]])
+        columns = np.column_stack([legendre[:, :2], delays / delays[0]])
         middle, half, change = np.linalg.lstsq(columns, times, rcond=None)[0]
         scale += change / delays[0]
+        if abs(change) < _DECAY_CONVERGED * half and not apparatus.losses:
+            break
     # ω keeps too few digits of a small fall, so the drift is integrated.
-    times, step = middle + half * places, 2 * half / (len(places) - 1)
+    times, step = middle + half * legendre[:, 1], 2 * half / (len(legendre) - 1)
     nodes, weights = difference_rule(_FALL_NODES, averages)
     falls = -step / scale * drift(times[:-1, None] + step * nodes) @ weights
-    shapes = falls[:, None] * legvander(places[1:], _MAX_DEGREE)
-    shapes[:, :2] = np.linalg.qr(np.diff(drift(times)[:, None] * legvander(places, 1), axis=0))[0]
+    shapes = falls[:, None] * legendre[1:]
+    shapes[:, :2] = np.linalg.qr(np.diff(drift(times)[:, None] * legendre[:, :2], axis=0))[0]
     return Basis(lambda count: shapes[:, :count], _DECAY_TERMS, curve=falls)
 
 
@@ -129,8 +167,8 @@ class Baseline:
         The mean in rad/s, with its lines and without them.
     whitened, weighted : arrays of shape (differences,)
         The residual as independent values of variance 1, and B⁻¹r in s/rad.
-    modes : array of shape (differences, fitted parameters)
-        The matrix G for which B⁻¹ − G Gᵀ allows for the fit.
+    modes, whitened_modes : arrays of shape (differences, fitted parameters)
+        The matrix G for which B⁻¹ − G Gᵀ allows for the fit, and the fitted shapes as orthonormal whitened ones.
     """
 
     background: Background
@@ -139,11 +177,17 @@ class Baseline:
     whitened: Array
     weighted: Array
     modes: Array
+    whitened_modes: Array
 
     @property
     def parameters(self) -> int:
         """The number of parameters that were fitted."""
         return int(self.modes.shape[1])
+
+    def with_added(self, differences: Array) -> "Baseline":
+        """Return the baseline whose `weighted` residual is that of the data plus these `differences` (rad/s)."""
+        weighted = self.background.weigh(self.background.whiten(differences[:, None].copy()))[:, 0]
+        return replace(self, weighted=self.weighted + weighted - self.modes @ (differences @ self.modes))
 
     def precision(self, max_lag: int) -> Array:
         """Return the bands of B⁻¹ − G Gᵀ in s²/rad², of shape (differences, max_lag + 1)."""
@@ -194,7 +238,7 @@ def fit_baseline(
         orthonormaliser, projections, residual = _least_squares(whitened, wave_count)
         scatter = robust_scatter(residual[informative]) / np.sqrt(1 - len(projections) / informative.sum())
         is_significant = np.abs(projections[wave_count:]) > thresholds.BASELINE_SIGMAS * scatter
-        needed = 1 + np.flatnonzero(is_significant).max(initial=0)
+        needed = 1 + np.flatnonzero(is_significant | basis.is_fixed).max(initial=0)
         if needed <= count - _SPARE_DEGREES or count == max_count:
             break
         count = min(count + _DEGREE_INCREMENT, max_count)
@@ -204,10 +248,18 @@ def fit_baseline(
     # One product gives the orthonormal modes, and the residual in the last column.
     mixing = np.block([[used, -coefficients[:, None]], [np.zeros((1, used.shape[1])), np.ones((1, 1))]])
     columns = whitened @ mixing
-    residual, weighted = columns[:, -1].copy(), background.weigh(columns)
+    weighted = background.weigh(columns.copy())
     trend = rough + shapes @ coefficients[wave_count:]
     mean = trend + waves @ coefficients[:wave_count]
-    return Baseline(background, trend, mean, residual, weighted[:, -1].copy(), weighted[:, :-1])
+    return Baseline(
+        background,
+        trend,
+        mean,
+        columns[:, -1].copy(),
+        weighted[:, -1].copy(),
+        weighted[:, :-1],
+        columns[:, :-1],
+    )
 
 
 def _least_squares(whitened: Array, wave_count: int) -> tuple[Array, Array, Array]:

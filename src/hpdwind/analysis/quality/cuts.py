@@ -9,6 +9,11 @@ OFF_CADENCE = "sample off the cadence"
 SPIKE = "spike"
 JUMP = "jump"
 
+UNSETTLED, DEAD = "unsettled start", "dead end"
+FILTER_EDGE = "sample too near an edge to undo the filter"
+OUTSIDE_THE_SCAN = (UNSETTLED, DEAD, FILTER_EDGE)
+"""The reasons for which a sample is no part of the scan proper. They do not count against the rest."""
+
 WHOLE_SCAN = "scan: "
 """The start of the reason where a whole scan is cut. The message of its `BadScan` follows."""
 

@@ -8,12 +8,17 @@ from ...arrays import Array
 from ...config.selection import FIELD_TOLERANCE
 from ...physics.apparatus import Apparatus, Campaign, Fields
 from ...physics.cell import Cell
+from ...physics.constants import GYROMAGNETIC_RATIO
 from ...scan import Scan
 from ..likelihood.columns import GROUPS
 from . import thresholds
 from .thresholds import MIN_SAMPLES
 
 _FIELD_MARGIN = 2  # a factor beyond a stepped campaign's fields, from which a guessed field is not believed
+_PARTS = 5  # of a scan, in each of which the curvature gives a field
+_MAX_ITERATIONS, _CONVERGED = 8, 0.01  # of Newton's method, whose next step would be the square of this one
+_NEGLIGIBLE = 0.1  # of the tolerance between two fields. Closer ones change a limit by under 1%
+_MIN_LAST_RESPONSE = 0.1  # of what the first guess gives at the end of the scan, however wild the curvature
 
 
 def in_range(apparatus: Apparatus, frequencies: Array, top: float = thresholds.MAX_WALL_HEIGHT) -> Array:
@@ -42,8 +47,7 @@ def identify_field(stated: float | None, frequencies: Array, fields: Fields) -> 
     """
     values, apparatus = fields.values, fields.campaigns[0].apparatus
     cell = apparatus.cell
-    starts_over_range = frequencies[0] - frequencies[1] > frequencies[1] - frequencies[MIN_SAMPLES // 2]
-    at_top = float(cell.field * frequencies[1 if starts_over_range else 0] / cell.frequency(0.0))
+    at_top = field_at_the_top(frequencies, cell)
     if fields.stepped:
         field = stated or at_top
         if not stated and not values.min() / _FIELD_MARGIN < field < _FIELD_MARGIN * values.max():
@@ -60,9 +64,84 @@ def identify_field(stated: float | None, frequencies: Array, fields: Fields) -> 
     return fields.campaigns[number], int((values < values[number]).sum()) % GROUPS
 
 
-def with_field_warning(scan: Scan, cell: Cell) -> Scan:
-    """Return the scan with a warning if it states another field than the `cell`'s, at which it is searched."""
-    if not scan.field or abs(float(cell.field) / scan.field - 1) <= FIELD_TOLERANCE:
+def with_field_warning(scan: Scan, cell: Cell, measured: float | None) -> Scan:
+    """Return the scan with a warning if the `cell`'s field is not the one that it states, or the `measured` one (T)."""
+    field, span = float(cell.field), cell.gradient * cell.height
+    if scan.field and abs(field / scan.field - 1) > FIELD_TOLERANCE:
+        message = f"states the field {scan.field:.6g} T, and is searched at the config's {field:.6g} T"
+    elif measured and abs(measured / field - 1) > thresholds.AGREEING_HEIGHT * span:
+        message = (
+            f"its decay shows the field {measured:.9g} T, and not {field:.9g} T, and it is searched at that. "
+            "Check the field and the reference_frequency"
+        )
+    else:
         return scan
-    message = f"{scan.name}: states the field {scan.field:.6g} T, and is searched at the config's {cell.field:.6g} T"
-    return replace(scan, reader_warnings=(*scan.reader_warnings, message))
+    return replace(scan, reader_warnings=(*scan.reader_warnings, f"{scan.name}: {message}"))
+
+
+def field_at_the_top(frequencies: Array, cell: Cell) -> float:
+    """Return the B0 in T at which a scan with these falling `frequencies` (rad/s) starts at the top of the `cell`."""
+    starts_over_range = frequencies[0] - frequencies[1] > frequencies[1] - frequencies[MIN_SAMPLES // 2]
+    return float(cell.field * frequencies[1 if starts_over_range else 0] / cell.frequency(0.0))
+
+
+def measure_field(apparatus: Apparatus, is_stated: bool, frequencies: Array, times: Array) -> float | None:
+    """Return the B0 in T that a scan in a weak gradient shows, or None if it shows none.
+
+    The response dω/dlnN is about ω − γB0, so there the signal's size hangs on the last digits of B0. There are three
+    witnesses: the `apparatus`'s field if it `is_stated`, the scan's start at the top of the cell, and the curvature
+    of the `frequencies` (rad/s) at these `times` (s). Each can err. Two that agree are believed, and else the highest
+    one, whose signal is the weakest. See docs/statistics.md, "The response".
+    """
+    cell, at_top = apparatus.cell, field_at_the_top(frequencies, apparatus.cell)
+    given, highest = float(cell.field), frequencies[-2] / GYROMAGNETIC_RATIO
+    holds = (
+        given < highest and cell.wall_height_at(frequencies[1]) <= thresholds.MAX_WALL_HEIGHT * cell.height
+    )
+    may_be_off = at_top < highest and abs(at_top / given - 1) < FIELD_TOLERANCE
+    if cell.gradient * cell.height > thresholds.MAX_WEAK_GRADIENT or not (holds or may_be_off):
+        return None
+    first = apparatus if holds else apparatus.at_field(at_top)
+    curvatures = np.sort(_fields_from_curvature(first, frequencies, times))
+    if not np.isfinite(curvatures).all():
+        return None if holds else at_top
+    # The highest values do not count, since a domain that still settles makes them.
+    curved, error = curvatures[_PARTS // 2], curvatures[_PARTS // 2] - curvatures[1]
+    tolerance = thresholds.AGREEING_HEIGHT * given * cell.gradient * cell.height
+    follows_the_law = error < tolerance / 2
+    if follows_the_law and abs(curved - given) < _NEGLIGIBLE * tolerance:
+        return given
+    if follows_the_law and abs(curved - at_top) < tolerance:
+        return float(curved + error)
+    if not follows_the_law and is_stated and abs(given - at_top) < tolerance:
+        return given
+    lowest = float(first.cell.field)
+    return float(np.clip(curved + error, lowest, highest - _MIN_LAST_RESPONSE * (highest - lowest)))
+
+
+def _fields_from_curvature(apparatus: Apparatus, frequencies: Array, times: Array) -> Array:
+    """Return, for each of `_PARTS` parts of a scan, the B0 in T at which the decay has the same curvature.
+
+    At the right B0, the decay passes three of the `frequencies` at times that are linear in the scan's own `times`.
+    Scaling the frequencies stands for changing B0, and Newton's method finds the scale.
+    """
+    count = max(int(np.count_nonzero(frequencies > apparatus.lowest_frequency)), MIN_SAMPLES)
+    points = np.linspace(1, count - 2, 2 * _PARTS + 1).astype(int)[
+        2 * np.arange(_PARTS) + np.arange(3)[:, None]
+    ]
+    frequencies, spans, decay, scale = (
+        frequencies[points],
+        np.diff(times[points], axis=0),
+        apparatus.decay,
+        1.0,
+    )
+    with np.errstate(invalid="ignore", divide="ignore"):
+        for _ in range(_MAX_ITERATIONS):
+            passed = decay.crossing_time(scale * frequencies)
+            delays = frequencies / decay.drift(passed.clip(*decay.valid_times))
+            bend, slope = np.diff(np.diff([passed, delays], axis=1) / spans, axis=1)[:, 0]
+            room = scale - apparatus.lowest_frequency / frequencies[-1]
+            scale = scale + (change := np.clip(bend / slope, -room / 2, room))
+            if not (np.abs(change) > _CONVERGED * room).any():
+                break
+    return np.asarray(apparatus.cell.field / scale)

@@ -3,6 +3,7 @@
 A glitch is a jump, after which the frequency stays shifted, or a spike, which moves one sample alone.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -10,10 +11,8 @@ import numpy as np
 from scipy import ndimage, special
 
 from ...arrays import Array
-from ...physics.apparatus import Fields
-from ...scan import Scan
 from ..likelihood.covariance import Background, SampleMask
-from ..settings import NoiseChoice, SearchSettings
+from ..settings import NoiseChoice
 from . import noise, thresholds
 from .baseline import (
     Baseline,
@@ -24,9 +23,9 @@ from .baseline import (
     robust_scatter,
 )
 from .cuts import BadScan
-from .segments import Segment, split_into_segments
-from .selection import select_samples
+from .segments import Segment
 
+_PLAUSIBLE_VARIANCE = 3  # of the residuals from the bare decay, up to which no other mean is tried
 _MAX_ROUNDS = 60  # of cutting and fitting again; each cuts down to ECHO_FRACTION of the largest glitch left
 
 
@@ -90,6 +89,12 @@ class SegmentFit:
         """The residuals as independent values of variance 1, and 0 where they are cut; shape (differences,)."""
         return self.baseline.whitened * self.cuts.informative
 
+    @property
+    def residuals(self) -> Array:
+        """The `whitened` residuals, but infinite where a glitch is cut, and NaN where a sample is missing."""
+        cut = np.where(self.segment.gaps.informative, np.inf, np.nan)
+        return np.where(self.cuts.informative, self.whitened, cut)
+
     @cached_property
     def power(self) -> Array:
         """The periodogram of the `whitened` residuals, which is 1 on average if the noise is as assumed."""
@@ -133,32 +138,30 @@ def is_spike(position: float) -> bool:
     return bool(position % 1)
 
 
-def fit_scan(scan: Scan, fields: Fields, settings: SearchSettings) -> list[SegmentFit]:
-    """Select the good samples of a scan, and clean and fit each of its segments. Raise `BadScan` if that fails."""
-    try:
-        segments = split_into_segments(select_samples(scan, fields))
-        return [_clean(segment, settings) for segment in segments]
-    except np.linalg.LinAlgError:
-        raise BadScan("too few of its samples are sound for its mean to be fitted") from None
+def fit_mean(fit: SegmentFit) -> SegmentFit:
+    """Fit a segment's mean and cut its glitches, under the noise of a `fit` that has no cuts yet.
 
-
-def _clean(segment: Segment, settings: SearchSettings) -> SegmentFit:
+    A long segment gets a polynomial, since `measure_own_noise` has yet to find its noise.
+    """
+    segment = fit.segment
     if not np.ptp(segment.differences):
         raise BadScan("it holds no noise")
-    if settings.averaged and not segment.averages:
-        segment = segment.averaged()
-    fit = _cut_glitches(SegmentFit(segment))
-    if settings.noise != "model":
-        fit = _measure_noise(fit, settings.noise)
-    return _try_decay(fit)
+    if segment.shared_basis or not segment.is_short:
+        return _cut_glitches(replace(fit, basis=segment.shared_basis))
+    if segment.is_slow and segment.stamped_index is None and segment.decay_basis:
+        with suppress(BadScan):
+            bare = _cut_glitches(replace(fit, basis=segment.decay_basis._replace(max_count=2)))
+            if bare.whitened @ bare.whitened < _PLAUSIBLE_VARIANCE * bare.degrees_of_freedom:
+                return bare
+    return try_decay(_cut_glitches(fit))
 
 
-def _try_decay(fit: SegmentFit) -> SegmentFit:
+def try_decay(fit: SegmentFit) -> SegmentFit:
     """Fit the mean by the decay itself, if that needs fewer terms than the polynomial and fits as well.
 
     A polynomial absorbs much of the signal of a short scan, or of a slow crossing. The signal of a slow crossing looks
     like further terms of the mean, so there N0 and T1 alone are kept even if they fit far worse. That does not
-    hold under a measured spectrum, which knows nothing of the noise that the polynomial took.
+    hold under the segment's own spectrum, which knows nothing of the noise that the polynomial took.
     """
     segment, terms = fit.segment, fit.baseline.parameters
     loses_little = terms * segment.correlation_length < thresholds.MIN_SIGNAL_LOSS * segment.size
@@ -175,25 +178,25 @@ def _try_decay(fit: SegmentFit) -> SegmentFit:
                 trial.whitened @ trial.whitened / (fit.whitened @ fit.whitened) - 1
             ) * fit.degrees_of_freedom
             by_an_axion = (
-                is_bare and segment.is_slow and fit.filters is None
+                is_bare and segment.is_slow and (fit.filters is None or segment.is_short)
             ) * thresholds.MAX_AXION_MISFIT**2
             if misfit < max(special.chdtri(saved_terms, thresholds.DECAY_MISFIT_CHANCE), by_an_axion):
                 return trial
     return fit
 
 
-def _measure_noise(fit: SegmentFit, choice: NoiseChoice) -> SegmentFit:
-    """Take the lines, the averaging, the variance and the spectrum from the data, where they are not the config's."""
-    segment = fit.segment
+def measure_own_noise(fit: SegmentFit, choice: NoiseChoice) -> SegmentFit:
+    """Take lines and variance from a segment, and from a long one the spectrum too, where they are not as assumed."""
+    segment, always = fit.segment, choice == "measured"
     while len(fit.lines) < min(thresholds.MAX_LINES, segment.size // thresholds.MIN_SAMPLES_PER_LINE):
         if (line := noise.strongest_line(fit.whitened, fit.power)) is None:
             break
         fit = _cut_glitches(replace(fit, lines=(*fit.lines, line)))
     if not segment.averages and noise.shows_averaging(*fit.neighbour_correlation):
         fit = replace(fit, segment=segment.averaged())
-    fit = _rescale_noise(fit, always=choice == "measured")
-    if (filters := noise.whitening_filters(fit.power, segment.size)) is not None:
-        fit = _rescale_noise(replace(fit, filters=filters), always=True)
+    fit = _rescale_noise(fit, always)
+    if not segment.is_short and (coloured := noise.whitening_filters([fit.whitened])):
+        fit = _rescale_noise(replace(fit, filters=coloured[0]), always=True)
     if choice == "auto" and fit.noise_scale is not None:
         magnon_variance = segment.magnon_diffusion(segment.frequencies[-1]) * segment.selected.interval
         if fit.background.precision(0).max() * magnon_variance > 1 / thresholds.MIN_NOISE_OVER_MAGNONS:
@@ -208,9 +211,13 @@ def _rescale_noise(fit: SegmentFit, always: bool) -> SegmentFit:
     """Scale the noise to the residuals' variance where that differs beyond chance, or `always`."""
     window = fit.segment.templates[0].size
     min_samples = max(thresholds.MIN_CONSTANT_SAMPLES, thresholds.MIN_CONSTANT_WINDOWS * window)
-    scale = noise.measure_noise_scale(
-        fit.whitened, fit.cuts.informative, fit.baseline.parameters, min_samples, always
-    )
+    informative, parameters = fit.cuts.informative, fit.baseline.parameters
+    if fit.segment.is_short:
+        whitened = fit.whitened / np.sqrt(1 - parameters / informative.sum())
+        level = noise.scale_beside_a_signal(whitened, informative, window, always and fit.noise_scale is None)
+        scale = np.full(len(whitened), level) if level else None
+    else:
+        scale = noise.measure_noise_scale(fit.whitened, informative, parameters, min_samples, always)
     if scale is None:
         return fit
     return _cut_glitches(
@@ -221,7 +228,7 @@ def _rescale_noise(fit: SegmentFit, always: bool) -> SegmentFit:
 def _cut_glitches(fit: SegmentFit) -> SegmentFit:
     """Cut the worst glitches and fit again, until none is left."""
     for _ in range(_MAX_ROUNDS):
-        if not (found := _worst_glitches(fit)):
+        if not (found := _worst_glitches(fit) or _wings(fit)):
             return fit
         fit = replace(fit, glitches=fit.glitches | found)
         if len(fit.glitches) > thresholds.MAX_GLITCH_FRACTION * fit.segment.gaps.informative.sum():
@@ -248,6 +255,21 @@ def _worst_glitches(fit: SegmentFit) -> dict[float, float]:
     return {entry / 2: float(sizes[entry]) for entry in np.flatnonzero(is_worst)}
 
 
+def _wings(fit: SegmentFit) -> dict[float, float]:
+    """Return the sizes, by position, of the large jumps next to a cluster of glitches, such as a pulse makes."""
+    if len(fit.glitches) < 2 or not fit.segment.is_short:
+        return {}
+    positions = np.sort(list(fit.glitches))
+    clustered = positions[np.convolve(np.diff(positions) <= thresholds.CLUSTER_SAMPLES, [1, 1]) > 0]
+    sizes = _glitch_sizes(fit)[::2]
+    is_near = np.zeros(len(sizes), bool)
+    is_near[clustered.astype(int)] = True
+    is_near = ndimage.maximum_filter1d(is_near, 2 * thresholds.CLUSTER_SAMPLES + 1)
+    heights = np.abs(sizes) * is_near / max(robust_scatter(fit.whitened[fit.cuts.informative]), 1)
+    is_wing = (heights > thresholds.WING_SIGMAS) & (heights == ndimage.maximum_filter1d(heights, 3))
+    return {float(position): float(sizes[position]) for position in np.flatnonzero(is_wing)}
+
+
 def _glitch_sizes(fit: SegmentFit) -> Array:
     """Return the best estimate in σ of a jump at each difference (even entries), and of a spike between two (odd).
 
@@ -256,10 +278,10 @@ def _glitch_sizes(fit: SegmentFit) -> Array:
     """
     weighted, (diagonal, beside), cuts = fit.baseline.weighted, fit.baseline.precision(1).T, fit.cuts
     sizes = np.zeros(2 * len(weighted) - 1)
-    np.divide(weighted, np.sqrt(np.abs(diagonal)), sizes[::2], where=cuts.informative)
+    np.divide(weighted, np.sqrt(np.abs(diagonal)), sizes[::2], where=cuts.informative & (diagonal > 0))
     spike_norms = np.sqrt(np.abs(diagonal[1:] + diagonal[:-1] - 2 * beside[:-1]))
     is_uncut = ~cuts.missing[1:-1] & ~cuts.jumps[1:] & ~cuts.jumps[:-1]
-    np.divide(-np.diff(weighted), spike_norms, sizes[1::2], where=is_uncut)
+    np.divide(-np.diff(weighted), spike_norms, sizes[1::2], where=is_uncut & (spike_norms > 0))
     return sizes
 
 

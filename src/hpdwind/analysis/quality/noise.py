@@ -3,6 +3,8 @@
 An estimate is None where the residuals agree with what was assumed, by the tests of `thresholds.py`.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy
 
@@ -13,6 +15,8 @@ from . import thresholds
 _FLOOR_BINS = 128  # of the periodogram, whose median is its local floor
 _LINE_ACCURACY = 1e-4  # of a line's frequency, in bins of the periodogram
 _MAX_TAPS, _SAMPLES_PER_TAP = 32, 16  # of the whitening filter
+_SERIES_PER_TAP = 4  # samples of one series for each tap, at the least
+_LOUDEST_SIGMAS = 1.8
 _MIN_VARIANCE_RATIO = 1e-12  # to which one more tap can lower the variance; rounding could take it to zero
 _CHANGE_STRIDE = 8  # samples between the places at which a change of the variance is tried
 
@@ -63,29 +67,87 @@ def shows_averaging(correlation: float, pairs: float) -> bool:
     return bool(correlation > max(thresholds.MIN_CORRELATION, chance))
 
 
-def whitening_filters(power: Array, size: int) -> Array | None:
-    """Return the autoregressive filters that whiten `size` residuals with the periodogram `power`, or None if white.
+def whitening_filters(residuals: Sequence[Array]) -> tuple[Array, float] | None:
+    """Return the autoregressive filters that whiten several series of `residuals`, or None if they are white.
 
-    Row k removes from a residual what the k before it predict, and keeps its variance. The last row serves all later
-    residuals. The rows follow from Levinson's recursion, and their number from a penalised likelihood.
+    Row k removes from a residual what the k before it predict, and keeps its variance, which is returned too. The
+    last row serves all later residuals. They follow from Burg's method, and their number from a penalised likelihood.
     """
-    max_order, penalty = min(_MAX_TAPS, size // _SAMPLES_PER_TAP), thresholds.FILTER_TAP_PENALTY
-    covariance = scipy.fft.irfft(power)[: max_order + 1]
+    size, penalty = sum(map(len, residuals)), thresholds.FILTER_TAP_PENALTY
+    max_order = min(_MAX_TAPS, size // _SAMPLES_PER_TAP, size // len(residuals) // _SERIES_PER_TAP)
+    forward = backward = np.concatenate(residuals)
+    covariance = np.array([forward[lag:] @ forward[: size - lag] for lag in range(max_order + 1)])
     # This is nearly the gain of the filters where it is small, and far quicker.
     rough_gains = np.cumsum(size * (covariance[1:] / covariance[0]) ** 2 - penalty)
     if rough_gains.max(initial=0) < thresholds.MIN_FILTER_GAIN / 2:
         return None
+    places = np.concatenate([np.arange(len(each)) for each in residuals])
     filters, variances = np.eye(1, max_order + 1).repeat(max_order + 1, axis=0), np.ones(max_order + 1)
     for order in range(1, max_order + 1):
+        forward, backward = forward * (places >= order), np.roll(backward, 1) * (places >= order)
+        reflection = -2 * (forward @ backward) / (forward @ forward + backward @ backward)
+        forward, backward = forward + reflection * backward, backward + reflection * forward
         shorter = filters[order - 1, : order + 1]
-        reflection = -(shorter @ covariance[order::-1]) / (variances[order - 1] * covariance[0])
         filters[order, : order + 1] = shorter + reflection * shorter[::-1]
         variances[order] = variances[order - 1] * max(1 - reflection**2, _MIN_VARIANCE_RATIO)
     gains = -size * np.log(variances) - penalty * np.arange(max_order + 1)
     order = int(gains.argmax())
     if gains[order] < thresholds.MIN_FILTER_GAIN:
         return None
-    return filters[: order + 1, : order + 1] / np.sqrt(variances[: order + 1, None])
+    return filters[: order + 1, : order + 1] / np.sqrt(variances[: order + 1, None]), covariance[0] / size
+
+
+def shared_noise(residuals: Sequence[Array], always: bool) -> tuple[Array | None, float | None]:
+    """Return the `whitening_filters` and the variance of many scans' `residuals`. Each is None if it is as assumed.
+
+    The variance may be wanted `always`.
+    """
+    if not residuals:
+        return None, None
+    if coloured := whitening_filters(residuals):
+        return coloured
+    joined = np.concatenate(residuals)
+    variance = float(joined @ joined / len(joined))
+    return None, variance if always or abs(np.log(variance)) > thresholds.SHARED_SCALE_SIGMAS * np.sqrt(
+        2 / len(joined)
+    ) else None
+
+
+def loud_in_all(residuals: Sequence[Array], window: int) -> slice:
+    """Return the `window` of samples in which many scans' `residuals` are loudest, or none if that is within chance.
+
+    At one field, an axion lies at the same place in every scan, and must not be learnt as their noise.
+    """
+    size = min(map(len, residuals))
+    squares = np.cumsum(np.append(0, np.square([each[:size] for each in residuals]).sum(axis=0)))
+    if size < 2 * window:
+        return slice(0, 0)
+    inside = squares[window:] - squares[:-window]
+    ratio = inside.max() / window / ((squares[-1] - inside.max()) / (size - window))
+    error = np.sqrt(2 / len(residuals) * (1 / window + 1 / (size - window)))
+    first = int(inside.argmax())
+    return (
+        slice(first, first + window) if np.log(ratio) > thresholds.NOISE_SCALE_SIGMAS * error else slice(0, 0)
+    )
+
+
+def scale_beside_a_signal(whitened: Array, informative: Array, window: int, always: bool) -> float | None:
+    """Return the variance of a short segment's `whitened` residuals outside their loudest `window` of samples.
+
+    An axion cannot raise it. It is None if too little is left, or if it is 1 within chance and not `always` wanted.
+    """
+    if (count := informative.sum() - window) < max(window, thresholds.MIN_CONSTANT_SAMPLES):
+        return None
+    squares = np.cumsum(np.append(0, whitened**2))
+    # Noise alone has a loudest window too, which is about two standard deviations above the mean.
+    variance = (squares[-1] - (squares[window:] - squares[:-window]).max()) / (
+        count - _LOUDEST_SIGMAS * np.sqrt(2 * window)
+    )
+    return (
+        float(variance)
+        if always or abs(np.log(variance)) > thresholds.NOISE_SCALE_SIGMAS * np.sqrt(2 / count)
+        else None
+    )
 
 
 def measure_noise_scale(

@@ -14,7 +14,8 @@ from ...arrays import Array
 from ...physics.constants import RADIANS_PER_SECOND_PER_EV
 from ...scan import Scan
 from ...variables import SPECTRUM_BANDS, TIME_BINS, texts, variable
-from .cuts import JUMP, SPIKE, WHOLE_SCAN, CutRecord
+from ..settings import SearchSettings
+from .cuts import JUMP, OUTSIDE_THE_SCAN, SPIKE, WHOLE_SCAN, CutRecord
 from .duplicates import MAX_FINGERPRINTS, take_fingerprints
 from .glitches import SegmentFit, is_spike
 from .selection import SelectedScan
@@ -37,6 +38,13 @@ _PROPERTIES = {
     "measured": ("1", "share of the scan whose noise is taken from the data"),
     "coloured": ("1", "share of the scan whose spectrum is taken from the data"),
     "line": ("Hz", "strongest line, as the samples alias it"),
+    "filter_time_constant": ("s", "of the low-pass filter that was undone"),
+    "filter_order": ("1", "its number of stages"),
+    "variance": ("1", "variance of the residuals, over the noise that was used"),
+    "injected": ("1", "rise of the score that the axions of the search's own check should bring"),
+    "returned": ("1", "the rise that they brought"),
+    "returned_variance": ("1", "its variance by chance"),
+    "lost": ("1", "what the cleaning took of it"),
     "needed_step": ("1", "step in ln m that resolves its peaks"),
 }
 _CUT_COLUMNS = {
@@ -89,8 +97,8 @@ def summarise_bad_scan(number: int, scan: Scan, reason: str) -> ScanSummary:
     return ScanSummary(number, scan.name, {"samples": samples, "cut_samples": samples}, [cut])
 
 
-def summarise_fits(number: int, fits: Sequence[SegmentFit]) -> ScanSummary:
-    """Return the summary of a scan from the `fits` of all its segments."""
+def summarise_fits(number: int, fits: Sequence[SegmentFit], settings: SearchSettings) -> ScanSummary:
+    """Return the summary of a scan from the `fits` of all its segments, which were made under these `settings`."""
     selected = fits[0].segment.selected
     scan, cuts = selected.scan, [*selected.cuts, *(cut for fit in fits for cut in _glitch_records(fit))]
     configured = [_under_configured_noise(fit) for fit in fits]
@@ -105,6 +113,8 @@ def summarise_fits(number: int, fits: Sequence[SegmentFit]) -> ScanSummary:
         "lowest_mass": fits[-1].segment.frequencies[-1] / RADIANS_PER_SECOND_PER_EV,
         "highest_mass": frequencies[0] / RADIANS_PER_SECOND_PER_EV,
         "start_time": np.nan if scan.start is None else scan.start + scan.times[0],
+        "filter_time_constant": settings.low_pass.time_constant if settings.low_pass else np.nan,
+        "filter_order": settings.low_pass.order if settings.low_pass else np.nan,
         "relaxation_time": np.median([fit.segment.relaxation_time for fit in fits]),
     }
     bin_starts = np.linspace(0, len(whitened), TIME_BINS, endpoint=False).astype(int)
@@ -133,6 +143,8 @@ def _noise_properties(fits: Sequence[SegmentFit], configured: Sequence[SegmentFi
     interval = fits[0].segment.selected.interval
     return {
         "noise_ratio": ratio,
+        "variance": sum(fit.whitened @ fit.whitened for fit in fits)
+        / max(sum(fit.degrees_of_freedom for fit in fits), 1),
         "noise_correlation": sum(products) / max(squares, 1e-300),
         "step_correlation": dof @ [fit.neighbour_correlation[0] for fit in fits] / dof.sum(),
         "freedom": (dof * core_sizes / [fit.segment.size for fit in fits]).sum(),
@@ -147,8 +159,8 @@ def _noise_properties(fits: Sequence[SegmentFit], configured: Sequence[SegmentFi
 def _describe_bad_readings(selected: SelectedScan) -> str:
     """Return the reader's warnings of a scan, and where its first bad reading is."""
     scan, messages = selected.scan, list(selected.scan.reader_warnings)
-    if selected.cuts:
-        first, others = selected.cuts[0], sum(cut.samples for cut in selected.cuts) - 1
+    if bad := [cut for cut in selected.cuts if cut.reason not in OUTSIDE_THE_SCAN]:
+        first, others = bad[0], sum(cut.samples for cut in bad) - 1
         message = f"{scan.place(int(np.searchsorted(scan.times, first.time)))}: a {first.reason} is left out"
         messages.append(f"{message}, as are {others:,} more bad readings" if others else message)
     return ". ".join(messages)
@@ -158,8 +170,14 @@ def _under_configured_noise(fit: SegmentFit) -> SegmentFit:
     """Return the fit with the same cuts and lines, but with the config's noise in place of the measured one."""
     segment, apparatus = fit.segment, fit.segment.selected.campaign.apparatus
     if segment.apparatus is not apparatus:
-        return SegmentFit(replace(segment, apparatus=apparatus), fit.glitches, fit.lines)
-    return fit if fit.noise_scale is None else SegmentFit(segment, fit.glitches, fit.lines)
+        return SegmentFit(
+            replace(segment, apparatus=apparatus), fit.glitches, fit.lines, basis=segment.shared_basis
+        )
+    return (
+        fit
+        if fit.noise_scale is None
+        else replace(fit, noise_scale=None, filters=None, basis=fit.basis if segment.is_short else None)
+    )
 
 
 def _glitch_records(fit: SegmentFit) -> list[CutRecord]:
@@ -230,7 +248,9 @@ def _cut_variables(summaries: Sequence[ScanSummary]) -> dict[str, xr.Variable]:
 def extract_scan_table(result: xr.Dataset) -> xr.Dataset:
     """Return the variables of a search's `result` that make up its scan table, loaded into memory."""
     names = [name for name in result.data_vars if str(name).startswith(("scan_", "cut_", "spectrum_"))]
-    return xr.Dataset({name: result.variables[name] for name in names}).load()
+    unknown = np.full(result.sizes["scan"], np.nan)  # for properties that an earlier version did not store
+    table = {f"scan_{name}": variable("scan", unknown, *labels) for name, labels in _PROPERTIES.items()}
+    return xr.Dataset(table | {str(name): result.variables[name] for name in names}).load()
 
 
 def join_scan_tables(tables: Sequence[xr.Dataset]) -> xr.Dataset:

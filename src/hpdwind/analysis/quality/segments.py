@@ -11,17 +11,21 @@ from ...arrays import Array
 from ...physics.apparatus import Apparatus
 from ...physics.decay import Decay
 from ...physics.halo import Halo
-from ...physics.noise import RandomWalk
+from ...physics.noise import PhaseNoise, RandomWalk
 from ..likelihood.covariance import SampleMask, model_bands
 from ..likelihood.template import Template
+from .baseline import Basis, decay_basis
 from .cuts import BadScan
 from .selection import SelectedScan
+from .thresholds import MIN_OWN_NOISE_WINDOWS
 
 _USUAL_SAMPLES = (
     8192  # in a segment; the fit of the mean absorbs the fraction (its degree / this) of a signal
 )
 _MIN_CORRELATION_LENGTHS = 256  # in a segment, for the same reason
 _MAX_SPAN = 1.5  # of a segment, in T1; a polynomial follows the mean that far
+_NEVER = 1e30  # s; stands for the time at which the decay would pass a frequency below its bottom
+_SHARP_WINDOW = 4  # samples; a signal in so few is a sharp step, which no fitted spectrum can follow
 _MIN_SEGMENT_SAMPLES = 64  # where a scan has several segments
 _KNOTS = (
     33  # points of a segment at which its noise and its drift are computed, which are smooth between them
@@ -33,13 +37,15 @@ class Segment:
     """A run of the good `samples` of a `selected` scan, with the `apparatus` that it is taken to come from.
 
     Its arrays have an entry for every interval from its first sample to its last, with a straight line through each
-    gap. Segments overlap, and each serves the masses that it crosses between the two indices of its `core`.
+    gap. Segments overlap, and each serves the masses that it crosses between the two indices of its `core`. Its mean
+    has the shapes of the `shared_basis`, if other scans have shown one.
     """
 
     selected: SelectedScan
     samples: slice
     core: tuple[int, int]
     apparatus: Apparatus
+    shared_basis: Basis | None = None
 
     @property
     def start(self) -> int:
@@ -97,7 +103,12 @@ class Segment:
         """How many times as long as the config's decay the segment takes. It is a median, which jumps do not move."""
         times = self.selected.interval * self._sample_index
         chosen = np.unique(np.linspace(0, len(times) - 1, _KNOTS).astype(int))
-        expected = np.diff(self.apparatus.decay.crossing_time(self.frequencies[self._sample_index[chosen]]))
+        expected = np.diff(
+            np.nan_to_num(
+                self.apparatus.decay.crossing_time(self.frequencies[self._sample_index[chosen]]),
+                posinf=_NEVER,
+            )
+        )
         drift_ratio = np.median(expected / np.diff(times[chosen]))
         if not drift_ratio > 0:
             raise BadScan(
@@ -137,9 +148,16 @@ class Segment:
 
         The magnons' steps do not fade here. The fit of the mean makes up for that (docs/statistics.md).
         """
-        knots = np.unique(np.linspace(0, self.size - 1, _KNOTS).round().astype(int))
+        amplitudes = self.selected.scan.amplitudes
+        count = _KNOTS if amplitudes is None else self.size
+        knots = np.unique(np.linspace(0, self.size - 1, count).round().astype(int))
         frequencies = self.frequencies[knots]
         noise = self.apparatus.technical_noise(frequencies, self.selected.interval)
+        if amplitudes is not None and isinstance(coil := noise.sources[0], PhaseNoise):
+            # The phase noise goes as one over the power, whose level the config gives at the first sample.
+            powers = self._fill_gaps(amplitudes[self.selected.samples[self.samples]])[knots] ** 2
+            density = np.ravel(coil.density * noise.scale)[0] * powers[0] / powers / noise.scale
+            noise = replace(noise, sources=(PhaseNoise(density), *noise.sources[1:]))
         magnons = RandomWalk(self.magnon_diffusion(frequencies) / frequencies**2)
         rounding_variance = (2 * np.pi * self.selected.scan.resolution) ** 2 / 12
         return model_bands(
@@ -174,6 +192,16 @@ class Segment:
     def is_slow(self) -> bool:
         """Whether a crossing takes so long that the signal needs the true sweep."""
         return any(template.is_slow for template in self.templates)
+
+    @property
+    def is_short(self) -> bool:
+        """Whether a signal fills so much of the segment that its own residuals cannot tell noise from an axion."""
+        return self.size < MIN_OWN_NOISE_WINDOWS * (self.templates[0].size - _SHARP_WINDOW)
+
+    @cached_property
+    def decay_basis(self) -> Basis | None:
+        """The shapes of a mean near the decay that best follows the readings, as `baseline.decay_basis` gives them."""
+        return decay_basis(self.apparatus, self.frequencies, self.averages)
 
     @property
     def correlation_length(self) -> float:

@@ -8,14 +8,29 @@ import numpy as np
 from ...arrays import Array
 from ...physics.apparatus import Campaign, Fields
 from ...physics.decay import Decay
+from ...physics.low_pass import LowPass
 from ...scan import Scan
 from . import thresholds
-from .cuts import OFF_CADENCE, OUT_OF_ORDER, OUT_OF_RANGE, STALE, BadScan, CutRecord
-from .field import describe_range, identify_field, in_range, with_field_warning
+from .cuts import (
+    DEAD,
+    FILTER_EDGE,
+    OFF_CADENCE,
+    OUT_OF_ORDER,
+    OUT_OF_RANGE,
+    OUTSIDE_THE_SCAN,
+    STALE,
+    UNSETTLED,
+    BadScan,
+    CutRecord,
+)
+from .deconvolution import has_neighbours, restored_power, undo_low_pass
+from .field import describe_range, identify_field, in_range, measure_field, with_field_warning
+from .living_part import divided_differences, find_living_part
 from .thresholds import MIN_SAMPLES
 
 _SMOOTH_ORDER = 4  # of the divided differences in which the mean curve no longer shows
 _EXACT_TIME = 1e-10  # intervals; time stamps that are off the cadence by less are even, but for rounding
+_SHORT_LIFE = f"its domain lives for under {MIN_SAMPLES} samples"
 _NOT_FALLING = "its frequency does not fall, as a relaxing domain's must"
 
 
@@ -39,6 +54,8 @@ class SelectedScan:
         The same by the time stamps, and not rounded. It is given only where it fits the data better.
     cuts
         The readings that were dropped.
+    is_field_measured
+        Whether the scan's own decay has confirmed or corrected the field, and with it the response.
     """
 
     scan: Scan
@@ -49,6 +66,7 @@ class SelectedScan:
     sample_index: Array
     stamped_index: Array | None
     cuts: list[CutRecord]
+    is_field_measured: bool
 
     @property
     def first_time(self) -> float:
@@ -62,14 +80,15 @@ class _Selection:
     def __init__(self, scan: Scan) -> None:
         self._scan = scan
         self._reasons = np.full(len(scan.times), "", object)
-        self.kept = np.arange(len(scan.times))
+        self.kept, self._living = np.arange(len(scan.times)), len(scan.times)
 
     def cut(self, bad: Array, reason: str, refusal: str) -> None:
         """Drop the kept samples that are `bad`, and raise `BadScan` with the `refusal` if too few remain."""
         if bad.any():
             self._reasons[self.kept[bad]] = reason
             self.kept = self.kept[~bad]
-        if len(self.kept) < max((1 - thresholds.MAX_BAD_FRACTION) * len(self._reasons), MIN_SAMPLES):
+            self._living -= int(bad.sum()) * (reason in OUTSIDE_THE_SCAN)
+        if len(self.kept) < max((1 - thresholds.MAX_BAD_FRACTION) * self._living, MIN_SAMPLES):
             raise BadScan(refusal)
 
     def records(self) -> list[CutRecord]:
@@ -88,40 +107,72 @@ class _Selection:
         ]
 
 
-def select_samples(scan: Scan, fields: Fields) -> SelectedScan:
-    """Drop the bad readings of a scan, and find its cadence and which of the `fields` it was taken at.
+def select_samples(
+    scan: Scan, fields: Fields, low_pass: LowPass | None = None, settling_time: float | None = None
+) -> SelectedScan:
+    """Drop the bad readings of a scan, and find its cadence and its field, which is at or near one of the `fields`.
 
-    Raise `BadScan` if the scan cannot be used. See docs/search.md, "Cleaning".
+    A `low_pass` is undone. The first `settling_time` seconds are dropped, or by default an abrupt start. Raise
+    `BadScan` if the scan cannot be used. See docs/search.md, "Cleaning".
     """
     if len(scan.times) < MIN_SAMPLES:
         raise BadScan(f"it has under {MIN_SAMPLES} samples, which the fit of its mean needs")
     selection, frequencies = _Selection(scan), 2 * np.pi * scan.frequencies
-    is_stale = np.append(False, np.diff(scan.offsets) == 0)
-    selection.cut(is_stale, STALE, "most of its readings repeat, as if the counter froze")
+    _keep_living_part(selection, scan, settling_time)
     selection.cut(_is_out_of_order(scan.offsets[selection.kept]), OUT_OF_ORDER, _NOT_FALLING)
 
     falling = frequencies[selection.kept]
     campaign, field_set = identify_field(scan.field, falling, fields)
-    if scan.is_averaged and not campaign.apparatus.readout.sampling(1.0).averages:
-        campaign = replace(campaign, apparatus=campaign.apparatus.averaged())
-    apparatus = campaign.apparatus
+    apparatus, is_stated = campaign.apparatus, bool(scan.field) or not fields.stepped
+    field = measure_field(apparatus, is_stated, falling, scan.times[selection.kept])
+    scan = with_field_warning(scan, apparatus.cell, field if is_stated else None)
+    if field and field != apparatus.cell.field:
+        apparatus = apparatus.at_field(field)
+    if scan.is_averaged and not apparatus.readout.sampling(1.0).averages:
+        apparatus = apparatus.averaged()
     selection.cut(~in_range(apparatus, falling), OUT_OF_RANGE, describe_range(falling, fields, apparatus))
 
     is_off_cadence = _is_off_cadence(scan.times[selection.kept])
     selection.cut(is_off_cadence, OFF_CADENCE, "its samples keep no steady cadence")
+    index, stamped, interval = _index_samples(scan.times[selection.kept], float(is_off_cadence.mean()))
+    if low_pass:
+        scan = undo_low_pass(scan, low_pass, interval)
+        is_whole = has_neighbours(index, selection.kept, low_pass, interval)
+        selection.cut(~is_whole, FILTER_EDGE, "it has too few samples in a row for its filter to be undone")
+        index, stamped = (each[is_whole] - each[is_whole][0] for each in (index, stamped))
+        power = restored_power(low_pass, interval, apparatus.readout.sampling(interval).averages)
+        apparatus = replace(apparatus, signal_amplitude=apparatus.signal_amplitude * power**0.5)
     kept = selection.kept
-    index, stamped, interval = _index_samples(scan.times[kept], float(is_off_cadence.mean()))
     _check_drift(apparatus.decay, frequencies[kept], index * interval)
     return SelectedScan(
-        with_field_warning(scan, apparatus.cell),
-        campaign,
+        scan,
+        replace(campaign, apparatus=apparatus),
         field_set,
         interval,
         kept,
         index,
         stamped if _stamps_fit_better(scan.offsets[kept], index, stamped) else None,
         selection.records(),
+        field is not None,
     )
+
+
+def _keep_living_part(selection: _Selection, scan: Scan, settling_time: float | None) -> None:
+    """Cut the stale readings of a scan, its dead end, and its start, as `select_samples` says."""
+    is_stale = np.append(False, np.diff(scan.offsets) == 0)
+    # A counter that has lost its signal may hold its last reading.
+    held = int(np.argmin(is_stale[::-1]))
+    if thresholds.MIN_HELD_SAMPLES <= held < thresholds.MAX_BAD_FRACTION * len(is_stale):
+        selection.cut(selection.kept >= len(is_stale) - held, DEAD, _SHORT_LIFE)
+    selection.cut(is_stale[selection.kept], STALE, "most of its readings repeat, as if the counter froze")
+    kept = selection.kept
+    amplitudes = None if scan.amplitudes is None else scan.amplitudes[kept]
+    living = find_living_part(scan.times[kept], scan.offsets[kept], scan.resolution, amplitudes)
+    selection.cut(np.arange(len(kept)) >= living.stop, DEAD, _SHORT_LIFE)
+    if settling_time is None:
+        selection.cut(np.arange(living.stop) < living.start, UNSETTLED, _SHORT_LIFE)
+    else:
+        selection.cut(scan.times[selection.kept] < scan.times[0] + settling_time, UNSETTLED, _SHORT_LIFE)
 
 
 def _is_out_of_order(values: Array) -> Array:
@@ -199,10 +250,7 @@ def _stamps_fit_better(values: Array, index: Array, stamped: Array) -> bool:
     """Return whether the `values` are smoother at their `stamped` times than at the even ones of their `index`."""
 
     def roughness(times: Array) -> float:
-        slopes = values
-        for order in range(1, _SMOOTH_ORDER + 1):
-            slopes = np.diff(slopes) / (times[order:] - times[:-order])
-        return float(np.median(np.abs(slopes)))
+        return float(np.median(np.abs(divided_differences(times, values, _SMOOTH_ORDER))))
 
     if np.abs(stamped - index).max() <= _EXACT_TIME:
         return False

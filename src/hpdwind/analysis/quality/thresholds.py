@@ -45,10 +45,52 @@ MIN_TIME_STAMP_GAIN = 1.2
 MIN_NOISE_OVER_MAGNONS = 0.01
 """Fraction of the magnons' variance that a scan must show. No readout removes it, so a quieter scan was smoothed."""
 
+# The living part of a record (living_part.py)
+
+MIN_ABRUPT_FACTOR = 30
+"""Factor by which the readings get rougher, or slower, within 24 samples and for good, at a domain's birth or death."""
+
+MIN_HELD_SAMPLES = 12
+"""Equal readings at the end of a record from which the domain is taken to have died there."""
+
+MIN_RISEN_FRACTION = 0.8
+"""Fraction of its later maximum that a coil's amplitude must reach before the domain counts as formed."""
+
+MIN_AMPLITUDE_OVER_NOISE = 5
+"""Factor by which a coil's amplitude must stand above its noise. Below it, the phase slips by whole turns."""
+
+MIN_UNSETTLED_VARIANCE, UNSETTLED_SIGMAS = 2.5, 4
+"""Variance of the scans' first residuals over their later ones, and its standard errors, that make a start loud."""
+
+MIN_SHAPE_OVER_NOISE = 1.05
+"""Factor over the largest singular value of noise from which a shape that the scans share is fitted."""
+
+MIN_SHAPE_AT_START = 0.05
+"""Fraction of such a shape that must lie in the first fifth of the scan. One that lies later may be an axion's."""
+
+# The field, and with it the response (field.py)
+
+MAX_WEAK_GRADIENT = 0.1
+"""αh up to which the field is measured. In a steeper gradient, three digits of it fix the response to 2%."""
+
+AGREEING_HEIGHT = 0.03
+"""Cell heights by which two fields may move the wall and still agree. That changes a limit by about 5%."""
+
+# A filter that the config does not state (deconvolution.py)
+
+MAX_FILTERED_POWER = 0.8
+"""Fraction of the config's noise near half the cadence, above which no filter is sought."""
+
+MIN_LOW_PASS_GAIN, MAX_LOW_PASS_MISFIT = 25, 0.2
+"""Rise of 2 ln L that a filter must bring, and the fraction of the spectrum's misfit that it may leave."""
+
 # Glitches: jumps and spikes (glitches.py)
 
 GLITCH_SIGMAS = 5.5
 """σ above which a jump or a spike is cut. Gaussian noise passes it twice in a month of samples at 20 Hz."""
+
+CLUSTER_SAMPLES, WING_SIGMAS = 2, 2.5
+"""Samples within which glitches are one cluster, and the σ above which a jump that near to a cluster is cut too."""
 
 MAX_GLITCH_FRACTION = 0.25
 """Fraction of a segment's samples that may be glitches. Beyond it they are the noise, and the scan is cut."""
@@ -132,6 +174,15 @@ FILTER_TAP_PENALTY = 3
 NOISE_SCALE_SIGMAS = 4.0
 """Standard errors by which the noise's variance must differ from the config's to take its place."""
 
+MIN_OWN_NOISE_WINDOWS = 32
+"""Signal windows in a segment from which it shows its own noise. A shorter one learns it from other scans."""
+
+SHARED_SCALE_SIGMAS = 3.5
+"""Standard errors by which the other scans' variance must differ from the config's to take its place."""
+
+MAX_USUAL_SCATTER = 3
+"""Factor by which a scan's scatter may differ from that of most, for others to learn their noise from it."""
+
 MIN_CHANGE_GAIN = 30
 """Rise of 2 ln L from which the variance changes within a segment. It is high since all places are tried."""
 
@@ -186,25 +237,47 @@ MIN_NULL_MASSES = 2 * MIN_CANDIDATE_GAP
 NULL_WIDTH_SIGMAS = 2.5
 """Standard errors by which the significances' standard deviation must be off 1 to be corrected."""
 
+# The efficiency (../inference/efficiency.py)
+
+EFFICIENCY_SIGMAS, NEGLIGIBLE_LOSS = 3, 0.01
+"""Standard errors by which more than this fraction of g² must be lost for the limits to be weakened."""
+
+WHOLE_RISE_SIGMAS = 4
+"""The same for the whole rise of the score. Its error is so large that a chance failure would cost much."""
+
+MIN_EFFICIENCY = 0.01
+"""Efficiency that is taken where none of g² comes back. The limits are then ten times weaker, and a warning says so."""
+
 # Vetoes of candidates (../inference/vetoes.py)
 
 MAX_TOP_SCAN_FRACTION = 0.5
-"""Fraction of a candidate's excess that one scan may carry. Among few scans, a true axion often exceeds it."""
+"""Fraction of a candidate's excess that one scan may carry. Above it, the veto weighs the chance of that."""
 
 EVIDENCE_SIGMAS = 3.0
 """σ below which a set of scans gives no evidence of its own for a candidate."""
 
-MIN_CARRYING_FRACTION = 1 / 4
-"""Fraction of the scans that must carry a candidate. An axion's Gaussian steps are spread over all of them."""
+FALSE_RATES = {"one scan": 0.008, "few scans": 0.003, "mean step": 0.004, "fields": 0.002, "periods": 0.002}
+"""Fraction of true axions that each veto may take. They add up to under 2%, and a glitch is the commonest fault."""
 
-MEAN_STEP_SIGMAS = 3.5
-"""σ from which a candidate's mean step is not zero. An axion's steps have random signs, and pass it once in 2,000."""
+MAX_CARRYING_FRACTION = 1 / 2
+"""Fraction of the scans above which they are not few, however many there are. It allows for errors of the model."""
 
 ABSENT_FRACTION = 1 / 4
 """Fraction of the other scans' excess below which a candidate may be absent in a set of fields or part of the run."""
 
-ABSENT_CHANCE = 1e-4
-"""Chance below which an axion cannot be that weak there. It is small since 28 such sets are tried."""
+# The tails of the null hypothesis (../inference/tails.py)
+
+HEAVY_TAILS_CHANCE = 1e-3
+"""Chance that the tails count as heavy in Gaussian noise, with any number of axions."""
+
+OUTLIER_CHANCE = 1e-3
+"""Chance that Gaussian noise gives any scan at a mass the score from which it counts as an outlier."""
+
+MIN_TAIL_EXCESS = 4.0
+"""Standard deviations of the score from which a peak is tested for being one scan's. Lower ones are mostly noise."""
+
+SELECTION_FACTOR = 2
+"""Factor by which selecting peaks of noise can make a small chance of the top scan's share commoner. Toys give 1.8."""
 
 # Warnings (../inference/data_warnings.py)
 
@@ -228,6 +301,9 @@ WARNING_SIGMAS = 4
 
 WRONG_SPECTRUM_SIGMAS = 5
 """Standard errors for a correlation of the whitened residuals. It is higher since the mean's fit biases that."""
+
+MAX_COHERENT_PERIODS = 0.5
+"""Times from scan to scan over which the axion's field may stay coherent. Successive signals then correlate by 2%."""
 
 AGREEING_RESPONSE = 0.93, 1.15
 """Range of drift × T1 over the geometry's response that passes without a warning. T1 is seldom known better."""

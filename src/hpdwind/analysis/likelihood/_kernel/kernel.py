@@ -70,7 +70,7 @@ class _Lanes(NamedTuple):
     strength
         The variance of the axion's whole jump in ω at A = 1, in (rad/s)². It is 0 for a mass that is not crossed.
     response
-        The square of the measured drift over the drift of the config's cell.
+        The square of the measured drift over the config's, or 1 if the scan has measured its response.
     """
 
     resonance_index: Array
@@ -180,11 +180,12 @@ def add_shapes(
     firsts: Array,
     precision: Array,
     weighted: Array,
+    response: float,
 ) -> None:
     """Add the likelihood of signals with the given `shapes` U to one block's `sums`, from its mass `start` on.
 
     U has the shape (masses, rows, columns). Its first row is the one in `firsts` of the full matrix `precision`, B⁻¹,
-    and of the vector `weighted`, B⁻¹r.
+    and of the vector `weighted`, B⁻¹r. The `response` is that of `_Lanes`.
     """
     lanes, size, order = shapes.shape
     matrix, found = np.zeros((order + 1, order + 1, lanes)), np.zeros((columns.STEPS + 1, lanes))
@@ -209,7 +210,7 @@ def add_shapes(
     _likelihood(matrix, False, found, np.empty((3, order + 1 + _PIVOTS_AT_A_TIME, lanes), single))
     powers = np.empty((2, POWERS // 2 + 1, order + 1, lanes))
     _power_sums(matrix, found[columns.POWER_SUMS : columns.SCANS], powers)
-    _add_to_sums(sums, start, found, np.ones(lanes), np.ones(lanes), labels)
+    _add_to_sums(sums, start, found, np.ones(lanes), np.full(lanes, response), labels)
 
 
 @inner

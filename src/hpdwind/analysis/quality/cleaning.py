@@ -1,0 +1,170 @@
+"""Cleaning a group of scans that were taken one after another, and that so have most of their noise in common.
+
+A long segment shows its own noise. In a short one an axion's signal would pass for noise, and a fit would take it
+out. Its spectrum and its level are therefore learnt from the other scans of the group.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+from typing import TypeVar
+
+import numpy as np
+
+from ...arrays import Array
+from ...physics.apparatus import Fields
+from ...scan import Scan
+from ..settings import SearchSettings
+from . import noise, thresholds
+from .baseline import Basis, robust_scatter, shared_shapes
+from .cuts import UNSETTLED, BadScan
+from .glitches import SegmentFit, fit_mean, measure_own_noise, try_decay
+from .living_part import count_unsettled
+from .segments import Segment, split_into_segments
+from .selection import select_samples
+
+Cleaned = list[SegmentFit] | BadScan
+"""The fits of all segments of a scan, or the reason why the whole scan is cut."""
+
+_GROUP_SAMPLES, _MAX_GROUP_SCANS = 100_000, 128  # which measure the noise's variance to about 1%
+_MAX_TRIMS = 3  # of the start of all scans
+_NEGLIGIBLE_TRIM = 0.01  # of the time that is cut already
+_Part = TypeVar("_Part")
+_FOLDS = 4  # each scan's spectrum comes from the three quarters of the group that it is not in
+
+
+def split_into_groups(count: int, samples: int) -> list[range]:
+    """Return the numbers in each of the equally large groups of `count` scans, each of about so many `samples`."""
+    most = int(np.clip(_GROUP_SAMPLES // max(samples, 1), 1, _MAX_GROUP_SCANS))
+    edges = np.linspace(0, count, 1 + math.ceil(count / most)).astype(int).tolist()
+    return list(map(range, edges[:-1], edges[1:]))
+
+
+def clean_scans(scans: Sequence[Scan], fields: Fields, settings: SearchSettings) -> list[Cleaned]:
+    """Select the good samples of a group of `scans`, and fit the mean and the noise of each of their segments."""
+    cleaned = fit_settled_parts(scans, fields, settings)
+    learnt: dict[int, SegmentFit] = {}
+    for fits in _short_fits(cleaned) if settings.noise != "model" else ():
+        # Learnt shapes bring some of the other scans' noise with them.
+        learnt |= _with_learnt_noise(
+            fits, always=settings.noise == "measured" or bool(fits[0].segment.shared_basis)
+        )
+
+    def finish(fit: SegmentFit) -> SegmentFit:
+        fit = fit_mean(learnt[id(fit)]) if id(fit) in learnt else fit
+        fit = fit if settings.noise == "model" else measure_own_noise(fit, settings.noise)
+        return fit if fit.segment.is_short else try_decay(fit)
+
+    return [each if isinstance(each, BadScan) else _attempt(map(finish, each)) for each in cleaned]
+
+
+def fit_settled_parts(scans: Sequence[Scan], fields: Fields, settings: SearchSettings) -> list[Cleaned]:
+    """Fit each scan under the config's noise. A start that is too loud in all of them is fitted too, or else cut."""
+
+    def split(scan: Scan, settling_time: float | None) -> Iterator[Segment]:
+        for segment in split_into_segments(select_samples(scan, fields, settings.low_pass, settling_time)):
+            yield segment.averaged() if settings.averaged and not segment.averages else segment
+
+    def fit_all(scans_segments: Iterable[Iterable[Segment]]) -> list[Cleaned]:
+        return [_attempt(fit_mean(SegmentFit(segment)) for segment in each) for each in scans_segments]
+
+    cleaned = fit_all(split(scan, None) for scan in scans)
+    if not (settling_time := _settling_time(cleaned)):
+        return cleaned
+    if whole := _with_shared_basis([_attempt(split(scan, 0.0)) for scan in scans]):
+        shared = fit_all(whole)
+        if all(isinstance(each, list) for each in shared) and not _settling_time(shared):
+            return shared
+    for _ in range(_MAX_TRIMS):
+        cleaned = fit_all(split(scan, settling_time) for scan in scans)
+        if (longer := _settling_time(cleaned)) < settling_time * (1 + _NEGLIGIBLE_TRIM):
+            break
+        settling_time = longer
+    return cleaned
+
+
+def _settling_time(cleaned: list[Cleaned]) -> float:
+    """Return the time in s for which the start of most short scans is cut already, or is still too loud."""
+    firsts = [each[0] for each in cleaned if isinstance(each, list) and each[0].segment.is_short]
+    if not firsts:
+        return 0.0
+    selected = [fit.segment.selected for fit in firsts]
+    cut = np.median([sum(cut.samples for cut in each.cuts if cut.reason == UNSETTLED) for each in selected])
+    return float((cut + count_unsettled([fit.residuals for fit in firsts])) * selected[0].interval)
+
+
+def _with_shared_basis(scans: list[list[Segment] | BadScan]) -> list[list[Segment]] | None:
+    """Return each scan's one segment with the mean shapes of the others, or None if the scans are not all alike."""
+    segments = [each[0] for each in scans if isinstance(each, list) and len(each) == 1]
+    curves = [segment.decay_basis.curve for segment in segments if segment.decay_basis]
+    if len(curves) < max(len(scans), _FOLDS) or len({segment.size for segment in segments}) > 1:
+        return None
+    deviations = np.array([segment.differences for segment in segments]) - np.array(curves)
+    folds, background = np.arange(len(segments)) % _FOLDS, SegmentFit(segments[0]).background
+    found = (shared_shapes(deviations[folds != fold], background) for fold in range(_FOLDS))
+    if len(shapes := [each for each in found if each is not None]) < _FOLDS:
+        return None
+    return [
+        [replace(segment, shared_basis=Basis.from_columns(shapes[fold], curve))]
+        for segment, fold, curve in zip(segments, folds, curves, strict=True)
+    ]
+
+
+def _attempt(parts: Iterator[_Part]) -> list[_Part] | BadScan:
+    """Return the `parts` of a scan, which are only now made, or why the scan is cut."""
+    try:
+        return list(parts)
+    except BadScan as reason:
+        return reason
+    except np.linalg.LinAlgError:
+        return BadScan("too few of its samples are sound for its mean to be fitted")
+
+
+def _short_fits(cleaned: list[Cleaned]) -> list[list[SegmentFit]]:
+    """Return the fits of the short segments, in one list for each cadence."""
+
+    def cadence(fit: SegmentFit) -> str:
+        return f"{fit.segment.selected.interval:.2e}"
+
+    fits = [fit for each in cleaned if isinstance(each, list) for fit in each if fit.segment.is_short]
+    return [list(alike) for _, alike in groupby(sorted(fits, key=cadence), cadence)]
+
+
+def _with_learnt_noise(fits: list[SegmentFit], always: bool) -> dict[int, SegmentFit]:
+    """Return, by the `id` of each of the `fits` whose noise the others contradict, a fresh one with their noise."""
+    residuals = filled_residuals(fits)
+    scatters = np.array([robust_scatter(each) for each in residuals])
+    typical = np.median(scatters)
+    # A scan that is far louder or quieter than the rest says nothing of them.
+    is_usual = np.abs(np.log(scatters / typical)) < np.log(thresholds.MAX_USUAL_SCATTER)
+    loud = noise.loud_in_all(residuals, min(fits[0].segment.templates[0].size, fits[0].segment.size // 2))
+    learnt = {}
+    for fold in range(min(_FOLDS, len(fits))):
+        others = [
+            each for number, each in enumerate(residuals) if number % _FOLDS != fold and is_usual[number]
+        ]
+        filters, level = noise.shared_noise(
+            [part for each in others for part in (each[: loud.start], each[loud.stop :]) if len(part)], always
+        )
+        for number in range(fold, len(fits), _FOLDS) if level else ():
+            segment = fits[number].segment
+            learnt[id(fits[number])] = SegmentFit(
+                segment, noise_scale=np.full(segment.size, level), filters=filters
+            )
+    return learnt
+
+
+def filled_residuals(fits: Sequence[SegmentFit]) -> list[Array]:
+    """Return the whitened residuals of the `fits`, with seeded noise in place of what their means and cuts took.
+
+    Without it, slow noise would seem to be lacking, and limits would be too strong.
+    """
+    random, filled = np.random.default_rng(0), []
+    for fit in fits:
+        drawn, modes = random.normal(size=fit.segment.size), fit.baseline.whitened_modes
+        taken = np.where(fit.cuts.informative, modes @ (drawn @ modes), drawn)
+        filled.append(
+            fit.whitened + taken * np.sqrt(fit.whitened @ fit.whitened / max(fit.degrees_of_freedom, 1))
+        )
+    return filled

@@ -1,0 +1,99 @@
+"""The part of a record in which the domain has settled and still lives. Only that is searched.
+
+One scan shows an abrupt start or end by itself. A ringing that fades into the noise shows only in many together.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...arrays import Array
+from . import thresholds
+from .baseline import robust_scatter
+
+_ORDER = 5  # of the divided differences, in which the mean curve no longer shows
+_BLOCK = 12  # samples whose median roughness one glitch cannot raise
+_MIN_BLOCKS = 4
+_MARGIN = 2  # samples that are dropped beyond the last rough one
+_SMOOTHING = 4  # samples over which the pooled residuals are averaged
+_MAX_SQUARE = 16  # in σ²; a larger residual counts as this, so that a glitch in one scan has little say
+_MEDIAN_VARIANCE = 5.4  # over the count: that of ln(variance), if the variance comes from a median
+_EXTRAPOLATION = 1.3  # times the time for which a ringing shows. A little of it lasts longer
+
+
+def find_living_part(times: Array, readings: Array, resolution: float, amplitudes: Array | None) -> slice:
+    """Return the samples between an abrupt start and an abrupt end, or all if there are none.
+
+    The `readings` at these `times` (s) are in Hz, and are rounded to the `resolution`. Beyond an end they are far
+    rougher, or have stopped falling. If there are `amplitudes`, these must have risen, and stand above their noise.
+    """
+    first, end = (0, len(times)) if amplitudes is None else _strong_part(amplitudes)
+    if end - first < _MIN_BLOCKS * _BLOCK + _ORDER:
+        return slice(first, end)
+    times, readings = times[first:end], readings[first:end]
+    floor = resolution + np.spacing(np.abs(readings).max())
+    roughness = np.abs(divided_differences(times / np.median(np.diff(times)), readings, _ORDER)) + floor
+    slowness = 1 / (np.abs(np.diff(readings) / np.diff(times)) + floor)
+    dead = max(_rough_tail(roughness), _rough_tail(slowness))
+    unsettled = _rough_tail(roughness[: len(roughness) - dead][::-1])
+    return slice(first + unsettled, end - dead)
+
+
+def divided_differences(times: Array, values: Array, order: int) -> Array:
+    """Return the differences of this `order` of the `values`, allowing for uneven `times` in units of one interval."""
+    for done in range(1, order + 1):
+        values = done * np.diff(values) / (times[done:] - times[:-done])
+    return values
+
+
+def _strong_part(amplitudes: Array) -> tuple[int, int]:
+    """Return the first sample at which the `amplitudes` have risen, and the first later one that is lost in noise."""
+    if len(amplitudes) < _BLOCK:
+        return 0, len(amplitudes)
+    later = np.maximum.accumulate(np.minimum(amplitudes, np.roll(amplitudes, 1))[::-1])[::-1]
+    first = int(np.argmax(amplitudes > thresholds.MIN_RISEN_FRACTION * later))
+    noise = robust_scatter(np.diff(amplitudes, 2)) / np.sqrt(6)
+    is_lost = np.minimum(later, np.maximum(amplitudes, np.roll(amplitudes, -1)))[first:]
+    is_lost = is_lost < thresholds.MIN_AMPLITUDE_OVER_NOISE * noise
+    return first, first + int(np.argmax(np.append(is_lost, True)))
+
+
+def _rough_tail(values: Array) -> int:
+    """Return how many of the last `values` follow a rise that is abrupt, large and never undone, with a margin."""
+    count = len(values) // _BLOCK
+    if count < _MIN_BLOCKS:
+        return 0
+    skipped = len(values) - count * _BLOCK
+    levels = np.partition(values[skipped:].reshape(count, _BLOCK), _BLOCK // 2)[:, _BLOCK // 2]
+    # The rise may fall into the next block, which therefore does not count unless it is the last.
+    later = np.minimum.accumulate(levels[::-1])[::-1]
+    rises = np.append(later[2:], later[-1]) > thresholds.MIN_ABRUPT_FACTOR * levels[:-1]
+    if not rises.any():
+        return 0
+    start = skipped + _BLOCK * (block := int(rises.argmax()))
+    is_rough = values[start:] > thresholds.MIN_ABRUPT_FACTOR**0.5 * levels[block]
+    return len(values) - start - int(is_rough.argmax()) + _MARGIN
+
+
+def count_unsettled(residuals: Sequence[Array]) -> int:
+    """Return how many of the first samples are far too loud in the whitened `residuals` of many scans together.
+
+    A residual is infinite where a glitch was cut, and NaN where a sample is missing.
+    """
+    size = int(np.median([len(each) for each in residuals]))
+    rows = np.array(
+        [np.pad(each[:size], (0, max(size - len(each), 0)), constant_values=np.nan) for each in residuals]
+    )
+    is_present, later = ~np.isnan(rows), rows[:, size // 2 :]
+    if not 0 < (scatter := robust_scatter(np.append(later[~np.isnan(later)], np.inf))) < np.inf:
+        return 0
+    squares = np.nan_to_num(np.minimum((rows / scatter) ** 2, _MAX_SQUARE))
+    sums, counts = (
+        np.convolve(each.sum(axis=0), np.ones(_SMOOTHING), "valid") for each in (squares, is_present)
+    )
+    log_error = np.sqrt(2 / max(counts[0], 1) + _MEDIAN_VARIANCE / is_present[:, size // 2 :].sum())
+    if sums[0] <= counts[0] * max(
+        thresholds.MIN_UNSETTLED_VARIANCE, np.exp(thresholds.UNSETTLED_SIGMAS * log_error)
+    ):
+        return 0
+    return min(int(_EXTRAPOLATION * np.argmax(sums < counts + np.sqrt(2 * counts))) + _MARGIN, size // 2)
