@@ -81,8 +81,7 @@ class _Found(NamedTuple):
 def run(config: Config, comm: Comm) -> xr.Dataset:
     """Check the coverage, the signal, the candidates and the cost under each fault, and return the verdict."""
     settings = config.validation
-    sizes = getattr(settings, "real_cell", RealCell())
-    return validate(list(ALL_RECIPES), sizes, comm, settings.seed, settings.amplitude_factor)
+    return validate(list(ALL_RECIPES), settings.real_cell, comm, settings.seed, settings.amplitude_factor)
 
 
 def validate(
@@ -94,7 +93,7 @@ def validate(
     """
     places, first_seed = min(sizes.axions, sizes.axions_per_campaign), seed * _SEEDS
     with warnings.catch_warnings(action="ignore", category=InputWarning):
-        best = comm.map(lambda name: best_limit(ALL_RECIPES[name], places), names)
+        best = comm.map(lambda name: _best_limits(_Campaign(name, places, first_seed)), names)
         nulls = comm.map(lambda name: _search(_Campaign(name, places, first_seed)), names)
         campaigns = [
             _Campaign(name, places, first_seed + 1 + number, axions)
@@ -115,6 +114,17 @@ def validate(
     return verdict(_criteria(table)).merge(table).assign_attrs(normalisation_attributes("corrected"))
 
 
+def _best_limits(campaign: _Campaign) -> Array:
+    """Return the lowest expected limits in 1/GeV that the fault of a `campaign` allows, shape (places,).
+
+    Clean scans are held to a few percent, by which the forecast of an endless cadence is already too good for them.
+    Their best is therefore a search of the same scans that takes nothing from the data but the mean.
+    """
+    if campaign.name == "clean":
+        return _search(campaign, noise="model").expected_limits
+    return best_limit(ALL_RECIPES[campaign.name], campaign.places)
+
+
 def _share_axions(name: str, expected_limits: Array, count: int) -> list[list[Axion]]:
     """Return `count` axions in a list for each campaign, at those masses of a recipe that have `expected_limits`."""
     recipe = ALL_RECIPES[name]
@@ -125,13 +135,13 @@ def _share_axions(name: str, expected_limits: Array, count: int) -> list[list[Ax
     return [axions[start : start + together] for start in range(0, count, together)]
 
 
-def _search(campaign: _Campaign, amplitude_factor: float = 1.0) -> _Found:
+def _search(campaign: _Campaign, amplitude_factor: float = 1.0, noise: str = "auto") -> _Found:
     """Search a campaign, and return what is found at the masses of its axions, or else at all its places."""
     recipe = ALL_RECIPES[campaign.name]
     masses = [axion.mass for axion in campaign.axions] or recipe.axion_masses(campaign.places)
     axions = [Axion(mass, amplitude_factor * coupling) for mass, coupling in campaign.axions]
     settings, data = recipe.make(axions, campaign.seed, campaign.places)
-    config, alone = load_config(settings), Comm()
+    config, alone = load_config(settings | {"search": settings.get("search", {}) | {"noise": noise}}), Comm()
     try:
         scans = open_scans(config.search.columns, [data])
         result = alone.bcast(search_scans(config, scans, selected_fields(config), all_fields(config), alone))

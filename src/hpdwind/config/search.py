@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from .. import units
 from ..physics.low_pass import LowPass
 from .base import NestedError, RelativePath, Section
+from .real_cell import RealCell
 
 
 class Select(Section):
@@ -179,3 +180,4 @@ class Validation(Section):
     toys: Toys = Toys()
     injection: Injection = Injection()
     blemishes: Blemishes = Blemishes()
+    real_cell: RealCell = RealCell()
