@@ -1,9 +1,11 @@
 """What the benchmarks share. Every figure is a ratio within one run, with the seconds beside it."""
 
 import os
+import resource
 import subprocess
 import sys
 import time
+import timeit
 from contextlib import suppress
 from pathlib import Path
 
@@ -42,3 +44,18 @@ def saved(folder, config):
     folder.mkdir(exist_ok=True)
     (folder / "config.yaml").write_text(yaml.safe_dump(config))
     return folder / "config.yaml"
+
+
+def processor_seconds():
+    """Of all commands that have finished so far."""
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def fresnel_seconds():
+    """Of one value of scipy.special.fresnel."""
+    import numpy as np
+    from scipy.special import fresnel
+
+    arguments = np.random.default_rng(0).uniform(-30, 30, 10**6)
+    return np.median(timeit.repeat(lambda: fresnel(arguments), number=1, repeat=9)) / len(arguments)

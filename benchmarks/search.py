@@ -1,27 +1,12 @@
 """A month of benchmark scans and a tenth of it, searched at every mass with the default settings."""
 
-import resource
 import tempfile
-import timeit
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from common import measure, saved
-from scipy.special import fresnel
+from common import fresnel_seconds, measure, processor_seconds, saved
 from support import benchmark
-
-ARGUMENTS = np.random.default_rng(0).uniform(-30, 30, 10**6)
-
-
-def processor_seconds():
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
-
-
-def fresnel_seconds():
-    return np.median(timeit.repeat(lambda: fresnel(ARGUMENTS), number=1, repeat=9)) / len(ARGUMENTS)
-
 
 with tempfile.TemporaryDirectory() as scratch:
     usage, units = {}, []
