@@ -15,7 +15,7 @@ from . import thresholds
 _FLOOR_BINS = 128  # of the periodogram, whose median is its local floor
 _LINE_ACCURACY = 1e-4  # of a line's frequency, in bins of the periodogram
 _MAX_TAPS, _SAMPLES_PER_TAP = 32, 16  # of the whitening filter
-_SERIES_PER_TAP = 4  # samples of one series for each tap, at the least
+_SERIES_PER_TAP = 4  # samples of the longest series for each tap, at the least
 _LOUDEST_SIGMAS = 1.8
 _MIN_VARIANCE_RATIO = 1e-12  # to which one more tap can lower the variance; rounding could take it to zero
 _CHANGE_STRIDE = 8  # samples between the places at which a change of the variance is tried
@@ -74,7 +74,7 @@ def whitening_filters(residuals: Sequence[Array]) -> tuple[Array, float] | None:
     last row serves all later residuals. They follow from Burg's method, and their number from a penalised likelihood.
     """
     size, penalty = sum(map(len, residuals)), thresholds.FILTER_TAP_PENALTY
-    max_order = min(_MAX_TAPS, size // _SAMPLES_PER_TAP, size // len(residuals) // _SERIES_PER_TAP)
+    max_order = min(_MAX_TAPS, size // _SAMPLES_PER_TAP, max(map(len, residuals)) // _SERIES_PER_TAP)
     forward = backward = np.concatenate(residuals)
     covariance = np.array([forward[lag:] @ forward[: size - lag] for lag in range(max_order + 1)])
     # This is nearly the gain of the filters where it is small, and far quicker.
