@@ -28,7 +28,7 @@ _RANK_SECONDS_LOCALLY = 1.0
 _SAFETY_FACTOR = 5  # on the run time, for slower nodes and a rough estimate
 _START_MINUTES = 2  # added to every job's run time, for starting Snakemake and Python on the node
 _COMPILE_SECONDS = 30  # that Numba takes for the search's kernels, the first time
-_REAL_CELL_SECONDS = 15  # for one axion under each fault, which is about 1,200 scans to make and to search
+_REAL_CELL_SECONDS = 65  # for one axion under each fault, which is about 1,200 scans to make and to search
 _LOCAL_MEGABYTES = 2000  # for a rule that runs where Snakemake does
 
 
