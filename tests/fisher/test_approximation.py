@@ -94,6 +94,7 @@ def test_a_scan_that_is_too_large_gets_a_weaker_limit_within_its_error_and_a_war
     )
     exact = hpdwind.forecast(config)
     monkeypatch.setattr(information, "_MAX_SECONDS", 0)
+    monkeypatch.setattr("hpdwind.fisher.resolution._PER_SCAN", 0)  # so that only the matrices take time
     with pytest.warns(UserWarning, match="too large to follow in full"):
         coarse = hpdwind.forecast(config)
     for name in ("coupling_limit", "median_limit"):

@@ -2,27 +2,18 @@
 
 import copy
 import json
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from random_cells import brute_force, random_cell, winds_of
-from support import COILS, NARROW, NEV, assert_close, benchmark
+from support import COILS, NARROW, assert_close, benchmark
 
 import hpdwind
-from hpdwind.config.load import load_config
-from hpdwind.fisher import bins, stretches
+from hpdwind.fisher import bins
 from hpdwind.fisher.banded import factor_from_taps, solve_banded
 from hpdwind.fisher.cadence import MIN_INTERVALS
-from hpdwind.fisher.crossing import Crossing
 from hpdwind.fisher.limit import evaluate
-from hpdwind.fisher.line import Line
-from hpdwind.fisher.points import Points
-from hpdwind.fisher.resolution import Resolution
-from hpdwind.fisher.true_sweep import true_traces
-from hpdwind.physics.cell import Cell
-from hpdwind.sensitivity.grid import ParameterGrid
 
 REFERENCES = json.loads((Path(__file__).parent.parent / "data" / "true_sweep.json").read_text())
 WEAK = {"relaxation_time": "20 s", "gradient": "1e-6 / cm", "fields": ["0.04994864 T"]}  # αh = 1e-5
@@ -88,20 +79,6 @@ def test_no_fixed_cadence_is_notably_better_than_the_best(count):
     assert_close(best.coupling_limit.item(), fixed.coupling_limit.min().item(), 3e-3)
 
 
-@pytest.mark.parametrize("seed", [7, 14, 18, 19])
-def test_a_field_drawn_anew_in_each_stretch_gives_the_same_traces(seed, monkeypatch):
-    (point, (_, wind)), cell = random_cell(seed), Cell(0.1, 1e-4, 20.0, 1e-4, 0.2, 1e-7)
-    apparatus = replace(point.apparatus, cell=cell, scan_duration=20.0)
-    point = Points.from_masses(apparatus, cell.frequency(14.0), 3.0)
-    crossing = Crossing.from_point(point[0], Line.from_winds(winds_of((155e3, wind))))
-    monkeypatch.setattr(stretches, "_MIN_PHASE", 0)
-    in_stretches = Resolution(crossing)
-    found = true_traces(in_stretches)
-    monkeypatch.setattr(stretches, "_MIN_HALF_LENGTH", np.inf)
-    assert len(in_stretches.stretches) > len(Resolution(crossing).stretches) == 1
-    assert_close(found[:, 1], true_traces(Resolution(crossing))[:, 1], 4e-3)
-
-
 def test_a_mass_has_the_same_result_alone_and_among_others():
     masses = [f"{6.7 * (1 + shift):.12f} neV" for shift in (-1e-6, 0, 1e-6)]
     many, alone = (
@@ -133,15 +110,3 @@ def test_a_scan_of_three_samples_has_no_median_limit_and_says_so():
         result = hpdwind.forecast(weak_cell(cadence="0.1 Hz"))
     assert result.coupling_limit.notnull().all()
     assert result.median_limit.isnull().all()
-
-
-@pytest.mark.parametrize("top", [COILS, {"cadence": "1 Hz", "samples": "averaged"}], ids=["coil", "qubits"])
-def test_a_very_wide_line_pushes_like_white_noise(top, monkeypatch):
-    cell = {"relaxation_time": "100 s", "gradient": "1e-6 / cm", "fields": ["0.4 T"]}
-    config = benchmark(cell, masses=[f"{2.0378946078e8 * 0.4 / NEV * (1 + 5e-6):.9f} neV"], **top)
-    (block,) = ParameterGrid(load_config(config)).blocks()
-    white = evaluate(block.points, block.skies[0].winds())
-    monkeypatch.setattr("hpdwind.fisher.resolution._WHITE_WIDTH", np.inf)
-    waves = evaluate(block.points, block.skies[0].winds())
-    for name in ("information", "fitted_information"):
-        assert 0 < abs(white[name].item() / waves[name].item() - 1) < 4e-3

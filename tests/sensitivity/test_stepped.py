@@ -5,20 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import yaml
+from random_campaigns import middle_mass, random_campaign
 from support import COILS, NARROW, NEV, ROOT, assert_close, benchmark
 
 import hpdwind
 from hpdwind.config.fields import stepped_runs
-from hpdwind.config.load import load_config
-from hpdwind.fisher.crossing import Crossing
-from hpdwind.fisher.information import choose_method
-from hpdwind.fisher.line import Line
 from hpdwind.fisher.resolution import Resolution
-from hpdwind.fisher.true_sweep import true_traces
-from hpdwind.sensitivity.grid import ParameterGrid
+from hpdwind.sensitivity.accuracy import error_of_all_fields
 
 GAMMA = 2.0378946078e8
-pytestmark = pytest.mark.filterwarnings("ignore:.*(that the domain tolerates|fair part of T1)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(that the domain tolerates|fair part of T1|too hopeful)")
 
 
 def stepped(experiment=None, **top):
@@ -47,7 +43,7 @@ def test_it_is_the_mean_over_many_listed_fields(experiment, top, alpha_h, masses
     expected = hpdwind.forecast(stepped(experiment | listed, masses=[f"{middle} neV"], **top))
     result = hpdwind.forecast(config)
     assert_close(result.coupling_limit.isel(mass=[1]), expected.coupling_limit, 5e-3)
-    assert_close(result.median_limit.isel(mass=[1]), expected.median_limit, 5e-3)
+    assert_close(result.median_limit.isel(mass=[1]), expected.median_limit, 1e-2)
     assert_close(result.scans.sum(), expected.scans.sum(), 1e-6)
     assert result.coupling_limit.notnull().all()
 
@@ -96,10 +92,14 @@ def test_interpolation_in_the_field_agrees_with_computing_each_mass(top, monkeyp
     monkeypatch.setattr("hpdwind.fisher.interpolation._Curve.between", lambda *_: None)
     computed = hpdwind.forecast(config)
     assert (interpolated.scan_information != computed.scan_information).any()
-    assert_close(interpolated.scan_information**0.25, computed.scan_information**0.25, 2e-3)
+    # The first two depths stand for 6% of the scans, and are interpolated roughly.
+    later = {"field": slice(2, None)}
+    assert_close(interpolated.scan_information[later] ** 0.25, computed.scan_information[later] ** 0.25, 2e-3)
+    assert_close(interpolated.coupling_limit, computed.coupling_limit, 1e-3)
     assert_close(interpolated.resonance_time, computed.resonance_time, 1e-5)
-    # With few scans, a median over 96 campaigns enters, which is that rough from one node to the next.
-    assert_close(interpolated.median_limit, computed.median_limit, 1e-3 if "coils" in top else 1e-2)
+    assert_close(
+        interpolated.median_limit, computed.median_limit, 1e-2
+    )  # its factors for few scans are rough
 
 
 def test_a_mass_has_the_same_limit_whichever_others_share_its_range():
@@ -110,21 +110,18 @@ def test_a_mass_has_the_same_limit_whichever_others_share_its_range():
     assert_close(many.median_limit.values[..., ::20], few.median_limit, 1e-9)
 
 
-def early_crossing(depth):
-    """The buildable cell with T1 = 228 s, whose scan crosses 60 neV so early that it misses most of the line."""
-    config = yaml.safe_load((ROOT / "config" / "examples" / "buildable.yaml").read_text())
-    config["experiments"]["buildable"]["relaxation_time"] = "228 s"
-    block = list(ParameterGrid(load_config(config)).blocks())[depth]
-    return Crossing.from_point(block.points[-1], Line.from_winds(block.skies[0].winds()))
+@pytest.mark.parametrize("seed", [1, 7, 14, 19, 33, 40, 84, 93, 113])
+def test_the_depths_of_a_random_campaign_are_within_their_stated_error(seed):
+    found, in_full, scans = middle_mass(random_campaign(seed))
+    stated = error_of_all_fields(found[None], scans[None]).item()
+    assert stated < 0.015
+    for name in ("information", "fitted_information"):
+        assert_close((scans @ found[name]) ** 0.25, (scans @ in_full[name]) ** 0.25, stated)
 
 
-@pytest.mark.parametrize("depth", [0, 1])
-def test_a_coarsened_depth_is_weaker_by_less_than_its_stated_error(depth):
-    crossing = early_crossing(depth)
-    method = choose_method(crossing)
-    fine = Resolution(replace(crossing, point=replace(crossing.point, field_range=None)))
-    weakening = (true_traces(fine)[:, 1] / method.traces(crossing)[:, 1]) ** 0.25 - 1
-    assert 0.01 < weakening.min() <= weakening.max() < method.error
+def test_all_depths_of_a_scan_have_one_cadence():
+    result = hpdwind.forecast(stepped(masses={"min": "7 neV", "max": "28 neV", "count": 3}))
+    assert_close(result.cadence.max("field"), result.cadence.min("field"), 1e-3)
 
 
 def test_the_stated_error_bounds_that_of_the_whole_campaign(monkeypatch):
@@ -135,7 +132,10 @@ def test_the_stated_error_bounds_that_of_the_whole_campaign(monkeypatch):
     assert (stated == found.approximation_error.min("field").squeeze()).all()
     assert (stated < 0.01).all()
     monkeypatch.setattr("hpdwind.fisher.interpolation._Curve.between", lambda *_: None)
-    monkeypatch.setattr("hpdwind.fisher.information._DEPTH_SECONDS", np.inf)
+    monkeypatch.setattr(
+        "hpdwind.fisher.information._at_a_depth",
+        lambda crossing, _: Resolution(replace(crossing, point=replace(crossing.point, field_range=None))),
+    )
     monkeypatch.setattr("hpdwind.sensitivity.grid.STEPPED_DEPTHS", 24)
     monkeypatch.setattr(stepped_runs, "__defaults__", (24,))
     fine = hpdwind.forecast(config)

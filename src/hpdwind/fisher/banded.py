@@ -38,6 +38,6 @@ def factor_from_taps(taps: Array) -> Array:
     return np.array([uppers.diagonal(lag, 1, 2)[:, :_BLOCK_ROWS].ravel()[:size] for lag in range(width)])
 
 
-def solve_banded(bands: Array, columns: Array) -> Array:
-    """Return L⁻¹ times the `columns`, for the `bands` of L that `factor_from_taps` gives."""
-    return np.asarray(scipy.linalg.lapack.dtbtrs(bands, columns, uplo="L")[0])
+def solve_banded(bands: Array, columns: Array, transposed: bool = False) -> Array:
+    """Return L⁻¹, or its transpose, times the `columns`, for the `bands` of L that `factor_from_taps` gives."""
+    return np.asarray(scipy.linalg.lapack.dtbtrs(bands, columns, uplo="L", trans="NT"[transposed])[0])

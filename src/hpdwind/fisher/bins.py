@@ -8,40 +8,23 @@ MIN_BINS = 192
 """The fewest bins in a scan."""
 
 # With so many bins, each of these scales costs under 0.2% in the limit. That loss goes as the square of their length.
-_PER_BEAT, _PER_CORRELATION, _TO_THE_NEARER_END = 4, 8, 16
-_PER_SLOW_BEAT, _PER_WASTED_BIN = 3, 12  # times more, in the two cases below
-# In a stepped campaign, a crossing that needs more adds almost nothing to the others.
-_MAX_STEPPED_BINS = 800
+_PER_BEAT, _PER_CORRELATION, _TO_THE_NEARER_END = 2.5, 8, 16
+_PER_SLOW_BEAT, _PER_WASTED_BIN = 5, 12  # times more, in the two cases below
 # The information of a crossing near an end grows with its distance, until that is a part of the signal's length.
 _PART_OF_SIGNAL, _MAX_PART_OF_SCAN = 1 / 3, 1 / 30
-_ERROR_AT_THE_ENDS, _SWALLOWED = 4e-3, 2.0  # measured against fine bins, in stepped campaigns
 
 
-def longest_bin(crossing: Crossing, kept: float, coarsening: float) -> float:
+def bin_length(crossing: Crossing, kept: float, coarsening: float) -> float:
     """Return the longest bin in s that resolves the beats, the noise, the scan, and the way to its nearer end.
 
     The beats hold the fraction `kept` of the information, and the other scales are stretched by the `coarsening`.
     """
-    duration = crossing.duration
-    for_ends = _bin_for_the_ends(crossing)
-    if crossing.point.field_range is not None:
-        for_ends = max(for_ends, duration / _MAX_STEPPED_BINS)
-    for_scan = min(for_ends, duration / MIN_BINS) / (1 + _PER_WASTED_BIN * _waste(crossing))
+    for_scan = min(_bin_for_the_ends(crossing), crossing.duration / MIN_BINS)
+    for_scan /= 1 + _PER_WASTED_BIN * _waste(crossing)
     for_beats = 2 * np.pi / (crossing.fastest_beat(kept) + crossing.shortfall) / _PER_BEAT
     # The noise's correlation does not matter if all beats are slower.
     for_noise = max(crossing.correlation_time / _PER_CORRELATION, for_beats / _PER_SLOW_BEAT)
     return min(for_beats, coarsening * min(for_scan, for_noise))
-
-
-def error_at_the_ends(crossing: Crossing, length: float) -> float:
-    """Return a bound on the fraction by which bins of this `length` (s) weaken the limit near an end of the scan.
-
-    It is 0 for bins that are as short as they should be. It goes as the square of their length at first, and as their
-    length once they swallow the whole crossing.
-    """
-    excess = length / _bin_for_the_ends(crossing)
-    error = _ERROR_AT_THE_ENDS * excess**2 * (excess > 1)
-    return error / (1 + error / _SWALLOWED) ** 0.5
 
 
 def _bin_for_the_ends(crossing: Crossing) -> float:
@@ -62,8 +45,6 @@ def _waste(crossing: Crossing) -> float:
     if not apparatus.readout.continuous:
         return 12**-0.5  # plain means waste none, but their loss near an end falls just as slowly
     noise = apparatus.noise(crossing.mass, interval)
-    phase = apparatus.readout.error(apparatus.cell, apparatus.decay, crossing.mass, interval).spectrum(
-        0.5, noise.sampling
-    )
-    fraction = min(float(noise.scale * phase / noise.spectrum(0.5)), 1)
+    phase = apparatus.readout.error(apparatus.cell, apparatus.decay, crossing.mass, interval)
+    fraction = min(float(noise.scale * phase.spectrum(0.5, noise.sampling) / noise.spectrum(0.5)), 1)
     return ((1 - fraction) / 12) ** 0.5 / (1 + fraction**0.5)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -89,11 +89,17 @@ def _rough_information(crossing: Crossing, intervals: Array) -> Array:
 def best_cadence(point: Points, line: Line) -> float:
     """Return the cadence in Hz that gives a single `point` the most information, with N0 and T1 known.
 
-    A perfect readout has no peak, and takes the longest Δt within `FLOOR_MARGIN` of its floor.
+    A perfect readout has no peak, and takes the longest Δt within `FLOOR_MARGIN` of its floor. A scan of a stepped
+    campaign crosses all depths at once, and so they all take the best cadence of the middle one.
     """
+    if point.field_range and point.field_range[2] != 0.5:
+        return _shared_cadence(point.at_depth(0.5), line)
     search = _saturate if point.apparatus.readout.perfect else _climb
     _, interval = max(search(*guess) for guess in first_guesses(point, line))
     return 1 / interval
+
+
+_shared_cadence = lru_cache(maxsize=32)(best_cadence)
 
 
 def _climb(start: Crossing, low: float, high: float) -> tuple[float, float]:

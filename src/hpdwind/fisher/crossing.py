@@ -1,14 +1,14 @@
 """The scales of one crossing, from which each method takes its settings and its error."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from ..arrays import Array, Number
 from ..physics.decay import Decay
 from ..physics.signal import push_variance
-from .line import Line, speed_distribution
+from .line import Line
 from .points import Points
 from .weighting import EDGES, Weighting
 
@@ -31,11 +31,10 @@ _COHERENCE_TIME = 1.5  # times 1/(line's rms width): for so long, a beat stays i
 _WIDTHS_IN_RANGE = 4  # a part of the line that is cut off by the start of the scan spans so many rms widths
 _MIN_FAST_FRACTION = 0.1  # even the slowest beats leave the fit so much
 _END_OF_SCAN, _FEW_INTERVALS = 0.02, 8  # where the accuracy is 1%, and not 0.3%
-_MINOR_WEIGHT = 0.15  # of the line, relative to what the last depth sees; the information goes as its square
 _MIDDLES = (EDGES[1:] + EDGES[:-1]) / 2
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Crossing:
     """The passage of the precession through the axion's `line` at a single `point`, sampled every `interval` s.
 
@@ -59,6 +58,11 @@ class Crossing:
         return cls(point, 1 / float(point.cadence), line)
 
     @cached_property
+    def middle(self) -> "Crossing":
+        """Return the crossing half way through the same scan of a stepped campaign. All depths get the same object."""
+        return _shared(self.point.at_depth(0.5), self.interval, self.line)
+
+    @cached_property
     def decay(self) -> Decay:
         """Return how the domain decays along the scan."""
         return self.point.apparatus.decay
@@ -76,7 +80,7 @@ class Crossing:
     @cached_property
     def detuning_range(self) -> Array:
         """Return ω − m at the start and at the end of the scan, in rad/s."""
-        return self.decay.frequency(np.array([0, self.duration])) - self.mass
+        return self.point.apparatus.frequency_range - self.mass
 
     def time_at(self, detuning: Number) -> Array:
         """Return when ω − m passes a `detuning` (rad/s), or the nearer end of the scan if it never does."""
@@ -143,8 +147,11 @@ class Crossing:
 
     @property
     def shortfall(self) -> float:
-        """Return by how much, in rad/s, the scan starts below the bulk of the line. It is 0 if it starts above."""
-        return max(self.lower_edge - self.detuning_range[0], 0)
+        """Return by how much, in rad/s, the scan starts below the bulk of the line. It is 0 if it starts above.
+
+        It is 0 in a stepped campaign too, where such a scan adds too little to need settings of its own.
+        """
+        return 0 if self.point.field_range else max(self.lower_edge - self.detuning_range[0], 0)
 
     def seen_width(self, spread: float) -> float:
         """Return the rms width in rad/s of a line whose v²/2 has this `spread`, or of what the scan sees of it."""
@@ -200,7 +207,7 @@ class Crossing:
         margin = max(self.fastest_beat(kept), FADE_X * self.unit)
         extent = self.mass * self.line.energy_range[1]
         uncrossed = max(extent - self.detuning_range[0], 0)
-        if self.weighting.order > 1:
+        if self.weighting.order > 1 or self.point.field_range:
             uncrossed = min(uncrossed, margin + SHORTFALLS_FOLLOWED * self.shortfall)
         return extent + margin, -margin - uncrossed
 
@@ -211,16 +218,10 @@ class Crossing:
         return has_few_samples or not _END_OF_SCAN < self.resonance_time / self.duration < 1 - _END_OF_SCAN
 
     @cached_property
-    def is_minor_depth(self) -> bool:
-        """Return whether the fields are stepped, and this crossing is so early that it misses most of the line."""
-        start, end = self.detuning_range
-        seen, at_the_end = speed_distribution(self.line.reference).below(
-            np.array([start, start - end]) / self.mass
-        )
-        return self.point.field_range is not None and bool(seen < _MINOR_WEIGHT * at_the_end)
-
-    @cached_property
     def time_to_an_end(self) -> float:
         """Return the time in s from the crossing of the line to the nearer end of the scan."""
         first, last = self.time_at(self.mass * np.array(self.line.energy_range[::-1]))
         return float(min(first, self.duration - last))
+
+
+_shared = lru_cache(maxsize=32)(Crossing)

@@ -8,7 +8,7 @@ matrix unless the noise is coloured. docs/numerics.md, "The true sweep", has the
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy
@@ -27,6 +27,9 @@ PUSH_POINTS = 4
 _FARTHEST_LAG = 16
 
 _LONGEST_FILTER = 3  # taps, of any source that is filtered white
+
+# So many scans are kept. A small one holds under 8 MB, mostly in its two full matrices if the noise is coloured.
+_SMALL_SCANS_KEPT, _LARGE_SCANS_KEPT, _SMALL_SCAN, _ENTRIES_PER_INTERVAL = 24, 2, 1e6, 50
 
 _NODES, _WEIGHTS = gauss_legendre(PUSH_POINTS, np.array([0.0, 1.0]))
 _TO_THE_END = gauss_weights_to_end(PUSH_POINTS)
@@ -138,7 +141,7 @@ class FiniteScan:
         return reduced * _windows(self.apparatus.decay.response(self.push_times) / self._drift, span + 2)
 
     @cached_property
-    def _banded_factor(self) -> Array:
+    def banded_factor(self) -> Array:
         """The bands of L, where L Lᵀ is the part of B from the magnons and from all noise that is filtered white."""
         magnons = np.sqrt(self.apparatus.decay.magnon_noise(self.push_times) * self.push_lengths)
         pushes = self.response * _windows(magnons, self.averages + 2)
@@ -175,8 +178,8 @@ class FiniteScan:
 
     @cached_property
     def _coloured_factor(self) -> Array:
-        """The Cholesky factor of what is left of B once the `_banded_factor` has been divided out on both sides."""
-        rest = solve_banded(self._banded_factor, solve_banded(self._banded_factor, self._coloured_noise()).T)
+        """The Cholesky factor of what is left of B once the `banded_factor` has been divided out on both sides."""
+        rest = solve_banded(self.banded_factor, solve_banded(self.banded_factor, self._coloured_noise()).T)
         rest[np.diag_indices(self.size)] += 1
         return np.asarray(scipy.linalg.cholesky(rest, lower=True, overwrite_a=True))
 
@@ -187,12 +190,18 @@ class FiniteScan:
         """
         padded = np.zeros((self.size - first, columns.shape[1]), order="F")
         padded[: len(columns)] = columns
-        whitened = solve_banded(self._banded_factor[:, first:], padded)
+        whitened = solve_banded(self.banded_factor[:, first:], padded)
         if self.apparatus.has_banded_noise:
             return whitened
         return np.asarray(
             scipy.linalg.solve_triangular(self._coloured_factor[first:, first:], whitened, lower=True)
         )
+
+    @cached_property
+    def precision(self) -> Array:
+        """Return B⁻¹ as a full matrix."""
+        whitening = self.whiten(np.eye(self.size))
+        return whitening.T @ whitening
 
     @cached_property
     def fitted_shapes(self) -> Array:
@@ -203,6 +212,26 @@ class FiniteScan:
         stretched = self._sample(self.edges * self._drift_at_edges, self.push_times * self._drift)
         shapes = self.reduce(np.diff([self._sampled_drift, stretched]).T)
         return np.asarray(np.linalg.qr(self.whiten(shapes))[0])
+
+    @cached_property
+    def fitted_weights(self) -> Array:
+        """Return L⁻ᵀ times the `fitted_shapes`: the weights of the reduced differences in a fit of N0 and T1."""
+        shapes = self.fitted_shapes
+        if not self.apparatus.has_banded_noise:
+            shapes = scipy.linalg.solve_triangular(self._coloured_factor, shapes, lower=True, trans="T")
+        return np.ascontiguousarray(solve_banded(self.banded_factor, shapes, transposed=True))
+
+
+_small_scans, _large_scans = (
+    lru_cache(_SMALL_SCANS_KEPT)(FiniteScan),
+    lru_cache(_LARGE_SCANS_KEPT)(FiniteScan),
+)
+
+
+def shared_scan(apparatus: Apparatus, interval: float, start: float, intervals: int) -> FiniteScan:
+    """Return the `FiniteScan` of these arguments. Recent ones are kept, so that the crossings in a scan share its B."""
+    entries = intervals * (_ENTRIES_PER_INTERVAL + 2 * intervals * (not apparatus.has_banded_noise))
+    return (_small_scans if entries < _SMALL_SCAN else _large_scans)(apparatus, interval, start, intervals)
 
 
 def _windows(values: Array, length: int) -> Array:

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from .bins import error_at_the_ends
 from .crossing import KEPT_INFORMATION, Crossing
 from .frozen import frozen_error, frozen_traces
 from .long_scan import long_scan_error, long_scan_traces
@@ -20,11 +20,12 @@ ACCURACY, ACCURACY_AT_AN_END = 3e-3, 1e-2
 _QUADRATURE_ERROR = 8e-4  # of the limit, in the two methods without matrices
 _MAX_SECONDS = 2.0  # for the matrices of one crossing
 _COARSER = (0.992, 0.97, 0.93, 0.85, 0.7, 0)  # the fractions that are kept in turn beyond that
-# A stepped campaign has 40 crossings or more. One that takes longer is coarsened, and more so if it adds little.
-# That saves less if there are no bins to lengthen.
-_DEPTH_SECONDS, _UNBINNED_DEPTH_SECONDS, _MINOR_KEPT = 0.012, 0.05, 0.93
+# A stepped campaign has 40 crossings or more. If each takes over so many seconds, its steps grow up to this factor.
+_STEPPED_SECONDS, _STEPPED_COARSENING = 3e-3, 2
+# Before this depth lie so few scans that they may lose a fraction of their information: this one over the depth.
+_EARLY_DEPTH, _EARLY_LOSS, _MAX_EARLY_LOSS = 0.1, 1e-3, 0.3
 _MAX_USABLE_ERROR = 1.0  # beyond this, the bound of an approximation is not to be trusted
-_FROZEN_SECONDS, _LONG_SCAN_SECONDS = 6e-4, 5e-3
+_FROZEN_SECONDS, _LONG_SCAN_SECONDS = 6e-4, 1.5e-2
 
 
 class Method(NamedTuple):
@@ -54,18 +55,30 @@ def choose_method(
     long_scan = _approximation(long_scan_traces, long_scan_error(crossing), _LONG_SCAN_SECONDS)
     if long_scan.error <= tolerance:
         return long_scan
-    resolution = Resolution(crossing, kept)
-    if crossing.point.field_range is not None and resolution.seconds > _DEPTH_SECONDS:
-        coarser = Resolution(crossing, min(kept, _MINOR_KEPT if crossing.is_minor_depth else _COARSER[0]))
-        if coarser.is_binned or resolution.seconds > _UNBINNED_DEPTH_SECONDS:
-            resolution, kept = coarser, coarser.kept
+    resolution = _at_a_depth(crossing, kept) if crossing.point.field_range else Resolution(crossing, kept)
     if resolution.seconds < patience * _MAX_SECONDS:
-        return _finite_scan(resolution)
-    choices = [resolution, *(Resolution(crossing, fraction) for fraction in _COARSER if fraction < kept)]
+        finite = _finite_scan(resolution)
+        return long_scan if long_scan.error < finite.error and long_scan.seconds < finite.seconds else finite
+    choices = [resolution, *(Resolution(crossing, each) for each in _COARSER if each < resolution.kept)]
     affordable = max(patience * _MAX_SECONDS, 2 * min(each.seconds for each in choices))
     finite = _finite_scan(next(each for each in choices if each.seconds <= affordable))
     others = [each for each in (frozen, long_scan) if each.error < _MAX_USABLE_ERROR]
     return min([finite, *others], key=lambda method: method.error)
+
+
+def _at_a_depth(crossing: Crossing, kept: float) -> Resolution:
+    """Return the settings for one depth of a stepped campaign. All depths share their bins, and so their B."""
+    assert crossing.point.field_range
+    shared, depth = _half_way(crossing.middle, kept), crossing.point.field_range[2]
+    loss = min(_EARLY_LOSS / depth, _MAX_EARLY_LOSS) if depth < _EARLY_DEPTH else 0
+    return Resolution(crossing, min(shared.kept, 1 - loss), shared)
+
+
+@lru_cache(maxsize=32)
+def _half_way(middle: Crossing, kept: float) -> Resolution:
+    """Return the settings for the `middle` depth of a stepped campaign, which are coarser if it is slow."""
+    coarsening = np.clip(Resolution(middle).seconds / _STEPPED_SECONDS, 1, _STEPPED_COARSENING)
+    return Resolution(middle, min(kept, float(1 - (1 - KEPT_INFORMATION) * coarsening**2)))
 
 
 def frozen_method(error: float) -> Method:
@@ -100,6 +113,4 @@ def _finite_scan(chosen: Resolution) -> Method:
 
     error = ACCURACY_AT_AN_END if chosen.crossing.is_at_an_end else ACCURACY
     error += (KEPT_INFORMATION - chosen.kept) / 2 if chosen.kept else math.inf
-    if chosen.is_binned:
-        error = max(error, error_at_the_ends(chosen.crossing, chosen.interval))
-    return Method(error, chosen.seconds * len(chosen.crossing.line.winds), traces, chosen)
+    return Method(error, chosen.seconds, traces, chosen)

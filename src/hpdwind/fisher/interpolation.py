@@ -16,7 +16,7 @@ from numpy.polynomial import chebyshev
 
 from ..arrays import Array, Number
 from ..physics.apparatus import Apparatus
-from .information import ACCURACY_AT_AN_END
+from .information import ACCURACY, ACCURACY_AT_AN_END
 from .points import RESULT, Points
 
 # As fractions of the scan. Nearer to an end the information changes too fast, and each mass is computed by itself.
@@ -24,6 +24,7 @@ _DEPTH_PANELS = np.array([1 / 256, 1 / 16, 15 / 16, 255 / 256])
 _FIELD_PANELS = np.array([0.0, 1.0])  # as fractions of the range in ln B0
 _NODE_COUNTS, _MAX_HALVINGS = (5, 9), 3  # a panel tries so many nodes, is then halved, and at last given up
 _TOLERANCE = 4e-3  # of the estimated error in ln(information), which is 0.1% in the limit
+_PER_COARSE_ERROR = 7  # a depth that has coarse settings to save time may be interpolated roughly too
 _MAX_CADENCE_BEND = 0.35  # of ln(cadence) in a panel. More suggests that the best one jumps to another peak
 _TRACES = ("information", "fitted_information", "fitted_signal_to_noise")
 
@@ -93,8 +94,6 @@ class _Curve:
         """Return the results at `positions` from Chebyshev nodes between `begin` and `end`, or None if too rough."""
         if (cadence := self._cadence_between(begin, end)) is None:
             return None
-        # A cadence that changes is rough too, and the errors of a stepped campaign's depths average out.
-        tolerance = _TOLERANCE * (2 if self.settings.seeks_cadence or self.settings.field_range else 1)
         for count in _NODE_COUNTS:
             nodes = chebyshev.chebpts2(count)
             # The factors for few scans are costly, and change so little with the field that three nodes do.
@@ -109,8 +108,7 @@ class _Curve:
             series = np.linalg.solve(chebyshev.chebvander(nodes, count - 1), np.log(traces).T)
             # While a series converges, its error is below its last term. That alone could be small by chance.
             error = (np.abs(series[-2:, :2]) * [[1 / 4], [1]]).max()
-            # Scans that are too large are rough by themselves.
-            if error < tolerance + 2 * max(known["approximation_error"].max() - ACCURACY_AT_AN_END, 0):
+            if error < self._tolerance(known["approximation_error"].max()):
                 break
         else:
             return None
@@ -125,18 +123,29 @@ class _Curve:
         results["few_scan_factors"] = np.transpose(
             [np.interp(x, nodes[has_factors], each) for each in factors]
         )
-        results["approximation_error"] = known["approximation_error"].max() + error / 4
+        stated, after = known["approximation_error"], np.searchsorted(nodes, x).clip(1, count - 1)
+        results["approximation_error"] = np.maximum(stated[after - 1], stated[after]) + error / 4
         return results
+
+    def _tolerance(self, stated: float) -> float:
+        """Return the error in ln(information) that is accepted between nodes whose limits have this `stated` error."""
+        if self.settings.field_range:  # the errors of the depths average out
+            return 3 * _TOLERANCE + _PER_COARSE_ERROR * max(stated - ACCURACY, 0)
+        # A cadence that changes is rough by itself, and so are scans that are too large.
+        return _TOLERANCE * (2 if self.settings.seeks_cadence else 1) + 2 * max(
+            stated - ACCURACY_AT_AN_END, 0
+        )
 
     def _cadence_between(self, begin: float, end: float) -> Callable[[Number], Number] | None:
         """Return the cadence in Hz as a function of x, from −1 at `begin` to 1 at `end`, or None if the best one jumps.
 
         It is a parabola in the logarithm through three best cadences. The peak is flat, so little is lost between
-        them. Lines in the noise make sharp peaks, so the middle one's then serves all. It is 0 where none is sought.
+        them. Lines in the noise make sharp peaks, so the middle one's then serves all, as it does in a quarter of the
+        range of stepped fields. It is 0 where none is sought.
         """
         if not self.settings.seeks_cadence:
             return np.zeros_like
-        if self.settings.apparatus.has_noise_lines:
+        if self.settings.apparatus.has_noise_lines or (self.settings.field_range and end - begin < 1 / 2):
             begin = end = (begin + end) / 2
         cadences = np.array([self._best_cadence(position) for position in (begin, (begin + end) / 2, end)])
         left, middle, right = np.log(cadences)
@@ -164,6 +173,6 @@ class _Curve:
         if point.field_range is None:
             return replace(point, mass=apparatus.decay.frequency(position**2 * apparatus.scan_duration))
         low, high, depth = point.field_range
-        point = replace(point, apparatus=_at_field(apparatus, float(low * (high / low) ** position)))
-        start, end = point.apparatus.decay.frequency(np.array([0, point.apparatus.scan_duration]))
-        return replace(point, mass=start * np.exp(depth * np.log1p((end - start) / start)))
+        return replace(point, apparatus=_at_field(apparatus, float(low * (high / low) ** position))).at_depth(
+            depth
+        )

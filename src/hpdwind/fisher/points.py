@@ -70,6 +70,14 @@ class Points(Record):
         """Return the same masses in a cell with B0 = `field`, in T."""
         return replace(self, apparatus=self.apparatus.at_field(field))
 
+    def at_depth(self, depth: float) -> Self:
+        """Return a single point of a stepped campaign with the mass that its scan crosses at another `depth`."""
+        assert self.field_range
+        (start, end), (low, high, _) = self.apparatus.frequency_range, self.field_range
+        mass = start * np.exp(depth * np.log1p((end - start) / start))
+        stepping, confidence = (float(low), float(high), depth), float(self.few_scan_confidence)
+        return replace(self, mass=mass, field_range=stepping, few_scan_confidence=confidence)
+
     @property
     def seeks_cadence(self) -> bool:
         """Return whether the best cadence has to be found. A coil records without a break, and has none."""

@@ -12,31 +12,41 @@ from ..arrays import Array
 from ..physics.apparatus import Apparatus
 from ..physics.quadrature import gauss_legendre
 from ..physics.readouts import BinnedReadout
-from .bins import MIN_BINS, longest_bin
+from .bins import MIN_BINS, bin_length
 from .crossing import ALIAS_CYCLES, FADE_X, KEPT_INFORMATION, SHORTFALLS_FOLLOWED, Crossing
+from .finite_scan import FiniteScan, shared_scan
 from .offsets import offset_rule
-from .stretches import Stretch, cut_into_stretches
+from .waves import SeenComponent, fade_out, seen_components
 
 # A Gauss rule of 24 nodes integrates a wave of 60 rad. A shorter one needs its share of them, and 5 at the least.
 _PANEL_NODES, _PANEL_PHASE, _SPARE_NODES = 24, 60.0, 5
 _MANY_INTERVALS = 1000  # with more, a last sample that only some offsets have room for is left out
-_WHITE_WIDTH = 4  # times the fastest beat. A line of that rms width is flat to 0.3% over the beats that count
+# The covariance of two pushes changes as the beat sweeps through 1/memory. The nodes in an interval follow that,
+# and so do the intervals that are computed for a spline through the others.
+_MIN_NODES, _NODES_PER_MEMORY, _MAX_NODES, _MIN_COMPUTED, _COMPUTED_PER_MEMORY = 2, 0.25, 16, 16, 0.2
 _WORTH_BINNING = 2  # samples in a bin
 _SHARED_SHIFT = 0.015  # offsets that differ by less than this fraction of the scan share their B
 # Samples are left out beyond so many correlations of B⁻¹ from the signal, and so many samples more.
-_CORRELATIONS_KEPT, _SAMPLES_KEPT, _CORRELATIONS_FOR_LINES = 2, 30, 300
-_MAX_SLOW_FRACTION = 4e-3  # with more, every sample of the scan counts
+_CORRELATIONS_KEPT, _SAMPLES_KEPT = 2, 30
+_CORRELATIONS_FOR_LINES = {False: 300, True: 75}  # more, by whether the crossing is at an end
+# With a larger `slow_fraction` every sample counts, and with one beyond the second, the fit cannot be estimated.
+_MAX_SLOW_FRACTION, _MAX_ESTIMATED_FRACTION = 4e-3, 1.6e-2
+_EARLY_FRACTION = 2e-2  # stands in for it if the step comes before the first sample
 # Seconds of one core, fitted to `./run benchmark forecast`.
-_PER_SCAN, _PER_SAMPLE, _PER_STRETCH, _PER_ENTRY, _PER_PRODUCT = 1e-3, 3e-6, 3e-4, 8e-9, 7e-11
+_PER_SCAN, _PER_SAMPLE, _PER_ENTRY, _PER_PRODUCT = 1.3e-3, 3e-6, 8e-9, 7e-11
 _MAX_ENTRIES = 6e7  # of one array, which is 480 MB
 
 
 class Offsets(NamedTuple):
-    """Scans of so many `intervals`, whose first samples come at the times `starts` (s), each with its weight."""
+    """Sample offsets that share one `scan`: the times `starts` (s) of the first sample, each with its weight.
 
-    intervals: int
+    The signal moves only the reduced differences in `rows`.
+    """
+
+    scan: FiniteScan
     starts: Array
     weights: Array
+    rows: slice
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,15 +54,17 @@ class Resolution:
     """The settings that keep the fraction `kept` of the information in a `crossing`.
 
     All that they leave out is data or signal, so they can only weaken the limit. With `kept` = 0 they are the
-    coarsest that still follow the whole scan.
+    coarsest that still follow the whole scan. A crossing takes the bins of the `shared` settings, and their samples if
+    those fill the scan, so that both have the same B.
     """
 
     crossing: Crossing
     kept: float = KEPT_INFORMATION
+    shared: "Resolution | None" = None
 
     @property
-    def _coarsening(self) -> float:
-        """The factor on the usual steps, for errors that go as their square."""
+    def coarsening(self) -> float:
+        """Return the factor on the usual steps, for errors that go as their square."""
         return ((1 - self.kept) / (1 - KEPT_INFORMATION)) ** 0.5
 
     @cached_property
@@ -65,25 +77,28 @@ class Resolution:
         """Return the times in s between which the push counts at all."""
         return self.crossing.time_at(self.margins + FADE_X * self.crossing.unit * np.array([1, -1]))
 
-    @cached_property
-    def _bin(self) -> float:
-        """The longest bin in s, or 0 if the samples are taken as they are."""
-        crossing = self.crossing
-        length = (
-            longest_bin(crossing, self.kept, self._coarsening) if self.kept else crossing.duration / MIN_BINS
-        )
-        return length * (length > _WORTH_BINNING * crossing.interval)
+    def faded_push(self, times: Array) -> Array:
+        """Return the rms of the axion's d lnN/dt at g = 1/GeV at these `times` (s), faded out beyond the `margins`."""
+        crossing, (highest, lowest) = self.crossing, self.margins
+        detuning = crossing.decay.frequency(times) - crossing.mass
+        beyond = np.maximum(detuning - highest, lowest - detuning) / (FADE_X * crossing.unit)
+        return fade_out(beyond) * crossing.push(times)
 
-    @property
-    def is_binned(self) -> bool:
-        """Return whether the record is averaged into bins, as a coil's always is."""
-        return bool(self._bin)
+    @cached_property
+    def bin(self) -> float:
+        """Return the longest bin in s, or 0 if the samples are taken as they are. A coil's record is always binned."""
+        if self.shared:
+            return self.shared.bin
+        length = self.crossing.duration / MIN_BINS
+        if self.kept:
+            length = bin_length(self.crossing, self.kept, self.coarsening)
+        return length * (length > _WORTH_BINNING * self.crossing.interval)
 
     @cached_property
     def apparatus(self) -> Apparatus:
         """Return the apparatus, with a readout that bins its samples if they are needlessly close."""
         apparatus = self.crossing.point.apparatus
-        if not self._bin or apparatus.readout.continuous:
+        if not self.bin or apparatus.readout.continuous:
             return apparatus
         return replace(apparatus, readout=BinnedReadout(apparatus.readout, self.crossing.interval))
 
@@ -97,7 +112,7 @@ class Resolution:
     def interval(self) -> float:
         """Return the time in s between the samples or bins."""
         length = self._usable[1] - self._usable[0]
-        return length / math.ceil(length / self._bin) if self._bin else self.crossing.interval
+        return length / math.ceil(length / self.bin) if self.bin else self.crossing.interval
 
     @property
     def averages(self) -> int:
@@ -108,22 +123,23 @@ class Resolution:
     def _slow_fraction(self) -> float:
         """The crossing's own, unless the step comes before the first sample, and is seen mostly by how it fades."""
         is_early = self.crossing.resonance_time < self.interval / 4
-        return max(self.crossing.slow_fraction, 2 * _MAX_SLOW_FRACTION * is_early)
+        return max(self.crossing.slow_fraction, _EARLY_FRACTION * is_early)
 
     @cached_property
     def sampled(self) -> tuple[float, float]:
         """Return the times in s between which samples are kept. Those left out are far from the signal."""
-        if self._slow_fraction > _MAX_SLOW_FRACTION * self._coarsening**2:
+        is_shared = self.shared and self.shared.sampled == self._usable
+        if is_shared or self._slow_fraction > _MAX_SLOW_FRACTION * self.coarsening**2:
             return self._usable
         (start, end), (opens, closes), crossing = self._usable, self.window, self.crossing
         margin = _CORRELATIONS_KEPT * crossing.weighting.longest_correlation * crossing.interval
         if self.apparatus.has_noise_lines:
-            margin += (
-                _CORRELATIONS_FOR_LINES * crossing.correlation_time / (4 if crossing.is_at_an_end else 1)
-            )
-        margin = margin / self._coarsening + _SAMPLES_KEPT * self.interval
+            margin += _CORRELATIONS_FOR_LINES[crossing.is_at_an_end] * crossing.correlation_time
+        margin = margin / self.coarsening + _SAMPLES_KEPT * self.interval
         skipped = max(opens - margin - start, 0) // self.interval
-        return start + skipped * self.interval, min(closes + margin, end)
+        first, last = start + skipped * self.interval, min(closes + margin, end)
+        saves_little = self.apparatus.has_banded_noise and last - first > (end - start) / 2
+        return self._usable if saves_little else (first, last)
 
     @property
     def fits_kept_samples(self) -> bool:
@@ -131,7 +147,7 @@ class Resolution:
 
         If those are only a part of the scan, that takes too much. An estimate then stands in, provided it is small.
         """
-        return self.sampled == self._usable or self._slow_fraction > _MAX_SLOW_FRACTION
+        return self.sampled == self._usable or self._slow_fraction > _MAX_ESTIMATED_FRACTION
 
     @cached_property
     def offsets(self) -> list[Offsets]:
@@ -141,54 +157,100 @@ class Resolution:
         """
         (first, last), interval = self.sampled, self.interval
         whole, spare = divmod(round((last - first) / interval, 6), 1)
-        if self._bin:
-            return [Offsets(int(whole), np.array([first]), np.ones(1))]
+        if self.bin:
+            return self._group(int(whole), np.array([first]), np.ones(1))
         if whole > _MANY_INTERVALS and not self.crossing.is_at_an_end:
             spare = 0.0
-        shared, groups = _SHARED_SHIFT * self._coarsening * self.crossing.duration / interval, []
+        shared, groups = _SHARED_SHIFT * self.coarsening * self.crossing.duration / interval, []
+        density = self.coarsening ** (-1 if self.shared else -0.5)  # the errors of several depths average out
         for low, high, intervals in ((0.0, spare, int(whole)), (spare, 1.0, int(whole) - 1)):
             count = math.ceil((high - low) / shared) * (intervals > self.averages)
             for begin, end in pairwise(np.linspace(low, high, 1 + count)):
-                nodes, weights = offset_rule(self.crossing, self.window, begin, end, self._coarsening**-0.5)
-                groups.append(Offsets(intervals, first + interval * nodes, weights))
+                nodes, weights = offset_rule(self.crossing, self.window, begin, end, density)
+                groups += self._group(intervals, first + interval * nodes, weights)
         return groups
 
+    def _group(self, intervals: int, starts: Array, weights: Array) -> list[Offsets]:
+        """Return these offsets as a group, or nothing if their samples all come before the signal.
+
+        Difference i responds to the intervals i to i + averages + 1, of which 0 is the time before the first sample.
+        """
+        scan = shared_scan(self.apparatus, self.interval, float(starts @ weights / weights.sum()), intervals)
+        first = max(math.floor((self.window[0] - starts.max()) / self.interval) - self.averages, 0)
+        end = min(math.ceil((self.window[1] - starts.min()) / self.interval) + 1, scan.size)
+        return [Offsets(scan, starts, weights, slice(first, end))] * (first < end)
+
     @cached_property
-    def stretches(self) -> list[Stretch]:
-        """Return the stretches that make up the axion's field in the window."""
+    def _components(self) -> list[SeenComponent]:
+        """The components of the halo that the samples see, from the shortest memory to the longest."""
         crossing, averages = self.crossing, self.averages
         # A scan that sees only the line's slow edge, which rises as δ^1.5, needs more of the stronger waves beyond.
-        edge = max(crossing.mass * crossing.line.spread / (4 * crossing.seen_width(crossing.line.spread)), 1)
-        cycles = ALIAS_CYCLES[averages] * (edge**1.5 / self._coarsening**2) ** (1 / (2 * averages + 1))
+        unseen = crossing.mass * crossing.line.spread / (4 * crossing.seen_width(crossing.line.spread))
+        edge = 1 if crossing.point.field_range else max(unseen, 1)
+        cycles = ALIAS_CYCLES[averages] * (edge**1.5 / self.coarsening**2) ** (1 / (2 * averages + 1))
         visible = 2 * np.pi * max(cycles, 1) / self.interval + 2 * FADE_X * crossing.unit
         visible += SHORTFALLS_FOLLOWED * crossing.shortfall
-        # Instant samples see even the fastest beats, so the push is never white to them.
-        resolved = _WHITE_WIDTH * crossing.fastest_beat(self.kept) if averages else math.inf
-        return list(cut_into_stretches(crossing, self.window, visible, self.interval, resolved))
-
-    def time_rule(self, stretch: Stretch) -> tuple[Array, Array]:
-        """Return the nodes from 0 to 1, and the weights, of a Gauss rule for one interval of a `stretch`."""
-        turns = self.interval * stretch.fastest / _PANEL_PHASE
-        nodes = _SPARE_NODES + (_PANEL_NODES - _SPARE_NODES) * turns / math.ceil(turns)
-        return gauss_legendre(math.ceil(nodes), np.linspace(0, 1, math.ceil(turns) + 1))
+        components = seen_components(crossing, self.window, visible, self.coarsening)
+        return sorted(components, key=lambda each: each.memory)
 
     @cached_property
+    def _cheapest(self) -> tuple[float, int]:
+        """The least time in s for the traces, and for how many of the components that takes a band matrix."""
+        return min((self._seconds(banded), banded) for banded in range(len(self._components) + 1))
+
+    @property
     def seconds(self) -> float:
-        """Return about how long one core needs for the traces under one wind, or infinity if an array is too large."""
-        samples, rows = np.ptp(self.sampled) / self.interval, np.ptp(self.window) / self.interval + 3
+        """Return about how long one core needs for the traces, or infinity if an array is too large."""
+        return self._cheapest[0]
+
+    @property
+    def in_bands(self) -> list[SeenComponent]:
+        """Return the components whose S is built as a band matrix, from the shortest memory to the longest."""
+        return self._components[: self._cheapest[1]]
+
+    @property
+    def in_columns(self) -> list[SeenComponent]:
+        """Return the components whose S is built from two columns for each wave."""
+        return self._components[self._cheapest[1] :]
+
+    def time_rule(self, component: SeenComponent, part: float = 1) -> tuple[Array, Array]:
+        """Return the nodes and weights of a Gauss rule for the first `part` of an interval of length 1."""
+        turns = part * self.interval * component.fastest / _PANEL_PHASE
+        nodes = _SPARE_NODES + (_PANEL_NODES - _SPARE_NODES) * turns / math.ceil(turns)
+        return gauss_legendre(math.ceil(nodes), np.linspace(0, part, math.ceil(turns) + 1))
+
+    def band_rule(self, component: SeenComponent) -> tuple[int, int]:
+        """Return at how many nodes in an interval, and in how many intervals, `signal_bands` computes covariances."""
+        rate = self.crossing.drift * component.memory
+        nodes = _MIN_NODES + int(_NODES_PER_MEMORY * rate * self.interval)
+        return nodes, _MIN_COMPUTED + int(_COMPUTED_PER_MEMORY * rate * np.ptp(self.window))
+
+    def _seconds(self, banded: int) -> float:
+        """Return the `seconds` if the first so many components are `banded`, from the sizes of the large arrays."""
+        interval, length, winds = self.interval, np.ptp(self.window), len(self.crossing.line.winds)
+        samples, rows = np.ptp(self.sampled) / interval, length / interval + 3
         groups, offsets = len(self.offsets), sum(len(group.starts) for group in self.offsets)
-        sizes = [(each.closes - each.opens, each.fastest, len(each.detunings)) for each in self.stretches]
-        lengths, beats, waves = np.reshape(sizes, (-1, 3)).T
-        waves = np.where(waves, waves, 2 * lengths / self.interval)
-        intervals = offsets * (lengths / self.interval + 3)
-        nodes = _SPARE_NODES + self.interval * beats * _PANEL_NODES / _PANEL_PHASE
-        rank = min(rows, 2 * waves.sum())
-        whitened = samples * rank * (groups if rank == rows else offsets)
-        full = samples * (not self.apparatus.has_banded_noise)
-        # The sizes of the large arrays, and the multiplications in their products.
-        entries = [*6 * nodes * waves, *4 * intervals * nodes, 2 * intervals @ waves, 2 * whitened]
-        entries += [5 * groups * full**2, 4 * offsets * rank**2 * len(self.crossing.line.winds)]
-        products = 12 * intervals * nodes @ waves + whitened * (rank + full) + 2 * offsets * rank**3
-        seconds = groups * (_PER_SCAN + _PER_SAMPLE * samples + _PER_STRETCH * len(waves))
-        seconds += _PER_ENTRY * sum(entries) + _PER_PRODUCT * (products + groups * full**3 / 6)
+        full, rank = samples * (not self.apparatus.has_banded_noise), 0.0
+        entries, products = [5 * groups * full**2], groups * full**3 / 6
+        for number, each in enumerate(self._components):
+            nodes = _SPARE_NODES + interval * each.fastest * _PANEL_NODES / _PANEL_PHASE
+            if number >= banded:
+                waves = each.wave_count(length)
+                entries += [6 * nodes * waves, 4 * offsets * rows * nodes, 2 * offsets * rows * waves]
+                products, rank = products + 12 * offsets * rows * nodes * waves, rank + 2 * waves
+                continue
+            (order, computed), reach = self.band_rule(each), each.memory / interval
+            if each.memory > self.crossing.duration / 2 or order > _MAX_NODES:
+                return math.inf
+            entries += [6 * winds * offsets * min(computed, rows) * order * nodes * reach]
+            entries += [2 * nodes * reach * each.wave_count(each.memory)]
+            entries += [16 * winds * offsets * samples * (reach + 4)]
+            products += winds * offsets * (100 * samples * (reach + 4) + 20 * full**2) * (reach + 4)
+        if rank:
+            rank = rows if banded else min(rows, rank)
+            whitened = samples * rank * (groups if rank == rows else offsets)
+            entries += [2 * whitened, 4 * winds * offsets * rank**2]
+            products += whitened * (rank + full) + 2 * winds * offsets * rank**3
+        seconds = groups * (_PER_SCAN + _PER_SAMPLE * samples)
+        seconds += _PER_ENTRY * sum(entries) + _PER_PRODUCT * products
         return float(seconds) if max(entries) < _MAX_ENTRIES else math.inf

@@ -1,7 +1,8 @@
 """The information in one finite scan on its true sweep (Eq. 58), by plain linear algebra.
 
-signal_columns gives U of S = U Uᵀ, and finite_scan gives L of B = L Lᵀ. With W = L⁻¹U, the matrix WᵀW has the
-eigenvalues of S B⁻¹. Nothing is frozen at the resonance. See docs/numerics.md, "The true sweep".
+finite_scan gives L of B = L Lᵀ. Each component of the halo adds to S either a band matrix (signal_bands) or U Uᵀ
+(signal_columns). The matrix M = L⁻¹ S L⁻ᵀ has the eigenvalues of S B⁻¹, and so has (L⁻¹U)ᵀ(L⁻¹U) if U is all of S.
+Nothing is frozen at the resonance. See docs/numerics.md, "The true sweep".
 """
 
 from collections.abc import Iterator
@@ -12,10 +13,9 @@ import numpy as np
 
 from ..arrays import Array
 from .finite_scan import FiniteScan
-from .resolution import Resolution
-from .signal_columns import Block, wave_blocks, white_blocks
-
-_scan = lru_cache(maxsize=4)(FiniteScan)  # neighbouring masses share their B
+from .resolution import Offsets, Resolution
+from .signal_bands import signal_bands
+from .signal_columns import signal_columns
 
 
 class SignalToNoise(NamedTuple):
@@ -35,65 +35,78 @@ def true_traces(resolution: Resolution) -> Array:
 
     The result has the shape (2, 2). In its first row N0 and T1 are known, and in its second they are fitted.
     """
-    total = np.zeros((2, 2))
-    for weights, *matrices in signal_to_noise(resolution):
-        total += [
-            [np.einsum("oii->o", m) @ weights, np.einsum("oij,oji->o", m, m) @ weights] for m in matrices
-        ]
+    total, time_fractions = np.zeros((2, 2)), resolution.crossing.line.time_fractions
+    if resolution.in_columns:
+        for weights, *both in signal_to_noise(resolution):
+            traces = [[np.einsum("oii->o", each), np.einsum("oij,oji->o", each, each)] for each in both]
+            total += traces @ weights
+        return total
+    for group, bands in zip(resolution.offsets, signal_bands(resolution), strict=True):
+        for (wind, offset), weight in np.ndenumerate(np.outer(time_fractions, group.weights)):
+            total += weight * _band_traces(resolution, group.scan, bands[wind, offset])
     return total
+
+
+def _band_traces(resolution: Resolution, scan: FiniteScan, signal: Array) -> Array:
+    """Return the `true_traces` of one `scan` from the bands of its S, without forming M.
+
+    The fit turns M into (1 − F Fᵀ) M (1 − F Fᵀ), where F holds the two fitted shapes. So it needs only M F.
+    """
+    from .band_loops import product, whitened_traces
+
+    if scan.apparatus.has_banded_noise:
+        known = np.array(whitened_traces(scan.banded_factor, signal))
+    else:
+        ratio = product(signal, scan.precision)
+        known = np.array([np.trace(ratio), np.einsum("ij,ji->", ratio, ratio)])
+    if not resolution.fits_kept_samples:
+        return np.array([known, known * resolution.crossing.fitted_fraction ** np.array([1, 2])])
+    moved = scan.whiten(product(signal, scan.fitted_weights))
+    absorbed = scan.fitted_shapes.T @ moved
+    lost = [np.trace(absorbed), 2 * np.sum(moved**2) - np.sum(absorbed**2)]
+    return np.array([known, (known - lost) * (scan.size > len(absorbed))])
 
 
 @lru_cache(maxsize=1)  # the median limit of a few scans asks for them again
 def signal_to_noise(resolution: Resolution) -> list[SignalToNoise]:
-    """Return the matrices of the crossing, for each wind and each group of sample offsets that sees any signal."""
-    scans = [
-        _scan(resolution.apparatus, resolution.interval, float(starts @ weights / weights.sum()), intervals)
-        for intervals, starts, weights in resolution.offsets
-    ]
-    by_stretch = [
-        list((wave_blocks if stretch.detunings.size else white_blocks)(resolution, scans, stretch))
-        for stretch in resolution.stretches
-    ]
+    """Return the matrices of the crossing, for each group of sample offsets and each wind."""
+    columns = [signal_columns(resolution, component) for component in resolution.in_columns]
     return [
         SignalToNoise(fraction * group.weights, known, fitted)
-        for scan, group, *blocks in zip(scans, resolution.offsets, *by_stretch, strict=True)
-        if (seen := [block for block in blocks if block.columns.size])
-        for fraction, known, fitted in _matrices(resolution, scan, seen)
+        for group, bands, *parts in zip(resolution.offsets, signal_bands(resolution), *columns, strict=True)
+        for fraction, (known, fitted) in zip(
+            resolution.crossing.line.time_fractions, _matrices(resolution, group, bands, parts), strict=True
+        )
     ]
 
 
 def _matrices(
-    resolution: Resolution, scan: FiniteScan, blocks: list[Block]
-) -> Iterator[tuple[float, Array, Array]]:
-    """Yield each wind's fraction of the time, and its two matrices: WᵀW, or B⁻¹S itself if that is smaller."""
-    line, first = resolution.crossing.line, min(block.row for block in blocks)
-    places = [slice(block.row - first, block.row - first + block.columns.shape[1]) for block in blocks]
-    offsets, rows = len(blocks[0].columns), max(place.stop for place in places)
-    has_few_rows = rows < sum(block.columns.shape[2] for block in blocks)
-    precisions = _products(resolution, scan, np.eye(rows)[None], first) if has_few_rows else None
-    for wind, fraction in enumerate(line.time_fractions):
-        parts = [block.columns * block.amplitudes[wind] for block in blocks]
-        if precisions is None:
-            padded = [
-                np.pad(u, ((0, 0), (at.start, rows - at.stop), (0, 0)))
-                for at, u in zip(places, parts, strict=True)
-            ]
-            yield fraction, *_products(resolution, scan, np.concatenate(padded, axis=2), first)
-        else:
-            signal = np.zeros((offsets, rows, rows))
-            for place, part in zip(places, parts, strict=True):
-                signal[:, place, place] += part @ part.mT
-            yield fraction, precisions[0] @ signal, precisions[1] @ signal
+    resolution: Resolution, group: Offsets, bands: Array, parts: list[tuple[Array, Array]]
+) -> Iterator[Array]:
+    """Yield the two matrices of each wind: Uᵀ B⁻¹ U, or B⁻¹ S if that is smaller or S has `bands`."""
+    rows = group.rows.stop - group.rows.start
+    if not resolution.in_bands and sum(columns.shape[2] for columns, _ in parts) <= rows:
+        columns, amplitudes = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
+        products = _products(resolution, group, columns)
+        yield from (products * np.outer(each, each) for each in amplitudes)
+        return
+    precisions = _products(resolution, group, np.eye(rows)[None])
+    for wind, in_wind in enumerate(bands):
+        signal = np.zeros((len(in_wind), rows, rows))
+        for lag in range(min(bands.shape[-1], rows)):
+            i = np.arange(rows - lag)
+            signal[:, i, i + lag] = signal[:, i + lag, i] = in_wind[:, group.rows.start + i, lag]
+        for columns, amplitudes in parts:
+            signal += (factor := columns * amplitudes[wind]) @ factor.mT
+        yield precisions @ signal
 
 
-def _products(resolution: Resolution, scan: FiniteScan, columns: Array, first: int) -> tuple[Array, Array]:
-    """Return Uᵀ B⁻¹ U without and with the fit of N0 and T1, for `columns` U of shape (offsets, rows, columns).
-
-    The rows are the reduced differences from the `first` on.
-    """
+def _products(resolution: Resolution, group: Offsets, columns: Array) -> Array:
+    """Return Uᵀ B⁻¹ U without and with the fit of N0 and T1, for `columns` U of shape (offsets, rows, columns)."""
+    scan, first = group.scan, group.rows.start
     whitened = scan.whiten(np.hstack(list(columns)), first).reshape(-1, *columns.shape[::2]).swapaxes(0, 1)
     known = whitened.mT @ whitened
     if not resolution.fits_kept_samples:
-        return known, known * resolution.crossing.fitted_fraction
+        return np.array([known, known * resolution.crossing.fitted_fraction])
     absorbed = scan.fitted_shapes[first:].T @ whitened
-    return known, (known - absorbed.mT @ absorbed) * (scan.size > absorbed.shape[1])
+    return np.array([known, (known - absorbed.mT @ absorbed) * (scan.size > absorbed.shape[1])])

@@ -51,6 +51,11 @@ class Apparatus(Record):
         """Return how the domain decays along a scan."""
         return PredictedDecay(self.cell, self.losses) if self.losses else ExponentialDecay(self.cell)
 
+    @cached_property
+    def frequency_range(self) -> Array:
+        """Return ω in rad/s at the start and at the end of a scan. The settings must be single numbers."""
+        return self.decay.frequency(np.array([0, self.scan_duration]))
+
     def at_field(self, field: Number) -> "Apparatus":
         """Return a copy with B0 = `field`, in T. With predicted losses, its scan has another length too."""
         moved = replace(self, cell=replace(self.cell, field=field))

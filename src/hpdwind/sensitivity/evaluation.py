@@ -1,7 +1,7 @@
 """The results of single scans for a row of points, as `forecast` and the MPI workers both compute them."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -35,6 +35,15 @@ def evaluate_node(point: Points, line: Line) -> Array:
     """Return the `RESULT` of a single `point` that has a cadence or a coil, with its factors for few scans."""
     crossing = Crossing.from_point(point, line)
     result = evaluate_crossing(crossing, method := choose_method(crossing))
-    if point.few_scan_confidence and not crossing.is_minor_depth:  # which never has the most information
+    if point.few_scan_confidence and point.field_range:
+        result["few_scan_factors"] = _middle_factors(crossing.middle)
+    elif point.few_scan_confidence:
         result["few_scan_factors"] = few_scan_factors(crossing, method.resolution, result)
     return result
+
+
+@lru_cache(maxsize=8)
+def _middle_factors(middle: Crossing) -> Array:
+    """Return the factors for few scans that all depths of a stepped campaign take from its `middle` one."""
+    method = choose_method(middle)
+    return few_scan_factors(middle, method.resolution, evaluate_crossing(middle, method))
