@@ -75,7 +75,9 @@ def spectrum_extrapolation_errors(config: Config, points: Points, cadences: Arra
         For the description of each other extrapolation, the largest fraction by which it would weaken the limit.
     """
     spectrum_errors = {}
-    probed = np.unique(np.linspace(0, len(points) - 1, _PROBED_POINTS).astype(int))
+    # The depths of a stepped campaign have the same noise, so each tries another part of the masses.
+    places = np.ravel(points.field_range[2])[:1] if points.field_range else np.linspace(0, 1, _PROBED_POINTS)
+    probed = np.unique((places * (len(points) - 1)).round().astype(int))
     for name, part in (("clock", config.clock), ("magnet", config.magnet)):
         if not part.spectrum or not len(points):
             continue
