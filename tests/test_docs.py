@@ -65,9 +65,9 @@ def test_the_tutorial(tmp_path):
             assert all(expected in output for expected in shown), output
             assert "Warning" not in output
     (quoted,) = re.findall(
-        r"`median_limit`,\s+(\S+) /GeV", (ROOT / "docs" / "tutorial.md").read_text("utf-8")
+        r"`median_limit`,\s+(\S+) to (\S+) /GeV", (ROOT / "docs" / "tutorial.md").read_text("utf-8")
     )
-    assert {f"{limit:.1e}" for limit in result_in(tmp_path).median_limit.values.ravel()} == {quoted}
+    assert {f"{limit:.1e}" for limit in result_in(tmp_path).median_limit.values.ravel()} == set(quoted)
     assert (result_in(tmp_path).bound_usage.fillna(0) <= 1).all()
 
 

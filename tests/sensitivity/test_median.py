@@ -70,7 +70,8 @@ def test_in_a_weak_gradient_it_is_what_the_search_expects_across_the_scan(readou
     forecast = hpdwind.forecast(
         config | {"masses": [f"{mass!r} eV" for mass in expected.mass.values.tolist()]}
     )
-    assert_close(forecast.median_limit.squeeze().values, expected.values, 0.05)
+    ratios = forecast.median_limit.squeeze().values / expected.values
+    assert 0.99 < ratios.min() <= ratios.max() < 1.07  # equal eigenvalues would make it up to 4% too strong
 
 
 def test_with_many_scans_it_is_the_fisher_limit():

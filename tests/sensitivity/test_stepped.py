@@ -9,9 +9,15 @@ from random_campaigns import middle_mass, random_campaign
 from support import COILS, NARROW, NEV, ROOT, assert_close, benchmark
 
 import hpdwind
+from hpdwind.analysis.inference.limits import EigenvalueQuadrature, expected_limit
 from hpdwind.config.fields import stepped_runs
+from hpdwind.config.load import load_config
+from hpdwind.fisher.crossing import Crossing
+from hpdwind.fisher.line import Line
 from hpdwind.fisher.resolution import Resolution
+from hpdwind.fisher.true_sweep import signal_to_noise
 from hpdwind.sensitivity.accuracy import error_of_all_fields
+from hpdwind.sensitivity.grid import ParameterGrid
 
 GAMMA = 2.0378946078e8
 pytestmark = pytest.mark.filterwarnings("ignore:.*(that the domain tolerates|fair part of T1|too hopeful)")
@@ -122,6 +128,22 @@ def test_the_depths_of_a_random_campaign_are_within_their_stated_error(seed):
 def test_all_depths_of_a_scan_have_one_cadence():
     result = hpdwind.forecast(stepped(masses={"min": "7 neV", "max": "28 neV", "count": 3}))
     assert_close(result.cadence.max("field"), result.cadence.min("field"), 1e-3)
+
+
+def test_the_median_limit_follows_the_eigenvalues_of_all_depths():
+    """The buildable cell crosses 60 neV only a few times, and its eigenvalues differ by far."""
+    config = yaml.safe_load((ROOT / "config" / "examples" / "buildable.yaml").read_text())
+    config["masses"]["count"], config["normalisation"] = 2, "paper"
+    sums = np.zeros(8)
+    for block in ParameterGrid(load_config(config)).blocks():
+        point = replace(block.points[-1], field_range=None)
+        (scan,) = signal_to_noise(
+            Resolution(Crossing.from_point(point, Line.from_winds(block.skies[0].winds())))
+        )
+        eigenvalues = np.linalg.eigvals(scan.fitted[0]).real.clip(0) / 1e22
+        sums += block.run.scans[-1] * (eigenvalues[:, None] ** np.arange(1, 9)).sum(axis=0)
+    expected = np.sqrt(expected_limit(EigenvalueQuadrature.from_power_sums(sums[None]), 0, 0.95) / 1e22)
+    assert 0.99 < hpdwind.forecast(config).median_limit.values.item(-1) / expected.item() < 1.06
 
 
 def test_the_stated_error_bounds_that_of_the_whole_campaign(monkeypatch):

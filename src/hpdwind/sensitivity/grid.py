@@ -18,7 +18,7 @@ from ..errors import InputError
 from ..fisher.points import Points
 from ..physics.constants import RADIANS_PER_SECOND_PER_EV
 from ..physics.sky import Sky
-from .median_limit import FEW_DEGREES_OF_FREEDOM
+from .median_limit import MANY_SCANS
 
 MAX_SKIES = 10_000
 """The most halos that a sweep may hold, since the line of each has to be tabulated."""
@@ -146,7 +146,7 @@ class ParameterGrid:
                 run = self.runs[name][column][number]
                 own = run.crossing(masses[(0,) * len(self.axes)])
                 stepping = (*run.field_range, run.depth) if isinstance(run, SteppedRun) else None
-                confidence = np.where(run.crossings < FEW_DEGREES_OF_FREEDOM, config.confidence, 0.0)
+                confidence = np.where(bool(stepping) | (run.crossings < MANY_SCANS), config.confidence, 0.0)
                 points = Points.from_masses(
                     build_apparatus(config, own), masses, config.fixed_cadence, stepping, confidence
                 )

@@ -13,9 +13,10 @@ from ..fisher.points import FEW_SCANS
 from ..fisher.resolution import Resolution
 from ..fisher.true_sweep import signal_to_noise
 
-FEW_DEGREES_OF_FREEDOM = 12
-"""With more degrees of freedom in all scans together, taking the eigenvalues as equal is good to 3%."""
+MANY_SCANS = 64
+"""With more scans across a mass, taking the eigenvalues as equal is good to 3%."""
 
+_MANY_DEGREES_OF_FREEDOM = 200  # in one scan, for the same
 _CAMPAIGNS = 96  # over which the median is taken; each draws the sample offsets of its scans
 _KEPT, _MAX_SECONDS = (
     (0.93, 0.7, 0.4),
@@ -40,29 +41,29 @@ def median_limit(results: Array, scans: Array, confidence: Number) -> Array:
     each_field = results["fitted_information"] * scans
     information, trace = each_field.sum(axis=1), (results["fitted_signal_to_noise"] * scans).sum(axis=1)
     limits = equal_eigenvalue_limit(trace, information, confidence)
-    few = (information > 0) & (trace**2 < 2 * information * FEW_DEGREES_OF_FREEDOM)
-    leading = np.take_along_axis(results, each_field.argmax(axis=1, keepdims=True), axis=1)[:, 0][few]
-    counts = information[few] / leading["fitted_information"]
-    shares = np.array([np.interp(counts, FEW_SCANS, unit) for unit in np.eye(len(FEW_SCANS))])
-    limits[few] *= (shares.T * leading["few_scan_factors"]).sum(axis=1)
+    seen = information > 0
+    leading = np.take_along_axis(results, each_field.argmax(axis=1, keepdims=True), axis=1)[:, 0][seen]
+    # The factor's distance from 1 follows the skewness of the score, and so falls as one over the root of the scans.
+    roots = (information[seen] / leading["fitted_information"]) ** -0.5
+    known = np.append(0, np.array(FEW_SCANS[::-1]) ** -0.5)
+    shares = np.array([np.interp(roots, known, unit) for unit in np.eye(len(known))[:0:-1]])
+    limits[seen] *= 1 + (shares.T * (leading["few_scan_factors"] - 1)).sum(axis=1)
     return limits
 
 
 def few_scan_factors(crossing: Crossing, resolution: Resolution | None, result: Array) -> Array:
     """Return the true median limit over `equal_eigenvalue_limit`, for each number of scans in `FEW_SCANS`.
 
-    The `result` is the `RESULT` of the `crossing`. If that came from the finite scan, pass its `resolution`.
+    The `result` is the `RESULT` of the `crossing`. If that came from the finite scan, pass its `resolution`. The ratio
+    of the median limit to the Fisher limit depends on the largest eigenvalues alone, so coarse settings will do for it.
     """
     from ..analysis.inference.limits import EigenvalueQuadrature, expected_limit
 
-    factors, confidence = np.ones(len(FEW_SCANS)), float(crossing.point.few_scan_confidence)
-    if (
-        not 0
-        < result["fitted_signal_to_noise"] ** 2
-        < 4 * FEW_DEGREES_OF_FREEDOM * result["fitted_information"]
-    ):
-        return factors
-    if not resolution:
+    confidence, scans = float(crossing.point.few_scan_confidence), np.array(FEW_SCANS)
+    trace, information = result["fitted_signal_to_noise"], result["fitted_information"]
+    if not 0 < trace**2 < 2 * information * _MANY_DEGREES_OF_FREEDOM:
+        return np.ones(len(FEW_SCANS))
+    if not resolution or resolution.in_bands:
         drafts = (Resolution(crossing, kept) for kept in _KEPT)
         resolution = next(each for each in drafts if each.seconds < _MAX_SECONDS or each.kept == _KEPT[-1])
     weights, powers = _power_sums(resolution)
@@ -74,20 +75,16 @@ def few_scan_factors(crossing: Crossing, resolution: Resolution | None, result: 
     sums = sums[np.subtract(FEW_SCANS, 1)]
     seen, limits = sums[..., -1] > 0, np.zeros(sums.shape[:2])
     limits[seen] = expected_limit(EigenvalueQuadrature.from_power_sums(sums[seen]), 0, confidence)
-    first, second = np.outer(weights @ powers[:, :2], FEW_SCANS)
-    medians = [np.median(each[where]) for each, where in zip(limits, seen, strict=True)]
-    return np.sqrt(medians) / equal_eigenvalue_limit(first, second / 2, confidence)
+    medians = np.sqrt([np.median(each[where]) for each, where in zip(limits, seen, strict=True)])
+    medians *= (weights @ powers[:, 1] / 2 / information) ** 0.25
+    return np.asarray(medians / equal_eigenvalue_limit(trace * scans, information * scans, confidence))
 
 
 def _power_sums(resolution: Resolution) -> tuple[Array, Array]:
     """Return the weight of each sample offset, and Σλ to Σλ⁸ of its fitted eigenvalues in some unit; (offsets, 8)."""
-    weights, sums, unit = [], [], 0.0
-    for group in signal_to_noise(resolution):
-        unit = unit or np.einsum("oii->o", group.known).max()
-        powers = [group.fitted / unit]
-        for _ in range(3):
-            powers.append(powers[-1] @ powers[0])
-        pairs = [np.einsum("oij,oji->o", powers[(n - 2) // 2], powers[(n - 1) // 2]) for n in range(2, 9)]
-        sums.append(np.transpose([np.einsum("oii->o", powers[0]), *pairs]))
-        weights.append(group.weights)
-    return np.concatenate(weights), np.concatenate(sums)
+    groups = signal_to_noise(resolution)
+    # Cutting S off beyond its bands leaves a few eigenvalues just below 0.
+    eigenvalues = [np.linalg.eigvals(group.fitted).real.clip(0) for group in groups]
+    unit = max(each.max() for each in eigenvalues)
+    sums = [((each[..., None] / unit) ** np.arange(1, 9)).sum(axis=1) for each in eigenvalues]
+    return np.concatenate([group.weights for group in groups]), np.concatenate(sums)
