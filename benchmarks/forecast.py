@@ -13,16 +13,19 @@ from scipy.special import fresnel
 
 import hpdwind
 from hpdwind.config.load import load_config
-from hpdwind.fisher import interpolation, true_sweep
+from hpdwind.fisher import cadence, crossing, finite_scan, information
 from hpdwind.pipeline.jobs import JobPlan
+from hpdwind.sensitivity import evaluation, interpolation
 from hpdwind.sensitivity.grid import ParameterGrid
 
 ARGUMENTS = np.random.default_rng(0).uniform(-30, 30, 10**6)
 
 
 def forget():
-    true_sweep._scan.cache_clear()
-    interpolation._at_field.cache_clear()
+    """What one forecast keeps must not speed up the next."""
+    kept = finite_scan._small_scans, finite_scan._large_scans, crossing._shared, information._half_way
+    for each in (*kept, cadence._shared_cadence, evaluation._middle_factors, interpolation._at_field):
+        each.cache_clear()
 
 
 def seconds(function, repeats=3):

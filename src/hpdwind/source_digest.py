@@ -12,7 +12,7 @@ PACKAGE = Path(__file__).resolve().parent
 _NUMERICS = (
     *("physics", "fisher", "arrays.py", "mpi.py", "pipeline/worker.py", "pipeline/shards.py"),
     *("sensitivity/__init__.py", "sensitivity/evaluation.py", "sensitivity/median_limit.py"),
-    "analysis/inference/limits.py",
+    *("sensitivity/interpolation.py", "compiled.py", "analysis/inference/limits.py"),
 )
 """The folders and files that the numbers in a shard depend on."""
 

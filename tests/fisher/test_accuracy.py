@@ -9,7 +9,7 @@ from support import COILS, assert_close, benchmark
 import hpdwind
 from hpdwind.config.fields import build_cell
 from hpdwind.config.load import load_config
-from hpdwind.fisher import interpolation, resolution
+from hpdwind.fisher import resolution
 from hpdwind.fisher.cadence import MIN_INTERVALS
 from hpdwind.fisher.crossing import Crossing
 from hpdwind.fisher.frozen import frozen_error, frozen_traces
@@ -21,6 +21,7 @@ from hpdwind.fisher.weighting import Weighting
 from hpdwind.physics.constants import RADIANS_PER_SECOND_PER_EV
 from hpdwind.physics.noise import Noise, RandomWalk, White
 from hpdwind.physics.sampling import Sampling
+from hpdwind.sensitivity import interpolation
 
 
 @pytest.mark.parametrize(("seeds", "near_an_end"), [(range(21, 71), False), (range(211, 241), True)])

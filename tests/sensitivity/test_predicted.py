@@ -75,7 +75,7 @@ def test_a_stepped_campaign_is_near_its_estimate_with_an_exponential_decay(monke
     assert_close(result.crossing_relaxation_time.mean("field"), [90, 228, 339], 0.01)
     # The estimate has K = √(3/5) and no twist, which cost about 4%, 2% and 26%.
     assert_close(result.coupling_limit, np.array([5.4e-11, 2.3e-11, 1.5e-11]) * [1.04, 1.02, 1.1], 0.15)
-    monkeypatch.setattr("hpdwind.fisher.interpolation._Curve.between", lambda *_: None)
+    monkeypatch.setattr("hpdwind.sensitivity.interpolation._Curve.between", lambda *_: None)
     assert_close(hpdwind.forecast(config).coupling_limit.squeeze(), result.coupling_limit, 2e-3)
 
 

@@ -95,7 +95,7 @@ def test_scans_are_simulated_at_the_field_that_is_given():
 def test_interpolation_in_the_field_agrees_with_computing_each_mass(top, monkeypatch):
     config = stepped(masses={"min": "7 neV", "max": "60 neV", "count": 4}, **top)
     interpolated = hpdwind.forecast(config)
-    monkeypatch.setattr("hpdwind.fisher.interpolation._Curve.between", lambda *_: None)
+    monkeypatch.setattr("hpdwind.sensitivity.interpolation._Curve.between", lambda *_: None)
     computed = hpdwind.forecast(config)
     assert (interpolated.scan_information != computed.scan_information).any()
     # The first two depths stand for 6% of the scans, and are interpolated roughly.
@@ -153,7 +153,7 @@ def test_the_stated_error_bounds_that_of_the_whole_campaign(monkeypatch):
     stated = found.approximation_error.max("field").squeeze()
     assert (stated == found.approximation_error.min("field").squeeze()).all()
     assert (stated < 0.01).all()
-    monkeypatch.setattr("hpdwind.fisher.interpolation._Curve.between", lambda *_: None)
+    monkeypatch.setattr("hpdwind.sensitivity.interpolation._Curve.between", lambda *_: None)
     monkeypatch.setattr(
         "hpdwind.fisher.information._at_a_depth",
         lambda crossing, _: Resolution(replace(crossing, point=replace(crossing.point, field_range=None))),

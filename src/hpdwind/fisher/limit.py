@@ -22,7 +22,7 @@ def uncrossed(shape: tuple[int, ...]) -> Array:
 def evaluate(points: Points, winds: Winds) -> Array:
     """Return the information of one scan at each point, with its cadence and its accuracy.
 
-    Each point is computed by itself. For many masses in one cell, `interpolation.interpolate` is far quicker.
+    Each point is computed by itself. For many masses in one cell, `sensitivity.interpolation` is far quicker.
 
     Parameters
     ----------

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
-from ..fisher.cost import estimated_seconds
+from ..sensitivity.cost import estimated_seconds
 from ..sensitivity.grid import Block, ParameterGrid
 from .shards import Job, OtherNumerics, ShardError, read_shard, row_keys, text_key
 

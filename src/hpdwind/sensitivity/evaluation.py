@@ -9,11 +9,11 @@ from ..arrays import Array
 from ..fisher.cadence import best_cadence
 from ..fisher.crossing import Crossing
 from ..fisher.information import choose_method
-from ..fisher.interpolation import interpolate
 from ..fisher.limit import evaluate_crossing
 from ..fisher.line import Line
 from ..fisher.points import RESULT, Points
 from ..physics.halo import Winds
+from .interpolation import interpolate
 from .median_limit import few_scan_factors
 
 

@@ -3,13 +3,13 @@
 import numpy as np
 
 from ..arrays import Array
+from ..fisher.cadence import draft_method, first_guesses
+from ..fisher.crossing import Crossing
+from ..fisher.information import choose_method
+from ..fisher.line import Line
+from ..fisher.points import RESULT, Points
 from ..physics.halo import Winds
-from .cadence import draft_method, first_guesses
-from .crossing import Crossing
-from .information import choose_method
 from .interpolation import interpolate, rows_by_curve
-from .line import Line
-from .points import RESULT, Points
 
 _PRICED_CURVES = 8  # the others cost as much as the nearest of these
 _PER_POINT, _PER_NODE, _PER_FEW_SCAN_NODE = 3e-6, 1e-3, 1e-2  # seconds of one core

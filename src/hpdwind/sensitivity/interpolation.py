@@ -15,9 +15,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..arrays import Array, Number
+from ..fisher.information import ACCURACY, ACCURACY_AT_AN_END
+from ..fisher.points import RESULT, Points
 from ..physics.apparatus import Apparatus
-from .information import ACCURACY, ACCURACY_AT_AN_END
-from .points import RESULT, Points
 
 # As fractions of the scan. Nearer to an end the information changes too fast, and each mass is computed by itself.
 _DEPTH_PANELS = np.array([1 / 256, 1 / 16, 15 / 16, 255 / 256])
