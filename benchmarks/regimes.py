@@ -36,6 +36,8 @@ def regimes(folder):
         "stepped, white magnet noise": (buildable | {"magnet": {"variance_at_1s": 1e-24}}, stepped_masses),
         "stepped, flicker": (buildable | {"magnet": {"flicker_allan_variance": 1e-26}}, stepped_masses),
         "stepped, a random walk": (buildable | {"magnet": {"random_walk_at_1s": 1e-27}}, stepped_masses),
+        "stepped, a spectrum": (buildable | {"magnet": magnet_spectrum(folder)}, stepped_masses),
+        "stepped, a site": (buildable | {"site": SITE}, stepped_masses),
         "stepped, qubits at 5 Hz": (qubits | {"cadence": "5 Hz"}, stepped_masses),
         "stepped, qubits at their best cadence": (qubits, stepped_masses),
         "αh = 1e-5, a coil": (benchmark(weak, **COILS), weak_masses),

@@ -107,8 +107,10 @@ class FiniteScan:
         return np.append(0, changes[1:] / changes[:-1])
 
     def reduce(self, differences: Array) -> Array:
-        """Return the reduced form of `differences`, whose first axis runs over them."""
-        return differences - (self._fading * np.roll(differences, 1, axis=0).T).T
+        """Return the reduced form of `differences`, a matrix with one row for each."""
+        reduced = differences.copy(order="K")
+        reduced[1:] -= self._fading[1:, None] * differences[:-1]
+        return reduced
 
     def _reduce_taps(self, taps: Array) -> Array:
         """Return the taps of the reduced differences, which begin one entry earlier, from the differences' `taps`.
@@ -171,17 +173,16 @@ class FiniteScan:
         coloured = [source for source in noise.sources if not isinstance(source, FilteredWhite)]
         lags = np.append(np.arange(self.size), _FARTHEST_LAG * self.size)
         covariance = np.sum([source.covariance(lags, noise.sampling) for source in coloured], axis=0)[:-1]
-        frequencies = np.sqrt(noise.scale)
-        return self.reduce(
-            self.reduce(scipy.linalg.toeplitz(covariance) * np.outer(frequencies, frequencies)).T
-        )
+        matrix, frequencies = scipy.linalg.toeplitz(covariance), np.sqrt(noise.scale)
+        matrix *= np.outer(frequencies, frequencies)
+        return self.reduce(self.reduce(matrix).T)
 
     @cached_property
     def _coloured_factor(self) -> Array:
         """The Cholesky factor of what is left of B once the `banded_factor` has been divided out on both sides."""
         rest = solve_banded(self.banded_factor, solve_banded(self.banded_factor, self._coloured_noise()).T)
         rest[np.diag_indices(self.size)] += 1
-        return np.asarray(scipy.linalg.cholesky(rest, lower=True, overwrite_a=True))
+        return np.asarray(scipy.linalg.cholesky(rest, lower=True, overwrite_a=True, check_finite=False))
 
     def whiten(self, columns: Array, first: int = 0) -> Array:
         """Return L⁻¹ times `columns` of reduced differences, for B = L Lᵀ. Noise would give independent unit values.
@@ -193,9 +194,8 @@ class FiniteScan:
         whitened = solve_banded(self.banded_factor[:, first:], padded)
         if self.apparatus.has_banded_noise:
             return whitened
-        return np.asarray(
-            scipy.linalg.solve_triangular(self._coloured_factor[first:, first:], whitened, lower=True)
-        )
+        factor = self._coloured_factor[first:, first:]
+        return np.asarray(scipy.linalg.solve_triangular(factor, whitened, lower=True, check_finite=False))
 
     @cached_property
     def precision(self) -> Array:

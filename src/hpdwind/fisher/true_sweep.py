@@ -82,15 +82,16 @@ def signal_to_noise(resolution: Resolution) -> list[SignalToNoise]:
 
 def _matrices(
     resolution: Resolution, group: Offsets, bands: Array, parts: list[tuple[Array, Array]]
-) -> Iterator[Array]:
+) -> Iterator[tuple[Array, Array]]:
     """Yield the two matrices of each wind: Uᵀ B⁻¹ U, or B⁻¹ S if that is smaller or S has `bands`."""
     rows = group.rows.stop - group.rows.start
     if not resolution.in_bands and sum(columns.shape[2] for columns, _ in parts) <= rows:
         columns, amplitudes = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
-        products = _products(resolution, group, columns)
-        yield from (products * np.outer(each, each) for each in amplitudes)
+        known, absorbed, left = _products(resolution, group, columns)
+        both = np.array([known, left * (known - absorbed.mT @ absorbed)])
+        yield from (both * np.outer(each, each) for each in amplitudes)
         return
-    precisions = _products(resolution, group, np.eye(rows)[None])
+    precision, absorbed, left = _products(resolution, group, np.eye(rows)[None])
     for wind, in_wind in enumerate(bands):
         signal = np.zeros((len(in_wind), rows, rows))
         for lag in range(min(bands.shape[-1], rows)):
@@ -98,15 +99,18 @@ def _matrices(
             signal[:, i, i + lag] = signal[:, i + lag, i] = in_wind[:, group.rows.start + i, lag]
         for columns, amplitudes in parts:
             signal += (factor := columns * amplitudes[wind]) @ factor.mT
-        yield precisions @ signal
+        known = precision @ signal
+        yield known, left * (known - absorbed.mT @ (absorbed @ signal))
 
 
-def _products(resolution: Resolution, group: Offsets, columns: Array) -> Array:
-    """Return Uᵀ B⁻¹ U without and with the fit of N0 and T1, for `columns` U of shape (offsets, rows, columns)."""
+def _products(resolution: Resolution, group: Offsets, columns: Array) -> tuple[Array, Array, float]:
+    """Return K = Uᵀ B⁻¹ U for `columns` U of shape (offsets, rows, columns), and A and f for the fit of N0 and T1.
+
+    The fit turns K into f (K − Aᵀ A). Where it is only estimated, A has no rows.
+    """
     scan, first = group.scan, group.rows.start
     whitened = scan.whiten(np.hstack(list(columns)), first).reshape(-1, *columns.shape[::2]).swapaxes(0, 1)
-    known = whitened.mT @ whitened
     if not resolution.fits_kept_samples:
-        return np.array([known, known * resolution.crossing.fitted_fraction])
+        return whitened.mT @ whitened, whitened[:, :0], resolution.crossing.fitted_fraction
     absorbed = scan.fitted_shapes[first:].T @ whitened
-    return np.array([known, (known - absorbed.mT @ absorbed) * (scan.size > absorbed.shape[1])])
+    return whitened.mT @ whitened, absorbed, scan.size > absorbed.shape[1]

@@ -24,7 +24,9 @@ _DEPTH_PANELS = np.array([1 / 256, 1 / 16, 15 / 16, 255 / 256])
 _FIELD_PANELS = np.array([0.0, 1.0])  # as fractions of the range in ln B0
 _NODE_COUNTS, _MAX_HALVINGS = (5, 9), 3  # a panel tries so many nodes, is then halved, and at last given up
 _TOLERANCE = 4e-3  # of the estimated error in ln(information), which is 0.1% in the limit
-_PER_COARSE_ERROR = 7  # a depth that has coarse settings to save time may be interpolated roughly too
+_PER_COARSE_ERROR = (
+    3  # over the depth. Coarse settings go with a rough interpolation, most where little is seen
+)
 _MAX_CADENCE_BEND = 0.35  # of ln(cadence) in a panel. More suggests that the best one jumps to another peak
 _TRACES = ("information", "fitted_information", "fitted_signal_to_noise")
 
@@ -130,7 +132,9 @@ class _Curve:
     def _tolerance(self, stated: float) -> float:
         """Return the error in ln(information) that is accepted between nodes whose limits have this `stated` error."""
         if self.settings.field_range:  # the errors of the depths average out
-            return 3 * _TOLERANCE + _PER_COARSE_ERROR * max(stated - ACCURACY, 0)
+            return (
+                3 * _TOLERANCE + _PER_COARSE_ERROR * max(stated - ACCURACY, 0) / self.settings.field_range[2]
+            )
         # A cadence that changes is rough by itself, and so are scans that are too large.
         return _TOLERANCE * (2 if self.settings.seeks_cadence else 1) + 2 * max(
             stated - ACCURACY_AT_AN_END, 0
