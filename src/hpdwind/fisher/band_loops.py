@@ -1,4 +1,4 @@
-"""Compiled loops over symmetric band matrices, whose entry [i, l] is the matrix element (i, i + l).
+"""Compiled loops over band matrices. Of a symmetric one, entry [i, l] is the matrix element (i, i + l).
 
 A user of the forecast need not read this fast algebra. It is imported only when needed, since Numba loads slowly.
 """
@@ -47,6 +47,21 @@ def product(bands: Array, columns: Array) -> Array:
             for column in range(len(row)):
                 into[column] += element * row[column]
     return result
+
+
+@compiled(fastmath=True)
+def solve_rows(factor: Array, matrix: Array) -> Array:
+    """Return L⁻¹ times a full `matrix`, which is overwritten. `factor`[l, i] is L[i + l, i].
+
+    LAPACK solves for one column after the other, which is many times slower.
+    """
+    for i, row in enumerate(matrix):
+        for k in range(1, min(len(factor), i + 1)):
+            element, earlier = factor[k, i - k], matrix[i - k]
+            for column in range(len(row)):
+                row[column] -= element * earlier[column]
+        row /= factor[0, i]
+    return matrix
 
 
 @compiled()

@@ -175,12 +175,15 @@ class FiniteScan:
         covariance = np.sum([source.covariance(lags, noise.sampling) for source in coloured], axis=0)[:-1]
         matrix, frequencies = scipy.linalg.toeplitz(covariance), np.sqrt(noise.scale)
         matrix *= np.outer(frequencies, frequencies)
-        return self.reduce(self.reduce(matrix).T)
+        return self.reduce(self.reduce(matrix).T).T
 
     @cached_property
     def _coloured_factor(self) -> Array:
         """The Cholesky factor of what is left of B once the `banded_factor` has been divided out on both sides."""
-        rest = solve_banded(self.banded_factor, solve_banded(self.banded_factor, self._coloured_noise()).T)
+        from .band_loops import solve_rows
+
+        half = solve_rows(self.banded_factor, self._coloured_noise())
+        rest = solve_rows(self.banded_factor, half.T.copy()).T
         rest[np.diag_indices(self.size)] += 1
         return np.asarray(scipy.linalg.cholesky(rest, lower=True, overwrite_a=True, check_finite=False))
 
