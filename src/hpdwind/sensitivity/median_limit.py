@@ -18,10 +18,8 @@ MANY_SCANS = 64
 
 _MANY_DEGREES_OF_FREEDOM = 200  # in one scan, for the same
 _CAMPAIGNS = 96  # over which the median is taken; each draws the sample offsets of its scans
-_KEPT, _MAX_SECONDS = (
-    (0.93, 0.7, 0.4),
-    0.2,
-)  # the eigenvalues are found for the first fraction that is so quick
+# The eigenvalues are found for the first of these fractions of the information that is so quick.
+_KEPT, _MAX_SECONDS = (0.8, 0.6, 0.4), 0.2
 
 
 def median_limit(results: Array, scans: Array, confidence: Number) -> Array:
