@@ -4,6 +4,7 @@ import sys
 import tempfile
 import time
 import timeit
+import warnings
 from pathlib import Path
 
 import common  # noqa: F401
@@ -16,8 +17,10 @@ from hpdwind.config.load import load_config
 from hpdwind.fisher import cadence, crossing, finite_scan, information
 from hpdwind.pipeline.jobs import JobPlan
 from hpdwind.sensitivity import evaluation, interpolation
+from hpdwind.sensitivity.forecast import evaluate_block
 from hpdwind.sensitivity.grid import ParameterGrid
 
+warnings.filterwarnings("ignore", ".*too hopeful")  # some given lifetimes are far too long
 ARGUMENTS = np.random.default_rng(0).uniform(-30, 30, 10**6)
 
 
@@ -45,9 +48,12 @@ def report(name, config, low, high):
     lone = [config] if is_stepped else lone
     alone = np.median([seconds(lambda one=one: hpdwind.forecast(one), 2) for one in lone])
     alone /= 8 if is_stepped else 1
-    estimate = sum(job.seconds for _, job in JobPlan(ParameterGrid(load_config(many)), [], 1))
+    # Each block is a job of its own in the workflow, and shares nothing with the others.
+    grid = ParameterGrid(load_config(many))
+    estimate = sum(job.seconds for _, job in JobPlan(grid, [], 1))
+    jobs = sum(seconds(lambda block=block: evaluate_block(block), 2) for block in grid.blocks())
     print(
-        f"| {name} | {total / count / unit:,.0f} | {alone / unit:,.0f} | {estimate / total:.2f} | {unit * 1e9:.0f} |",
+        f"| {name} | {total / count / unit:,.0f} | {alone / unit:,.0f} | {estimate / jobs:.2f} | {unit * 1e9:.0f} |",
         flush=True,
     )
 
