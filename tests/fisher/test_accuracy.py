@@ -24,7 +24,9 @@ from hpdwind.physics.sampling import Sampling
 from hpdwind.sensitivity import interpolation
 
 
-@pytest.mark.parametrize(("seeds", "near_an_end"), [(range(21, 71), False), (range(211, 241), True)])
+@pytest.mark.parametrize(
+    ("seeds", "near_an_end"), [([*range(21, 71), 60017], False), (range(211, 241), True)]
+)
 def test_random_points_are_within_their_stated_error_of_far_finer_settings(seeds, near_an_end):
     compared = 0
     for seed in seeds:

@@ -37,7 +37,7 @@ def test_reference_limits_with_the_mean_known_and_fitted(case):
 
 
 @pytest.mark.parametrize(
-    ("seeds", "near_an_end"), [([*range(30), 40148, 40187], False), (range(60, 75), True)]
+    ("seeds", "near_an_end"), [([*range(30), 40148, 40187, 200123], False), (range(60, 75), True)]
 )
 def test_random_cells_are_within_their_stated_error(seeds, near_an_end):
     compared = 0

@@ -30,6 +30,7 @@ CONTINUOUS_SAMPLES = 2.0**32
 _COHERENCE_TIME = 1.5  # times 1/(line's rms width): for so long, a beat stays in phase with another
 _WIDTHS_IN_RANGE = 4  # a part of the line that is cut off by the start of the scan spans so many rms widths
 _MIN_FAST_FRACTION = 0.1  # even the slowest beats leave the fit so much
+_STEP_AT_THE_START = 0.3  # about 3/π², measured against the brute force
 _END_OF_SCAN, _FEW_INTERVALS = 0.02, 8  # where the accuracy is 1%, and not 0.3%
 _MIDDLES = (EDGES[1:] + EDGES[:-1]) / 2
 
@@ -203,13 +204,17 @@ class Crossing:
 
         The waves that the scan starts too low to cross are seen by their beats alone, which are followed further. Their
         density rises as δ^1.5, so only a sample that is a mean makes their beats fade before the line ends.
+        A push that sets in at x leaves a step of 1/πx of the whole. That lasts all through the scan, and so counts if
+        the beats are slow and the crossing is late.
         """
         margin = max(self.fastest_beat(kept), FADE_X * self.unit)
         extent = self.mass * self.line.energy_range[1]
         uncrossed = max(extent - self.detuning_range[0], 0)
         if self.weighting.order > 1 or self.point.field_range:
             uncrossed = min(uncrossed, margin + SHORTFALLS_FOLLOWED * self.shortfall)
-        return extent + margin, -margin - uncrossed
+        lasting = self.slow_fraction / max(1 - self.time / self.duration, _END_OF_SCAN)
+        before = max(margin, self.unit * (_STEP_AT_THE_START * lasting / (1 - kept)) ** 0.5)
+        return extent + before, -margin - uncrossed
 
     @property
     def is_at_an_end(self) -> bool:

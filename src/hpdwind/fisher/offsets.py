@@ -12,7 +12,7 @@ from .crossing import Crossing
 # Samples see the ringing out to x = 2 + 1.2 × (their spacing), but at most to 12. Each of its turns needs 1.5 offsets.
 _RINGING_X, _RINGING_X_PER_SPACING, _MAX_RINGING_X, _OFFSETS_PER_TURN = 2.0, 1.2, 12.0, 1.5
 _COHERENT_WIDTHS = 2.5  # times 1/(line's rms width in x): further out, the waves' ringing cancels
-_BLENDING_LENGTH = 6  # B⁻¹ smooths the ringing away if it joins more samples
+_BLENDING_LENGTH = 9  # B⁻¹ smooths the ringing away if it joins more samples
 _MIN_OFFSETS, _OFFSETS_AT_AN_END, _SAMPLES_TO_AN_END = 4, 8, 3
 _MAX_RULE = 24  # offsets in one Gauss rule; more are split into panels
 
