@@ -13,7 +13,7 @@ from hpdwind.fisher.resolution import Resolution
 from hpdwind.fisher.true_sweep import true_traces
 from hpdwind.sensitivity.grid import ParameterGrid
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(that the domain tolerates|cannot exist)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(that the domain tolerates|cannot exist|too hopeful)")
 FLICKER = {"flicker_allan_variance": 1e-26}
 
 
@@ -25,11 +25,11 @@ def traces(crossing, banded):
     return true_traces(resolution)
 
 
-def wide_line(**top):
-    """A crossing in which the axion's field loses its memory about forty times."""
-    cell = {"relaxation_time": "30 s", "gradient": "1e-6 / cm", "fields": ["0.2 T"]}
+def wide_line(experiment=None, lift=6e-6, **top):
+    """A crossing in which the axion's field loses its memory many times, at a mass of (1 + lift) γB0."""
+    cell = {"relaxation_time": "30 s", "gradient": "1e-6 / cm", "fields": ["0.2 T"]} | (experiment or {})
     config = benchmark(
-        cell, {"count": 1e6}, masses=[f"{2.0378946078e8 * 0.2 / NEV * (1 + 6e-6):.9f} neV"], **top
+        cell, {"count": 1e6}, masses=[f"{2.0378946078e8 * 0.2 / NEV * (1 + lift):.9f} neV"], **top
     )
     (block,) = ParameterGrid(load_config(config)).blocks()
     return Crossing.from_point(block.points[0], Line.from_winds(block.skies[0].winds()))
@@ -49,6 +49,13 @@ def wide_line(**top):
 )
 def test_bands_give_the_traces_that_waves_give(top):
     crossing = wide_line(**top)
+    assert_close(traces(crossing, 1), traces(crossing, 0), 4e-3)
+
+
+def test_a_line_may_pass_within_one_interval():
+    crossing = wide_line({"gradient": "1e-5 / cm", "relaxation_time": "100 s"}, 6e-5, cadence="0.15 Hz")
+    resolution = Resolution(crossing)
+    assert resolution.band_rule(resolution._components[0])[0] > 24
     assert_close(traces(crossing, 1), traces(crossing, 0), 4e-3)
 
 

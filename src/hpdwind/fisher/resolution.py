@@ -23,7 +23,7 @@ _PANEL_NODES, _PANEL_PHASE, _SPARE_NODES = 24, 60.0, 5
 _MANY_INTERVALS = 1000  # with more, a last sample that only some offsets have room for is left out
 # The covariance of two pushes changes as the beat sweeps through 1/memory. The nodes in an interval follow that,
 # and so do the intervals that are computed for a spline through the others.
-_MIN_NODES, _NODES_PER_MEMORY, _MAX_NODES, _MIN_COMPUTED, _COMPUTED_PER_MEMORY = 2, 0.25, 16, 16, 0.2
+_MIN_NODES, _NODES_PER_MEMORY, _MAX_NODES, _MIN_COMPUTED, _COMPUTED_PER_MEMORY = 2, 0.25, 64, 16, 0.2
 _WORTH_BINNING = 2  # samples in a bin
 _SHARED_SHIFT = 0.015  # offsets that differ by less than this fraction of the scan share their B
 # Samples are left out beyond so many correlations of B⁻¹ from the signal, and so many samples more.
@@ -243,6 +243,7 @@ class Resolution:
             if each.memory > self.crossing.duration / 2 or order > _MAX_NODES:
                 return math.inf
             entries += [6 * winds * offsets * min(computed, rows) * order * nodes * reach]
+            entries += [offsets * nodes * min(reach, 1) * order**2]
             entries += [2 * nodes * reach * each.wave_count(each.memory)]
             entries += [16 * winds * offsets * samples * (reach + 4)]
             products += winds * offsets * (100 * samples * (reach + 4) + 20 * full**2) * (reach + 4)

@@ -40,7 +40,12 @@ def seen_components(
         low, high = max(crossing.mass * lowest, bottom - visible), min(crossing.mass * highest, top + visible)
         if low < high:
             width, fastest = crossing.seen_width(spread), max(top - low, high - bottom)
-            yield SeenComponent(number, low, high, width, fastest, _MEMORY / width / coarsening**0.4)
+            memory = _MEMORY / width / coarsening**0.4
+            if (
+                crossing.point.field_range
+            ):  # an early depth adds too little to need closer waves than a later one
+                width = max(width, crossing.middle.seen_width(spread))
+            yield SeenComponent(number, low, high, width, fastest, memory)
 
 
 def line_waves(crossing: Crossing, component: SeenComponent, duration: float) -> tuple[Array, Array]:

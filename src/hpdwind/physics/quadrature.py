@@ -3,10 +3,11 @@
 from functools import cache
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from ..arrays import Array
 
-_legendre = cache(np.polynomial.legendre.leggauss)
+_legendre = cache(legendre.leggauss)
 
 
 def gauss_legendre(count: int, edges: Array) -> tuple[Array, Array]:
@@ -21,9 +22,11 @@ def gauss_legendre(count: int, edges: Array) -> tuple[Array, Array]:
 
 @cache
 def _lagrange_polynomials(count: int) -> Array:
-    """Return a matrix whose column p holds, by rising powers, the polynomial that is 1 at node p and 0 at the rest."""
-    nodes, _ = gauss_legendre(count, np.array([0.0, 1.0]))
-    return np.linalg.inv(np.vander(nodes, increasing=True))
+    """Return a matrix whose column p holds the Legendre series of the polynomial that is 1 at node p and 0 at the rest.
+
+    Plain powers would lose all digits from about 20 nodes on.
+    """
+    return np.linalg.inv(legendre.legvander(_legendre(count)[0], count - 1))
 
 
 def gauss_shares(count: int, fractions: Array) -> Array:
@@ -32,8 +35,8 @@ def gauss_shares(count: int, fractions: Array) -> Array:
     The shares are the nodes' Lagrange polynomials, so they give any polynomial of a degree below `count` its value at
     the fraction. They have the shape (*fractions.shape, count), and add up to 1 along the last axis.
     """
-    powers = np.vander(fractions.ravel(), count, increasing=True)
-    return np.reshape(powers @ _lagrange_polynomials(count), (*fractions.shape, count))
+    series = legendre.legvander(2 * fractions.ravel() - 1, count - 1)
+    return np.reshape(series @ _lagrange_polynomials(count), (*fractions.shape, count))
 
 
 def gauss_weights_to_end(count: int) -> Array:
@@ -41,9 +44,8 @@ def gauss_weights_to_end(count: int) -> Array:
 
     Row p is for the integral from node p; the shape is (count, count). It is exact below the degree `count`.
     """
-    nodes, _ = gauss_legendre(count, np.array([0.0, 1.0]))
-    powers = np.arange(1, count + 1)
-    return np.asarray((1 - nodes[:, None] ** powers) / powers @ _lagrange_polynomials(count))
+    integrals = legendre.legint(_lagrange_polynomials(count), lbnd=1)
+    return np.asarray(-legendre.legval(_legendre(count)[0], integrals).T / 2)
 
 
 def gauss_rule(points: Array, weights: Array, count: int) -> tuple[Array, Array]:

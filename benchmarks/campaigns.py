@@ -1,0 +1,45 @@
+"""The error and the cost of random stepped campaigns: ./run benchmark campaigns [COUNT]."""
+
+import sys
+import time
+import warnings
+
+import common
+import numpy as np
+from random_campaigns import middle_mass, random_campaign
+
+import hpdwind
+from hpdwind.sensitivity.accuracy import error_of_all_fields
+
+FIRST_SEED = 2000  # the tests use others
+MASSES = {"min": "7.1 neV", "max": "60 neV", "count": 200}
+
+
+def measure(seed, fresnel_seconds):
+    """The cost of a mass in Fresnel values, and the stated and the true error from the depths' shared settings."""
+    config, started = random_campaign(seed), time.process_time()
+    assert hpdwind.forecast(config | {"masses": MASSES}).median_limit.notnull().all()
+    cost = (time.process_time() - started) / MASSES["count"] / fresnel_seconds
+    found, in_full, scans = middle_mass(config)
+    stated, own = (error_of_all_fields(each[None], scans[None]).item() for each in (found, in_full))
+    ratios = np.array(
+        [scans @ in_full[name] / (scans @ found[name]) for name in ("information", "fitted_information")]
+    )
+    error = np.abs(ratios**0.25 - 1).max() if own < 0.011 else np.nan
+    if error > stated:
+        print(f"seed {seed}: {error:.2%} exceeds the stated {stated:.2%}", flush=True)
+    return cost, stated, error
+
+
+warnings.simplefilter("ignore")
+count, unit = int(sys.argv[1]) if sys.argv[1:] else 100, common.fresnel_seconds()
+measure(FIRST_SEED - 1, unit)  # loads the compiled code
+costs, stated, errors = np.array([measure(FIRST_SEED + seed, unit) for seed in range(count)]).T
+print(
+    "| Campaigns | Compared | Median error | Worst error | Over the stated | Median cost | Over 25,000 | Highest |"
+)
+print(
+    f"| {count} | {np.isfinite(errors).sum()} | {np.nanmedian(errors):.2%} | {np.nanmax(errors):.2%} "
+    f"| {(errors > stated).sum()} | {np.median(costs):,.0f} | {(costs > 25_000).sum()} | {costs.max():,.0f} |"
+)
+print("The slowest seeds:", *(FIRST_SEED + np.argsort(-costs)[:10]))
