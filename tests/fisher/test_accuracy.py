@@ -25,7 +25,8 @@ from hpdwind.sensitivity import interpolation
 
 
 @pytest.mark.parametrize(
-    ("seeds", "near_an_end"), [([*range(21, 71), 60017], False), (range(211, 241), True)]
+    ("seeds", "near_an_end"),
+    [([*range(21, 71), 60017, 70009, 80145], False), ([*range(211, 241), 70116], True)],
 )
 def test_random_points_are_within_their_stated_error_of_far_finer_settings(seeds, near_an_end):
     compared = 0

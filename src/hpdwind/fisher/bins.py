@@ -8,7 +8,7 @@ MIN_BINS = 192
 """The fewest bins in a scan."""
 
 # With so many bins, each of these scales costs under 0.2% in the limit. That loss goes as the square of their length.
-_PER_BEAT, _PER_CORRELATION, _TO_THE_NEARER_END = 2.5, 8, 16
+_PER_BEAT, _PER_CORRELATION, _TO_THE_NEARER_END = 2.5, 11, 16
 _PER_SLOW_BEAT, _PER_WASTED_BIN = 5, 12  # times more, in the two cases below
 # The information of a crossing near an end grows with its distance, until that is a part of the signal's length.
 _PART_OF_SIGNAL, _MAX_PART_OF_SCAN = 1 / 3, 1 / 30

@@ -31,7 +31,7 @@ _CORRELATIONS_KEPT, _SAMPLES_KEPT = 2, 30
 _CORRELATIONS_FOR_LINES = {False: 300, True: 75}  # more, by whether the crossing is at an end
 # With a larger `slow_fraction` every sample counts, and with one beyond the second, the fit cannot be estimated.
 _MAX_SLOW_FRACTION, _MAX_ESTIMATED_FRACTION = 4e-3, 1.6e-2
-_EARLY_FRACTION = 2e-2  # stands in for it if the step comes before the first sample
+_EARLY_FRACTION, _EARLY_INTERVALS = 2e-2, 3  # stands in for it if the step comes within so many intervals
 # Seconds of one core, fitted to `./run benchmark forecast`.
 _PER_SCAN, _PER_SAMPLE, _PER_ENTRY, _PER_PRODUCT = 1.3e-3, 3e-6, 8e-9, 7e-11
 _MAX_ENTRIES = 6e7  # of one array, which is 480 MB
@@ -121,8 +121,8 @@ class Resolution:
 
     @property
     def _slow_fraction(self) -> float:
-        """The crossing's own, unless the step comes before the first sample, and is seen mostly by how it fades."""
-        is_early = self.crossing.resonance_time < self.interval / 4
+        """The crossing's own, unless the step comes with the first samples, and is seen mostly by how it fades."""
+        is_early = self.crossing.resonance_time < _EARLY_INTERVALS * self.interval
         return max(self.crossing.slow_fraction, _EARLY_FRACTION * is_early)
 
     @cached_property
