@@ -118,10 +118,5 @@ def _through_sampling(
     direct: Array, aliases: Array, cycles: Number, interval: Number, averages: int
 ) -> Array:
     """Return the spectrum of the differences, from S_y at `cycles` (`direct`) and its folded `aliases`."""
-    sine = np.sin(np.pi * cycles)
-    return (
-        2
-        * sine**2
-        / interval
-        * (direct * np.sinc(cycles) ** (2 * averages) + aliases * sine ** (2 * averages))
-    )
+    sine_squared, angle_squared = np.sin(np.pi * cycles) ** 2, (np.pi * cycles) ** 2
+    return 2 / interval * sine_squared * sine_squared**averages * (direct / angle_squared**averages + aliases)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..fisher.cadence import draft_method, first_guesses
+from ..fisher.cadence import best_cadence, draft_method, first_guesses
 from ..fisher.crossing import Crossing
 from ..fisher.information import choose_method
 from ..fisher.line import Line
@@ -14,7 +14,6 @@ from .interpolation import interpolate, rows_by_curve
 _PRICED_CURVES = 8  # the others cost as much as the nearest of these
 _PER_POINT, _PER_NODE, _PER_FEW_SCAN_NODE = 3e-6, 1e-3, 1e-2  # seconds of one core
 _DRAFTS_PER_SEARCH = 8
-_REFINEMENT = 1.3  # the nodes that the interpolation ends up with, over those that it starts with
 
 
 def estimated_seconds(points: Points, winds: Winds) -> Array:
@@ -32,12 +31,13 @@ def estimated_seconds(points: Points, winds: Winds) -> Array:
     def price_search(point: Points) -> float:
         guess = first_guesses(point, line)[0][0]
         prices.append(_PER_NODE + _DRAFTS_PER_SEARCH * draft_method(guess).seconds)
-        return 1 / guess.interval
+        # Lines in the noise decide by the exact cadence whether the quick method will do.
+        return best_cadence(point, line) if point.apparatus.has_noise_lines else 1 / guess.interval
 
     curves, seconds = rows_by_curve(points), np.empty(len(points))
     for part in np.array_split(np.arange(len(curves)), min(len(curves), _PRICED_CURVES)):
         prices.clear()
         interpolate(points[curves[part[len(part) // 2]]], price, price_search)
         rows = np.concatenate(curves[part[0] : part[-1] + 1])
-        seconds[rows] = _PER_POINT + _REFINEMENT * sum(prices) * len(part) / len(rows)
+        seconds[rows] = _PER_POINT + sum(prices) * len(part) / len(rows)
     return seconds
