@@ -14,7 +14,7 @@ from hpdwind.fisher.line import Line
 from hpdwind.fisher.resolution import Resolution
 from hpdwind.fisher.true_sweep import true_traces
 
-FIRST_SEED = 90_000  # the tests use others
+FIRST_SEED = 110_000  # the tests use others
 FINER, MAX_SECONDS = 0.9998, 1.0  # the fraction of the information that the reference keeps, and its time
 
 

@@ -11,7 +11,7 @@ from random_campaigns import middle_mass, random_campaign
 import hpdwind
 from hpdwind.sensitivity.accuracy import error_of_all_fields
 
-FIRST_SEED = 2000  # the tests use others
+FIRST_SEED = 3000  # the tests use others
 MASSES = {"min": "7.1 neV", "max": "60 neV", "count": 200}
 
 

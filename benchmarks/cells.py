@@ -9,7 +9,7 @@ from random_cells import brute_force, random_cell, winds_of
 
 from hpdwind.fisher.limit import evaluate
 
-FIRST_SEED = 400_000  # the tests use others
+FIRST_SEED = 500_000  # the tests use others
 MAX_CELLS = 1e7  # of the brute force, which then takes a few seconds
 
 

@@ -26,7 +26,7 @@ from hpdwind.sensitivity import interpolation
 
 @pytest.mark.parametrize(
     ("seeds", "near_an_end"),
-    [([*range(21, 71), 60017, 70009, 80145], False), ([*range(211, 241), 70116], True)],
+    [([*range(21, 71), 60017, 70009, 80145], False), ([*range(211, 241), 70116, 90005], True)],
 )
 def test_random_points_are_within_their_stated_error_of_far_finer_settings(seeds, near_an_end):
     compared = 0

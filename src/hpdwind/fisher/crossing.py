@@ -30,7 +30,7 @@ CONTINUOUS_SAMPLES = 2.0**32
 _COHERENCE_TIME = 1.5  # times 1/(line's rms width): for so long, a beat stays in phase with another
 _WIDTHS_IN_RANGE = 4  # a part of the line that is cut off by the start of the scan spans so many rms widths
 _MIN_FAST_FRACTION = 0.1  # even the slowest beats leave the fit so much
-_STEP_AT_THE_START = 0.6  # about 6/π², measured against the brute force
+_STEP_AT_THE_START, _LEAST_TIME_LEFT = 0.6, 1e-3  # measured against fine settings, and a fraction of the scan
 _END_OF_SCAN, _FEW_INTERVALS = 0.02, 8  # where the accuracy is 1%, and not 0.3%
 _MIDDLES = (EDGES[1:] + EDGES[:-1]) / 2
 
@@ -212,7 +212,7 @@ class Crossing:
         uncrossed = max(extent - self.detuning_range[0], 0)
         if self.weighting.order > 1 or self.point.field_range:
             uncrossed = min(uncrossed, margin + SHORTFALLS_FOLLOWED * self.shortfall)
-        lasting = self.slow_fraction / max(1 - self.time / self.duration, _END_OF_SCAN)
+        lasting = self.slow_fraction / max(1 - self.time / self.duration, _LEAST_TIME_LEFT)
         reach = self.unit * (_STEP_AT_THE_START * lasting / (1 - kept)) ** 0.5
         before = max(margin, reach * (self.detuning_range[0] < extent + reach))
         return extent + before, -margin - uncrossed
