@@ -1,9 +1,9 @@
 """The figures of the search's validations. Each function fills an empty figure from its Dataset."""
 
 import numpy as np
+import scipy
 import xarray as xr
 from matplotlib.figure import Figure
-from scipy import stats
 
 from .search import search
 from .style import COUPLING_LABEL, colour, title_with_verdict
@@ -50,7 +50,9 @@ def toys(check: xr.Dataset, figure: Figure) -> None:
         values = toy.statistic.values
         label = f"stated, ν = {toy.freedom.median().item():.3g}"
         statistic.plot(values, toy.stated_survival, color=colour(1), label=label)
-        statistic.plot(values, stats.norm.sf(np.sqrt(values)), ":", color=colour(0), label=r"half $\chi^2_1$")
+        statistic.plot(
+            values, scipy.stats.norm.sf(np.sqrt(values)), ":", color=colour(0), label=r"half $\chi^2_1$"
+        )
         statistic.set(
             yscale="log", xlabel="Null test statistic", ylabel=f"{scans} scans\nShare of toys above"
         )
@@ -58,7 +60,7 @@ def toys(check: xr.Dataset, figure: Figure) -> None:
 
         values = np.linspace(-4, 4, 100)
         significance.hist(toy.null_significance, np.linspace(-4, 4, 33), density=True, color="0.75")
-        significance.plot(values, stats.norm.pdf(values), color=colour(1))
+        significance.plot(values, scipy.stats.norm.pdf(values), color=colour(1))
         significance.set(xlabel=r"Null significance [$\sigma$]", ylabel="Density")
         significance.set_title(
             f"mean {toy.null_significance.mean():.2f}, width {toy.null_significance.std():.2f}", fontsize=10
@@ -68,7 +70,12 @@ def toys(check: xr.Dataset, figure: Figure) -> None:
         for ax, sample, label, title in (
             (null_limit, toy.null_limit, "Null limit / forecast", f"median {toy.null_limit.median():.3f}"),
             (limit, toy.limit, "Limit / injected coupling", f"coverage {(toy.limit >= 1).mean():.1%}"),
-            (fit, fitted, "Fitted $g^2$ / injected", f"mean {fitted.mean():.3f} ± {stats.sem(fitted):.3f}"),
+            (
+                fit,
+                fitted,
+                "Fitted $g^2$ / injected",
+                f"mean {fitted.mean():.3f} ± {scipy.stats.sem(fitted):.3f}",
+            ),
         ):
             ax.hist(sample, 30, color="0.75")
             ax.axvline(1, color=colour(1))

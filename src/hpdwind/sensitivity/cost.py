@@ -11,7 +11,7 @@ from ..fisher.points import RESULT, Points
 from ..physics.halo import Winds
 from .interpolation import interpolate, rows_by_curve
 
-_PRICED_CURVES = 8  # the others cost as much as the nearest of these
+_PRICED_CURVES = 4  # the others cost as much as the nearest of these
 _PER_POINT, _PER_NODE, _PER_FEW_SCAN_NODE = 3e-6, 1e-3, 1e-2  # seconds of one core
 _DRAFTS_PER_SEARCH = 8
 

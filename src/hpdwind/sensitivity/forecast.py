@@ -99,12 +99,10 @@ def _collect_results(grid: ParameterGrid, get_results: Callable[[Block], Array])
 
 def _share_errors_among_depths(config: Config, results: Array, scans: Array) -> None:
     """Give each depth of a stepped campaign the error of the whole campaign's limit, since it has none of its own."""
-    is_stepped = [experiment.is_stepped for experiment in config.experiments.values()]
-    errors, whole = (
-        results["approximation_error"],
-        error_of_all_fields(results[is_stepped], scans[is_stepped]),
-    )
-    errors[is_stepped] = np.where(np.isnan(errors[is_stepped]), np.nan, whole + DEPTH_RULE_ERROR)
+    for experiment, own, own_scans in zip(config.experiments.values(), results, scans, strict=True):
+        if experiment.is_stepped:
+            errors, whole = own["approximation_error"], error_of_all_fields(own[None], own_scans[None])[0]
+            errors[:] = np.where(np.isnan(errors), np.nan, whole + DEPTH_RULE_ERROR)
 
 
 def _scan_variables(grid: ParameterGrid, results: Array, scans: Array) -> dict[str, Any]:
