@@ -11,6 +11,7 @@ from .crossing import Crossing
 
 # In units of 1/(line's rms width). The field's correlation falls as τ^−2.5, and is under 1% after the memory.
 _MEMORY, _RECURRENCE = 16.0, 20.0
+_MEMORY_POWER = 1 / 2.5  # so the correlation that is left out grows as the coarsening
 
 
 class SeenComponent(NamedTuple):
@@ -40,10 +41,9 @@ def seen_components(
         low, high = max(crossing.mass * lowest, bottom - visible), min(crossing.mass * highest, top + visible)
         if low < high:
             width, fastest = crossing.seen_width(spread), max(top - low, high - bottom)
-            memory = _MEMORY / width / coarsening**0.4
-            if (
-                crossing.point.field_range
-            ):  # an early depth adds too little to need closer waves than a later one
+            memory = _MEMORY / width / coarsening**_MEMORY_POWER
+            # An early depth of a stepped campaign adds too little to need closer waves than a later one.
+            if crossing.point.field_range:
                 width = max(width, crossing.middle.seen_width(spread))
             yield SeenComponent(number, low, high, width, fastest, memory)
 
@@ -57,10 +57,8 @@ def line_waves(crossing: Crossing, component: SeenComponent, duration: float) ->
     detunings = ends[0] + np.ptp(ends) * (np.arange(count) + 0.5) / count
     for (_, halo), strength in zip(crossing.line.winds, crossing.line.strengths, strict=True):
         part = halo.line[component.number]
-        densities, weight = (
-            part.density(detunings / crossing.mass),
-            np.diff(part.weight_below(ends / crossing.mass)),
-        )
+        densities = part.density(detunings / crossing.mass)
+        weight = np.diff(part.weight_below(ends / crossing.mass))
         variances.append(strength * weight * densities / (densities.sum() or 1))
     return detunings, np.array(variances)
 

@@ -24,9 +24,9 @@ _DEPTH_PANELS = np.array([1 / 256, 1 / 16, 15 / 16, 255 / 256])
 _FIELD_PANELS = np.array([0.0, 1.0])  # as fractions of the range in ln B0
 _NODE_COUNTS, _MAX_HALVINGS = (5, 9), 3  # a panel tries so many nodes, is then halved, and at last given up
 _TOLERANCE = 4e-3  # of the estimated error in ln(information), which is 0.1% in the limit
-_PER_COARSE_ERROR = (
-    3  # over the depth. Coarse settings go with a rough interpolation, most where little is seen
-)
+# The same at one depth of a stepped campaign, whose errors average out. Coarse settings add their own error times the
+# second number over the depth, since little is seen early in a scan.
+_STEPPED_TOLERANCE, _PER_COARSE_ERROR = 1.2e-2, 3
 _MAX_CADENCE_BEND = 0.35  # of ln(cadence) in a panel. More suggests that the best one jumps to another peak
 _TRACES = ("information", "fitted_information", "fitted_signal_to_noise")
 
@@ -131,14 +131,12 @@ class _Curve:
 
     def _tolerance(self, stated: float) -> float:
         """Return the error in ln(information) that is accepted between nodes whose limits have this `stated` error."""
-        if self.settings.field_range:  # the errors of the depths average out
-            return (
-                3 * _TOLERANCE + _PER_COARSE_ERROR * max(stated - ACCURACY, 0) / self.settings.field_range[2]
-            )
+        if self.settings.field_range:
+            depth = self.settings.field_range[2]
+            return _STEPPED_TOLERANCE + _PER_COARSE_ERROR * max(stated - ACCURACY, 0) / depth
         # A cadence that changes is rough by itself, and so are scans that are too large.
-        return _TOLERANCE * (2 if self.settings.seeks_cadence else 1) + 2 * max(
-            stated - ACCURACY_AT_AN_END, 0
-        )
+        tolerance = _TOLERANCE * (2 if self.settings.seeks_cadence else 1)
+        return tolerance + 2 * max(stated - ACCURACY_AT_AN_END, 0)
 
     def _cadence_between(self, begin: float, end: float) -> Callable[[Number], Number] | None:
         """Return the cadence in Hz as a function of x, from −1 at `begin` to 1 at `end`, or None if the best one jumps.

@@ -25,7 +25,7 @@ _KEPT, _MAX_SECONDS = (0.8, 0.6, 0.4), 0.2
 def median_limit(results: Array, scans: Array, confidence: Number) -> Array:
     """Return the median limit on g in 1/GeV, of shape (experiment, scenario, *swept settings, mass).
 
-    Where the scans are few, the spread of the eigenvalues is taken from the field with the most information.
+    The spread of the eigenvalues is taken from the field with the most information.
 
     Parameters
     ----------
