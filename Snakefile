@@ -4,11 +4,12 @@
 
 from snakemake.utils import min_version
 
-from hpdwind.pipeline.cache import SIMULATED_SCANS, sums_file
+from hpdwind.pipeline.cache import SIMULATED_SCANS, limits_file, sums_file
 from hpdwind.pipeline.project import Project
 from hpdwind.pipeline.resources import (
     PYTHON,
     covariance_cost,
+    limits_cost,
     local_memory,
     python_on_ranks,
     study_cost,

@@ -10,8 +10,9 @@ from support import assert_close, benchmark
 
 import hpdwind
 from hpdwind.analysis.combine import stack_datasets
+from hpdwind.analysis.conclusion import finish_search
 from hpdwind.analysis.likelihood import columns
-from hpdwind.analysis.run import finish_search, stack_scans
+from hpdwind.analysis.run import stack_scans
 from hpdwind.config.load import load_config
 from hpdwind.config.selection import selected_fields
 from hpdwind.io.files import read_dataset, write_dataset

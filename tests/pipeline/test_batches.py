@@ -2,7 +2,7 @@
 
 import pytest
 import xarray as xr
-from support import COILS, EXPERIMENT, QUBITS, SITE, benchmark
+from support import COILS, EXPERIMENT, QUBITS, ROOT, SITE, benchmark
 
 import hpdwind
 from hpdwind.analysis.data import open_scans
@@ -12,7 +12,9 @@ from hpdwind.config.model import Config
 from hpdwind.config.search import Search
 from hpdwind.config.selection import all_fields
 from hpdwind.mpi import Comm
+from hpdwind.pipeline import stages
 from hpdwind.pipeline.batches import batches
+from hpdwind.pipeline.resources import sums_cost
 
 SHORT = {"scan_duration": "10 s"}
 BASE = benchmark(SHORT, cadence="20 Hz", simulate={"scans": 2}, select={"qubits": "q"})
@@ -94,3 +96,17 @@ def test_a_batch_is_known_by_its_files_and_jobs_divide_them(tmp_path):
     hpdwind.simulate(BASE | {"simulate": {"scans": 2, "seed": 5}}).to_netcdf(tmp_path / "b.nc")
     assert [name in before for name in batches(changed(data | {"search.jobs": 2}))] == [True, False]
     assert len(batches(changed(data))) == 1
+
+
+def test_a_long_stepped_campaign_gets_more_batches_and_jobs_but_no_more_memory():
+    def stage(scans):
+        config = load_config(ROOT / "config/examples/buildable.yaml", {"simulate": {"scans": scans}})
+        return stages.search(config)
+
+    short, long = stage(20_000), stage(1_000_000)
+    assert (len(short["batches"]), len(long["batches"])) == (1, 10)
+    assert long["limit_jobs"] > 5 * short["limit_jobs"]
+    (megabytes,) = {
+        sums_cost(batch).megabytes for each in (short, long) for batch in each["batches"].values()
+    }
+    assert megabytes <= 2000

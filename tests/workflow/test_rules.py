@@ -6,7 +6,7 @@ import re
 import pytest
 from support import ROOT, benchmark, command, write_config
 
-MPI_RULES = {"shard", "covariances", "sums", "compute"}
+CLUSTER_RULES = {"shard", "covariances", "sums", "limits", "compute"}
 
 LIST_RULES = """
 import json, sys
@@ -23,7 +23,7 @@ with api.SnakemakeApi() as snakemake:
 
 
 @pytest.mark.parametrize("prefix", ["", "wind_"], ids=["alone", "module"])
-def test_only_the_rules_with_mpi_ranks_go_to_the_cluster(tmp_path, prefix):
+def test_only_the_rules_that_compute_go_to_the_cluster(tmp_path, prefix):
     write_config(tmp_path, benchmark())
     (tmp_path / "Snakefile").write_text(
         f"module wind:\n    snakefile: {str(ROOT / 'Snakefile')!r}\n    config: config\n"
@@ -35,5 +35,5 @@ def test_only_the_rules_with_mpi_ranks_go_to_the_cluster(tmp_path, prefix):
     is_local = json.loads(output.splitlines()[-1])
     source = "".join(path.read_text() for path in (ROOT / "Snakefile", *ROOT.glob("workflow/rules/*.smk")))
     names = re.findall(r"(?m)^(?:rule|use rule \w+ as) (\w+)", source)
-    assert {"diagnose", "tabulate", "judge", *MPI_RULES} < set(names)
-    assert is_local == {prefix + name: name not in MPI_RULES for name in names}
+    assert {"diagnose", "tabulate", "judge", *CLUSTER_RULES} < set(names)
+    assert is_local == {prefix + name: name not in CLUSTER_RULES for name in names}

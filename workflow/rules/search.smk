@@ -1,4 +1,5 @@
 sums_mpi = project.mpi("sums_{batch}", sums_cost)
+limits_job = project.mpi("search", limits_cost)
 
 
 rule search:
@@ -62,11 +63,34 @@ rule sums:
         " 2>&1 | tee {log}"
 
 
+rule limits:
+    """Set the limits in some ranges of masses. Depends on the forecast's settings, `select` and all of `search`."""
+    input:
+        settings=project.settings("search"),
+        sums=project.search_sums,
+    output:
+        temp(limits_file("{digest}", "{job}")),
+    log:
+        "results/logs/limits-{digest}-{job}.log",
+    benchmark:
+        "results/benchmarks/limits-{digest}-{job}.tsv"
+    threads: limits_job.threads
+    resources:
+        **limits_job.resources,
+    params:
+        python=python_on_ranks,
+    message:
+        "Setting limits"
+    shell:
+        "{params.python} hpdwind.pipeline.steps limits {input.settings} {wildcards.job} {output} 2>&1 | tee {log}"
+
+
 rule conclude:
-    """Set limits and list candidates. Depends on the forecast's settings, `select` and all of `search`."""
+    """Join the limits and list the candidates. Depends on the same settings as the rule `limits`."""
     input:
         settings=project.settings("search", "results/search/search.nc"),
         sums=project.search_sums,
+        limits=project.limit_files,
     output:
         "results/search/search.nc",
     log:
@@ -77,9 +101,9 @@ rule conclude:
     params:
         python=PYTHON,
     message:
-        "Setting limits"
+        "Listing candidates"
     shell:
-        "{params.python} -m hpdwind.pipeline.steps conclude {input.settings} {output} 2>&1 | tee {log}"
+        "{params.python} -m hpdwind.pipeline.steps conclude {input.settings} {output} {input.limits} 2>&1 | tee {log}"
 
 
 rule diagnose:

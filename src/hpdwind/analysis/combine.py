@@ -19,11 +19,14 @@ from ..config.load import load_config
 from ..config.selection import selected_fields
 from ..errors import InputError
 from ..io.files import open_dataset
+from ..io.large_results import concatenate
 from ..io.scans import Source
+from .conclusion import finish_search
 from .inference.candidates import step_table
 from .likelihood.columns import SCANS
-from .likelihood.stack import StackedLikelihood, Sums, check_mass_count, stack
-from .run import finish_search
+from .likelihood.stack import StackedLikelihood, Sums, check_mass_count
+from .likelihood.stored_stacks import StoredStacks
+from .quality.scan_table import consecutive_scan_tables
 
 _SAME_COUPLING = ("normalisation", "halo")  # searches that differ in these do not speak of the same g
 _NEEDED_VARIABLES = {"sums", "jump_sums", "step_mass", "cut_scan", "scan_mark_signs"}
@@ -55,16 +58,15 @@ def combine(results: Source | Iterable[Source]) -> xr.Dataset:
         ]
         config, groups = load_config(_common_settings(searches)), _group_by_scans(searches)
         scan_counts = [group[0].result.sizes["scan"] for group in groups]
-        stacked = stack(map(_join_ranges, groups), sum(scan_counts))
+        stacked = stack_datasets(list(map(_join_ranges, groups)))
         result = finish_search(config, stacked, selected_fields(config), None)
         return result.assign(_join_steps(groups, scan_counts))
 
 
 def stack_datasets(datasets: Sequence[xr.Dataset]) -> StackedLikelihood:
     """Return the sum of the stacks that these `datasets` of different scans store, reading one at a time."""
-    return stack(
-        map(StackedLikelihood.from_dataset, datasets), sum(dataset.sizes["scan"] for dataset in datasets)
-    )
+    scan_table = concatenate(consecutive_scan_tables(datasets), ["scan", "cut"])
+    return StoredStacks([[dataset] for dataset in datasets]).read(scan_table)
 
 
 def _read(name: str, result: xr.Dataset) -> _Search:
@@ -122,15 +124,17 @@ def _group_by_scans(searches: list[_Search]) -> list[list[_Search]]:
     return list(groups.values())
 
 
-def _join_ranges(group: list[_Search]) -> StackedLikelihood:
-    """Return the stack of a group's scans over all its ranges of masses."""
+def _join_ranges(group: list[_Search]) -> xr.Dataset:
+    """Return a Dataset with the stack of a group's scans over all its ranges of masses."""
+    if len(group) == 1:
+        return group[0].result
     for other in group[1:]:
         if not _are_summed_alike(group[0], other):
             raise InputError(
                 f"{other.name} holds the same scans as {group[0].name}, but searched with other settings. "
                 "Parts of one search may differ only in search.masses"
             )
-    return reduce(_lay_side_by_side, (StackedLikelihood.from_dataset(search.result) for search in group))
+    return reduce(_lay_side_by_side, (stack_datasets([search.result]) for search in group)).as_dataset()
 
 
 def _are_summed_alike(one: _Search, other: _Search) -> bool:

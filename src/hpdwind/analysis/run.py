@@ -1,6 +1,7 @@
 """The steps of a search, which the workflow runs as separate jobs and `hpdwind.search` in one process."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, reduce
 
@@ -12,10 +13,7 @@ from ..mpi import Comm
 from ..physics.apparatus import Fields
 from ..progress import progress
 from ..scan import Scan
-from ..variables import normalisation_attributes
-from ..version import provenance
-from .inference.candidates import candidate_steps
-from .inference.report import build_result
+from .conclusion import finish_search
 from .likelihood._kernel.kernel import ScanLabels
 from .likelihood.accumulate import LikelihoodAccumulator, build_tasks
 from .likelihood.columns import GROUPS
@@ -28,7 +26,7 @@ from .quality.glitches import SegmentFit
 from .quality.noise import shows_averaging
 from .quality.scan_table import ScanSummary, summarise_bad_scan, summarise_fits
 from .self_check import measure_recovery
-from .settings import SearchSettings
+from .settings import SearchSettings, build_search_settings
 
 # The first scans decide whether the samples are averaged or filtered. So many measure their correlation to 0.01.
 _MAX_FIRST_SCANS, _FIRST_SAMPLES = 200, 10_000
@@ -64,56 +62,34 @@ def stack_scans(
     comm
         The ranks that share the scans.
     """
+    (stacked,) = stack_in_parts(config, scans, fields, all_fields, comm, len(scans))
+    return stacked
+
+
+def stack_in_parts(
+    config: Config, scans: Sequence[Scan], fields: Fields, all_fields: Fields, comm: Comm, size: int
+) -> Iterator[StackedLikelihood | None]:
+    """Yield the sums of `stack_scans` as stacks of about `size` consecutive scans, so that none fills the memory.
+
+    The scans are cleaned and numbered as if they made one stack. The other ranks than the root yield None.
+    """
     settings = survey_samples(scans, fields, build_search_settings(config))
     groups = split_into_groups(len(scans), len(scans[0].times))
-    own, checked = groups[comm.rank :: comm.size], groups[::_GROUPS_PER_CHECK]
+    checked, grid = groups[::_GROUPS_PER_CHECK], NO_GRID
     grid_at = cache(lambda cadence: choose_mass_grid(all_fields, 1 / cadence))
-    with progress("Searching scans", sum(map(len, own))) as advance:
-        partial = process_scans(scans, own, fields, grid_at, settings, checked=checked, advance=advance)
-    grid = reduce(MassGrid.finest_with, comm.allgather(partial.grid))
-    if partial.grid != grid:  # another rank's scans needed a finer one
-        partial = process_scans(scans, own, fields, grid_at, settings, grid, checked)
-    comm.reduce(partial.pieces, partial.add)
-    return StackedLikelihood.from_partial(partial) if comm.is_root else None
-
-
-def finish_search(
-    config: Config, stacked: StackedLikelihood, fields: Fields, scans: Sequence[Scan] | None
-) -> xr.Dataset:
-    """Return the result of a search from its sums: limits, candidates, warnings, and the sums themselves.
-
-    Parameters
-    ----------
-    config, fields
-        As for `stack_scans`.
-    stacked
-        The sums over all scans.
-    scans
-        Those scans, of which some are read again for the steps of the candidates. Without them no steps are stored.
-    """
-    settings = build_search_settings(config)
-    result = build_result(stacked, fields, settings)
-    if scans is not None:
-        result = result.assign(candidate_steps(result, scans, fields, settings))
-    return result.assign_attrs(
-        provenance(),
-        **normalisation_attributes(config.normalisation),
-        config=config.as_json("select", "search"),
-    )
-
-
-def build_search_settings(config: Config) -> SearchSettings:
-    """Return the settings of a search from the config's section `search` and its `confidence`."""
-    search = config.search
-    return SearchSettings(
-        noise=search.noise,
-        mass_range=(search.masses.min, search.masses.max) if search.masses else None,
-        threshold=search.threshold,
-        limit=search.limit,
-        confidence=config.confidence,
-        known_lines=tuple((min(line.min, line.max), max(line.min, line.max)) for line in search.known_lines),
-        low_pass=search.low_pass,
-    )
+    parts = max(min(math.ceil(len(scans) / size), len(groups) // comm.size), 1)
+    with progress("Searching scans", len(scans)) as advance:
+        for part in range(parts):
+            own = groups[len(groups) * part // parts : len(groups) * (part + 1) // parts][
+                comm.rank :: comm.size
+            ]
+            partial = process_scans(scans, own, fields, grid_at, settings, grid, checked, advance)
+            grid = reduce(MassGrid.finest_with, comm.allgather(partial.grid))
+            if partial.grid != grid:  # another rank's scans needed a finer one
+                partial = process_scans(scans, own, fields, grid_at, settings, grid, checked)
+            comm.reduce(partial.pieces, partial.add)
+            yield StackedLikelihood.from_partial(partial) if comm.is_root else None
+            del partial  # before the next sums are made
 
 
 def survey_samples(scans: Sequence[Scan], fields: Fields, settings: SearchSettings) -> SearchSettings:
@@ -193,7 +169,7 @@ def process_scans(
             for fit, task in tasks:
                 accumulator.add(fit, task, ScanLabels(number, quarter, fit.segment.selected.field_set, 1.0))
             summaries.append(summary)
-            advance(len(summaries))
+            advance(number + 1)
         if group in checked and grid != NO_GRID:
             recoveries = measure_recovery(read, cleaned, fields, settings, grid, group[0])
             for summary, recovery in zip(summaries[-len(group) :], recoveries, strict=True):

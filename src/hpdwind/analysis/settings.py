@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from ..config.model import Config
 from ..physics.low_pass import LowPass
 
 NoiseChoice = Literal["auto", "model", "measured"]
@@ -32,3 +33,17 @@ class SearchSettings:
     confidence: float = 0.95
     known_lines: tuple[tuple[float, float], ...] = ()
     low_pass: LowPass | None = None
+
+
+def build_search_settings(config: Config) -> SearchSettings:
+    """Return the settings of a search from the config's section `search` and its `confidence`."""
+    search = config.search
+    return SearchSettings(
+        noise=search.noise,
+        mass_range=(search.masses.min, search.masses.max) if search.masses else None,
+        threshold=search.threshold,
+        limit=search.limit,
+        confidence=config.confidence,
+        known_lines=tuple((min(line.min, line.max), max(line.min, line.max)) for line in search.known_lines),
+        low_pass=search.low_pass,
+    )

@@ -140,7 +140,7 @@ class Search(Section):
     threshold: Annotated[float, units.QuantitySpec("", 2, 100)] = 4.0
     """The local significance that makes a candidate."""
     jobs: Annotated[int, units.count(1, 1000)] = 1
-    """Into how many MPI jobs the workflow splits the scans that are new."""
+    """Into how many MPI jobs, at the least, the workflow splits the scans that are new."""
 
     @property
     def low_pass(self) -> LowPass | None:

@@ -10,7 +10,8 @@ Scans are read in these steps:
    each sample's time. `lock_in`, with `unwrapping`, finds the frequency behind a wrapped phase.
 
 `inspection` reports the outcome to the user. `write_scans`, `results` and `axion_limits` write, all through `files`,
-so that no file is left half written. `text` decodes any text, and `two_columns` parses spectra and others' limits.
+so that no file is left half written. `large_results` writes and reads what does not fit the memory.
+`text` decodes any text, and `two_columns` parses spectra and others' limits.
 
 To have your instrument's column titles recognised, edit the lists of words in `column_names`. For a new binary format,
 add a function that yields its named arrays to `containers.choose_opener`.

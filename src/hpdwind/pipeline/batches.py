@@ -2,8 +2,9 @@
 
 import hashlib
 import json
+import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -26,6 +27,8 @@ _SECONDS_PER_SCAN, _SECONDS_PER_SAMPLE = 8e-3, 2e-6  # to read and clean it
 _SECONDS_PER_FRESNEL_VALUE, _SECONDS_PER_MULTIPLICATION = 1.5e-8, 1e-9
 _INTERVAL_RANGE = np.array([1e-7, 0.1])  # the shortest and the longest time between samples, in units of T1
 _COPIES_OF_SUMS = 3  # in memory: with the jumps, without them, and another rank's
+_MAX_BATCH_SCANS = 100_000  # a few minutes of one core, for short scans
+_MAX_STACK_SCANS, _MAX_STACK_MASSES = 10_000, 600_000  # which bound a job's memory
 
 FileStamps = dict[str, str]
 """The path of each data file, with a text that gives its size and its time of writing."""
@@ -41,7 +44,8 @@ def batches(config: Config) -> dict[str, dict[str, Any]]:
     dict
         The settings of each batch, under a name that is their digest. They are `config` (all that the sums depend
         on), `files` (empty for simulated scans), `part` and `parts` (which of the equal parts of those files' scans
-        it takes), and the estimates `scans`, `seconds` (of one core) and `megabytes` (of each rank).
+        it takes), `stack_scans` (how many it sums before it writes them), and the estimates `scans`, `masses`,
+        `all_masses` (within reach of the config's fields), `seconds` (of one core) and `megabytes` (of each rank).
     """
     settings = config.plain("select", "search", *([] if config.search.data else ["simulate"]))
     settings["search"] = {
@@ -65,6 +69,11 @@ def batches(config: Config) -> dict[str, dict[str, Any]]:
     return {
         hashlib.sha256(json.dumps(batch, sort_keys=True).encode()).hexdigest()[:12]: batch for batch in listed
     }
+
+
+def count_masses(listed: Collection[dict[str, Any]]) -> int:
+    """Return about how many masses the scans of all these batches cross."""
+    return int(min(sum(batch["masses"] for batch in listed), max(batch["all_masses"] for batch in listed)))
 
 
 def match_files(pattern: Path) -> list[Path]:
@@ -93,13 +102,14 @@ def _stored_batches(settings: dict[str, Any]) -> list[dict[str, Any]]:
         except ValueError:  # the file is damaged, so the batch's data count as new
             continue
         name = path.stem.removeprefix("sums_").split("-")[0]
-        if batch["config"] == settings and Path(sums_file(name)).exists():
+        is_usable = batch["config"] == settings and "stack_scans" in batch  # which an older hpdwind lacks
+        if is_usable and Path(sums_file(name)).exists():
             found.append(batch)
     return sorted(found, key=lambda batch: -len(batch["files"]))
 
 
 def _divide_files(config: Config, files: FileStamps) -> Iterator[dict[str, Any]]:
-    """Yield groups of the `files`, or one of the simulated scans, that make `search.jobs` batches in all.
+    """Yield groups of the `files`, or one of the simulated scans, that make at least `search.jobs` batches.
 
     With enough files, each group is one batch. Otherwise one group has all files, and their scans are cut into equal
     parts. Only the first file is read for the estimates; the others are judged by their size.
@@ -111,10 +121,11 @@ def _divide_files(config: Config, files: FileStamps) -> Iterator[dict[str, Any]]
         from ..simulation.from_config import simulated_scans
 
         times, scans_per_byte = simulated_scans(config)[0].times, 0.0
-    jobs, samples = config.search.jobs, max(len(times), 1)
+    samples = max(len(times), 1)
     interval = float(np.median(np.diff(times))) if samples > 1 else 1.0
     scans = sum(Path(path).stat().st_size for path in files) * scans_per_byte or config.simulate.scans
-    cost = estimate_cost(all_fields(config), interval, samples, scans)
+    cost = estimate_cost(all_fields(config), interval, samples)
+    jobs = max(config.search.jobs, math.ceil(scans / _MAX_BATCH_SCANS))
     if len(files) >= jobs:
         groups, parts = [list(paths) for paths in np.array_split(list(files), jobs)], 1
     else:
@@ -126,23 +137,44 @@ def _divide_files(config: Config, files: FileStamps) -> Iterator[dict[str, Any]]
             "files": {str(path): files[path] for path in paths},
             "parts": parts,
             "scans": int(np.ceil(batch_scans)),
-            "seconds": int(batch_scans * samples * cost.seconds_per_sample),
-            "megabytes": cost.megabytes,
+            "stack_scans": cost.stack_scans,
+            "masses": cost.masses(batch_scans),
+            "all_masses": cost.all_masses,
+            "seconds": int(batch_scans * cost.seconds_per_scan),
+            "megabytes": int(
+                _COPIES_OF_SUMS * 8 * COLUMNS * cost.masses(min(batch_scans, cost.stack_scans)) / 1e6
+            ),
         }
 
 
 class SearchCost(NamedTuple):
-    """The time that one core takes for each sample of a search, and the memory that each rank needs for the sums."""
+    """The time that one core takes for a scan, the masses that it crosses, and `all_masses` that any scan can cross.
 
-    seconds_per_sample: float
-    megabytes: int
+    With `is_stepped` fields, each scan may cross new masses.
+    """
+
+    seconds_per_scan: float
+    masses_per_scan: float
+    all_masses: int
+    is_stepped: bool
+
+    def masses(self, scans: float) -> int:
+        """Return how many masses so many `scans` cross at most."""
+        return int(min(scans * self.masses_per_scan, self.all_masses))
+
+    @property
+    def stack_scans(self) -> int:
+        """How many scans a job sums before it writes them. At fixed fields, fewer would cross as many masses."""
+        if self.is_stepped and self.masses(_MAX_STACK_SCANS) > _MAX_STACK_MASSES:
+            return math.ceil(_MAX_STACK_MASSES / self.masses_per_scan)
+        return _MAX_STACK_SCANS
 
 
-def estimate_cost(fields: Fields, interval: float, samples: int, scans: float) -> SearchCost:
-    """Estimate the cost of searching a number of `scans` at these `fields`.
+def estimate_cost(fields: Fields, interval: float, samples: int) -> SearchCost:
+    """Estimate the cost of searching scans at these `fields`.
 
     Each scan has `samples` samples, which are `interval` seconds apart. The time is that of reading and cleaning,
-    and of the Fresnel integrals and the matrix algebra at each mass. It only sets what a job asks of the cluster.
+    and of the Fresnel integrals and the matrix algebra at each mass.
     """
     # Times in a wrong unit are for the search to refuse, and must not hold up this estimate.
     interval = float(np.clip(interval, *fields.campaigns[0].apparatus.decay.lifetime * _INTERVAL_RANGE))
@@ -156,12 +188,8 @@ def estimate_cost(fields: Fields, interval: float, samples: int, scans: float) -
     seconds_per_mass = (
         _SECONDS_PER_FRESNEL_VALUE * (size + 1) * vectors / 2 + _SECONDS_PER_MULTIPLICATION * multiplications
     )
-    masses = masses_per_sample * samples * (scans if fields.stepped else min(scans, len(fields.campaigns)))
-    if fields.stepped:
-        masses = min(
-            masses, np.log(fields.values.max() / fields.values.min()) / step + masses_per_sample * samples
-        )
-    return SearchCost(
-        _SECONDS_PER_SCAN / samples + _SECONDS_PER_SAMPLE + masses_per_sample * seconds_per_mass,
-        int(_COPIES_OF_SUMS * 8 * COLUMNS * masses / 1e6),
-    )
+    masses = masses_per_sample * samples
+    further = np.log(fields.values.max() / fields.values.min()) / step
+    all_masses = masses + (further if fields.stepped else masses * (len(fields.campaigns) - 1))
+    seconds = _SECONDS_PER_SCAN + _SECONDS_PER_SAMPLE * samples + masses * seconds_per_mass
+    return SearchCost(seconds, masses, int(all_masses), fields.stepped)

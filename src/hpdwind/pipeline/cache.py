@@ -28,6 +28,11 @@ def sums_file(batch: str) -> str:
     return f"{RESULTS}/search/sums/{batch}.nc"
 
 
+def limits_file(digest: str, job: int | str) -> str:
+    """Return the path of the file that one `job` writes its limits to, under the settings of this `digest`."""
+    return f"{RESULTS}/search/ranges/{digest}-{job}.nc"
+
+
 @dataclass(frozen=True)
 class StageSettings:
     """The `settings` that one `stage` of the workflow depends on, and the file in which they are frozen."""

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 from ..errors import InputError, plain_errors, warn
 from . import snakemake_internals as internals
 from . import terminal
-from .cache import RESULTS, SIMULATED_SCANS, StageSettings, is_current, load_settings, sums_file
+from .cache import RESULTS, SIMULATED_SCANS, StageSettings, is_current, limits_file, load_settings, sums_file
 from .launch import CONFIG_VARIABLE, DOTTED_VARIABLE, project_folder
 from .resources import JobCost, MpiRule, export_mpi_settings, shard_cost
 from .results_folder import claim_results, refuse_inputs_among_outputs
@@ -175,6 +175,11 @@ class Project:
     def search_sums(self, wildcards: Any) -> list[str]:
         """Return the files with the sums of all batches of the search."""
         return list(map(sums_file, self._stage_values("search")["batches"]))
+
+    def limit_files(self, wildcards: Any) -> list[str]:
+        """Return the files of the jobs that set the limits. Their names hold the digest of the search's settings."""
+        name = Path(self.settings("search")(wildcards)).stem.removeprefix("search-")
+        return [limits_file(name, job) for job in range(self._stage_values("search")["limit_jobs"])]
 
     def mpi(self, stage: str, estimate: Callable[[dict[str, Any]], JobCost]) -> MpiRule:
         """Return the threads and resources of an MPI rule. `estimate` gives its cost from its `stage`'s settings."""

@@ -25,6 +25,7 @@ WORKFLOW_PATHS = (
         "search/search.png",
         "search/diagnostics.png",
         "search/sums",
+        "search/ranges",
     ),
     *("studies", "crosschecks", "validation"),
     *("jobs", "shards", "receipts", "logs", "benchmarks", ".lock"),

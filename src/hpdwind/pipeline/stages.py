@@ -13,6 +13,8 @@ from ..config.selection import selected_fields
 from ..sensitivity.grid import ParameterGrid
 from ..sensitivity.preflight import read_overlays
 
+_MASSES_PER_JOB = 1_000_000  # whose limits take about a minute
+
 
 def select_settings(stage: str, config: Config) -> dict[str, Any]:
     """Return the settings of a `stage` that the config alone decides. A study's stage is named GROUP_NAME."""
@@ -63,8 +65,16 @@ def search(config: Config) -> dict[str, Any]:
     """Return the forecast's settings, `select` and `search`, with the settings of each batch of scans.
 
     A batch is a stage too, named sums_NAME. It states the size and the time of writing of each of its files.
+    `masses` estimates how many the scans cross, and `limit_jobs` is the number of jobs that set their limits.
     """
-    from .batches import batches
+    from .batches import batches, count_masses
 
     selected_fields(config)  # an ambiguous choice should stop the run before any job
-    return {"config": config.plain("select", "search"), "batches": batches(config)}
+    listed = batches(config)
+    masses = count_masses(listed.values())
+    return {
+        "config": config.plain("select", "search"),
+        "batches": listed,
+        "masses": masses,
+        "limit_jobs": 1 + masses // _MASSES_PER_JOB,
+    }

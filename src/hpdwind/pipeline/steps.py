@@ -11,11 +11,14 @@ import sys
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, InputWarning, plain_messages
-from ..io.files import open_dataset, read_dataset, save_figure, write_bytes
+from ..io.files import read_dataset, save_figure, write_bytes
 from .cache import RESULTS, SIMULATED_SCANS, load_settings, sums_file, write_checksum, write_result
+
+if TYPE_CHECKING:
+    from ..analysis.likelihood.stored_stacks import StoredStacks
 
 # The sweep
 
@@ -81,7 +84,7 @@ def figure(result: str, overlays: str, *images: str) -> None:
             path.with_stem("sweep").unlink(missing_ok=True)
 
 
-def tables(result: str, csv: str, config: str, limits: str) -> None:
+def tables(result: str, csv: str, config: str, curves: str) -> None:
     """Write a forecast's CSV table, its full config and its folder of AxionLimits files, and print its summary."""
     from ..config.spectrum import with_file_names
     from ..io.axion_limits import export_curves
@@ -94,7 +97,7 @@ def tables(result: str, csv: str, config: str, limits: str) -> None:
         with_file_names(json.loads(dataset.attrs["config"])),
         "The config of sensitivity.nc, with all defaults.",
     )
-    export_curves(dataset, Path(limits))
+    export_curves(dataset, Path(curves))
     print_summary(dataset)
 
 
@@ -111,11 +114,14 @@ def simulate(settings: str, output: str) -> None:
 
 
 def sums(settings: str, output: str, ranks: str) -> None:
-    """Clean the scans of one batch, and write their stacked likelihood with the number of scans in each file."""
+    """Clean the scans of one batch, and write the stacks of their likelihood with the number of scans in each file."""
+    import xarray as xr
+
     from ..analysis.data import open_scans
-    from ..analysis.run import stack_scans
+    from ..analysis.run import stack_in_parts
     from ..config.load import load_config
     from ..config.selection import all_fields, selected_fields
+    from ..io.large_results import write_groups
     from ..mpi import Comm
 
     comm, batch = Comm.join(int(ranks)), load_settings(settings)
@@ -125,31 +131,60 @@ def sums(settings: str, output: str, ranks: str) -> None:
     files, columns = list(batch["files"]) or [SIMULATED_SCANS], config.search.columns
     counts = comm.map(lambda path: len(open_scans(columns, path)), files) if comm.size > 1 else None
     scans = open_scans(columns, files, counts).part(batch["part"], batch["parts"])
-    if stacked := stack_scans(config, scans, *fields, comm):
-        write_result(stacked.as_dataset().assign(counts=("file", scans.counts)), output, settings)
+    stacks = stack_in_parts(config, scans, *fields, comm, batch["stack_scans"])
+    groups = (stacked.as_dataset() for stacked in stacks if stacked)
+    if comm.is_root:
+        write_groups(Path(output), xr.Dataset({"counts": ("file", scans.counts)}), enumerate(groups))
+        write_checksum(output, settings)
+    else:
+        list(groups)  # which are none, since the root gets this rank's sums
 
 
-def conclude(settings: str, output: str) -> None:
-    """Stack the sums of all batches, write the limits and the candidates, and print their summary."""
-    from ..analysis.combine import stack_datasets
-    from ..analysis.data import open_scans
-    from ..analysis.inference.report import describe_search
-    from ..analysis.run import finish_search
+def limits(settings: str, job: str, output: str) -> None:
+    """Add up the sums of all batches in the ranges of masses that fall to this `job`, and write their limits."""
+    import xarray as xr
+
+    from ..analysis.conclusion import infer_stored_ranges
     from ..config.load import load_config
-    from ..config.selection import selected_fields
+    from ..io.large_results import write_groups
 
     stage = load_settings(settings)
-    config, batches = load_config(stage["config"]), stage["batches"]
-    batch_sums = [open_dataset(Path(sums_file(name))) for name in batches]
-    files, counts = [], []
-    for batch, dataset in zip(batches.values(), batch_sums, strict=True):
+    with warnings.catch_warnings(action="ignore", category=InputWarning):  # `conclude` gives them, once
+        config = load_config(stage["config"])
+    parts = infer_stored_ranges(config, _open_stacks(stage), int(job), stage["limit_jobs"])
+    write_groups(Path(output), xr.Dataset(), parts)
+
+
+def conclude(settings: str, output: str, *limit_files: str) -> None:
+    """Join the `limit_files` and the scans' tables into the result, list the candidates, and print a summary."""
+    from ..analysis.conclusion import write_search
+    from ..analysis.data import open_scans
+    from ..analysis.inference.report import describe_search
+    from ..config.load import load_config
+    from ..config.selection import selected_fields
+    from ..io.large_results import open_groups, open_lazily
+
+    stage = load_settings(settings)
+    config, files, counts = load_config(stage["config"]), [], []
+    for name, batch in stage["batches"].items():
         if batch["part"] == 0:  # the other parts are of the same files
             files += batch["files"]
-            counts += dataset.counts.values.tolist()
+            counts += read_dataset(Path(sums_file(name))).counts.values.tolist()
     scans = open_scans(config.search.columns, files or [SIMULATED_SCANS], counts)
-    result = finish_search(config, stack_datasets(batch_sums), selected_fields(config), scans)
-    write_result(result, output, settings)
-    print(describe_search(result))
+    by_number = {number: part for file in limit_files for number, part in open_groups(Path(file)).items()}
+    parts = [by_number[number] for number in range(len(by_number))]
+    write_search(Path(output), config, _open_stacks(stage), parts, selected_fields(config), scans)
+    write_checksum(output, settings)
+    with open_lazily(Path(output)) as result:
+        print(describe_search(result))
+
+
+def _open_stacks(stage: dict[str, Any]) -> "StoredStacks":
+    """Return the stacks of all batches in the settings of the `stage` search. They stay on the disk."""
+    from ..analysis.likelihood.stored_stacks import StoredStacks
+    from ..io.large_results import open_groups
+
+    return StoredStacks([list(open_groups(Path(sums_file(name))).values()) for name in stage["batches"]])
 
 
 # The studies, the cross-checks and the validations
@@ -188,9 +223,10 @@ def _find_computation(group: str, name: str) -> Callable[..., Any]:
 
 def draw(name: str, result: str, output: str) -> None:
     """Draw the figure that plots/catalogue.py lists as `name`, from the NetCDF file `result`."""
+    from ..io.large_results import open_lazily
     from ..plots.catalogue import draw_figure
 
-    with open_dataset(Path(result)) as dataset:
+    with open_lazily(Path(result)) as dataset:
         save_figure(draw_figure(name, dataset), Path(output))
 
 
@@ -214,7 +250,7 @@ def judge(name: str, result: str, output: str) -> None:
 
 _STEPS: list[Callable[..., None]] = [
     *(jobs, covariances, join, figure, tables),
-    *(simulate, sums, conclude),
+    *(simulate, sums, limits, conclude),
     *(compute, draw, tabulate, judge),
 ]
 _BRIEF_STEPS = (jobs, covariances, join, figure, tables)

@@ -21,6 +21,7 @@ _STEP_PANEL_HALF_WIDTH = 16
 Searches that were combined each kept their steps at their own peak, which lies a few masses from the joint one.
 """
 _MAX_VECTOR_POINTS = 5000  # more cuts than this are drawn as an image, to keep a PDF small
+_MAX_LEVEL_SCANS = 100_000  # from which the quantiles of the noise level are taken
 _SAME_CADENCE = 0.01  # the relative spread up to which all scans share one frequency axis in Hz
 
 # The variables that the panels read, by their dimensions.
@@ -140,7 +141,8 @@ def _level_by_scan(result: xr.Dataset, axes: Axes) -> None:
 
 def _level_along_scan(result: xr.Dataset, axes: Axes) -> None:
     """Draw the noise variance over the model's from the start of a scan to its end: the median and 68% of the scans."""
-    levels = result.scan_level.dropna("scan", how="all")
+    even_choice = slice(None, None, 1 + result.sizes["scan"] // _MAX_LEVEL_SCANS)
+    levels = result.scan_level.isel(scan=even_choice).compute().dropna("scan", how="all")
     positions = (np.arange(result.sizes["phase"]) + 0.5) / result.sizes["phase"]
     low, middle, high = levels.quantile([0.16, 0.5, 0.84], "scan")
     axes.fill_between(positions, low, high, color=colour(0), alpha=0.2, linewidth=0, label="68% of the scans")
@@ -154,7 +156,7 @@ def _cuts(result: xr.Dataset, axes: Axes) -> None:
     """Draw the scan and the time of each cut, with a colour for each reason. A scan that is left out is a line."""
     reasons = np.array([reason.split(":")[0] for reason in result.cut_reason.values], str)
     for number, reason in enumerate(np.unique(reasons)):
-        cuts = result.isel(cut=reasons == reason)
+        cuts = result[["cut_scan", "cut_time", "cut_samples"]].compute().isel(cut=reasons == reason)
         label = (
             f"{'whole scan' if reason == 'scan' else reason}: {cuts.cut_samples.sum().item():,.0f} samples"
         )

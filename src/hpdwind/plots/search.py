@@ -11,6 +11,7 @@ from .selection import select_from_search
 from .style import COUPLING_LABEL, ONE_SIGMA, TWO_SIGMA, colour
 
 _MAX_BINS = 600  # along the axis of masses; more would not be told apart
+_BINS_AT_A_TIME = 30  # since a campaign's limits may not fit the memory
 _CLOSE_UP_MASSES = 150  # on each side of the largest excess
 _PER_MASS = ("coupling_limit", "test_statistic", "local_significance")
 _BAND_SIGMAS = (-2, -1, 0, 1, 2)
@@ -88,9 +89,7 @@ def _draw_column(result: xr.Dataset, above: Axes, below: Axes, positions: np.nda
     Where there are too many masses to draw, they are binned, and a bin shows its median and its highest value.
     """
     bin_size = int(np.ceil(len(positions) / _MAX_BINS))
-    shown = result[["coupling_limit", "expected_band", "local_significance"]].assign_coords(mass=positions)
-    bins = shown.drop_vars("frequency", errors="ignore").coarsen(mass=bin_size, boundary="pad")
-    typical, highest = bins.median(), bins.max()
+    typical, highest = _bin_masses(result, positions, bin_size)
     bands, is_one_mass = typical.expected_band, positions[0] == positions[-1]
     _draw_expected(bands, above, is_one_mass)
     marker = "." if is_one_mass else ""
@@ -102,13 +101,28 @@ def _draw_column(result: xr.Dataset, above: Axes, below: Axes, positions: np.nda
     below.plot(bands.mass, highest.local_significance, color=shade, linewidth=0.7, marker=marker)
     # The ends of the range, which few scans cross, would otherwise set the scale.
     top = max(
-        2 * bands.sel(sigma=2).median().item(), 1.2 * result.coupling_limit.values[_largest_excess(result)]
+        2 * bands.sel(sigma=2).median().item(), 1.2 * float(result.coupling_limit[_largest_excess(result)])
     )
     above.set(
         yscale="log",
         ylim=(bands.sel(sigma=-1).min().item() / 1.5, top),
         xlim=None if is_one_mass else positions[[0, -1]],
     )
+
+
+def _bin_masses(result: xr.Dataset, positions: np.ndarray, bin_size: int) -> tuple[xr.Dataset, xr.Dataset]:
+    """Return the median and the maximum of what is drawn, in bins of so many masses, over their `positions`."""
+    shown = result[["coupling_limit", "expected_band", "local_significance"]].drop_vars(
+        "frequency", errors="ignore"
+    )
+    medians, maxima = [], []
+    for start in range(0, len(positions), _BINS_AT_A_TIME * bin_size):
+        rows = slice(start, start + _BINS_AT_A_TIME * bin_size)
+        part = shown.isel(mass=rows).assign_coords(mass=positions[rows]).compute()
+        bins = part.coarsen(mass=bin_size, boundary="pad")
+        medians.append(bins.median())
+        maxima.append(bins.max())
+    return xr.concat(medians, "mass"), xr.concat(maxima, "mass")
 
 
 def _draw_expected(bands: xr.DataArray, axes: Axes, is_one_mass: bool) -> None:

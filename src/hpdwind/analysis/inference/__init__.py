@@ -1,6 +1,7 @@
 """Inference: from the stacked likelihood to limits, candidates and warnings.
 
-`report.py` assembles the result from these steps:
+`mass_ranges.py` divides the masses. `range_result.py` takes the first three steps in each range, and `report.py` takes
+the last for the whole search:
 
 1. `calibration.py` puts back the glitches that an axion may have made, and corrects the sums by what `null.py`
    measures of the noise over all masses, and by the `efficiency.py`.

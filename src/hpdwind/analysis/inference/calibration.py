@@ -19,6 +19,11 @@ from .efficiency import NOT_MEASURED, Efficiency
 from .limits import EigenvalueQuadrature, local_significance
 from .null import NullMoments, estimate_noise_scale
 
+SCAN_PROPERTIES = [
+    f"scan_{name}" for name in ("variance", "freedom", "injected", "returned", "returned_variance", "lost")
+]
+"""All that the calibration reads of the scan table."""
+
 _ROWS_AT_A_TIME = 20_000  # which bounds the memory
 _MIN_SQUARE = 1e-40  # Σλ² below which only cut samples cross a mass
 # The columns that are quadratic in the data, besides those of Θ.
@@ -52,8 +57,13 @@ class CalibratedStack:
     efficiency: Efficiency = NOT_MEASURED
 
     @classmethod
-    def from_stack(cls, stacked: StackedLikelihood, settings: SearchSettings) -> "CalibratedStack":
-        """Return the stack with the corrections that its own sums call for. With `noise: model`, s and w stay 1."""
+    def from_stack(
+        cls, stacked: StackedLikelihood, settings: SearchSettings, share: float
+    ) -> "CalibratedStack":
+        """Return the stack with the corrections that its own sums call for. With `noise: model`, s and w stay 1.
+
+        The stack has this `share` of the search's masses.
+        """
         count, efficiency = len(stacked.sums.indices), Efficiency.from_scan_table(stacked.scan_table)
         calibrated = cls(
             stacked, np.zeros(count, bool), np.zeros(count, bool), np.ones(count), 1.0, efficiency
@@ -65,7 +75,7 @@ class CalibratedStack:
             _, significances = calibrated.local_significances(np.arange(count))
             width = NullMoments.from_significances(significances).width_correction
             calibrated = replace(calibrated, significance_std=width)
-        restored, maybe_clipped = _judge_glitches(stacked, calibrated.noise_scale)
+        restored, maybe_clipped = _judge_glitches(stacked, calibrated.noise_scale, share)
         return replace(calibrated, restored=restored, maybe_clipped=maybe_clipped)
 
     def batches(self, rows: Array) -> list[Array]:
@@ -135,7 +145,7 @@ def _divide_data_terms(sums: Array, scale: Array) -> None:
     sums[:, columns.WIND] -= sums[:, columns.TRACE]
 
 
-def _judge_glitches(stacked: StackedLikelihood, noise_scale: Array) -> tuple[Array, Array]:
+def _judge_glitches(stacked: StackedLikelihood, noise_scale: Array, share: float) -> tuple[Array, Array]:
     """Return the masks `restored` and `maybe_clipped` of a `CalibratedStack`.
 
     Glitches go back in two cases: many scans have one at the same mass, as a strong axion makes; or they are no larger
@@ -160,7 +170,7 @@ def _judge_glitches(stacked: StackedLikelihood, noise_scale: Array) -> tuple[Arr
         taken[:, columns.SCORE] / np.maximum(glitched, 1), 2 * thresholds.PEAK_HALF_WIDTH
     )
     fits_an_axion = (others == 0) | (glitch_score < thresholds.MAX_AXION_STEP_SQUARE * score_bound)
-    piles_up = maximum_nearby(_piles_up(cleaned, rows, glitched), thresholds.PEAK_HALF_WIDTH)
+    piles_up = maximum_nearby(_piles_up(cleaned, rows, glitched, share), thresholds.PEAK_HALF_WIDTH)
     noise_score = noise_scale[rows] * cleaned[rows, columns.TRACE]
     may_be_strong = score_bound * others > thresholds.MIN_CLIPPED_VARIANCE * noise_score
 
@@ -169,12 +179,12 @@ def _judge_glitches(stacked: StackedLikelihood, noise_scale: Array) -> tuple[Arr
     return restored, maybe_clipped
 
 
-def _piles_up(cleaned: Array, rows: Array, glitched: Array) -> Array:
+def _piles_up(cleaned: Array, rows: Array, glitched: Array, share: float) -> Array:
     """Mark the `rows` at which more scans are `glitched` than stray glitches would explain anywhere in the search."""
     rate = glitched.sum() / cleaned[:, columns.SCANS].sum()
     # This is the binomial chance of that many or more.
     chance = special.betainc(np.maximum(glitched, 1), cleaned[rows, columns.SCANS] - glitched + 1, rate)
-    trials = len(cleaned) / thresholds.MASSES_PER_FLUCTUATION
+    trials = len(cleaned) / share / thresholds.MASSES_PER_FLUCTUATION
     return np.asarray((glitched > 1) & (chance * trials < thresholds.PILE_UP_CHANCE))
 
 

@@ -16,6 +16,7 @@ from ...variables import texts, variable
 from ..likelihood import columns
 from ..likelihood.accumulate import sums_at
 from ..likelihood.mass_grid import MassGrid
+from ..likelihood.stack import stored_grid
 from ..quality import thresholds
 from ..quality.cleaning import clean_scans, split_into_groups
 from ..settings import SearchSettings
@@ -30,7 +31,7 @@ _LABELS = {
     "test_statistic": ("1", "test statistic"),
     "coupling": ("1/GeV", "g_aNN at the top of the peak"),
     "local_significance": ("1", "in standard deviations"),
-    "global_significance": ("1", "allowing for all masses searched, and for outliers of single scans"),
+    "log_by_outliers": ("1", "ln of the number of such excesses that outliers of single scans make"),
     "top_scan": ("1", "the scan that contributes most"),
     "top_scan_share": ("1", "that scan's share of the excess"),
     "glitch": ("1", "one scan carries most of the excess, and the others show under 3 sigma"),
@@ -57,10 +58,13 @@ def global_significance(local: Array, everywhere: Array, log_by_outliers: Number
     return np.asarray(np.maximum(-ndtri_exp(np.where(log_expected < _RARE, log_expected, log_chance)), 0))
 
 
-def find_candidates(result: xr.Dataset, calibrated: CalibratedStack, settings: SearchSettings) -> xr.Dataset:
-    """Return the table of candidates in a `result` of `compute_limits`, the most significant first.
+def find_candidates(
+    result: xr.Dataset, calibrated: CalibratedStack, settings: SearchSettings, share: float
+) -> tuple[xr.Dataset, float]:
+    """Return the candidates in a `result` of `compute_limits`, for `rank_candidates`, and the rate of outliers.
 
-    A candidate is a cluster of masses whose local significance reaches the threshold of the `settings`.
+    A candidate is a cluster of masses whose local significance reaches the threshold of the `settings`. The result
+    has this `share` of the search's masses.
     """
     local, grid = result.local_significance.values, calibrated.stacked.grid
     indices = np.rint(grid.fractional_index(result.mass.values)).astype(np.int64)
@@ -76,7 +80,7 @@ def find_candidates(result: xr.Dataset, calibrated: CalibratedStack, settings: S
         "test_statistic": result.test_statistic.values[peaks],
         "coupling": result.coupling_fit.values[peaks] * _rise_to_top(result.coupling_squared.values, peaks),
         "local_significance": local[peaks],
-        "global_significance": global_significance(local[peaks], local, log_by_outliers),
+        "log_by_outliers": log_by_outliers - np.log(share),
         "top_scan": sums[:, columns.TOP_SCAN].astype(int),
         "top_scan_share": np.array([vetoes.top_scan_fraction(row) for row in sums]),
         "glitch": np.array([vetoes.is_glitch(row) for row in sums], bool),
@@ -85,9 +89,27 @@ def find_candidates(result: xr.Dataset, calibrated: CalibratedStack, settings: S
         "modulation": modulation,
         "modulation_error": modulation_error,
     }
-    return xr.Dataset(
-        {f"candidate_{name}": variable("candidate", values, *_LABELS[name]) for name, values in table.items()}
-        | {"outlier_rate": variable((), outlier_rate, "1", "per scan and mass; 0 unless the tails are heavy")}
+    variables = {
+        f"candidate_{name}": variable("candidate", each, *_LABELS[name]) for name, each in table.items()
+    }
+    return xr.Dataset(variables), outlier_rate
+
+
+def rank_candidates(found: xr.Dataset, everywhere: Array, grid: MassGrid) -> xr.Dataset:
+    """Return the table of the candidates that were `found` in all ranges of masses, the most significant first.
+
+    `everywhere` is the local significance at each mass of the search. A peak that two ranges share is listed once.
+    """
+    indices = np.rint(grid.fractional_index(found.candidate_mass.values))
+    order = np.argsort(indices)
+    peaks = _find_peaks(indices[order], found.candidate_local_significance.values[order], -np.inf)
+    table = found.isel(candidate=order[peaks])
+    overall = global_significance(
+        table.candidate_local_significance.values, everywhere, table.candidate_log_by_outliers.values
+    )
+    long_name = "allowing for all masses searched, and for outliers of single scans"
+    return table.drop_vars("candidate_log_by_outliers").assign(
+        candidate_global_significance=variable("candidate", overall, "1", long_name)
     )
 
 
@@ -125,7 +147,7 @@ def candidate_steps(
     A step is the signed jump of ω at the candidate's mass in one scan, in σ, with the glitches left in. They are taken
     from an even choice of the `scans` that cross these masses, and from each candidate's top scan.
     """
-    grid = MassGrid(result.lattice_step.item(), result.lattice_reference.item())
+    grid = stored_grid(result)
     followed = surviving_first(result)[:_MAX_FOLLOWED]
     masses = result.candidate_mass.values[followed]
     lowest, highest = result.scan_lowest_mass.values[:, None], result.scan_highest_mass.values[:, None]

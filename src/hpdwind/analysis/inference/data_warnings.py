@@ -14,7 +14,7 @@ from ..likelihood.stack import StackedLikelihood
 from ..quality import thresholds
 from ..quality.cuts import DEAD, JUMP, OUTSIDE_THE_SCAN, SPIKE, UNSETTLED, WHOLE_SCAN
 from ..quality.duplicates import find_duplicate
-from ..quality.scan_table import mean_over_scans
+from ..quality.scan_table import mean_over_scans, scan_name
 from ..quality.thresholds import MIN_SAMPLES
 from ..settings import SearchSettings
 
@@ -23,11 +23,13 @@ _MAX_LISTED_SCANS = 5  # whose own warnings are repeated
 
 def refuse_if_unsound(scan_table: xr.Dataset) -> None:
     """Raise InputError if all scans are too short, if one is given twice, or if too many samples are cut."""
-    names, samples = scan_table.scan_name.values, scan_table.scan_samples.values
+    samples = scan_table.scan_samples.values
     if samples.max() < MIN_SAMPLES:
-        raise InputError(f"{names[0]}: no scan has the {MIN_SAMPLES} samples that the fit of its mean needs")
-    if pair := find_duplicate(scan_table.scan_mark_frequency.values, scan_table.scan_mark_signs.values):
-        one, other = names[list(pair)]
+        raise InputError(
+            f"{scan_name(scan_table, 0)}: no scan has the {MIN_SAMPLES} samples that the fit of its mean needs"
+        )
+    if pair := find_duplicate(scan_table.scan_mark_frequency.variable, scan_table.scan_mark_signs.variable):
+        one, other = (scan_name(scan_table, number) for number in pair)
         raise InputError(f"{other} holds the same samples as {one}; counted twice, they would fake a signal")
     is_outside = np.isin(scan_table.cut_reason.values, OUTSIDE_THE_SCAN)
     counted = np.where(is_outside, 0, scan_table.cut_samples.values)
@@ -35,7 +37,10 @@ def refuse_if_unsound(scan_table: xr.Dataset) -> None:
     if lost > thresholds.MAX_CUT_FRACTION:
         reasons, which = np.unique(scan_table.cut_reason.values, return_inverse=True)
         worst = np.bincount(which, counted).argmax()
-        name, reason = names[scan_table.cut_scan.values[which == worst][0]], str(reasons[worst])
+        name, reason = (
+            scan_name(scan_table, scan_table.cut_scan.values[which == worst][0]),
+            str(reasons[worst]),
+        )
         is_whole = reason.startswith(WHOLE_SCAN)
         cause = reason.removeprefix(WHOLE_SCAN) if is_whole else f"the commonest cut is {reason!r}"
         raise InputError(
@@ -100,22 +105,23 @@ def missing_scan_warnings(stacked: StackedLikelihood, wanted: Indices) -> Iterat
 
 
 def _cut_warnings(result: xr.Dataset) -> Iterator[str]:
-    reasons, names = result.cut_reason.values, result.scan_name.values[result.cut_scan.values]
+    reasons, scans = result.cut_reason.values, result.cut_scan.values
     is_whole = np.array([reason.startswith(WHOLE_SCAN) for reason in reasons], bool)
     is_short = is_whole & (result.cut_samples.values < MIN_SAMPLES)
     if is_short.any():
         yield (
             f"{is_short.sum()} scans have under {MIN_SAMPLES} samples and are left out; "
-            f"the first is {names[is_short][0]}"
+            f"the first is {scan_name(result, scans[is_short][0])}"
         )
     if (is_bad := is_whole & ~is_short).any():
         reason = reasons[is_bad][0].removeprefix(WHOLE_SCAN)
-        yield f"{is_bad.sum()} scans are left out. The first is {names[is_bad][0]}: {reason}"
+        yield f"{is_bad.sum()} scans are left out. The first is {scan_name(result, scans[is_bad][0])}: {reason}"
     for reason, cause in ((UNSETTLED, "the domain still settles or rings"), (DEAD, "the domain has died")):
         if (is_cut := reasons == reason).any():
+            typical = np.median(result.cut_samples.values[is_cut])
             yield (
-                f"{len(set(names[is_cut])):,} scans lose typically {np.median(result.cut_samples[is_cut]):.0f} samples "
-                f"as their {reason}, where {cause}. The first is {names[is_cut][0]}"
+                f"{len(np.unique(scans[is_cut])):,} scans lose typically {typical:.0f} samples "
+                f"as their {reason}, where {cause}. The first is {scan_name(result, scans[is_cut][0])}"
             )
     of_scans = [warning for warning in result.scan_remark.values if warning]
     yield from of_scans[:_MAX_LISTED_SCANS]

@@ -17,7 +17,8 @@ class Efficiency(NamedTuple):
     @classmethod
     def from_scan_table(cls, table: xr.Dataset) -> "Efficiency":
         """Return what the cleaning leaves, unless the whole rise of the score shows a loss that this does not."""
-        salted = table.isel(scan=table.scan_injected.values > 0)
+        salted = table[["scan_injected", "scan_returned", "scan_lost"]].compute()
+        salted = salted.isel(scan=salted.scan_injected.values > 0)
         if not (count := salted.sizes["scan"]):
             return NOT_MEASURED
         total, lost = salted.scan_injected.sum().item(), salted.scan_lost.values

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from ...arrays import Array
-from ...variables import mass_coordinates, percent, variable, with_warnings
+from ...variables import mass_coordinates, percent, variable
 from ..likelihood.columns import AMPLITUDES, SCANS, SCORE, SQUARE, TRACE
 from ..likelihood.ratio import best_fits, likelihood_curve
 from ..settings import SearchSettings
@@ -34,6 +34,7 @@ _VARIABLES: dict[str, tuple[str, str, float]] = {
     "freedom": ("1", "effective degrees of freedom of all scans", np.nan),
     "scans_crossing": ("1", "scans that cross the mass", 0),
     "null_level": ("1", "factor by which the noise's variance is corrected", 1.0),
+    "is_saturated": ("1", "1 where the fit lies at the end of the summed likelihood", 0),
 }
 
 
@@ -54,16 +55,14 @@ def compute_limits(calibrated: CalibratedStack, rows: Array, settings: SearchSet
     indices = np.union1d(crossed, crossed[:-1][np.diff(crossed) > 1] + 1)
     table = {name: np.full(len(indices), unknown) for name, (*_, unknown) in _VARIABLES.items()}
     table["expected_band"] = np.full((len(EXPECTED_SIGMAS), len(indices)), np.nan)
-    saturated = 0
     for batch in calibrated.batches(rows):
         sums = calibrated.sums(batch)
-        fits, is_saturated = _fit_couplings(calibrated, batch, sums)
-        for name, values in (fits | _set_limits(calibrated, batch, sums, settings)).items():
+        found = _fit_couplings(calibrated, batch, sums) | _set_limits(calibrated, batch, sums, settings)
+        for name, values in found.items():
             table[name][..., np.searchsorted(indices, all_indices[batch])] = values
-        saturated += int(is_saturated.sum())
 
     method = "CLs" if settings.limit == "cls" else "power-constrained"
-    result = xr.Dataset(
+    return xr.Dataset(
         {
             name: variable(
                 ("sigma", "mass")[-table[name].ndim :], table[name], units, text.format(level=level)
@@ -77,11 +76,6 @@ def compute_limits(calibrated: CalibratedStack, rows: Array, settings: SearchSet
             "limit_method": f"{method} {level} upper limit, from the distribution of the score",
         },
     )
-    warning = (
-        f"at {saturated} masses the signal is several hundred times the noise; "
-        "test_statistic is a lower bound there"
-    )
-    return with_warnings(result, [warning] if saturated else [])
 
 
 def _set_limits(
@@ -110,7 +104,7 @@ def _set_limits(
     }
 
 
-def _fit_couplings(calibrated: CalibratedStack, rows: Array, sums: Array) -> tuple[dict[str, Array], Array]:
+def _fit_couplings(calibrated: CalibratedStack, rows: Array, sums: Array) -> dict[str, Array]:
     """Return the estimates of the coupling from the `sums` of `rows`, and where the signal outruns the likelihood.
 
     The score's mean is Σλ + A Σλ², which gives an estimate of A that is linear in the score and unbiased.
@@ -121,10 +115,10 @@ def _fit_couplings(calibrated: CalibratedStack, rows: Array, sums: Array) -> tup
     # Far above the noise, the likelihood is ruled by the little that the mass misses the grid by.
     # A stray jump that came back with an axion's would rule it too.
     is_unreliable = (excess > _STRONG_SIGNAL * sums[:, TRACE]) | (calibrated.restored[rows] & (excess > 0))
-    fits = {
+    return {
         "test_statistic": statistic,
         "coupling_fit": np.sqrt(np.where(is_unreliable, unbiased, unit * amplitude)),
         "coupling_squared": unbiased,
         "coupling_squared_error": unit * np.sqrt(2 / sums[:, SQUARE]),
+        "is_saturated": amplitude > _SATURATED,
     }
-    return fits, amplitude > _SATURATED

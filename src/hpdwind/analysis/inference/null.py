@@ -152,20 +152,19 @@ def _smooth(scales: Array, weights: Array, width: float) -> Array:
     return mean + (second * total - first * slope) / (count * second - first**2)
 
 
-def check_null(masses_ev: Array, significances: Array) -> tuple[xr.Dataset, list[str]]:
+def check_null(masses_ev: Array, significances: Array, share: float) -> tuple[xr.Dataset, NullMoments, str]:
     """Test that the local `significances` at these masses are 0 ± 1, over all of them and in regions.
 
-    Return the variables `null_mean`, `null_width` and `region_…`, and a list with a warning if the test fails.
+    They are this `share` of the search's masses. Return the variables `region_…`, the moments over all these masses,
+    and a warning that is empty unless the test fails.
     """
-    count = int(np.clip(len(masses_ev) // _MASSES_PER_REGION, 1, _MAX_REGIONS))
+    count = max(int(min(len(masses_ev) // _MASSES_PER_REGION, _MAX_REGIONS * share)), 1)
     regions = [rows for rows in np.array_split(np.arange(len(masses_ev)), count) if rows.size]
     overall = NullMoments.from_significances(significances)
     regional = [NullMoments.from_significances(significances[rows]) for rows in regions]
     middles = [np.median(masses_ev[rows]) for rows in regions]
-    check = xr.Dataset(
+    table = xr.Dataset(
         {
-            "null_mean": variable((), overall.mean, "1", "mean of the local significance over the masses"),
-            "null_width": variable((), overall.std, "1", "its width, which should be 1"),
             "region_mass": variable("region", middles, "eV", "middle of a region"),
             "region_mean": variable("region", [each.mean for each in regional], "1", "null_mean in a region"),
             "region_width": variable(
@@ -173,11 +172,12 @@ def check_null(masses_ev: Array, significances: Array) -> tuple[xr.Dataset, list
             ),
         }
     )
-    places = ["over all masses", *(f"from {mass_text(*masses_ev[rows[[0, -1]]])}" for rows in regions)]
-    warnings = [
+    places = [f"from {mass_text(*masses_ev[rows[[0, -1]]])}" for rows in regions]
+    whole = "over all masses" if share == 1 else f"from {mass_text(*masses_ev[[0, -1]])}"
+    warnings = (
         f"the limits and significances cannot be trusted: {place} the significance is "
         f"{moments.mean:.2f} ± {moments.std:.2f}, and not 0 ± 1. {moments.likely_cause}"
-        for moments, place in zip([overall, *regional], places, strict=True)
+        for moments, place in zip([overall, *regional], [whole, *places], strict=True)
         if moments.fails
-    ]
-    return check, warnings[:1]
+    )
+    return table, overall, next(warnings, "")

@@ -1,107 +1,105 @@
-"""The result of a search as an xarray Dataset, and its summary in a few lines."""
+"""What a search's result says of all its masses and scans together, as variables and in a few lines of text."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
-from ...arrays import Array
 from ...errors import InputError, mass_text
+from ...io.large_results import concatenate
 from ...physics.apparatus import Fields
 from ...physics.constants import HERTZ_PER_EV
 from ...physics.normalisation import CORRECTED, PAPER
 from ...physics.sampling import SAMPLE_KINDS
 from ...variables import limit_name, stored_normalisation, variable, with_warnings
-from ..likelihood.mass_grid import Indices, wanted_indices
-from ..likelihood.stack import StackedLikelihood
+from ..likelihood.stack import stored_grid
 from ..quality.cuts import JUMP, SPIKE
-from ..quality.scan_table import mean_over_scans
+from ..quality.scan_table import mean_over_scans, scan_name
 from ..settings import SearchSettings
-from .calibration import CalibratedStack
-from .candidates import find_candidates, surviving_first
-from .data_warnings import data_warnings, missing_scan_warnings, refuse_if_unsound
-from .mass_table import compute_limits
-from .null import check_null
+from .candidates import rank_candidates, surviving_first
+from .data_warnings import data_warnings, refuse_if_unsound
+from .efficiency import Efficiency
 from .tails import tail_warnings
+
+LARGE_DIMENSIONS = ("mass", "sums_row", "jump_sums_row", "scan", "cut")
+"""The dimensions of a result that grow with the campaign, and along which its parts are joined."""
+
+SMALL_DIMENSIONS = ("candidate", "region", "range", "restored")
+"""The dimensions of those variables of `infer_range` that `summarise_search` turns into the result's."""
 
 _MAX_LISTED = 10  # candidates in a summary
 
 
-def build_result(stacked: StackedLikelihood, fields: Fields, settings: SearchSettings) -> xr.Dataset:
-    """Return the limits, the candidates and the warnings that follow from the `stacked` sums, with those sums.
+def summarise_search(
+    joined: xr.Dataset, parts: Sequence[xr.Dataset], fields: Fields, settings: SearchSettings
+) -> xr.Dataset:
+    """Return what a result says of the search as a whole: its candidates, its single numbers and its warnings.
 
-    The scans were taken at these `fields`. Raise InputError if they are unsound, or cross none of the wanted masses.
+    Raise InputError if the scans are unsound, or cross none of the wanted masses.
+
+    Parameters
+    ----------
+    joined
+        The scan table, the grid, and the variables over `mass` of all the `parts`. It may stay on the disk, since
+        only a few of its variables are read at a time.
+    parts
+        What `infer_range` has made of each range of masses.
+    fields, settings
+        The apparatus at each field that the scans were taken at, and the user's choices.
     """
-    refuse_if_unsound(stacked.scan_table)
-    wanted = wanted_indices(stacked.grid, settings.mass_range, 0)
-    rows = _wanted_rows(stacked, wanted)
-    calibrated = CalibratedStack.from_stack(stacked, settings)
-    result = compute_limits(calibrated, rows, settings)
-    null, null_warnings = check_null(*_all_significances(result, calibrated, rows))
-    result = (
-        result.assign(find_candidates(result, calibrated, settings)).assign(null).assign(stacked.as_dataset())
-    )
-    overall = {
-        "noise_ratio": (mean_over_scans(result, "noise_ratio"), "variance of the noise, over the model's"),
-        "null_scale": (
-            calibrated.significance_std,
-            "width that the significances had before their correction",
-        ),
-        "response_ratio": (
-            np.median(calibrated.response_ratio(rows)),
-            "drift × T1 over the geometry's response",
-        ),
-        "efficiency": (
-            calibrated.efficiency.share,
-            "share of g^2 that came back of the search's own injections",
-        ),
-        "efficiency_error": (calibrated.efficiency.error, "its standard error"),
-        "efficiency_correction": (
-            calibrated.efficiency.correction,
-            "factor by which every g^2 is divided for it",
-        ),
-        "restored_jumps": (_count_restored(calibrated), "cuts that are undone, as an axion could make them"),
-    }
-    result = result.assign({name: variable((), value, "1", text) for name, (value, text) in overall.items()})
-    kinds = np.unique(result.scan_averages.dropna("scan")).astype(int)
-    result.attrs["samples"] = " and ".join(SAMPLE_KINDS[kind] for kind in kinds)
-    warnings = [
-        *data_warnings(result, fields, settings),
-        *missing_scan_warnings(stacked, wanted),
-        *null_warnings,
-        *tail_warnings(result),
-    ]
-    return with_warnings(result, warnings)
-
-
-def _wanted_rows(stacked: StackedLikelihood, wanted: Indices) -> Array:
-    """Return the rows of the sums that lie within the `wanted` indices of the grid."""
-    lowest, highest = wanted
-    rows = np.flatnonzero((stacked.sums.indices >= lowest) & (stacked.sums.indices <= highest))
-    if not rows.size:
-        table = stacked.scan_table
-        crossed = mass_text(table.scan_lowest_mass.min().item(), table.scan_highest_mass.max().item())
+    refuse_if_unsound(joined)
+    if not parts:
+        crossed = mass_text(joined.scan_lowest_mass.min().item(), joined.scan_highest_mass.max().item())
         raise InputError(
-            f"search.masses: the scans cross only {crossed}, in steps of {stacked.grid.step:.2g} of the mass"
+            f"search.masses: the scans cross only {crossed}, in steps of {float(joined.lattice_step):.2g} of the mass"
         )
-    return rows
+    small = concatenate(
+        [part.drop_dims(LARGE_DIMENSIONS, errors="ignore") for part in parts], SMALL_DIMENSIONS
+    )
+    candidates = small[[name for name in small if "candidate" in small[name].dims]]
+    summary = (
+        rank_candidates(candidates, joined.local_significance.values, stored_grid(joined))
+        .assign(small[["region_mass", "region_mean", "region_width"]])
+        .assign(_single_numbers(joined, small))
+    )
+    kinds = np.unique(joined.scan_averages.dropna("scan")).astype(int)
+    summary.attrs = parts[0].attrs | {"samples": " and ".join(SAMPLE_KINDS[kind] for kind in kinds)}
+    saturated = (
+        f"at {small.saturated.sum():.0f} masses the signal is several hundred times the noise; "
+        "test_statistic is a lower bound there"
+    )
+    warnings = [
+        *[saturated] * bool(small.saturated.any()),
+        *data_warnings(joined.assign(summary), fields, settings),
+        *[warning for warning in small.null_warning.values if warning][:1],
+        *tail_warnings(summary),
+    ]
+    return with_warnings(summary, warnings)
 
 
-def _all_significances(result: xr.Dataset, calibrated: CalibratedStack, rows: Array) -> tuple[Array, Array]:
-    """Return every mass that was summed, in eV, and its local significance.
-
-    The `result` has those of the wanted `rows`. The control masses beside them let a narrow search check its null.
-    """
-    sums, local = calibrated.stacked.sums, result.local_significance.dropna("mass")
-    control, significances = calibrated.local_significances(np.setdiff1d(np.arange(len(sums.indices)), rows))
-    masses = np.append(local.mass, calibrated.stacked.grid.masses_ev(sums.indices[control]))
-    return np.sort(masses), np.append(local, significances)[np.argsort(masses)]
-
-
-def _count_restored(calibrated: CalibratedStack) -> int:
-    """Return the number of cut glitches that lie at masses where the cuts are undone."""
-    table, grid = calibrated.stacked.scan_table, calibrated.stacked.grid
-    frequencies = table.cut_frequency.values[np.isin(table.cut_reason.values, [JUMP, SPIKE])]
-    rows = calibrated.stacked.sums.find_rows(grid.fractional_index(frequencies / HERTZ_PER_EV))
-    return int(calibrated.restored[rows.clip(max=len(calibrated.restored) - 1)].sum())
+def _single_numbers(joined: xr.Dataset, ranges: xr.Dataset) -> dict[str, xr.Variable]:
+    """Return the variables of a result that have no dimension, from its scans and from its `ranges` of masses."""
+    efficiency, shares = Efficiency.from_scan_table(joined), ranges.share.values
+    null_mean = shares @ ranges.null_mean.values
+    null_variance = shares @ (ranges.null_width**2 + (ranges.null_mean - null_mean) ** 2).values
+    glitches = joined.cut_frequency.values[np.isin(joined.cut_reason.values, [JUMP, SPIKE])]
+    glitch_indices = np.ceil(stored_grid(joined).fractional_index(glitches / HERTZ_PER_EV))
+    numbers = {
+        "null_mean": (null_mean, "mean of the local significance over the masses"),
+        "null_width": (np.sqrt(null_variance), "its width, which should be 1"),
+        "null_scale": (ranges.null_scale.max(), "width that the significances had before their correction"),
+        "noise_ratio": (mean_over_scans(joined, "noise_ratio"), "variance of the noise, over the model's"),
+        "response_ratio": (ranges.response_ratio.median(), "drift × T1 over the geometry's response"),
+        "outlier_rate": (ranges.outlier_rate.max(), "per scan and mass; 0 unless the tails are heavy"),
+        "efficiency": (efficiency.share, "share of g^2 that came back of the search's own injections"),
+        "efficiency_error": (efficiency.error, "its standard error"),
+        "efficiency_correction": (efficiency.correction, "factor by which every g^2 is divided for it"),
+        "restored_jumps": (
+            np.isin(glitch_indices, ranges.restored_index.values).sum(),
+            "cuts that are undone, as an axion could make them",
+        ),
+    }
+    return {name: variable((), value, "1", text) for name, (value, text) in numbers.items()}
 
 
 def describe_search(result: xr.Dataset) -> str:
@@ -128,7 +126,7 @@ def describe_search(result: xr.Dataset) -> str:
 
 
 def _describe_candidate(result: xr.Dataset, number: int) -> str:
-    row = result.isel(candidate=number)
+    row = result[[name for name in result if "candidate" in result[name].dims]].isel(candidate=number).load()
     line = (
         f"  {row.candidate_mass.item() * 1e9:.6f} neV, g = {row.candidate_coupling.item():.3g} /GeV, "
         f"{row.candidate_local_significance.item():.1f} sigma local, "
@@ -140,7 +138,7 @@ def _describe_candidate(result: xr.Dataset, number: int) -> str:
     if row.candidate_veto.item():
         line += f"; VETOED: {row.candidate_veto.item()}"
     if row.candidate_glitch:
-        line += f"; mostly in {result.scan_name.values[row.candidate_top_scan.item()]}"
+        line += f"; mostly in {scan_name(result, row.candidate_top_scan.item())}"
     if row.candidate_untested.item() and not row.candidate_veto.item():
         line += f"; vetoes without power: {row.candidate_untested.item()}"
     return line

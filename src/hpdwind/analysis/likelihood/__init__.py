@@ -4,7 +4,7 @@
 2. `mass_grid.py` chooses the masses.
 3. `accumulate.py` adds each segment's likelihood at the masses that it crosses. The algebra is compiled, in `_kernel/`.
    In a weak gradient, `slow_sweep.py` and `slow_shapes.py` give the signal.
-4. `stack.py` holds the sums, whose `columns.py` results store, and joins those of ranks, jobs and searches.
+4. `stack.py` holds the sums, whose `columns.py` results store. `stored_stacks.py` adds those of jobs and searches.
 5. `ratio.py` interpolates the summed likelihood ratio to any coupling.
 
 A physicist may want to edit how much of the signal `template.py` keeps, and `PEAK_LOSS` in `mass_grid.py`.

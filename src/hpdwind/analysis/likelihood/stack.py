@@ -4,8 +4,7 @@ Scans are independent, so their log-likelihoods add at each mass, and so does al
 therefore read twice to set a limit. `columns.py` lists the sums, and docs/statistics.md, "Many scans", explains them.
 """
 
-import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,14 +13,13 @@ import xarray as xr
 from ...arrays import Array
 from ...errors import InputError
 from ...variables import variable
-from ..quality.scan_table import ScanSummary, build_scan_table, extract_scan_table, join_scan_tables
-from . import columns
-from .columns import COLUMNS, GROUPS, TOP_SCORE
-from .mass_grid import NO_GRID, MassGrid
+from ..quality.scan_table import ScanSummary, build_scan_table
+from .columns import COLUMNS, TOP_SCORE
+from .mass_grid import Indices, MassGrid
 from .ratio import rescale
 
 MAX_MASSES = 4_000_000
-"""Masses in one search. Their sums take 2 GB."""
+"""Masses whose sums one process may hold. They take 2 GB."""
 
 _ROWS_AT_A_TIME = 4096  # so that no temporary array is as large as the sums
 _ROWS_PER_MESSAGE = 16_384  # between two ranks, for the same reason
@@ -44,6 +42,10 @@ class Sums:
     def find_rows(self, indices: Array) -> Array:
         """Return the rows of these `indices` of the grid. An index that has no row gets that of the next higher one."""
         return np.searchsorted(self.indices, indices)
+
+    def rows_within(self, wanted: Indices) -> slice:
+        """Return the rows from the lowest to the highest of the `wanted` indices."""
+        return slice(*np.searchsorted(self.indices, (wanted[0], wanted[1] + 1)))
 
     def select(self, rows: Array | slice) -> "Sums":
         """Return the sums of some `rows`, given as a mask or as a slice."""
@@ -102,8 +104,8 @@ def check_mass_count(masses: int) -> None:
     """Raise InputError if the sums of so many masses would take too much memory."""
     if masses > MAX_MASSES:
         raise InputError(
-            f"search.masses: the scans cross over {MAX_MASSES:,} masses. "
-            "Search the range in parts, and keep their results apart"
+            f"search.masses: the scans cross over {MAX_MASSES:,} masses. Search the range in parts, and keep "
+            "their results apart. With stepped fields, the workflow's target `search` has no such limit"
         )
 
 
@@ -149,66 +151,31 @@ class StackedLikelihood:
         ordered = sorted(partial.summaries, key=lambda summary: summary.number)
         return cls(partial.grid, partial.sums, partial.jump_sums, build_scan_table(ordered))
 
+    def within(self, wanted: Indices) -> "StackedLikelihood":
+        """Return this stack at the `wanted` indices of the grid alone. The sums are shared, and not copied."""
+        sums, jump_sums = (each.select(each.rows_within(wanted)) for each in (self.sums, self.jump_sums))
+        return replace(self, sums=sums, jump_sums=jump_sums)
+
     def as_dataset(self) -> xr.Dataset:
         """Return the variables under which a result stores this stack. The sums are shared, and not copied."""
-        variables = {
-            "lattice_step": variable((), self.grid.step, "1", "step in ln m between masses"),
-            "lattice_reference": variable((), self.grid.reference, "GeV^2", "unit of the sums"),
-        }
+        variables = dict(grid_variables(self.grid).variables)
         for name, sums in (("sums", self.sums), ("jump_sums", self.jump_sums)):
             row, labels = f"{name}_row", {"units": "1", "long_name": _LONG_NAMES[name]}
             variables[name] = xr.Variable((row, "column"), sums.values, labels)
             variables[f"{name}_index"] = variable(row, sums.indices, "1", "place on the lattice")
         return self.scan_table.assign(variables)
 
-    @classmethod
-    def from_dataset(cls, dataset: xr.Dataset) -> "StackedLikelihood":
-        """Return the stack that a result stores. Its sums are copies, so that adding to them leaves the result."""
-        return cls(
-            MassGrid(float(dataset.lattice_step), float(dataset.lattice_reference)),
-            Sums(dataset.sums_index.values, np.array(dataset.sums)),
-            Sums(dataset.jump_sums_index.values, np.array(dataset.jump_sums)),
-            extract_scan_table(dataset),
-        )
+
+def grid_variables(grid: MassGrid) -> xr.Dataset:
+    """Return the two variables under which a result stores its `grid`."""
+    return xr.Dataset(
+        {
+            "lattice_step": variable((), grid.step, "1", "step in ln m between masses"),
+            "lattice_reference": variable((), grid.reference, "GeV^2", "unit of the sums"),
+        }
+    )
 
 
-def stack(parts: Iterable[StackedLikelihood], scan_count: int) -> StackedLikelihood:
-    """Return the stack of all the scans of these `parts`, which are `scan_count` in all and numbered in this order.
-
-    It has the masses of the coarsest grid among them. The parts are changed, and only one at a time is needed.
-    """
-    total, tables, earlier = None, [], 0
-    for part in parts:
-        tables.append(part.scan_table)
-        own = part.scan_table.sizes["scan"]
-        if part.grid != NO_GRID:  # else all its scans are cut
-            for sums in (part.sums, part.jump_sums):
-                _renumber_scans(sums.values, earlier, own, scan_count)
-            total = part if total is None else _add_on_common_grid(total, part)
-        earlier += own
-    return replace(total or part, scan_table=join_scan_tables(tables))
-
-
-def _add_on_common_grid(one: StackedLikelihood, other: StackedLikelihood) -> StackedLikelihood:
-    grid = MassGrid(max(one.grid.step, other.grid.step), max(one.grid.reference, other.grid.reference))
-    sums, jump_sums = one.sums.regrid(one.grid, grid), one.jump_sums.regrid(one.grid, grid)
-    sums.add(other.sums.regrid(other.grid, grid))
-    jump_sums.add(other.jump_sums.regrid(other.grid, grid))
-    return replace(one, grid=grid, sums=sums, jump_sums=jump_sums)
-
-
-def _renumber_scans(values: Array, earlier: int, own: int, scan_count: int) -> None:
-    """Make the sums of `own` scans those of scans that follow `earlier` ones in a run of `scan_count`, in place.
-
-    A veto compares the quarters of a run, whose sums are kept apart. A quarter of these scans cannot be split again,
-    so it goes whole into that quarter of the longer run which holds its middle.
-    """
-    values[:, columns.TOP_SCAN] += earlier
-    old = np.hsplit(values[:, columns.PERIODS : columns.FIELDS].copy(), GROUPS)
-    values[:, columns.PERIODS : columns.FIELDS] = 0
-    new = np.hsplit(values[:, columns.PERIODS : columns.FIELDS], GROUPS)
-    for quarter, sums in enumerate(old):
-        first, end = math.ceil(quarter * own / GROUPS), math.ceil((quarter + 1) * own / GROUPS)
-        if first < end:
-            middle = earlier + (first + end - 1) / 2
-            new[int(GROUPS * middle / scan_count)] += sums
+def stored_grid(result: xr.Dataset) -> MassGrid:
+    """Return the grid that a `result` stores."""
+    return MassGrid(float(result.lattice_step), float(result.lattice_reference))

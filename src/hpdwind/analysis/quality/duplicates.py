@@ -5,7 +5,10 @@ that sample, and the signs of the noise that follows it. Rounding changes neithe
 `scan_mark_frequency` and `scan_mark_signs`.
 """
 
+import itertools
+
 import numpy as np
+import xarray as xr
 
 from ...arrays import Array
 from . import thresholds
@@ -13,6 +16,7 @@ from . import thresholds
 MAX_FINGERPRINTS = 17
 """Fingerprints of one scan. A copy is recognised if it has the same start, or an eighth of the scan."""
 
+_SCANS_AT_A_TIME = 50_000  # which bounds the memory
 _MAX_SIGNS = 62  # in a fingerprint, which then fits a 64-bit integer
 _EXACT_SIGNS = 15  # the number of signs at which the allowed fraction of flipped ones falls to zero
 
@@ -36,14 +40,30 @@ def take_fingerprints(frequencies: Array, whitened: Array) -> tuple[Array, Array
     return values, signs
 
 
-def find_duplicate(frequencies: Array, signs: Array) -> tuple[int, int] | None:
+def find_duplicate(frequencies: xr.Variable, signs: xr.Variable) -> tuple[int, int] | None:
     """Return the numbers of two scans that share a fingerprint, or None if no two do.
 
-    Both arrays have the shape (scans, MAX_FINGERPRINTS), with a row from `take_fingerprints` for each scan.
+    Both variables have the shape (scans, MAX_FINGERPRINTS), with a row from `take_fingerprints` for each scan. They
+    may stay on the disk: the fingerprints are compared in bands of frequency, which are collected one at a time.
     """
-    used = np.nonzero(np.isfinite(frequencies))
-    order = np.argsort(frequencies[used], kind="stable")
-    scans, frequencies, signs = used[0][order], frequencies[used][order], signs[used][order]
+    starts = range(0, len(frequencies), _SCANS_AT_A_TIME)
+    firsts = np.concatenate([frequencies[start : start + _SCANS_AT_A_TIME].values[:, 0] for start in starts])
+    edges = [0, *np.sort(firsts[np.isfinite(firsts)])[_SCANS_AT_A_TIME::_SCANS_AT_A_TIME], np.inf]
+    for lowest, highest in itertools.pairwise(edges):
+        band = []
+        for start in starts:
+            values, bits = (each[start : start + _SCANS_AT_A_TIME].values for each in (frequencies, signs))
+            inside = (lowest <= values) & (values <= highest * (1 + thresholds.DUPLICATE_FREQUENCY_TOLERANCE))
+            band.append((start + np.nonzero(inside)[0], values[inside], bits[inside]))
+        if pair := _find_shared(*map(np.concatenate, zip(*band, strict=True))):
+            return pair
+    return None
+
+
+def _find_shared(scans: Array, frequencies: Array, signs: Array) -> tuple[int, int] | None:
+    """Return the numbers of two `scans` whose fingerprints agree. The arrays have one entry for each fingerprint."""
+    order = np.argsort(frequencies, kind="stable")
+    scans, frequencies, signs = scans[order], frequencies[order], signs[order]
     # Each fingerprint is compared with the next in frequency, then with the next but one, while any are that close.
     lower = np.arange(len(scans))
     for distance in range(1, len(scans)):

@@ -245,31 +245,37 @@ def _cut_variables(summaries: Sequence[ScanSummary]) -> dict[str, xr.Variable]:
     return {f"cut_{name}": variable("cut", *entry) for name, entry in table.items()}
 
 
-def extract_scan_table(result: xr.Dataset) -> xr.Dataset:
-    """Return the variables of a search's `result` that make up its scan table, loaded into memory."""
+def _extract_scan_table(result: xr.Dataset) -> xr.Dataset:
+    """Return the variables of a search's `result` that make up its scan table, without loading them."""
     names = [name for name in result.data_vars if str(name).startswith(("scan_", "cut_", "spectrum_"))]
-    unknown = np.full(result.sizes["scan"], np.nan)  # for properties that an earlier version did not store
-    table = {f"scan_{name}": variable("scan", unknown, *labels) for name, labels in _PROPERTIES.items()}
-    return xr.Dataset(table | {str(name): result.variables[name] for name in names}).load()
+    unknown = {  # properties that an earlier version did not store
+        f"scan_{name}": variable("scan", np.full(result.sizes["scan"], np.nan), *labels)
+        for name, labels in _PROPERTIES.items()
+        if f"scan_{name}" not in names
+    }
+    return xr.Dataset({name: result.variables[name] for name in names} | unknown)
 
 
-def join_scan_tables(tables: Sequence[xr.Dataset]) -> xr.Dataset:
-    """Return one table of all the scans of these `tables`, numbered in this order, with their spectra added."""
+def consecutive_scan_tables(results: Sequence[xr.Dataset]) -> list[xr.Dataset]:
+    """Return the scan tables of these `results` as the parts of one, to be joined along `scan` and `cut`.
+
+    Their scans are numbered in this order, and each part has the sum of all their spectra.
+    """
+    tables = list(map(_extract_scan_table, results))
+    spectra = {
+        name: tables[0][name].copy(data=sum(each[name].values for each in tables))
+        for name in (f"spectrum_{name}" for name in _SPECTRA)
+    }
     earlier_scans = np.cumsum([0, *(each.sizes["scan"] for each in tables[:-1])])
-    renumbered = [
-        each.assign(cut_scan=each.cut_scan.copy(data=each.cut_scan.values + earlier))
+    return [
+        each.assign(spectra).assign(cut_scan=each.cut_scan.copy(data=each.cut_scan.values + earlier))
         for each, earlier in zip(tables, earlier_scans, strict=True)
     ]
 
-    def join(name: Any) -> xr.Variable:
-        first, arrays = tables[0].variables[name], [each[name].values for each in renumbered]
-        if first.dims == ("band",):
-            return xr.Variable(first.dims, np.sum(arrays, axis=0), first.attrs)
-        # An empty array of texts comes back from a file as one of numbers, and would not join the others.
-        values = np.concatenate([each for each in arrays if len(each)] or arrays[:1])
-        return xr.Variable(first.dims, values, first.attrs)
 
-    return xr.Dataset({name: join(name) for name in tables[0].data_vars})
+def scan_name(scan_table: xr.Dataset, number: int) -> str:
+    """Return the name of the scan of this `number`, without reading those of the others."""
+    return str(scan_table.scan_name[number].values)
 
 
 def mean_over_scans(scan_table: xr.Dataset, name: str) -> float:
