@@ -8,7 +8,6 @@ of the significance that is then left, as noise that is not Gaussian causes.
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # loads scipy.signal on first use, which the ranks never reach
 import xarray as xr
 from scipy import ndimage
 
@@ -144,7 +143,7 @@ def _smooth(scales: Array, weights: Array, width: float) -> Array:
     mean = np.average(scales, weights=weights)
 
     def moment(values: Array, power: int) -> Array:
-        return np.asarray(scipy.signal.fftconvolve(values, kernel * (offsets / width) ** power, "same"))
+        return np.convolve(values, kernel * (offsets / width) ** power)[cutoff : cutoff + len(values)]
 
     # One more unit of weight draws the line to the mean where there are no data.
     count, first, second = moment(weights, 0) + 1, moment(weights, 1), moment(weights, 2) + 1
