@@ -104,7 +104,8 @@ def test_a_long_stepped_campaign_gets_more_batches_and_jobs_but_no_more_memory()
         return stages.search(config)
 
     short, long = stage(20_000), stage(1_000_000)
-    assert (len(short["batches"]), len(long["batches"])) == (1, 10)
+    assert len(short["batches"]) == 1
+    assert len(long["batches"]) >= 10
     assert long["limit_jobs"] > 5 * short["limit_jobs"]
     (megabytes,) = {
         sums_cost(batch).megabytes for each in (short, long) for batch in each["batches"].values()

@@ -27,7 +27,7 @@ _SECONDS_PER_SCAN, _SECONDS_PER_SAMPLE = 8e-3, 2e-6  # to read and clean it
 _SECONDS_PER_FRESNEL_VALUE, _SECONDS_PER_MULTIPLICATION = 1.5e-8, 1e-9
 _INTERVAL_RANGE = np.array([1e-7, 0.1])  # the shortest and the longest time between samples, in units of T1
 _COPIES_OF_SUMS = 3  # in memory: with the jumps, without them, and another rank's
-_MAX_BATCH_SCANS = 100_000  # a few minutes of one core, for short scans
+_MAX_BATCH_STACKS = 10  # a few minutes of one core for short scans; many more groups make a NetCDF file slow
 _MAX_STACK_SCANS, _MAX_STACK_MASSES = 10_000, 600_000  # which bound a job's memory
 
 FileStamps = dict[str, str]
@@ -125,7 +125,7 @@ def _divide_files(config: Config, files: FileStamps) -> Iterator[dict[str, Any]]
     interval = float(np.median(np.diff(times))) if samples > 1 else 1.0
     scans = sum(Path(path).stat().st_size for path in files) * scans_per_byte or config.simulate.scans
     cost = estimate_cost(all_fields(config), interval, samples)
-    jobs = max(config.search.jobs, math.ceil(scans / _MAX_BATCH_SCANS))
+    jobs = max(config.search.jobs, math.ceil(scans / cost.stack_scans / _MAX_BATCH_STACKS))
     if len(files) >= jobs:
         groups, parts = [list(paths) for paths in np.array_split(list(files), jobs)], 1
     else:

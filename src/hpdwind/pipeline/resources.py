@@ -29,7 +29,7 @@ _SAFETY_FACTOR = 5  # on the run time, for slower nodes and a rough estimate
 _START_MINUTES = 2  # added to every job's run time, for starting Snakemake and Python on the node
 _COMPILE_SECONDS = 30  # that Numba takes for the search's kernels, the first time
 _REAL_CELL_SECONDS = 65  # for one axion under each fault, which is about 1,200 scans to make and to search
-_LIMIT_SECONDS = 6e-5  # for one mass
+_LIMIT_SECONDS, _LIMITS_MEGABYTES = 4e-5, 2000  # for one mass, and for a job that sets limits
 _LOCAL_MEGABYTES = 2000  # for a rule that runs where Snakemake does
 
 
@@ -87,7 +87,9 @@ def sums_cost(batch: dict[str, Any]) -> JobCost:
 
 def limits_cost(search: dict[str, Any]) -> JobCost:
     """Return the cost of one of the jobs that set the limits, from the settings of the stage `search`."""
-    return JobCost(_COMPILE_SECONDS + _LIMIT_SECONDS * search["masses"] / search["limit_jobs"], pieces=1)
+    return JobCost(
+        _COMPILE_SECONDS + _LIMIT_SECONDS * search["masses"] / search["limit_jobs"], 1, _LIMITS_MEGABYTES
+    )
 
 
 def study_cost(settings: dict[str, Any]) -> JobCost:
