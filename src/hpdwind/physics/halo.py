@@ -192,6 +192,9 @@ class Halo(Record):
     density: float
     components: tuple[Component, ...]
 
+    def __hash__(self) -> int:
+        return hash((self.density, self.transverse_mean_square))  # far quicker than that of all components
+
     @cached_property
     def transverse_mean_square(self) -> float:
         """Return ⟨v⊥²⟩ over all components, in units of c²."""
@@ -223,7 +226,7 @@ class Halo(Record):
         """Return the standard deviation of v²/2 in the widest component."""
         return max(part.energy_spread for part in self.line)
 
-    @property
+    @cached_property
     def energy_range(self) -> tuple[float, float]:
         """Return the lowest and the highest v²/2 that matter in any component."""
         lows, highs = zip(*(part.energy_range for part in self.line), strict=True)

@@ -87,10 +87,13 @@ class Sky:
         """
         if self.site and unix_time is not None:
             return self.history(np.array([unix_time])).at(0)
-        mean = sum(fraction * halo.transverse_mean_square for fraction, halo in self.winds())
-        return min(
-            (halo for _, halo in self.winds()), key=lambda halo: abs(halo.transverse_mean_square - mean)
-        )
+        return _typical_halo(self)
+
+
+@lru_cache(maxsize=256)
+def _typical_halo(sky: Sky) -> Halo:
+    mean = sum(fraction * halo.transverse_mean_square for fraction, halo in sky.winds())
+    return min((halo for _, halo in sky.winds()), key=lambda halo: abs(halo.transverse_mean_square - mean))
 
 
 @lru_cache(maxsize=256)
