@@ -17,10 +17,7 @@ from .quality import thresholds
 from .run import search_scans
 from .salting import SaltedScans
 
-_SCAN_QUANTILES = (
-    0.02,
-    0.98,
-)  # of a scan's readings, between which an axion may lie; bad readings stay outside
+_SCAN_QUANTILES = 0.02, 0.98  # of a scan's readings, between which an axion may lie; bad ones stay outside
 _TIMES_THE_LIMIT = 2  # the usual coupling of a test of the efficiency; it gives about 6σ
 _MASSES_APART, _MAX_AXIONS = 512, 100  # so they neither meet, nor raise the measured noise by over a percent
 

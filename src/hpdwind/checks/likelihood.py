@@ -7,7 +7,7 @@ import xarray as xr
 from scipy import stats
 
 from ..analysis.likelihood._kernel.kernel import ScanLabels
-from ..analysis.likelihood.accumulate import KernelTask, build_tasks
+from ..analysis.likelihood.accumulate import KernelTask, build_tasks, evaluate
 from ..analysis.likelihood.mass_blocks import MASSES_PER_BLOCK
 from ..analysis.likelihood.mass_grid import choose_mass_grid
 from ..analysis.likelihood.ratio import likelihood_curve, likelihood_ratio
@@ -76,9 +76,10 @@ def _compare(
     (segment,) = split_into_segments(select_samples(scan, fields))
     fit = SegmentFit(segment)
     (task,) = build_tasks(fit, grid, (index, index))
+    assert isinstance(task, KernelTask)
 
     # The dense Gaussian takes the fitted mean as known.
-    blocks = task.evaluate(ScanLabels(0, 0, 0, 1.0), replace(fit.baseline, modes=0 * fit.baseline.modes))
+    blocks = evaluate(task, ScanLabels(0, 0, 0, 1.0), replace(fit.baseline, modes=0 * fit.baseline.modes))
     (curve,) = likelihood_curve(blocks[:, :, index % MASSES_PER_BLOCK])
     fast = [likelihood_ratio(curve, coupling**2 * grid.reference) for coupling in couplings]
     factor = _signal_factor(fit, task, index % MASSES_PER_BLOCK, mass, campaign.sky.halo_at(None))

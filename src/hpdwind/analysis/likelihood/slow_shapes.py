@@ -5,6 +5,7 @@ that depends only on the drift, on how fast the drift fades, and on the line. Th
 that the shapes are worked out once. See docs/statistics.md, "A weak gradient".
 """
 
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -22,20 +23,20 @@ SPECTRUM_CYCLES = 0.5 / 2.0 ** np.arange(7.0)[::-1]
 """The frequencies, in cycles a row, at which `SlowCrossing.log_noise` describes the noise."""
 
 _RECURRENCE_WIDTHS = 12  # evenly spaced waves repeat this many 1/(line's rms width) after the window
+_EDGE_WIDTHS = 4  # an error function is within 1e-8 of its ends at so many widths
 _MIN_NODES, _NODES_PER_RADIAN = 5, 0.4  # of the Gauss rule in an interval, by the phase of its fastest beat
 _MIN_EIGENVALUE = 3e-4  # of the largest; weaker shapes add under 0.2% to a limit
-_CACHED_CROSSINGS = 2048  # of typically 20 kB; the masses of one scan need about 40
+_MIN_WEIGHT = 1e-12  # of the quietest frequency's; it keeps B⁻¹ positive in spite of rounding
+_CACHED_CROSSINGS = 2048  # of 20 to 200 kB; the masses of one scan need 30 to 70
 
 
 class SlowCrossing(NamedTuple):
-    """All that the shapes of the push depend on, rounded. Its rows are differences that lie `interval` s apart.
+    """What the crossings of one segment have in common, rounded. Its rows are differences that lie `interval` s apart.
 
     Attributes
     ----------
-    mass, drift, fading
-        m in rad/s, ω̇ at the resonance in rad/s², and −d ln ω̇/dt in 1/s.
-    before, after
-        How many rows the window holds before the one with the resonance, and after it.
+    mass, fading
+        m in rad/s, and −d ln ω̇/dt in 1/s, which must not be 0.
     ringing
         How far from the line, in x, the push counts in full.
     offsets
@@ -52,62 +53,67 @@ class SlowCrossing(NamedTuple):
     ringing: float
     offsets: int
     log_noise: tuple[float, ...]
-    drift: float
-    before: int
-    after: int
-
-    def detuning(self, time: Array) -> Array:
-        """Return ω − m in rad/s at a `time` (s) after the resonance."""
-        return np.asarray(-self.drift * time * scipy.special.exprel(-self.fading * time))
-
-    def phase(self, time: Array) -> Array:
-        """Return ∫(ω − m) dt in rad from the resonance on. The `fading` must not be 0."""
-        return -self.drift * (self.fading * time + np.expm1(-self.fading * time)) / self.fading**2
 
 
 @lru_cache(maxsize=_CACHED_CROSSINGS)
-def push_shapes(crossing: SlowCrossing) -> Array:
+def push_shapes(crossing: SlowCrossing, drift: float, before: float, after: float) -> Array:
     """Return a factor U of the covariance U Uᵀ of the mean push in each row, for a field of unit variance.
 
-    The shape is (offsets, rows, shapes). Only those shapes are kept that the noise lets one see.
+    The `drift` is ω̇ at the resonance in rad/s². The window holds so many rows `before` the one with the resonance, and
+    `after` it. The shape is (offsets, rows, shapes). Only those shapes are kept that the noise lets one see.
     """
-    rows = np.arange(-crossing.before, crossing.after + 1)
-    whitening = _whitening(crossing.log_noise, len(rows))
-    pushes = _wave_pushes(crossing, rows - (np.arange(crossing.offsets)[:, None] + 0.5) / crossing.offsets)
-    covariance = pushes @ pushes.mT
+    rows = np.arange(-before, after + 1)
+    whitening, covariance = _whitening(crossing.log_noise, len(rows)), _push_covariance(crossing, drift, rows)
     values, directions = np.linalg.eigh(whitening @ covariance @ whitening.T)
     count = (values > _MIN_EIGENVALUE * values[:, -1:]).sum(axis=1).max()
     values = np.maximum(values[:, None, -count:], _MIN_EIGENVALUE**2 * values[:, -1:, None])
     return np.asarray(covariance @ whitening.T @ directions[..., -count:] / np.sqrt(values))
 
 
-def _wave_pushes(crossing: SlowCrossing, places: Array) -> Array:
-    """Return the push of each wave's two phases in the rows that begin at these `places`, counted from the resonance.
-
-    The `places` have the shape (offsets, rows), and the result has the shape (offsets, rows, 2 × waves).
-    """
-    interval, mass, duration = crossing.interval, crossing.mass, crossing.interval * places.shape[1]
-    waves, weights = [], []
-    for part in crossing.halo.line:
-        spacing = 2 * np.pi / (duration + _RECURRENCE_WIDTHS / (mass * part.energy_spread))
-        waves.append(
-            np.arange(mass * part.energy_range[0] + spacing / 2, mass * part.energy_range[1], spacing)
-        )
-        densities = part.density(waves[-1] / mass)
-        weights.append(part.strength * densities / densities.sum())
-    detunings, top = np.concatenate(waves), mass * crossing.halo.energy_range[1]
-
-    unit = np.sqrt(np.pi * crossing.drift)
+def _push_covariance(crossing: SlowCrossing, drift: float, rows: Array) -> Array:
+    """Return the covariance of the mean push between the `rows`, with the shape (offsets, rows, rows)."""
+    interval, top = crossing.interval, crossing.mass * crossing.halo.energy_range[1]
+    unit, fading = np.sqrt(np.pi * drift), crossing.fading
     fastest = interval * (top + (crossing.ringing + FADE_X) * unit)
     nodes, shares = difference_rule(_MIN_NODES + int(_NODES_PER_RADIAN * fastest), crossing.averages)
+    places = rows - (np.arange(crossing.offsets)[:, None] + 0.5) / crossing.offsets
     times = interval * (places[..., None] + nodes)
-    detuning = crossing.detuning(times)
+    detuning = drift * np.expm1(-fading * times) / fading  # ω − m, and its integral from the resonance on
+    phase = -(drift * times + detuning) / fading
     outside = np.maximum(detuning - top, -detuning) / unit - crossing.ringing
     fade = np.cos(np.pi / 2 * (outside / FADE_X).clip(0, 1)) ** 2
-    beats = -1j * interval * detunings
-    pushes = (fade * shares * np.exp(1j * crossing.phase(times))) @ np.exp(np.outer(nodes, beats))
-    pushes *= np.exp(np.outer(places[0], beats)) * np.sqrt(np.concatenate(weights))
-    return np.asarray((pushes * np.exp((places - places[0])[:, :1, None] * beats)).view(float))
+    drives = fade * shares * np.exp(1j * phase)
+
+    covariance, lags = np.zeros((*places.shape, len(rows))), interval * np.abs(rows[:, None] - rows)
+    for waves, weights, reach in _waves(crossing, interval * len(rows)):
+        pushes = drives @ (np.exp(-1j * interval * np.outer(nodes, waves)) * np.sqrt(weights))
+        pushes *= np.vander(np.exp(-1j * interval * waves), len(rows), increasing=True).T
+        covariance += (lags <= reach) * (pushes.view(float) @ pushes.view(float).mT)
+    return covariance
+
+
+def _waves(crossing: SlowCrossing, duration: float) -> Iterator[tuple[Array, Array, float]]:
+    """Yield sets of evenly spaced waves that make up the line in a window of this `duration` (s).
+
+    Each has its frequencies above the mass in rad/s, their weights, and the lag in s up to which it counts. Only the
+    line's sharp lower edge stays coherent for long, and needs close waves. The rest is parted from it by an error
+    function of the width δ, and so forgets its phase as exp(−δ²τ²/4). A few of its waves give those short lags.
+    """
+    for part in crossing.halo.line:
+        low, high = crossing.mass * np.array(part.energy_range)
+        coherence = _RECURRENCE_WIDTHS / (crossing.mass * part.energy_spread)
+        spacing = 2 * np.pi / (duration + coherence)
+        waves = np.arange(low + spacing / 2, high, spacing)
+        weights = part.density(waves / crossing.mass)
+        weights *= part.strength / weights.sum()
+        width = np.sqrt(2 * (high - low) / duration)  # which needs the fewest waves in all
+        reach = 2 * _EDGE_WIDTHS / width + coherence + (crossing.averages + 1) * crossing.interval
+        if (every := int(np.pi / (reach * spacing))) > 1:
+            edge = scipy.special.erfc((waves - low) / width - _EDGE_WIDTHS) / 2
+            yield waves[::every], every * (weights * (1 - edge))[::every], reach
+            waves = waves[waves < low + 2 * _EDGE_WIDTHS * width]
+            weights = (weights * edge)[: len(waves)]
+        yield waves, weights, np.inf
 
 
 @lru_cache(maxsize=64)
@@ -115,5 +121,6 @@ def _whitening(log_noise: tuple[float, ...], size: int) -> Array:
     """Return a matrix R for which RᵀR is about B⁻¹ of so many rows, under this noise."""
     cycles = np.arange(size + 1) / (2 * size)
     weights = np.exp(-np.interp(np.log(cycles + SPECTRUM_CYCLES[0] / 2), np.log(SPECTRUM_CYCLES), log_noise))
-    values, vectors = np.linalg.eigh(scipy.linalg.toeplitz(scipy.fft.irfft(weights)[:size]))
-    return np.asarray((vectors * np.sqrt(values.clip(0))).T)
+    return np.asarray(
+        scipy.linalg.cholesky(scipy.linalg.toeplitz(scipy.fft.irfft(weights + _MIN_WEIGHT)[:size]))
+    )

@@ -5,8 +5,10 @@ pushes' covariance U Uᵀ. The scan adds only how well it measures each step, B�
 docs/statistics.md, "A weak gradient".
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,7 +19,9 @@ from ...physics.sampling import PHASE_AVERAGED
 from ...physics.signal import push_variance
 from ..quality.baseline import Baseline
 from ..quality.glitches import SegmentFit
-from ._kernel.kernel import ScanLabels, add_shapes
+from . import columns
+from ._kernel import fading
+from ._kernel.kernel import ScanLabels, add_to_sums, likelihood_of
 from .mass_blocks import MASSES_PER_BLOCK
 from .mass_grid import MassGrid
 from .slow_shapes import FADE_X, SPECTRUM_CYCLES, SlowCrossing, push_shapes
@@ -26,28 +30,31 @@ from .slow_shapes import FADE_X, SPECTRUM_CYCLES, SlowCrossing, push_shapes
 # percent where a scan starts too low to see more than the line's edge.
 _DRIFT_STEP, _MASS_STEP, _RINGING_STEP, _NOISE_STEP, _INTERVAL_STEP = 0.04, 0.02, 0.4, 1.0, 0.005
 _FADING_STEP = 0.2  # in the fall of ln ω̇ over the segment
-_OFFSETS_PER_MASS, _OFFSETS = (
-    4,
-    (2, 32),
-)  # places of the resonance from one mass to the next, and their range in a row
+_OFFSETS_PER_MASS = 4  # places of the resonance from one mass to the next
+_OFFSETS = 2, 32  # the fewest and the most of them in a row
 _ROUNDED_PART = 1 / 8  # of each side of a window, to which it is rounded outward
+_MASSES_AT_ONCE = 256  # which share a dense B⁻¹; that of a whole long segment would be too large
 _ROWS_PER_CORRELATION, _MIN_ROWS = 16, 192  # closer samples than these need no push of their own
 
 
-def _rounded(value: Array | float, step: float) -> Array:
-    return np.asarray(np.exp(step * np.round(np.log(value) / step)))
+def _rounded(value: float, step: float) -> float:
+    return math.exp(step * round(math.log(value) / step))
 
 
 @dataclass(frozen=True)
 class SlowSweep:
-    """The signal of the masses of a `grid` in the segment of a `fit`, in the wind of a `halo`.
+    """The signal of the masses at rising `indices` of a `grid`, in the segment of a `fit` and the wind of a `halo`.
 
-    The pushes are gathered in rows, each of which is one of the segment's differences.
+    The pushes are gathered in rows, each of which is one of the segment's differences. The `blocks` and the `wind` are
+    those of a `KernelTask`, which takes the place of this in a fast sweep.
     """
 
     fit: SegmentFit
     grid: MassGrid
     halo: Halo
+    indices: Array
+    blocks: Array
+    wind: float
 
     @cached_property
     def _stride(self) -> int:
@@ -83,68 +90,83 @@ class SlowSweep:
         noise = np.log(self.fit.background.spectrum(SPECTRUM_CYCLES / self._stride))
         return SlowCrossing(
             self.halo,
-            float(_rounded(interval, _INTERVAL_STEP)),
+            _rounded(interval, _INTERVAL_STEP),
             segment.averages if self._stride == 1 else PHASE_AVERAGED,
-            float(_rounded(mass, _MASS_STEP)),
-            float(_FADING_STEP * (np.round(fall / _FADING_STEP) or 0.1) / duration),
-            float(_rounded(max(each.ringing for each in segment.templates_in(self.halo)), _RINGING_STEP)),
-            int(np.clip(2 ** np.round(np.log2(_OFFSETS_PER_MASS * masses_per_row)), *_OFFSETS)),
-            tuple(_NOISE_STEP * np.round((noise - noise.min()) / _NOISE_STEP)),
-            *(0.0, 0, 0),
+            _rounded(mass, _MASS_STEP),
+            _FADING_STEP * (round(fall / _FADING_STEP) or 0.1) / duration,
+            _rounded(max(each.ringing for each in segment.templates_in(self.halo)), _RINGING_STEP),
+            min(max(2 ** round(math.log2(_OFFSETS_PER_MASS * masses_per_row)), _OFFSETS[0]), _OFFSETS[1]),
+            tuple((_NOISE_STEP * np.rint((noise - noise.min()) / _NOISE_STEP)).tolist()),
         )
 
-    def add_block(
-        self, sums: Array, block: int, crossed: Array, labels: ScanLabels, baseline: Baseline
-    ) -> None:
-        """Add the likelihood of the residual from a `baseline` to the `sums` of one `block` of masses.
+    def select(self, mask: Array) -> "SlowSweep":
+        """Return the sweep through those of its blocks that the `mask` marks."""
+        is_kept = np.isin(self.indices // MASSES_PER_BLOCK, self.blocks[mask])
+        return replace(self, indices=self.indices[is_kept], blocks=self.blocks[mask])
 
-        Only its masses from crossed[0] up to crossed[1] count. The sums have the shape (COLUMNS, MASSES_PER_BLOCK).
-        """
-        indices = block * MASSES_PER_BLOCK + np.arange(*crossed)
-        firsts, shapes = self._shapes(self.grid.masses_ev(indices) * RADIANS_PER_SECOND_PER_EV)
-        rows = np.arange(firsts.min(), firsts.max() + shapes.shape[1])
-        precision, weighted = self._measured_steps(rows, baseline)
-        response = 1.0 if self.fit.segment.selected.is_field_measured else self.fit.segment.stretch**-2
-        add_shapes(sums, crossed[0], labels, shapes, firsts - rows[0], precision, weighted, response)
+    def add_to(self, buffer: Array, positions: Array, labels: ScanLabels, baseline: Baseline) -> None:
+        """Add the likelihood of the residual from a `baseline` to a `MassBlocks.buffer`, at the blocks' `positions`."""
+        segment, indices = self.fit.segment, self.indices
+        response = 1.0 if segment.selected.is_field_measured else segment.stretch**-2
+        parts = _runs((indices - indices[0]) // _MASSES_AT_ONCE)
+        found = np.hstack([self._likelihood(indices[start:end], baseline) for start, end in parts])
+        labels = labels._replace(wind=self.wind)
+        for position, (start, end) in zip(positions, _runs(indices // MASSES_PER_BLOCK), strict=True):
+            lane, ones = indices[start] % MASSES_PER_BLOCK, np.ones(end - start)
+            add_to_sums(buffer[position], lane, found[:, start:end].copy(), ones, response * ones, labels)
 
-    def _shapes(self, masses: Array) -> tuple[Array, Array]:
-        """Return the first row of the window of each of the `masses` (rad/s), and U; shape (masses, rows, shapes)."""
-        segment, common = self.fit.segment, self._common
-        samples = np.arange(segment.size + 1)
+    def _likelihood(self, indices: Array, baseline: Baseline) -> Array:
+        """Return what `likelihood_of` finds at these `indices` of the grid, with the jumps in the last row."""
+        masses = self.grid.masses_ev(indices) * RADIANS_PER_SECOND_PER_EV
+        drifts = np.interp(-masses, -self.fit.segment.frequencies, self._drifts)
+        rounded = np.exp(_DRIFT_STEP * np.rint(np.log(drifts) / _DRIFT_STEP))
+        rows, offsets, sides = self._windows(masses, rounded)
+        first = max(int((rows - sides[0]).min()), 0)
+        last = min(int((rows + sides[1]).max()), (self.fit.segment.size - 1) // self._stride)
+        measured = self._measured_steps(self._stride * np.arange(first, last + 1), baseline)
 
-        def row_at(frequencies: Array) -> Array:
-            return (np.interp(-frequencies, -segment.frequencies, samples) - 0.5) / self._stride + 0.5
-
-        rows, offsets = np.divmod(row_at(masses), 1)
-        drifts = np.interp(-masses, -segment.frequencies, self._drifts)
-        rounded = _rounded(drifts, _DRIFT_STEP)
-        margin = (common.ringing + FADE_X) * np.sqrt(np.pi * rounded)
-        before = rows - row_at(masses * (1 + self.halo.energy_range[1]) + margin)
-        sides = np.array([before, row_at(masses - margin) - rows]).clip(0) + 1
-        steps = 2 ** np.ceil(np.log2(np.maximum(_ROUNDED_PART * sides, 1)))
-        keys = np.vstack([rounded, steps * np.ceil(sides / steps)])
-
-        starts = np.append(0, 1 + np.flatnonzero((keys[:, 1:] != keys[:, :-1]).any(axis=0)))
-        tables = [
-            push_shapes(SlowCrossing(*common[:-3], drift, int(before), int(after)))
-            for drift, before, after in keys[:, starts].T.tolist()
-        ]
-        shapes = np.zeros((len(masses), *np.max([table.shape[1:] for table in tables], axis=0)))
-        places = (offsets * common.offsets).astype(int)
-        for table, start, end in zip(tables, starts, [*starts[1:], len(masses)], strict=True):
-            shapes[start:end, : table.shape[1], : table.shape[2]] = table[places[start:end]]
+        numbers: dict[tuple[float, ...], int] = {}  # of the tables, by their drift and their window
+        keys = zip(rounded.tolist(), *sides.tolist(), strict=True)
+        chosen = [numbers.setdefault(key, len(numbers)) for key in keys]
+        windows = np.array([chosen, offsets, rows - sides[0] - first], np.int64)
+        tables = [push_shapes(self._common, *key) for key in numbers]
+        size = 1 + max(table.shape[2] for table in tables)
+        matrix = np.zeros((size, size, len(masses)))
+        for number, table in enumerate(tables):
+            fading.project_shapes(matrix, table, number, windows, measured)
         # The variance of the whole step goes as the time that the crossing takes.
-        return (rows - keys[1]).astype(int), shapes * np.sqrt(rounded / drifts)[:, None, None]
+        matrix[0, 1:] *= np.sqrt(rounded / drifts)
+        matrix[1:] *= rounded / drifts
+        found = likelihood_of(matrix)
+        found[columns.STEPS] = matrix[0, 0]
+        return np.asarray(found)
 
-    def _measured_steps(self, rows: Array, baseline: Baseline) -> tuple[Array, Array]:
-        """Return B⁻¹ between the fading steps that a unit shape in each of the `rows` leaves, and B⁻¹r along them.
+    def _windows(self, masses: Array, drifts: Array) -> tuple[Array, Array, Array]:
+        """Return the row of each of the `masses` (rad/s), its offset there, and its window's rows before and after."""
+        segment = self.fit.segment
+        margin = (self._common.ringing + FADE_X) * np.sqrt(np.pi * drifts)
+        edges = np.array([masses * (1 + self.halo.energy_range[1]) + margin, masses, masses - margin])
+        samples = np.interp(edges, segment.frequencies[::-1], np.arange(segment.size, -1.0, -1))
+        opens, resonances, closes = (samples - 0.5) / self._stride + 0.5
+        rows = np.floor(resonances)
+        sides = np.maximum([rows - opens, closes - rows], 0) + 1
+        steps = np.exp2(np.ceil(np.log2(np.maximum(_ROUNDED_PART * sides, 1))))
+        return rows, (resonances - rows) * self._common.offsets, steps * np.ceil(sides / steps)
 
-        What the fit of the mean takes is projected out. Both are 0 for rows outside the segment.
+    def _measured_steps(self, places: Array, baseline: Baseline) -> Array:
+        """Return B⁻¹ and B⁻¹r for the fading steps that a unit shape leaves in each of the differences at the `places`.
+
+        What the fit of the mean takes is projected out. `fading.project_shapes` describes the layout.
         """
-        places = self._stride * rows
-        shifts = self._time_shifts.take(places, mode="clip") * (places >= 0)
-        is_later = np.arange(len(self._drifts))[:, None] > places
-        steps = np.diff(self._drifts[:, None] * is_later, axis=0) * shifts
-        weighted, absorbed = baseline.weighted @ steps, baseline.modes.T @ steps
-        whitened = baseline.background.whiten(steps)
-        return whitened.T @ whitened - absorbed.T @ absorbed, weighted
+        pushes, background = (self._drifts, places, self._time_shifts[places]), baseline.background
+        steps, measured = fading.fading_steps(*pushes), np.zeros((len(places) + 2, len(places)))
+        measured[-2], measured[-1] = baseline.weighted @ steps, 1
+        absorbed = baseline.modes @ (baseline.modes.T @ steps)
+        weighted = background.weigh(background.whiten(steps))
+        fading.write_triangle(measured, *pushes, np.subtract(weighted, absorbed, out=absorbed))
+        return measured
+
+
+def _runs(keys: Array) -> list[tuple[int, int]]:
+    """Return where each run of equal `keys` starts and ends."""
+    return list(pairwise([0, *(1 + (keys[1:] != keys[:-1]).nonzero()[0]).tolist(), len(keys)]))

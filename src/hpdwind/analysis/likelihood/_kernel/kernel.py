@@ -168,49 +168,21 @@ def add_blocks(
             _tridiagonalise(matrix, scratch)
             _likelihood(matrix, size <= vectors, found, singles)
             _power_sums(matrix, found[columns.POWER_SUMS : columns.SCANS], powers)
-            _add_to_sums(buffer[block_index[block]], start, found, own.strength, own.response, labels)
+            add_to_sums(buffer[block_index[block]], start, found, own.strength, own.response, labels)
 
 
 @fast
-def add_shapes(
-    sums: Array,
-    start: int,
-    labels: ScanLabels,
-    shapes: Array,
-    firsts: Array,
-    precision: Array,
-    weighted: Array,
-    response: float,
-) -> None:
-    """Add the likelihood of signals with the given `shapes` U to one block's `sums`, from its mass `start` on.
+def likelihood_of(matrix: Array) -> Array:
+    """Return Θ, the score and the power sums in the rows that `columns` gives them, with the shape (STEPS + 1, masses).
 
-    U has the shape (masses, rows, columns). Its first row is the one in `firsts` of the full matrix `precision`, B⁻¹,
-    and of the vector `weighted`, B⁻¹r. The `response` is that of `_Lanes`.
+    The `matrix` holds Uᵀ B⁻¹ r in its row 0, and Uᵀ B⁻¹ U below, as `_bordered_gram` writes them. It is overwritten.
     """
-    lanes, size, order = shapes.shape
-    matrix, found = np.zeros((order + 1, order + 1, lanes)), np.zeros((columns.STEPS + 1, lanes))
-    window, totals = np.empty((size, size)), np.empty(order)
-    for lane in range(lanes):
-        first, shape = firsts[lane], shapes[lane]
-        _fill(totals, 0.0)
-        for k in range(size):
-            for j in range(size):
-                window[k, j] = precision[first + k, first + j]
-            for i in range(order):
-                matrix[0, i + 1, lane] += shape[k, i] * weighted[first + k]
-                totals[i] += shape[k, i] * (precision[first + k, first + k] > 0)
-        gram, jump, norm = shape.T @ (window @ shape), 0.0, _TINY
-        for i in range(order):
-            jump += totals[i] * matrix[0, i + 1, lane]
-            for j in range(order):
-                matrix[i + 1, j + 1, lane] = gram[i, j]
-                norm += totals[i] * gram[i, j] * totals[j]
-        found[columns.STEPS, lane] = jump / math.sqrt(abs(norm))
-    _tridiagonalise(matrix, np.empty((2, max(order + 1, 3), lanes)))
-    _likelihood(matrix, False, found, np.empty((3, order + 1 + _PIVOTS_AT_A_TIME, lanes), single))
-    powers = np.empty((2, POWERS // 2 + 1, order + 1, lanes))
+    size, _, lanes = matrix.shape
+    found, powers = np.zeros((columns.STEPS + 1, lanes)), np.empty((2, POWERS // 2 + 1, size, lanes))
+    _tridiagonalise(matrix, np.empty((2, max(size, 3), lanes)))
+    _likelihood(matrix, False, found, np.empty((3, size + _PIVOTS_AT_A_TIME, lanes), single))
     _power_sums(matrix, found[columns.POWER_SUMS : columns.SCANS], powers)
-    _add_to_sums(sums, start, found, np.ones(lanes), np.full(lanes, response), labels)
+    return found
 
 
 @inner
@@ -542,8 +514,8 @@ def _add_scaled(total: Array, start: int, factor: float, values: Array) -> None:
         part[lane] += factor * values[lane]
 
 
-@inner
-def _add_to_sums(
+@fast
+def add_to_sums(
     sums: Array, start: int, found: Array, strength: Array, response: Array, labels: ScanLabels
 ) -> None:
     """Add what was `found` in the lanes to one block's `sums`, from its mass `start` on. `columns` explains each.

@@ -1,0 +1,97 @@
+"""The shortcuts of a slow sweep's likelihood, against plain dense algebra and a plain sum over waves."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import linalg
+from support import assert_close, isotropic_halo
+from weak_gradient import weak_gradient
+
+from hpdwind.analysis.likelihood import columns, slow_shapes, slow_sweep
+from hpdwind.analysis.likelihood._kernel.kernel import ScanLabels
+from hpdwind.analysis.likelihood.accumulate import build_tasks, evaluate
+from hpdwind.analysis.likelihood.mass_blocks import MASSES_PER_BLOCK
+from hpdwind.analysis.likelihood.mass_grid import choose_mass_grid
+from hpdwind.analysis.quality.cleaning import clean_scans
+from hpdwind.analysis.settings import SearchSettings
+from hpdwind.config.load import load_config
+from hpdwind.config.selection import selected_fields
+from hpdwind.physics.constants import RADIANS_PER_SECOND_PER_EV
+from hpdwind.simulation.from_config import simulated_scans
+
+LABELS = ScanLabels(0, 0, 0, 1.0)
+
+
+def sweep_of_one_scan(cadence):
+    """A scan with a cut jump and a filter, on a grid so fine that it crosses several blocks."""
+    config = load_config(weak_gradient("coil", 3e-5, cadence, 1))
+    fields = selected_fields(config)
+    ((fit,),) = clean_scans([simulated_scans(config)[0]], fields, SearchSettings())
+    fit = replace(fit, glitches={40.0: 9.0}, filters=np.array([[1.0, 0], [1.1, 0.3]]))
+    span = np.log(fit.segment.frequencies[0] / fit.segment.frequencies[-1])
+    grid = replace(choose_mass_grid(fields, 1 / cadence), step=span / 600)
+    (sweep,) = build_tasks(fit, grid, (-np.inf, np.inf))
+    return sweep
+
+
+def dense_sums(sweep, index):
+    """The score, the trace, Σλ² and the jump at one mass, from the signal in all differences of the segment."""
+    fit, drifts = sweep.fit, sweep._drifts
+    mass = sweep.grid.masses_ev(np.array([index])) * RADIANS_PER_SECOND_PER_EV
+    drift = np.interp(-mass, -fit.segment.frequencies, drifts)
+    rounded = np.exp(slow_sweep._DRIFT_STEP * np.round(np.log(drift) / slow_sweep._DRIFT_STEP))
+    (row,), (offset,), ((before,), (after,)) = sweep._windows(mass, rounded)
+    shapes = slow_shapes.push_shapes(sweep._common, rounded.item(), before, after)[int(offset)]
+    places = sweep._stride * np.arange(row - before, row + after + 1).astype(int)
+    is_inside = (places >= 0) & (places < fit.segment.size)
+    places, shapes = places[is_inside], shapes[is_inside] * np.sqrt(rounded / drift)
+    steps = drifts[:, None] * (np.arange(len(drifts))[:, None] > places) * sweep._time_shifts[places]
+    signal = np.diff(steps, axis=0) @ shapes
+    whitened, absorbed = fit.background.whiten(signal.copy()), fit.baseline.modes.T @ signal
+    gram, data, totals = (
+        whitened.T @ whitened - absorbed.T @ absorbed,
+        fit.baseline.weighted @ signal,
+        shapes.sum(0),
+    )
+    return data @ data, np.trace(gram), np.sum(gram**2), totals @ data / np.sqrt(totals @ gram @ totals)
+
+
+@pytest.mark.parametrize(("cadence", "is_strided"), [(4, False), (30, True)])
+def test_the_sums_are_those_of_dense_algebra_up_to_both_ends_of_the_scan(cadence, is_strided):
+    sweep = sweep_of_one_scan(cadence)
+    assert (sweep._stride > 1) == is_strided
+    indices = np.append(sweep.indices[::120], sweep.indices[-1])
+    sums = evaluate(sweep, LABELS, sweep.fit.baseline)
+    found = sums[indices // MASSES_PER_BLOCK - sweep.blocks[0], :, indices % MASSES_PER_BLOCK]
+    compared = [columns.SCORE, columns.TRACE, columns.SQUARE, columns.STEPS]
+    assert_close(found[:, compared], [dense_sums(sweep, index) for index in indices], 1e-7)
+    assert sums[:, columns.SCANS].sum() == len(sweep.indices)
+
+
+def test_some_blocks_alone_have_the_same_sums():
+    sweep = sweep_of_one_scan(4)
+    mask, linear = np.arange(len(sweep.blocks)) != 1, slice(columns.SCORE, None)
+    whole, part = (evaluate(each, LABELS, sweep.fit.baseline) for each in (sweep, sweep.select(mask)))
+    assert_close(part[:, linear], whole[mask, linear], 1e-7)
+
+
+@pytest.mark.parametrize("mass", [2e7, 9e7])
+@pytest.mark.parametrize("dispersion", [155e3, 40e3])
+def test_the_line_s_edge_and_its_rest_together_have_the_coherence_of_the_whole_line(mass, dispersion):
+    halo, duration = isotropic_halo(dispersion), 100
+    crossing = slow_shapes.SlowCrossing(halo, 0.3, 0, mass, 0.01, 5.0, 2, ())
+    lags, (line,) = np.geomspace(1e-3, duration / 2, 200), halo.line
+    sets = list(slow_shapes._waves(crossing, duration))
+    found = sum(
+        (lags <= reach) * (np.exp(1j * np.outer(lags, waves)) @ weights) for waves, weights, reach in sets
+    )
+    energies = np.linspace(*line.energy_range, 40_000)
+    weights = line.density(energies)
+    assert np.abs(found - np.exp(1j * mass * np.outer(lags, energies)) @ weights / weights.sum()).max() < 3e-5
+    assert len(sets) == 2
+
+
+def test_the_whitening_survives_any_range_of_noise():
+    whitening = slow_shapes._whitening((0.0, 10, 20, 40, 60, 80, 100), 300)
+    assert linalg.eigvalsh(whitening.T @ whitening)[-1] == pytest.approx(1, rel=0.5)
