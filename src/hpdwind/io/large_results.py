@@ -1,6 +1,7 @@
 """NetCDF files that are larger than the memory: they are written, read and joined one part at a time."""
 
-from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +9,12 @@ import netCDF4
 import numpy as np
 import xarray as xr
 from xarray.backends import CachingFileManager, NetCDF4DataStore
+from xarray.backends.lru_cache import LRUCache
 
 from .files import atomic_path, write_dataset
+
+_OPEN_FILES = LRUCache[Any, Any](4, on_evict=lambda _, file: file.close())
+_MAX_INDEX = 100_000  # values of a coordinate; a longer one gets no index, which would have to load it
 
 
 def write_groups(path: Path, root: xr.Dataset, groups: Iterable[tuple[int, xr.Dataset]]) -> None:
@@ -22,8 +27,11 @@ def write_groups(path: Path, root: xr.Dataset, groups: Iterable[tuple[int, xr.Da
 
 
 def open_groups(path: Path) -> dict[int, xr.Dataset]:
-    """Return the groups of a file of `write_groups` by their numbers, each as `open_lazily` gives it."""
-    file = CachingFileManager[Any](netCDF4.Dataset, path, mode="r")
+    """Return the groups of a file of `write_groups` by their numbers, each as `open_lazily` gives it.
+
+    Only a few such files stay open, since each group takes over 1 MB. Read them file by file.
+    """
+    file = CachingFileManager[Any](netCDF4.Dataset, path, mode="r", cache=_OPEN_FILES)
     return {int(name): _lazy_dataset(NetCDF4DataStore(file, name)) for name in file.acquire().groups}
 
 
@@ -33,10 +41,13 @@ def open_lazily(path: Path) -> xr.Dataset:
 
 
 def _lazy_dataset(store: NetCDF4DataStore) -> xr.Dataset:
+    stored = store.get_variables()
     # xarray's decoding would load every text, and pad it to the length of the longest.
-    texts = {name: each for name, each in store.get_variables().items() if each.dtype == object}
-    dataset = xr.open_dataset(store, drop_variables=list(texts), cache=False, decode_timedelta=False)
+    texts = {name: each for name, each in stored.items() if each.dtype == object}
+    axes = {name: each for name, each in stored.items() if each.dims == (name,) and each.size > _MAX_INDEX}
+    dataset = xr.open_dataset(store, drop_variables=[*texts, *axes], cache=False, decode_timedelta=False)
     dataset.update(texts)
+    dataset.coords.update(xr.Coordinates(axes, indexes={}))
     return dataset
 
 
@@ -46,47 +57,65 @@ def concatenate(parts: Sequence[xr.Dataset], dimensions: Collection[str]) -> xr.
     A variable without any of them is taken from the first part that has it. A variable of one part is not copied.
     """
     joined = {}
-    for name, pieces, axis in _collect(parts, dimensions):
-        arrays = [piece.values for piece in pieces]
-        values = np.concatenate(arrays, axis) if len(arrays) > 1 else arrays[0]
-        values = values.astype(str) if values.dtype == object else values
-        joined[name] = xr.Variable(pieces[0].dims, values, pieces[0].attrs)
+    for name, (pieces, axis) in _collect([part.compute() for part in parts], dimensions).items():
+        first, *others = pieces.values()
+        values = np.concatenate(list(pieces.values()), axis) if others else first.values
+        joined[name] = xr.Variable(
+            first.dims, values.astype(str) if values.dtype == object else values, first.attrs
+        )
     return xr.Dataset(joined).set_coords({name for part in parts for name in part.coords})
 
 
 def write_concatenated(path: Path, parts: Sequence[xr.Dataset], dimensions: Collection[str]) -> None:
     """Write what `concatenate` would return as NetCDF, with one variable of one part in memory at a time."""
-    coordinates = {name: part[name].dims for part in parts for name in part.coords if name not in part.dims}
+    coordinates = {str(name): part[name].dims for part in parts for name in part.coords}
+    collected = _collect(parts, dimensions)
     with netCDF4.Dataset(path, "w") as file:
         file.set_fill_off()
-        for name, pieces, axis in _collect(parts, dimensions):
-            first, ends = pieces[0], np.cumsum([piece.shape[axis] for piece in pieces if piece.ndim])
-            for place, (dimension, size) in enumerate(first.sizes.items()):
-                if dimension not in file.dimensions:
-                    file.createDimension(str(dimension), ends[-1] if place == axis else size)
-            kind, fill = (
-                str if first.dtype.kind in "OU" else first.dtype,
-                np.nan if first.dtype.kind == "f" else None,
-            )
-            stored = file.createVariable(str(name), kind, tuple(map(str, first.dims)), fill_value=fill)
-            stored.setncatts(first.attrs)
-            labels = [str(each) for each, dims in coordinates.items() if set(dims) <= set(first.dims)]
-            if labels and name not in (*coordinates, *first.dims):
-                stored.coordinates = " ".join(labels)
-            if not first.ndim:
-                stored[...] = first.values
-            for piece, end in zip(pieces, ends, strict=False):
-                if piece.size:
-                    stored[(*[slice(None)] * axis, slice(end - piece.shape[axis], end))] = piece.values
+        for name, (pieces, axis) in collected.items():
+            _create_variable(file, name, list(pieces.values()), axis, coordinates)
+        filled = Counter[str]()
+        for number in range(len(parts)):
+            for name, (pieces, axis) in collected.items():
+                if (piece := pieces.get(number)) is None or not piece.size:
+                    continue
+                rows = slice(filled[name], filled[name] + piece.shape[axis]) if piece.ndim else ...
+                file[name][(*[slice(None)] * axis, rows)] = piece.values
+                filled[name] += piece.shape[axis] if piece.ndim else 0
 
 
 def _collect(
     parts: Sequence[xr.Dataset], dimensions: Collection[str]
-) -> Iterator[tuple[Hashable, list[xr.Variable], int]]:
-    """Yield the name of each variable, the pieces that make it up, and the axis along which they are joined."""
-    for name in dict.fromkeys(name for part in parts for name in part.variables):
-        pieces = [part.variables[name] for part in parts if name in part.variables]
-        axes = [axis for axis, dimension in enumerate(pieces[0].dims) if dimension in dimensions]
+) -> dict[str, tuple[dict[int, xr.Variable], int]]:
+    """Return each variable's pieces by the numbers of their `parts`, and the axis along which they are joined."""
+    collected = {}
+    for name in dict.fromkeys(str(name) for part in parts for name in part.variables):
+        pieces = {number: part.variables[name] for number, part in enumerate(parts) if name in part.variables}
+        first = min(pieces)
+        axes = [axis for axis, dimension in enumerate(pieces[first].dims) if dimension in dimensions]
         # An empty array of texts comes back from a file as one of numbers, and would not join the others.
-        filled = [piece for piece in pieces if piece.size] or pieces[:1]
-        yield (name, filled, axes[0]) if axes else (name, pieces[:1], 0)
+        filled = {number: piece for number, piece in pieces.items() if piece.size and axes}
+        collected[name] = filled or {first: pieces[first]}, axes[0] if axes else 0
+    return collected
+
+
+def _create_variable(
+    file: netCDF4.Dataset,
+    name: str,
+    pieces: list[xr.Variable],
+    axis: int,
+    coordinates: dict[str, tuple[Hashable, ...]],
+) -> None:
+    """Make room in the `file` for the `pieces` of a variable, and label it as xarray does with its `coordinates`."""
+    first = pieces[0]
+    for place, (dimension, size) in enumerate(first.sizes.items()):
+        if dimension not in file.dimensions:
+            total = sum(piece.shape[axis] for piece in pieces) if place == axis else size
+            file.createDimension(str(dimension), total)
+    kind = str if first.dtype.kind in "OU" else first.dtype
+    fill = np.nan if first.dtype.kind == "f" else None
+    stored = file.createVariable(name, kind, tuple(map(str, first.dims)), fill_value=fill)
+    stored.setncatts({key: value for key, value in first.attrs.items() if key != "_FillValue"})
+    labels = [each for each, dims in coordinates.items() if each not in dims and set(dims) <= set(first.dims)]
+    if labels and name not in coordinates:
+        stored.coordinates = " ".join(labels)

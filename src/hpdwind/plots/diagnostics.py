@@ -183,11 +183,10 @@ def _cuts(result: xr.Dataset, axes: Axes) -> None:
 
 def _histogram(result: xr.Dataset, axes: Axes) -> None:
     """Draw the distribution of the local significance over the masses, beside the standard normal one."""
-    significances, edges = result.local_significance.dropna("mass").values, np.linspace(-6, 6, 49)
-    axes.hist(
-        significances.clip(-5.99, 5.99), edges.tolist(), color="0.75", label="the outer bins hold all beyond"
-    )
-    expected = len(significances) * (edges[1] - edges[0]) * np.exp(-(edges**2) / 2) / np.sqrt(2 * np.pi)
+    edges = np.linspace(-6, 6, 49)
+    counts, _ = np.histogram(result.local_significance.values, [-np.inf, *edges[1:-1], np.inf])
+    axes.stairs(counts, edges, fill=True, color="0.75", label="the outer bins hold all beyond")
+    expected = counts.sum() * (edges[1] - edges[0]) * np.exp(-(edges**2) / 2) / np.sqrt(2 * np.pi)
     axes.plot(edges, expected, color=colour(1), label="0 ± 1")
     axes.set(
         yscale="log",

@@ -65,7 +65,7 @@ def data_warnings(result: xr.Dataset, fields: Fields, settings: SearchSettings) 
     if fields.sky.site and np.isnan(result.scan_start_time.values[used]).any():
         yield "scans without a start_time are searched with a typical wind of the site, and not with their own"
     halo, period = fields.sky.halo_at(None), min(each.period for each in fields.campaigns)
-    coherence_time = 1 / (result.mass.values[0] * RADIANS_PER_SECOND_PER_EV * halo.narrowest_spread)
+    coherence_time = 1 / (float(result.mass[0]) * RADIANS_PER_SECOND_PER_EV * halo.narrowest_spread)
     if coherence_time > thresholds.MAX_COHERENT_PERIODS * period and used.sum() > 1:
         yield (
             f"the axion's field stays coherent for {coherence_time:.3g} s, and scans follow within {period:.3g} s. "

@@ -108,7 +108,7 @@ def describe_search(result: xr.Dataset) -> str:
     cut = result.scan_cut_samples.sum().item()
     lines = [
         f"{result.sizes['scan']:,} scans of {result.samples} samples; "
-        f"{result.mass.size:,} masses from {mass_text(result.mass.values[0], result.mass.values[-1], 6)}",
+        f"{result.mass.size:,} masses from {mass_text(float(result.mass[0]), float(result.mass[-1]), 6)}",
         f"Cut: {cut:,.0f} samples, or {cut / result.scan_samples.sum().item():.2%}",
         f"Noise variance over the model's: {result.noise_ratio.item():.4f}; "
         f"the measured noise is used for {mean_over_scans(result, 'measured'):.0%} of the data",

@@ -15,10 +15,14 @@ from .stack import StackedLikelihood, Sums, stored_grid
 
 
 class _Stored(NamedTuple):
-    """One stack's `dataset` and `grid`. It belongs to a batch of `own` scans, which follow `earlier` ones."""
+    """One stack's `dataset` and `grid`, and the `ends` of its indices there.
+
+    It belongs to a batch of `own` scans, which follow `earlier` ones.
+    """
 
     dataset: xr.Dataset
     grid: MassGrid
+    ends: Array
     earlier: int
     own: int
 
@@ -35,8 +39,11 @@ class StoredStacks:
         self._stacks, self._scan_count = list[_Stored](), 0
         for batch in batches:
             own = sum(dataset.sizes["scan"] for dataset in batch)
-            stacks = [_Stored(dataset, stored_grid(dataset), self._scan_count, own) for dataset in batch]
-            self._stacks += [each for each in stacks if each.grid != NO_GRID]  # else all its scans are cut
+            for dataset in batch:
+                if (grid := stored_grid(dataset)) != NO_GRID:  # else all its scans are cut
+                    indices = dataset.sums_index.values
+                    ends = np.append(indices[:1], indices[-1:])
+                    self._stacks.append(_Stored(dataset, grid, ends, self._scan_count, own))
             self._scan_count += own
         grids = [each.grid for each in self._stacks] or [NO_GRID]
         self.grid = MassGrid(max(each.step for each in grids), max(each.reference for each in grids))
@@ -56,17 +63,19 @@ class StoredStacks:
     def _add(self, name: str, wanted: Indices) -> Sums:
         """Return the sum over all stacks of their variable `name`, at the `wanted` indices."""
         total = Sums(np.zeros(0, np.int64), np.zeros((0, COLUMNS)))
-        for dataset, grid, earlier, own in self._stacks:
-            indices, ratio = dataset[f"{name}_index"].values, round(self.grid.step / grid.step)
-            rows = slice(*np.searchsorted(indices, np.add(np.multiply(wanted, ratio), (0, 1))))
-            if indices[rows].size:
-                # The copy leaves a result in memory as it is.
-                sums = Sums(indices[rows], np.array(dataset.variables[name][rows])).regrid(grid, self.grid)
-                _renumber_scans(sums.values, earlier, own, self._scan_count)
-                if total.indices.size:
-                    total.add(sums)
-                else:
-                    total = sums
+        for dataset, grid, ends, earlier, own in self._stacks:
+            lowest, highest = np.multiply(wanted, round(self.grid.step / grid.step))
+            if np.all(ends < lowest) or np.all(ends > highest):
+                continue
+            indices = dataset[f"{name}_index"].values
+            rows = slice(*np.searchsorted(indices, (lowest, highest + 1)))
+            # The copy leaves a result in memory as it is.
+            sums = Sums(indices[rows], np.array(dataset.variables[name][rows])).regrid(grid, self.grid)
+            _renumber_scans(sums.values, earlier, own, self._scan_count)
+            if total.indices.size:
+                total.add(sums)
+            else:
+                total = sums
         return total
 
 

@@ -3,8 +3,10 @@
 Results store these as the variables `scan_…`, `cut_…` and `spectrum_…`, which together are the scan table.
 """
 
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -262,10 +264,8 @@ def consecutive_scan_tables(results: Sequence[xr.Dataset]) -> list[xr.Dataset]:
     Their scans are numbered in this order, and each part has the sum of all their spectra.
     """
     tables = list(map(_extract_scan_table, results))
-    spectra = {
-        name: tables[0][name].copy(data=sum(each[name].values for each in tables))
-        for name in (f"spectrum_{name}" for name in _SPECTRA)
-    }
+    spectra = reduce(operator.add, (each[[f"spectrum_{name}" for name in _SPECTRA]] for each in tables))
+    spectra = tables[0][list(spectra)].copy(data=spectra)
     earlier_scans = np.cumsum([0, *(each.sizes["scan"] for each in tables[:-1])])
     return [
         each.assign(spectra).assign(cut_scan=each.cut_scan.copy(data=each.cut_scan.values + earlier))
