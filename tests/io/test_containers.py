@@ -7,6 +7,7 @@ import netCDF4
 import nptdms
 import numpy as np
 import pytest
+import xarray as xr
 from other_generator import other_scans
 from scipy import io
 from support import assert_close, command
@@ -130,3 +131,27 @@ def test_inspect_shows_how_a_file_is_read(tmp_path):
     assert "with 12 scans\n  The frequency is 'run/scan_0/Freq', and the time 'run/t'" in shown
     assert "0: 40 samples at 20000 Hz over 0.00195 s" in shown
     assert "starting 2027-01-01 00:00:00 UTC, reference 17000000 Hz" in shown
+
+
+@pytest.mark.parametrize("dimensions", [("scan", "time"), ("time", "scan")])
+def test_each_of_many_scans_keeps_its_own_values_in_any_order_of_reading(tmp_path, dimensions):
+    numbers = np.arange(300)
+    nanoseconds = 1_800_000_000_123_456_789 + 10**11 * numbers[:, None] + 50_000_001 * np.arange(20)
+    nanoseconds[130, 3] = np.iinfo(np.int64).min  # a missing time must not cost the other scans their digits
+    offsets = numbers[:, None] - np.sqrt(np.arange(2, 22))
+    variables = {
+        "frequency": (("scan", "time"), offsets),
+        "t": (("scan", "time"), nanoseconds),
+        "reference_frequency": ("scan", 17e6 + numbers),
+        "magnetic_field": ("scan", np.where(numbers == 7, np.nan, 500.0 + numbers), {"units": "mT"}),
+    }
+    xr.Dataset(variables).transpose(*dimensions).to_netcdf(tmp_path / "scans.nc")
+    scans = ScanFiles(tmp_path / "scans.nc")
+    assert len(scans[130].times) == 19
+    for number in np.random.default_rng(0).permutation(np.delete(numbers, 130)):
+        scan = scans[number]
+        assert scan.name.endswith(f"scan {number}")
+        assert (scan.offsets == offsets[number]).all()
+        assert scan.reference == 17e6 + number
+        assert scan.field == (None if number == 7 else pytest.approx(0.5 + number / 1000, rel=1e-12, abs=0))
+        assert_close(scan.times[1:], 0.050000001 * np.arange(1, 20), 1e-12)

@@ -1,8 +1,10 @@
 """Scans among named arrays: readings of one or two dimensions, and their time."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -100,11 +102,11 @@ def _unit(variable: Variable) -> str:
 
 
 class ScanArrays:
-    """The array of readings in one group of a file, whose scans are read from the disk one at a time.
+    """The array of readings in one group of a file, whose scans are read from the disk a few at a time.
 
     `title` names the array, and `role` says whether it is a "frequency", a "phase" or an "x". `groups` are its own
     group and then those above it. The array holds `count` scans. If `is_log`, it is one series, which may hold
-    several in a row.
+    several in a row. Each row of it has room for so many `samples`.
     """
 
     def __init__(
@@ -121,7 +123,7 @@ class ScanArrays:
         self._scan_axis = next((axis for axis in axes if axis != self._axis), None)
         self.count = 1 if self._scan_axis is None else shape[self._scan_axis]
         self.is_log = self._scan_axis is None and "scan" not in self._values.dimensions
-        samples = shape[self._axis]
+        self.samples = samples = shape[self._axis]
         if len(axes) > 2 or (
             self._time and self._time.shape != shape and [n for n in self._time.shape if n > 1] != [samples]
         ):
@@ -187,105 +189,125 @@ class ScanArrays:
                 return chosen[0]
         return axes[-1]
 
-    def recording(self, number: int) -> Recording:
-        """Read the scan of this `number`, counted from 0, with all that the file states about it."""
-        name = self.name if self.is_log else f"{self.name}, scan {number}"
-        attributes, times = self._values.attributes, None
-        raw = self._row(self._values, number)
+    def recordings(self, numbers: range) -> list[Recording]:
+        """Read the scans of these consecutive `numbers`, counted from 0, with all that the file states about them."""
+        names = [self.name if self.is_log else f"{self.name}, scan {number}" for number in numbers]
+        attributes, raw = self._values.attributes, self._rows(self._values, numbers)
         if raw.dtype.kind not in "fiu":
-            raise InputError(f"{name}: the {self._role} must hold real numbers")
+            raise InputError(f"{names[0]}: the {self._role} must hold real numbers")
         factor = _number(attributes, "scale_factor", 1.0)
+        starts, shares_start = self._stated(("start_time",), numbers)
+        own: dict[str, Iterable[Any]] = {
+            "name": names,
+            "values": [row * factor if factor != 1 else row for row in _masked(raw, self._values)],
+            "start": starts,
+            "reference": self._quantities(("reference_frequency",), numbers, "Hz", default=0.0),
+            "field": self._quantities(("magnetic_field", "b0"), numbers, "T", optional=True),
+            "is_averaged": [
+                each is not None and parse_stated_truth(name, "is_averaged", as_text(each.values))
+                for name, each in zip(names, self._stated(("is_averaged",), numbers)[0], strict=True)
+            ],
+            "rounding_step": self._quantities(("rounding_step",), numbers, "Hz", default=0.0),
+            "initial_frequency": self._quantities(("initial_frequency",), numbers, "Hz"),
+        }
         if self._time:
-            calendar = as_text(self._time.attributes.get("calendar", "standard"))
-            times = Times(_unpacked(self._row(self._time, number), self._time), self._time_unit, calendar)
-        second = None
+            rows = _unpacked(self._rows(self._time, numbers), self._time)
+            own["times"] = [Times(row, self._time_unit, _calendar(self._time)) for row in rows]
         if self._second:
             variable = self._groups[0].variables[self._second.text]
-            second = SecondColumn(_unpacked(self._row(variable, number), variable), self._second.unit)
-        start, is_shared = self._stated(("start_time",), number)
-        averaged, _ = self._stated(("is_averaged",), number)
-        return Recording(
-            name,
-            self._origin,
-            self._role,
-            _masked(raw, self._values) * factor if factor != 1 else _masked(raw, self._values),
-            self._title.unit,
-            times,
-            interval=self._interval(),
-            start=start,
-            shares_start=is_shared,
-            offset=_number(attributes, "add_offset", 0.0),
-            reference=self._quantity(("reference_frequency",), number, "Hz") or 0.0,
-            resolution=abs(factor) if raw.dtype.kind in "iu" else _number(attributes, "resolution", 0.0),
-            field=self._quantity(("magnetic_field", "b0"), number, "T", optional=True),
-            is_averaged=averaged is not None
-            and parse_stated_truth(name, "is_averaged", as_text(averaged.values)),
-            rounding_step=self._quantity(("rounding_step",), number, "Hz") or 0.0,
-            second=second,
-            initial_frequency=self._quantity(("initial_frequency",), number, "Hz"),
-        )
+            rows = _unpacked(self._rows(variable, numbers), variable)
+            own["second"] = [SecondColumn(row, self._second.unit) for row in rows]
+        common: dict[str, Any] = {
+            "origin": self._origin,
+            "role": self._role,
+            "unit": self._title.unit,
+            "times": None,
+            "interval": self._interval(),
+            "shares_start": shares_start,
+            "offset": _number(attributes, "add_offset", 0.0),
+            "resolution": abs(factor) if raw.dtype.kind in "iu" else _number(attributes, "resolution", 0.0),
+        }
+        return [
+            Recording(**common | dict(zip(own, each, strict=True)))
+            for each in zip(*own.values(), strict=True)
+        ]
 
-    def _row(self, variable: Variable, number: int) -> Array:
-        whole = variable.shape != self._values.shape
+    def _rows(self, variable: Variable, numbers: range) -> Array:
+        """Return a variable's values for the scans of these `numbers`, with the shape (scans, samples)."""
         index = [slice(None) if size > 1 else 0 for size in variable.shape]
-        if not whole and self._scan_axis is not None:
-            index[self._scan_axis] = number
-        return np.asarray(variable.data[tuple(index) if len(index) > 1 else index[0]])
+        if variable.shape != self._values.shape or self._scan_axis is None:
+            return np.broadcast_to(_read(variable, index), (len(numbers), self.samples))
+        index[self._scan_axis] = slice(numbers.start, numbers.stop)
+        return _read(variable, index) if self._scan_axis < self._axis else _read(variable, index).T
 
     def _interval(self) -> float | None:
         if interval := _number(self._values.attributes, "interval", 0.0):
             return interval
-        rate = self._quantity(("cadence", "sample_rate", "sampling_rate"), 0, "Hz", optional=True)
+        (rate,) = self._quantities(("cadence", "sample_rate", "sampling_rate"), range(1), "Hz", optional=True)
         return 1 / rate if rate else None
 
     def _stated(
-        self, keys: tuple[str, ...], number: int, optional: bool = False
-    ) -> tuple[Times | None, bool]:
-        """Return one scan's value of a variable or attribute named in `keys`, and whether other scans share it."""
+        self, keys: tuple[str, ...], numbers: range, optional: bool = False
+    ) -> tuple[Sequence[Times | None], bool]:
+        """Return these scans' values of a variable or attribute named in `keys`, and whether scans share one."""
         count = getattr(self, "count", 1)
         for group in self._groups:
             is_shared = count > 1 or group is not self._groups[0]
             for key, variable in group.variables.items():
                 if key.lower() in keys and (size := math.prod(_text_shape(variable))) in (1, count):
-                    calendar = as_text(variable.attributes.get("calendar", "standard"))
-                    return Times(
-                        _single(variable, number % size), _unit(variable), calendar
-                    ), is_shared and size == 1
+                    values, unit = _entries(variable, np.array(numbers) % size), _unit(variable)
+                    return [
+                        Times(each, unit, _calendar(variable)) for each in values
+                    ], is_shared and size == 1
                 if key.lower() in keys and not optional:
                     raise InputError(f"{self.name}: {key} must hold one value, or one for each scan")
             for attributes in (self._values.attributes, group.attributes):
                 for key, value in attributes.items():
-                    if str(key).lower() in keys and np.size(value):
-                        chosen = np.ravel(value)[number if np.size(value) == count else 0]
-                        return Times(
-                            chosen, as_text(attributes.get(f"{key}_units", ""))
-                        ), is_shared and np.size(value) == 1
-        return None, False
+                    if str(key).lower() in keys and (size := np.size(value)):
+                        chosen = np.ravel(value)[np.array(numbers) * (size == count)]
+                        unit = as_text(attributes.get(f"{key}_units", ""))
+                        return [Times(each, unit) for each in chosen], is_shared and size == 1
+        return [None] * len(numbers), False
 
-    def _quantity(
-        self, keys: tuple[str, ...], number: int, unit: str, optional: bool = False
-    ) -> float | None:
-        """Return one scan's stated value in this `unit`, or None. A bad value is an error unless it is `optional`."""
-        stated, _ = self._stated(keys, number, optional)
-        if stated is None or (optional and stated.values != stated.values):
-            return None
-        # A number keeps all its digits, which text with a unit would not.
-        is_number = isinstance(stated.values, np.integer | np.floating) and np.isfinite(stated.values)
-        text = f"{1 if is_number else as_text(stated.values)} {stated.unit}"
-        try:
-            return parse_stated_quantity(self.name, keys[0], text, unit) * (
-                float(stated.values) if is_number else 1
-            )
-        except InputError:
-            if not optional:
-                raise
-            return None
+    def _quantities(
+        self,
+        keys: tuple[str, ...],
+        numbers: range,
+        unit: str,
+        optional: bool = False,
+        default: float | None = None,
+    ) -> Iterator[float | None]:
+        """Yield these scans' stated values in this `unit`, or the `default`. Only an `optional` one may be bad."""
+        parse = cache(lambda text: parse_stated_quantity(self.name, keys[0], text, unit))
+        for stated in self._stated(keys, numbers, optional)[0]:
+            value = default
+            with suppress(InputError) if optional else nullcontext():
+                # A number keeps all its digits, which text with a unit would not.
+                if (
+                    stated
+                    and isinstance(stated.values, np.integer | np.floating)
+                    and math.isfinite(stated.values)
+                ):
+                    value = parse(f"1 {stated.unit}") * float(stated.values)
+                elif stated and not (optional and stated.values != stated.values):
+                    value = parse(f"{as_text(stated.values)} {stated.unit}")
+            yield value
+
+
+def _read(variable: Variable, index: Sequence[int | slice]) -> Array:
+    """Return a part of a variable. Not every library takes a tuple of one index, or of none."""
+    return np.asarray(variable.data[index[0] if len(index) == 1 else tuple(index) or ...])
+
+
+def _calendar(variable: Variable) -> str:
+    return as_text(variable.attributes.get("calendar", "standard"))
 
 
 def _falls(variable: Variable, axis: int) -> bool:
     """Return whether the first readings along this axis fall steadily, as those of a scan do."""
-    index = tuple(slice(0, _PROBED_SAMPLES) if each == axis else 0 for each in range(len(variable.shape)))
-    values = np.asarray(variable.data[index if len(index) > 1 else index[0]])
+    values = _read(
+        variable, [slice(0, _PROBED_SAMPLES) if each == axis else 0 for each in range(len(variable.shape))]
+    )
     if values.dtype.kind not in "fiu" or len(values) < _MIN_PROBED_SAMPLES:
         return False
     return bool(np.mean(values[1:] < values[:-1]) > _MIN_FALLING_FRACTION)
@@ -296,8 +318,8 @@ def _number(attributes: Any, key: str, default: float) -> float:
     return float(value[0]) if value.size and value.dtype.kind in "fiu" else default
 
 
-def _masked(raw: Array, variable: Variable) -> Array:
-    """Return the values with NaN for CF's fill values and beyond its valid range. Integers stay so if none is NaN."""
+def _masked(raw: Array, variable: Variable) -> list[Array]:
+    """Return the rows with NaN for CF's fill values and beyond its valid range. A row without any keeps its type."""
     attributes = variable.attributes
     given = {
         key: np.ravel(attributes[key])
@@ -311,19 +333,18 @@ def _masked(raw: Array, variable: Variable) -> Array:
         missing |= raw == (raw.dtype.type(fill) if raw.dtype.kind == "f" and raw.itemsize > 2 else fill)
     if raw.dtype == np.int64:
         missing |= raw <= np.iinfo(np.int64).min + 2  # xarray's missing time, and NetCDF's unwritten one
-    return np.where(missing, np.nan, raw) if missing.any() else raw
+    return [
+        np.where(gaps, np.nan, row) if gaps.any() else row for row, gaps in zip(raw, missing, strict=True)
+    ]
 
 
-def _unpacked(raw: Array, variable: Variable) -> Array:
-    """Return the values masked, and with CF's scale_factor and add_offset applied."""
+def _unpacked(raw: Array, variable: Variable) -> list[Array]:
+    """Return the rows masked, and with CF's scale_factor and add_offset applied."""
     if raw.dtype.kind not in "fiu":
-        return raw
-    factor, offset = (
-        _number(variable.attributes, "scale_factor", 1.0),
-        _number(variable.attributes, "add_offset", 0.0),
-    )
-    values = _masked(raw, variable)
-    return values if (factor, offset) == (1, 0) else values.astype(float) * factor + offset
+        return list(raw)
+    factor = _number(variable.attributes, "scale_factor", 1.0)
+    offset, rows = _number(variable.attributes, "add_offset", 0.0), _masked(raw, variable)
+    return rows if (factor, offset) == (1, 0) else [row.astype(float) * factor + offset for row in rows]
 
 
 def _text_shape(variable: Variable) -> tuple[int, ...]:
@@ -338,13 +359,11 @@ def _text_shape(variable: Variable) -> tuple[int, ...]:
     )
 
 
-def _single(variable: Variable, number: int) -> Any:
-    """Return the number or the text at this flat index of a variable."""
-    shape = _text_shape(variable)
-    index = tuple(map(int, np.unravel_index(number, shape))) if shape else ()
-    value = np.asarray(variable.data[index[0] if len(index) == 1 else index or ...])
-    return (
-        b"".join(value.tolist())
-        if value.dtype == "S1" and value.ndim
-        else _unpacked(value.reshape(1), variable)[0]
-    )
+def _entries(variable: Variable, places: Array) -> list[Any]:
+    """Return the numbers or the texts at these neighbouring flat indices of a variable."""
+    index = np.unravel_index(places, shape) if (shape := _text_shape(variable)) else ()
+    box = _read(variable, [slice(int(each.min()), int(each.max()) + 1) for each in index])
+    values = box[None][(0 * places, *(each - each.min() for each in index))]
+    if values.dtype == "S1" and values.ndim > 1:
+        return [b"".join(letters) for letters in values.tolist()]
+    return [row[0] for row in _unpacked(values.reshape(len(places), 1), variable)]

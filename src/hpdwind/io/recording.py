@@ -1,5 +1,6 @@
 """From the columns of any file to scans: units, placeholders, a phase, a log of several, and too few digits."""
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -29,6 +30,7 @@ _MIN_UNWRAPPED_TURNS = 1.001  # a wrapped phase spans one turn at most, but for 
 _LIVING_QUANTILE = (
     0.9  # of the amplitudes, which is that of the living domain even if most of a record is noise
 )
+_DECIMAL_STEPS = 10.0 ** -np.arange(15)  # of the leading digit, to which a 64-bit float can be rounded
 _TURNS = {"rad": 1 / (2 * np.pi), "radian": 1 / (2 * np.pi), "deg": 1 / 360, "degree": 1 / 360, "°": 1 / 360}
 _TURNS |= {"cycle": 1.0, "cyc": 1.0, "turn": 1.0}
 
@@ -123,7 +125,8 @@ def extract_scans(recording: Recording, options: ReadOptions, split: bool = True
         split = split and not is_one_scan
     else:
         whole = _in_hertz(whole, unit, recording.offset)
-    whole = replace(whole, resolution=max(whole.resolution, recording.rounding_step))
+    if recording.rounding_step > whole.resolution:
+        whole = replace(whole, resolution=recording.rounding_step)
     scans = list(_split_log(whole, recording.times is not None and not options.cadence)) if split else [whole]
     for scan in scans:
         _check(scan)
@@ -287,7 +290,7 @@ def _split_log(log: Scan, has_times: bool) -> Iterator[Scan]:
 
 def _check(scan: Scan) -> None:
     """Refuse a scan whose times do not increase, or whose readings are rounded so coarsely as to hide a signal."""
-    if (wrong := np.flatnonzero(np.diff(scan.times) <= 0)).size:
+    if (wrong := (scan.times[1:] <= scan.times[:-1]).nonzero()[0]).size:
         earlier, later = scan.times[wrong[0] : wrong[0] + 2]
         fault = "repeats" if earlier == later else "runs backward"
         raise InputError(
@@ -325,16 +328,12 @@ def parse_stated_truth(name: str, key: str, text: str) -> bool:
 
 def _rounding(values: Array) -> float:
     """Return the coarsest decimal or binary step of which the largest values are all multiples, or 0 if unknown."""
-    largest = np.abs(values).max(initial=0)
-    if len(values) < 8 or largest < 1e-200 or not np.ptp(values):
+    sizes = np.sort(np.abs(values))
+    if len(values) < 8 or sizes[-1] < 1e-200 or (values == values[0]).all():
         return 0.0
-    decade = 10.0 ** np.floor(np.log10(max(np.partition(np.abs(values), -8)[-8], 1e-20 * largest)))
-    top = values[np.abs(values) >= min(decade, largest)][:256]
-    significands = np.frexp(top)[0] * 2.0**53
-    bits = np.bitwise_or.reduce(np.abs(significands).astype(np.int64))
-    binary = float((bits & -bits) * np.spacing(np.abs(top).min()))
-    for step in decade * 10.0 ** -np.arange(15):
-        multiples = top / step
-        if np.all(np.abs(multiples - np.rint(multiples)) <= np.minimum(4e-16 * np.abs(multiples), 0.1)):
-            return max(float(step), binary)
-    return binary
+    decade = 10.0 ** math.floor(math.log10(max(sizes[-8], 1e-20 * sizes[-1])))
+    top = np.abs(values[np.abs(values) >= min(decade, sizes[-1])][:256])
+    bits = int(np.bitwise_or.reduce((np.frexp(top)[0] * 2.0**53).astype(np.int64)))
+    multiples = top / (steps := decade * _DECIMAL_STEPS)[:, None]
+    is_whole = np.abs(multiples - np.rint(multiples)) <= np.minimum(4e-16 * multiples, 0.1)
+    return float(steps[is_whole.all(axis=1)].max(initial=(bits & -bits) * math.ulp(top.min())))

@@ -5,6 +5,7 @@ import gzip
 import os
 import tempfile
 import zlib
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -22,7 +23,7 @@ from .containers import choose_opener, dataset_group
 from .files import check_format
 from .labview import is_labview, labview_recordings
 from .options import ReadOptions
-from .recording import extract_scans
+from .recording import Recording, extract_scans
 from .text import decode_text, read_bytes
 from .text_tables import table_recordings
 
@@ -35,18 +36,24 @@ _HEAD = 4096  # bytes that tell a file's format
 _KEPT_SAMPLES = (
     2_000_000  # so many stay in memory, so that text is not parsed again after its scans were counted
 )
+_BLOCK_SCANS, _BLOCK_SAMPLES = (
+    128,
+    100_000,
+)  # the most that one read takes; it costs about as much as one of a scan
 _NO_OPTIONS = ReadOptions()
 
 
 class ScanFile(Sequence[Scan]):
     """The scans of one file or Dataset. `kind` names its format, and `name` is what messages call it.
 
-    The rows of an array are read when they are asked for, so their file stays open. Text and logs are read at once.
+    The rows of an array are read in blocks when they are asked for, so their file stays open. Text and logs are read
+    at once.
     """
 
     def __init__(self, source: Path | xr.Dataset, name: str, options: ReadOptions) -> None:
         self._name, self._options, self._stack = name, options, ExitStack()
         self._parts: list[Scan | ScanArrays] = []
+        self._block: dict[int, Recording] = {}
         self.kind = "a Dataset"
         with self._reading():
             if isinstance(source, xr.Dataset):
@@ -91,7 +98,7 @@ class ScanFile(Sequence[Scan]):
         for arrays in found:
             # Many groups are one scan each, and stay on the disk.
             self._parts += (
-                extract_scans(arrays.recording(0), self._options)
+                extract_scans(arrays.recordings(range(1))[0], self._options)
                 if arrays.is_log and len(found) == 1
                 else [arrays]
             )
@@ -129,13 +136,16 @@ class ScanFile(Sequence[Scan]):
 
     def __getitem__(self, number: Any) -> Any:
         number = range(len(self))[number]
-        place = int(np.searchsorted(self._ends, number, "right"))
+        place = bisect_right(self._ends, number)
         if isinstance(part := self._parts[place], Scan):
             return part
         with self._reading():
-            return extract_scans(
-                part.recording(number - int(self._ends[place]) + part.count), self._options, split=False
-            )[0]
+            if number not in self._block:
+                first = int(self._ends[place]) - part.count
+                size = min(max(_BLOCK_SAMPLES // part.samples, 1), _BLOCK_SCANS)
+                rows = range(part.count)[(number - first) // size * size :][:size]
+                self._block = dict(enumerate(part.recordings(rows), first + rows.start))
+            return extract_scans(self._block[number], self._options, split=False)[0]
 
 
 class ScanFiles(Sequence[Scan]):
@@ -179,7 +189,7 @@ class ScanFiles(Sequence[Scan]):
 
     def __getitem__(self, place: Any) -> Any:
         number = self._numbers[place]
-        index = int(np.searchsorted(self._ends, number, "right"))
+        index = bisect_right(self._ends, number)
         return self._file(index)[number - int(self._ends[index])]
 
     def part(self, number: int, parts: int) -> "ScanFiles":
