@@ -61,7 +61,7 @@ class Cell(Record):
 
     def wall_height_at(self, frequency: Number) -> Array:
         """Return the height in m at which γB(z) equals `frequency`. It may lie outside the cell."""
-        return np.asarray((frequency / self.bottom_frequency - 1) / self.gradient)
+        return np.divide(frequency / self.bottom_frequency - 1, self.gradient)
 
     def crossing_time(self, frequency: Number) -> Array:
         """Return the time in s at which the precession passes `frequency`.
@@ -106,7 +106,7 @@ class Cell(Record):
 
         A bath with the occupation n takes magnons at a rate ∝ n + 1, and makes them at one ∝ n. The sum is 2n + 1.
         """
-        if not np.any(self.temperature):
+        if not np.count_nonzero(self.temperature):
             return 1.0
         return 1 / np.tanh(HBAR * frequency / (2 * BOLTZMANN * self.temperature))
 

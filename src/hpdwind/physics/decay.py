@@ -7,6 +7,7 @@ times the drift then. So a step in ω fades as the drift does.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -75,6 +76,10 @@ class ExponentialDecay(Decay):
         """Return the cell's T1."""
         return self.cell.relaxation_time
 
+    @cached_property
+    def _first_magnons(self) -> Array:
+        return self.cell.magnon_count(self.cell.frequency(0.0))
+
     def _alpha_z(self, time: Number) -> Array:
         return self.cell.gradient * self.cell.wall_height(time)
 
@@ -109,7 +114,7 @@ class ExponentialDecay(Decay):
     def magnon_noise(self, time: Number) -> Array:
         """Return coth(ħω/2kT) / (T1 N) (Eq. 38)."""
         cell = self.cell
-        magnons = cell.magnon_count(cell.frequency(0.0)) * np.exp(-time / cell.relaxation_time)
+        magnons = self._first_magnons * np.exp(-time / cell.relaxation_time)
         return cell.thermal_factor(self.frequency(time)) / (cell.relaxation_time * magnons)
 
     def magnon_diffusion(self, frequency: Number) -> Array:
@@ -118,7 +123,7 @@ class ExponentialDecay(Decay):
 
     def remaining(self, frequency: Number) -> Array:
         """Return the ratio of the cell's counts of magnons (Eq. 35)."""
-        return self.cell.magnon_count(frequency) / self.cell.magnon_count(self.cell.frequency(0.0))
+        return self.cell.magnon_count(frequency) / self._first_magnons
 
     def drive(self, time: Number) -> Array:
         """Return 1, since the whole domain keeps the paper's tip angle and precesses in phase."""

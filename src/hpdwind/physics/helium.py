@@ -52,7 +52,7 @@ class Helium:
         """Return T/Tc."""
         return self.temperature / self.critical_temperature
 
-    @property
+    @cached_property
     def landau_parameter(self) -> Array:
         """Return F0a, the Fermi liquid's exchange interaction."""
         return polyval(self.pressure, _LANDAU_PARAMETER)

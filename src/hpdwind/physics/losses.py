@@ -4,9 +4,9 @@ Much of this model is our own, and no measured free decay has been compared with
 bottom to its wall, at the height L.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -17,7 +17,7 @@ from .constants import BOLTZMANN, GYROMAGNETIC_RATIO, HBAR, VACUUM_PERMEABILITY
 from .decay import Decay
 from .helium import Helium
 from .quadrature import gauss_legendre
-from .records import Record
+from .records import Record, shared
 from .stability import MAX_DIPOLE_SHIFT, MAX_TWIST
 from .transport import slow_leggett_takagi_time, spin_relaxation, spin_wave_speeds
 
@@ -33,6 +33,7 @@ _MIN_AMPLITUDE = 1e-3  # of a domain that is twisted far beyond its bound, so th
 _UNTWISTED_DRIVE = 0.6**0.5  # the drive factor that the corrected `push_variance` has built in
 _NODES, _WEIGHTS = gauss_legendre(24, np.array([0.0, 1.0]))  # in ln L, for the time to a height
 _KNOTS, _FIRST_KNOT, _NEWTON_STEPS = 600, -0.2, 8  # of the table of L(t), which is then good to 1e-11
+_helium = shared(Helium)  # so that all fields share its cached properties
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ class PredictedDecay(Decay):
     @cached_property
     def helium(self) -> Helium:
         """Return the liquid in the cell."""
-        return Helium(self.losses.pressure, self.cell.temperature)
+        return _helium(self.losses.pressure, self.cell.temperature)
 
     @cached_property
     def _slope(self) -> Number:
@@ -89,59 +90,60 @@ class PredictedDecay(Decay):
         return self.cell.bottom_frequency + self._slope * self.cell.height
 
     @cached_property
-    def _relaxation(self) -> tuple[Array, Array]:
-        diffusion, time = spin_relaxation(self.helium, self._start)
-        if np.any(self.losses.low_frequency):
-            time = np.where(self.losses.low_frequency, slow_leggett_takagi_time(self.helium), time)
-        return diffusion, time
-
-    @cached_property
-    def _speeds(self) -> tuple[Array, Array]:
-        return spin_wave_speeds(self.helium)
-
-    @cached_property
     def wall_thickness(self) -> Array:
         """Return λ = (c²/ωG)^⅓ in m."""
-        return np.asarray((self._speeds[0] ** 2 / (self._start * self._slope)) ** (1 / 3))
+        return (spin_wave_speeds(self.helium)[0] ** 2 / (self._start * self._slope)) ** (1 / 3)
 
     def _tipping(self, height: Number) -> Array:
         """Return u, the share of the gradient's bound: cosβ runs from −¼ at the wall to −¼ − ¾u at the bottom."""
-        spread = (self.cell.bottom_frequency + self._slope * height) * self._slope * height
-        return np.minimum(spread / (MAX_DIPOLE_SHIFT * self.helium.leggett_frequency**2), 1)
+        per_height = self._slope / (MAX_DIPOLE_SHIFT * self.helium.leggett_frequency**2)
+        return np.minimum((self.cell.bottom_frequency + self._slope * height) * height * per_height, 1)
 
     def _magnons(self, height: Number) -> Array:
         """Return N = χ ω A L q / (μ0 γ² ħ), where q = 5/4 + 3u/8 is the mean of 1 − cosβ."""
         cell, frequency = self.cell, self.cell.bottom_frequency + self._slope * height
-        spin = cell.susceptibility * frequency * cell.volume * height / cell.height / GYROMAGNETIC_RATIO**2
+        spin = cell.susceptibility * cell.volume / cell.height / GYROMAGNETIC_RATIO**2 * frequency * height
         return spin * (1.25 + 0.375 * self._tipping(height)) / (VACUUM_PERMEABILITY * HBAR)
 
     @cached_property
     def _first_magnons(self) -> Array:
         return self._magnons(self.cell.height)
 
-    def _shrinking(self, height: Number) -> Array:
-        """Return η = dlnL/dlnN."""
-        tipping = self._tipping(height)
-        return (10 + 3 * tipping) / (10 + 6 * tipping)
+    @cached_property
+    def _strengths(self) -> tuple[Number, ...]:
+        """The factor of each channel's rate that does not depend on the height of the wall."""
+        losses, (diffusion, time) = self.losses, spin_relaxation(self.helium, self._start)
+        if np.count_nonzero(losses.low_frequency):
+            time = np.where(losses.low_frequency, slow_leggett_takagi_time(self.helium), time)
+        # The coil's power goes as N², so its rate goes as N/ω, which is as qL.
+        first_rate = losses.coil_power / (self._first_magnons * HBAR * self._start)
+        to_coil = first_rate / ((1.25 + 0.375 * self._tipping(self.cell.height)) * self.cell.height)
+        through_wall, in_bulk = _WALL_ENERGY * diffusion / self.wall_thickness, time * self._slope**2
+        return tuple(
+            each / losses.slowdown
+            for each in (through_wall, in_bulk, to_coil, 1 / losses.surface_relaxation_time)
+        )
+
+    def _rates(self, height: Number, tipping: Array) -> tuple[Any, ...]:
+        through_wall, in_bulk, to_coil, to_surfaces = self._strengths
+        mean_loss, bulk_shape = 1.25 + 0.375 * tipping, 5 / 16 - tipping * (3 / 32 + 9 / 80 * tipping)
+        length = mean_loss * height
+        return (
+            through_wall / length,
+            in_bulk * height**2 * bulk_shape / mean_loss,
+            to_coil * length,
+            to_surfaces,
+        )
 
     def rates(self, height: Number) -> Array:
         """Return each channel's share of −dlnN/dt in 1/s at a `height` of the wall (m), along a new first axis."""
-        (diffusion, leggett_takagi_time), tipping = self._relaxation, self._tipping(height)
-        mean_loss, spread = 1.25 + 0.375 * tipping, self._slope * height
-        through_wall = _WALL_ENERGY * diffusion / (mean_loss * self.wall_thickness * height)
-        in_bulk = (
-            leggett_takagi_time * spread**2 * (5 / 16 - 3 * tipping / 32 - 9 * tipping**2 / 80) / mean_loss
-        )
-        quantum = HBAR * (self.cell.bottom_frequency + spread)
-        to_coil = self.losses.coil_power * self._magnons(height) / (self._first_magnons**2 * quantum)
-        rates = np.broadcast_arrays(through_wall, in_bulk, to_coil, 1 / self.losses.surface_relaxation_time)
-        return np.array(rates) / self.losses.slowdown
+        return np.array(np.broadcast_arrays(*self._rates(height, self._tipping(height))))
 
     def twist(self, height: Number) -> Array:
         """Return Θ in rad, by which the spin current that feeds the losses twists a domain of this `height` (m)."""
-        _, in_bulk, to_coil, to_surfaces = self.rates(height)
-        frequency = self.cell.bottom_frequency + self._slope * height
-        return frequency * height**2 / self._speeds[1] ** 2 * (3 * in_bulk / 8 + (to_coil + to_surfaces) / 4)
+        _, in_bulk, to_coil, to_surfaces = self._rates(height, self._tipping(height))
+        frequency, speed = self.cell.bottom_frequency + self._slope * height, spin_wave_speeds(self.helium)[1]
+        return frequency * height**2 / speed**2 * (3 * in_bulk / 8 + (to_coil + to_surfaces) / 4)
 
     def drive_factor(self, height: Number) -> Array:
         """Return K, the mean of sinβ over d(qL)/dL. It is √(3/5) for a small gradient."""
@@ -151,20 +153,19 @@ class PredictedDecay(Decay):
 
     def _log_speed(self, height: Number) -> Array:
         """Return −dlnL/dt = ηR in 1/s."""
-        return self._shrinking(height) * self.rates(height).sum(axis=0)
+        tipping = self._tipping(height)
+        return _shrinking(tipping) * sum(self._rates(height, tipping))
 
     def time_to(self, height: Number) -> Array:
         """Return the time in s at which the wall reaches a `height` (m), by integrating dt = −dlnL / ηR."""
         depth = np.log(self.cell.height / height) + 0 * self.lifetime
-        fractions = _NODES.reshape(-1, *[1] * depth.ndim)
-        return depth * np.tensordot(
-            _WEIGHTS, 1 / self._log_speed(self.cell.height * np.exp(-depth * fractions)), 1
-        )
+        heights = self.cell.height * np.exp(np.multiply.outer(-_NODES, depth))
+        return depth * ((1 / self._log_speed(heights)).T @ _WEIGHTS).T
 
     @cached_property
     def lifetime(self) -> Array:
         """Return 1/R of the full domain, in s."""
-        return 1 / self.rates(self.cell.height).sum(axis=0)
+        return np.divide(1, sum(self._rates(self.cell.height, self._tipping(self.cell.height))))
 
     @cached_property
     def last_height(self) -> Array:
@@ -181,35 +182,24 @@ class PredictedDecay(Decay):
         return np.minimum(longest, self.time_to(MIN_WALL_THICKNESSES * self.wall_thickness))
 
     @cached_property
-    def _table(self) -> Any:
-        """L(t) as a spline, from a little above the cell's top to the wall's own thickness. It needs single numbers."""
-        deepest = max(float(np.log(self.cell.height / self.wall_thickness)), 1)
-        heights = self.cell.height * np.exp(-np.expm1(np.linspace(_FIRST_KNOT, np.log1p(deepest), _KNOTS)))
-        speeds = self._log_speed(heights)
-        # Simpson's rule between the knots is far more accurate than the spline.
-        middles = self._log_speed(np.sqrt(heights[1:] * heights[:-1]))
-        steps = -np.diff(np.log(heights)) * (1 / speeds[1:] + 4 / middles + 1 / speeds[:-1]) / 6
-        times = self.time_to(heights[0]) + np.append(0, np.cumsum(steps))
-        return scipy.interpolate.CubicHermiteSpline(times, heights, -speeds * heights)
-
-    @cached_property
-    def _inverse(self) -> Any:
-        times = self._table.x[::-1]
-        return scipy.interpolate.CubicHermiteSpline(self._table(times), times, 1 / self._table(times, 1))
+    def _tables(self) -> "_Tables":
+        """The tables without the slowdown, which only stretches the time. They need single numbers."""
+        return _tabulate(self.cell, replace(self.losses, slowdown=1.0))
 
     @cached_property
     def _integral(self) -> Any:
-        return self._table.antiderivative()
+        return self._tables.height.antiderivative()
 
     @cached_property
     def valid_times(self) -> tuple[float, float]:
         """Return the times at which the wall is a little above the cell's top, and as low as it is thick."""
-        return float(self._table.x[0]), float(self._table.x[-1])
+        times, slowdown = self._tables.times, self.losses.slowdown
+        return float(slowdown * times[0]), float(slowdown * times[-1])
 
     def wall_height(self, time: Number) -> Array:
         """Return L in m. Beyond the `valid_times` the wall stands still."""
         if not np.ndim(self.lifetime):
-            return np.asarray(self._table(np.asarray(time).clip(*self.valid_times)))
+            return self._tables.height(np.asarray(time).clip(*self.valid_times) / self.losses.slowdown)[()]
         height = self.cell.height + 0 * self.lifetime * time
         for _ in range(_NEWTON_STEPS if np.any(time) else 0):  # for arrays of settings
             change = (self.time_to(height) - time) * self._log_speed(height)
@@ -222,7 +212,8 @@ class PredictedDecay(Decay):
 
     def phase(self, time: Number, reference: float) -> Array:
         """Return ∫ (ω − `reference`) dt, from the integral of the table of L."""
-        return self._slope * self._integral(time) + (self.cell.bottom_frequency - reference) * time
+        integral = self.losses.slowdown * self._integral(time / self.losses.slowdown)
+        return self._slope * integral + (self.cell.bottom_frequency - reference) * time
 
     def crossing_time(self, frequency: Number) -> Array:
         """Return the time at which the wall reaches the height where γB is this `frequency`.
@@ -230,10 +221,9 @@ class PredictedDecay(Decay):
         It is infinite where the wall would be above twice the cell's height, or below its own thickness.
         """
         height = self.cell.wall_height_at(frequency)
-        is_tabulated = not np.ndim(self.lifetime) and np.all(height < self._inverse.x[-1])
-        times = (self._inverse if is_tabulated else self.time_to)(
-            np.clip(height, self.wall_thickness, 2 * self.cell.height)
-        )
+        within = np.minimum(np.maximum(height, self.wall_thickness), 2 * self.cell.height)
+        is_tabulated = not np.ndim(self.lifetime) and (height < self._tables.heights[0]).all()
+        times = self.losses.slowdown * self._tables.time(within) if is_tabulated else self.time_to(within)
         return np.where(
             height < self.wall_thickness, np.inf, np.where(height > 2 * self.cell.height, -np.inf, times)
         )
@@ -246,14 +236,17 @@ class PredictedDecay(Decay):
     def response(self, time: Number) -> Array:
         """Return GLη."""
         height = self.wall_height(time)
-        return self._slope * height * self._shrinking(height)
+        return self._slope * height * _shrinking(self._tipping(height))
 
     def _noise_at(self, height: Number) -> Array:
         """Return Σ R coth(ħω/2kT) / N over the channels. A coil's temperature is that of its load."""
-        rates, frequency = self.rates(height), self.cell.bottom_frequency + self._slope * height
+        rates, frequency = (
+            self._rates(height, self._tipping(height)),
+            self.cell.bottom_frequency + self._slope * height,
+        )
         in_load = 1 / np.tanh(HBAR * frequency / (2 * BOLTZMANN * self.losses.load_temperature))
         to_coil = rates[CHANNELS.index("coil")]
-        noise = (rates.sum(axis=0) - to_coil) * self.cell.thermal_factor(frequency) + to_coil * in_load
+        noise = (sum(rates) - to_coil) * self.cell.thermal_factor(frequency) + to_coil * in_load
         return noise / self._magnons(height)
 
     def magnon_noise(self, time: Number) -> Array:
@@ -263,7 +256,7 @@ class PredictedDecay(Decay):
     def magnon_diffusion(self, frequency: Number) -> Array:
         """Return the `magnon_noise` at this frequency, times the square of the response."""
         height = self.cell.wall_height_at(frequency)
-        return (self._slope * height * self._shrinking(height)) ** 2 * self._noise_at(height)
+        return (self._slope * height * _shrinking(self._tipping(height))) ** 2 * self._noise_at(height)
 
     def remaining(self, frequency: Number) -> Array:
         """Return N/N0, which is not quite the fraction of the height, since a taller domain is tipped further."""
@@ -271,18 +264,60 @@ class PredictedDecay(Decay):
 
     @cached_property
     def _drives(self) -> Array:
-        return self._drive_at(self._table(self._table.x))
+        return self._drive_at(self._tables.heights)
 
     def drive(self, time: Number) -> Array:
         """Return K/η over its value for a small gradient, times what the twist leaves of the signal."""
-        if np.ndim(self.lifetime):
+        if np.ndim(self.lifetime) or not np.ndim(time):
             return self._drive_at(self.wall_height(time))
-        return np.asarray(np.interp(time, self._table.x, self._drives))
+        return np.asarray(np.interp(time / self.losses.slowdown, self._tables.times, self._drives))
 
     def _drive_at(self, height: Array) -> Array:
         """Return the `drive` at a height. The twist leaves 1 − 0.045 Θ², and beyond its bound a Gaussian tail."""
         lost, bound = _TWIST_LOSS * self.twist(height) ** 2, _TWIST_LOSS * MAX_TWIST**2
         left = np.where(lost < bound, 1 - lost, (1 - bound) * np.exp((bound - lost) / (1 - bound)))
         return (
-            self.drive_factor(height) / self._shrinking(height) / _UNTWISTED_DRIVE * left.clip(_MIN_AMPLITUDE)
+            self.drive_factor(height)
+            / _shrinking(self._tipping(height))
+            / _UNTWISTED_DRIVE
+            * left.clip(_MIN_AMPLITUDE)
         )
+
+
+def _shrinking(tipping: Array) -> Array:
+    """Return η = dlnL/dlnN at this `tipping` u."""
+    return (10 + 3 * tipping) / (10 + 6 * tipping)
+
+
+class _Tables(NamedTuple):
+    """The `heights` (m) that the wall passes at some `times` (s), and the splines `height`(t) and `time`(L)."""
+
+    times: Array
+    heights: Array
+    height: Any
+    time: Any
+
+
+@shared
+def _tabulate(cell: Cell, losses: Losses) -> _Tables:
+    """Return the tables of a decay, from a little above the cell's top to the wall's own thickness."""
+    decay = PredictedDecay(cell, losses)
+    deepest = max(float(np.log(cell.height / decay.wall_thickness)), 1)
+    depths = np.expm1(np.linspace(_FIRST_KNOT, np.log1p(deepest), _KNOTS))
+    heights = cell.height * np.exp(-depths)
+    # Simpson's rule between the knots is far more accurate than the spline.
+    slowness = 1 / decay._log_speed(np.concatenate([heights, np.sqrt(heights[1:] * heights[:-1])]))
+    ends, middles = slowness[:_KNOTS], slowness[_KNOTS:]
+    steps = np.diff(depths) * (ends[1:] + 4 * middles + ends[:-1]) / 6
+    times, slopes = decay.time_to(heights[0]) + np.append(0, steps.cumsum()), -heights / ends
+    inverse = _hermite_spline(heights[::-1].copy(), times[::-1], 1 / slopes[::-1])
+    return _Tables(times, heights, _hermite_spline(times, heights, slopes), inverse)
+
+
+def _hermite_spline(x: Array, y: Array, slopes: Array) -> Any:
+    """Return SciPy's CubicHermiteSpline without its checks of the input, which take most of its time."""
+    widths = x[1:] - x[:-1]
+    chords = (y[1:] - y[:-1]) / widths
+    bends = (slopes[:-1] + slopes[1:] - 2 * chords) / widths
+    powers = np.array([bends / widths, (chords - slopes[:-1]) / widths - bends, slopes[:-1], y[:-1]])
+    return scipy.interpolate.PPoly.construct_fast(powers, x)

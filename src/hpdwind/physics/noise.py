@@ -8,7 +8,7 @@ one-sided spectral density of the fractional frequency y = δω/ω, in 1/Hz.
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, reduce
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -109,20 +109,13 @@ class FilteredWhite(Source):
     def covariance(self, lags: Array, sampling: Sampling) -> Array:
         """Return the filter's autocorrelation at these `lags`, times the white noise's variance."""
         variance, averages, differences = self.filter(sampling)
-        stencil = _symmetric_spline(averages)
-        for _ in range(differences):
-            stencil = np.convolve(stencil, [-1, 2, -1])
-        by_lag = np.append(stencil[len(stencil) // 2 :], 0)
+        by_lag = _autocorrelation(averages, differences)
         return variance * by_lag[np.minimum(lags, len(by_lag) - 1)]
 
     def spectrum(self, cycles: Number, sampling: Sampling) -> Array:
         """Return the filter's power response at `cycles` a sample, times the white noise's variance."""
         variance, averages, differences = self.filter(sampling)
-        centre, *wings = _SPLINES[averages]
-        smoothing = centre + sum(
-            2 * wing * np.cos(2 * np.pi * lag * cycles) for lag, wing in enumerate(wings, 1)
-        )
-        return variance * (smoothing * (2 * np.sin(np.pi * cycles)) ** (2 * differences))
+        return variance * power_response(cycles, averages, differences)
 
     def bandwidth(self, sampling: Sampling) -> float:
         """Return the length of the filter less one, beyond which differences are independent."""
@@ -136,6 +129,20 @@ class FilteredWhite(Source):
         spread = np.sqrt(np.pad(np.broadcast_to(variance, samples), (lead_in, 0), "edge"))
         smoothed = np.convolve(spread * random.normal(size=len(spread)), _averaging_taps(averages), "valid")
         return np.cumsum(np.diff(smoothed, differences))
+
+
+def power_response(cycles: Number, averages: int, differences: int) -> Array:
+    """Return the spectrum at `cycles` a sample that a `Filter` of so many steps makes of noise of variance 1."""
+    centre, *wings = _SPLINES[averages]
+    smoothing = centre + sum(2 * wing * np.cos(2 * np.pi * lag * cycles) for lag, wing in enumerate(wings, 1))
+    return smoothing * (2 * np.sin(np.pi * cycles)) ** (2 * differences)
+
+
+@cache
+def _autocorrelation(averages: int, differences: int) -> Array:
+    """Return the covariance that such a filter makes, from the lag 0 to the first lag at which it is zero."""
+    stencil = reduce(np.convolve, [np.array([-1, 2, -1])] * differences, _symmetric_spline(averages))
+    return np.append(stencil[len(stencil) // 2 :], 0)
 
 
 @cache

@@ -1,11 +1,30 @@
 """Records whose numbers may be arrays, so that one record stands for many settings at once."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, Self
+from functools import lru_cache, wraps
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from ..arrays import Array
+
+_Result = TypeVar("_Result")
+_SHARED_RESULTS = 384  # a search holds up to 128 scans at a time, and tries up to three fields for each
+
+
+def shared(function: Callable[..., _Result]) -> Callable[..., _Result]:
+    """Return the `function` with its latest results kept, for arguments that hold single numbers and no arrays."""
+    cached = lru_cache(_SHARED_RESULTS)(function)
+
+    @wraps(function)
+    def call(*arguments: Any) -> _Result:
+        try:
+            hash(arguments)
+        except TypeError:
+            return function(*arguments)
+        return cached(*arguments)
+
+    return call
 
 
 class Record:

@@ -7,6 +7,7 @@ from ..arrays import Array, Number
 from .constants import BOLTZMANN
 from .helium import Helium
 from .quadrature import gauss_legendre
+from .records import shared
 
 _COLLISION_RATE = (2.21e12, 0.2186e12, -0.00283e12)  # 1/(s K²), by powers of the pressure in bar
 _LANDAU_F1A = (-0.598, -0.00214)  # the same (Zavjalov 2015)
@@ -15,12 +16,14 @@ _HIGHEST_ENERGY = 16  # in kT above ξ*
 _SLOW = 1e-3  # a value of ωτ that stands for the limit of low frequencies
 
 
+@shared
 def quasiparticle_lifetime(helium: Helium) -> Array:
     """Return τ in s, the time between two collisions of a thermal quasiparticle."""
     rate = polyval(helium.pressure, _COLLISION_RATE) * helium.critical_temperature**2
     return 1 / (rate * helium.reduced_temperature * helium.yosida)
 
 
+@shared
 def spin_wave_speeds(helium: Helium) -> tuple[Array, Array]:
     """Return the speeds in m/s that set the stiffness of the domain's wall, and that of a twist (Fomin 1980)."""
     landau, yosida = polyval(helium.pressure, _LANDAU_F1A), helium.yosida
@@ -30,6 +33,7 @@ def spin_wave_speeds(helium: Helium) -> tuple[Array, Array]:
     return np.sqrt((4 + anisotropy) * squared), np.sqrt((22 + 3 * anisotropy) * squared / 8)
 
 
+@shared
 def spin_relaxation(helium: Helium, frequency: Number) -> tuple[Array, Array]:
     """Return the transverse spin diffusion D in m²/s and the Leggett–Takagi time in s, at a `frequency` in rad/s.
 
@@ -55,16 +59,19 @@ def spin_relaxation(helium: Helium, frequency: Number) -> tuple[Array, Array]:
     return _mean_square_speed(helium) * current.real, time
 
 
+@shared
 def slow_leggett_takagi_time(helium: Helium) -> Array:
     """Return the textbook's Leggett–Takagi time in s, which holds where ωτ is far below 1."""
     return spin_relaxation(helium, _SLOW / quasiparticle_lifetime(helium))[1]
 
 
+@shared
 def _mean_square_speed(helium: Helium) -> Array:
     """Return v² Z/χ0 in m²/s², the square of the Fermi speed with the Fermi liquid's correction."""
     return helium.fermi_speed**2 * (3 / (2 + helium.yosida) + helium.landau_parameter)
 
 
+@shared
 def _energies(helium: Helium, exchange: Array) -> tuple[Array, Array]:
     """Return ξ²/E² and the weights of a sum over the quasiparticles' energies, along a last axis. They add up to Y.
 

@@ -1,14 +1,17 @@
 """How much of a resonance the search models: which samples around it, and how many speeds of the halo."""
 
+import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from ...arrays import Array
 from ...physics.apparatus import Apparatus
 from ...physics.halo import Halo
-from ...physics.noise import Noise
+from ...physics.noise import FilteredWhite, Noise, Source, power_response
+from ...physics.records import shared
+from ...physics.sampling import Sampling
 from ...physics.signal import RINGING_X_TIMES_SPACING, Resonance, speed_count
 
 # x is the argument of the Fresnel integral, as in `physics.signal`, and Δx is the spacing of the samples in x.
@@ -31,6 +34,16 @@ SLOW_CROSSING = 0.03
 # Bins of frequency, in cycles per sample. They crowd toward zero, where B⁻¹ of a fast readout has all its weight.
 _EDGES = 0.5 * np.linspace(0, 1, 513) ** 3
 _CYCLES, _WIDTHS = (_EDGES[1:] + _EDGES[:-1]) / 2, 2 * np.diff(_EDGES)
+_power_response = cache(partial(power_response, _CYCLES))
+_whole_spectrum = shared(lambda source, sampling: source.spectrum(_CYCLES, sampling))
+
+
+def _spectrum(source: Source, sampling: Sampling) -> Array:
+    """Return a source's spectrum in the bins. From scan to scan, at most its strength changes."""
+    if not isinstance(source, FilteredWhite):
+        return _whole_spectrum(source, sampling)
+    variance, averages, differences = source.filter(sampling)
+    return variance * _power_response(averages, differences)
 
 
 @dataclass(frozen=True)
@@ -58,7 +71,8 @@ class Template:
     @cached_property
     def _weights(self) -> Array:
         """Return the inverse of the noise's spectrum times the width of each bin. Their sum is the diagonal of B⁻¹."""
-        return _WIDTHS / self.noise.spectrum(_CYCLES)
+        noise = self.noise
+        return _WIDTHS / (noise.scale * sum(_spectrum(source, noise.sampling) for source in noise.sources))
 
     def precisions(self, count: int) -> Array:
         """Return the entries of B⁻¹ at the lags 0 to `count` − 1, in (rad/s)⁻². Beyond `max_lag` they are zero."""
@@ -72,7 +86,7 @@ class Template:
 
         If the entries of B⁻¹ fall as exp(−lag/ℓ), it tends to ℓ for a large ℓ.
         """
-        return float((self._weights**2 / _WIDTHS).sum() / self._weights.sum() ** 2)
+        return float(self._weights @ (self._weights / _WIDTHS) / self._weights.sum() ** 2)
 
     @property
     def max_lag(self) -> int:
@@ -108,7 +122,7 @@ class Template:
     @cached_property
     def extent(self) -> tuple[float, float]:
         """Return how many samples the window spans before the resonance, and how many after it, not rounded."""
-        low, high = float(self.resonance.lead) * np.array(self.halo.energy_range)
+        low, high = (float(self.resonance.lead) * energy for energy in self.halo.energy_range)
         smearing = self.noise.sampling.averages / 2
         return (self.ringing + high) / self.step + smearing, (self.ringing - low) / self.step + smearing
 
@@ -120,7 +134,7 @@ class Template:
         farthest = min(_BEAT_STEPS[averages] / resolved, _BEAT_WINDOWS * self.ringing + _BEAT_WIDTHS * width)
         return int(np.ceil(speed_count(width, farthest, resolution=0.5) - _SPEED_SLACK))
 
-    @property
+    @cached_property
     def size(self) -> int:
         """Return the number of differences in a window that covers `extent`, wherever the resonance falls."""
-        return int(np.ceil(sum(self.extent))) + 1
+        return math.ceil(sum(self.extent)) + 1
