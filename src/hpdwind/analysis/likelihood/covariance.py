@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...compiled import fast
 from ...physics.noise import Noise
 from ._kernel import banded
 
@@ -37,8 +38,8 @@ class SampleMask(NamedTuple):
         The change across a run of missing samples is spread evenly over it, and a jump becomes zero. Cut values have
         almost no weight, but a huge one would still leak into the fit. Without any cut, the input itself is returned.
         """
-        if not self.missing.any():
-            return (differences.T * ~self.jumps).T if self.jumps.any() else differences
+        if not np.count_nonzero(self.missing):
+            return (differences.T * ~self.jumps).T if np.count_nonzero(self.jumps) else differences
         starts = np.flatnonzero(~self.missing)[:-1]
         lengths = np.diff(starts, append=len(differences))
         fractions = ~np.logical_or.reduceat(self.jumps, starts) / lengths
@@ -75,22 +76,27 @@ def model_bands(noise: Noise, knots: Array, size: int, rounding: float) -> Array
     array, shape (size, bands)
         The entry [i, lag] is C at (i, i + lag).
     """
-    width = int(np.clip(min(noise.bandwidth, _MAX_LAG) + 1, 2, size))
-    bands, lags, middle = np.zeros((width, size)), np.arange(width), len(knots) // 2
+    width = int(min(max(min(noise.bandwidth, _MAX_LAG) + 1, 2), size))
+    bands, lags, middle = np.zeros((size, width)), np.arange(width), len(knots) // 2
     places = np.arange(size + width, dtype=float)
-    bands[:2] = rounding * np.array([[2], [-1]])
-    for source, typical in zip(noise.sources, noise[middle].sources, strict=True):
-        covariance = typical.covariance(lags, noise.sampling)
-        if covariance[0] == 0:
+    bands[:, :2] = 2 * rounding, -rounding
+    for source in noise.sources:
+        covariance = noise.scale * source.covariance(lags[:, None], noise.sampling)
+        if covariance[0, middle] == 0:
             continue
-        shape = covariance / covariance[0]
-        if np.isinf(source.bandwidth(noise.sampling)):
+        shape = covariance[:, middle] / covariance[0, middle]
+        if source.bandwidth(noise.sampling) == np.inf:
             shape = shape * _parzen(lags / width)
-        variance = noise.scale * source.covariance(lags[:1], noise.sampling)
-        spread = np.interp(places, knots, np.sqrt(variance))
-        for lag in np.flatnonzero(shape):
-            bands[lag] += shape[lag] * spread[:size] * spread[lag : lag + size]
-    return np.ascontiguousarray(bands.T)
+        _add_source(bands, shape, np.interp(places, knots, np.sqrt(covariance[0])))
+    return bands
+
+
+@fast
+def _add_source(bands: Array, correlations: Array, spread: Array) -> None:
+    """Add to the `bands` a noise with these `correlations` by lag, and this standard deviation at each place."""
+    for i in range(len(bands)):
+        for lag in range(len(correlations)):
+            bands[i, lag] += correlations[lag] * spread[i] * spread[i + lag]
 
 
 def _parzen(lags: Array) -> Array:
@@ -127,7 +133,7 @@ class Background:
             The taps of A. Row k serves difference k, and the last row serves all later ones. Default: no filter.
         """
         size, filters = len(model), _NO_FILTER if filters is None else filters
-        taps = np.vstack([filters[:-1], filters[-1:].repeat(size + 1 - len(filters), axis=0)])
+        taps = filters.take(np.arange(size), axis=0, mode="clip")
         width = taps.shape[1] + 1
         bands = np.zeros((size + width, max(model.shape[1], width)))
         bands[:size, : model.shape[1]] = model
@@ -136,7 +142,7 @@ class Background:
             neighbours = np.lib.stride_tricks.sliding_window_view(spread, model.shape[1])
             bands[:size, : model.shape[1]] *= spread[:size, None] * neighbours
         variances = CUT_VARIANCE * bands[:size, 0]
-        for places, following in ((np.flatnonzero(cuts.jumps), 0), (np.flatnonzero(cuts.missing) - 1, -1)):
+        for places, following in ((cuts.jumps.nonzero()[0], 0), (cuts.missing.nonzero()[0] - 1, -1)):
             if places.size:
                 _add_cuts(bands, taps, places, following, variances[places])
         banded.factorise(factor := bands[:size])

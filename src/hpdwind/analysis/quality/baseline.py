@@ -28,6 +28,7 @@ _SPARE_DEGREES = 2  # that must be insignificant before a try is accepted, since
 _DECAY_TERMS = 6  # in the first try of the decay's own shapes
 _DECAY_ITERATIONS = 4  # of its fit; they take a B0 that is off by a tenth of the scan's span
 _DECAY_CONVERGED = 1e-6  # of the duration; the next step would be the square of this one
+_RANK_CUTOFF = np.finfo(float).eps  # for each row, as in NumPy's lstsq
 _FALL_NODES = 4  # Gauss points that integrate the drift over an interval to double precision
 _SHARED_DEGREE = 4  # takes what scans differ by too faintly for it to be learnt
 _MAX_SHARED_FRACTION = 1 / 3  # shapes for each scan that they are learnt from; each adds its noise
@@ -38,8 +39,21 @@ _RIDGE = 1e-13  # keeps columns apart that coincide, as those of a line at half 
 
 def robust_scatter(values: Array) -> float:
     """Return the standard deviation of Gaussian `values` around 0. It is a median, which outliers do not move."""
-    middle = len(values) // 2
-    return float(np.partition(np.abs(values), middle)[middle] / _MAD_PER_SIGMA)
+    (sizes := np.abs(values)).partition(middle := len(values) // 2)
+    return float(sizes[middle]) / _MAD_PER_SIGMA
+
+
+def median(values: Array) -> float:
+    """Return the median of a series of `values` without NaN. On a short one, NumPy's own takes ten times as long."""
+    ordered = np.sort(values)
+    return float(ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
+
+
+@lru_cache(maxsize=1024)
+def even_places(first: int, last: int, count: int, rounded: bool = False) -> Array:
+    """Return `count` evenly spread whole numbers from `first` to `last`. They are `rounded`, or else rounded down."""
+    places = np.linspace(first, last, count)
+    return (places.round() if rounded else places).astype(int)
 
 
 class Basis(NamedTuple):
@@ -133,26 +147,37 @@ def decay_basis(apparatus: Apparatus, frequencies: Array, averages: int) -> Basi
     def drift(times: Array) -> Array:
         return apparatus.decay.drift(times.clip(*apparatus.decay.valid_times))
 
-    legendre, scale = _even_legendre(len(frequencies)), 1.0
-    for number in range(_DECAY_ITERATIONS):  # of Newton's method on the scale, until the times are even
-        if apparatus.losses and number == _DECAY_ITERATIONS // 2:  # their shares of the decay change with B0
+    size, scale = len(frequencies) - 1, 1.0
+    line = np.arange(-size, size + 1, 2) / size
+    columns = np.array([np.ones(size + 1), line, line])
+    # Newton's method changes the scale until the times are even. The shares of predicted losses change with B0, so
+    # with them it goes on at the field that it has found.
+    for is_again in (False, True) if apparatus.losses else (False,):
+        if is_again:
             apparatus, scale = apparatus.at_field(apparatus.cell.field / scale), 1.0
-        times = apparatus.decay.crossing_time(scale * frequencies)
-        if not np.isfinite(times).all():
-            return None
-        delays = frequencies / drift(times)
-        columns = np.column_stack([legendre[:, :2], delays / delays[0]])
-        middle, half, change = np.linalg.lstsq(columns, times, rcond=None)[0]
-        scale += change / delays[0]
-        if abs(change) < _DECAY_CONVERGED * half and not apparatus.losses:
-            break
-    # ω keeps too few digits of a small fall, so the drift is integrated.
-    times, step = middle + half * legendre[:, 1], 2 * half / (len(legendre) - 1)
-    nodes, weights = difference_rule(_FALL_NODES, averages)
-    falls = -step / scale * drift(times[:-1, None] + step * nodes) @ weights
-    shapes = falls[:, None] * legendre[1:]
-    shapes[:, :2] = np.linalg.qr(np.diff(drift(times)[:, None] * legendre[:, :2], axis=0))[0]
-    return Basis(lambda count: shapes[:, :count], _DECAY_TERMS, curve=falls)
+        for _ in range(_DECAY_ITERATIONS // 2 if apparatus.losses else _DECAY_ITERATIONS):
+            times = apparatus.decay.crossing_time(scale * frequencies)
+            if not np.isfinite(times).all():
+                return None
+            delays = frequencies / drift(times)
+            columns[2] = delays / delays[0]
+            middle, half, change = linalg.lapack.dgelss(columns.T, times, _RANK_CUTOFF * len(times))[1][:3]
+            scale += change / delays[0]
+            if abs(change) < _DECAY_CONVERGED * half:
+                break
+    # ω keeps too few digits of a small fall, so the drift is integrated. Neighbouring differences share their nodes.
+    step, (nodes, weights) = 2 * half / size, difference_rule(_FALL_NODES, averages)
+    drifts = drift(middle - half + step * (np.arange(size + averages)[:, None] + nodes[:_FALL_NODES]))
+    falls = -step / scale * np.correlate(drifts.ravel(), weights)[::_FALL_NODES]
+    shift, stretch = retimings = np.diff(drift(middle + half * line) * columns[:2])
+    stretch -= shift * (shift @ stretch / (shift @ shift))
+
+    def shapes(count: int) -> Array:
+        if count <= len(retimings):
+            return retimings.T[:, :count]
+        return np.hstack([retimings.T, falls[:, None] * _even_legendre(size + 1)[1:, len(retimings) : count]])
+
+    return Basis(shapes, _DECAY_TERMS, curve=falls)
 
 
 @dataclass(frozen=True)
@@ -223,22 +248,21 @@ def fit_baseline(
     which are in cycles a sample. The `cuts` have no weight. See docs/statistics.md, "One scan".
     """
     size, informative = len(differences), cuts.informative
-    waves = _sinusoids(size, lines)
-    wave_count = waves.shape[1]
-    max_count = min(basis.max_count, max((int(informative.sum()) - wave_count) // 2, 1))
+    waves = _sinusoids(size, lines) if lines else np.empty((size, 0))
+    wave_count, uncut = waves.shape[1], int(np.count_nonzero(informative))
+    max_count = min(basis.max_count, max((uncut - wave_count) // 2, 1))
     count = min(basis.first_count, max_count)
     while True:
         shapes = basis.columns(count)
         # The drift is 1e7 times the noise, so most of it goes before the fit.
         if (rough := basis.curve) is None:
-            rough = shapes[:, 0] * (
-                np.median(differences[:: 1 + size // _DRIFT_SAMPLES]) / shapes[:, 0].mean()
-            )
-        whitened = background.whiten(cuts.bridged(np.column_stack([waves, shapes, differences - rough])))
+            rough = shapes[:, 0] * (median(differences[:: 1 + size // _DRIFT_SAMPLES]) / shapes[:, 0].mean())
+        columns = np.concatenate([waves, shapes, (differences - rough)[:, None]], axis=1)
+        whitened = background.whiten(cuts.bridged(columns))
         orthonormaliser, projections, residual = _least_squares(whitened, wave_count)
-        scatter = robust_scatter(residual[informative]) / np.sqrt(1 - len(projections) / informative.sum())
+        scatter = robust_scatter(residual[informative]) / np.sqrt(1 - np.divide(len(projections), uncut))
         is_significant = np.abs(projections[wave_count:]) > thresholds.BASELINE_SIGMAS * scatter
-        needed = 1 + np.flatnonzero(is_significant | basis.is_fixed).max(initial=0)
+        needed = 1 + max((is_significant | basis.is_fixed).nonzero()[0].tolist(), default=0)
         if needed <= count - _SPARE_DEGREES or count == max_count:
             break
         count = min(count + _DEGREE_INCREMENT, max_count)
@@ -246,20 +270,14 @@ def fit_baseline(
     used = orthonormaliser[:, : wave_count + min(needed + 1, count)]
     coefficients = used @ projections[: used.shape[1]]
     # One product gives the orthonormal modes, and the residual in the last column.
-    mixing = np.block([[used, -coefficients[:, None]], [np.zeros((1, used.shape[1])), np.ones((1, 1))]])
+    mixing = np.zeros((len(used) + 1, used.shape[1] + 1))
+    mixing[:-1, :-1], mixing[:-1, -1], mixing[-1, -1] = used, -coefficients, 1
     columns = whitened @ mixing
     weighted = background.weigh(columns.copy())
     trend = rough + shapes @ coefficients[wave_count:]
     mean = trend + waves @ coefficients[:wave_count]
-    return Baseline(
-        background,
-        trend,
-        mean,
-        columns[:, -1].copy(),
-        weighted[:, -1].copy(),
-        weighted[:, :-1],
-        columns[:, :-1],
-    )
+    residuals = columns[:, -1].copy(), weighted[:, -1].copy()
+    return Baseline(background, trend, mean, *residuals, weighted[:, :-1], columns[:, :-1])
 
 
 def _least_squares(whitened: Array, wave_count: int) -> tuple[Array, Array, Array]:
@@ -268,11 +286,14 @@ def _least_squares(whitened: Array, wave_count: int) -> tuple[Array, Array, Arra
     Return the triangular matrix that makes those columns orthonormal, the data along each of them, and the residual.
     """
     gram = whitened.T @ whitened
-    ridge = np.zeros(len(gram) - 1)
-    ridge[:wave_count] = _RIDGE * gram.diagonal()[:wave_count].max(initial=0)
-    orthonormaliser = linalg.lapack.dtrtri(np.linalg.cholesky(gram[:-1, :-1] + np.diag(ridge)).T)[0]
+    if wave_count:
+        gram[np.diag_indices(wave_count)] += _RIDGE * gram.diagonal()[:wave_count].max()
+    factor, has_failed = linalg.lapack.dpotrf(gram[:-1, :-1])
+    if has_failed:
+        raise np.linalg.LinAlgError("the shapes of the mean are not independent")
+    orthonormaliser = linalg.lapack.dtrtri(factor)[0]
     projections = orthonormaliser.T @ gram[:-1, -1]
-    residual = whitened @ np.append(-orthonormaliser @ projections, 1)
+    residual = whitened[:, -1] - whitened[:, :-1] @ (orthonormaliser @ projections)
     projections += orthonormaliser.T @ (residual @ whitened)[:-1]  # what rounding has left
     return orthonormaliser, projections, residual
 

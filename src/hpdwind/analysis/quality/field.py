@@ -12,10 +12,12 @@ from ...physics.constants import GYROMAGNETIC_RATIO
 from ...scan import Scan
 from ..likelihood.columns import GROUPS
 from . import thresholds
+from .baseline import even_places
 from .thresholds import MIN_SAMPLES
 
 _FIELD_MARGIN = 2  # a factor beyond a stepped campaign's fields, from which a guessed field is not believed
 _PARTS = 5  # of a scan, in each of which the curvature gives a field
+_TRIPLES = 2 * np.arange(_PARTS) + np.arange(3)[:, None]  # the start, the middle and the end of each part
 _MAX_ITERATIONS, _CONVERGED = 8, 0.01  # of Newton's method, whose next step would be the square of this one
 _NEGLIGIBLE = 0.1  # of the tolerance between two fields. Closer ones change a limit by under 1%
 _MIN_LAST_RESPONSE = 0.1  # of what the first guess gives at the end of the scan, however wild the curvature
@@ -53,7 +55,7 @@ def identify_field(stated: float | None, frequencies: Array, fields: Fields) -> 
         if not stated and not values.min() / _FIELD_MARGIN < field < _FIELD_MARGIN * values.max():
             field = float(np.clip(field, values.min(), values.max()))
         # The scans that cross one mass lie within this span of ln B0, so the sets divide that span.
-        span = float(np.log(cell.frequency(0.0) / apparatus.decay.frequency(apparatus.scan_duration)))
+        span = float(np.log(cell.frequency(0.0) / apparatus.frequency_range[1]))
         return fields.at(field), int(GROUPS * np.log(field) / span) % GROUPS
     differs = np.abs(values / stated - 1) > FIELD_TOLERANCE if stated else np.zeros(len(values), bool)
     likeliest = stated if stated and not differs.all() else at_top
@@ -126,22 +128,18 @@ def _fields_from_curvature(apparatus: Apparatus, frequencies: Array, times: Arra
     Scaling the frequencies stands for changing B0, and Newton's method finds the scale.
     """
     count = max(int(np.count_nonzero(frequencies > apparatus.lowest_frequency)), MIN_SAMPLES)
-    points = np.linspace(1, count - 2, 2 * _PARTS + 1).astype(int)[
-        2 * np.arange(_PARTS) + np.arange(3)[:, None]
-    ]
-    frequencies, spans, decay, scale = (
-        frequencies[points],
-        np.diff(times[points], axis=0),
-        apparatus.decay,
-        1.0,
-    )
+    points, decay, scale = even_places(1, count - 2, 2 * _PARTS + 1)[_TRIPLES], apparatus.decay, 1.0
+    frequencies, (early, late) = frequencies[points], times[points[1:]] - times[points[:-1]]
+
+    def bend(values: Array) -> Array:
+        return (values[2] - values[1]) / late - (values[1] - values[0]) / early
+
     with np.errstate(invalid="ignore", divide="ignore"):
         for _ in range(_MAX_ITERATIONS):
             passed = decay.crossing_time(scale * frequencies)
             delays = frequencies / decay.drift(passed.clip(*decay.valid_times))
-            bend, slope = np.diff(np.diff([passed, delays], axis=1) / spans, axis=1)[:, 0]
             room = scale - apparatus.lowest_frequency / frequencies[-1]
-            scale = scale + (change := np.clip(bend / slope, -room / 2, room))
+            scale = scale + (change := (bend(passed) / bend(delays)).clip(-room / 2, room))
             if not (np.abs(change) > _CONVERGED * room).any():
                 break
     return np.asarray(apparatus.cell.field / scale)

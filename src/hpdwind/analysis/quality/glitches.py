@@ -11,17 +11,11 @@ import numpy as np
 from scipy import ndimage, special
 
 from ...arrays import Array
+from ...compiled import fast
 from ..likelihood.covariance import Background, SampleMask
 from ..settings import NoiseChoice
 from . import noise, thresholds
-from .baseline import (
-    Baseline,
-    Basis,
-    decay_basis,
-    fit_baseline,
-    polynomial_basis,
-    robust_scatter,
-)
+from .baseline import Baseline, Basis, decay_basis, fit_baseline, median, polynomial_basis, robust_scatter
 from .cuts import BadScan
 from .segments import Segment
 
@@ -100,10 +94,10 @@ class SegmentFit:
         """The periodogram of the `whitened` residuals, which is 1 on average if the noise is as assumed."""
         return noise.periodogram(self.whitened)
 
-    @property
+    @cached_property
     def degrees_of_freedom(self) -> int:
         """The number of differences that are not cut, less the parameters of the mean."""
-        return int(self.cuts.informative.sum()) - self.baseline.parameters
+        return int(np.count_nonzero(self.cuts.informative)) - self.baseline.parameters
 
     @cached_property
     def neighbour_correlation(self) -> tuple[float, int]:
@@ -144,7 +138,7 @@ def fit_mean(fit: SegmentFit) -> SegmentFit:
     A long segment gets a polynomial, since `measure_own_noise` has yet to find its noise.
     """
     segment = fit.segment
-    if not np.ptp(segment.differences):
+    if (segment.differences == segment.differences[0]).all():
         raise BadScan("it holds no noise")
     if segment.shared_basis or not segment.is_short:
         return _cut_glitches(replace(fit, basis=segment.shared_basis))
@@ -168,7 +162,7 @@ def try_decay(fit: SegmentFit) -> SegmentFit:
     if segment.stamped_index is not None or (loses_little and not segment.is_slow):
         return fit
     fallen = np.append(0, np.cumsum(fit.baseline.trend))
-    basis = decay_basis(segment.apparatus, np.median(segment.frequencies - fallen) + fallen, segment.averages)
+    basis = decay_basis(segment.apparatus, median(segment.frequencies - fallen) + fallen, segment.averages)
     if basis is None:
         return fit
     for is_bare in (True, False):
@@ -238,7 +232,7 @@ def _cut_glitches(fit: SegmentFit) -> SegmentFit:
 
 def _worst_glitches(fit: SegmentFit) -> dict[float, float]:
     """Return the sizes, by position, of the glitches that are too large to be the echo of another."""
-    sizes = _glitch_sizes(fit)
+    sizes = _glitch_sizes(fit.baseline.weighted, fit.baseline.precision(1), *fit.cuts)
     scatter = robust_scatter(fit.baseline.whitened[fit.cuts.informative])
     if scatter > thresholds.MIN_PLAUSIBLE_SCATTER:
         scatter = max(scatter, 1.0)
@@ -261,7 +255,7 @@ def _wings(fit: SegmentFit) -> dict[float, float]:
         return {}
     positions = np.sort(list(fit.glitches))
     clustered = positions[np.convolve(np.diff(positions) <= thresholds.CLUSTER_SAMPLES, [1, 1]) > 0]
-    sizes = _glitch_sizes(fit)[::2]
+    sizes = _glitch_sizes(fit.baseline.weighted, fit.baseline.precision(1), *fit.cuts)[::2]
     is_near = np.zeros(len(sizes), bool)
     is_near[clustered.astype(int)] = True
     is_near = ndimage.maximum_filter1d(is_near, 2 * thresholds.CLUSTER_SAMPLES + 1)
@@ -270,18 +264,20 @@ def _wings(fit: SegmentFit) -> dict[float, float]:
     return {float(position): float(sizes[position]) for position in np.flatnonzero(is_wing)}
 
 
-def _glitch_sizes(fit: SegmentFit) -> Array:
+@fast
+def _glitch_sizes(weighted: Array, precision: Array, missing: Array, jumps: Array) -> Array:
     """Return the best estimate in σ of a jump at each difference (even entries), and of a spike between two (odd).
 
-    With y = B⁻¹r, that of a pattern v is vᵀy / √(vᵀB⁻¹v). A jump moves one difference. A spike moves one up and the
-    next down. The estimate is 0 where a cut is already.
+    With the `weighted` residual y = B⁻¹r and two bands of the `precision` B⁻¹, that of a pattern v is vᵀy / √(vᵀB⁻¹v).
+    A jump moves one difference. A spike moves one up and the next down. The estimate is 0 where a cut is already.
     """
-    weighted, (diagonal, beside), cuts = fit.baseline.weighted, fit.baseline.precision(1).T, fit.cuts
     sizes = np.zeros(2 * len(weighted) - 1)
-    np.divide(weighted, np.sqrt(np.abs(diagonal)), sizes[::2], where=cuts.informative & (diagonal > 0))
-    spike_norms = np.sqrt(np.abs(diagonal[1:] + diagonal[:-1] - 2 * beside[:-1]))
-    is_uncut = ~cuts.missing[1:-1] & ~cuts.jumps[1:] & ~cuts.jumps[:-1]
-    np.divide(-np.diff(weighted), spike_norms, sizes[1::2], where=is_uncut & (spike_norms > 0))
+    for i in range(len(weighted)):
+        if precision[i, 0] > 0 and not (missing[i + 1] or jumps[i]):
+            sizes[2 * i] = weighted[i] / np.sqrt(precision[i, 0])
+        if i and not (missing[i] or jumps[i - 1] or jumps[i]):
+            norm = np.sqrt(abs(precision[i, 0] + precision[i - 1, 0] - 2 * precision[i - 1, 1]))
+            sizes[2 * i - 1] = (weighted[i - 1] - weighted[i]) / norm if norm > 0 else 0.0
     return sizes
 
 
@@ -289,7 +285,5 @@ def _local_scatter(sizes: Array, scatter: float) -> Array:
     """Return the overall `scatter` at each of the `sizes`, or within a burst of noise that burst's own."""
     length = thresholds.BURST_SAMPLES
     blocks = np.pad(np.abs(sizes), (0, -len(sizes) % length), "symmetric").reshape(-1, length)
-    local = np.array([robust_scatter(block) for block in blocks])
-    return np.repeat(np.where(local > thresholds.BURST_FACTOR * scatter, local, scatter), length)[
-        : len(sizes)
-    ]
+    local = np.repeat([robust_scatter(block) for block in blocks], length)[: len(sizes)]
+    return np.where(local > thresholds.BURST_FACTOR * scatter, local, scatter)

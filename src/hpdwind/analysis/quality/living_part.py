@@ -8,8 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Array
+from ...compiled import compiled
 from . import thresholds
-from .baseline import robust_scatter
+from .baseline import median, robust_scatter
 
 _ORDER = 5  # of the divided differences, in which the mean curve no longer shows
 _BLOCK = 12  # samples whose median roughness one glitch cannot raise
@@ -32,18 +33,21 @@ def find_living_part(times: Array, readings: Array, resolution: float, amplitude
         return slice(first, end)
     times, readings = times[first:end], readings[first:end]
     floor = resolution + np.spacing(np.abs(readings).max())
-    roughness = np.abs(divided_differences(times / np.median(np.diff(times)), readings, _ORDER)) + floor
-    slowness = 1 / (np.abs(np.diff(readings) / np.diff(times)) + floor)
+    roughness = np.abs(divided_differences(times / median(np.diff(times)), readings, _ORDER)) + floor
+    slowness = 1 / (np.abs(divided_differences(times, readings, 1)) + floor)
     dead = max(_rough_tail(roughness), _rough_tail(slowness))
     unsettled = _rough_tail(roughness[: len(roughness) - dead][::-1])
     return slice(first + unsettled, end - dead)
 
 
+@compiled(nogil=True)
 def divided_differences(times: Array, values: Array, order: int) -> Array:
     """Return the differences of this `order` of the `values`, allowing for uneven `times` in units of one interval."""
+    values = values.copy()
     for done in range(1, order + 1):
-        values = done * np.diff(values) / (times[done:] - times[:-done])
-    return values
+        for i in range(len(values) - done):
+            values[i] = done * (values[i + 1] - values[i]) / (times[i + done] - times[i])
+    return values[:-order]
 
 
 def _strong_part(amplitudes: Array) -> tuple[int, int]:
@@ -64,7 +68,9 @@ def _rough_tail(values: Array) -> int:
     if count < _MIN_BLOCKS:
         return 0
     skipped = len(values) - count * _BLOCK
-    levels = np.partition(values[skipped:].reshape(count, _BLOCK), _BLOCK // 2)[:, _BLOCK // 2]
+    levels = np.sort(values[skipped:].reshape(count, _BLOCK))[:, _BLOCK // 2]
+    if levels[-1] <= thresholds.MIN_ABRUPT_FACTOR * min(levels.tolist()):
+        return 0
     # The rise may fall into the next block, which therefore does not count unless it is the last.
     later = np.minimum.accumulate(levels[::-1])[::-1]
     rises = np.append(later[2:], later[-1]) > thresholds.MIN_ABRUPT_FACTOR * levels[:-1]
@@ -81,9 +87,9 @@ def count_unsettled(residuals: Sequence[Array]) -> int:
     A residual is infinite where a glitch was cut, and NaN where a sample is missing.
     """
     size = int(np.median([len(each) for each in residuals]))
-    rows = np.array(
-        [np.pad(each[:size], (0, max(size - len(each), 0)), constant_values=np.nan) for each in residuals]
-    )
+    rows = np.full((len(residuals), size), np.nan)
+    for row, each in zip(rows, residuals, strict=True):
+        row[: len(each)] = each[:size]
     is_present, later = ~np.isnan(rows), rows[:, size // 2 :]
     if not 0 < (scatter := robust_scatter(np.append(later[~np.isnan(later)], np.inf))) < np.inf:
         return 0

@@ -108,9 +108,8 @@ def shared_noise(residuals: Sequence[Array], always: bool) -> tuple[Array | None
         return coloured
     joined = np.concatenate(residuals)
     variance = float(joined @ joined / len(joined))
-    return None, variance if always or abs(np.log(variance)) > thresholds.SHARED_SCALE_SIGMAS * np.sqrt(
-        2 / len(joined)
-    ) else None
+    tolerance = thresholds.SHARED_SCALE_SIGMAS * np.sqrt(2 / len(joined))
+    return None, variance if always or abs(np.log(variance)) > tolerance else None
 
 
 def loud_in_all(residuals: Sequence[Array], window: int) -> slice:
@@ -126,9 +125,8 @@ def loud_in_all(residuals: Sequence[Array], window: int) -> slice:
     ratio = inside.max() / window / ((squares[-1] - inside.max()) / (size - window))
     error = np.sqrt(2 / len(residuals) * (1 / window + 1 / (size - window)))
     first = int(inside.argmax())
-    return (
-        slice(first, first + window) if np.log(ratio) > thresholds.NOISE_SCALE_SIGMAS * error else slice(0, 0)
-    )
+    is_loud = np.log(ratio) > thresholds.NOISE_SCALE_SIGMAS * error
+    return slice(first, first + window) if is_loud else slice(0, 0)
 
 
 def scale_beside_a_signal(whitened: Array, informative: Array, window: int, always: bool) -> float | None:
@@ -138,16 +136,12 @@ def scale_beside_a_signal(whitened: Array, informative: Array, window: int, alwa
     """
     if (count := informative.sum() - window) < max(window, thresholds.MIN_CONSTANT_SAMPLES):
         return None
-    squares = np.cumsum(np.append(0, whitened**2))
+    squares = np.concatenate([[0], whitened**2]).cumsum()
     # Noise alone has a loudest window too, which is about two standard deviations above the mean.
-    variance = (squares[-1] - (squares[window:] - squares[:-window]).max()) / (
-        count - _LOUDEST_SIGMAS * np.sqrt(2 * window)
-    )
-    return (
-        float(variance)
-        if always or abs(np.log(variance)) > thresholds.NOISE_SCALE_SIGMAS * np.sqrt(2 / count)
-        else None
-    )
+    loudest = (squares[window:] - squares[:-window]).max()
+    variance = (squares[-1] - loudest) / (count - _LOUDEST_SIGMAS * np.sqrt(2 * window))
+    tolerance = thresholds.NOISE_SCALE_SIGMAS * np.sqrt(2 / count)
+    return float(variance) if always or abs(np.log(variance)) > tolerance else None
 
 
 def measure_noise_scale(

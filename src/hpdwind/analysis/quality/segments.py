@@ -14,7 +14,7 @@ from ...physics.halo import Halo
 from ...physics.noise import PhaseNoise, RandomWalk
 from ..likelihood.covariance import SampleMask, model_bands
 from ..likelihood.template import Template
-from .baseline import Basis, decay_basis
+from .baseline import Basis, decay_basis, even_places, median
 from .cuts import BadScan
 from .selection import SelectedScan
 from .thresholds import MIN_OWN_NOISE_WINDOWS
@@ -56,7 +56,7 @@ class Segment:
     def _sample_index(self) -> Array:
         return self.selected.sample_index[self.samples] - self.start
 
-    @property
+    @cached_property
     def size(self) -> int:
         """The number of differences between its samples, missing ones included."""
         return int(self._sample_index[-1])
@@ -101,21 +101,16 @@ class Segment:
     @cached_property
     def stretch(self) -> float:
         """How many times as long as the config's decay the segment takes. It is a median, which jumps do not move."""
-        times = self.selected.interval * self._sample_index
-        chosen = np.unique(np.linspace(0, len(times) - 1, _KNOTS).astype(int))
-        expected = np.diff(
-            np.nan_to_num(
-                self.apparatus.decay.crossing_time(self.frequencies[self._sample_index[chosen]]),
-                posinf=_NEVER,
-            )
-        )
-        drift_ratio = np.median(expected / np.diff(times[chosen]))
+        count = len(self._sample_index)
+        chosen = self._sample_index[even_places(0, count - 1, min(count, _KNOTS))]
+        expected = self.apparatus.decay.crossing_time(self.frequencies[chosen]).clip(-_NEVER, _NEVER)
+        drift_ratio = median(np.diff(expected) / np.diff(chosen)) / self.selected.interval
         if not drift_ratio > 0:
             raise BadScan(
                 f"its frequency does not fall from {self.time_at(0):.9g} to {self.time_at(self.size):.9g} s, "
                 "as a relaxing domain's must"
             )
-        return float(1 / drift_ratio)
+        return 1 / drift_ratio
 
     @property
     def relaxation_time(self) -> float:
@@ -149,8 +144,9 @@ class Segment:
         The magnons' steps do not fade here. The fit of the mean makes up for that (docs/statistics.md).
         """
         amplitudes = self.selected.scan.amplitudes
-        count = _KNOTS if amplitudes is None else self.size
-        knots = np.unique(np.linspace(0, self.size - 1, count).round().astype(int))
+        knots = np.arange(self.size)
+        if amplitudes is None and self.size > _KNOTS:
+            knots = even_places(0, self.size - 1, _KNOTS, rounded=True)
         frequencies = self.frequencies[knots]
         noise = self.apparatus.technical_noise(frequencies, self.selected.interval)
         if amplitudes is not None and isinstance(coil := noise.sources[0], PhaseNoise):
@@ -188,12 +184,12 @@ class Segment:
         """Return the two `templates` in the wind of this `halo`."""
         return [each if halo is each.halo else replace(each, halo=halo) for each in self.templates]
 
-    @property
+    @cached_property
     def is_slow(self) -> bool:
         """Whether a crossing takes so long that the signal needs the true sweep."""
         return any(template.is_slow for template in self.templates)
 
-    @property
+    @cached_property
     def is_short(self) -> bool:
         """Whether a signal fills so much of the segment that its own residuals cannot tell noise from an axion."""
         return self.size < MIN_OWN_NOISE_WINDOWS * (self.templates[0].size - _SHARP_WINDOW)
@@ -216,14 +212,14 @@ def split_into_segments(selected: SelectedScan) -> Iterator[Segment]:
     """
     index, apparatus = selected.sample_index, selected.campaign.apparatus
     whole = Segment(selected, slice(0, len(index)), (0, int(index[-1])), apparatus)
-    by_duration = np.ceil(index[-1] * selected.interval / whole.relaxation_time / _MAX_SPAN)
-    by_samples = round(index[-1] / max(_USUAL_SAMPLES, _MIN_CORRELATION_LENGTHS * whole.correlation_length))
+    by_duration = np.ceil(whole.size * selected.interval / whole.relaxation_time / _MAX_SPAN)
+    by_samples = round(whole.size / max(_USUAL_SAMPLES, _MIN_CORRELATION_LENGTHS * whole.correlation_length))
     count = int(min(max(by_samples, by_duration), len(index) // _MIN_SEGMENT_SAMPLES))
     if count <= 1:
         yield whole
         return
     margin = max(template.size + template.max_lag for template in whole.templates)
-    edges = np.linspace(0, len(index) - 1, count + 1).round().astype(int)
+    edges = even_places(0, len(index) - 1, count + 1, rounded=True)
     for first, last in pairwise(edges):
         samples = slice(max(first - margin, 0), min(last + margin + 1, len(index)))
         start = index[samples.start]

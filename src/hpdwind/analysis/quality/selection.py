@@ -11,6 +11,7 @@ from ...physics.decay import Decay
 from ...physics.low_pass import LowPass
 from ...scan import Scan
 from . import thresholds
+from .baseline import median
 from .cuts import (
     DEAD,
     FILTER_EDGE,
@@ -79,15 +80,15 @@ class _Selection:
 
     def __init__(self, scan: Scan) -> None:
         self._scan = scan
-        self._reasons = np.full(len(scan.times), "", object)
+        self._reasons = np.empty(len(scan.times), object)
         self.kept, self._living = np.arange(len(scan.times)), len(scan.times)
 
     def cut(self, bad: Array, reason: str, refusal: str) -> None:
         """Drop the kept samples that are `bad`, and raise `BadScan` with the `refusal` if too few remain."""
-        if bad.any():
+        if count := np.count_nonzero(bad):
             self._reasons[self.kept[bad]] = reason
             self.kept = self.kept[~bad]
-            self._living -= int(bad.sum()) * (reason in OUTSIDE_THE_SCAN)
+            self._living -= int(count) * (reason in OUTSIDE_THE_SCAN)
         if len(self.kept) < max((1 - thresholds.MAX_BAD_FRACTION) * self._living, MIN_SAMPLES):
             raise BadScan(refusal)
 
@@ -130,11 +131,10 @@ def select_samples(
         apparatus = apparatus.at_field(field)
     if scan.is_averaged and not apparatus.readout.sampling(1.0).averages:
         apparatus = apparatus.averaged()
-    selection.cut(~in_range(apparatus, falling), OUT_OF_RANGE, describe_range(falling, fields, apparatus))
+    if not (is_reached := in_range(apparatus, falling)).all():
+        selection.cut(~is_reached, OUT_OF_RANGE, describe_range(falling, fields, apparatus))
 
-    is_off_cadence = _is_off_cadence(scan.times[selection.kept])
-    selection.cut(is_off_cadence, OFF_CADENCE, "its samples keep no steady cadence")
-    index, stamped, interval = _index_samples(scan.times[selection.kept], float(is_off_cadence.mean()))
+    index, stamped, interval = _keep_cadence(selection, scan.times)
     if low_pass:
         scan = undo_low_pass(scan, low_pass, interval)
         is_whole = has_neighbours(index, selection.kept, low_pass, interval)
@@ -159,9 +159,9 @@ def select_samples(
 
 def _keep_living_part(selection: _Selection, scan: Scan, settling_time: float | None) -> None:
     """Cut the stale readings of a scan, its dead end, and its start, as `select_samples` says."""
-    is_stale = np.append(False, np.diff(scan.offsets) == 0)
+    is_stale = np.concatenate([[False], scan.offsets[1:] == scan.offsets[:-1]])
     # A counter that has lost its signal may hold its last reading.
-    held = int(np.argmin(is_stale[::-1]))
+    held = int(is_stale[::-1].argmin())
     if thresholds.MIN_HELD_SAMPLES <= held < thresholds.MAX_BAD_FRACTION * len(is_stale):
         selection.cut(selection.kept >= len(is_stale) - held, DEAD, _SHORT_LIFE)
     selection.cut(is_stale[selection.kept], STALE, "most of its readings repeat, as if the counter froze")
@@ -181,7 +181,7 @@ def _is_out_of_order(values: Array) -> Array:
     Where many differences rise, the noise is larger than the drift in one interval. Then none is marked, or all if
     the values do not even fall on the whole.
     """
-    rising = np.mean(np.diff(values) >= 0)
+    rising = np.count_nonzero(values[1:] >= values[:-1]) / (len(values) - 1)
     if rising > thresholds.MAX_RISING_FRACTION:
         return np.full(len(values), np.median(np.diff(values)) >= 0)
     bad = np.zeros(len(values), bool)
@@ -199,29 +199,30 @@ def _is_out_of_order(values: Array) -> Array:
     return bad
 
 
-def _usual_interval(gaps: Array) -> float:
-    """Return the mean of those `gaps` between samples in which none is missing. The shortest tenth may be faults."""
-    short = np.partition(gaps, len(gaps) // 10)[len(gaps) // 10]
-    return float(gaps[gaps < thresholds.MAX_SINGLE_INTERVAL * short].mean())
+def _gaps_in_intervals(times: Array) -> Array:
+    """Return the gaps between `times`, over the mean of those that miss no sample. The shortest tenth may be faults."""
+    gaps = times[1:] - times[:-1]
+    single = gaps[gaps < thresholds.MAX_SINGLE_INTERVAL * np.sort(gaps)[len(gaps) // 10]]
+    return gaps / (single.sum() / len(single))
 
 
-def _is_off_cadence(times: Array) -> Array:
-    """Mark the samples that are not a whole number of intervals from either neighbour."""
-    gaps = np.diff(times) / _usual_interval(np.diff(times))
+def _keep_cadence(selection: _Selection, all_times: Array) -> tuple[Array, Array, float]:
+    """Cut the samples that are not a whole number of intervals from either neighbour.
+
+    Return each other one's distance from the first in whole intervals, the same unrounded, and the interval in s.
+    """
+    gaps = _gaps_in_intervals(times := all_times[selection.kept])
     odd = np.concatenate([[True], np.abs(gaps - np.rint(gaps)) > thresholds.MAX_TIME_OFFSET, [True]])
-    return odd[1:] & odd[:-1]
-
-
-def _index_samples(times: Array, off_cadence_fraction: float) -> tuple[Array, Array, float]:
-    """Return each sample's distance from the first in whole intervals, the same unrounded, and the interval in s."""
-    gaps = np.diff(times)
-    index = np.concatenate([[0], np.cumsum(np.rint(gaps / _usual_interval(gaps)))]).astype(np.int64)
+    if off_cadence_fraction := np.count_nonzero(is_off := odd[1:] & odd[:-1]) / len(times):
+        selection.cut(is_off, OFF_CADENCE, "its samples keep no steady cadence")
+        gaps = _gaps_in_intervals(times := all_times[selection.kept])
+    index = np.concatenate([[0], steps := np.rint(gaps).astype(np.int64)]).cumsum()
     interval = float((times[-1] - times[0]) / index[-1])
     stamped = (times - times[0]) / interval
     if (
         off_cadence_fraction > thresholds.MAX_OFF_CADENCE_FRACTION
         or np.abs(stamped - index).max() > thresholds.MAX_TIME_OFFSET
-        or not np.diff(index).all()
+        or not steps.all()
     ):
         raise BadScan(
             f"its samples keep no steady cadence near the usual {interval:.6g} s. "
@@ -235,10 +236,10 @@ def _index_samples(times: Array, off_cadence_fraction: float) -> tuple[Array, Ar
 def _check_drift(decay: Decay, frequencies: Array, times: Array) -> None:
     """Raise `BadScan` if the middle half of a scan takes an absurd time for its fall, as with a wrong unit."""
     early, late = len(times) // 4, 3 * len(times) // 4
-    expected = np.diff(decay.crossing_time(frequencies[[early, late]])).item()
-    if not expected > 0:
+    first, last = decay.crossing_time(frequencies[[early, late]]).tolist()
+    if not last > first:
         raise BadScan(_NOT_FALLING)
-    ratio = (times[late] - times[early]) / expected
+    ratio = (times[late] - times[early]) / (last - first)
     if not 1 / thresholds.MAX_DRIFT_FACTOR < ratio < thresholds.MAX_DRIFT_FACTOR:
         raise BadScan(
             f"it drifts as if T1 were {ratio * decay.lifetime:.3g} s, and the config says "
@@ -250,7 +251,7 @@ def _stamps_fit_better(values: Array, index: Array, stamped: Array) -> bool:
     """Return whether the `values` are smoother at their `stamped` times than at the even ones of their `index`."""
 
     def roughness(times: Array) -> float:
-        return float(np.median(np.abs(divided_differences(times, values, _SMOOTH_ORDER))))
+        return median(np.abs(divided_differences(times.astype(float), values, _SMOOTH_ORDER)))
 
     if np.abs(stamped - index).max() <= _EXACT_TIME:
         return False
