@@ -115,3 +115,21 @@ def test_the_textbook_s_time_is_7_to_56_times_ours_in_the_buildable_cell():
         replace(d, losses=replace(d.losses, low_frequency=True)).rates(0.1)[1] / d.rates(0.1)[1] for d in ours
     ]
     assert_close(ratios, [7, 56], 0.04)
+
+
+@pytest.mark.parametrize("slowdown", [0.7, 1.6])
+def test_a_slowed_decay_from_the_shared_table_agrees_with_its_own_integration(slowdown):
+    """Settings that are arrays take no table."""
+    plain = decay_at(*POINTS[1])
+    times = np.linspace(0.1, 0.6, 5) * plain.scan_duration
+    frequencies, bottom = plain.frequency(times), plain.cell.bottom_frequency
+    tabulated, integrated = (
+        replace(plain, losses=replace(plain.losses, slowdown=each))
+        for each in (slowdown, np.full(5, slowdown))
+    )
+    assert_close(tabulated.wall_height(times), integrated.wall_height(times), 1e-9)
+    assert_close(tabulated.crossing_time(frequencies), integrated.crossing_time(frequencies), 1e-9)
+    assert_close(tabulated.drive(times), integrated.drive(times), 1e-5)
+    assert_close(tabulated.wall_height(tabulated.valid_times[1]), plain.wall_thickness, 1e-9)
+    turned = tabulated.phase(times + 0.01, bottom) - tabulated.phase(times - 0.01, bottom)
+    assert_close(turned, 0.02 * (integrated.frequency(times) - bottom), 1e-6)

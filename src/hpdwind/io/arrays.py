@@ -37,9 +37,7 @@ _UNWRITTEN = 9.969209968386869e36  # NetCDF's own fill value
 
 # Where nothing else tells which axis of an array holds a scan's samples, it is the one along which the readings fall.
 _PROBED_SAMPLES, _MIN_PROBED_SAMPLES = 64, 9
-_MIN_FALLING_FRACTION = (
-    0.85  # of neighbouring pairs; nearly all fall within a scan, and about half from scan to scan
-)
+_MIN_FALLING_FRACTION = 0.85  # of neighbours; nearly all fall in a scan, and about half from scan to scan
 
 
 def find_scan_arrays(name: str, groups: Sequence[Group], options: ReadOptions) -> list["ScanArrays"]:
@@ -91,14 +89,8 @@ def _within(group: Group, options: ReadOptions) -> ReadOptions:
 
 
 def _unit(variable: Variable) -> str:
-    return next(
-        (
-            as_text(np.ravel(value)[0])
-            for key, value in variable.attributes.items()
-            if key.lower() in ("units", "unit") and np.size(value)
-        ),
-        "",
-    )
+    units = (value for key, value in variable.attributes.items() if key.lower() in ("units", "unit"))
+    return next((as_text(np.ravel(unit)[0]) for unit in units if np.size(unit)), "")
 
 
 class ScanArrays:
@@ -201,13 +193,13 @@ class ScanArrays:
             "name": names,
             "values": [row * factor if factor != 1 else row for row in _masked(raw, self._values)],
             "start": starts,
-            "reference": self._quantities(("reference_frequency",), numbers, "Hz", default=0.0),
+            "reference": [each or 0.0 for each in self._quantities(("reference_frequency",), numbers, "Hz")],
             "field": self._quantities(("magnetic_field", "b0"), numbers, "T", optional=True),
             "is_averaged": [
                 each is not None and parse_stated_truth(name, "is_averaged", as_text(each.values))
                 for name, each in zip(names, self._stated(("is_averaged",), numbers)[0], strict=True)
             ],
-            "rounding_step": self._quantities(("rounding_step",), numbers, "Hz", default=0.0),
+            "rounding_step": [each or 0.0 for each in self._quantities(("rounding_step",), numbers, "Hz")],
             "initial_frequency": self._quantities(("initial_frequency",), numbers, "Hz"),
         }
         if self._time:
@@ -227,10 +219,8 @@ class ScanArrays:
             "offset": _number(attributes, "add_offset", 0.0),
             "resolution": abs(factor) if raw.dtype.kind in "iu" else _number(attributes, "resolution", 0.0),
         }
-        return [
-            Recording(**common | dict(zip(own, each, strict=True)))
-            for each in zip(*own.values(), strict=True)
-        ]
+        scans = (dict(zip(own, values, strict=True)) for values in zip(*own.values(), strict=True))
+        return [Recording(**common | each) for each in scans]
 
     def _rows(self, variable: Variable, numbers: range) -> Array:
         """Return a variable's values for the scans of these `numbers`, with the shape (scans, samples)."""
@@ -256,9 +246,8 @@ class ScanArrays:
             for key, variable in group.variables.items():
                 if key.lower() in keys and (size := math.prod(_text_shape(variable))) in (1, count):
                     values, unit = _entries(variable, np.array(numbers) % size), _unit(variable)
-                    return [
-                        Times(each, unit, _calendar(variable)) for each in values
-                    ], is_shared and size == 1
+                    calendar = _calendar(variable)
+                    return [Times(each, unit, calendar) for each in values], is_shared and size == 1
                 if key.lower() in keys and not optional:
                     raise InputError(f"{self.name}: {key} must hold one value, or one for each scan")
             for attributes in (self._values.attributes, group.attributes):
@@ -270,28 +259,21 @@ class ScanArrays:
         return [None] * len(numbers), False
 
     def _quantities(
-        self,
-        keys: tuple[str, ...],
-        numbers: range,
-        unit: str,
-        optional: bool = False,
-        default: float | None = None,
-    ) -> Iterator[float | None]:
-        """Yield these scans' stated values in this `unit`, or the `default`. Only an `optional` one may be bad."""
+        self, keys: tuple[str, ...], numbers: range, unit: str, optional: bool = False
+    ) -> list[float | None]:
+        """Return these scans' stated values in this `unit`, or None. A bad one is an error unless it is `optional`."""
         parse = cache(lambda text: parse_stated_quantity(self.name, keys[0], text, unit))
-        for stated in self._stated(keys, numbers, optional)[0]:
-            value = default
+
+        def quantity(stated: Times) -> float | None:
             with suppress(InputError) if optional else nullcontext():
                 # A number keeps all its digits, which text with a unit would not.
-                if (
-                    stated
-                    and isinstance(stated.values, np.integer | np.floating)
-                    and math.isfinite(stated.values)
-                ):
-                    value = parse(f"1 {stated.unit}") * float(stated.values)
-                elif stated and not (optional and stated.values != stated.values):
-                    value = parse(f"{as_text(stated.values)} {stated.unit}")
-            yield value
+                if isinstance(stated.values, np.integer | np.floating) and math.isfinite(stated.values):
+                    return parse(f"1 {stated.unit}") * float(stated.values)
+                if not optional or stated.values == stated.values:
+                    return parse(f"{as_text(stated.values)} {stated.unit}")
+            return None
+
+        return [each and quantity(each) for each in self._stated(keys, numbers, optional)[0]]
 
 
 def _read(variable: Variable, index: Sequence[int | slice]) -> Array:
@@ -305,9 +287,8 @@ def _calendar(variable: Variable) -> str:
 
 def _falls(variable: Variable, axis: int) -> bool:
     """Return whether the first readings along this axis fall steadily, as those of a scan do."""
-    values = _read(
-        variable, [slice(0, _PROBED_SAMPLES) if each == axis else 0 for each in range(len(variable.shape))]
-    )
+    index = [slice(0, _PROBED_SAMPLES) if each == axis else 0 for each in range(len(variable.shape))]
+    values = _read(variable, index)
     if values.dtype.kind not in "fiu" or len(values) < _MIN_PROBED_SAMPLES:
         return False
     return bool(np.mean(values[1:] < values[:-1]) > _MIN_FALLING_FRACTION)
@@ -321,15 +302,11 @@ def _number(attributes: Any, key: str, default: float) -> float:
 def _masked(raw: Array, variable: Variable) -> list[Array]:
     """Return the rows with NaN for CF's fill values and beyond its valid range. A row without any keeps its type."""
     attributes = variable.attributes
-    given = {
-        key: np.ravel(attributes[key])
-        for key in ("_FillValue", "missing_value", "valid_range")
-        if key in attributes
-    }
-    given = {key: values for key, values in given.items() if values.dtype.kind in "fiu"}
-    low, high = given["valid_range"] if len(given.get("valid_range", ())) == 2 else (-np.inf, np.inf)
+    given = (np.ravel(attributes.get(key, ())) for key in ("_FillValue", "missing_value", "valid_range"))
+    fills, others, valid = (each if each.dtype.kind in "fiu" else np.empty(0) for each in given)
+    low, high = valid if len(valid) == 2 else (-np.inf, np.inf)
     missing = (raw < _number(attributes, "valid_min", low)) | (raw > _number(attributes, "valid_max", high))
-    for fill in (*given.get("_FillValue", ()), *given.get("missing_value", ()), _UNWRITTEN):
+    for fill in (*fills, *others, _UNWRITTEN):
         missing |= raw == (raw.dtype.type(fill) if raw.dtype.kind == "f" and raw.itemsize > 2 else fill)
     if raw.dtype == np.int64:
         missing |= raw <= np.iinfo(np.int64).min + 2  # xarray's missing time, and NetCDF's unwritten one
@@ -349,14 +326,10 @@ def _unpacked(raw: Array, variable: Variable) -> list[Array]:
 
 def _text_shape(variable: Variable) -> tuple[int, ...]:
     """Return a variable's shape without the last dimension along which classic NetCDF spells out a text."""
-    is_spelt = (
-        getattr(variable.data, "dtype", None) == np.dtype("S1") and "_Encoding" not in variable.attributes
-    )
-    return (
-        variable.shape[:-1]
-        if is_spelt or (variable.dimensions and variable.dimensions[-1].startswith("string"))
-        else variable.shape
-    )
+    is_letters = getattr(variable.data, "dtype", None) == np.dtype("S1")
+    is_named = variable.dimensions and variable.dimensions[-1].startswith("string")
+    is_spelt = is_named or (is_letters and "_Encoding" not in variable.attributes)
+    return variable.shape[:-1] if is_spelt else variable.shape
 
 
 def _entries(variable: Variable, places: Array) -> list[Any]:

@@ -27,9 +27,7 @@ _OVER_RANGE = 1e30  # counters write 9.91e37, and NetCDF marks what was never wr
 _PLACEHOLDER = 100  # a value this many times above or below the median is no reading: no scan spans so much
 _RISE, _RISE_SAMPLES = 8, 5  # a new scan starts this many usual steps higher, in a median of so many samples
 _MIN_UNWRAPPED_TURNS = 1.001  # a wrapped phase spans one turn at most, but for rounding
-_LIVING_QUANTILE = (
-    0.9  # of the amplitudes, which is that of the living domain even if most of a record is noise
-)
+_LIVING_QUANTILE = 0.9  # of the amplitudes; that of the living domain, even if most of a record is noise
 _DECIMAL_STEPS = 10.0 ** -np.arange(15)  # of the leading digit, to which a 64-bit float can be rounded
 _TURNS = {"rad": 1 / (2 * np.pi), "radian": 1 / (2 * np.pi), "deg": 1 / 360, "degree": 1 / 360, "°": 1 / 360}
 _TURNS |= {"cycle": 1.0, "cyc": 1.0, "turn": 1.0}

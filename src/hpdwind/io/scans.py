@@ -9,6 +9,7 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -33,13 +34,8 @@ MAX_TEXT_BYTES = 2**29
 """The largest size of a text file, and of whatever a gzip file unpacks to."""
 
 _HEAD = 4096  # bytes that tell a file's format
-_KEPT_SAMPLES = (
-    2_000_000  # so many stay in memory, so that text is not parsed again after its scans were counted
-)
-_BLOCK_SCANS, _BLOCK_SAMPLES = (
-    128,
-    100_000,
-)  # the most that one read takes; it costs about as much as one of a scan
+_KEPT_SAMPLES = 2_000_000  # stay in memory, so that text is not parsed again after its scans were counted
+_BLOCK_SCANS, _BLOCK_SAMPLES = 128, 100_000  # the most in one read, which costs little more than that of one
 _NO_OPTIONS = ReadOptions()
 
 
@@ -60,9 +56,7 @@ class ScanFile(Sequence[Scan]):
                 self._add(find_scan_arrays(name, [dataset_group(source)], options))
             else:
                 self._open(source)
-        self._ends = np.cumsum(
-            [1 if isinstance(part, Scan) else part.count for part in self._parts], dtype=int
-        )
+        self._ends = list(accumulate(1 if isinstance(part, Scan) else part.count for part in self._parts))
 
     def _open(self, path: Path) -> None:
         content = None
@@ -97,11 +91,10 @@ class ScanFile(Sequence[Scan]):
     def _add(self, found: list[ScanArrays]) -> None:
         for arrays in found:
             # Many groups are one scan each, and stay on the disk.
-            self._parts += (
-                extract_scans(arrays.recordings(range(1))[0], self._options)
-                if arrays.is_log and len(found) == 1
-                else [arrays]
-            )
+            if arrays.is_log and len(found) == 1:
+                self._parts += extract_scans(arrays.recordings(range(1))[0], self._options)
+            else:
+                self._parts.append(arrays)
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
@@ -132,7 +125,7 @@ class ScanFile(Sequence[Scan]):
         return sum(len(part.times) if isinstance(part, Scan) else np.inf for part in self._parts)
 
     def __len__(self) -> int:
-        return int(self._ends[-1]) if self._parts else 0
+        return self._ends[-1] if self._parts else 0
 
     def __getitem__(self, number: Any) -> Any:
         number = range(len(self))[number]
@@ -141,7 +134,7 @@ class ScanFile(Sequence[Scan]):
             return part
         with self._reading():
             if number not in self._block:
-                first = int(self._ends[place]) - part.count
+                first = self._ends[place] - part.count
                 size = min(max(_BLOCK_SAMPLES // part.samples, 1), _BLOCK_SCANS)
                 rows = range(part.count)[(number - first) // size * size :][:size]
                 self._block = dict(enumerate(part.recordings(rows), first + rows.start))
@@ -180,7 +173,7 @@ class ScanFiles(Sequence[Scan]):
         self.counts = (
             [len(self._file(index)) for index in range(len(listed))] if counts is None else list(counts)
         )
-        self._ends, self._numbers = np.cumsum(self.counts), range(sum(self.counts))
+        self._ends, self._numbers = list(accumulate(self.counts)), range(sum(self.counts))
         if not self._numbers:
             raise InputError("there are no scans to search")
 
@@ -190,7 +183,7 @@ class ScanFiles(Sequence[Scan]):
     def __getitem__(self, place: Any) -> Any:
         number = self._numbers[place]
         index = bisect_right(self._ends, number)
-        return self._file(index)[number - int(self._ends[index])]
+        return self._file(index)[number - self._ends[index]]
 
     def part(self, number: int, parts: int) -> "ScanFiles":
         """Return part `number`, counted from 0, of the scans divided into consecutive `parts` of nearly equal size."""

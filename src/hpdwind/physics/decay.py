@@ -93,10 +93,8 @@ class ExponentialDecay(Decay):
         With u = αz, dt = −T1 (1 + 2u) du / u(1 + u), so ∫u dt = T1 [ln(1 + u) − 2u].
         """
         alpha_z, bottom = self._alpha_z(time), self.cell.bottom_frequency
-        return (
-            bottom * self.cell.relaxation_time * (np.log1p(alpha_z) - 2 * alpha_z)
-            + (bottom - reference) * time
-        )
+        above_bottom = bottom * self.cell.relaxation_time * (np.log1p(alpha_z) - 2 * alpha_z)
+        return above_bottom + (bottom - reference) * time
 
     def crossing_time(self, frequency: Number) -> Array:
         """Return the time at which the wall reaches the height where γB is this `frequency`."""

@@ -6,7 +6,7 @@ bottom to its wall, at the height L.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy
@@ -119,21 +119,13 @@ class PredictedDecay(Decay):
         first_rate = losses.coil_power / (self._first_magnons * HBAR * self._start)
         to_coil = first_rate / ((1.25 + 0.375 * self._tipping(self.cell.height)) * self.cell.height)
         through_wall, in_bulk = _WALL_ENERGY * diffusion / self.wall_thickness, time * self._slope**2
-        return tuple(
-            each / losses.slowdown
-            for each in (through_wall, in_bulk, to_coil, 1 / losses.surface_relaxation_time)
-        )
+        predicted = through_wall, in_bulk, to_coil, 1 / losses.surface_relaxation_time
+        return tuple(each / losses.slowdown for each in predicted)
 
     def _rates(self, height: Number, tipping: Array) -> tuple[Any, ...]:
-        through_wall, in_bulk, to_coil, to_surfaces = self._strengths
-        mean_loss, bulk_shape = 1.25 + 0.375 * tipping, 5 / 16 - tipping * (3 / 32 + 9 / 80 * tipping)
-        length = mean_loss * height
-        return (
-            through_wall / length,
-            in_bulk * height**2 * bulk_shape / mean_loss,
-            to_coil * length,
-            to_surfaces,
-        )
+        (through_wall, in_bulk, to_coil, to_surfaces), mean_loss = self._strengths, 1.25 + 0.375 * tipping
+        in_bulk = in_bulk * height**2 * (5 / 16 - tipping * (3 / 32 + 9 / 80 * tipping)) / mean_loss
+        return through_wall / (mean_loss * height), in_bulk, to_coil * mean_loss * height, to_surfaces
 
     def rates(self, height: Number) -> Array:
         """Return each channel's share of −dlnN/dt in 1/s at a `height` of the wall (m), along a new first axis."""
@@ -182,24 +174,39 @@ class PredictedDecay(Decay):
         return np.minimum(longest, self.time_to(MIN_WALL_THICKNESSES * self.wall_thickness))
 
     @cached_property
-    def _tables(self) -> "_Tables":
-        """The tables without the slowdown, which only stretches the time. They need single numbers."""
-        return _tabulate(self.cell, replace(self.losses, slowdown=1.0))
+    def _unslowed(self) -> "PredictedDecay":
+        """The same decay without a slowdown, which only stretches the time. Its tables serve all slowdowns."""
+        return _shared_decay(self.cell, replace(self.losses, slowdown=1.0))
+
+    @cached_property
+    def _table(self) -> Any:
+        """L(t) as a spline, from a little above the cell's top to the wall's own thickness. It needs single numbers."""
+        deepest = max(float(np.log(self.cell.height / self.wall_thickness)), 1)
+        depths = np.expm1(np.linspace(_FIRST_KNOT, np.log1p(deepest), _KNOTS))
+        heights = self.cell.height * np.exp(-depths)
+        speeds, middles = self._log_speed(heights), self._log_speed(np.sqrt(heights[1:] * heights[:-1]))
+        # Simpson's rule between the knots is far more accurate than the spline.
+        steps = np.diff(depths) * (1 / speeds[1:] + 4 / middles + 1 / speeds[:-1]) / 6
+        return _spline(self.time_to(heights[0]) + np.append(0, steps.cumsum()), heights, -speeds * heights)
+
+    @cached_property
+    def _inverse(self) -> Any:
+        times = self._table.x
+        return _spline(self._table(times)[::-1].copy(), times[::-1], 1 / self._table(times, 1)[::-1])
 
     @cached_property
     def _integral(self) -> Any:
-        return self._tables.height.antiderivative()
+        return self._unslowed._table.antiderivative()
 
     @cached_property
     def valid_times(self) -> tuple[float, float]:
         """Return the times at which the wall is a little above the cell's top, and as low as it is thick."""
-        times, slowdown = self._tables.times, self.losses.slowdown
-        return float(slowdown * times[0]), float(slowdown * times[-1])
+        return tuple((self.losses.slowdown * self._unslowed._table.x[[0, -1]]).tolist())
 
     def wall_height(self, time: Number) -> Array:
         """Return L in m. Beyond the `valid_times` the wall stands still."""
         if not np.ndim(self.lifetime):
-            return self._tables.height(np.asarray(time).clip(*self.valid_times) / self.losses.slowdown)[()]
+            return self._unslowed._table(np.asarray(time).clip(*self.valid_times) / self.losses.slowdown)[()]
         height = self.cell.height + 0 * self.lifetime * time
         for _ in range(_NEWTON_STEPS if np.any(time) else 0):  # for arrays of settings
             change = (self.time_to(height) - time) * self._log_speed(height)
@@ -222,11 +229,11 @@ class PredictedDecay(Decay):
         """
         height = self.cell.wall_height_at(frequency)
         within = np.minimum(np.maximum(height, self.wall_thickness), 2 * self.cell.height)
-        is_tabulated = not np.ndim(self.lifetime) and (height < self._tables.heights[0]).all()
-        times = self.losses.slowdown * self._tables.time(within) if is_tabulated else self.time_to(within)
-        return np.where(
-            height < self.wall_thickness, np.inf, np.where(height > 2 * self.cell.height, -np.inf, times)
-        )
+        if not np.ndim(self.lifetime) and (height < self._unslowed._inverse.x[-1]).all():
+            times = self.losses.slowdown * self._unslowed._inverse(within)
+        else:
+            times = np.where(height > 2 * self.cell.height, -np.inf, self.time_to(within))
+        return np.where(height < self.wall_thickness, np.inf, times)
 
     def drift(self, time: Number) -> Array:
         """Return ω̇ = GηRL."""
@@ -240,10 +247,8 @@ class PredictedDecay(Decay):
 
     def _noise_at(self, height: Number) -> Array:
         """Return Σ R coth(ħω/2kT) / N over the channels. A coil's temperature is that of its load."""
-        rates, frequency = (
-            self._rates(height, self._tipping(height)),
-            self.cell.bottom_frequency + self._slope * height,
-        )
+        rates = self._rates(height, self._tipping(height))
+        frequency = self.cell.bottom_frequency + self._slope * height
         in_load = 1 / np.tanh(HBAR * frequency / (2 * BOLTZMANN * self.losses.load_temperature))
         to_coil = rates[CHANNELS.index("coil")]
         noise = (sum(rates) - to_coil) * self.cell.thermal_factor(frequency) + to_coil * in_load
@@ -264,24 +269,23 @@ class PredictedDecay(Decay):
 
     @cached_property
     def _drives(self) -> Array:
-        return self._drive_at(self._tables.heights)
+        return self._drive_at(self._unslowed._inverse.x[::-1])
 
     def drive(self, time: Number) -> Array:
         """Return K/η over its value for a small gradient, times what the twist leaves of the signal."""
         if np.ndim(self.lifetime) or not np.ndim(time):
             return self._drive_at(self.wall_height(time))
-        return np.asarray(np.interp(time / self.losses.slowdown, self._tables.times, self._drives))
+        return np.asarray(np.interp(time / self.losses.slowdown, self._unslowed._table.x, self._drives))
 
     def _drive_at(self, height: Array) -> Array:
         """Return the `drive` at a height. The twist leaves 1 − 0.045 Θ², and beyond its bound a Gaussian tail."""
         lost, bound = _TWIST_LOSS * self.twist(height) ** 2, _TWIST_LOSS * MAX_TWIST**2
         left = np.where(lost < bound, 1 - lost, (1 - bound) * np.exp((bound - lost) / (1 - bound)))
-        return (
-            self.drive_factor(height)
-            / _shrinking(self._tipping(height))
-            / _UNTWISTED_DRIVE
-            * left.clip(_MIN_AMPLITUDE)
-        )
+        untwisted = self.drive_factor(height) / _shrinking(self._tipping(height)) / _UNTWISTED_DRIVE
+        return untwisted * left.clip(_MIN_AMPLITUDE)
+
+
+_shared_decay = shared(PredictedDecay)
 
 
 def _shrinking(tipping: Array) -> Array:
@@ -289,32 +293,7 @@ def _shrinking(tipping: Array) -> Array:
     return (10 + 3 * tipping) / (10 + 6 * tipping)
 
 
-class _Tables(NamedTuple):
-    """The `heights` (m) that the wall passes at some `times` (s), and the splines `height`(t) and `time`(L)."""
-
-    times: Array
-    heights: Array
-    height: Any
-    time: Any
-
-
-@shared
-def _tabulate(cell: Cell, losses: Losses) -> _Tables:
-    """Return the tables of a decay, from a little above the cell's top to the wall's own thickness."""
-    decay = PredictedDecay(cell, losses)
-    deepest = max(float(np.log(cell.height / decay.wall_thickness)), 1)
-    depths = np.expm1(np.linspace(_FIRST_KNOT, np.log1p(deepest), _KNOTS))
-    heights = cell.height * np.exp(-depths)
-    # Simpson's rule between the knots is far more accurate than the spline.
-    slowness = 1 / decay._log_speed(np.concatenate([heights, np.sqrt(heights[1:] * heights[:-1])]))
-    ends, middles = slowness[:_KNOTS], slowness[_KNOTS:]
-    steps = np.diff(depths) * (ends[1:] + 4 * middles + ends[:-1]) / 6
-    times, slopes = decay.time_to(heights[0]) + np.append(0, steps.cumsum()), -heights / ends
-    inverse = _hermite_spline(heights[::-1].copy(), times[::-1], 1 / slopes[::-1])
-    return _Tables(times, heights, _hermite_spline(times, heights, slopes), inverse)
-
-
-def _hermite_spline(x: Array, y: Array, slopes: Array) -> Any:
+def _spline(x: Array, y: Array, slopes: Array) -> Any:
     """Return SciPy's CubicHermiteSpline without its checks of the input, which take most of its time."""
     widths = x[1:] - x[:-1]
     chords = (y[1:] - y[:-1]) / widths

@@ -247,11 +247,9 @@ class Flicker(Source):
         """
         power = 2 * sampling.averaged().averages
         shifts = np.arange(power + 3) - power // 2 - 1
-        stencil = np.array([(-1) ** k * math.comb(power + 2, k) for k in range(power + 3)]) / math.factorial(
-            power
-        )
+        signed = np.array([(-1) ** k * math.comb(power + 2, k) for k in range(power + 3)])
         shifted_lags = np.abs(np.minimum(lags, self._SERIES_FROM_LAG)[..., None] + shifts).astype(float)
-        closed = scipy.special.xlogy(shifted_lags**power, shifted_lags) @ stencil
+        closed = scipy.special.xlogy(shifted_lags**power, shifted_lags) @ (signed / math.factorial(power))
         far = np.maximum(lags, 1.0)
         series = -1 / far**2 - (power + 2) / (4 * far**4)
         return self.coefficient * np.where(lags < self._SERIES_FROM_LAG, closed, series)
@@ -282,9 +280,8 @@ class Measured(Source):
 
     def spectrum(self, cycles: Number, sampling: Sampling) -> Array:
         """Return the table's spectrum of the differences at `cycles` a sample, with all its aliases."""
-        return SpectrumTable.unpack(self.table).spectrum(
-            cycles, sampling.interval, sampling.averaged().averages
-        )
+        table = SpectrumTable.unpack(self.table)
+        return table.spectrum(cycles, sampling.interval, sampling.averaged().averages)
 
     def band_means(self, bands: int, sampling: Sampling) -> Array:
         """Return the mean spectrum in each band, integrated so that no narrow line is missed."""
@@ -345,6 +342,5 @@ class Noise(Record):
             per_difference, per_sample = self.spectrum(0.0), np.abs(self.covariance(np.array(1)))
             increments, errors = random.normal(size=(2, samples)) * np.sqrt([per_difference, per_sample])
             return np.cumsum(increments) - increments[0] + errors
-        return np.sqrt(self.scale) * sum(
-            source.draw(random, samples, self.sampling) for source in self.sources
-        )
+        draws = (source.draw(random, samples, self.sampling) for source in self.sources)
+        return np.sqrt(self.scale) * sum(draws)

@@ -120,12 +120,9 @@ class QubitReadout(Readout):
 
     def in_taller_cell(self, cell: Cell, taller: Cell) -> Self:
         """Return a copy with a lower reference magnetisation, as M̃0 is a mean over the cell."""
-        reference = self.reference_magnetisation
-        return (
-            self
-            if reference is None
-            else replace(self, reference_magnetisation=reference * cell.height / taller.height)
-        )
+        if (reference := self.reference_magnetisation) is None:
+            return self
+        return replace(self, reference_magnetisation=reference * cell.height / taller.height)
 
 
 @dataclass(frozen=True)

@@ -19,11 +19,8 @@ _FADED_STEPS = 10  # the ringing beyond x = 10 / Δx holds 2% of the signal in w
 _FIRST_FRINGES = 6.0  # in x; the ringing is followed this far even where the noise is correlated
 _COHERENT_FRINGES, _COHERENT_WIDTHS = 4, 3  # ringing counts out to x = 4 + 3 / (the line's width in x)
 _BEAT_WINDOWS, _BEAT_WIDTHS = 6, 40  # any two samples of a window beat within x = 6 × ringing + 40 × width
-_BEAT_STEPS = (
-    RINGING_X_TIMES_SPACING,
-    16,
-    8,
-)  # beats count out to x = this / Δx, with 0, 1 or 2 averages in a sample
+# Beats count out to x = this / Δx, with 0, 1 or 2 averages in a sample.
+_BEAT_STEPS = RINGING_X_TIMES_SPACING, 16, 8
 _SPEED_SLACK = 0.2  # a count that is only this far above a whole number is rounded down
 # The entries of B⁻¹ have fallen to 1e-5 at a lag of 12 correlation lengths plus 8 samples.
 _MAX_LAG_LENGTHS, _MAX_LAG_SAMPLES = 12, 8

@@ -7,7 +7,7 @@ B⁻¹ − B⁻¹X (XᵀB⁻¹X)⁻¹ XᵀB⁻¹, which allows for all the noise
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -81,18 +81,13 @@ def polynomial_basis(size: int, times: Array | None, span: float) -> Basis:
 
     The samples lie at the `times`, in any unit, or evenly if these are None.
     """
-    return Basis(
-        lambda degree: _even_polynomials(size, degree) if times is None else _polynomials(times, degree),
-        _MIN_DEGREE + int(_DEGREES_PER_ROOT_SPAN * np.sqrt(span)),
-    )
-
-
-def _centred(values: Array) -> Array:
-    return 2 * (values - values[0]) / (values[-1] - values[0]) - 1
+    columns = partial(_even_polynomials, size) if times is None else partial(_polynomials, times)
+    return Basis(columns, _MIN_DEGREE + int(_DEGREES_PER_ROOT_SPAN * np.sqrt(span)))
 
 
 def _polynomials(times: Array, degree: int) -> Array:
-    return np.ascontiguousarray(np.diff(legvander(_centred(times), degree)[:, 1:], axis=0))
+    centred = 2 * (times - times[0]) / (times[-1] - times[0]) - 1
+    return np.ascontiguousarray(np.diff(legvander(centred, degree)[:, 1:], axis=0))
 
 
 @lru_cache(maxsize=8)
@@ -256,7 +251,8 @@ def fit_baseline(
         shapes = basis.columns(count)
         # The drift is 1e7 times the noise, so most of it goes before the fit.
         if (rough := basis.curve) is None:
-            rough = shapes[:, 0] * (median(differences[:: 1 + size // _DRIFT_SAMPLES]) / shapes[:, 0].mean())
+            drift = median(differences[:: 1 + size // _DRIFT_SAMPLES])
+            rough = shapes[:, 0] * (drift / shapes[:, 0].mean())
         columns = np.concatenate([waves, shapes, (differences - rough)[:, None]], axis=1)
         whitened = background.whiten(cuts.bridged(columns))
         orthonormaliser, projections, residual = _least_squares(whitened, wave_count)

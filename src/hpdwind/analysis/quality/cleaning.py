@@ -47,9 +47,8 @@ def clean_scans(scans: Sequence[Scan], fields: Fields, settings: SearchSettings)
     learnt: dict[int, SegmentFit] = {}
     for fits in _short_fits(cleaned) if settings.noise != "model" else ():
         # Learnt shapes bring some of the other scans' noise with them.
-        learnt |= _with_learnt_noise(
-            fits, always=settings.noise == "measured" or bool(fits[0].segment.shared_basis)
-        )
+        always = settings.noise == "measured" or bool(fits[0].segment.shared_basis)
+        learnt |= _with_learnt_noise(fits, always)
 
     def finish(fit: SegmentFit) -> SegmentFit:
         fit = fit_mean(learnt[id(fit)]) if id(fit) in learnt else fit
@@ -141,17 +140,12 @@ def _with_learnt_noise(fits: list[SegmentFit], always: bool) -> dict[int, Segmen
     loud = noise.loud_in_all(residuals, min(fits[0].segment.templates[0].size, fits[0].segment.size // 2))
     learnt = {}
     for fold in range(min(_FOLDS, len(fits))):
-        others = [
-            each for number, each in enumerate(residuals) if number % _FOLDS != fold and is_usual[number]
-        ]
-        filters, level = noise.shared_noise(
-            [part for each in others for part in (each[: loud.start], each[loud.stop :]) if len(part)], always
-        )
+        others = [residuals[number] for number in np.flatnonzero(is_usual) if number % _FOLDS != fold]
+        quiet = [part for each in others for part in (each[: loud.start], each[loud.stop :]) if len(part)]
+        filters, level = noise.shared_noise(quiet, always)
         for number in range(fold, len(fits), _FOLDS) if level else ():
-            segment = fits[number].segment
-            learnt[id(fits[number])] = SegmentFit(
-                segment, noise_scale=np.full(segment.size, level), filters=filters
-            )
+            segment, scale = fits[number].segment, np.full(fits[number].segment.size, level)
+            learnt[id(fits[number])] = SegmentFit(segment, noise_scale=scale, filters=filters)
     return learnt
 
 
@@ -164,7 +158,6 @@ def filled_residuals(fits: Sequence[SegmentFit]) -> list[Array]:
     for fit in fits:
         drawn, modes = random.normal(size=fit.segment.size), fit.baseline.whitened_modes
         taken = np.where(fit.cuts.informative, modes @ (drawn @ modes), drawn)
-        filled.append(
-            fit.whitened + taken * np.sqrt(fit.whitened @ fit.whitened / max(fit.degrees_of_freedom, 1))
-        )
+        variance = fit.whitened @ fit.whitened / max(fit.degrees_of_freedom, 1)
+        filled.append(fit.whitened + taken * np.sqrt(variance))
     return filled

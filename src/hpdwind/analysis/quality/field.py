@@ -25,10 +25,8 @@ _MIN_LAST_RESPONSE = 0.1  # of what the first guess gives at the end of the scan
 
 def in_range(apparatus: Apparatus, frequencies: Array, top: float = thresholds.MAX_WALL_HEIGHT) -> Array:
     """Mark the `frequencies` (rad/s) at which the decay still holds, and the wall is below `top` cell heights."""
-    cell = apparatus.cell
-    return (frequencies > apparatus.lowest_frequency) & (
-        cell.wall_height_at(frequencies) <= top * cell.height
-    )
+    is_below_top = apparatus.cell.wall_height_at(frequencies) <= top * apparatus.cell.height
+    return (frequencies > apparatus.lowest_frequency) & is_below_top
 
 
 def describe_range(frequencies: Array, fields: Fields, apparatus: Apparatus) -> str:
@@ -97,9 +95,8 @@ def measure_field(apparatus: Apparatus, is_stated: bool, frequencies: Array, tim
     """
     cell, at_top = apparatus.cell, field_at_the_top(frequencies, apparatus.cell)
     given, highest = float(cell.field), frequencies[-2] / GYROMAGNETIC_RATIO
-    holds = (
-        given < highest and cell.wall_height_at(frequencies[1]) <= thresholds.MAX_WALL_HEIGHT * cell.height
-    )
+    wall = cell.wall_height_at(frequencies[1])
+    holds = given < highest and wall <= thresholds.MAX_WALL_HEIGHT * cell.height
     may_be_off = at_top < highest and abs(at_top / given - 1) < FIELD_TOLERANCE
     if cell.gradient * cell.height > thresholds.MAX_WEAK_GRADIENT or not (holds or may_be_off):
         return None

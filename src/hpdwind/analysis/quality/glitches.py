@@ -73,10 +73,8 @@ class SegmentFit:
     @cached_property
     def drifts(self) -> Array:
         """The fitted −dω/dt across each difference, in rad/s²."""
-        stamped = self.segment.stamped_index
-        return -self.baseline.trend / (
-            self.segment.selected.interval * (1 if stamped is None else np.diff(stamped))
-        )
+        stamped, interval = self.segment.stamped_index, self.segment.selected.interval
+        return -self.baseline.trend / (interval * (1 if stamped is None else np.diff(stamped)))
 
     @cached_property
     def whitened(self) -> Array:
@@ -168,12 +166,10 @@ def try_decay(fit: SegmentFit) -> SegmentFit:
     for is_bare in (True, False):
         trial = replace(fit, basis=basis._replace(max_count=2) if is_bare else basis)
         if (saved_terms := terms - trial.baseline.parameters) > 0:
-            misfit = (
-                trial.whitened @ trial.whitened / (fit.whitened @ fit.whitened) - 1
-            ) * fit.degrees_of_freedom
-            by_an_axion = (
-                is_bare and segment.is_slow and (fit.filters is None or segment.is_short)
-            ) * thresholds.MAX_AXION_MISFIT**2
+            ratio = trial.whitened @ trial.whitened / (fit.whitened @ fit.whitened)
+            misfit = (ratio - 1) * fit.degrees_of_freedom
+            may_be_an_axion = is_bare and segment.is_slow and (fit.filters is None or segment.is_short)
+            by_an_axion = may_be_an_axion * thresholds.MAX_AXION_MISFIT**2
             if misfit < max(special.chdtri(saved_terms, thresholds.DECAY_MISFIT_CHANCE), by_an_axion):
                 return trial
     return fit
@@ -214,9 +210,8 @@ def _rescale_noise(fit: SegmentFit, always: bool) -> SegmentFit:
         scale = noise.measure_noise_scale(fit.whitened, informative, parameters, min_samples, always)
     if scale is None:
         return fit
-    return _cut_glitches(
-        replace(fit, noise_scale=scale if fit.noise_scale is None else scale * fit.noise_scale)
-    )
+    scale = scale if fit.noise_scale is None else scale * fit.noise_scale
+    return _cut_glitches(replace(fit, noise_scale=scale))
 
 
 def _cut_glitches(fit: SegmentFit) -> SegmentFit:

@@ -94,12 +94,9 @@ def count_unsettled(residuals: Sequence[Array]) -> int:
     if not 0 < (scatter := robust_scatter(np.append(later[~np.isnan(later)], np.inf))) < np.inf:
         return 0
     squares = np.nan_to_num(np.minimum((rows / scatter) ** 2, _MAX_SQUARE))
-    sums, counts = (
-        np.convolve(each.sum(axis=0), np.ones(_SMOOTHING), "valid") for each in (squares, is_present)
-    )
+    sums, counts = (np.convolve(each.sum(0), np.ones(_SMOOTHING), "valid") for each in (squares, is_present))
     log_error = np.sqrt(2 / max(counts[0], 1) + _MEDIAN_VARIANCE / is_present[:, size // 2 :].sum())
-    if sums[0] <= counts[0] * max(
-        thresholds.MIN_UNSETTLED_VARIANCE, np.exp(thresholds.UNSETTLED_SIGMAS * log_error)
-    ):
+    loud = max(thresholds.MIN_UNSETTLED_VARIANCE, np.exp(thresholds.UNSETTLED_SIGMAS * log_error))
+    if sums[0] <= counts[0] * loud:
         return 0
     return min(int(_EXTRAPOLATION * np.argmax(sums < counts + np.sqrt(2 * counts))) + _MARGIN, size // 2)

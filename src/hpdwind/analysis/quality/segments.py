@@ -19,17 +19,13 @@ from .cuts import BadScan
 from .selection import SelectedScan
 from .thresholds import MIN_OWN_NOISE_WINDOWS
 
-_USUAL_SAMPLES = (
-    8192  # in a segment; the fit of the mean absorbs the fraction (its degree / this) of a signal
-)
+_USUAL_SAMPLES = 8192  # in a segment; the fit of the mean absorbs (its degree / this) of a signal
 _MIN_CORRELATION_LENGTHS = 256  # in a segment, for the same reason
 _MAX_SPAN = 1.5  # of a segment, in T1; a polynomial follows the mean that far
 _NEVER = 1e30  # s; stands for the time at which the decay would pass a frequency below its bottom
 _SHARP_WINDOW = 4  # samples; a signal in so few is a sharp step, which no fitted spectrum can follow
 _MIN_SEGMENT_SAMPLES = 64  # where a scan has several segments
-_KNOTS = (
-    33  # points of a segment at which its noise and its drift are computed, which are smooth between them
-)
+_KNOTS = 33  # points of a segment at which its noise and its drift are computed. Both are smooth between them
 
 
 @dataclass(frozen=True)
@@ -156,9 +152,8 @@ class Segment:
             noise = replace(noise, sources=(PhaseNoise(density), *noise.sources[1:]))
         magnons = RandomWalk(self.magnon_diffusion(frequencies) / frequencies**2)
         rounding_variance = (2 * np.pi * self.selected.scan.resolution) ** 2 / 12
-        return model_bands(
-            replace(noise, sources=(magnons, *noise.sources)), knots, self.size, rounding_variance
-        )
+        noise = replace(noise, sources=(magnons, *noise.sources))
+        return model_bands(noise, knots, self.size, rounding_variance)
 
     @property
     def averages(self) -> int:

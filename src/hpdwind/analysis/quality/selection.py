@@ -98,11 +98,9 @@ class _Selection:
         if len(self.kept) == len(reasons):
             return []
         starts = np.append(0, 1 + np.flatnonzero(reasons[1:] != reasons[:-1]))
-        lengths = np.diff(starts, append=len(reasons))
+        lengths, frequencies = np.diff(starts, append=len(reasons)), scan.frequencies
         return [
-            CutRecord(
-                scan.times[start], scan.reference + scan.offsets[start], int(length), np.nan, reasons[start]
-            )
+            CutRecord(scan.times[start], frequencies[start], int(length), np.nan, reasons[start])
             for start, length in zip(starts, lengths, strict=True)
             if reasons[start]
         ]
