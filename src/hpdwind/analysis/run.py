@@ -30,7 +30,8 @@ from .settings import SearchSettings, build_search_settings
 
 # The first scans decide whether the samples are averaged or filtered. So many measure their correlation to 0.01.
 _MAX_FIRST_SCANS, _FIRST_SAMPLES = 200, 10_000
-_GROUPS_PER_CHECK = 17  # odd, so that the salted groups fall to different ranks
+# The search checks itself on one group in so many, but on no more than give the efficiency to well under 1%.
+_GROUPS_PER_CHECK, _MAX_CHECKS = 17, 6
 
 
 def search_scans(
@@ -75,7 +76,8 @@ def stack_in_parts(
     """
     settings = survey_samples(scans, fields, build_search_settings(config))
     groups = split_into_groups(len(scans), len(scans[0].times))
-    checked, grid = groups[::_GROUPS_PER_CHECK], NO_GRID
+    spacing = max(_GROUPS_PER_CHECK, math.ceil(len(groups) / _MAX_CHECKS))
+    checked, grid = groups[:: spacing | 1], NO_GRID  # odd, so that the salted groups fall to different ranks
     grid_at = cache(lambda cadence: choose_mass_grid(all_fields, 1 / cadence))
     parts = max(min(math.ceil(len(scans) / size), len(groups) // comm.size), 1)
     with progress("Searching scans", len(scans)) as advance:
@@ -148,27 +150,22 @@ def process_scans(
     for group in groups:
         read = [scans[number] for number in group]
         cleaned = clean_scans(read, fields, settings)
-        for number, scan, fits in zip(group, read, cleaned, strict=True):
-            try:
-                if isinstance(fits, BadScan):
-                    raise fits
-                summary = summarise_fits(number, fits, settings)
-                needed = _needed_grid(summary, grid_at, settings)
-                summary.properties["needed_step"] = needed.step
-                if grid.finest_with(needed) != grid:
-                    grid = grid.finest_with(needed)
-                    if any("cadence" in each.properties for each in summaries):
-                        accumulator.wait()
-                        del accumulator  # its sums may be most of the memory
-                        return process_scans(scans, groups, fields, grid_at, settings, grid, checked, advance)
-                wanted = wanted_indices(grid, settings.mass_range, CONTROL_MASSES)
-                tasks = [(fit, task) for fit in fits for task in build_tasks(fit, grid, wanted)]
-            except BadScan as reason:
-                summary, tasks = summarise_bad_scan(number, scan, str(reason)), []
-            quarter = GROUPS * number // len(scans)
-            for fit, task in tasks:
-                accumulator.add(fit, task, ScanLabels(number, quarter, fit.segment.selected.field_set, 1.0))
-            summaries.append(summary)
+        found = [_summarise(*each, grid_at, settings) for each in zip(group, read, cleaned, strict=True)]
+        if (finest := reduce(MassGrid.finest_with, [needed for _, needed in found], grid)) != grid:
+            if any("cadence" in each.properties for each in summaries):
+                accumulator.wait()
+                del accumulator  # its sums may be most of the memory
+                return process_scans(scans, groups, fields, grid_at, settings, finest, checked, advance)
+            grid = finest
+        summaries += [summary for summary, _ in found]
+        wanted = wanted_indices(grid, settings.mass_range, CONTROL_MASSES)
+        for number, fits in zip(group, cleaned, strict=True):
+            for fit in fits if isinstance(fits, list) else ():
+                labels = ScanLabels(
+                    number, GROUPS * number // len(scans), fit.segment.selected.field_set, 1.0
+                )
+                for task in build_tasks(fit, grid, wanted):
+                    accumulator.add(fit, task, labels)
             advance(number + 1)
         if group in checked and grid != NO_GRID:
             recoveries = measure_recovery(read, cleaned, fields, settings, grid, group[0])
@@ -178,9 +175,13 @@ def process_scans(
     return PartialStack(grid, accumulator.cleaned.into_sums(), accumulator.glitches.into_sums(), summaries)
 
 
-def _needed_grid(
-    summary: ScanSummary, grid_at: Callable[[float], MassGrid], settings: SearchSettings
-) -> MassGrid:
-    """Return the grid for a scan's cadence and noise. The cadence is rounded, so that like scans share one."""
-    grid = grid_at(float(f"{summary.properties['cadence']:.2g}"))
-    return grid if settings.noise == "model" else grid.for_noise(summary.properties["noise_ratio"])
+def _summarise(
+    number: int, scan: Scan, fits: Cleaned, grid_at: Callable[[float], MassGrid], settings: SearchSettings
+) -> tuple[ScanSummary, MassGrid]:
+    """Return the summary of a cleaned scan, and the grid that its cadence and its noise need."""
+    if isinstance(fits, BadScan):
+        return summarise_bad_scan(number, scan, str(fits)), NO_GRID
+    summary = summarise_fits(number, fits, settings)
+    grid = grid_at(float(f"{summary.properties['cadence']:.2g}"))  # rounded, so that like scans share one
+    summary.properties["needed_step"] = grid.step
+    return summary, grid if settings.noise == "model" else grid.for_noise(summary.properties["noise_ratio"])

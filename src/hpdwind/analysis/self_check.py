@@ -7,7 +7,6 @@ See docs/statistics.md, "The efficiency".
 """
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -24,7 +23,6 @@ from .likelihood.columns import COLUMNS, SCORE, SQUARE, TRACE
 from .likelihood.mass_grid import MassGrid
 from .quality import thresholds
 from .quality.cleaning import Cleaned, clean_scans
-from .quality.cuts import BadScan
 from .quality.deconvolution import undo_low_pass
 from .salting import SaltedScans
 from .settings import SearchSettings
@@ -110,6 +108,5 @@ def _sums(
             )
             added = replace(segment, selected=selected).differences - segment.differences
             baseline = baseline.with_added(fit.cuts.bridged(added))
-        with suppress(BadScan):
-            total += sums_at(fit, baseline, grid, indices)
+        total += sums_at(fit, baseline, grid, indices)
     return total

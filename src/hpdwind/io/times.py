@@ -3,6 +3,7 @@
 import re
 import warnings
 from datetime import UTC, datetime
+from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -212,13 +213,18 @@ def _scale_and_start(place: str, number: float, times: Times) -> tuple[float, fl
     if (zero := _DAY_COUNTS.get(times.unit.lower())) is not None:
         return DAY, (number - zero) * DAY
     since = _SINCE.fullmatch(times.unit)
-    unit = since[1] if since else times.unit
-    unit = next((plain for spelt, plain in _SPELLINGS.items() if re.fullmatch(spelt, unit, re.I)), unit)
     try:
-        seconds = unit_scale(unit.lower() if len(unit) > 3 else unit, "s")
+        seconds = _unit_seconds(since[1] if since else times.unit)
     except ValueError as error:
         raise InputError(f"{place}: {error}. Set {setting('time_unit')}") from None
     return seconds, _cf_time(place, number * seconds, since[2], times.calendar.lower()) if since else None
+
+
+@cache
+def _unit_seconds(unit: str) -> float:
+    """Return the length in s of a `unit` of time, in any usual spelling."""
+    unit = next((plain for spelt, plain in _SPELLINGS.items() if re.fullmatch(spelt, unit, re.I)), unit)
+    return unit_scale(unit.lower() if len(unit) > 3 else unit, "s")
 
 
 def _cf_time(place: str, seconds: float, epoch: str, calendar: str) -> float:

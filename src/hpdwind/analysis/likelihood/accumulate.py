@@ -16,7 +16,6 @@ from ...physics.halo import Halo
 from ...physics.signal import push_variance
 from ..quality import thresholds
 from ..quality.baseline import Baseline
-from ..quality.cuts import BadScan
 from ..quality.glitches import SegmentFit
 from . import columns
 from ._kernel.kernel import Crossings, ScanLabels, SignalWindow, WeightedResiduals, add_blocks
@@ -109,8 +108,6 @@ def build_tasks(fit: SegmentFit, grid: MassGrid, wanted: Indices) -> Iterator[Ta
     for (end, first), span in zip(pairwise(edges), pairwise(samples), strict=True):
         if first >= end:
             continue
-        if not fit.drifts.min() > 0:
-            raise BadScan("its frequency does not fall throughout, as a relaxing domain's must")
         time = None if start is None else start + segment.time_at(sum(span) / 2)
         # Slow crossings share their shapes only if they share their wind.
         halo = sky.halo_at(round(time / _WIND_UPDATE) * _WIND_UPDATE if time and segment.is_slow else time)

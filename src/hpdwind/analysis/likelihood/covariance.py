@@ -172,7 +172,8 @@ class Background:
     def spectrum(self, cycles: Array) -> Array:
         """Return the noise's spectrum at these frequencies, in `cycles` a sample, in a typical part of the segment."""
         typical = self.factor[np.argsort(self.factor[:, 0])[len(self.factor) // 2]]
-        powers = (np.polyval(each, np.exp(2j * np.pi * cycles)) for each in (typical, self.taps[-1]))
+        turns = np.exp(2j * np.pi * cycles)[:, None]
+        powers = (turns ** np.arange(len(each)) @ each for each in (typical, self.taps[-1]))
         return np.asarray(np.abs(np.divide(*powers)) ** 2)
 
     def precision(self, max_lag: int) -> Array:

@@ -5,8 +5,9 @@ out. Its spectrum and its level are therefore learnt from the other scans of the
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import groupby
 from typing import TypeVar
 
@@ -22,7 +23,7 @@ from .cuts import UNSETTLED, BadScan
 from .glitches import SegmentFit, fit_mean, measure_own_noise, try_decay
 from .living_part import count_unsettled
 from .segments import Segment, split_into_segments
-from .selection import select_samples
+from .selection import SelectedScan, select_samples
 
 Cleaned = list[SegmentFit] | BadScan
 """The fits of all segments of a scan, or the reason why the whole scan is cut."""
@@ -30,8 +31,9 @@ Cleaned = list[SegmentFit] | BadScan
 _GROUP_SAMPLES, _MAX_GROUP_SCANS = 100_000, 128  # which measure the noise's variance to about 1%
 _MAX_TRIMS = 3  # of the start of all scans
 _NEGLIGIBLE_TRIM = 0.01  # of the time that is cut already
-_Part = TypeVar("_Part")
 _FOLDS = 4  # each scan's spectrum comes from the three quarters of the group that it is not in
+_Part = TypeVar("_Part")
+_Outcome = TypeVar("_Outcome")
 
 
 def split_into_groups(count: int, samples: int) -> list[range]:
@@ -53,30 +55,40 @@ def clean_scans(scans: Sequence[Scan], fields: Fields, settings: SearchSettings)
     def finish(fit: SegmentFit) -> SegmentFit:
         fit = fit_mean(learnt[id(fit)]) if id(fit) in learnt else fit
         fit = fit if settings.noise == "model" else measure_own_noise(fit, settings.noise)
-        return fit if fit.segment.is_short else try_decay(fit)
+        fit = fit if fit.segment.is_short else try_decay(fit)
+        if not fit.drifts.min() > 0:
+            raise BadScan("its frequency does not fall throughout, as a relaxing domain's must")
+        return fit
 
-    return [each if isinstance(each, BadScan) else _attempt(map(finish, each)) for each in cleaned]
+    return _for_each_part(finish, cleaned)
 
 
 def fit_settled_parts(scans: Sequence[Scan], fields: Fields, settings: SearchSettings) -> list[Cleaned]:
     """Fit each scan under the config's noise. A start that is too loud in all of them is fitted too, or else cut."""
 
-    def split(scan: Scan, settling_time: float | None) -> Iterator[Segment]:
-        for segment in split_into_segments(select_samples(scan, fields, settings.low_pass, settling_time)):
+    def split(selected: SelectedScan) -> Iterator[Segment]:
+        for segment in split_into_segments(selected):
             yield segment.averaged() if settings.averaged and not segment.averages else segment
 
-    def fit_all(scans_segments: Iterable[Iterable[Segment]]) -> list[Cleaned]:
-        return [_attempt(fit_mean(SegmentFit(segment)) for segment in each) for each in scans_segments]
+    def split_all(settling_time: float | None) -> list[list[Segment] | BadScan]:
+        select = partial(
+            select_samples, fields=fields, low_pass=settings.low_pass, settling_time=settling_time
+        )
+        selected = _for_each_part(select, [[scan] for scan in scans])
+        return [each if isinstance(each, BadScan) else _attempt(split(each[0])) for each in selected]
 
-    cleaned = fit_all(split(scan, None) for scan in scans)
+    def fit_all(segments: Sequence[list[Segment] | BadScan]) -> list[Cleaned]:
+        return _for_each_part(lambda segment: fit_mean(SegmentFit(segment)), segments)
+
+    cleaned = fit_all(split_all(None))
     if not (settling_time := _settling_time(cleaned)):
         return cleaned
-    if whole := _with_shared_basis([_attempt(split(scan, 0.0)) for scan in scans]):
+    if whole := _with_shared_basis(split_all(0.0)):
         shared = fit_all(whole)
         if all(isinstance(each, list) for each in shared) and not _settling_time(shared):
             return shared
     for _ in range(_MAX_TRIMS):
-        cleaned = fit_all(split(scan, settling_time) for scan in scans)
+        cleaned = fit_all(split_all(settling_time))
         if (longer := _settling_time(cleaned)) < settling_time * (1 + _NEGLIGIBLE_TRIM):
             break
         settling_time = longer
@@ -108,6 +120,13 @@ def _with_shared_basis(scans: list[list[Segment] | BadScan]) -> list[list[Segmen
         [replace(segment, shared_basis=Basis.from_columns(shapes[fold], curve))]
         for segment, fold, curve in zip(segments, folds, curves, strict=True)
     ]
+
+
+def _for_each_part(
+    step: Callable[[_Part], _Outcome], scans: Sequence[list[_Part] | BadScan]
+) -> list[list[_Outcome] | BadScan]:
+    """Apply a `step` to the parts of all `scans` that are not cut. Taking all through one step first is quicker."""
+    return [each if isinstance(each, BadScan) else _attempt(map(step, each)) for each in scans]
 
 
 def _attempt(parts: Iterator[_Part]) -> list[_Part] | BadScan:

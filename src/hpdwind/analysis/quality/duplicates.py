@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from ...arrays import Array
+from ...compiled import compiled
 from . import thresholds
 
 MAX_FINGERPRINTS = 17
@@ -21,6 +22,7 @@ _MAX_SIGNS = 62  # in a fingerprint, which then fits a 64-bit integer
 _EXACT_SIGNS = 15  # the number of signs at which the allowed fraction of flipped ones falls to zero
 
 
+@compiled()
 def take_fingerprints(frequencies: Array, whitened: Array) -> tuple[Array, Array]:
     """Return the frequencies and the signs of a scan's fingerprints, both of shape (MAX_FINGERPRINTS,).
 
@@ -29,14 +31,14 @@ def take_fingerprints(frequencies: Array, whitened: Array) -> tuple[Array, Array
     """
     logarithms = -np.log(frequencies)
     spacing = 2.0 ** np.ceil(np.log2((logarithms[-1] - logarithms[0]) / (MAX_FINGERPRINTS - 1)))
-    round_values = spacing * np.arange(np.ceil(logarithms[0] / spacing), logarithms[-1] / spacing)
-    samples = np.unique(np.append(0, np.searchsorted(logarithms, round_values)))
-    samples = samples[(samples == 0) | (samples + _MAX_SIGNS <= len(whitened))][:MAX_FINGERPRINTS]
-    count = min(_MAX_SIGNS, len(whitened))
-    is_positive = whitened[samples[:, None] + np.arange(count)] > 0
     values, signs = np.full(MAX_FINGERPRINTS, np.nan), np.zeros(MAX_FINGERPRINTS, np.int64)
-    values[: len(samples)] = frequencies[samples]
-    signs[: len(samples)] = is_positive @ (1 << np.arange(count)) + (1 << count)
+    count, taken, round_value = min(_MAX_SIGNS, len(whitened)), 0, -np.inf
+    for sample in range(len(whitened) - count + 1):
+        if logarithms[sample] >= round_value and taken < MAX_FINGERPRINTS:
+            values[taken], signs[taken] = frequencies[sample], 1 << count
+            for bit in range(count):
+                signs[taken] += (whitened[sample + bit] > 0) << bit
+            taken, round_value = taken + 1, spacing * (np.floor(logarithms[sample] / spacing) + 1)
     return values, signs
 
 

@@ -4,7 +4,8 @@ Results store these as the variables `scan_…`, `cut_…` and `spectrum_…`, w
 """
 
 import operator
-from collections.abc import Sequence
+import statistics
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any
@@ -17,6 +18,7 @@ from ...physics.constants import RADIANS_PER_SECOND_PER_EV
 from ...scan import Scan
 from ...variables import SPECTRUM_BANDS, TIME_BINS, texts, variable
 from ..settings import SearchSettings
+from .baseline import even_places
 from .cuts import JUMP, OUTSIDE_THE_SCAN, SPIKE, WHOLE_SCAN, CutRecord
 from .duplicates import MAX_FINGERPRINTS, take_fingerprints
 from .glitches import SegmentFit, is_spike
@@ -117,9 +119,9 @@ def summarise_fits(number: int, fits: Sequence[SegmentFit], settings: SearchSett
         "start_time": np.nan if scan.start is None else scan.start + scan.times[0],
         "filter_time_constant": settings.low_pass.time_constant if settings.low_pass else np.nan,
         "filter_order": settings.low_pass.order if settings.low_pass else np.nan,
-        "relaxation_time": np.median([fit.segment.relaxation_time for fit in fits]),
+        "relaxation_time": statistics.median(fit.segment.relaxation_time for fit in fits),
     }
-    bin_starts = np.linspace(0, len(whitened), TIME_BINS, endpoint=False).astype(int)
+    bin_starts = even_places(0, len(whitened), TIME_BINS + 1)[:-1]
     dof = np.add.reduceat(informative, bin_starts) * properties["freedom"] / informative.sum()
     return ScanSummary(
         number,
@@ -135,25 +137,32 @@ def summarise_fits(number: int, fits: Sequence[SegmentFit], settings: SearchSett
 
 def _noise_properties(fits: Sequence[SegmentFit], configured: Sequence[SegmentFit]) -> dict[str, Any]:
     """Return the properties of a scan's noise, from the `fits` that are used and those under the `configured` noise."""
-    dof = np.array([max(fit.degrees_of_freedom, 1) for fit in configured])
-    squares = np.sum([fit.whitened @ fit.whitened for fit in configured])
-    ratio = squares / dof.sum()
+    dof = [max(fit.degrees_of_freedom, 1) for fit in configured]
+    squares = sum(fit.whitened @ fit.whitened for fit in configured)
+    ratio = squares / sum(dof)
     # The fit of the mean leaves neighbours anticorrelated by its fraction of the samples.
     products = [fit.whitened[1:] @ fit.whitened[:-1] + fit.baseline.parameters * ratio for fit in configured]
-    # Segments overlap, so each counts with its core alone.
-    core_sizes = [fit.segment.core[1] - fit.segment.core[0] for fit in fits]
+    used_squares, used_dof = (
+        sum(fit.whitened @ fit.whitened for fit in fits),
+        sum(fit.degrees_of_freedom for fit in fits),
+    )
     interval = fits[0].segment.selected.interval
+
+    def mean(values: Iterable[float]) -> float:
+        return statistics.fmean(values, dof)
+
     return {
         "noise_ratio": ratio,
-        "variance": sum(fit.whitened @ fit.whitened for fit in fits)
-        / max(sum(fit.degrees_of_freedom for fit in fits), 1),
+        "variance": used_squares / max(used_dof, 1),
         "noise_correlation": sum(products) / max(squares, 1e-300),
-        "step_correlation": dof @ [fit.neighbour_correlation[0] for fit in fits] / dof.sum(),
-        "freedom": (dof * core_sizes / [fit.segment.size for fit in fits]).sum(),
+        "step_correlation": mean(fit.neighbour_correlation[0] for fit in fits),
+        # Segments overlap, so each counts with its core alone.
+        "freedom": sum(dof)
+        * mean((fit.segment.core[1] - fit.segment.core[0]) / fit.segment.size for fit in fits),
         "averages": max(fit.segment.averages for fit in fits),
         "stated_averages": configured[0].segment.averages,
-        "measured": dof @ [fit.is_measured for fit in fits] / dof.sum(),
-        "coloured": dof @ [fit.filters is not None for fit in fits] / dof.sum(),
+        "measured": mean(fit.is_measured for fit in fits),
+        "coloured": mean(fit.filters is not None for fit in fits),
         "line": next((fit.lines[0] / interval for fit in fits if fit.lines), np.nan),
     }
 
@@ -203,7 +212,11 @@ def _spectra(configured: SegmentFit, fit: SegmentFit) -> Array:
     count = len(fit.power)
     bands = np.minimum(np.arange(count) * SPECTRUM_BANDS // (count - 1), SPECTRUM_BANDS - 1)
     configured = replace(configured, lines=()) if configured.lines else configured
-    terms = np.full(count, fit.cuts.informative.mean()), configured.power, fit.power
+    terms = (
+        np.full(count, np.count_nonzero(fit.cuts.informative) / fit.segment.size),
+        configured.power,
+        fit.power,
+    )
     return np.array([np.bincount(bands, each, SPECTRUM_BANDS) for each in terms])
 
 
