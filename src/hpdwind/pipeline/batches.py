@@ -13,6 +13,7 @@ import numpy as np
 from ..analysis.data import open_scans
 from ..analysis.likelihood.columns import COLUMNS, NODES
 from ..analysis.likelihood.mass_grid import choose_mass_grid, probe_templates
+from ..analysis.likelihood.template import Template
 from ..config.model import Config
 from ..config.selection import all_fields
 from ..errors import InputError
@@ -23,8 +24,14 @@ from .cache import RESULTS, load_settings, sums_file
 _KEYS_OUTSIDE_A_BATCH = ("data", "jobs", "threshold", "limit", "known_lines")
 
 # The times of one core, for the estimate of a batch's cost.
-_SECONDS_PER_SCAN, _SECONDS_PER_SAMPLE = 8e-3, 2e-6  # to read and clean it
+_SECONDS_PER_SCAN, _SECONDS_PER_SAMPLE = 5e-3, 2e-6  # to read and clean it
 _SECONDS_PER_FRESNEL_VALUE, _SECONDS_PER_MULTIPLICATION = 1.5e-8, 1e-9
+_SECONDS_PER_SLOW_MASS, _SECONDS_PER_SLOW_ENTRY, _MAX_SLOW_ROWS = (
+    5e-6,
+    2e-9,
+    256,
+)  # the entries are those of B⁻¹
+_SECONDS_FOR_SHAPES = 0.7  # of a slow sweep at a new field
 _INTERVAL_RANGE = np.array([1e-7, 0.1])  # the shortest and the longest time between samples, in units of T1
 _COPIES_OF_SUMS = 3  # in memory: with the jumps, without them, and another rank's
 _MAX_BATCH_STACKS = 10  # a few minutes of one core for short scans; many more groups make a NetCDF file slow
@@ -124,7 +131,7 @@ def _divide_files(config: Config, files: FileStamps) -> Iterator[dict[str, Any]]
     samples = max(len(times), 1)
     interval = float(np.median(np.diff(times))) if samples > 1 else 1.0
     scans = sum(Path(path).stat().st_size for path in files) * scans_per_byte or config.simulate.scans
-    cost = estimate_cost(all_fields(config), interval, samples)
+    cost = estimate_cost(all_fields(config), interval, samples, is_simulated=not files)
     jobs = max(config.search.jobs, math.ceil(scans / cost.stack_scans / _MAX_BATCH_STACKS))
     if len(files) >= jobs:
         groups, parts = [list(paths) for paths in np.array_split(list(files), jobs)], 1
@@ -170,26 +177,38 @@ class SearchCost(NamedTuple):
         return _MAX_STACK_SCANS
 
 
-def estimate_cost(fields: Fields, interval: float, samples: int) -> SearchCost:
-    """Estimate the cost of searching scans at these `fields`.
+def estimate_cost(fields: Fields, interval: float, samples: int, is_simulated: bool) -> SearchCost:
+    """Estimate the cost of searching scans at these `fields`, each of `samples` that are `interval` seconds apart.
 
-    Each scan has `samples` samples, which are `interval` seconds apart. The time is that of reading and cleaning,
-    and of the Fresnel integrals and the matrix algebra at each mass.
+    A laboratory steps its field by little, so that its slow scans share their shapes. Simulated ones lie far apart.
     """
     # Times in a wrong unit are for the search to refuse, and must not hold up this estimate.
-    interval = float(np.clip(interval, *fields.campaigns[0].apparatus.decay.lifetime * _INTERVAL_RANGE))
+    apparatus = fields.campaigns[0].apparatus
+    interval = float(np.clip(interval, *apparatus.decay.lifetime * _INTERVAL_RANGE))
     probe, step = probe_templates(fields.campaigns[0], interval)[0], choose_mass_grid(fields, interval).step
-    resonance, size, vectors = probe.resonance, probe.size, 2 * probe.speeds * len(probe.halo.components)
-    masses_per_sample = float(resonance.cell.drift(resonance.mass) * interval / resonance.mass / step)
+    seconds = _SECONDS_PER_SCAN + _SECONDS_PER_SAMPLE * samples
+    if fields.stepped:
+        masses = np.ptp(np.log(apparatus.frequency_range)) / step
+        all_masses = masses + np.ptp(np.log(fields.values)) / step
+        seconds += _SECONDS_FOR_SHAPES * (is_simulated and probe.is_slow)
+    else:
+        mass = probe.resonance.mass
+        masses = probe.resonance.cell.drift(mass) * interval * samples / mass / step
+        all_masses = masses * len(fields.campaigns)
+    return SearchCost(
+        float(seconds + masses * _seconds_per_mass(probe)), float(masses), int(all_masses), fields.stepped
+    )
+
+
+def _seconds_per_mass(probe: Template) -> float:
+    """Return the time of the Fresnel integrals and of the matrix algebra at one mass of one scan."""
+    if probe.is_slow:
+        return _SECONDS_PER_SLOW_MASS + _SECONDS_PER_SLOW_ENTRY * min(probe.size, _MAX_SLOW_ROWS) ** 2
+    size, vectors = probe.size, 2 * probe.speeds * len(probe.halo.components)
     order = min(size, vectors)
     multiplications = (
         size * vectors * (min(size, probe.max_lag) + order / 2) + 4 / 3 * order**3 + 3 * NODES * order
     )
-    seconds_per_mass = (
+    return (
         _SECONDS_PER_FRESNEL_VALUE * (size + 1) * vectors / 2 + _SECONDS_PER_MULTIPLICATION * multiplications
     )
-    masses = masses_per_sample * samples
-    further = np.log(fields.values.max() / fields.values.min()) / step
-    all_masses = masses + (further if fields.stepped else masses * (len(fields.campaigns) - 1))
-    seconds = _SECONDS_PER_SCAN + _SECONDS_PER_SAMPLE * samples + masses * seconds_per_mass
-    return SearchCost(seconds, masses, int(all_masses), fields.stepped)
