@@ -2,24 +2,33 @@
 
 import sys
 import time
+import timeit
 import warnings
 
-import common
+import common  # noqa: F401
 import numpy as np
 from random_campaigns import middle_mass, random_campaign
+from scipy.special import fresnel
 
 import hpdwind
 from hpdwind.sensitivity.accuracy import error_of_all_fields
 
 FIRST_SEED = 3000  # the tests use others
 MASSES = {"min": "7.1 neV", "max": "60 neV", "count": 200}
+ARGUMENTS = np.random.default_rng(0).uniform(-30, 30, 10**5)
 
 
-def measure(seed, fresnel_seconds):
+def fresnel_seconds():
+    """Taken anew beside each campaign, since the speed of a shared machine changes within minutes."""
+    seconds = timeit.repeat(lambda: fresnel(ARGUMENTS), timer=time.process_time, number=1, repeat=5)
+    return np.median(seconds) / len(ARGUMENTS)
+
+
+def measure(seed):
     """The cost of a mass in Fresnel values, and the stated and the true error from the depths' shared settings."""
     config, started = random_campaign(seed), time.process_time()
     assert hpdwind.forecast(config | {"masses": MASSES}).median_limit.notnull().all()
-    cost = (time.process_time() - started) / MASSES["count"] / fresnel_seconds
+    cost = (time.process_time() - started) / MASSES["count"] / fresnel_seconds()
     found, in_full, scans = middle_mass(config)
     stated, own = (error_of_all_fields(each[None], scans[None]).item() for each in (found, in_full))
     ratios = np.array(
@@ -32,9 +41,9 @@ def measure(seed, fresnel_seconds):
 
 
 warnings.simplefilter("ignore")
-count, unit = int(sys.argv[1]) if sys.argv[1:] else 100, common.fresnel_seconds()
-measure(FIRST_SEED - 1, unit)  # loads the compiled code
-costs, stated, errors = np.array([measure(FIRST_SEED + seed, unit) for seed in range(count)]).T
+count = int(sys.argv[1]) if sys.argv[1:] else 100
+measure(FIRST_SEED - 1)  # loads the compiled code
+costs, stated, errors = np.array([measure(FIRST_SEED + seed) for seed in range(count)]).T
 print(
     "| Campaigns | Compared | Median error | Worst error | Over the stated | Median cost | Over 25,000 | Highest |"
 )
@@ -42,4 +51,7 @@ print(
     f"| {count} | {np.isfinite(errors).sum()} | {np.nanmedian(errors):.2%} | {np.nanmax(errors):.2%} "
     f"| {(errors > stated).sum()} | {np.median(costs):,.0f} | {(costs > 25_000).sum()} | {costs.max():,.0f} |"
 )
-print("The slowest seeds:", *(FIRST_SEED + np.argsort(-costs)[:10]))
+slow = [seed for seed in np.argsort(-costs) if costs[seed] > 25_000]
+print("The seeds over 25,000:", *(f"{FIRST_SEED + seed} ({costs[seed]:,.0f})" for seed in slow))
+worst = np.argsort(-np.nan_to_num(errors))[:3]
+print("The least accurate seeds:", *(f"{FIRST_SEED + seed} ({errors[seed]:.2%})" for seed in worst))

@@ -26,7 +26,8 @@ ARGUMENTS = np.random.default_rng(0).uniform(-30, 30, 10**6)
 
 def forget():
     """What one forecast keeps must not speed up the next."""
-    kept = finite_scan._small_scans, finite_scan._large_scans, crossing._shared, information._half_way
+    finite_scan._kept.clear()
+    kept = crossing._shared, information._half_way
     for each in (*kept, cadence._shared_cadence, evaluation._middle_factors, interpolation._at_field):
         each.cache_clear()
 

@@ -12,6 +12,7 @@ import hpdwind
 from hpdwind.analysis.inference.limits import EigenvalueQuadrature, expected_limit
 from hpdwind.config.fields import stepped_runs
 from hpdwind.config.load import load_config
+from hpdwind.fisher import finite_scan
 from hpdwind.fisher.crossing import Crossing
 from hpdwind.fisher.line import Line
 from hpdwind.fisher.resolution import Resolution
@@ -163,3 +164,22 @@ def test_the_stated_error_bounds_that_of_the_whole_campaign(monkeypatch):
     fine = hpdwind.forecast(config)
     for name in ("coupling_limit", "median_limit"):
         assert (abs(found[name] / fine[name] - 1).squeeze() < stated).all()
+
+
+@pytest.mark.filterwarnings("ignore:.*cannot exist")
+def test_the_depths_of_a_scan_share_its_covariances(monkeypatch):
+    """This cell has so few samples that their offsets fall into several groups, each with a B of its own."""
+    factored, factor = [], finite_scan.factor_from_taps
+    monkeypatch.setattr(finite_scan, "factor_from_taps", lambda taps: factored.append(taps) or factor(taps))
+    monkeypatch.setattr(finite_scan, "_kept", {})
+    hpdwind.forecast(random_campaign(3053))
+    distinct = {(taps.shape, f"{np.abs(taps).sum():.8e}") for taps in factored}
+    assert len(factored) == len(distinct) > 10
+
+
+@pytest.mark.filterwarnings("ignore:.*cannot exist")
+def test_the_kept_scans_stay_within_their_memory(monkeypatch):
+    monkeypatch.setattr(finite_scan, "_kept", kept := {})
+    monkeypatch.setattr(finite_scan, "_KEPT_ENTRIES", 0)
+    hpdwind.forecast(random_campaign(3053))
+    assert len(kept) == 2

@@ -8,6 +8,8 @@ import numpy as np
 from ..arrays import Array
 from ..compiled import compiled
 
+_BLOCK_ROWS = 24  # of a band matrix, which BLAS multiplies as a full block
+
 
 @compiled(fastmath=True)
 def through_response(response: Array, pushes: Array) -> Array:
@@ -31,21 +33,22 @@ def through_response(response: Array, pushes: Array) -> Array:
             for k in range(max(i - j, 0), min(span, reach + i - j)):
                 for q in range(points):
                     total += response[j, k, q] * with_push[(j - i + k) * points + q]
-            bands[wind, offset, min(i, j), abs(j - i)] += total * (
-                1 + (i == j)
-            )  # either push may be the earlier
+            total *= 1 + (i == j)  # either push may be the earlier
+            bands[wind, offset, min(i, j), abs(j - i)] += total
     return bands
 
 
 @compiled(fastmath=True)
 def product(bands: Array, columns: Array) -> Array:
     """Return the matrix with these `bands` times the `columns`."""
-    (size, reach), result = bands.shape, np.zeros(columns.shape)
-    for i in range(size):
-        for j in range(max(i - reach + 1, 0), min(i + reach, size)):
-            element, row, into = bands[min(i, j), abs(j - i)], columns[j], result[i]
-            for column in range(len(row)):
-                into[column] += element * row[column]
+    (size, reach), result = bands.shape, np.empty(columns.shape)
+    for top in range(0, size, _BLOCK_ROWS):
+        end, left = min(top + _BLOCK_ROWS, size), max(top - reach + 1, 0)
+        block = np.zeros((end - top, min(end + reach - 1, size) - left))
+        for i in range(top, end):
+            for j in range(max(i - reach + 1, 0), min(i + reach, size)):
+                block[i - top, j - left] = bands[min(i, j), abs(j - i)]
+        np.dot(block, columns[left : left + block.shape[1]], result[top:end])
     return result
 
 

@@ -25,9 +25,8 @@ def factor_from_taps(taps: Array) -> Array:
     padded[:size] = taps
     # Each block of A also holds the later rows that share independent values with it.
     blocks = np.zeros((count, len(rows), len(rows) + shared, depth))
-    blocks[:, rows[:, None], rows[:, None] + np.arange(width)] = padded[
-        _BLOCK_ROWS * np.arange(count)[:, None] + rows
-    ]
+    firsts = _BLOCK_ROWS * np.arange(count)[:, None]
+    blocks[:, rows[:, None], rows[:, None] + np.arange(width)] = padded[firsts + rows]
     blocks = blocks[:, :, : len(rows)].reshape(count, len(rows), -1)
     uppers, triangle = np.empty((count, len(rows), len(rows))), np.triu(np.ones((shared, shared)))
     for number, block in enumerate(blocks):

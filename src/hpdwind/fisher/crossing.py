@@ -89,26 +89,32 @@ class Crossing:
         return self.decay.crossing_time(self.mass + np.clip(detuning, end, start)).clip(0, self.duration)
 
     @cached_property
+    def _passages(self) -> list[float]:
+        """When ω passes the mass, and the centre, the foot and the top of the line, in s."""
+        energies = np.array([0, self.line.mean_energy, *self.line.energy_range])
+        return list(map(float, self.time_at(self.mass * energies)))
+
+    @property
     def resonance_time(self) -> float:
         """Return t_r (Eq. 25), the time in s at which ω passes the mass."""
-        return float(self.time_at(0.0))
+        return self._passages[0]
 
     @cached_property
     def centre(self) -> float:
         """Return the mean δ of the line in rad/s."""
         return self.mass * self.line.mean_energy
 
-    @cached_property
+    @property
     def time(self) -> float:
         """Return when the centre of the line is crossed, in s. All scales are those of this moment."""
-        return float(self.time_at(self.centre))
+        return self._passages[1]
 
     @cached_property
     def drift(self) -> float:
         """Return ω̇ in rad/s²."""
         return float(self.decay.drift(self.time))
 
-    @property
+    @cached_property
     def unit(self) -> float:
         """Return √(πω̇), the beat in rad/s at x = 1, which is the width of the resonance."""
         return (np.pi * self.drift) ** 0.5
@@ -120,11 +126,8 @@ class Crossing:
 
     def push(self, time: Number) -> Array:
         """Return the rms of the axion's d lnN/dt at a `time` (s), in 1/s, for g = 1/GeV and the first wind (Eq. 27)."""
-        return (
-            self.point.apparatus.signal_amplitude
-            * self.decay.drive(time)
-            * push_variance(self.line.reference) ** 0.5
-        )
+        rms = push_variance(self.line.reference) ** 0.5
+        return self.point.apparatus.signal_amplitude * self.decay.drive(time) * rms
 
     def push_variance(self, time: Number) -> Array:
         """Return the variance of the axion's dω/dt that goes with `push`, in rad²/s⁴."""
@@ -136,7 +139,7 @@ class Crossing:
         noise = self.point.apparatus.noise(self.decay.frequency(self.time), self.interval)
         return Weighting.from_noise(noise, self.duration)
 
-    @property
+    @cached_property
     def correlation_time(self) -> float:
         """Return the time in s over which B⁻¹ joins the samples."""
         return self.interval * self.weighting.correlation_length
@@ -183,9 +186,9 @@ class Crossing:
     @cached_property
     def slow_fraction(self) -> float:
         """Return the fraction of the information in beats of under one cycle a scan, which feel the whole scan."""
-        return float(
-            np.interp(self.interval / self.duration, EDGES, self._information_below(self.line.spread))
-        )
+        is_narrowest = self.line.spread == self.line.narrowest
+        below = self._information_of_narrowest if is_narrowest else self._information_below(self.line.spread)
+        return float(np.interp(self.interval / self.duration, EDGES, below))
 
     @property
     def fitted_fraction(self) -> float:
@@ -217,7 +220,7 @@ class Crossing:
         before = max(margin, reach * (self.detuning_range[0] < extent + reach))
         return extent + before, -margin - uncrossed
 
-    @property
+    @cached_property
     def is_at_an_end(self) -> bool:
         """Return whether the mass is crossed within 2% of an end of the scan, or all its few samples are near one."""
         has_few_samples = self.duration < _FEW_INTERVALS * self.interval
@@ -226,8 +229,8 @@ class Crossing:
     @cached_property
     def time_to_an_end(self) -> float:
         """Return the time in s from the crossing of the line to the nearer end of the scan."""
-        first, last = self.time_at(self.mass * np.array(self.line.energy_range[::-1]))
-        return float(min(first, self.duration - last))
+        *_, last, first = self._passages
+        return min(first, self.duration - last)
 
 
-_shared = lru_cache(maxsize=32)(Crossing)
+_shared = lru_cache(maxsize=128)(Crossing)

@@ -8,7 +8,7 @@ matrix unless the noise is coloured. docs/numerics.md, "The true sweep", has the
 """
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 import scipy
@@ -28,8 +28,9 @@ _FARTHEST_LAG = 16
 
 _LONGEST_FILTER = 3  # taps, of any source that is filtered white
 
-# So many scans are kept. A small one holds under 8 MB, mostly in its two full matrices if the noise is coloured.
-_SMALL_SCANS_KEPT, _LARGE_SCANS_KEPT, _SMALL_SCAN, _ENTRIES_PER_INTERVAL = 24, 2, 1e6, 50
+# Recent scans are kept up to so many numbers in all, which is 320 MB, but at least two. Small ones count for far more
+# than they hold. With coloured noise, a scan also holds two full matrices.
+_KEPT_ENTRIES, _MIN_KEPT, _ENTRIES_PER_SCAN, _ENTRIES_PER_INTERVAL = 4e7, 2, 3e5, 300
 
 _NODES, _WEIGHTS = gauss_legendre(PUSH_POINTS, np.array([0.0, 1.0]))
 _TO_THE_END = gauss_weights_to_end(PUSH_POINTS)
@@ -92,9 +93,8 @@ class FiniteScan:
         if not self.averages:
             return at_edges[1:]
         shapes = enumerate(_SAMPLE_SHAPES[self.averages], 1)
-        return np.sum(
-            [at_push_times[k : k + self.size + 1] @ (shape * _WEIGHTS) for k, shape in shapes], axis=0
-        )
+        parts = [at_push_times[k : k + self.size + 1] @ (shape * _WEIGHTS) for k, shape in shapes]
+        return np.sum(parts, axis=0)
 
     @cached_property
     def _sampled_drift(self) -> Array:
@@ -148,9 +148,7 @@ class FiniteScan:
         magnons = np.sqrt(self.apparatus.decay.magnon_noise(self.push_times) * self.push_lengths)
         pushes = self.response * _windows(magnons, self.averages + 2)
         # Each value of white noise takes the variance of its own time. These times are whole or half intervals.
-        halves = (
-            np.arange(2 * self.size + 2 * _LONGEST_FILTER) / 2 + (self.averages + 2 - _LONGEST_FILTER) / 2
-        )
+        halves = (np.arange(2 * self.size + 2 * _LONGEST_FILTER) + self.averages + 2 - _LONGEST_FILTER) / 2
         noise = self._technical_noise(self.start + self.interval * halves)
         filters = [each.filter(noise.sampling) for each in noise.sources if isinstance(each, FilteredWhite)]
         width = max(self.averages + 2, *(len(each.taps) + 1 for each in filters))
@@ -158,10 +156,9 @@ class FiniteScan:
         taps[:, : self.averages + 2, :PUSH_POINTS] = pushes
         for column, each in enumerate(filters, PUSH_POINTS):
             length = len(each.taps)
-            spreads = np.sqrt(noise.scale * each.variance)[_LONGEST_FILTER - length :: 2][
-                : self.size + length - 1
-            ]
-            taps[:, : length + 1, column] = self._reduce_taps(each.taps * _windows(spreads, length))
+            spreads = np.sqrt(noise.scale * each.variance)[_LONGEST_FILTER - length :: 2]
+            own = each.taps * _windows(spreads, length)[: self.size]
+            taps[:, : length + 1, column] = self._reduce_taps(own)
         return factor_from_taps(taps)
 
     def _technical_noise(self, time: Array) -> Noise:
@@ -202,9 +199,11 @@ class FiniteScan:
 
     @cached_property
     def precision(self) -> Array:
-        """Return B⁻¹ as a full matrix."""
-        whitening = self.whiten(np.eye(self.size))
-        return whitening.T @ whitening
+        """Return B⁻¹ as a full matrix, for coloured noise."""
+        bands = self.banded_factor
+        banded = scipy.sparse.dia_array((bands, -np.arange(len(bands))), shape=(self.size, self.size))
+        lower = scipy.linalg.lapack.dpotri((banded @ self._coloured_factor).T, overwrite_c=True)[0].T
+        return np.asarray(lower + np.tril(lower, -1).T)
 
     @cached_property
     def fitted_shapes(self) -> Array:
@@ -225,16 +224,17 @@ class FiniteScan:
         return np.ascontiguousarray(solve_banded(self.banded_factor, shapes, transposed=True))
 
 
-_small_scans, _large_scans = (
-    lru_cache(_SMALL_SCANS_KEPT)(FiniteScan),
-    lru_cache(_LARGE_SCANS_KEPT)(FiniteScan),
-)
+_kept: dict[FiniteScan, tuple[FiniteScan, float]] = {}  # with their entries, from the longest unused
 
 
-def shared_scan(apparatus: Apparatus, interval: float, start: float, intervals: int) -> FiniteScan:
-    """Return the `FiniteScan` of these arguments. Recent ones are kept, so that the crossings in a scan share its B."""
-    entries = intervals * (_ENTRIES_PER_INTERVAL + 2 * intervals * (not apparatus.has_banded_noise))
-    return (_small_scans if entries < _SMALL_SCAN else _large_scans)(apparatus, interval, start, intervals)
+def shared_scan(scan: FiniteScan) -> FiniteScan:
+    """Return a recent scan that equals this one, if there is any, so that the crossings in a scan share its B."""
+    full = 2 * scan.intervals**2 * (not scan.apparatus.has_banded_noise)
+    entries = _ENTRIES_PER_SCAN + _ENTRIES_PER_INTERVAL * scan.intervals + full
+    scan, _ = _kept[scan] = _kept.pop(scan, (scan, entries))
+    while len(_kept) > _MIN_KEPT and sum(each for _, each in _kept.values()) > _KEPT_ENTRIES:
+        del _kept[next(iter(_kept))]
+    return scan
 
 
 def _windows(values: Array, length: int) -> Array:

@@ -74,7 +74,7 @@ def _at_a_depth(crossing: Crossing, kept: float) -> Resolution:
     return Resolution(crossing, min(shared.kept, 1 - loss), shared)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=128)
 def _half_way(middle: Crossing, kept: float) -> Resolution:
     """Return the settings for the `middle` depth of a stepped campaign, which are coarser if it is slow."""
     coarsening = np.clip(Resolution(middle).seconds / _STEPPED_SECONDS, 1, _STEPPED_COARSENING)

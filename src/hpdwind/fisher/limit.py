@@ -39,9 +39,8 @@ def evaluate(points: Points, winds: Winds) -> Array:
     results = uncrossed(points.shape)
     for index in map(tuple, np.argwhere(np.isfinite(points.resonance_times))):
         point, line = points[index], Line.from_winds(winds)
-        crossing = Crossing.from_point(
-            point.at_cadence(best_cadence(point, line)) if point.seeks_cadence else point, line
-        )
+        point = point.at_cadence(best_cadence(point, line)) if point.seeks_cadence else point
+        crossing = Crossing.from_point(point, line)
         results[index] = evaluate_crossing(crossing, choose_method(crossing))
     return results
 
@@ -90,7 +89,6 @@ def equal_eigenvalue_limit(signal_to_noise: Array, information: Array, confidenc
     shrink = 2 / (9 * degrees_of_freedom)
     ratio = ((1 - shrink) / (1 - shrink - scipy.special.ndtri(confidence) * np.sqrt(shrink))) ** 3
     few, level = degrees_of_freedom < _EXACT_QUANTILES_BELOW, np.broadcast_to(confidence, np.shape(ratio))
-    ratio[few] = scipy.special.chdtri(degrees_of_freedom[few], 0.5) / scipy.special.chdtri(
-        degrees_of_freedom[few], level[few]
-    )
+    median, bound = (scipy.special.chdtri(degrees_of_freedom[few], each) for each in (0.5, level[few]))
+    ratio[few] = median / bound
     return np.sqrt((ratio - 1) / eigenvalue)

@@ -84,9 +84,8 @@ class Line:
     @cached_property
     def component_ranges(self) -> Array:
         """Return the lowest and highest v²/2 of each component in any wind, and its least standard deviation."""
-        each = np.array(
-            [[(*part.energy_range, part.energy_spread) for part in halo.line] for _, halo in self.winds]
-        )
+        parts = (halo.line for _, halo in self.winds)
+        each = np.array([[(*part.energy_range, part.energy_spread) for part in own] for own in parts])
         return np.column_stack([each[..., 0].min(axis=0), each[..., 1].max(axis=0), each[..., 2].min(axis=0)])
 
     def energy_grid(self, cells: int) -> Array:
@@ -123,9 +122,8 @@ class Line:
             for part in halo.line:
                 energies = part.energies.reshape(-1, _THINNING).mean(axis=1)[:, None]
                 weights = part.weights.reshape(-1, _THINNING).sum(axis=1)
-                within += (
-                    weight * weights @ (partners.below(energies + edges) - partners.below(energies - edges))
-                )
+                near = partners.below(energies + edges) - partners.below(energies - edges)
+                within += weight * weights @ near
         within /= 2 * within[-1]
         return Distribution(np.append(-edges[::-1], edges), 0.5 + np.append(-within[::-1], within))
 

@@ -52,9 +52,8 @@ def long_scan_traces(crossing: Crossing) -> Array:
     aliases = math.ceil(min(np.abs(beats).max(), ALIAS_CYCLES[order - 1]))
     signal = np.zeros((len(line.winds), *cycles.shape))
     for beat in (side * cycles + alias for alias in range(-aliases, aliases + 1) for side in (-1, 1)):
-        densities = [
-            speed_distribution(halo).density((detunings - beat) / to_cycles) for _, halo in line.winds
-        ]
+        energies = (detunings - beat) / to_cycles
+        densities = [speed_distribution(halo).density(energies) for _, halo in line.winds]
         signal += np.sinc(beat) ** (2 * order) * np.array(densities)
     scale = np.pi * interval / crossing.mass * np.outer(line.strengths, crossing.push_variance(times))
     ratios = scale[..., None] * signal / noise
@@ -70,6 +69,5 @@ def _times(crossing: Crossing) -> tuple[Array, Array]:
     before = inside.max() + np.geomspace(nearest, highest - inside.max(), _BEAT_PANELS)
     after = inside.min() - np.geomspace(nearest, inside.min() - lowest, _BEAT_PANELS)
     edges = crossing.time_at(np.concatenate([before, inside, after]))
-    return gauss_legendre(
-        _PANEL_NODES, np.union1d(edges, np.linspace(edges.min(), edges.max(), _LINE_PANELS))
-    )
+    edges = np.union1d(edges, np.linspace(edges.min(), edges.max(), _LINE_PANELS))
+    return gauss_legendre(_PANEL_NODES, edges)

@@ -38,9 +38,7 @@ def offset_rule(crossing: Crossing, window: Array, begin: float, end: float, den
     to_an_end = min(crossing.resonance_time, crossing.duration - crossing.resonance_time)
     if to_an_end > _SAMPLES_TO_AN_END * interval:
         least = _MIN_OFFSETS * min(spacing * min(coherent, 2), 1)
-        ringing *= (
-            min(_MAX_RINGING_X / spacing, 1) ** 0.5
-        )  # samples that are further apart meet it less often
+        ringing *= min(_MAX_RINGING_X / spacing, 1) ** 0.5  # samples further apart meet it less often
     # If the window is shorter than an interval, only the offsets that put a sample into it see the ringing.
     opens, length = window[0] / interval, np.ptp(window) / interval
     cuts = np.array([opens, opens + length]) % 1 if length < 1 else np.empty(0)

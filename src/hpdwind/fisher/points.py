@@ -18,11 +18,7 @@ RESULT = np.dtype(
         ("information", float),  # ½ Tr[(S B⁻¹)²] in GeV⁴
         ("fitted_information", float),  # the same after a fit of N0 and T1
         ("fitted_signal_to_noise", float),  # Tr[S B⁻¹] in GeV², after that fit
-        (
-            "few_scan_factors",
-            float,
-            len(FEW_SCANS),
-        ),  # the median limit of `FEW_SCANS`, over its simple formula
+        ("few_scan_factors", float, len(FEW_SCANS)),  # their median limit, over its simple formula
         ("cadence", float),  # Hz
         ("resonance_time", float),  # s from the start of the scan
         ("approximation_error", float),  # relative, of the limit

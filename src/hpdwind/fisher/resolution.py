@@ -114,7 +114,7 @@ class Resolution:
         length = self._usable[1] - self._usable[0]
         return length / math.ceil(length / self.bin) if self.bin else self.crossing.interval
 
-    @property
+    @cached_property
     def averages(self) -> int:
         """Return the number of running averages in a sample or bin."""
         return self.apparatus.readout.sampling(self.interval).averages
@@ -158,7 +158,7 @@ class Resolution:
         (first, last), interval = self.sampled, self.interval
         whole, spare = divmod(round((last - first) / interval, 6), 1)
         if self.bin:
-            return self._group(int(whole), np.array([first]), np.ones(1))
+            return self._group(int(whole), 0, np.zeros(1), np.ones(1))
         if whole > _MANY_INTERVALS and not self.crossing.is_at_an_end:
             spare = 0.0
         shared, groups = _SHARED_SHIFT * self.coarsening * self.crossing.duration / interval, []
@@ -166,16 +166,18 @@ class Resolution:
         for low, high, intervals in ((0.0, spare, int(whole)), (spare, 1.0, int(whole) - 1)):
             count = math.ceil((high - low) / shared) * (intervals > self.averages)
             for begin, end in pairwise(np.linspace(low, high, 1 + count)):
-                nodes, weights = offset_rule(self.crossing, self.window, begin, end, density)
-                groups += self._group(intervals, first + interval * nodes, weights)
+                rule = offset_rule(self.crossing, self.window, begin, end, density)
+                groups += self._group(intervals, (begin + end) / 2, *rule)
         return groups
 
-    def _group(self, intervals: int, starts: Array, weights: Array) -> list[Offsets]:
+    def _group(self, intervals: int, middle: float, offsets: Array, weights: Array) -> list[Offsets]:
         """Return these offsets as a group, or nothing if their samples all come before the signal.
 
+        The `offsets` are in intervals. They take the B of the `middle` one, which other crossings can then share.
         Difference i responds to the intervals i to i + averages + 1, of which 0 is the time before the first sample.
         """
-        scan = shared_scan(self.apparatus, self.interval, float(starts @ weights / weights.sum()), intervals)
+        start, starts = self.sampled[0] + self.interval * middle, self.sampled[0] + self.interval * offsets
+        scan = shared_scan(FiniteScan(self.apparatus, self.interval, float(start), intervals))
         first = max(math.floor((self.window[0] - starts.max()) / self.interval) - self.averages, 0)
         end = min(math.ceil((self.window[1] - starts.min()) / self.interval) + 1, scan.size)
         return [Offsets(scan, starts, weights, slice(first, end))] * (first < end)

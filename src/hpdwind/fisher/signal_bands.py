@@ -6,6 +6,7 @@ only slowly with T, however fast the beats are. See docs/numerics.md, "The signa
 """
 
 import math
+from functools import cache
 
 import numpy as np
 import scipy
@@ -54,8 +55,8 @@ def _push_covariances(resolution: Resolution, component: SeenComponent) -> Array
     result = np.zeros((*gathered.shape[:2], count, *gathered.shape[3:]))
     result[:, :, 0], later = gathered[:, :, 0], gathered[:, :, 1:]
     if len(known) < len(rows):
-        later = scipy.interpolate.make_interp_spline(known, later, axis=2)(rows)
-    result[:, :, rows] = later
+        later = scipy.interpolate.make_interp_spline(known, later, axis=2, check_finite=False)(rows)
+    result[:, :, first : last + 1] = later
     return result.reshape(*result.shape[:4], -1)
 
 
@@ -66,18 +67,17 @@ def _gathered(
 
     The first samples are at the `starts` (s). Within an interval, the covariance is computed at `order` nodes.
     """
-    interval, nodes = resolution.interval, gauss_legendre(order, np.array([-1, 0]))[0]
-    first_lengths = np.minimum(starts / interval, 1)
+    interval, reach = resolution.interval, component.memory / resolution.interval
+    lengths, nodes = np.minimum(starts / interval, 1), _gauss_nodes(order) - 1
     earlier = starts[:, None, None] + interval * (np.append(0, known)[:, None] + nodes)
-    earlier[:, 0] = starts[:, None] + interval * first_lengths[:, None] * nodes
-    fractions, weights = resolution.time_rule(component, min(component.memory / interval, 1))
-    lags = interval * (np.arange(math.ceil(component.memory / interval))[:, None] + fractions)
+    earlier[:, 0] = starts[:, None] + interval * lengths[:, None] * nodes
+    fractions, weights = resolution.time_rule(component, min(reach, 1))
+    lags = interval * (np.arange(math.ceil(reach))[:, None] + fractions)
     values = _covariances(resolution, component, earlier, lags) * np.tile(weights * interval**2, order)
 
-    shares = _pair_shares(np.append(1, first_lengths), fractions, order)
-    pairs = np.concatenate([values[:, :, :1] @ shares[1:, None], values[:, :, 1:] @ shares[0]], axis=2)
-    pairs = pairs.reshape(*pairs.shape[:4], 2, PUSH_POINTS, PUSH_POINTS)
-    same, following = np.moveaxis(pairs, (4, 5), (0, 4))
+    shares = _pair_shares(np.append(1, lengths), fractions, order)[:, None, :, None]
+    pairs = np.concatenate([values[:, :, :1] @ shares[:, :, 1:], values[:, :, 1:] @ shares[:, :, :1]], axis=3)
+    same, following = pairs.reshape(*pairs.shape[:5], PUSH_POINTS, PUSH_POINTS).swapaxes(4, 5)
     gathered = np.zeros((*same.shape[:4], len(lags) + 1, PUSH_POINTS))
     gathered[..., :-1, :] = same
     gathered[..., 1:, :] += following
@@ -95,27 +95,45 @@ def _covariances(resolution: Resolution, component: SeenComponent, earlier: Arra
     coherence = np.moveaxis(phase_factors(lags, detunings) @ variances.T, 2, 0)
     coherence = (coherence * fade_out(2 * lags / component.memory - 1))[:, None, None, :, None]
     table = np.linspace(max(opens - interval, 0), closes + interval + component.memory / 2, _TABULATED_TIMES)
+    variance, detuning = resolution.faded_push(table) ** 2, crossing.decay.frequency(table) - crossing.mass
     middles = earlier[:, :, None, :, None] + lags[:, None] / 2
-    phases = np.interp(middles, table, crossing.decay.frequency(table) - crossing.mass) * lags[:, None]
-    variance = np.interp(middles, table, resolution.faded_push(table) ** 2, left=0)
-    covariances = variance * np.abs(coherence) * np.cos(phases + np.angle(coherence))
+    both = np.interp(middles, table, variance + 1j * detuning, left=0)
+    covariances = both.real * np.abs(coherence) * np.cos(both.imag * lags[:, None] + np.angle(coherence))
     return np.reshape(covariances, (*covariances.shape[:4], -1))
 
 
 def _pair_shares(lengths: Array, lags: Array, order: int) -> Array:
-    """Return the weights that gather pairs of pushes on the Gauss points; shape (lengths, order × lags, 2 × 4 × 4).
+    """Return the weights that gather pairs of pushes on the Gauss points; shape (2, lengths, order × lags, 4 × 4).
 
-    The earlier push lies in the last part of an interval, of one of the `lengths`, where the covariance is known at
-    `order` Gauss nodes. The later one comes one of the `lags` later, in the same interval or in the next. Both are
-    fractions of an interval.
+    The earlier push lies in an interval of one of the `lengths`, where the covariance is known at `order` Gauss nodes.
+    The later one comes one of the `lags` later, in the same interval or in the next, which is whole. Both are
+    fractions of a whole interval. A short interval is a small copy of a whole one, and so are the parts of later ones
+    that its partners reach.
+    """
+    table, lengths, lags = _whole_pair_shares(order)[:, None], lengths[:, None, None], lags[:, None]
+    shares = lengths * gauss_shares(table.shape[2], lags / np.maximum(lengths, lags))[:, :, 0] @ table
+    begins = np.array(np.broadcast_arrays(1 - lengths, np.maximum(lags - lengths, 0)))
+    reached = gauss_shares(PUSH_POINTS, begins + lengths * _gauss_nodes(PUSH_POINTS))
+    shares = shares.reshape(*shares.shape[:3], -1, PUSH_POINTS) @ reached
+    shares = shares.reshape(*shares.shape[:3], order, -1).swapaxes(2, 3)
+    return shares.reshape(2, len(lengths), -1, PUSH_POINTS**2)
+
+
+@cache
+def _whole_pair_shares(order: int) -> Array:
+    """Return the `_pair_shares` of a whole interval, with the shape (2, lags, order × 4 × 4).
+
+    They are polynomials in the lag, and are given at as many Gauss nodes as fix them.
     """
     nodes, weights = gauss_legendre(order // 2 + PUSH_POINTS, np.array([0.0, 1.0]))
-    lengths, lags, in_same = lengths[:, None, None, None], lags[:, None, None], np.array([[1], [0]])
-    spilling = np.minimum(lags, lengths)  # so much of the interval has its partners in the next
-    widths = np.concatenate([lengths - spilling, spilling], axis=2)
-    to_the_end = spilling * in_same + widths * nodes
-    at_nodes = gauss_shares(order, 1 - to_the_end / np.where(lengths, lengths, 1))
-    earlier, later = (gauss_shares(PUSH_POINTS, each - to_the_end) for each in (1, lags + in_same))
-    products = (earlier[..., None] * later[..., None, :]).reshape(*to_the_end.shape, -1)
-    shares = (at_nodes * (widths * weights)[..., None]).mT @ products
-    return shares.transpose(0, 3, 1, 2, 4).reshape(len(lengths), order * len(lags), -1)
+    lags, in_same = _gauss_nodes(order + 2 * PUSH_POINTS - 1)[:, None], np.array([1, 0])[:, None, None]
+    widths = np.array([1 - lags, lags])  # of the parts with partners in the same interval, and in the next
+    times = 1 - lags * in_same - widths * nodes
+    earlier, later = (gauss_shares(PUSH_POINTS, each) for each in (times, times + lags + in_same - 1))
+    at_nodes = gauss_shares(order, times) * (widths * weights)[..., None]
+    return np.einsum("slno,slnp,slnq->slopq", at_nodes, earlier, later).reshape(2, len(lags), -1)
+
+
+@cache
+def _gauss_nodes(count: int) -> Array:
+    return gauss_legendre(count, np.array([0.0, 1.0]))[0]

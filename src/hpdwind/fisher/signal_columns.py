@@ -41,7 +41,7 @@ def signal_columns(resolution: Resolution, component: SeenComponent) -> Iterator
         pushes, responses = np.zeros(times.shape, complex), scan.response[rows] @ shares
         pushes[met] = interval * push(times[met])
         terms = sliding_window_view(pushes, span, axis=1).mT * responses
-        moved = terms.reshape(len(starts), len(responses), -1) @ within.reshape(-1, len(detunings))
+        moved = np.tensordot(terms, within)
         moved *= phase_factors(edges[:, : len(responses)], detunings)
         for offset, start in enumerate(starts if opens < starts.max() else ()):  # before the first sample
             terms = start * responses[0, 0] * push(start * fractions)

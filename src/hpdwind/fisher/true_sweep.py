@@ -71,12 +71,11 @@ def _band_traces(resolution: Resolution, scan: FiniteScan, signal: Array) -> Arr
 def signal_to_noise(resolution: Resolution) -> list[SignalToNoise]:
     """Return the matrices of the crossing, for each group of sample offsets and each wind."""
     columns = [signal_columns(resolution, component) for component in resolution.in_columns]
+    fractions = resolution.crossing.line.time_fractions
     return [
-        SignalToNoise(fraction * group.weights, known, fitted)
+        SignalToNoise(fraction * group.weights, *both)
         for group, bands, *parts in zip(resolution.offsets, signal_bands(resolution), *columns, strict=True)
-        for fraction, (known, fitted) in zip(
-            resolution.crossing.line.time_fractions, _matrices(resolution, group, bands, parts), strict=True
-        )
+        for fraction, both in zip(fractions, _matrices(resolution, group, bands, parts), strict=True)
     ]
 
 

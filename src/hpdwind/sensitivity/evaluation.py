@@ -42,7 +42,7 @@ def evaluate_node(point: Points, line: Line) -> Array:
     return result
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=128)  # each depth goes through all the fields in turn
 def _middle_factors(middle: Crossing) -> Array:
     """Return the factors for few scans that all depths of a stepped campaign take from its `middle` one."""
     method = choose_method(middle)
