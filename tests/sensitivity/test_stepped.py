@@ -126,6 +126,12 @@ def test_the_depths_of_a_random_campaign_are_within_their_stated_error(seed):
         assert_close((scans @ found[name]) ** 0.25, (scans @ in_full[name]) ** 0.25, stated)
 
 
+@pytest.mark.slow
+def test_one_coarse_node_does_not_loosen_the_interpolation_between_the_others():
+    found, in_full, scans = middle_mass(random_campaign(3065))
+    assert_close((scans @ found["information"]) ** 0.25, (scans @ in_full["information"]) ** 0.25, 3e-3)
+
+
 def test_all_depths_of_a_scan_have_one_cadence():
     result = hpdwind.forecast(stepped(masses={"min": "7 neV", "max": "28 neV", "count": 3}))
     assert_close(result.cadence.max("field"), result.cadence.min("field"), 1e-3)

@@ -110,7 +110,7 @@ class _Curve:
             series = np.linalg.solve(chebyshev.chebvander(nodes, count - 1), np.log(traces).T)
             # While a series converges, its error is below its last term. That alone could be small by chance.
             error = (np.abs(series[-2:, :2]) * [[1 / 4], [1]]).max()
-            if error < self._tolerance(known["approximation_error"].max()):
+            if error < self._tolerance(float(np.median(known["approximation_error"]))):
                 break
         else:
             return None
@@ -130,7 +130,7 @@ class _Curve:
         return results
 
     def _tolerance(self, stated: float) -> float:
-        """Return the error in ln(information) that is accepted between nodes whose limits have this `stated` error."""
+        """Return the error in ln(information) that is accepted between nodes of this typical `stated` error."""
         if self.settings.field_range:
             depth = self.settings.field_range[2]
             return _STEPPED_TOLERANCE + _PER_COARSE_ERROR * max(stated - ACCURACY, 0) / depth
