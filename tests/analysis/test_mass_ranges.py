@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from support import assert_close, assert_same_result
+from support import BIN, assert_close, assert_same_result, command, write_config
 
 import hpdwind
 from hpdwind.analysis.conclusion import infer_stored_ranges, write_search
@@ -103,3 +103,42 @@ def test_a_copy_is_found_in_whichever_band_of_frequencies_it_lies(campaign, monk
     monkeypatch.setattr(duplicates, "_SCANS_AT_A_TIME", 19)
     with pytest.raises(InputError, match=f"scan 120 holds the same samples as Dataset 0, scan {copied};"):
         hpdwind.search(config, scans.isel(scan=[*range(120), copied]))
+
+
+TWO_RANKS = """
+import sys
+from pathlib import Path
+from hpdwind.pipeline import steps
+from hpdwind.pipeline.cache import StageSettings, sums_file
+from hpdwind.config.load import load_config
+from hpdwind.pipeline.stages import search
+
+def frozen(name, settings):
+    (stage := StageSettings(name, settings)).path.parent.mkdir(parents=True, exist_ok=True)
+    stage.path.write_text(stage.text)
+    return str(stage.path)
+
+stage = search(load_config("config.yaml")) | {"limit_jobs": 2}
+((name, batch),) = stage["batches"].items()
+if sys.argv[1] == "freeze":
+    print(frozen("sums", batch | {"stack_scans": 1}), sums_file(name))
+else:
+    settings = frozen("search", stage)
+    for job in "01":
+        steps.limits(settings, job, f"{job}.nc")
+    steps.conclude(settings, "search.nc", "0.nc", "1.nc")
+"""
+
+
+@pytest.mark.slow
+def test_two_ranks_write_several_stacks_that_give_the_result_of_one_process(tmp_path):
+    config, scans = RECIPES["clean"].make(places=11)
+    scans.to_netcdf(tmp_path / "scans.nc")
+    write_config(tmp_path, config | {"search": {"data": "scans.nc"}})
+    settings, sums = command(tmp_path, "python", "-c", TWO_RANKS, "freeze").stdout.split()[-2:]
+    step = BIN / "python", "-m", "mpi4py", "-m", "hpdwind.pipeline.steps"
+    command(tmp_path, "mpiexec", "-n", 2, *step, "sums", settings, sums, 2)
+    assert len(open_groups(tmp_path / sums)) == 2
+    command(tmp_path, "python", "-c", TWO_RANKS, "conclude")
+    expected = hpdwind.search(config, tmp_path / "scans.nc")
+    assert_same_result(read_dataset(tmp_path / "search.nc"), expected, 1e-6)
