@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, reduce
+from itertools import pairwise
 
 import numpy as np
 import xarray as xr
@@ -80,11 +81,10 @@ def stack_in_parts(
     checked, grid = groups[:: spacing | 1], NO_GRID  # odd, so that the salted groups fall to different ranks
     grid_at = cache(lambda cadence: choose_mass_grid(all_fields, 1 / cadence))
     parts = max(min(math.ceil(len(scans) / size), len(groups) // comm.size), 1)
+    edges = [len(groups) * part // parts for part in range(parts + 1)]
     with progress("Searching scans", len(scans)) as advance:
-        for part in range(parts):
-            own = groups[len(groups) * part // parts : len(groups) * (part + 1) // parts][
-                comm.rank :: comm.size
-            ]
+        for first, end in pairwise(edges):
+            own = groups[first + comm.rank : end : comm.size]
             partial = process_scans(scans, own, fields, grid_at, settings, grid, checked, advance)
             grid = reduce(MassGrid.finest_with, comm.allgather(partial.grid))
             if partial.grid != grid:  # another rank's scans needed a finer one

@@ -21,11 +21,9 @@ def infer_range(stacked: StackedLikelihood, masses: MassRange, settings: SearchS
     `report.summarise_search`, and are not stored. The scan table needs only the `calibration.SCAN_PROPERTIES`.
     """
     calibrated, sums = CalibratedStack.from_stack(stacked, settings, masses.share), stacked.sums
-    all_rows = np.arange(len(sums.indices))
-    own, wanted = (
-        all_rows[sums.rows_within(masses.own)],
-        all_rows[sums.rows_within(wanted_indices(stacked.grid, settings.mass_range, 0))],
-    )
+    rows = np.arange(len(sums.indices))
+    own = rows[sums.rows_within(masses.own)]
+    wanted = rows[sums.rows_within(wanted_indices(stacked.grid, settings.mass_range, 0))]
     limits = compute_limits(calibrated, wanted, settings)
     indices = np.rint(stacked.grid.fractional_index(limits.mass.values))
     limits = limits.isel(mass=(masses.own[0] <= indices) & (indices <= masses.own[1]))
