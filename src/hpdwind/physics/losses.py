@@ -89,10 +89,21 @@ class PredictedDecay(Decay):
     def _start(self) -> Number:
         return self.cell.bottom_frequency + self._slope * self.cell.height
 
+    @property
+    def _relaxation(self) -> tuple[Array, Array]:
+        diffusion, time = spin_relaxation(self.helium, self._start)
+        if np.count_nonzero(self.losses.low_frequency):
+            time = np.where(self.losses.low_frequency, slow_leggett_takagi_time(self.helium), time)
+        return diffusion, time
+
+    @property
+    def _speeds(self) -> tuple[Array, Array]:
+        return spin_wave_speeds(self.helium)
+
     @cached_property
     def wall_thickness(self) -> Array:
         """Return λ = (c²/ωG)^⅓ in m."""
-        return (spin_wave_speeds(self.helium)[0] ** 2 / (self._start * self._slope)) ** (1 / 3)
+        return (self._speeds[0] ** 2 / (self._start * self._slope)) ** (1 / 3)
 
     def _tipping(self, height: Number) -> Array:
         """Return u, the share of the gradient's bound: cosβ runs from −¼ at the wall to −¼ − ¾u at the bottom."""
@@ -112,9 +123,7 @@ class PredictedDecay(Decay):
     @cached_property
     def _strengths(self) -> tuple[Number, ...]:
         """The factor of each channel's rate that does not depend on the height of the wall."""
-        losses, (diffusion, time) = self.losses, spin_relaxation(self.helium, self._start)
-        if np.count_nonzero(losses.low_frequency):
-            time = np.where(losses.low_frequency, slow_leggett_takagi_time(self.helium), time)
+        losses, (diffusion, time) = self.losses, self._relaxation
         # The coil's power goes as N², so its rate goes as N/ω, which is as qL.
         first_rate = losses.coil_power / (self._first_magnons * HBAR * self._start)
         to_coil = first_rate / ((1.25 + 0.375 * self._tipping(self.cell.height)) * self.cell.height)
@@ -122,19 +131,20 @@ class PredictedDecay(Decay):
         predicted = through_wall, in_bulk, to_coil, 1 / losses.surface_relaxation_time
         return tuple(each / losses.slowdown for each in predicted)
 
-    def _rates(self, height: Number, tipping: Array) -> tuple[Any, ...]:
-        (through_wall, in_bulk, to_coil, to_surfaces), mean_loss = self._strengths, 1.25 + 0.375 * tipping
-        in_bulk = in_bulk * height**2 * (5 / 16 - tipping * (3 / 32 + 9 / 80 * tipping)) / mean_loss
-        return through_wall / (mean_loss * height), in_bulk, to_coil * mean_loss * height, to_surfaces
-
     def rates(self, height: Number) -> Array:
         """Return each channel's share of −dlnN/dt in 1/s at a `height` of the wall (m), along a new first axis."""
-        return np.array(np.broadcast_arrays(*self._rates(height, self._tipping(height))))
+        (through_wall, in_bulk, to_coil, to_surfaces), tipping = self._strengths, self._tipping(height)
+        mean_loss = 1.25 + 0.375 * tipping
+        in_bulk = in_bulk * height**2 * (5 / 16 - tipping * (3 / 32 + 9 / 80 * tipping)) / mean_loss
+        channels = through_wall / (mean_loss * height), in_bulk, to_coil * mean_loss * height, to_surfaces
+        rates = np.empty((len(channels), *np.broadcast(*channels).shape))
+        rates[0], rates[1], rates[2], rates[3] = channels
+        return rates
 
     def twist(self, height: Number) -> Array:
         """Return Θ in rad, by which the spin current that feeds the losses twists a domain of this `height` (m)."""
-        _, in_bulk, to_coil, to_surfaces = self._rates(height, self._tipping(height))
-        frequency, speed = self.cell.bottom_frequency + self._slope * height, spin_wave_speeds(self.helium)[1]
+        _, in_bulk, to_coil, to_surfaces = self.rates(height)
+        frequency, speed = self.cell.bottom_frequency + self._slope * height, self._speeds[1]
         return frequency * height**2 / speed**2 * (3 * in_bulk / 8 + (to_coil + to_surfaces) / 4)
 
     def drive_factor(self, height: Number) -> Array:
@@ -145,8 +155,7 @@ class PredictedDecay(Decay):
 
     def _log_speed(self, height: Number) -> Array:
         """Return −dlnL/dt = ηR in 1/s."""
-        tipping = self._tipping(height)
-        return _shrinking(tipping) * sum(self._rates(height, tipping))
+        return _shrinking(self._tipping(height)) * self.rates(height).sum(axis=0)
 
     def time_to(self, height: Number) -> Array:
         """Return the time in s at which the wall reaches a `height` (m), by integrating dt = −dlnL / ηR."""
@@ -157,7 +166,7 @@ class PredictedDecay(Decay):
     @cached_property
     def lifetime(self) -> Array:
         """Return 1/R of the full domain, in s."""
-        return np.divide(1, sum(self._rates(self.cell.height, self._tipping(self.cell.height))))
+        return 1 / self.rates(self.cell.height).sum(axis=0)
 
     @cached_property
     def last_height(self) -> Array:
@@ -176,7 +185,7 @@ class PredictedDecay(Decay):
     @cached_property
     def _unslowed(self) -> "PredictedDecay":
         """The same decay without a slowdown, which only stretches the time. Its tables serve all slowdowns."""
-        return _shared_decay(self.cell, replace(self.losses, slowdown=1.0))
+        return _first_equal(replace(self, losses=replace(self.losses, slowdown=1.0)))
 
     @cached_property
     def _table(self) -> Any:
@@ -247,11 +256,11 @@ class PredictedDecay(Decay):
 
     def _noise_at(self, height: Number) -> Array:
         """Return Σ R coth(ħω/2kT) / N over the channels. A coil's temperature is that of its load."""
-        rates = self._rates(height, self._tipping(height))
+        rates = self.rates(height)
         frequency = self.cell.bottom_frequency + self._slope * height
         in_load = 1 / np.tanh(HBAR * frequency / (2 * BOLTZMANN * self.losses.load_temperature))
         to_coil = rates[CHANNELS.index("coil")]
-        noise = (sum(rates) - to_coil) * self.cell.thermal_factor(frequency) + to_coil * in_load
+        noise = (rates.sum(axis=0) - to_coil) * self.cell.thermal_factor(frequency) + to_coil * in_load
         return noise / self._magnons(height)
 
     def magnon_noise(self, time: Number) -> Array:
@@ -285,7 +294,10 @@ class PredictedDecay(Decay):
         return untwisted * left.clip(_MIN_AMPLITUDE)
 
 
-_shared_decay = shared(PredictedDecay)
+@shared
+def _first_equal(decay: PredictedDecay) -> PredictedDecay:
+    """Return a recent decay that equals this one, and may have its tables already, or else this one."""
+    return decay
 
 
 def _shrinking(tipping: Array) -> Array:
