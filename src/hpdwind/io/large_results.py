@@ -31,7 +31,7 @@ def open_groups(path: Path) -> dict[int, xr.Dataset]:
 
     Only a few such files stay open, since each group takes over 1 MB. Read them file by file.
     """
-    file = CachingFileManager[Any](netCDF4.Dataset, path, mode="r", cache=_OPEN_FILES)
+    file: Any = CachingFileManager(netCDF4.Dataset, path, mode="r", cache=_OPEN_FILES)
     return {int(name): _lazy_dataset(NetCDF4DataStore(file, name)) for name in file.acquire().groups}
 
 
