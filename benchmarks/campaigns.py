@@ -9,6 +9,7 @@ import common  # noqa: F401
 import numpy as np
 from random_campaigns import middle_mass, random_campaign
 from scipy.special import fresnel
+from support import SITE
 
 import hpdwind
 from hpdwind.sensitivity.accuracy import error_of_all_fields
@@ -22,6 +23,15 @@ def fresnel_seconds():
     """Taken anew beside each campaign, since the speed of a shared machine changes within minutes."""
     seconds = timeit.repeat(lambda: fresnel(ARGUMENTS), timer=time.process_time, number=1, repeat=5)
     return np.median(seconds) / len(ARGUMENTS)
+
+
+def kind(config):
+    """What makes a campaign dear, the dearest cause first."""
+    if "flicker_allan_variance" in config["magnet"]:
+        return "flicker"
+    if "qubits" in config and "cadence" not in config:
+        return "qubits at their best cadence"
+    return "a coil, or qubits at a given cadence"
 
 
 def measure(seed):
@@ -42,14 +52,16 @@ def measure(seed):
 
 warnings.simplefilter("ignore")
 count = int(sys.argv[1]) if sys.argv[1:] else 100
-measure(FIRST_SEED - 1)  # loads the compiled code
+hpdwind.forecast(random_campaign(FIRST_SEED - 1) | {"site": SITE})  # loads the compiled code and Astropy
 costs, stated, errors = np.array([measure(FIRST_SEED + seed) for seed in range(count)]).T
+kinds = np.array([kind(random_campaign(FIRST_SEED + seed)) for seed in range(count)])
+print("| Kind | Campaigns | Median cost | Over 25,000 | Highest |")
+for name in np.unique(kinds):
+    own = costs[kinds == name]
+    print(f"| {name} | {len(own)} | {np.median(own):,.0f} | {(own > 25_000).sum()} | {own.max():,.0f} |")
 print(
-    "| Campaigns | Compared | Median error | Worst error | Over the stated | Median cost | Over 25,000 | Highest |"
-)
-print(
-    f"| {count} | {np.isfinite(errors).sum()} | {np.nanmedian(errors):.2%} | {np.nanmax(errors):.2%} "
-    f"| {(errors > stated).sum()} | {np.median(costs):,.0f} | {(costs > 25_000).sum()} | {costs.max():,.0f} |"
+    f"Of {np.isfinite(errors).sum()} that could be compared, {(errors > stated).sum()} exceed their stated error. "
+    f"The median error is {np.nanmedian(errors):.2%}, and the worst {np.nanmax(errors):.2%}."
 )
 slow = [seed for seed in np.argsort(-costs) if costs[seed] > 25_000]
 print("The seeds over 25,000:", *(f"{FIRST_SEED + seed} ({costs[seed]:,.0f})" for seed in slow))

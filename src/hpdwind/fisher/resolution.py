@@ -25,7 +25,8 @@ _MANY_INTERVALS = 1000  # with more, a last sample that only some offsets have r
 # and so do the intervals that are computed for a spline through the others.
 _MIN_NODES, _NODES_PER_MEMORY, _MAX_NODES, _MIN_COMPUTED, _COMPUTED_PER_MEMORY = 2, 0.25, 64, 16, 0.2
 _WORTH_BINNING = 2  # samples in a bin
-_SHARED_SHIFT = 0.015  # offsets that differ by less than this fraction of the scan share their B
+# Offsets that differ by less than this fraction of the scan share their B, at one field and with stepped ones.
+_SHARED_SHIFT, _STEPPED_SHIFT = 0.015, 0.03
 # Samples are left out beyond so many correlations of B⁻¹ from the signal, and so many samples more.
 _CORRELATIONS_KEPT, _SAMPLES_KEPT = 2, 30
 _CORRELATIONS_FOR_LINES = {False: 300, True: 75}  # more, by whether the crossing is at an end
@@ -161,8 +162,10 @@ class Resolution:
             return self._group(int(whole), 0, np.zeros(1), np.ones(1))
         if whole > _MANY_INTERVALS and not self.crossing.is_at_an_end:
             spare = 0.0
-        shared, groups = _SHARED_SHIFT * self.coarsening * self.crossing.duration / interval, []
-        density = self.coarsening ** (-1 if self.shared else -0.5)  # the errors of several depths average out
+        # The errors of several depths average out.
+        shift, power = (_STEPPED_SHIFT, -1) if self.shared else (_SHARED_SHIFT, -0.5)
+        shared, groups = shift * self.coarsening * self.crossing.duration / interval, []
+        density = self.coarsening**power
         for low, high, intervals in ((0.0, spare, int(whole)), (spare, 1.0, int(whole) - 1)):
             count = math.ceil((high - low) / shared) * (intervals > self.averages)
             for begin, end in pairwise(np.linspace(low, high, 1 + count)):
