@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -12,6 +13,8 @@ from .errors import InputError
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
+
+_NAP = 1e-3  # s between two looks at whether the other ranks have arrived
 
 
 @dataclass(frozen=True)
@@ -61,17 +64,24 @@ class Comm:
         """Return whether this is rank 0, which collects the results and writes the files."""
         return self.rank == 0
 
+    def _meet(self) -> Any:
+        """Return the communicator once all ranks are here. MPI's own waiting would keep a core busy."""
+        arrival = self.communicator.Ibarrier()
+        while not arrival.Test():
+            time.sleep(_NAP)
+        return self.communicator
+
     def allgather(self, value: Outcome) -> list[Outcome]:
         """Return the `value` of every rank, in the order of the ranks, on every rank."""
-        return self.communicator.allgather(value) if self.communicator else [value]
+        return self._meet().allgather(value) if self.communicator else [value]
 
     def gather(self, value: Outcome) -> list[Outcome]:
         """Return the `value` of every rank, in their order, on the root, and an empty list on the other ranks."""
-        return (self.communicator.gather(value) or []) if self.communicator else [value]
+        return (self._meet().gather(value) or []) if self.communicator else [value]
 
     def bcast(self, value: Outcome | None) -> Outcome:
         """Return the root's `value` on every rank. The values of the other ranks are ignored."""
-        return cast(Outcome, self.communicator.bcast(value) if self.communicator else value)
+        return cast(Outcome, self._meet().bcast(value) if self.communicator else value)
 
     def reduce(self, pieces: Callable[[], Iterable[Item]], add: Callable[[Item], None]) -> None:
         """Add what all ranks hold into what the root holds. Pairs of ranks do so in parallel, in log₂(size) rounds.
