@@ -5,10 +5,12 @@ import os
 from pathlib import Path
 
 import pytest
+import xarray as xr
 from support import EXPERIMENT, benchmark
 
 import hpdwind
-from hpdwind.io.files import check_outputs
+from hpdwind.io.files import check_outputs, read_dataset
+from hpdwind.io.large_results import open_lazily
 from hpdwind.io.results import write_curves
 
 
@@ -43,3 +45,12 @@ def test_an_output_that_cannot_be_written_is_refused_with_its_cause(tmp_path, mo
     with pytest.raises(hpdwind.InputError, match=cause):
         check_outputs([Path("new/folder/fine.nc"), Path(output)], [])
     assert list(Path().iterdir()) == [Path("file")]
+
+
+@pytest.mark.parametrize("read", [read_dataset, open_lazily])
+def test_a_newer_or_unreadable_result_is_refused_however_it_is_opened(tmp_path, read):
+    xr.Dataset(attrs={"format_version": 99}).to_netcdf(tmp_path / "new.nc")
+    (tmp_path / "text.nc").write_text("no result")
+    for name, complaint in (("new.nc", "has format version 99"), ("text.nc", "cannot read .* as NetCDF")):
+        with pytest.raises(hpdwind.InputError, match=complaint):
+            read(tmp_path / name)

@@ -18,8 +18,7 @@ import xarray as xr
 from ..config.load import load_config
 from ..config.selection import selected_fields
 from ..errors import InputError
-from ..io.files import open_dataset
-from ..io.large_results import concatenate
+from ..io.large_results import concatenate, open_lazily
 from ..io.scans import Source
 from .conclusion import finish_search
 from .inference.candidates import step_table
@@ -53,7 +52,7 @@ def combine(results: Source | Iterable[Source]) -> xr.Dataset:
         searches = [
             _read(f"result {number}", source)
             if isinstance(source, xr.Dataset)
-            else _read(str(source), files.enter_context(open_dataset(Path(source))))
+            else _read(str(source), files.enter_context(open_lazily(Path(source))))
             for number, source in enumerate(sources)
         ]
         config, groups = load_config(_common_settings(searches)), _group_by_scans(searches)

@@ -3,8 +3,9 @@
 import os
 import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -146,15 +147,13 @@ def write_dataset(dataset: "xr.Dataset", path: Path) -> None:
         dataset.assign_attrs(provenance()).to_netcdf(temporary, engine="netcdf4")
 
 
-def open_dataset(path: Path) -> "xr.Dataset":
-    """Open a NetCDF result without loading it. A variable is read each time it is used, and the caller closes the file.
+def open_result(path: Path, opener: Callable[[Path], "xr.Dataset"]) -> "xr.Dataset":
+    """Return a NetCDF result as the `opener` gives it. The caller closes the file.
 
     A file that is unreadable, or of a newer format, raises an InputError.
     """
-    import xarray as xr
-
     try:
-        dataset = xr.open_dataset(path, engine="netcdf4", cache=False, decode_timedelta=False)
+        dataset = opener(path)
     except OSError as error:
         raise InputError(f"cannot read {path} as NetCDF: {error.strerror or error}") from None
     check_format(path, dataset.attrs.get("format_version", FORMAT_VERSION))
@@ -162,9 +161,10 @@ def open_dataset(path: Path) -> "xr.Dataset":
 
 
 def read_dataset(path: Path) -> "xr.Dataset":
-    """Return a NetCDF result loaded into memory, with the checks of `open_dataset`. The file is closed again."""
-    with open_dataset(path) as dataset:
-        return dataset.load()
+    """Return a NetCDF result loaded into memory, with the checks of `open_result`. The file is closed again."""
+    import xarray as xr
+
+    return open_result(path, partial(xr.load_dataset, engine="netcdf4", decode_timedelta=False))
 
 
 def save_figure(figure: "Figure", *paths: Path) -> None:

@@ -11,7 +11,7 @@ import xarray as xr
 from xarray.backends import CachingFileManager, NetCDF4DataStore
 from xarray.backends.lru_cache import LRUCache
 
-from .files import atomic_path, write_dataset
+from .files import atomic_path, open_result, write_dataset
 
 _OPEN_FILES = LRUCache[Any, Any](4, on_evict=lambda _, file: file.close())
 _MAX_INDEX = 100_000  # values of a coordinate; a longer one gets no index, which would have to load it
@@ -36,8 +36,8 @@ def open_groups(path: Path) -> dict[int, xr.Dataset]:
 
 
 def open_lazily(path: Path) -> xr.Dataset:
-    """Open a NetCDF file of ours, and read a variable each time that it is used. The caller closes the file."""
-    return _lazy_dataset(NetCDF4DataStore.open(path))
+    """Open a result, with the checks of `open_result`, and read a variable each time that it is used."""
+    return open_result(path, lambda path: _lazy_dataset(NetCDF4DataStore.open(path)))
 
 
 def _lazy_dataset(store: NetCDF4DataStore) -> xr.Dataset:
