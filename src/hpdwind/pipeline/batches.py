@@ -26,11 +26,8 @@ _KEYS_OUTSIDE_A_BATCH = ("data", "jobs", "threshold", "limit", "known_lines")
 # The times of one core, for the estimate of a batch's cost.
 _SECONDS_PER_SCAN, _SECONDS_PER_SAMPLE = 5e-3, 2e-6  # to read and clean it
 _SECONDS_PER_FRESNEL_VALUE, _SECONDS_PER_MULTIPLICATION = 1.5e-8, 1e-9
-_SECONDS_PER_SLOW_MASS, _SECONDS_PER_SLOW_ENTRY, _MAX_SLOW_ROWS = (
-    5e-6,
-    2e-9,
-    256,
-)  # the entries are those of B⁻¹
+_SECONDS_PER_SLOW_MASS = 5e-6
+_SECONDS_PER_SLOW_ENTRY, _MAX_SLOW_ROWS = 2e-9, 256  # of B⁻¹
 _SECONDS_FOR_SHAPES = 0.7  # of a slow sweep at a new field
 _INTERVAL_RANGE = np.array([1e-7, 0.1])  # the shortest and the longest time between samples, in units of T1
 _COPIES_OF_SUMS = 3  # in memory: with the jumps, without them, and another rank's

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ..likelihood.mass_blocks import MASSES_PER_BLOCK
 from ..likelihood.mass_grid import Indices
 
-_BLOCK = 256  # neighbouring masses, which are counted as one block if any scan crosses one of them
 _MAX_BLOCKS = 1024  # of a range, whose sums then take 140 MB
 _MARGIN_BLOCKS = 16  # on each side, so that a peak at the range's end is told from the noise as any other is
 
@@ -33,14 +33,14 @@ def divide_masses(crossed: Iterable[Array], wanted: Indices) -> list[MassRange]:
     """
     blocks, is_wanted = np.zeros(0, np.int64), False
     for indices in crossed:
-        blocks = np.union1d(blocks, indices // _BLOCK)
+        blocks = np.union1d(blocks, indices // MASSES_PER_BLOCK)
         is_wanted |= bool(np.any((wanted[0] <= indices) & (indices <= wanted[1])))
     if not is_wanted:
         return []
 
     def between(first: int, end: int) -> Indices:
-        lowest = blocks[first] * _BLOCK if first > 0 else -np.inf
-        return lowest, blocks[end] * _BLOCK - 1 if end < len(blocks) else np.inf
+        lowest = blocks[first] * MASSES_PER_BLOCK if first > 0 else -np.inf
+        return lowest, blocks[end] * MASSES_PER_BLOCK - 1 if end < len(blocks) else np.inf
 
     edges = np.linspace(0, len(blocks), 1 + math.ceil(len(blocks) / _MAX_BLOCKS)).astype(int)
     return [
