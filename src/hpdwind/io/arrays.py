@@ -19,7 +19,6 @@ from .column_names import (
     reading_columns,
     second_column,
 )
-from .containers import Group, Variable
 from .options import ROLES, ReadOptions
 from .recording import (
     MAX_RECORDED_SAMPLES,
@@ -28,6 +27,7 @@ from .recording import (
     parse_stated_quantity,
     parse_stated_truth,
 )
+from .series import Group, Variable
 from .times import Times, as_text
 
 MAX_SCANS = 10_000_000

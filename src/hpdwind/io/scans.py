@@ -20,13 +20,13 @@ from ..errors import InputError
 from ..scan import Scan
 from ..version import FORMAT_VERSION
 from .arrays import ScanArrays, find_scan_arrays
-from .containers import choose_opener, dataset_group
 from .files import check_format
-from .labview import is_labview, labview_recordings
 from .options import ReadOptions
+from .readers.labview import is_labview, labview_recordings
+from .readers.text_table import table_recordings
 from .recording import Recording, extract_scans
+from .series import choose_opener, dataset_group
 from .text import decode_text, read_bytes
-from .text_tables import table_recordings
 
 Source = str | os.PathLike[str] | xr.Dataset
 

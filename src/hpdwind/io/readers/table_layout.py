@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from . import dates
-from .column_names import ColumnName, matching_columns, not_found_error, quote_titles, reading_columns
-from .options import ROLES, ReadOptions, setting
+from ...arrays import Array
+from ...errors import InputError
+from .. import dates
+from ..column_names import ColumnName, matching_columns, not_found_error, quote_titles, reading_columns
+from ..options import ROLES, ReadOptions, setting
 
 COMMENT = ("#", "%", "//", "!")
 NOTE = re.compile(

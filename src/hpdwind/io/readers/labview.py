@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from .column_names import ColumnName, best_column, reading_columns
-from .options import ReadOptions
-from .recording import Recording
+from ..column_names import ColumnName, best_column, reading_columns
+from ..options import ReadOptions
+from ..recording import Recording
+from ..times import Times
 from .table_layout import NUMERIC, TableLayout, parse_numbers
-from .text_tables import table_recordings
-from .times import Times
+from .text_table import table_recordings
 
 _TITLES = re.compile(r"(?m)^X_Value([\t,;])")
 

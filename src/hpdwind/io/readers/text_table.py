@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
-from . import dates
-from .column_names import best_column, matching_columns, not_found_error, reading_columns, second_column
-from .options import ReadOptions, setting
-from .recording import Recording, SecondColumn, parse_stated_quantity, parse_stated_truth
+from ...errors import InputError
+from .. import dates
+from ..column_names import best_column, matching_columns, not_found_error, reading_columns, second_column
+from ..options import ReadOptions, setting
+from ..recording import Recording, SecondColumn, parse_stated_quantity, parse_stated_truth
+from ..times import Times, unix_time
 from .table_layout import (
     MISSING,
     NOTE,
@@ -24,7 +25,6 @@ from .table_layout import (
     parse_numbers,
     split_row,
 )
-from .times import Times, unix_time
 
 Rows = dict[int, list[str]]
 """The cells of each row, under its line number."""
