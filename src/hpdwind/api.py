@@ -145,7 +145,7 @@ def search(
     config
         A path or a mapping, which describes the cell and the readout.
     data
-        A path or a Dataset, or several, in the order in which they were recorded.
+        A Dataset, a file, a folder or a pattern, or several, in the order in which they were recorded.
     experiment, qubits
         Their names, where the config has several.
     field

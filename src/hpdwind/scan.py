@@ -35,6 +35,8 @@ class Scan:
         Which columns and units were read, in words, for `hpdwind inspect`.
     amplitudes
         The coil's amplitude at each sample in any unit, shape (samples,), if the file holds it.
+    may_count_rows
+        Whether the times step by 1 and have no unit, so that they may be the numbers of the rows.
     """
 
     name: str
@@ -49,6 +51,7 @@ class Scan:
     reader_warnings: tuple[str, ...] = ()
     origin: str = ""
     amplitudes: Array | None = None
+    may_count_rows: bool = False
 
     @property
     def frequencies(self) -> Array:

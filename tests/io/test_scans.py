@@ -196,7 +196,7 @@ def test_missing_cells_and_clock_times(tmp_path):
         (table("time,phase"), "phase has no unit.*--phase-unit"),
         (table("time,phase [rad]", values=HERTZ % 6.28), "wrapped"),
         ("time,frequency\n", "no samples"),
-        ("", "no columns"),
+        ("", "is empty"),
         (table(times=TIMES[:5], values=HERTZ[:5]), "no scan has the 24 samples"),
     ],
     ids=range(25),

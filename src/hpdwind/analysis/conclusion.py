@@ -12,6 +12,7 @@ import xarray as xr
 from ..config.model import Config
 from ..io.files import atomic_path
 from ..io.large_results import concatenate, open_lazily, write_concatenated
+from ..io.scans import ScanFiles
 from ..physics.apparatus import Fields
 from ..scan import Scan
 from ..variables import normalisation_attributes, with_warnings
@@ -114,6 +115,8 @@ def _summarise(
     summary = summarise_search(joined, parts, fields, settings)
     if scans is not None:
         summary = summary.assign(candidate_steps(joined.assign(summary), scans, fields, settings))
+    if isinstance(scans, ScanFiles):
+        summary = with_warnings(summary, scans.warnings)
     return summary.assign_attrs(
         provenance(),
         **normalisation_attributes(config.normalisation),

@@ -6,10 +6,14 @@ from typing import Any
 from ..config.search import Columns
 from ..io.options import ReadOptions
 from ..io.scans import ScanFiles, Source
+from ..mpi import Comm
 
 
 def open_scans(
-    columns: Columns, sources: Source | Iterable[Source], counts: Sequence[int] | None = None
+    columns: Columns,
+    sources: Source | Iterable[Source],
+    counts: Sequence[int] | None = None,
+    comm: Comm | None = None,
 ) -> ScanFiles:
     """Return the scans of files or Datasets as one sequence, which reads each scan when it is asked for.
 
@@ -18,11 +22,13 @@ def open_scans(
     columns
         The config's `search.columns`, for files that do not say how to read them.
     sources
-        One path or Dataset, or several in the order of their scans.
+        A Dataset, a file, a folder or a pattern, or several in the order of their scans.
     counts
         The number of scans in each source, if it is known. No source is then opened just to count them.
+    comm
+        The ranks that share the counting.
     """
-    return ScanFiles(sources, build_read_options(columns), counts)
+    return ScanFiles(sources, build_read_options(columns), counts, comm or Comm())
 
 
 def build_read_options(columns: Columns) -> ReadOptions:

@@ -12,7 +12,8 @@ from ..io.options import flag
 
 ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="A YAML config.")]
 Data = Annotated[
-    list[Path], typer.Argument(help="Files of scans. `hpdwind inspect` shows how they are read.")
+    list[Path],
+    typer.Argument(help="Files of scans, folders or patterns. `hpdwind inspect` shows how they are read."),
 ]
 Output = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
 ScanOutput = Annotated[
@@ -31,9 +32,10 @@ _COLUMNS = {
     "x": "The title, number or variable of a lock-in's X, in place of a frequency.",
     "y": "The title, number or variable of its Y.",
     "amplitude": "The title, number or variable of the coil's amplitude.",
+    "channel": "The name or number of the channel, in a file that holds several for each scan.",
     "time_unit": "The unit of the time, like ms, MJD or 'seconds since 1904-01-01'.",
     "frequency_unit": "The unit of the frequency, like kHz or rad/s.",
-    "phase_unit": "The unit of the phase: rad, deg or cycles.",
+    "phase_unit": "The unit of the phase: rad, deg, cycles, or s for a time error.",
     "date_format": "The format of dates given as text, like '%d/%m/%Y %H:%M:%S.%f'.",
     "cadence": "The sampling rate, like '20 Hz'. It takes the place of the files' times.",
     "start_time": "The time of the first sample, like 2027-01-31T18:00, in UTC.",

@@ -4,29 +4,34 @@ Every command calls its check with the real names of all its outputs, before it 
 """
 
 import glob
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import InputError, warn
 from ..io.files import real_path
+from ..io.paths import match_files
 
 if TYPE_CHECKING:
     from ..config.model import Config
 
 
-def config_files(path: Path, config: "Config") -> list[Path]:
+def config_files(path: Path, config: "Config", data: Sequence[Path] = ()) -> list[Path]:
     """Return the `path` of a config and the files that it names: spectra, overlays and all that `search.data` matches.
 
-    They count as inputs of every command that takes the config, even of one that does not read them.
+    They count as inputs of every command that takes the config, even of one that does not read them. The files
+    that a command's own `data` match are added.
     """
     spectra = [Path(part.spectrum.file) for part in (config.clock, config.magnet) if part.spectrum]
     overlays = [overlay.file for overlay in config.overlays.values()]
-    matches = [
-        Path(match)
-        for pattern in config.search.data
-        for match in glob.glob(str(pattern), recursive=True, include_hidden=True)  # noqa: PTH207
+    patterns = [*config.search.data, *data]
+    return [
+        path,
+        *spectra,
+        *overlays,
+        *patterns,
+        *(file for each in patterns for file in match_files(each)[0]),
     ]
-    return [path, *spectra, *overlays, *config.search.data, *matches]
 
 
 def check_own_scans(paths: list[Path], command: str) -> None:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from .. import api
+from ..errors import warn
 from ..io.files import all_or_none, check_outputs, save_figure, write_dataset
 from .options import ConfigPath, Data, Experiment, Field, Output, Qubits, ScanOutput, with_column_flags
 from .outputs import check_key, check_own_scans, config_files, key_comment, warn_of_surplus_scans
@@ -61,7 +62,7 @@ def _written(paths: list[Path]) -> str:
 @commands.command()
 @with_column_flags
 def inspect(
-    data: Annotated[list[Path], typer.Argument(help="Files of scans.")],
+    data: Annotated[list[Path], typer.Argument(help="Files of scans, folders or patterns.")],
     config: Annotated[Path | None, typer.Option(help="A config, whose `search.columns` then apply.")] = None,
     *,
     columns: dict[str, str],
@@ -71,14 +72,18 @@ def inspect(
     from ..config.load import load_config, validate
     from ..config.search import Columns
     from ..io.inspection import describe_file
+    from ..io.paths import data_files
 
     chosen = (
         load_config(config, {"search": {"columns": columns}}).search.columns
         if config
         else validate(Columns, columns)
     )
-    for path in data:
-        print(describe_file(path, build_read_options(chosen)))
+    for files, passed_over in map(data_files, data):
+        for path in files:
+            print(describe_file(path, build_read_options(chosen)))
+        for message in passed_over:
+            warn(message)
 
 
 @commands.command()
@@ -98,7 +103,7 @@ def search(
     from ..config.load import search_config
 
     settings = search_config(config, experiment, qubits, field, columns, noise)
-    check_outputs([output, *_figures_beside(output).values()], [*config_files(config, settings), *data])
+    check_outputs([output, *_figures_beside(output).values()], config_files(config, settings, data))
     found = api.search(
         config, data, experiment=experiment, qubits=qubits, field=field, noise=noise, columns=columns
     )
@@ -168,7 +173,7 @@ def inject(
     originals = open_scans(settings.search.columns, data)
 
     paths, key = scan_paths(output, len(originals)), output.parent / f"{output.stem}.key.yaml"
-    check_outputs([*paths, key], [*config_files(config, settings), *data])
+    check_outputs([*paths, key], config_files(config, settings, data))
     check_own_scans(paths, "inject")
     check_key(key, output, len(originals))
 
@@ -210,7 +215,7 @@ def efficiency(
     from ..config.load import search_config
 
     settings = search_config(config, experiment, qubits, field, columns)
-    check_outputs([output] if output else [], [*config_files(config, settings), *data])
+    check_outputs([output] if output else [], config_files(config, settings, data))
     strength = None if coupling is None else units.option(units.COUPLING, "--coupling", coupling)
     table = injection.efficiency(settings, open_scans(settings.search.columns, data), strength, seed)
     if output:

@@ -1,6 +1,7 @@
 """What all sections of the config share."""
 
 import difflib
+import glob
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -80,10 +81,18 @@ def resolve_path(path: Path, info: ValidationInfo) -> Path:
     return ((info.context or {}).get("folder", Path()) / path.expanduser()).absolute()
 
 
+def resolve_pattern(pattern: Path, info: ValidationInfo) -> Path:
+    """Return a path or a `pattern` as an absolute one. Brackets and stars in the config's own folder stay plain."""
+    if (path := resolve_path(pattern, info)).exists():
+        return path
+    return glob.escape(str(resolve_path(Path(), info))) / pattern.expanduser()
+
+
 Named = Annotated[dict[str, Entry], BeforeValidator(_checked_names), Field(min_length=1)]
 """Entries under names of the user's choice."""
 
 RelativePath = Annotated[Path, AfterValidator(resolve_path)]
+RelativePattern = Annotated[Path, AfterValidator(resolve_pattern)]
 
 
 @dataclass(frozen=True)

@@ -179,4 +179,6 @@ class Config(Section):
 
     def as_json(self, *sections: str) -> str:
         """Return `plain(*sections)` as JSON text, which is how a result stores its config."""
-        return json.dumps(self.plain(*sections), ensure_ascii=False)
+        return (
+            json.dumps(self.plain(*sections), ensure_ascii=False).encode(errors="backslashreplace").decode()
+        )

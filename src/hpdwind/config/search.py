@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from .. import units
 from ..physics.low_pass import LowPass
-from .base import NestedError, RelativePath, Section
+from .base import NestedError, RelativePattern, Section
 from .real_cell import RealCell
 
 
@@ -88,6 +88,8 @@ class Columns(Section):
     y: Name | None = None
     amplitude: Name | None = None
     """The column of the coil's amplitude, beside a phase or a frequency."""
+    channel: Name | None = None
+    """The name or the number of the channel to search, in a file that holds several for each scan."""
     time_unit: str | None = None
     """The unit of the times, like ms, MJD or 'seconds since 1904-01-01'."""
     frequency_unit: str | None = None
@@ -125,8 +127,8 @@ class Filter(Section):
 class Search(Section):
     """The settings of the search, which docs/search.md explains."""
 
-    data: Annotated[list[RelativePath], BeforeValidator(_listed)] = Field(default_factory=list)
-    """The files or patterns that the workflow searches. Without any, it searches the scans of `simulate`."""
+    data: Annotated[list[RelativePattern], BeforeValidator(_listed)] = Field(default_factory=list)
+    """The files, folders or patterns that the workflow searches. Without any, it searches those of `simulate`."""
     columns: Columns = Columns()
     filter: Filter | None = None
     """The filter through which the samples have passed. Simulated scans pass through it too."""

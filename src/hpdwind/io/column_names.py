@@ -1,7 +1,7 @@
 """Which of a file's columns or variables is the time, and which holds the readings."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from ..errors import InputError
@@ -81,6 +81,12 @@ class ColumnName(NamedTuple):
         return 0 if not all(map(_CHANNEL.fullmatch, rest)) else 1 if rest or self.text == "T" else 2
 
 
+def is_unit(text: str) -> bool:
+    """Return whether the `text` is a unit that a time, a frequency, a phase or a voltage may have."""
+    others = r"(milli|micro|nano)?sec(ond)?s?|hours?|minutes?|days?|m?jd|radians?|degrees?|°|turns|(kilo|mega)?hertz"
+    return bool(re.fullmatch(_UNITS, text) or re.fullmatch(rf"({others}|[mun]?s)( since .+)?", text, re.I))
+
+
 def columns_named(titles: Sequence[ColumnName], choice: str) -> list[int]:
     """Return the indices of the titles that equal the user's `choice`: exactly, or else in any case or unit."""
     for same in (
@@ -114,9 +120,8 @@ def best_column(place: str, titles: Sequence[ColumnName], found: Sequence[int], 
     """Return the first of the indices `found`, or refuse the file at `place` if another fits the `role` as well."""
     best = [each for each in found if titles[each].rank(role) == titles[found[0]].rank(role)]
     if len(best) > 1:
-        raise InputError(
-            f"{place}: {quote_titles([titles[each] for each in best])} could each be the {role}; set {setting(role)}"
-        )
+        names = quote_names([titles[each].text for each in best])
+        raise InputError(f"{place}: {names} could each be the {role}; set {setting(role)}")
     return best[0]
 
 
@@ -147,26 +152,25 @@ def second_column(
     found = matching_columns(titles, second, options)
     if second == "y" or options.amplitude:
         if not found:
-            raise not_found_error(place, kind, titles, second, options)
+            raise not_found_error(place, kind, [each.text for each in titles], second, options)
         return second, best_column(place, titles, found, second)
     ranks = [titles[each].rank(second) for each in found]
     is_clear = bool(found) and ranks.count(ranks[0]) == 1 and (role == "phase" or ranks[0] == 3)
     return second, found[0] if is_clear else None
 
 
-def quote_titles(titles: Sequence[ColumnName], max_count: int = 12) -> str:
-    """Return the first titles, quoted and shortened, for a message."""
-    return ", ".join(repr(title.text[:40]) for title in titles[:max_count]) + (
-        ", ..." if len(titles) > max_count else ""
-    )
+def quote_names(names: Sequence[str], max_count: int = 12) -> str:
+    """Return the first `names`, quoted and shortened, for a message."""
+    more = f" and {len(names) - max_count:,} more" * (len(names) > max_count)
+    return ", ".join(repr(name[:60]) for name in names[:max_count]) + more
 
 
 def not_found_error(
-    place: str, kind: str, titles: Sequence[ColumnName], role: str, options: ReadOptions
+    place: str, kind: str, names: Iterable[str], role: str, options: ReadOptions
 ) -> InputError:
     """Return the error for a file without a "column" or "variable" (the `kind`) for this `role`, with the remedy."""
     remedy = f"set {setting(role)}" + (f", or give the {setting('cadence')}" if role == "time" else "")
-    present = f"; it has {quote_titles(titles)}" if titles else ""
+    present = f"; it has {quoted}" if (quoted := quote_names(list(filter(None, names)))) else ""
     return InputError(
         f"{place} has no {kind} {getattr(options, role) or role!r}{present}. To name the {role}, {remedy}"
     )

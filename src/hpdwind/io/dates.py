@@ -2,7 +2,7 @@
 
 import calendar
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable
 from datetime import UTC, date, datetime
 from functools import lru_cache
 
@@ -36,7 +36,7 @@ def looks_like_date(text: str) -> bool:
     return bool(re.search(f"{in_digits}|{in_words}", text, re.I))
 
 
-def parse_dates(texts: Sequence[str], layout: str | None = None) -> tuple[Array, float | None]:
+def parse_dates(texts: Iterable[str], layout: str | None = None) -> tuple[Array, float | None]:
     """Convert dates or times of day, given as text, to seconds.
 
     Parameters
@@ -56,9 +56,15 @@ def parse_dates(texts: Sequence[str], layout: str | None = None) -> tuple[Array,
     ValueError
         If a text is no date. It is an `AmbiguousDate` if no stamp shows whether the day or the month comes first.
     """
-    dates, wholes, fractions = zip(*(_split(text, layout) for text in texts), strict=True)
+    dates: dict[
+        str | int, int
+    ] = {}  # each with its number, since a column has millions of stamps but few dates
+    parts = (_split(text, layout) for text in texts)
+    numbered = ((dates.setdefault(day, len(dates)), whole, fraction) for day, whole, fraction in parts)
+    stamps = np.fromiter(numbered, [("date", np.int32), ("whole", np.int32), ("fraction", float)])
+    wholes, fractions = stamps["whole"], stamps["fraction"]
     # The fractions are subtracted apart, so that they keep their digits.
-    seconds = np.subtract(wholes, wholes[0]) + np.subtract(fractions, fractions[0])
+    seconds = (fractions - fractions[0]) + (wholes - wholes[0])
     written = {day for day in dates if isinstance(day, str)}
     if written == {""}:
         return seconds + DAY * np.cumsum(np.diff(seconds, prepend=0) < -DAY / 2), None
@@ -71,7 +77,8 @@ def parse_dates(texts: Sequence[str], layout: str | None = None) -> tuple[Array,
         if _day(text, orders[0]) != _day(text, orders[-1]):
             raise AmbiguousDate(f"the date {text!r} is ambiguous: its day could come first, or its month")
     days = np.array([_day(day, orders[0]) if isinstance(day, str) else day for day in dates])
-    return DAY * (days - days[0]) + seconds, float(DAY * days[0] + wholes[0] + fractions[0])
+    seconds += (DAY * (days - days[0]))[stamps["date"]]
+    return seconds, float(DAY * days[0] + wholes[0] + fractions[0])
 
 
 def _split(text: str, layout: str | None) -> tuple[str | int, int, float]:

@@ -6,21 +6,24 @@ from pathlib import Path
 import numpy as np
 
 from ..scan import Scan
+from .column_names import quote_names
 from .options import ReadOptions
+from .paths import shown_name
 from .scans import ScanFile
 
 _MAX_LISTED = 5
 
 
 def describe_file(path: Path, options: ReadOptions) -> str:
-    """Return the text of `hpdwind inspect` for one file: its format, the columns read, and its first scans."""
-    file = ScanFile(path, str(path), options)
+    """Return `hpdwind inspect`'s text for one file: its format, what is read and what is not, and some scans."""
+    file = ScanFile(path, shown_name(path), options)
     scans = [file[number] for number in range(min(len(file), _MAX_LISTED))]
     origin = scans[0].origin
     lines = [
-        f"{path}: {file.kind}, with {len(file):,} scan{'s' * (len(file) != 1)}",
+        f"{shown_name(path)}: {file.kind}, with {len(file):,} scan{'s' * (len(file) != 1)}",
         f"  {origin[0].upper()}{origin[1:]}.",
     ]
+    lines += [f"  Not used: {quote_names(file.choice.unused)}."] * bool(file.choice.unused)
     lines += [f"  {number}: {_describe(scan)}" for number, scan in enumerate(scans)]
     lines += [f"  and {len(file) - len(scans):,} more"] * (len(file) > len(scans))
     return "\n".join(lines + [f"  Warning: {warning}" for scan in scans for warning in scan.reader_warnings])

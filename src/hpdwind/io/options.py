@@ -1,6 +1,7 @@
 """What a user says of their data files, where the files do not say it themselves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 ROLES = ("time", "frequency", "phase", "x", "y", "amplitude")
 """What a column may hold. Each is also the key by which the user names that column."""
@@ -27,6 +28,13 @@ class ReadOptions:
     y: str | None = None
     amplitude: str | None = None
     initial_frequency: float | None = None
+    channel: str | None = None
+
+    def within(self, path: str) -> "ReadOptions":
+        """Return the options with the `path` of a group removed from the front of the names that they choose."""
+        named = {role: name for role in ROLES if "/" in (name := getattr(self, role) or "")}
+        own: dict[str, Any] = {role: name.lstrip("/").removeprefix(path) for role, name in named.items()}
+        return replace(self, **own) if own else self
 
     @property
     def named_reading(self) -> str | None:

@@ -8,14 +8,16 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from ..arrays import Array
 from ..errors import InputError
 from ..scan import Scan
-from ..units import QuantitySpec, unit_scale
+from ..units import unit_scale
+from .header_lines import TIME_BASES
 from .lock_in import unwrap_scan
 from .options import ReadOptions, setting
-from .times import Times, resolve_timing
+from .times import Times, resolve_timing, unit_seconds
 
 COARSEST_RESOLUTION = 1e-13
 """The coarsest rounding allowed, as a fraction of the frequency. An axion of 1e-11 /GeV moves it by about 3e-13."""
@@ -25,6 +27,7 @@ MAX_RECORDED_SAMPLES = 50_000_000
 
 _OVER_RANGE = 1e30  # counters write 9.91e37, and NetCDF marks what was never written with 9.97e36
 _PLACEHOLDER = 100  # a value this many times above or below the median is no reading: no scan spans so much
+_PROBED_VALUES = 100_000  # of a long log, which show what is usual in it
 _RISE, _RISE_SAMPLES = 8, 5  # a new scan starts this many usual steps higher, in a median of so many samples
 _MIN_UNWRAPPED_TURNS = 1.001  # a wrapped phase spans one turn at most, but for rounding
 _LIVING_QUANTILE = 0.9  # of the amplitudes; that of the living domain, even if most of a record is noise
@@ -62,7 +65,7 @@ class Recording:
         Constants to add to a frequency: the first in `unit`, and the second in Hz.
     resolution, rounding_step
         Steps to which the readings are known to be rounded: in `unit` from how they are stored, and in Hz as stated.
-    field, lines, reader_warnings, is_averaged
+    field, lines, is_averaged
         As in `Scan`.
     """
 
@@ -80,7 +83,6 @@ class Recording:
     resolution: float = 0.0
     field: float | None = None
     lines: Array | None = None
-    reader_warnings: tuple[str, ...] = ()
     is_averaged: bool = False
     rounding_step: float = 0.0
     second: SecondColumn | None = None
@@ -97,7 +99,7 @@ def extract_scans(recording: Recording, options: ReadOptions, split: bool = True
     if recording.role == "x":
         _check_reference(recording.name, reference, "the phase of X and Y")
         recording, options = _in_polar_form(recording), replace(options, phase_unit=None)
-    name, values = recording.name, recording.values.astype(float)
+    name, values = recording.name, recording.values.astype(float, copy=False)
     timing = resolve_timing(recording, options)
     unit = getattr(options, f"{recording.role}_unit") or recording.unit
     whole = Scan(
@@ -109,20 +111,21 @@ def extract_scans(recording: Recording, options: ReadOptions, split: bool = True
         field=recording.field,
         lines=recording.lines,
         is_averaged=recording.is_averaged,
-        reader_warnings=(*recording.reader_warnings, *timing.reader_warnings),
+        reader_warnings=timing.reader_warnings,
         origin=f"{recording.origin}; the {recording.role} is in {unit or 'Hz'}, and the times are {timing.description}",
         amplitudes=_amplitudes(recording, options),
+        may_count_rows=timing.may_count_rows,
     )
     whole = _without_placeholders(
         whole, is_absolute=recording.role == "frequency" and not whole.reference + recording.offset
     )
-    whole = replace(whole, resolution=max(recording.resolution, _rounding(whole.offsets)))
+    whole = replace(whole, resolution=max(recording.resolution, _rounding(whole.offsets[:_PROBED_VALUES])))
     if recording.role == "phase":
         initial = options.initial_frequency or recording.initial_frequency
         whole, is_one_scan = _from_phase(whole, unit, timing.seconds, initial)
         split = split and not is_one_scan
     else:
-        whole = _in_hertz(whole, unit, recording.offset)
+        whole = _from_frequency(whole, unit, recording.offset, options.reference_frequency is None)
     if recording.rounding_step > whole.resolution:
         whole = replace(whole, resolution=recording.rounding_step)
     scans = list(_split_log(whole, recording.times is not None and not options.cadence)) if split else [whole]
@@ -192,11 +195,12 @@ def _without_placeholders(scan: Scan, is_absolute: bool) -> Scan:
     present = ~np.isnan(scan.offsets) & np.isfinite(scan.times)
     scan = scan if present.all() else _select(scan, present)
     false = ~(np.abs(scan.offsets) < _OVER_RANGE)
-    positive = scan.offsets[~false & (scan.offsets > 0)]
+    probed = scan.offsets[:: 1 + len(false) // _PROBED_VALUES]
+    positive = probed[(probed > 0) & (probed < _OVER_RANGE)]
     # Offsets whose reference is not stated may be of any size, and are for the search to refuse.
-    if is_absolute and 2 * len(positive) > len(false):
-        ratios = scan.offsets / np.median(positive[:: 1 + len(positive) // 1000])
-        false |= ~((ratios > 1 / _PLACEHOLDER) & (ratios < _PLACEHOLDER))
+    if is_absolute and 2 * len(positive) > len(probed):
+        usual = np.median(positive)
+        false |= ~((scan.offsets > usual / _PLACEHOLDER) & (scan.offsets < usual * _PLACEHOLDER))
     if not false.any():
         return scan
     first = int(false.argmax())
@@ -205,19 +209,49 @@ def _without_placeholders(scan: Scan, is_absolute: bool) -> Scan:
     return replace(_select(scan, ~false), reader_warnings=(*scan.reader_warnings, warning))
 
 
-def _in_hertz(scan: Scan, unit: str, offset: float) -> Scan:
-    """Convert readings in this `unit` to Hz, and add the file's `offset`, in the same unit, to the reference."""
-    unit = re.sub("(?i)^(k?)hz$", lambda match: f"{match[1].lower()}Hz", unit) or "Hz"
+def in_hertz(name: str, unit: str) -> float:
+    """Return the size in Hz of the `unit` of the frequency in the file `name`. Without one it is 1."""
     try:
-        hertz = unit_scale(unit, "Hz")
+        return unit_scale(re.sub("(?i)^(k?)hz$", lambda match: f"{match[1].lower()}Hz", unit) or "Hz", "Hz")
     except ValueError as error:
-        raise InputError(f"{scan.name}: frequency: {error}") from None
+        raise InputError(f"{name}: frequency: {error}") from None
+
+
+def _from_frequency(scan: Scan, unit: str, offset: float, is_stated: bool) -> Scan:
+    """Convert readings in this `unit` to Hz, and add the file's `offset`, in the same unit, to the reference.
+
+    A reference that `is_stated` by the file is refused if it looks like the time base of a counter.
+    """
+    hertz = in_hertz(scan.name, unit)
+    if (
+        is_stated
+        and scan.reference in TIME_BASES
+        and scan.offsets.min(initial=np.inf) * hertz > scan.reference
+    ):
+        raise InputError(
+            f"{scan.name}: its reference_frequency of {scan.reference:g} Hz is below the readings, and may be a "
+            f"counter's time base. Set {setting('reference_frequency')}, to 0 Hz if nothing was subtracted"
+        )
+    offsets = scan.offsets * hertz if hertz != 1 else scan.offsets
     return replace(
-        scan,
-        offsets=scan.offsets * hertz,
-        reference=scan.reference + offset * hertz,
-        resolution=scan.resolution * hertz,
+        scan, offsets=offsets, reference=scan.reference + offset * hertz, resolution=scan.resolution * hertz
     )
+
+
+def _turns_in(scan: Scan, unit: str) -> float:
+    """Return the turns in one `unit` of a phase. A time error counts the cycles of the reference frequency."""
+    if turns := _TURNS.get(unit.lower().removesuffix("s")):
+        return turns
+    try:
+        seconds = unit_seconds(unit)
+    except ValueError:
+        stated = f"the unit {unit!r}" if unit else "no unit"
+        raise InputError(
+            f"{scan.name}: the phase has {stated}. Set {setting('phase_unit')} to rad, deg, cycles or s"
+        ) from None
+    if not scan.reference:
+        raise InputError(f"{scan.name}: a phase in {unit} needs the {setting('reference_frequency')}")
+    return seconds * scan.reference
 
 
 def _from_phase(
@@ -228,11 +262,7 @@ def _from_phase(
     A wrapped phase is unwrapped. The `initial_frequency` in Hz is for the first of the `row_times`, which are in s.
     Also return whether its beat sweeps beyond the cadence, since it is then one scan and no log.
     """
-    if (turns := _TURNS.get(unit.lower().removesuffix("s"))) is None:
-        stated = f"the unit {unit!r}" if unit else "no unit"
-        raise InputError(
-            f"{scan.name}: the phase has {stated}. Set {setting('phase_unit')} to rad, deg or cycles"
-        )
+    turns = _turns_in(scan, unit)
     gaps = np.diff(scan.times)
     if not gaps.size or not np.median(gaps) > 0:
         raise InputError(f"{scan.name}: the phase needs times that increase")
@@ -261,27 +291,22 @@ def _from_phase(
 
 def _split_log(log: Scan, has_times: bool) -> Iterator[Scan]:
     """Yield the scans of a log. A later one keeps the log's start only if the file's own times run on up to it."""
-    steps = np.diff(log.offsets)
+    steps = np.diff(log.offsets[:_PROBED_VALUES])
     usual = -np.median(steps[steps != 0]) if steps.any() else 0.0
-    if not usual > 0 or not steps.max() > _RISE * usual:
-        yield log
-        return
     # A falling curve is its own running median, and a bad reading or two do not move that.
-    windows = np.lib.stride_tricks.sliding_window_view(
-        np.pad(log.offsets, _RISE_SAMPLES // 2, "reflect"), _RISE_SAMPLES
-    )
-    starts = 1 + np.flatnonzero(np.diff(np.median(windows, axis=1)) > _RISE * usual)
+    rises = np.diff(scipy.ndimage.median_filter(log.offsets, _RISE_SAMPLES, mode="mirror")) > _RISE * usual
+    starts = 1 + np.flatnonzero(rises) if usual > 0 else ()
     # What lies between two rises in a row is the ramp back up.
     bounds = [pair for pair in pairwise([0, *starts, len(log.offsets)]) if pair[1] - pair[0] >= _RISE_SAMPLES]
     if len(bounds) < 2:
         yield log
         return
+    running = int(np.append(log.times[1:] <= log.times[:-1], True).argmax()) if has_times else 0
     for number, (first, end) in enumerate(bounds):
-        keeps_time = number == 0 or (has_times and bool((np.diff(log.times[: first + 1]) > 0).all()))
         yield replace(
             _select(log, slice(first, end)),
             name=f"{log.name}, scan {number}",
-            start=log.start if keeps_time else None,
+            start=log.start if number == 0 or first <= running else None,
             reader_warnings=() if number else log.reader_warnings,
         )
 
@@ -297,31 +322,16 @@ def _check(scan: Scan) -> None:
         )
     if (
         len(scan.times) > 1
-        and scan.resolution > COARSEST_RESOLUTION * (top := np.abs(scan.frequencies).max()) > 0
+        and scan.resolution
+        > COARSEST_RESOLUTION
+        * (top := max(abs(scan.reference + each) for each in (scan.offsets.min(), scan.offsets.max())))
+        > 0
     ):
         raise InputError(
             f"{scan.name}: too few digits. The frequency is rounded to {scan.resolution:.1g} Hz, or "
             f"{scan.resolution / top:.0e} of its value, and the signal is near {COARSEST_RESOLUTION:g} of it. "
             "Store 16 digits or 64-bit floats, or subtract a reference_frequency and state it"
         )
-
-
-def parse_stated_quantity(name: str, key: str, text: str, unit: str) -> float:
-    """Return the value that the file `name` states for a `key`, in this `unit`. A bare number has that unit."""
-    try:
-        return QuantitySpec(unit, 0, 1e15).parse(
-            text if re.search(r"[^\d\s.]\s*$", text) else f"{text} {unit}"
-        )
-    except ValueError as error:
-        raise InputError(f"{name}: {key}: {error}") from None
-
-
-def parse_stated_truth(name: str, key: str, text: str) -> bool:
-    """Return the value of a yes-or-no `key` that the file `name` states as `text`: true, false, 1 or 0."""
-    word = text.strip().lower().removesuffix(".0")
-    if word not in ("true", "false", "1", "0"):
-        raise InputError(f"{name}: {key} must be true or false, not {text.strip()[:40]!r}")
-    return word in ("true", "1")
 
 
 def _rounding(values: Array) -> float:

@@ -4,11 +4,12 @@ import copy
 import gzip
 import os
 import tempfile
-import zlib
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import cached_property
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
@@ -17,84 +18,88 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError
+from ..mpi import Comm
 from ..scan import Scan
 from ..version import FORMAT_VERSION
-from .arrays import ScanArrays, find_scan_arrays
+from .arrays import ScanArrays
+from .choice import choose_scans
 from .files import check_format
 from .options import ReadOptions
-from .readers.labview import is_labview, labview_recordings
-from .readers.text_table import table_recordings
+from .paths import data_files, shown_name
+from .readers import READERS
+from .readers.dataset import read_dataset
+from .readers.table_rows import MAX_TEXT_BYTES
 from .recording import Recording, extract_scans
-from .series import choose_opener, dataset_group
-from .text import decode_text, read_bytes
+from .series import DataFile, Group, Reader, Unfinished
+from .text import read_bytes
 
 Source = str | os.PathLike[str] | xr.Dataset
 
-MAX_TEXT_BYTES = 2**29
-"""The largest size of a text file, and of whatever a gzip file unpacks to."""
+HEAD_BYTES = 2**16
+"""So many of a file's first bytes tell its format."""
 
-_HEAD = 4096  # bytes that tell a file's format
+GZIP = b"\x1f\x8b"
+"""The first bytes of a file that is packed with gzip."""
+
 _KEPT_SAMPLES = 2_000_000  # stay in memory, so that text is not parsed again after its scans were counted
 _BLOCK_SCANS, _BLOCK_SAMPLES = 128, 100_000  # the most in one read, which costs little more than that of one
-_NO_OPTIONS = ReadOptions()
+_NO_OPTIONS, _ALONE = ReadOptions(), Comm()
+
+
+def find_reader(head: bytes) -> Reader:
+    """Return the reader of a file that begins with these bytes."""
+    return next(reader for reader in READERS if reader.recognises(head))
 
 
 class ScanFile(Sequence[Scan]):
     """The scans of one file or Dataset. `kind` names its format, and `name` is what messages call it.
 
-    The rows of an array are read in blocks when they are asked for, so their file stays open. Text and logs are read
-    at once.
+    `choice` tells which of its series are used. The rows of an array are read in blocks when they are asked for, so
+    their file stays open. Text and logs are read at once.
     """
 
     def __init__(self, source: Path | xr.Dataset, name: str, options: ReadOptions) -> None:
         self._name, self._options, self._stack = name, options, ExitStack()
-        self._parts: list[Scan | ScanArrays] = []
         self._block: dict[int, Recording] = {}
-        self.kind = "a Dataset"
+        self.kind, self._is_lazy = "a Dataset", True
         with self._reading():
-            if isinstance(source, xr.Dataset):
-                self._add(find_scan_arrays(name, [dataset_group(source)], options))
-            else:
-                self._open(source)
-        self._ends = list(accumulate(1 if isinstance(part, Scan) else part.count for part in self._parts))
+            groups = [read_dataset(source)] if isinstance(source, xr.Dataset) else self._open(source)
+            self.choice = choose_scans(name, groups, options)
 
-    def _open(self, path: Path) -> None:
-        content = None
-        if (head := read_bytes(path, _HEAD, whole=False)).startswith(b"\x1f\x8b"):
-            self.kind = "gzip"
-            with gzip.open(path) as stream:
-                content = stream.read(MAX_TEXT_BYTES + 1)
-            if len(content) > MAX_TEXT_BYTES:
-                raise InputError(
-                    f"{path} is too large: the limit is {MAX_TEXT_BYTES // 2**20} MiB when unpacked"
-                )
-        if binary := choose_opener(path, head if content is None else content[:_HEAD]):
-            self.kind, opener = binary
-            if content is not None:
-                path = Path(self._stack.enter_context(tempfile.TemporaryDirectory()), path.stem)
-                path.write_bytes(content)
-            groups = list(opener(path, self._stack))
-            if "hpdwind_version" in groups[0].attributes:
-                check_format(path, groups[0].attributes.get("format_version", FORMAT_VERSION))
-            self._add(find_scan_arrays(self._name, groups, self._options))
-            return
-        # Only numbers and ASCII titles are used, which all code pages spell alike.
-        text = decode_text(path, read_bytes(path, MAX_TEXT_BYTES) if content is None else content)[0]
-        if "\0" in text[:_HEAD].rstrip("\0"):
-            raise InputError(f"{path} is neither text nor NetCDF, HDF5, MATLAB, .npz or TDMS")
-        self.kind, reader = (
-            ("LabVIEW text", labview_recordings) if is_labview(text) else ("text", table_recordings)
-        )
-        for recording in reader(path, text.rstrip("\0"), self._options):
-            self._parts += extract_scans(recording, self._options)
+    def _open(self, path: Path) -> list[Group]:
+        if read_bytes(path, len(GZIP), whole=False) == GZIP:
+            self.kind, path = "gzip", self._unpacked(path)
+        if not (head := read_bytes(path, HEAD_BYTES, whole=False)):
+            raise Unfinished(f"{self._name} is empty")
+        self.kind, _, read, self._is_lazy = find_reader(head)
+        groups = list(read(DataFile(path, self._name, self._options, self._stack)))
+        if groups and "hpdwind_version" in groups[0].attributes:
+            check_format(path, groups[0].attributes.get("format_version", FORMAT_VERSION))
+        return groups
 
-    def _add(self, found: list[ScanArrays]) -> None:
-        for arrays in found:
-            # Many groups are one scan each, and stay on the disk.
-            if arrays.is_log and len(found) == 1:
-                self._parts += extract_scans(arrays.recordings(range(1))[0], self._options)
-            else:
-                self._parts.append(arrays)
+    def _unpacked(self, path: Path) -> Path:
+        """Return a temporary file with what a gzip file holds."""
+        unpacked = Path(self._stack.enter_context(tempfile.TemporaryDirectory()), "unpacked")
+        with gzip.open(path) as source, unpacked.open("wb") as target:
+            while target.write(source.read(HEAD_BYTES)):
+                if target.tell() > MAX_TEXT_BYTES:
+                    limit = f"{MAX_TEXT_BYTES // 2**20} MiB"
+                    raise InputError(f"{self._name} is too large: the limit is {limit} when unpacked")
+        return unpacked
+
+    @cached_property
+    def _parts(self) -> list[Scan | ScanArrays]:
+        """The scans of the logs, and the other arrays. Many groups of a lazy file are one scan each."""
+        parts, arrays = list[Scan | ScanArrays](), self.choice.arrays
+        with self._reading():
+            for each in arrays:
+                is_split = each.is_log and (len(arrays) == 1 or not self._is_lazy)
+                parts += extract_scans(each.recordings(range(1))[0], self._options) if is_split else [each]
+        return parts
+
+    @cached_property
+    def _ends(self) -> list[int]:
+        return list(accumulate(1 if isinstance(part, Scan) else part.count for part in self._parts))
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
@@ -107,11 +112,13 @@ class ScanFile(Sequence[Scan]):
             raise
         except Exception as error:
             # Each library has errors of its own for a damaged file. In text, any other error is ours.
-            if "text" in self.kind and not isinstance(error, OSError | EOFError | zlib.error):
+            if "text" in self.kind and not isinstance(error, OSError):
                 raise
             self.close()
-            cause = getattr(error, "strerror", None) or error
-            raise InputError(f"cannot read {self._name} as {self.kind}: {cause}") from None
+            cause = " ".join(str(getattr(error, "strerror", None) or error).split())
+            raise InputError(
+                f"cannot read {self._name} as {self.kind}: {cause}. Is it cut short, or damaged?"
+            ) from None
 
     def close(self) -> None:
         """Close the file, and remove what was unpacked from gzip. Scans that are in memory stay available."""
@@ -128,7 +135,13 @@ class ScanFile(Sequence[Scan]):
         return self._ends[-1] if self._parts else 0
 
     def __getitem__(self, number: Any) -> Any:
-        number = range(len(self))[number]
+        """Return the scan of this `number`. The first carries the warnings of the whole file."""
+        scan = self._scan(number := range(len(self))[number])
+        return (
+            scan if number else replace(scan, reader_warnings=(*self.choice.warnings, *scan.reader_warnings))
+        )
+
+    def _scan(self, number: int) -> Scan:
         place = bisect_right(self._ends, number)
         if isinstance(part := self._parts[place], Scan):
             return part
@@ -147,11 +160,21 @@ class ScanFiles(Sequence[Scan]):
     Parameters
     ----------
     sources
-        A path or a Dataset, or several. A file that is given twice is refused.
+        A Dataset, a file, a folder or a pattern, or several. A file that is given twice is refused.
     options
         How to read files that do not say it themselves.
     counts
-        The number of scans in each file, if it is known. Otherwise every file is opened once to count them.
+        How many scans to take from each file, if they have been counted. A file may have grown since. Otherwise
+        every file is opened once to count them.
+    comm
+        The ranks that share the counting.
+
+    Attributes
+    ----------
+    sources, counts
+        The files and Datasets, and the number of scans in each.
+    warnings
+        Of what was passed over in a folder, and of the files that hold no scan yet.
     """
 
     def __init__(
@@ -159,36 +182,51 @@ class ScanFiles(Sequence[Scan]):
         sources: Source | Iterable[Source],
         options: ReadOptions = _NO_OPTIONS,
         counts: Sequence[int] | None = None,
+        comm: Comm = _ALONE,
     ) -> None:
-        listed = [sources] if isinstance(sources, str | os.PathLike | xr.Dataset) else list(sources)
-        self._sources = [source if isinstance(source, xr.Dataset) else Path(source) for source in listed]
-        for path, times in Counter(
-            os.path.realpath(each) for each in self._sources if isinstance(each, Path)
-        ).items():
-            if times > 1:
-                raise InputError(f"{path} is given twice")
+        self.sources, self.warnings = list[Path | xr.Dataset](), list[str]()
+        for each in [sources] if isinstance(sources, str | os.PathLike | xr.Dataset) else sources:
+            if isinstance(each, xr.Dataset):
+                self.sources.append(each)
+                continue
+            found, passed_over = data_files(Path(each))
+            self.sources += found
+            self.warnings += passed_over
+        paths = Counter(os.path.realpath(each) for each in self.sources if isinstance(each, Path))
+        if repeated := [path for path, times in paths.items() if times > 1]:
+            raise InputError(f"{repeated[0]} is given twice")
         self._options, self._samples_left = options, float(_KEPT_SAMPLES)
         self._kept: dict[int, ScanFile] = {}
         self._latest: tuple[int, ScanFile] | None = None
-        self.counts = (
-            [len(self._file(index)) for index in range(len(listed))] if counts is None else list(counts)
-        )
-        self._ends, self._numbers = list(accumulate(self.counts)), range(sum(self.counts))
-        if not self._numbers:
-            raise InputError("there are no scans to search")
+        counted = comm.map(self._count, range(len(self.sources))) if counts is None else counts
+        self.counts = [0 if isinstance(each, str) else each for each in counted]
+        self._starts, self.numbers = [0, *accumulate(self.counts)], range(sum(self.counts))
+        for source, count in zip(self.sources, counted, strict=True):
+            if isinstance(source, Path) and (isinstance(count, str) or not count):
+                self.warnings.append(count or f"{shown_name(source)} holds no samples that can be read yet")
+        if not self.numbers:
+            raise Unfinished(self.warnings[-1] if self.warnings else "there are no scans to search")
+
+    def _count(self, index: int) -> int | str:
+        """Return the number of scans in the file of this index, or why it has none yet."""
+        try:
+            return len(self._file(index))
+        except Unfinished as error:
+            return str(error)
 
     def __len__(self) -> int:
-        return len(self._numbers)
+        return len(self.numbers)
 
     def __getitem__(self, place: Any) -> Any:
-        number = self._numbers[place]
-        index = bisect_right(self._ends, number)
-        return self._file(index)[number - self._ends[index]]
+        index = bisect_right(self._starts, number := self.numbers[place]) - 1
+        if len(file := self._file(index)) < self.counts[index]:
+            raise InputError(f"{self.sources[index]} has changed since its scans were counted; search again")
+        return file[number - self._starts[index]]
 
     def part(self, number: int, parts: int) -> "ScanFiles":
         """Return part `number`, counted from 0, of the scans divided into consecutive `parts` of nearly equal size."""
         chosen = copy.copy(self)
-        chosen._numbers = self._numbers[len(self) * number // parts : len(self) * (number + 1) // parts]
+        chosen.numbers = self.numbers[len(self) * number // parts : len(self) * (number + 1) // parts]
         return chosen
 
     def _file(self, index: int) -> ScanFile:
@@ -196,9 +234,11 @@ class ScanFiles(Sequence[Scan]):
         if index in self._kept:
             return self._kept[index]
         if self._latest is None or self._latest[0] != index:
-            source, self._latest = self._sources[index], None
+            source, self._latest = self.sources[index], None
             file = ScanFile(
-                source, f"Dataset {index}" if isinstance(source, xr.Dataset) else str(source), self._options
+                source,
+                f"Dataset {index}" if isinstance(source, xr.Dataset) else shown_name(source),
+                self._options,
             )
             self._latest = index, file
             if file.samples_in_memory <= self._samples_left:

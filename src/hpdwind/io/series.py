@@ -1,201 +1,203 @@
-"""Binary files of named arrays, all seen as groups of variables that are read only when they are indexed."""
+"""What a reader is given, and what it returns: everything that a file holds, as named series in groups."""
 
-import re
-import zipfile
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
+from ..arrays import Array
 from ..errors import InputError
+from .column_names import ColumnName, reading_columns
+from .header_lines import HeaderLine
+from .options import ReadOptions
+from .times import as_text
 
 MAX_UNPACKED_BYTES = 2**31
 """The largest unpacked size of a file that has to be read whole: .npz, and MATLAB's before version 7.3."""
 
-_MAX_VARIABLES = 100_000
+_PROBED, _MIN_PROBED = 64, 8  # the most values, and the fewest steps, that show whether a series falls
+_MIN_FALLING_FRACTION = 0.85  # of neighbours; nearly all fall in a scan, and about half from scan to scan
 
 
-class Variable(NamedTuple):
-    """An array in a file. `data` is read when it is indexed. A dimension without a name has an empty one."""
+class Unfinished(InputError):
+    """The error for a file that holds no samples yet. Among other files, it is passed over with a warning."""
 
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """An array of a file, or a column of a table, under its `name`.
+
+    Attributes
+    ----------
+    data
+        Anything with a `shape` or a length that gives a NumPy array when it is indexed. It may stay on the disk.
+    attributes
+        What the file says of it, such as its `units`, the `interval` between its samples in s, CF's fill values, or
+        that it `is_time` whatever its name.
+    dimensions
+        The names of its axes, if they have any.
+    stored_as, is_link
+        Where a file can give one array several names: something that they share, and whether this name is a link.
+    """
+
+    name: str
     data: Any
+    attributes: Mapping[str, Any] = field(default_factory=dict)
+    dimensions: tuple[str, ...] = ()
+    stored_as: Hashable | None = None
+    is_link: bool = False
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        """Return the length of each axis."""
+        return tuple(self.data.shape) if hasattr(self.data, "shape") else (len(self.data),)
+
+    @property
+    def size(self) -> int:
+        """Return the number of its values."""
+        return math.prod(self.shape)
+
+    @property
+    def axis_names(self) -> tuple[str, ...]:
+        """Return the name of each axis, which is empty if it has none."""
+        return self.dimensions or ("",) * len(self.shape)
+
+    @property
+    def identity(self) -> Hashable:
+        """Return something that only the names of this very array share."""
+        return self.stored_as or self
+
+    @property
+    def kind(self) -> str:
+        """Return NumPy's letter for the type of its values, such as f for floats and S for bytes."""
+        return str(getattr(getattr(self.data, "dtype", None), "kind", "f"))
+
+    @cached_property
+    def title(self) -> ColumnName:
+        """Return its name as words, with the unit that the name or an attribute gives."""
+        units = (value for key, value in self.attributes.items() if key.lower() in ("units", "unit"))
+        unit = next((as_text(np.ravel(each)[0]) for each in units if np.size(each)), "")
+        return ColumnName.from_text(self.name, unit)
+
+    def read(self, *index: int | slice) -> Array:
+        """Return the part at this `index`. Not every library takes a tuple of one index, or of none."""
+        return np.asarray(self.data[index[0] if len(index) == 1 else index or ...])
+
+    def first_values(self, axis: int = 0) -> Array:
+        """Return its first few numbers along an `axis`, or none if it holds no numbers that can be read."""
+        with suppress(InputError):
+            if self.kind in "fiu" and self.size:
+                return self.read(*(slice(_PROBED) if each == axis else 0 for each in range(len(self.shape))))
+        return np.empty(0)
+
+    def fall(self, axis: int | None = None) -> float:
+        """Return the usual step by which its first values fall along this `axis` or any, or 0 if they do not fall."""
+        if axis is None:
+            return max(map(self.fall, range(len(self.shape))), default=0.0)
+        falls = -np.diff(self.first_values(axis).astype(float))
+        is_steady = len(falls) >= _MIN_PROBED and np.mean(falls > 0) > _MIN_FALLING_FRACTION
+        return float(np.nanmedian(falls)) if is_steady else 0.0
+
+    def at(self, axis: int, place: int) -> "Series":
+        """Return the part at one `place` along an `axis`, without reading it."""
+
+        def read(index: Any) -> Array:
+            others = () if index is ... else np.index_exp[index]
+            return self.read(*others[:axis], place, *others[axis:])
+
+        shape = self.shape[:axis] + self.shape[axis + 1 :]
+        names = self.dimensions[:axis] + self.dimensions[axis + 1 :]
+        return replace(self, data=Deferred(shape, getattr(self.data, "dtype", None), read), dimensions=names)
+
+
+@dataclass(frozen=True)
+class Deferred:
+    """The data of a series, of which the function `read` gives the part at an index."""
+
     shape: tuple[int, ...]
-    dimensions: tuple[str, ...]
-    attributes: Mapping[str, Any]
+    dtype: Any
+    read: Callable[[Any], Array]
+
+    def __getitem__(self, index: Any) -> Array:
+        return self.read(index)
 
     @classmethod
-    def from_array(cls, data: Any, attributes: Mapping[str, Any] | None = None) -> "Variable":
-        """Return a variable whose dimensions have no names."""
-        return cls(data, data.shape, ("",) * len(data.shape), attributes or {})
+    def refusing(cls, shape: tuple[int, ...], message: str) -> "Deferred":
+        """Return data that cannot be read. They raise an InputError with the `message`, but only if they are used."""
+
+        def refuse(_: Any) -> Array:
+            raise InputError(message)
+
+        return cls(shape, None, refuse)
 
 
-class Group(NamedTuple):
-    """The variables and attributes at one `path` of a file. That is empty for the root, and else ends in a slash."""
+@dataclass
+class Group:
+    """The series and the attributes at one `path` of a file. That is empty for the root, and else ends in a slash.
 
-    path: str
-    variables: dict[str, Variable]
-    attributes: Mapping[str, Any]
-
-
-Opener = Callable[[Path, ExitStack], Iterator[Group]]
-
-
-def choose_opener(path: Path, head: bytes) -> tuple[str, Opener] | None:
-    """Return the name of a binary file's format and the function that opens it, or None if the file may be text.
-
-    `head` is the file's first 4 kB. The function yields the file's groups, the root first, and puts whatever must be
-    closed later on the stack that it is given.
+    Attributes
+    ----------
+    unread
+        A sentence for each thing here that the reader could not read. The user is told of them all.
+    lines, header
+        In a table of text: the line number of each row, and the lines beside the rows that state something.
+    is_growing
+        Whether another program is still writing it, so that one series may be ahead of another.
     """
-    if any(head[offset:].startswith(b"\x89HDF") for offset in (0, 512, 1024, 2048)):
-        return ("MATLAB 7.3" if head.startswith(b"MATLAB") else "NetCDF or HDF5"), _hdf5
-    for magic, name, opener in (
-        ((b"CDF\x01", b"CDF\x02", b"CDF\x05"), "NetCDF", _netcdf),
-        (b"MATLAB 5", "MATLAB", _matlab),
-        (b"PK\x03\x04", "NumPy's .npz", _npz),
-        (b"TDSm", "TDMS", _tdms),
-    ):
-        if head.startswith(magic):
-            return name, opener
-    return (
-        ("NetCDF or HDF5", _hdf5) if path.suffix in (".nc", ".nc4", ".h5", ".hdf5", ".hdf", ".cdf") else None
-    )
+
+    path: str = ""
+    series: list[Series] = field(default_factory=list)
+    attributes: Mapping[str, Any] = field(default_factory=dict)
+    unread: list[str] = field(default_factory=list)
+    lines: Array | None = None
+    header: list[HeaderLine] = field(default_factory=list)
+    is_growing: bool = False
+
+    def readings(self, options: ReadOptions) -> tuple[str, list[Series]]:
+        """Return the role of its readings, and the different series that could hold them, the likeliest first."""
+        role, places = reading_columns([each.title for each in self.series], options.within(self.path))
+        distinct: dict[Hashable, Series] = {}
+        for place in places:
+            distinct.setdefault(self.series[place].identity, self.series[place])
+        return role, [each for each in distinct.values() if each.size > 1]
 
 
-def dataset_group(dataset: xr.Dataset) -> Group:
-    """Return a Dataset's variables and attributes as the root group of a file."""
-    variables = {}
-    for name, each in dataset.variables.items():
-        attributes, packing = dict(each.attrs), each.encoding
-        if (
-            "scale_factor" in packing or "add_offset" in packing
-        ):  # xarray has unpacked the values, but not their range
-            factor, offset = packing.get("scale_factor", 1), packing.get("add_offset", 0)
-            attributes |= {
-                key: np.multiply(value, factor) + offset
-                for key, value in each.attrs.items()
-                if key.startswith("valid_")
-            }
-            attributes["resolution"] = abs(factor) * (np.dtype(packing.get("dtype", float)).kind in "iu")
-        variables[str(name)] = Variable(each, each.shape, tuple(map(str, each.dims)), attributes)
-    return Group("", variables, dataset.attrs)
+class Groups(dict[str, Group]):
+    """The groups of a file by their paths. One that is not there yet is made when it is asked for."""
+
+    def __missing__(self, path: str) -> Group:
+        return self.setdefault(path, Group(path))
 
 
-def _netcdf(path: Path, stack: ExitStack) -> Iterator[Group]:
-    import netCDF4
+class DataFile(NamedTuple):
+    """A file to read: its `path`, its `name` for messages, the user's `options`, and a `stack` for what stays open."""
 
-    file = stack.enter_context(netCDF4.Dataset(path))
-    file.set_auto_maskandscale(False)
-    groups = [file]
-    for group in groups:
-        groups += group.groups.values()
-        variables = {
-            name: Variable(each, each.shape, each.dimensions, each.__dict__)
-            for name, each in group.variables.items()
-        }
-        yield Group(f"{group.path.strip('/')}/".lstrip("/"), variables, group.__dict__)
+    path: Path
+    name: str
+    options: ReadOptions
+    stack: ExitStack
 
-
-def _hdf5(path: Path, stack: ExitStack) -> Iterator[Group]:
-    import h5py
-
-    file = stack.enter_context(h5py.File(path, "r"))
-    if "_NCProperties" in file.attrs:
-        file.close()
-        yield from _netcdf(path, stack)
-        return
-    groups = {"": Group("", {}, _readable(file.attrs))}
-
-    def visit(name: str, item: Any) -> bool | None:
-        parent, _, own = name.rpartition("/")
-        if isinstance(item, h5py.Group):
-            groups[name] = Group(f"{name}/", {}, _readable(item.attrs))
-        elif isinstance(item, h5py.Dataset) and item.shape is not None:
-            attributes = _readable(item.attrs)
-            if item.dtype.names:  # a table is a group of its fields
-                fields = {
-                    field: Variable(item.fields(field), item.shape, ("",) * item.ndim, {})
-                    for field in item.dtype.names
-                }
-                groups[name] = Group(f"{name}/", fields, attributes)
-            elif attributes.get("MATLAB_class") == b"char" and item.size < 1000:
-                groups[parent].variables[own] = Variable.from_array(
-                    np.array("".join(map(chr, np.ravel(item[()]))))
-                )
-            else:
-                groups[parent].variables[own] = Variable.from_array(item, attributes)
-        return len(groups) > _MAX_VARIABLES or None
-
-    if file.visititems(visit):
-        raise InputError(f"{path} is too large: the limit is {_MAX_VARIABLES:,} groups")
-    # So that scan_10 follows scan_9.
-    yield from sorted(groups.values(), key=lambda group: re.sub(r"\d+", lambda m: m[0].zfill(20), group.path))
-
-
-def _readable(attributes: Any) -> dict[str, Any]:
-    """Return HDF5 attributes without the lists of references that link dimensions."""
-    return {key: attributes[key] for key in attributes if not key.endswith("_LIST")}
-
-
-def _array_groups(path: str, arrays: Mapping[str, Any]) -> Iterator[Group]:
-    """Yield named arrays as a group, and each structure or array with named fields as a group of its own."""
-    nested = {
-        name: value if isinstance(value, dict) else {field: value[field] for field in value.dtype.names}
-        for name, value in arrays.items()
-        if isinstance(value, dict) or getattr(getattr(value, "dtype", None), "names", None)
-    }
-    plain = {
-        name: value for name, value in arrays.items() if name not in nested and not isinstance(value, list)
-    }
-    yield Group(path, {name: Variable.from_array(np.asarray(value)) for name, value in plain.items()}, {})
-    for name, fields in nested.items():
-        yield from _array_groups(f"{path}{name}/", fields)
-
-
-def _check_unpacked(path: Path, size: int) -> None:
-    if size > MAX_UNPACKED_BYTES:
-        raise InputError(f"{path} is too large: the limit is {MAX_UNPACKED_BYTES // 2**30} GiB when unpacked")
-
-
-def _npz(path: Path, stack: ExitStack) -> Iterator[Group]:
-    with zipfile.ZipFile(path) as archive:
-        if not all(entry.filename.endswith(".npy") for entry in archive.infolist()):
+    def check_unpacked(self, size: int) -> None:
+        """Refuse the file if reading it whole would take so many bytes, and that is too much."""
+        if size > MAX_UNPACKED_BYTES:
             raise InputError(
-                f"{path} is an archive or a workbook. Unpack it, or save the sheet as CSV with all its digits"
+                f"{self.name} is too large: the limit is {MAX_UNPACKED_BYTES // 2**30} GiB when unpacked"
             )
-        _check_unpacked(path, sum(entry.file_size for entry in archive.infolist()))
-    with path.open("rb") as stream, np.load(stream, allow_pickle=False) as arrays:
-        yield from _array_groups("", dict(arrays))
 
 
-def _matlab(path: Path, stack: ExitStack) -> Iterator[Group]:
-    from scipy import io
+class Reader(NamedTuple):
+    """One format of files, under its `name`.
 
-    _check_unpacked(path, sum(8 * int(np.prod(shape, dtype=float)) for _, shape, _ in io.whosmat(path)))
-    arrays = io.loadmat(path, simplify_cells=True)
-    yield from _array_groups("", {name: value for name, value in arrays.items() if not name.startswith("__")})
+    `recognises` tells from a file's first 64 kB whether it has this format, and `read` returns all its groups. A
+    reader `is_lazy` if it leaves the values on the disk until they are indexed.
+    """
 
-
-def _tdms(path: Path, stack: ExitStack) -> Iterator[Group]:
-    try:
-        from nptdms import TdmsFile
-    except ImportError:
-        raise InputError(
-            f"{path} is a TDMS file, which needs the package npTDMS: pip install nptdms"
-        ) from None
-    file = stack.enter_context(TdmsFile.open(path))
-    yield Group("", {}, file.properties)
-    for group in file.groups():
-        variables = {}
-        for channel in group.channels():
-            own = dict(channel.properties)
-            start = own.get("wf_start_time")
-            if isinstance(start, np.datetime64) and start > np.datetime64(
-                "1970-01-02"
-            ):  # 1904 stands for none
-                own["start_time"] = start + np.timedelta64(round(1e6 * own.get("wf_start_offset", 0)), "us")
-            own |= {"units": own.get("unit_string", ""), "interval": own.get("wf_increment")}
-            variables[channel.name] = Variable(channel, (len(channel),), ("",), own)
-        yield Group(f"{group.name}/", variables, group.properties)
+    name: str
+    recognises: Callable[[bytes], bool]
+    read: Callable[[DataFile], Iterable[Group]]
+    is_lazy: bool = False

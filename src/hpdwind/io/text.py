@@ -17,8 +17,13 @@ _LOOKALIKES |= dict.fromkeys("\u00a0\u2007\u2009\u202f", " ")
 
 
 def read_text(path: Path, max_bytes: int) -> tuple[str, bool]:
-    """Return a file's text as `decode_text` does, and whether its encoding is certain. Refuse one over `max_bytes`."""
-    return decode_text(path, read_bytes(path, max_bytes))
+    """Return a file's `plain_text`, and whether its encoding is certain. Refuse a file of over `max_bytes`."""
+    encoding = guess_encoding(raw := read_bytes(path, max_bytes))
+    is_certain = encoding != "cp1252"
+    try:
+        return plain_text(raw.decode(encoding, "strict" if is_certain else "replace")), is_certain
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not a text file, or is cut short") from None
 
 
 def read_bytes(path: Path, max_bytes: int, whole: bool = True) -> bytes:
@@ -34,21 +39,22 @@ def read_bytes(path: Path, max_bytes: int, whole: bool = True) -> bytes:
     return raw
 
 
-def decode_text(path: Path, raw: bytes) -> tuple[str, bool]:
-    """Return the text of a file's `raw` bytes, and whether its encoding is certain.
-
-    Unusual spaces, minus signs and line ends become the plain ones. UTF-8, UTF-16 and UTF-32 are recognised. Anything
-    else is read as Windows-1252, which is a guess.
-    """
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in raw[:64]:
-        encoding = "utf-16-be" if raw[:64:2].count(0) > raw[1:64:2].count(0) else "utf-16-le"
+def guess_encoding(head: bytes) -> str:
+    """Return the encoding of a text that begins with these bytes: UTF-8, -16 or -32, or else Windows-1252."""
+    if marked := next((name for mark, name in _BYTE_ORDER_MARKS if head.startswith(mark)), None):
+        return marked
+    even, odd = head[:64:2].count(0), head[1:64:2].count(0)
+    if max(even, odd) > 4 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
     try:
-        text, certain = raw.decode(encoding), True
+        codecs.utf_8_decode(head)  # which allows for a character that the end cuts in two
     except UnicodeDecodeError:
-        if encoding != "utf-8":
-            raise InputError(f"{path} is not a text file, or is cut short") from None
-        text, certain = raw.decode("cp1252", errors="replace"), False
+        return "cp1252"
+    return "utf-8"
+
+
+def plain_text(text: str) -> str:
+    """Return the `text` with plain spaces, minus signs and line ends in place of unusual ones."""
     for lookalike, plain in _LOOKALIKES.items():
         text = text.replace(lookalike, plain)
-    return text, certain
+    return text

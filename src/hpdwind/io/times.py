@@ -33,6 +33,7 @@ _REAL_CALENDARS = {"standard", "gregorian", "proleptic_gregorian", "julian"}
 _YEARS = (1950, 2100)  # a date outside these years has the wrong unit
 _GUESSED_YEARS = (1990, 2065)  # for bare numbers; from 2065 on, Unix seconds look like LabVIEW's of today
 _MAX_DAY_STEP = 5e-5  # a bare column that steps by less, near today's day count, is in days
+_PROBED_TIMES, _MIN_ROWS = 1000, 3  # that show a column's step, and that show how the frequency falls
 _UNSET_CLOCK = 366 * DAY  # a time this close after 1970 is that of a clock that was never set
 _AGREEMENT = 60.0  # s; a stated start and the first sample's time may differ by this much
 
@@ -48,13 +49,14 @@ class Times(NamedTuple):
 class Timing(NamedTuple):
     """The samples' times in `seconds`, with NaN where one has none, and the Unix time `start` at which they are 0.
 
-    `description` says in words how they were read.
+    `description` says in words how they were read. `may_count_rows` is as in `Scan`.
     """
 
     seconds: Array
     start: float | None
     description: str
     reader_warnings: tuple[str, ...] = ()
+    may_count_rows: bool = False
 
 
 def resolve_timing(recording: "Recording", options: ReadOptions) -> Timing:
@@ -73,10 +75,10 @@ def resolve_timing(recording: "Recording", options: ReadOptions) -> Timing:
             raise InputError(
                 f"{place} has no times. Name them with {setting('time')}, or give the {setting('cadence')}"
             )
-        return Timing(np.arange(len(recording.values)) * interval, start, f"every {interval:.9g} s")
+        is_default = interval == 1 and not options.cadence  # which LabVIEW writes if it is not told the rate
+        return Timing(_row_places(recording) * interval, start, f"every {interval:.9g} s", (), is_default)
     own = _column_timing(f"{place}: time", column._replace(unit=options.time_unit or column.unit), options)
-    known = own.seconds[np.isfinite(own.seconds)]
-    if start is None or not known.size:
+    if start is None or not (known := own.seconds[np.isfinite(own.seconds)]).size:
         return own
     if own.start is not None and options.start_time is None:
         late = own.start + known[0] - start
@@ -84,6 +86,30 @@ def resolve_timing(recording: "Recording", options: ReadOptions) -> Timing:
         return own._replace(reader_warnings=(warning,)) if not shared and abs(late) > _AGREEMENT else own
     runs_on = own.start is None and (shared or not clock_ran_before(known))
     return own._replace(start=_checked(f"{place}: time", start + runs_on * known[0]) - known[0])
+
+
+def _row_places(recording: "Recording") -> Array:
+    """Return the number of intervals to each row of a recording without times.
+
+    An empty line may be a missing sample or mere layout. It is a sample if the frequency falls that much further.
+    """
+    values, places = recording.values, np.arange(len(recording.values))
+    if recording.lines is None or recording.role != "frequency" or len(values) < _MIN_ROWS:
+        return places
+    gaps = np.flatnonzero(np.diff(recording.lines) > 1)
+    skipped, beside = (
+        recording.lines[gaps + 1] - recording.lines[gaps] - 1,
+        np.where(gaps, gaps - 1, gaps + 1),
+    )
+    with np.errstate(divide="ignore"):
+        intervals = (values[gaps + 1] - values[gaps]) / (values[beside + 1] - values[beside])
+    missing = np.rint(intervals) - 1
+    return (
+        places
+        + np.bincount(
+            gaps + 1, np.where((missing > 0) & (missing <= skipped), missing, 0), len(values)
+        ).cumsum()
+    )
 
 
 def clock_ran_before(seconds: Array) -> bool:
@@ -108,35 +134,32 @@ def _column_timing(place: str, column: Times, options: ReadOptions) -> Timing:
         )
     if values.dtype.kind not in "fiu":
         raise InputError(f"{place} must hold numbers or dates")
-    known = values[np.isfinite(values)]
+    known = values[np.isfinite(values)][:_PROBED_TIMES].copy()
     if not known.size:
         return Timing(np.full(len(values), np.nan), None, "empty")
-    first, unit = float(known[0]), column.unit.strip()
+    first, unit, may_count_rows = float(known[0]), column.unit.strip(), False
     if unit.lower() in _NO_UNIT:
         step = np.median(np.abs(np.diff(known.astype(float)))) if known.size > 1 else 1.0
-        unit = _guessed_unit(first, may_be_days=0 < step < _MAX_DAY_STEP) or "s"
-    # Whole numbers are subtracted before they become floats, which could not hold their nanoseconds.
-    elapsed = (
-        values.astype(np.int64) - int(known[0]) if values.dtype.kind in "iu" else values.astype(float) - first
-    ) * 1.0
+        unit, may_count_rows = _guessed_unit(first, may_be_days=0 < step < _MAX_DAY_STEP) or "s", step == 1
     seconds, start = _scale_and_start(place, first, column._replace(unit=unit))
     if start is None and _is_plausible(first * seconds):
         start, unit = first * seconds, f"{unit} since 1970"
-    if start is None:
-        return Timing(
-            values.astype(float) * seconds if abs(first) < 2**40 else elapsed * seconds, None, f"in {unit}"
-        )
-    return _dated(place, elapsed * seconds, start, f"in {unit}")
+    if start is None and abs(first) < 2**40:
+        return Timing(np.multiply(values, seconds, dtype=float), None, f"in {unit}", (), may_count_rows)
+    # Whole numbers are subtracted before they become floats, which could not hold their nanoseconds.
+    elapsed = np.subtract(values, known[0], dtype=np.int64 if values.dtype.kind in "iu" else float) * seconds
+    return (
+        Timing(elapsed, None, f"in {unit}") if start is None else _dated(place, elapsed, start, f"in {unit}")
+    )
 
 
 def _text_timing(place: str, values: Array, options: ReadOptions) -> Timing:
     """Return the times of a column of dates, or of times of day, given as text."""
-    texts = np.array([as_text(value) for value in values], object)
-    seconds, present = np.full(len(texts), np.nan), texts != ""
+    seconds, present = np.full(len(values), np.nan), np.fromiter(map(bool, map(as_text, values)), bool)
     if not present.any():
         return Timing(seconds, None, "empty")
     try:
-        seconds[present], start = dates.parse_dates(texts[present].tolist(), options.date_format)
+        seconds[present], start = dates.parse_dates(filter(None, map(as_text, values)), options.date_format)
     except (ValueError, OverflowError, re.error) as error:
         raise InputError(
             f"{place}: {error}. Give the {setting('date_format')}, or the {setting('cadence')}"
@@ -214,14 +237,14 @@ def _scale_and_start(place: str, number: float, times: Times) -> tuple[float, fl
         return DAY, (number - zero) * DAY
     since = _SINCE.fullmatch(times.unit)
     try:
-        seconds = _unit_seconds(since[1] if since else times.unit)
+        seconds = unit_seconds(since[1] if since else times.unit)
     except ValueError as error:
         raise InputError(f"{place}: {error}. Set {setting('time_unit')}") from None
     return seconds, _cf_time(place, number * seconds, since[2], times.calendar.lower()) if since else None
 
 
 @cache
-def _unit_seconds(unit: str) -> float:
+def unit_seconds(unit: str) -> float:
     """Return the length in s of a `unit` of time, in any usual spelling."""
     unit = next((plain for spelt, plain in _SPELLINGS.items() if re.fullmatch(spelt, unit, re.I)), unit)
     return unit_scale(unit.lower() if len(unit) > 3 else unit, "s")

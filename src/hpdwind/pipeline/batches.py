@@ -17,6 +17,7 @@ from ..analysis.likelihood.template import Template
 from ..config.model import Config
 from ..config.selection import all_fields
 from ..errors import InputError
+from ..io.paths import match_files
 from ..physics.apparatus import Fields
 from .cache import RESULTS, load_settings, sums_file
 
@@ -80,16 +81,10 @@ def count_masses(listed: Collection[dict[str, Any]]) -> int:
     return int(min(sum(batch["masses"] for batch in listed), max(batch["all_masses"] for batch in listed)))
 
 
-def match_files(pattern: Path) -> list[Path]:
-    """Return the file of exactly this name if there is one, and else all that match it as a glob, sorted."""
-    root = Path(pattern.anchor)
-    return [pattern] if pattern.exists() else sorted(root.glob(str(pattern.relative_to(root))))
-
-
 def _data_files(config: Config) -> list[Path]:
     files = []
     for pattern in config.search.data:
-        if not (matches := match_files(pattern)):
+        if not (matches := match_files(pattern)[0]):
             raise InputError(f"search.data: no file matches {pattern}")
         files += matches
     if repeated := [path for path, count in Counter(files).items() if count > 1]:

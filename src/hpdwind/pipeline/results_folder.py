@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from ..errors import InputError
 from ..io.files import check_outputs
+from ..io.paths import match_files
 from .cache import RESULTS
 
 if TYPE_CHECKING:
@@ -41,11 +42,9 @@ def refuse_inputs_among_outputs(config: "Config", config_files: Iterable[Path]) 
 
     This holds whatever the run's targets are, and whether a file is named directly, by a pattern or through a link.
     """
-    from .batches import match_files
-
     inputs = [("the config", path) for path in config_files]
     for pattern in config.search.data:
-        inputs += [("search.data", path) for path in match_files(pattern) or [pattern]]
+        inputs += [("search.data", path) for path in match_files(pattern)[0] or [pattern]]
     inputs += [(f"overlays.{label}.file", overlay.file) for label, overlay in config.overlays.items()]
     for key, spectrum in (
         ("clock.spectrum", config.clock.spectrum),

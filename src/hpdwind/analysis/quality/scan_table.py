@@ -98,7 +98,8 @@ def summarise_bad_scan(number: int, scan: Scan, reason: str) -> ScanSummary:
     """Return the summary of a scan that is cut whole, for this `reason`."""
     samples = len(scan.times)
     cut = CutRecord(np.nan, np.nan, samples, np.nan, WHOLE_SCAN + reason)
-    return ScanSummary(number, scan.name, {"samples": samples, "cut_samples": samples}, [cut])
+    properties: dict[str, float] = {"samples": samples, "cut_samples": samples}
+    return ScanSummary(number, scan.name, properties, [cut], ". ".join(scan.reader_warnings))
 
 
 def summarise_fits(number: int, fits: Sequence[SegmentFit], settings: SearchSettings) -> ScanSummary:

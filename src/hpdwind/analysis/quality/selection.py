@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Array
+from ...io.options import setting
 from ...physics.apparatus import Campaign, Fields
 from ...physics.decay import Decay
 from ...physics.low_pass import LowPass
@@ -141,7 +142,7 @@ def select_samples(
         power = restored_power(low_pass, interval, apparatus.readout.sampling(interval).averages)
         apparatus = replace(apparatus, signal_amplitude=apparatus.signal_amplitude * power**0.5)
     kept = selection.kept
-    _check_drift(apparatus.decay, frequencies[kept], index * interval)
+    _check_drift(apparatus.decay, frequencies[kept], index * interval, scan.may_count_rows)
     return SelectedScan(
         scan,
         replace(campaign, apparatus=apparatus),
@@ -231,13 +232,18 @@ def _keep_cadence(selection: _Selection, all_times: Array) -> tuple[Array, Array
     return index, stamped, interval
 
 
-def _check_drift(decay: Decay, frequencies: Array, times: Array) -> None:
+def _check_drift(decay: Decay, frequencies: Array, times: Array, may_count_rows: bool) -> None:
     """Raise `BadScan` if the middle half of a scan takes an absurd time for its fall, as with a wrong unit."""
     early, late = len(times) // 4, 3 * len(times) // 4
     first, last = decay.crossing_time(frequencies[[early, late]]).tolist()
     if not last > first:
         raise BadScan(_NOT_FALLING)
     ratio = (times[late] - times[early]) / (last - first)
+    if may_count_rows and not 1 / thresholds.MAX_ROW_DRIFT_FACTOR < ratio < thresholds.MAX_ROW_DRIFT_FACTOR:
+        raise BadScan(
+            f"its times step by 1 and seem to be row numbers, as if the rows came at {ratio:.3g} Hz. "
+            f"Give the {setting('cadence')}. If they are seconds, set {setting('time_unit')} to s"
+        )
     if not 1 / thresholds.MAX_DRIFT_FACTOR < ratio < thresholds.MAX_DRIFT_FACTOR:
         raise BadScan(
             f"it drifts as if T1 were {ratio * decay.lifetime:.3g} s, and the config says "

@@ -39,6 +39,9 @@ MAX_INTERVALS_PER_SAMPLE = 100
 MAX_DRIFT_FACTOR = 20
 """Factor by which a scan's drift may differ from the cell's. The likeliest wrong unit of time, minutes, gives 60."""
 
+MAX_ROW_DRIFT_FACTOR = 1.4
+"""The same where the times may be the numbers of the rows. Rows that come at 2 Hz or at 0.5 Hz give 2."""
+
 MIN_TIME_STAMP_GAIN = 1.2
 """Factor by which the time stamps must make a scan smoother than even times do. Stamps are often merely rounded."""
 

@@ -3,70 +3,139 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
+from itertools import chain, repeat
+from typing import NamedTuple
 
 import numpy as np
 
-from ..column_names import ColumnName, best_column, reading_columns
-from ..options import ReadOptions
-from ..recording import Recording
-from ..times import Times
-from .table_layout import NUMERIC, TableLayout, parse_numbers
-from .text_table import table_recordings
+from ...arrays import Array
+from ..column_names import ColumnName, reading_columns
+from ..header_lines import HeaderLine, parse_header_line
+from ..series import DataFile, Deferred, Group, Reader, Unfinished
+from ..text import guess_encoding
+from ..times import Times, unix_time
+from .table_layout import TableLayout
+from .table_rows import Table, parse_numbers, text_lines
 
-_TITLES = re.compile(r"(?m)^X_Value([\t,;])")
-
-
-def is_labview(text: str) -> bool:
-    """Return whether the text is a LabVIEW measurement file, whose line of titles starts with X_Value."""
-    return bool(_TITLES.search(text[:100_000]))
+_TITLES = re.compile(r"(?m)(?:^|\r)X_Value([\t,;])", re.I)
+_ROW = re.compile(r"[+-]?([.,]?[0-9]|nan\b|inf\b)", re.I)
 
 
-def labview_recordings(path: Path, text: str, options: ReadOptions) -> Iterator[Recording]:
-    """Yield the samples of a .lvm file, given as its `text`, with all its segments joined.
+class _Segment(NamedTuple):
+    """One segment's columns as a `group`, the `times` of its rows and their `interval` in s, and its `start`."""
 
-    Where the X column is blank, or starts again in each segment, the tag Delta_X gives the times.
+    group: Group
+    times: Array
+    interval: float
+    start: str
+
+
+def read(file: DataFile) -> list[Group]:
+    """Return each run of segments that follow one another at one rate as a group."""
+    runs: list[list[_Segment]] = []
+    for segment in _segments(file):
+        if runs and (times := _continued(file, runs[-1], segment)) is not None:
+            runs[-1].append(segment._replace(times=times))
+        elif runs and segment.start != runs[-1][-1].start:  # which is then that of its first row
+            runs.append([segment._replace(times=segment.times - segment.times[0])])
+        else:
+            runs.append([segment])
+    if not runs:
+        raise Unfinished(f"{file.name} holds no samples")
+    return [_joined(run, f"part {number}/" * (len(runs) > 1)) for number, run in enumerate(runs)]
+
+
+def _segments(file: DataFile) -> Iterator[_Segment]:
+    """Yield the segments that have rows. A tag holds until a later one of its name replaces it."""
+    tags, own_tags, header = dict[str, str](), dict[str, list[str]](), list[HeaderLine]()
+    table, delimiter = None, ""
+    for number, line in enumerate(text_lines(file), 1):
+        if titled := _TITLES.match(line):
+            if table:
+                yield _segment(file, replace(table.finish(), header=header), own_tags)
+            delimiter = titled[1]
+            own_tags = {name: tag.split(delimiter) for name, tag in tags.items()}
+            units = chain([""], own_tags.get("y_unit_label", [])[1:], repeat(""))
+            names = map(str.strip, [*line.split(delimiter), ""])
+            titles = list(map(ColumnName.from_text, names, map(str.strip, units)))
+            table = Table(file.name, TableLayout(number, delimiter, titles, line))
+        elif table is not None and _ROW.match(line.lstrip(delimiter)):
+            table.add(number, line)
+        else:
+            tags[re.split(r"[\t,;]", line)[0].lower()] = line
+            if table is None and (stated := parse_header_line(number, line.strip())):
+                header.append(stated)
+    if table:
+        yield _segment(file, replace(table.finish(), header=header), own_tags)
+
+
+def _segment(file: DataFile, group: Group, tags: dict[str, list[str]]) -> _Segment:
+    """Return a segment with the `tags` of its readings, which have a cell for each column."""
+    names = [each.name.lower() for each in group.series]
+    channels = [column for column, name in enumerate(names) if name not in ("x_value", "comment", "")]
+    found = reading_columns([each.title for each in group.series], file.options)[1]
+    column = (found or channels or [0])[0]
+    if not found and len(channels) == 1 and not file.options.named_reading:
+        group.series[column] = replace(group.series[column], name="frequency")
+
+    def tag(name: str) -> str:
+        cells = [cell.strip() for cell in tags.get(name, [])]
+        return next(filter(None, [*cells[column : column + 1], *cells[1:]]), "")
+
+    interval = float(parse_numbers(file.name, [tag("delta_x")], [0])[0])
+    own = max(place for place in range(column + 1) if names[place] == "x_value")
+    times = group.series[own].read()
+    if np.isnan(times).all():
+        times = np.arange(len(times)) * interval
+    group.series[own] = replace(group.series[own], attributes={"is_time": True})
+    return _Segment(
+        group, times, interval, f"{tag('date')} {tag('time')}" if tag("date") and tag("time") else ""
+    )
+
+
+def _continued(file: DataFile, run: list[_Segment], segment: _Segment) -> Array | None:
+    """Return the times of a `segment` on the clock of the `run` before it, or None if it begins another run.
+
+    It does so if it has other channels or another rate, or comes after a pause that is longer than the run.
     """
-    lines = text.split("\n")
-    first = next(number for number, line in enumerate(lines) if _TITLES.match(line))
-    delimiter = lines[first][len("X_Value")]
-    # The first segment's tags follow the file's own, and so replace them. A tag has one cell for each column.
-    tags = {cells[0]: cells for cells in (line.split(delimiter) for line in lines[:first])}
-    names = [name.strip() for name in lines[first].split(delimiter)]
+    first, last, interval = run[0], run[-1], segment.interval
+    titles, earlier_titles = ([each.title for each in part.group.series] for part in (segment, last))
+    if titles != earlier_titles or not np.array_equal(interval, last.interval, equal_nan=True):
+        return None
+    following, pause = last.times[-1] + interval, 0.0
+    if is_stamped := segment.start != last.start and first.start:
+        began, now = (unix_time(file.name, Times(each.start)) or 0 for each in (first, segment))
+        pause = now - began - (following - first.times[0])
+    x_runs_on = segment.times[0] > last.times[-1] and (
+        not is_stamped or abs(following + pause - segment.times[0]) < 1
+    )
+    if x_runs_on or not interval > 0:
+        return segment.times
+    if abs(pause) < 1 and not re.search(r":\d\d[.,]\d*[1-9]", first.start + segment.start):
+        pause = 0  # stamps in whole seconds cannot show a shorter one
+    if not -interval / 2 < pause < following - first.times[0]:
+        return None
+    return np.asarray(segment.times - segment.times[0] + following + interval * round(pause / interval))
 
-    def tag(name: str, column: int) -> str:
-        cells = tags.get(name, [])
-        return next((cell.strip() for cell in [*cells[column : column + 1], *cells[1:]] if cell.strip()), "")
 
-    units = [*tags.get("Y_Unit_Label", []), *[""] * len(names)]
-    titles = [
-        ColumnName.from_text(name, units[column].strip() if column else "")
-        for column, name in enumerate(names)
-    ]
-    role, found = reading_columns(titles, options)
-    channels = [column for column, name in enumerate(names) if name not in ("X_Value", "Comment", "")]
-    if not found and len(channels) == 1 and not options.named_reading:
-        role, found = "frequency", channels
-    column = best_column(str(path), titles, found, role) if found else 1
-    own = {role: str(column + 1)} if found else {}
-    if not options.time:
-        own["time"] = str(1 + max(place for place in range(column + 1) if names[place] == "X_Value"))
-
-    rows = [
-        line if NUMERIC.match(line.lstrip(delimiter)) or number <= first else ""
-        for number, line in enumerate(lines)
-    ]
-    layout = TableLayout(first + 1, delimiter, [*titles, ColumnName.from_text("")], lines[first])
-    for recording in table_recordings(path, "\n".join(rows), replace(options, **own), layout):  # type: ignore[arg-type]
-        interval = parse_numbers(path, {first: tag("Delta_X", column)})[0]
-        runs_on = (
-            recording.times is not None and (recording.times.values[1:] > recording.times.values[:-1]).all()
+def _joined(run: list[_Segment], path: str) -> Group:
+    """Return the segments of a `run` as one group."""
+    series = []
+    for parts in zip(*(segment.group.series for segment in run), strict=True):
+        values = (
+            [each.times for each in run]
+            if "is_time" in parts[0].attributes
+            else [each.data for each in parts]
         )
-        yield replace(
-            recording,
-            times=recording.times if runs_on or options.time or np.isnan(interval) else None,
-            interval=float(interval),
-            start=Times(f"{tag('Date', column)} {tag('Time', column)}")
-            if tag("Date", column) and tag("Time", column)
-            else recording.start,
+        unreadable = next((each for each in values if isinstance(each, Deferred)), None)
+        series.append(
+            replace(parts[0], data=unreadable or (np.concatenate(values) if run[1:] else values[0]))
         )
+    lines = np.concatenate([np.asarray(segment.group.lines) for segment in run])
+    attributes = {"start_time": run[0].start} if run[0].start else {}
+    return Group(path, series, attributes, run[-1].group.unread, lines, run[0].group.header)
+
+
+READER = Reader(
+    "LabVIEW text", lambda head: bool(_TITLES.search(head.decode(guess_encoding(head), "replace"))), read
+)

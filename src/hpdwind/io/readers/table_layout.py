@@ -2,26 +2,32 @@
 
 import csv
 import re
-from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
-from ...arrays import Array
 from ...errors import InputError
 from .. import dates
-from ..column_names import ColumnName, matching_columns, not_found_error, quote_titles, reading_columns
+from ..column_names import (
+    ColumnName,
+    is_unit,
+    matching_columns,
+    not_found_error,
+    quote_names,
+    reading_columns,
+)
+from ..header_lines import parse_header_line
 from ..options import ROLES, ReadOptions, setting
+from ..series import Unfinished
 
 COMMENT = ("#", "%", "//", "!")
-NOTE = re.compile(
-    r"(?P<key>reference[\s_]*frequency|start[\s_]*time|magnetic[\s_]*field|\bB_?0\b|cadence|sampl(?:e|ing)[\s_]*rate"
-    r"|initial[\s_]*frequency|\bis_averaged|\brounding_step)"
-    r"\s*(?:[\[(](?P<unit>[^\])]*)[\])])?[\s\"]*[:=,;|\t ][\s\"]*(?P<value>.*)",
-    re.I,
-)
-_MAX_PREAMBLE_LINES, _MAX_LINE_LENGTH = 1000, 10_000
-_UNIT_CELL = re.compile(r"[\[(]?[A-Za-zµμ°/]*[\])]?")
+DELIMITERS = ("\t", ";", "|", ",", " ")
+MISSING = {"", "nan", "na", "n/a", "#n/a", "nat", "null", "none", "-", "--", "\u2013", "\u2014", "?"}
+NUMERIC = re.compile(r"[+-]?[.,]?[0-9]")
+
+MAX_PREAMBLE_LINES = 1000
+"""The rows must begin within so many lines."""
+
+_MAX_LINE_LENGTH = 10_000
+_LINES_ABOVE = 2  # a row of units may stand so far above the last line that reads as titles
 
 
 class TableLayout(NamedTuple):
@@ -38,28 +44,41 @@ def is_comment(line: str) -> bool:
     return line.lstrip('"').startswith(COMMENT) and not line.upper().startswith("#N/A")
 
 
-def detect_layout(path: Path, lines: list[str], options: ReadOptions) -> TableLayout:
-    """Return where the rows begin among a file's `lines`, what separates their cells, and the titles and units."""
-    preamble = [line if len(line) < _MAX_LINE_LENGTH else "" for line in lines[:_MAX_PREAMBLE_LINES]]
-    layout = _layout_from_titles(preamble, options) or _layout_from_numbers(path, preamble, options)
-    # A row of units may follow the titles.
-    for number, line in enumerate(lines[layout.lines_before : _MAX_PREAMBLE_LINES], layout.lines_before + 1):
-        cells = split_cells(line.lstrip("#%! "), layout.delimiter)
-        if any(cells):
-            units = [cell for cell in cells if cell.lower() not in MISSING]
-            is_time_unit_alone = units == cells[:1] and len(cells) == len(layout.titles) > 2
-            if (
-                (len(units) < min(len(layout.titles), 2) and not is_time_unit_alone)
-                or not all(map(_UNIT_CELL.fullmatch, cells))
-                or is_comment(line)
-            ):
-                break
-            pairs = zip(layout.titles, [*cells, *[""] * len(layout.titles)], strict=False)
-            return layout._replace(
-                lines_before=number,
-                titles=[ColumnName.from_text(old.text, cell.strip("[]()")) for old, cell in pairs],
-            )
-    return layout
+def detect_layout(name: str, lines: list[str], options: ReadOptions) -> TableLayout:
+    """Return where the rows begin among the first `lines` of a file, what separates their cells, and the titles.
+
+    Rows of units and of descriptions may stand between the titles and the numbers.
+    """
+    lines = [line if len(line) < _MAX_LINE_LENGTH else "" for line in lines]
+    layout = _layout_from_titles(lines, options) or _layout_from_numbers(name, lines, options)
+    titled, delimiter = layout.lines_before, layout.delimiter
+    first = next((at for at in range(titled, len(lines)) if _is_a_row(lines[at], layout)), len(lines))
+    candidates = [
+        [cell.strip("[]()") for cell in split_cells(line.lstrip("#%! "), delimiter)]
+        for line in lines[max(titled - 1 - _LINES_ABOVE, 0) : first]
+        if layout.header and line != layout.header and not parse_header_line(0, line)
+    ]
+    units = max(candidates, key=lambda cells: _count_units(cells, layout), default=[])
+    if _count_units(units, layout):
+        pairs = zip(layout.titles, [*units, *[""] * len(layout.titles)], strict=False)
+        titles = [
+            ColumnName.from_text(old.text, "" if unit.lower() in MISSING else unit) for old, unit in pairs
+        ]
+        layout = layout._replace(titles=titles)
+    return layout._replace(lines_before=first)
+
+
+def _is_a_row(line: str, layout: TableLayout) -> bool:
+    """Return whether a line holds a number or a date, or nothing but the word NaN."""
+    cells = [] if is_comment(line) or parse_header_line(0, line) else split_row(line, layout)
+    is_missing = {cell.lower() for cell in cells} - {""} in ({"nan"}, {"na"}, {"#n/a"})
+    return is_missing or any(is_number(cell) or dates.looks_like_date(cell) for cell in cells)
+
+
+def _count_units(cells: list[str], layout: TableLayout) -> int:
+    """Return how many of a line's `cells` are units, or 0 if they do not line up with the titles."""
+    is_aligned = len(cells) >= len(layout.titles) >= len(list(filter(None, cells)))
+    return sum(map(is_unit, cells)) if is_aligned else 0
 
 
 class _TitleLine(NamedTuple):
@@ -125,7 +144,7 @@ def _fits(layout: TableLayout, line: str) -> bool:
     )
 
 
-def _layout_from_numbers(path: Path, lines: list[str], options: ReadOptions) -> TableLayout:
+def _layout_from_numbers(name: str, lines: list[str], options: ReadOptions) -> TableLayout:
     """Return the layout that the first line of numbers gives, for a table whose titles were not recognised."""
     for index, line in enumerate(lines):
         following = next(
@@ -139,7 +158,7 @@ def _layout_from_numbers(path: Path, lines: list[str], options: ReadOptions) -> 
             if is_comment(line) or not all(_is_data(row) and len(row) == len(rows[0]) for row in rows):
                 continue
             above = split_cells(lines[index - 1].lstrip("#%/! "), delimiter) if index else []
-            if len(above) == len(rows[0]) and all(above[1:]) and not NOTE.search(lines[index - 1]):
+            if len(above) == len(rows[0]) and all(above[1:]) and not parse_header_line(0, lines[index - 1]):
                 titles = [ColumnName.from_text(cell) for cell in above]
                 if _readings(lines[index - 1], titles, options) or (
                     titles and titles[0].unit in ("mjd", "jd")
@@ -147,7 +166,7 @@ def _layout_from_numbers(path: Path, lines: list[str], options: ReadOptions) -> 
                     return TableLayout(index, delimiter, titles, lines[index - 1])
                 if len(above) > 1 and not is_comment(lines[index - 1]):
                     raise InputError(
-                        f"{path}, line {index}: title the columns time and frequency, not {quote_titles(titles)}; "
+                        f"{name}, line {index}: title the columns time and frequency, not {quote_names(above)}; "
                         f"or name them with {setting('time')} and {setting('frequency')}"
                     )
             # pandas numbers columns that have no names.
@@ -155,7 +174,12 @@ def _layout_from_numbers(path: Path, lines: list[str], options: ReadOptions) -> 
             return TableLayout(
                 index + is_numbered, delimiter, [ColumnName.from_text("")] * len(rows[0]), None
             )
-    raise not_found_error(str(path), "columns of numbers, and no column", [], "frequency", options)
+    error = not_found_error(name, "columns of numbers, and no column", [], "frequency", options)
+    raise (
+        Unfinished(f"{name} holds no samples")
+        if all(not each or is_comment(each) for each in lines)
+        else error
+    )
 
 
 def _join_date_and_time(line: str) -> str:
@@ -180,13 +204,6 @@ def split_row(line: str, layout: TableLayout) -> list[str]:
     return cells + [""] * (len(layout.titles) - len(cells))
 
 
-DELIMITERS = ("\t", ";", "|", ",", " ")
-MISSING = {"", "nan", "na", "n/a", "#n/a", "nat", "null", "none", "-", "--", "\u2013", "\u2014", "?"}
-NUMERIC = re.compile(r"[+-]?[.,]?[0-9]")
-
-_OVER_RANGE = re.compile(r"[+-]?(over\w*|ovl?d?|ovf|ol|err(or)?|#(div/0|value|num)!|1\.#inf\d*|\*+)", re.I)
-
-
 def split_cells(line: str, delimiter: str) -> list[str]:
     """Return the cells of a line, trimmed and unquoted. A space as the delimiter stands for any run of blanks."""
     if delimiter == " " and '"' not in line:
@@ -202,34 +219,3 @@ def split_cells(line: str, delimiter: str) -> list[str]:
 def is_number(cell: str) -> bool:
     """Return whether a cell looks like a number, with any decimal mark and any separator of thousands."""
     return bool(re.fullmatch(r"[+-]?[.,]?[0-9][0-9.,' ’]*([eE][+-]?[0-9]+)?", cell))
-
-
-def parse_numbers(path: Path, cells: dict[int, str]) -> Array:
-    """Return the numbers of one column, whose `cells` are keyed by their line numbers.
-
-    A missing value gives NaN, and an instrument's word for "over the range" gives infinity. Any other text raises an
-    InputError that names its line.
-    """
-    try:
-        return np.array(list(cells.values()), float)
-    except ValueError:
-        pass
-    # The column as a whole says which mark is the decimal one: the last of two, or one that never repeats.
-    if both := next((cell for cell in cells.values() if "," in cell and "." in cell), None):
-        decimal_comma = both.rfind(",") > both.rfind(".")
-    else:
-        decimal_comma = max(cell.count(",") for cell in cells.values()) == 1 and "." not in "".join(
-            cells.values()
-        )
-    grouping = re.compile(rf"(?<=\d)[ '’{'.' if decimal_comma else ','}](?=\d{{3}}(?!\d))")
-    values = np.full(len(cells), np.nan)
-    for place, (number, cell) in enumerate(cells.items()):
-        if cell.lower() not in MISSING:
-            plain = grouping.sub("", cell)
-            try:
-                values[place] = float(plain.replace(",", ".") if decimal_comma else plain)
-            except ValueError:
-                if not _OVER_RANGE.fullmatch(cell):
-                    raise InputError(f"{path}, line {number}: {cell[:40]!r} is not a number") from None
-                values[place] = np.inf
-    return values
