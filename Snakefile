@@ -4,10 +4,11 @@
 
 from snakemake.utils import min_version
 
-from hpdwind.pipeline.cache import SIMULATED_SCANS, limits_file, sums_file
+from hpdwind.pipeline.cache import SIMULATED_SCANS, counts_file, limits_file, sums_file
 from hpdwind.pipeline.project import Project
 from hpdwind.pipeline.resources import (
     PYTHON,
+    count_cost,
     covariance_cost,
     limits_cost,
     local_memory,

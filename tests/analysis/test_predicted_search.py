@@ -11,7 +11,7 @@ from hpdwind.analysis.likelihood.mass_grid import choose_mass_grid
 from hpdwind.analysis.quality.cuts import OUT_OF_RANGE
 from hpdwind.analysis.quality.segments import split_into_segments
 from hpdwind.analysis.quality.selection import select_samples
-from hpdwind.analysis.run import process_scans
+from hpdwind.analysis.run import ScanLoop
 from hpdwind.analysis.salting import SaltedScans
 from hpdwind.analysis.settings import SearchSettings
 from hpdwind.config.load import load_config
@@ -63,7 +63,7 @@ def test_an_axion_in_a_twisted_domain_returns_its_coupling(injected):
     scans = simulated_scans(load_config(config | {"simulate": {"scans": count} | axion}))
     if injected:
         scans = SaltedScans(scans, fields, [Axion(mass * RADIANS_PER_SECOND_PER_EV, coupling)], 1)
-    sums = process_scans(scans, [range(count)], fields, lambda _: grid, SearchSettings(), grid).sums
+    sums = ScanLoop(scans, fields, lambda _: grid, SearchSettings()).process([range(count)], grid).sums
     row = sums.values[sums.find_rows(index)]
     assert_close((row[SCORE] - row[TRACE]) / row[SQUARE] / grid.reference, coupling**2, 0.2)
 

@@ -15,7 +15,7 @@ from hpdwind.analysis.inference.limits import (
 from hpdwind.analysis.likelihood.columns import SCORE, SQUARE, TRACE
 from hpdwind.analysis.likelihood.mass_grid import choose_mass_grid
 from hpdwind.analysis.quality.cleaning import clean_scans
-from hpdwind.analysis.run import process_scans
+from hpdwind.analysis.run import ScanLoop
 from hpdwind.analysis.settings import SearchSettings
 from hpdwind.config.load import load_config
 from hpdwind.config.selection import selected_fields
@@ -30,7 +30,9 @@ def middle_sums(readout, **simulate):
     fields, scans = selected_fields(config), simulated_scans(config)
     grid = choose_mass_grid(fields, 1 / CADENCE)
     stacks = [
-        process_scans(scans, [[number]], fields, lambda cadence: grid, SearchSettings(), grid).sums
+        ScanLoop(scans, fields, lambda _: grid, SearchSettings())
+        .process([range(number, number + 1)], grid)
+        .sums
         for number in range(CAMPAIGNS)
     ]
     index = int(np.median(stacks[0].indices))

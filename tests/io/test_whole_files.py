@@ -238,7 +238,7 @@ def test_a_folder_and_a_pattern_give_their_files_in_natural_order(tmp_path):
         (folder / name).touch()
     assert_scans(tmp_path / "run*" / "*.nc", HERTZ)
     with (
-        pytest.warns(UserWarning, match="not read: notes.md$"),
+        pytest.warns(UserWarning, match="not read: 'notes.md'$"),
         pytest.warns(UserWarning, match="begun.csv is empty"),
     ):
         found = hpdwind.search(benchmark(), folder)

@@ -6,7 +6,7 @@ import re
 import pytest
 from support import ROOT, benchmark, command, write_config
 
-CLUSTER_RULES = {"shard", "covariances", "sums", "limits", "compute"}
+CLUSTER_RULES = {"shard", "covariances", "count", "sums", "limits", "compute"}
 
 LIST_RULES = """
 import json, sys

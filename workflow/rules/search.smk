@@ -1,4 +1,5 @@
 sums_mpi = project.mpi("sums_{batch}", sums_cost)
+count_job = project.mpi("sums_{batch}", count_cost)
 limits_job = project.mpi("search", limits_cost)
 
 
@@ -37,6 +38,28 @@ rule simulate:
         "{params.python} -m hpdwind.pipeline.steps simulate {input} {output} 2>&1 | tee {log}"
 
 
+rule count:
+    """Count the scans in files that several jobs share. A file may grow meanwhile, so the jobs must agree on that."""
+    input:
+        settings=project.settings("sums_{batch}"),
+    output:
+        counts_file("{batch}"),
+    log:
+        "results/logs/count-{batch}.log",
+    benchmark:
+        "results/benchmarks/count-{batch}.tsv"
+    threads: count_job.threads
+    resources:
+        **count_job.resources,
+    params:
+        python=python_on_ranks,
+        label=project.batch_label,
+    message:
+        "Counting the scans of {params.label}"
+    shell:
+        "{params.python} hpdwind.pipeline.steps count {input.settings} {output} 2>&1 | tee {log}"
+
+
 rule sums:
     """Sum the likelihood of one batch of scans.
 
@@ -44,7 +67,7 @@ rule sums:
     """
     input:
         settings=project.settings("sums_{batch}", sums_file("{batch}")),
-        scans=project.scans,
+        before=project.before_sums,
     output:
         sums_file("{batch}"),
     log:
@@ -56,11 +79,12 @@ rule sums:
         **sums_mpi.resources,
     params:
         python=python_on_ranks,
+        label=project.batch_label,
     message:
-        "Cleaning and summing the scans of {input.scans[0]}"
+        "Cleaning and summing the scans of {params.label}"
     shell:
         "{params.python} hpdwind.pipeline.steps sums {input.settings} {output} {resources.tasks}"
-        " 2>&1 | tee {log}"
+        " {input.before} 2>&1 | tee {log}"
 
 
 rule limits:

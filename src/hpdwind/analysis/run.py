@@ -1,8 +1,8 @@
 """The steps of a search, which the workflow runs as separate jobs and `hpdwind.search` in one process."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cache, reduce
 from itertools import pairwise
 
@@ -18,7 +18,7 @@ from .conclusion import finish_search
 from .likelihood._kernel.kernel import ScanLabels
 from .likelihood.accumulate import LikelihoodAccumulator, build_tasks
 from .likelihood.columns import GROUPS
-from .likelihood.mass_grid import CONTROL_MASSES, NO_GRID, MassGrid, choose_mass_grid, wanted_indices
+from .likelihood.mass_grid import CONTROL_MASSES, NO_GRID, Indices, MassGrid, choose_mass_grid, wanted_indices
 from .likelihood.stack import PartialStack, StackedLikelihood
 from .quality.cleaning import Cleaned, clean_scans, filled_residuals, fit_settled_parts, split_into_groups
 from .quality.cuts import BadScan
@@ -69,26 +69,36 @@ def stack_scans(
 
 
 def stack_in_parts(
-    config: Config, scans: Sequence[Scan], fields: Fields, all_fields: Fields, comm: Comm, size: int
+    config: Config,
+    scans: Sequence[Scan],
+    fields: Fields,
+    all_fields: Fields,
+    comm: Comm,
+    size: int,
+    breaks: Iterable[int] = (),
+    grid: MassGrid = NO_GRID,
 ) -> Iterator[StackedLikelihood | None]:
     """Yield the sums of `stack_scans` as stacks of about `size` consecutive scans, so that none fills the memory.
 
-    The scans are cleaned and numbered as if they made one stack. The other ranks than the root yield None.
+    A stack also begins at each of the `breaks`, which are numbers of scans. The scans are cleaned and numbered as if
+    they made one stack. The `grid` is the coarsest to use, and a later stack may take a finer one.
+    Ranks other than the root yield None.
     """
     settings = survey_samples(scans, fields, build_search_settings(config))
     groups = split_into_groups(len(scans), len(scans[0].times))
     spacing = max(_GROUPS_PER_CHECK, math.ceil(len(groups) / _MAX_CHECKS))
-    checked, grid = groups[:: spacing | 1], NO_GRID  # odd, so that the salted groups fall to different ranks
+    checked = groups[:: spacing | 1]  # odd, so that the salted groups fall to different ranks
     grid_at = cache(lambda cadence: choose_mass_grid(all_fields, 1 / cadence))
     parts = max(min(math.ceil(len(scans) / size), len(groups) // comm.size), 1)
-    edges = [len(groups) * part // parts for part in range(parts + 1)]
+    edges = {*(groups[len(groups) * part // parts].start for part in range(parts)), *breaks, len(scans)}
     with progress("Searching scans", len(scans)) as advance:
-        for first, end in pairwise(edges):
-            own = groups[first + comm.rank : end : comm.size]
-            partial = process_scans(scans, own, fields, grid_at, settings, grid, checked, advance)
+        loop = ScanLoop(scans, fields, grid_at, settings, checked, advance)
+        for first, end in pairwise(sorted(edges)):
+            own = [each for each in groups[comm.rank :: comm.size] if each.start < end and first < each.stop]
+            partial = loop.process(own, grid, range(first, end))
             grid = reduce(MassGrid.finest_with, comm.allgather(partial.grid))
             if partial.grid != grid:  # another rank's scans needed a finer one
-                partial = process_scans(scans, own, fields, grid_at, settings, grid, checked)
+                partial = loop.process(own, grid, range(first, end))
             comm.reduce(partial.pieces, partial.add)
             yield StackedLikelihood.from_partial(partial) if comm.is_root else None
             del partial  # before the next sums are made
@@ -119,60 +129,97 @@ def survey_samples(scans: Sequence[Scan], fields: Fields, settings: SearchSettin
     return replace(settings, low_pass=find_low_pass(filled_residuals(plain), interval))
 
 
-def process_scans(
-    scans: Sequence[Scan],
-    groups: Sequence[Sequence[int]],
-    fields: Fields,
-    grid_at: Callable[[float], MassGrid],
-    settings: SearchSettings,
-    grid: MassGrid = NO_GRID,
-    checked: Sequence[Sequence[int]] = (),
-    advance: Callable[[int], None] = lambda done: None,
-) -> PartialStack:
-    """Clean some of the scans, and sum their likelihood at every mass. This is the search's loop over scans.
+@dataclass
+class ScanLoop:
+    """The search's loop over its `scans`, with the apparatus at each of the `fields` and the user's `settings`.
 
-    Parameters
+    Attributes
     ----------
-    scans, groups
-        All scans of the search, and the numbers of those to process, in groups that are cleaned together.
-    fields, settings
-        The apparatus at each field, and the user's choices.
     grid_at
         Gives the masses that scans of a cadence (Hz) need.
-    grid
-        The coarsest grid to use. A scan that needs a finer one starts the sums again on that.
     checked
-        The groups in which the search also measures its efficiency.
+        The groups of scans in which the search also measures its efficiency.
     advance
         Is told how many scans are done.
     """
-    accumulator, summaries = LikelihoodAccumulator(), list[ScanSummary]()
-    for group in groups:
-        read = [scans[number] for number in group]
-        cleaned = clean_scans(read, fields, settings)
-        found = [_summarise(*each, grid_at, settings) for each in zip(group, read, cleaned, strict=True)]
-        if (finest := reduce(MassGrid.finest_with, [needed for _, needed in found], grid)) != grid:
-            if any("cadence" in each.properties for each in summaries):
-                accumulator.wait()
-                del accumulator  # its sums may be most of the memory
-                return process_scans(scans, groups, fields, grid_at, settings, finest, checked, advance)
-            grid = finest
-        summaries += [summary for summary, _ in found]
-        wanted = wanted_indices(grid, settings.mass_range, CONTROL_MASSES)
-        for number, fits in zip(group, cleaned, strict=True):
-            for fit in fits if isinstance(fits, list) else ():
-                labels = ScanLabels(
-                    number, GROUPS * number // len(scans), fit.segment.selected.field_set, 1.0
+
+    scans: Sequence[Scan]
+    fields: Fields
+    grid_at: Callable[[float], MassGrid]
+    settings: SearchSettings
+    checked: Sequence[range] = ()
+    advance: Callable[[int], None] = lambda done: None
+    _latest: "_CleanedGroup | None" = None
+
+    def process(
+        self, groups: Sequence[range], grid: MassGrid = NO_GRID, summed: range | None = None
+    ) -> PartialStack:
+        """Clean some `groups` of scans, and sum the likelihood of all of them, or of the `summed` ones, at every mass.
+
+        The `grid` is the coarsest to use. A scan that needs a finer one starts the sums again on that.
+        """
+        accumulator, summaries = LikelihoodAccumulator(), list[ScanSummary]()
+        for numbers in groups:
+            group = self._clean(numbers)
+            if (finest := grid.finest_with(group.grid)) != grid:
+                if any("cadence" in each.properties for each in summaries):
+                    accumulator.wait()
+                    del accumulator  # its sums may be most of the memory
+                    return self.process(groups, finest, summed)
+                grid = finest
+            wanted = wanted_indices(grid, self.settings.mass_range, CONTROL_MASSES)
+            for summary, fits in zip(group.summaries, group.cleaned, strict=True):
+                if summed is None or summary.number in summed:
+                    self._add(accumulator, summary.number, fits, grid, wanted)
+                    summaries.append(summary)
+            if numbers in self.checked and grid not in (NO_GRID, group.checked_on):
+                found = measure_recovery(
+                    group.read, group.cleaned, self.fields, self.settings, grid, numbers[0]
                 )
-                for task in build_tasks(fit, grid, wanted):
-                    accumulator.add(fit, task, labels)
-            advance(number + 1)
-        if group in checked and grid != NO_GRID:
-            recoveries = measure_recovery(read, cleaned, fields, settings, grid, group[0])
-            for summary, recovery in zip(summaries[-len(group) :], recoveries, strict=True):
-                summary.properties |= recovery
-    accumulator.wait()
-    return PartialStack(grid, accumulator.cleaned.into_sums(), accumulator.glitches.into_sums(), summaries)
+                for summary, recovery in zip(group.summaries, found, strict=True):
+                    summary.properties |= recovery
+                group.checked_on = grid
+        accumulator.wait()
+        return PartialStack(
+            grid, accumulator.cleaned.into_sums(), accumulator.glitches.into_sums(), summaries
+        )
+
+    def _clean(self, numbers: range) -> "_CleanedGroup":
+        """Return the group of these scans. The latest is kept, since a group may reach into several stacks."""
+        if self._latest is None or self._latest.numbers != numbers:
+            self._latest, read = None, [self.scans[number] for number in numbers]
+            cleaned = clean_scans(read, self.fields, self.settings)
+            found = [
+                _summarise(*each, self.grid_at, self.settings)
+                for each in zip(numbers, read, cleaned, strict=True)
+            ]
+            grid = reduce(MassGrid.finest_with, [needed for _, needed in found])
+            self._latest = _CleanedGroup(numbers, read, cleaned, [summary for summary, _ in found], grid)
+        return self._latest
+
+    def _add(
+        self, sums: LikelihoodAccumulator, number: int, fits: Cleaned, grid: MassGrid, wanted: Indices
+    ) -> None:
+        """Add the likelihood of the scan of this `number` at the `wanted` masses."""
+        for fit in fits if isinstance(fits, list) else ():
+            labels = ScanLabels(
+                number, GROUPS * number // len(self.scans), fit.segment.selected.field_set, 1.0
+            )
+            for task in build_tasks(fit, grid, wanted):
+                sums.add(fit, task, labels)
+        self.advance(number + 1)
+
+
+@dataclass
+class _CleanedGroup:
+    """The scans of these `numbers`, with the `grid` that they need, and the one that they were last `checked_on`."""
+
+    numbers: range
+    read: list[Scan]
+    cleaned: list[Cleaned]
+    summaries: list[ScanSummary]
+    grid: MassGrid
+    checked_on: MassGrid = NO_GRID
 
 
 def _summarise(

@@ -30,7 +30,7 @@ def config_files(path: Path, config: "Config", data: Sequence[Path] = ()) -> lis
         *spectra,
         *overlays,
         *patterns,
-        *(file for each in patterns for file in match_files(each)[0]),
+        *(file for each in patterns for file in match_files(each)),
     ]
 
 

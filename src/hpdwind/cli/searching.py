@@ -72,17 +72,17 @@ def inspect(
     from ..config.load import load_config, validate
     from ..config.search import Columns
     from ..io.inspection import describe_file
-    from ..io.paths import data_files
+    from ..io.paths import data_files, passed_over
 
     chosen = (
         load_config(config, {"search": {"columns": columns}}).search.columns
         if config
         else validate(Columns, columns)
     )
-    for files, passed_over in map(data_files, data):
-        for path in files:
+    for given in data:
+        for path in data_files(given):
             print(describe_file(path, build_read_options(chosen)))
-        for message in passed_over:
+        for message in passed_over(given):
             warn(message)
 
 

@@ -3,9 +3,11 @@
 import glob
 import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from ..errors import InputError
+from .column_names import quote_names
 
 _NO_DATA = {".yaml", ".yml", ".md", ".py", ".ipynb", ".png", ".jpg", ".pdf", ".tdms_index"}
 
@@ -20,30 +22,39 @@ def shown_name(path: Path) -> str:
     return os.fsencode(path).decode(errors="backslashreplace")
 
 
-def match_files(given: Path) -> tuple[list[Path], list[Path]]:
-    """Return the data files that a file, a folder or a pattern stands for, in natural order, and what is passed over.
+def _entries(given: Path) -> Iterator[tuple[Path, bool]]:
+    """Yield all that a file, a folder or a pattern stands for, each with whether it is taken for a data file."""
+    for match in [given] if given.exists() else map(Path, glob.glob(str(given), recursive=True)):  # noqa: PTH207
+        if not match.is_dir():
+            yield match, True
+            continue
+        for path in (each for each in match.iterdir() if not each.name.startswith(".")):
+            yield path, not (path.is_dir() or path.suffix.lower() in _NO_DATA)
 
-    A file of exactly this name is no pattern. Of a folder, the subfolders, configs, scripts and pictures are passed
-    over, and hidden files do not count at all.
+
+def match_files(given: Path) -> list[Path]:
+    """Return the data files that a file, a folder or a pattern stands for, in natural order.
+
+    A file of exactly this name is no pattern. In a folder, hidden files do not count, and some are `passed_over`.
     """
-    pattern = [given] if given.exists() else map(Path, glob.glob(str(given), recursive=True))  # noqa: PTH207
-    matches, files, others = set(pattern), set[Path](), set[Path]()
-    for match in matches:
-        for path in match.iterdir() if match.is_dir() else [match]:
-            if path == match or not path.name.startswith("."):
-                is_data = path == match or not (path.is_dir() or path.suffix.lower() in _NO_DATA)
-                (files if is_data else others).add(path)
-    return sorted(files, key=lambda path: (natural_order(str(path)), path)), sorted(others - matches - files)
+    files = {path for path, is_data in _entries(given) if is_data}
+    return sorted(files, key=lambda path: (natural_order(str(path)), path))
 
 
-def data_files(given: Path) -> tuple[list[Path], list[str]]:
-    """Return the files of `match_files`, and a warning of what it has passed over. Refuse if there is no file."""
-    files, others = match_files(given)
-    names = ", ".join(shown_name(Path(path.name)) + "/" * path.is_dir() for path in others[:5])
-    more = f" and {len(others) - 5:,} more" * (len(others) > 5)
-    if not files:
-        found = f"; it holds only {names}{more}" * bool(others)
-        raise InputError(f"cannot read {shown_name(given)}: no file matches it{found}")
-    return files, [
-        f"{shown_name(given)}: subfolders and files of no data are not read: {names}{more}"
+def passed_over(given: Path) -> list[str]:
+    """Return a warning of the subfolders, configs, scripts and pictures in a folder, if it holds any."""
+    entries = list(_entries(given))
+    searched = {each for path, is_data in entries if is_data for each in (path, *path.parents)}
+    others = sorted({shown_name(Path(path.name)) for path, _ in entries if path not in searched})
+    return [
+        f"{shown_name(given)}: subfolders and files of no data are not read: {quote_names(others)}"
     ] * bool(others)
+
+
+def data_files(given: Path) -> list[Path]:
+    """Return the files of `match_files`, and refuse if there is none."""
+    if not (files := match_files(given)):
+        raise InputError(
+            ". ".join([f"cannot read {shown_name(given)}: no file matches it", *passed_over(given)])
+        )
+    return files

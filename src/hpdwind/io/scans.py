@@ -25,7 +25,7 @@ from .arrays import ScanArrays
 from .choice import choose_scans
 from .files import check_format
 from .options import ReadOptions
-from .paths import data_files, shown_name
+from .paths import data_files, passed_over, shown_name
 from .readers import READERS
 from .readers.dataset import read_dataset
 from .readers.table_rows import MAX_TEXT_BYTES
@@ -186,12 +186,10 @@ class ScanFiles(Sequence[Scan]):
     ) -> None:
         self.sources, self.warnings = list[Path | xr.Dataset](), list[str]()
         for each in [sources] if isinstance(sources, str | os.PathLike | xr.Dataset) else sources:
-            if isinstance(each, xr.Dataset):
-                self.sources.append(each)
-                continue
-            found, passed_over = data_files(Path(each))
-            self.sources += found
-            self.warnings += passed_over
+            self.sources += [each] if isinstance(each, xr.Dataset) else data_files(Path(each))
+            self.warnings += (
+                [] if isinstance(each, xr.Dataset) or Path(each).is_file() else passed_over(Path(each))
+            )
         paths = Counter(os.path.realpath(each) for each in self.sources if isinstance(each, Path))
         if repeated := [path for path, times in paths.items() if times > 1]:
             raise InputError(f"{repeated[0]} is given twice")

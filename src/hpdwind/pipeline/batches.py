@@ -3,14 +3,14 @@
 import hashlib
 import json
 import math
-from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..analysis.data import open_scans
+from ..analysis.data import build_read_options
 from ..analysis.likelihood.columns import COLUMNS, NODES
 from ..analysis.likelihood.mass_grid import choose_mass_grid, probe_templates
 from ..analysis.likelihood.template import Template
@@ -18,14 +18,17 @@ from ..config.model import Config
 from ..config.selection import all_fields
 from ..errors import InputError
 from ..io.paths import match_files
+from ..io.survey import Survey, survey_file
 from ..physics.apparatus import Fields
-from .cache import RESULTS, load_settings, sums_file
+from ..simulation.from_config import usual_cadence
+from .cache import RESULTS, StageSettings, is_current, load_settings, sums_file
 
 # These keys of `search` do not change the sums of a given file, so editing them keeps the stored batches.
 _KEYS_OUTSIDE_A_BATCH = ("data", "jobs", "threshold", "limit", "known_lines")
 
 # The times of one core, for the estimate of a batch's cost.
 _SECONDS_PER_SCAN, _SECONDS_PER_SAMPLE = 5e-3, 2e-6  # to read and clean it
+_SECONDS_PER_MEGABYTE = 0.1  # to parse text, which binary files need far less than
 _SECONDS_PER_FRESNEL_VALUE, _SECONDS_PER_MULTIPLICATION = 1.5e-8, 1e-9
 _SECONDS_PER_SLOW_MASS = 5e-6
 _SECONDS_PER_SLOW_ENTRY, _MAX_SLOW_ROWS = 2e-9, 256  # of B⁻¹
@@ -35,115 +38,168 @@ _COPIES_OF_SUMS = 3  # in memory: with the jumps, without them, and another rank
 _MAX_BATCH_STACKS = 10  # a few minutes of one core for short scans; many more groups make a NetCDF file slow
 _MAX_STACK_SCANS, _MAX_STACK_MASSES = 10_000, 600_000  # which bound a job's memory
 
+# Each file's sums are stored apart, up to so many in a batch and so many MB. Further files share theirs.
+_MAX_FILE_SETS, _MAX_STORED_MEGABYTES = 32, 250
+
 FileStamps = dict[str, str]
 """The path of each data file, with a text that gives its size and its time of writing."""
 
+Batch = dict[str, Any]
+"""The settings of one job that sums scans.
 
-def batches(config: Config) -> dict[str, dict[str, Any]]:
-    """Return the batches that together hold all scans of the search, in the order of the scans.
+They are `config` (all that the sums depend on), `files` (empty for simulated scans), `file_sets` (how many files in
+turn have their sums stored together), `part` and `parts` (which of the equal parts of those files' scans it takes),
+`stack_scans` (how many it sums before it writes them), and the estimates `scans`, `masses`, `all_masses` (within reach
+of the config's fields), `seconds` (of one core) and `megabytes` (of each rank). A stored batch may also list its
+`outdated` sets of files by their numbers. Their sums are not used.
+"""
 
-    A stored batch is reused if its settings and all of its files are unchanged. The other files form new batches.
 
-    Returns
-    -------
-    dict
-        The settings of each batch, under a name that is their digest. They are `config` (all that the sums depend
-        on), `files` (empty for simulated scans), `part` and `parts` (which of the equal parts of those files' scans
-        it takes), `stack_scans` (how many it sums before it writes them), and the estimates `scans`, `masses`,
-        `all_masses` (within reach of the config's fields), `seconds` (of one core) and `megabytes` (of each rank).
+def batches(config: Config) -> dict[str, Batch]:
+    """Return the batches that together hold all scans of the search, by their names and in the order of the scans.
+
+    A batch that is stored with the same settings serves those of its files that are unchanged. The other files form
+    new batches.
     """
     settings = config.plain("select", "search", *([] if config.search.data else ["simulate"]))
     settings["search"] = {
         key: value for key, value in settings["search"].items() if key not in _KEYS_OUTSIDE_A_BATCH
     }
     del settings["confidence"]
-    files = {
-        str(path): f"{path.stat().st_size} bytes, written at {path.stat().st_mtime_ns}"
-        for path in _data_files(config)
-    }
+    files = _stamp_files(config)
     new, groups = dict(files), []
-    for stored in _stored_batches(settings):
-        if stored["files"] and stored["files"].items() <= new.items():
-            groups.append(stored)
-            new = {path: stamp for path, stamp in new.items() if path not in stored["files"]}
+    for stored in sorted(
+        _stored_batches(settings), key=lambda each: -len(each["files"].items() & files.items())
+    ):
+        sets = file_sets(stored)
+        if outdated := [number for number, each in enumerate(sets) if not each.items() <= new.items()]:
+            if len(outdated) == len(sets) or not _is_complete(
+                stored
+            ):  # it could not be summed again as it was
+                continue
+            stored |= {"outdated": outdated}
+        groups.append(stored)
+        for path in current_files(stored):
+            del new[path]
     if new or not files:
         groups += [{"config": settings} | group for group in _divide_files(config, new)]
     order = {path: index for index, path in enumerate(files)}
-    groups.sort(key=lambda group: min(map(order.__getitem__, group["files"]), default=0))
+    groups.sort(key=lambda group: min(map(order.__getitem__, current_files(group)), default=0))
     listed = [group | {"part": part} for group in groups for part in range(group["parts"])]
-    return {
-        hashlib.sha256(json.dumps(batch, sort_keys=True).encode()).hexdigest()[:12]: batch for batch in listed
-    }
+    return {batch_name(batch): batch for batch in listed}
 
 
-def count_masses(listed: Collection[dict[str, Any]]) -> int:
+def as_summed(batch: Batch) -> Batch:
+    """Return the settings with which a `batch` is summed, whatever has become of its files since."""
+    return {key: value for key, value in batch.items() if key != "outdated"}
+
+
+def batch_name(batch: Batch) -> str:
+    """Return the name of a `batch`, which is the digest of its settings."""
+    return hashlib.sha256(json.dumps(as_summed(batch), sort_keys=True).encode()).hexdigest()[:12]
+
+
+def file_sets(batch: Batch) -> list[FileStamps]:
+    """Return the files of a `batch`, in the sets whose sums are stored together."""
+    files = iter(batch["files"].items())
+    return [dict(islice(files, count)) for count in batch["file_sets"]]
+
+
+def current_files(batch: Batch) -> list[str]:
+    """Return those files of a `batch` whose sums are used."""
+    sets = enumerate(file_sets(batch))
+    return [path for number, paths in sets if number not in batch.get("outdated", ()) for path in paths]
+
+
+def count_masses(listed: Collection[Batch]) -> int:
     """Return about how many masses the scans of all these batches cross."""
     return int(min(sum(batch["masses"] for batch in listed), max(batch["all_masses"] for batch in listed)))
 
 
-def _data_files(config: Config) -> list[Path]:
-    files = []
+def _stamp_files(config: Config) -> FileStamps:
+    stamps: FileStamps = {}
     for pattern in config.search.data:
-        if not (matches := match_files(pattern)[0]):
+        if not (matches := match_files(pattern)):
             raise InputError(f"search.data: no file matches {pattern}")
-        files += matches
-    if repeated := [path for path, count in Counter(files).items() if count > 1]:
-        raise InputError(f"search.data: {repeated[0]} is given twice")
-    return files
+        for path in matches:
+            if str(path) in stamps:
+                raise InputError(f"search.data: {path} is given twice")
+            stamps[str(path)] = f"{(status := path.stat()).st_size} bytes, written at {status.st_mtime_ns}"
+    return stamps
 
 
-def _stored_batches(settings: dict[str, Any]) -> list[dict[str, Any]]:
-    """Return the batches that have been summed with these `settings`, those with the most files first."""
-    found = []
+def _stored_batches(settings: dict[str, Any]) -> Iterator[Batch]:
+    """Yield the batches of files that have been summed with these `settings`."""
     for path in sorted((RESULTS / "jobs").glob("sums_*.json")):
         try:
             batch = load_settings(path)
         except ValueError:  # the file is damaged, so the batch's data count as new
             continue
-        name = path.stem.removeprefix("sums_").split("-")[0]
-        is_usable = batch["config"] == settings and "stack_scans" in batch  # which an older hpdwind lacks
-        if is_usable and Path(sums_file(name)).exists():
-            found.append(batch)
-    return sorted(found, key=lambda batch: -len(batch["files"]))
+        has_files = batch.get("file_sets")  # which an older hpdwind lacks
+        if batch["config"] == settings and has_files and Path(sums_file(batch_name(batch))).exists():
+            yield batch
 
 
-def _divide_files(config: Config, files: FileStamps) -> Iterator[dict[str, Any]]:
+def _is_complete(stored: Batch) -> bool:
+    """Return whether the sums of all parts of a `stored` batch are whole, and of this version of hpdwind."""
+    parts = {batch_name(each := stored | {"part": part}): each for part in range(stored["parts"])}
+    return all(
+        is_current(sums_file(name), StageSettings(f"sums_{name}", each).path) for name, each in parts.items()
+    )
+
+
+def _divide_files(config: Config, files: FileStamps) -> Iterator[Batch]:
     """Yield groups of the `files`, or one of the simulated scans, that make at least `search.jobs` batches.
 
     With enough files, each group is one batch. Otherwise one group has all files, and their scans are cut into equal
-    parts. Only the first file is read for the estimates; the others are judged by their size.
+    parts. Only the head of the largest file is read for the estimates; the others are judged by their size.
     """
+    fields, sizes = all_fields(config), {path: Path(path).stat().st_size for path in files}
+    survey = Survey(0, 0)
     if files:
-        first = open_scans(config.search.columns, path := next(iter(files)))
-        times, scans_per_byte = first[0].times, len(first) / max(Path(path).stat().st_size, 1)
-    else:
-        from ..simulation.from_config import simulated_scans
+        survey = survey_file(
+            Path(max(sizes, key=sizes.__getitem__)), build_read_options(config.search.columns)
+        )
+    interval = survey.interval or 1 / (config.search.columns.cadence or usual_cadence(config))
+    samples = survey.scan_samples or float(fields.campaigns[0].apparatus.scan_duration) / interval
+    cost = estimate_cost(fields, interval, samples, is_simulated=not files)
 
-        times, scans_per_byte = simulated_scans(config)[0].times, 0.0
-    samples = max(len(times), 1)
-    interval = float(np.median(np.diff(times))) if samples > 1 else 1.0
-    scans = sum(Path(path).stat().st_size for path in files) * scans_per_byte or config.simulate.scans
-    cost = estimate_cost(all_fields(config), interval, samples, is_simulated=not files)
-    jobs = max(config.search.jobs, math.ceil(scans / cost.stack_scans / _MAX_BATCH_STACKS))
+    def count_scans(paths: Iterable[str]) -> float:
+        in_files = sum(max(sizes[path] * survey.samples / samples, 1) for path in paths)
+        return in_files or config.simulate.scans
+
+    jobs = max(config.search.jobs, math.ceil(count_scans(files) / cost.stack_scans / _MAX_BATCH_STACKS))
     if len(files) >= jobs:
-        groups, parts = [list(paths) for paths in np.array_split(list(files), jobs)], 1
+        groups, parts = [[*files][first:end] for first, end in pairwise(_even_edges(len(files), jobs))], 1
     else:
-        count = len(open_scans(config.search.columns, files)) if files else config.simulate.scans
-        groups, parts = [list(files)], min(jobs, count)
+        groups, parts = [list(files)], min(jobs, math.ceil(count_scans(files)))
     for paths in groups:
-        batch_scans = (sum(Path(path).stat().st_size for path in paths) * scans_per_byte or scans) / parts
+        scans, megabytes = count_scans(paths) / parts, [sizes[path] / 1e6 for path in paths]
+        stack_megabytes = 8 * COLUMNS * cost.masses(min(scans, cost.stack_scans)) / 1e6
         yield {
-            "files": {str(path): files[path] for path in paths},
+            "files": {path: files[path] for path in paths},
+            "file_sets": _divide_for_storing(len(paths), 0 if fields.stepped else stack_megabytes),
             "parts": parts,
-            "scans": int(np.ceil(batch_scans)),
+            "scans": math.ceil(scans),
             "stack_scans": cost.stack_scans,
-            "masses": cost.masses(batch_scans),
+            "masses": cost.masses(scans),
             "all_masses": cost.all_masses,
-            "seconds": int(batch_scans * cost.seconds_per_scan),
-            "megabytes": int(
-                _COPIES_OF_SUMS * 8 * COLUMNS * cost.masses(min(batch_scans, cost.stack_scans)) / 1e6
-            ),
+            "seconds": int(scans * cost.seconds_per_scan + _SECONDS_PER_MEGABYTE * sum(megabytes)),
+            "megabytes": int(_COPIES_OF_SUMS * stack_megabytes + survey.memory * max(megabytes, default=0)),
         }
+
+
+def _even_edges(count: int, parts: int) -> list[int]:
+    return [count * part // parts for part in range(parts + 1)]
+
+
+def _divide_for_storing(files: int, megabytes: float) -> list[int]:
+    """Return how many of so many `files` go into each set, if the sums of one set take so many `megabytes`.
+
+    The last file is always a set of its own, since an instrument may still be writing it.
+    """
+    most = int(np.clip(_MAX_STORED_MEGABYTES / max(megabytes, 1), 2, _MAX_FILE_SETS))
+    return [1] * files if files <= most else [*np.diff(_even_edges(files - 1, most - 1)).tolist(), 1]
 
 
 class SearchCost(NamedTuple):
@@ -169,7 +225,7 @@ class SearchCost(NamedTuple):
         return _MAX_STACK_SCANS
 
 
-def estimate_cost(fields: Fields, interval: float, samples: int, is_simulated: bool) -> SearchCost:
+def estimate_cost(fields: Fields, interval: float, samples: float, is_simulated: bool) -> SearchCost:
     """Estimate the cost of searching scans at these `fields`, each of `samples` that are `interval` seconds apart.
 
     A laboratory steps its field by little, so that its slow scans share their shapes. Simulated ones lie far apart.

@@ -28,6 +28,11 @@ def sums_file(batch: str) -> str:
     return f"{RESULTS}/search/sums/{batch}.nc"
 
 
+def counts_file(batch: str) -> str:
+    """Return the path of the file with the number of scans in each data file of the `batch` of this name."""
+    return f"{RESULTS}/search/sums/{batch}.counts.json"
+
+
 def limits_file(digest: str, job: int | str) -> str:
     """Return the path of the file that one `job` writes its limits to, under the settings of this `digest`."""
     return f"{RESULTS}/search/ranges/{digest}-{job}.nc"

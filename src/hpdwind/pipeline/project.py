@@ -14,9 +14,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, plain_errors, warn
+from ..io.paths import shown_name
 from . import snakemake_internals as internals
 from . import terminal
-from .cache import RESULTS, SIMULATED_SCANS, StageSettings, is_current, limits_file, load_settings, sums_file
+from .cache import (
+    RESULTS,
+    SIMULATED_SCANS,
+    StageSettings,
+    counts_file,
+    is_current,
+    limits_file,
+    load_settings,
+    sums_file,
+)
 from .launch import CONFIG_VARIABLE, DOTTED_VARIABLE, project_folder
 from .resources import JobCost, MpiRule, export_mpi_settings, shard_cost
 from .results_folder import claim_results, refuse_inputs_among_outputs
@@ -168,9 +178,23 @@ class Project:
         internals.force_files(self._workflow, [job, self._store.shard(wildcards.name)])
         return str(job)
 
-    def scans(self, wildcards: Any) -> list[str]:
-        """Return the data files of the batch `wildcards.batch`, or the simulated scans if there are no data."""
-        return list(self._stage_values(f"sums_{wildcards.batch}")["files"]) or [SIMULATED_SCANS]
+    def before_sums(self, wildcards: Any) -> list[str]:
+        """Return what the batch `wildcards.batch` waits for: simulated scans, or the count that its parts share.
+
+        Data files are no inputs. Their stamps are in the settings, and Snakemake would stumble over braces in their
+        names and over dates in the future.
+        """
+        from .batches import batch_name
+
+        batch = self._stage_values(f"sums_{wildcards.batch}")
+        if not batch["files"]:
+            return [SIMULATED_SCANS]
+        return [counts_file(batch_name(batch | {"part": 0}))] * (batch["parts"] > 1)
+
+    def batch_label(self, wildcards: Any, resources: Any) -> str:
+        """Return which files the batch `wildcards.batch` holds, in words. `resources` is as in `shard_label`."""
+        first, *others = self._stage_values(f"sums_{wildcards.batch}")["files"] or [SIMULATED_SCANS]
+        return shown_name(Path(first)) + f" and {len(others):,} more" * bool(others)
 
     def search_sums(self, wildcards: Any) -> list[str]:
         """Return the files with the sums of all batches of the search."""
@@ -217,10 +241,11 @@ class Project:
     def _freeze(self, stage: str, config: "Config") -> StageSettings:
         """Return a stage's settings, and put the name of their file into the environment that jobs inherit."""
         from . import stages
+        from .batches import as_summed
 
         if stage.startswith("sums_") and stage not in self._frozen:
             for name, batch in self._freeze("search", config).settings["batches"].items():
-                self._frozen[f"sums_{name}"] = StageSettings(f"sums_{name}", batch)
+                self._frozen[f"sums_{name}"] = StageSettings(f"sums_{name}", as_summed(batch))
         if stage not in self._frozen:
             with _stop_on_error():
                 self._frozen[stage] = StageSettings(stage, stages.select_settings(stage, config))

@@ -6,7 +6,7 @@ import shlex
 import sys
 import sysconfig
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -83,6 +83,11 @@ def sums_cost(batch: dict[str, Any]) -> JobCost:
     Python and Numba's compiler take 1,000 MB besides.
     """
     return JobCost(_COMPILE_SECONDS + batch["seconds"], batch["scans"], 1000 + batch["megabytes"])
+
+
+def count_cost(batch: dict[str, Any]) -> JobCost:
+    """Return the cost of counting the scans in the files of a `batch`, which takes no more than summing them."""
+    return replace(sums_cost(batch), pieces=1)
 
 
 def limits_cost(search: dict[str, Any]) -> JobCost:

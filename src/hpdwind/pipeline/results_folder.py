@@ -44,7 +44,7 @@ def refuse_inputs_among_outputs(config: "Config", config_files: Iterable[Path]) 
     """
     inputs = [("the config", path) for path in config_files]
     for pattern in config.search.data:
-        inputs += [("search.data", path) for path in match_files(pattern)[0] or [pattern]]
+        inputs += [("search.data", path) for path in match_files(pattern) or [pattern]]
     inputs += [(f"overlays.{label}.file", overlay.file) for label, overlay in config.overlays.items()]
     for key, spectrum in (
         ("clock.spectrum", config.clock.spectrum),

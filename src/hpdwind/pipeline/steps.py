@@ -11,14 +11,11 @@ import sys
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..errors import InputError, InputWarning, plain_messages
 from ..io.files import read_dataset, save_figure, write_bytes
-from .cache import RESULTS, SIMULATED_SCANS, load_settings, sums_file, write_checksum, write_result
-
-if TYPE_CHECKING:
-    from ..analysis.likelihood.stored_stacks import StoredStacks
+from .cache import RESULTS, load_settings, write_checksum, write_result
 
 # The sweep
 
@@ -113,31 +110,26 @@ def simulate(settings: str, output: str) -> None:
     write_checksum(output, settings)
 
 
-def sums(settings: str, output: str, ranks: str) -> None:
-    """Clean the scans of one batch, and write the stacks of their likelihood with the number of scans in each file."""
-    import xarray as xr
-
-    from ..analysis.data import open_scans
-    from ..analysis.run import stack_in_parts
-    from ..config.load import load_config
-    from ..config.selection import all_fields, selected_fields
-    from ..io.large_results import write_groups
+def count(settings: str, output: str) -> None:
+    """Write the number of scans in each file of a batch, as JSON."""
     from ..mpi import Comm
+    from .batch_scans import count_scans
 
-    comm, batch = Comm.join(int(ranks)), load_settings(settings)
-    config = load_config(batch["config"])
-    with warnings.catch_warnings(action="ignore", category=InputWarning):  # `conclude` gives them, once
-        fields = selected_fields(config), all_fields(config)
-    files, columns = list(batch["files"]) or [SIMULATED_SCANS], config.search.columns
-    counts = comm.map(lambda path: len(open_scans(columns, path)), files) if comm.size > 1 else None
-    scans = open_scans(columns, files, counts).part(batch["part"], batch["parts"])
-    stacks = stack_in_parts(config, scans, *fields, comm, batch["stack_scans"])
-    groups = (stacked.as_dataset() for stacked in stacks if stacked)
+    write_bytes(Path(output), json.dumps(count_scans(load_settings(settings), Comm())).encode())
+
+
+def sums(settings: str, output: str, ranks: str, before: str = "") -> None:
+    """Clean the scans of one batch, and write the stacks of their likelihood with the number of scans in each file.
+
+    `before` is the file of the simulated scans, or the one with the counts that the batch's parts share.
+    """
+    from ..mpi import Comm
+    from .batch_scans import write_sums
+
+    counts = json.loads(Path(before).read_text()) if before.endswith(".json") else None
+    write_sums(Path(output), load_settings(settings), counts, comm := Comm.join(int(ranks)))
     if comm.is_root:
-        write_groups(Path(output), xr.Dataset({"counts": ("file", scans.counts)}), enumerate(groups))
         write_checksum(output, settings)
-    else:
-        list(groups)  # which are none, since the root gets this rank's sums
 
 
 def limits(settings: str, job: str, output: str) -> None:
@@ -147,44 +139,33 @@ def limits(settings: str, job: str, output: str) -> None:
     from ..analysis.conclusion import infer_stored_ranges
     from ..config.load import load_config
     from ..io.large_results import write_groups
+    from .batch_scans import open_stacks
 
     stage = load_settings(settings)
     with warnings.catch_warnings(action="ignore", category=InputWarning):  # `conclude` gives them, once
         config = load_config(stage["config"])
-    parts = infer_stored_ranges(config, _open_stacks(stage), int(job), stage["limit_jobs"])
+    parts = infer_stored_ranges(config, open_stacks(stage), int(job), stage["limit_jobs"])
     write_groups(Path(output), xr.Dataset(), parts)
 
 
 def conclude(settings: str, output: str, *limit_files: str) -> None:
     """Join the `limit_files` and the scans' tables into the result, list the candidates, and print a summary."""
     from ..analysis.conclusion import write_search
-    from ..analysis.data import open_scans
     from ..analysis.inference.report import describe_search
     from ..config.load import load_config
     from ..config.selection import selected_fields
     from ..io.large_results import open_groups, open_lazily
+    from .batch_scans import open_stacks, summed_scans
 
     stage = load_settings(settings)
-    config, files, counts = load_config(stage["config"]), [], []
-    for name, batch in stage["batches"].items():
-        if batch["part"] == 0:  # the other parts are of the same files
-            files += batch["files"]
-            counts += read_dataset(Path(sums_file(name))).counts.values.tolist()
-    scans = open_scans(config.search.columns, files or [SIMULATED_SCANS], counts)
+    config = load_config(stage["config"])
+    scans = summed_scans(stage, config)
     by_number = {number: part for file in limit_files for number, part in open_groups(Path(file)).items()}
     parts = [by_number[number] for number in range(len(by_number))]
-    write_search(Path(output), config, _open_stacks(stage), parts, selected_fields(config), scans)
+    write_search(Path(output), config, open_stacks(stage), parts, selected_fields(config), scans)
     write_checksum(output, settings)
     with open_lazily(Path(output)) as result:
         print(describe_search(result))
-
-
-def _open_stacks(stage: dict[str, Any]) -> "StoredStacks":
-    """Return the stacks of all batches in the settings of the `stage` search. They stay on the disk."""
-    from ..analysis.likelihood.stored_stacks import StoredStacks
-    from ..io.large_results import open_groups
-
-    return StoredStacks([list(open_groups(Path(sums_file(name))).values()) for name in stage["batches"]])
 
 
 # The studies, the cross-checks and the validations
@@ -250,7 +231,7 @@ def judge(name: str, result: str, output: str) -> None:
 
 _STEPS: list[Callable[..., None]] = [
     *(jobs, covariances, join, figure, tables),
-    *(simulate, sums, limits, conclude),
+    *(simulate, count, sums, limits, conclude),
     *(compute, draw, tabulate, judge),
 ]
 _BRIEF_STEPS = (jobs, covariances, join, figure, tables)

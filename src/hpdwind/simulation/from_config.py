@@ -29,22 +29,29 @@ _MAX_DELAY_LIFETIMES = (
 )
 
 
-def simulated_scans(config: Config) -> SimulatedScans:
-    """Return the scans that the config's `simulate` section asks for. Each is only drawn when it is read.
+def usual_cadence(config: Config) -> float:
+    """Return the config's cadence in Hz.
 
-    If the config's cadence is optimal, all scans take the best cadence for the middle of the first field's scan,
-    rounded to three digits as an experimenter would.
+    If that is optimal, it is the best for the middle of the first field's scan, to three digits as an experimenter
+    would set it.
     """
+    if config.fixed_cadence is not None:
+        return config.fixed_cadence
+    campaign = selected_fields(config).campaigns[0]
+    first = campaign.apparatus
+    middle = Points.from_masses(first, first.decay.frequency(first.scan_duration / 2))
+    return float(f"{evaluate(middle, campaign.sky.winds())['cadence'].item():.3g}")
+
+
+def simulated_scans(config: Config) -> SimulatedScans:
+    """Return the scans that the config's `simulate` asks for, at its `usual_cadence`. Each is drawn when it is read."""
     fields, settings = selected_fields(config), config.simulate
     apparatuses = [campaign.apparatus for campaign in fields.campaigns]
     axions = []
     if axion := settings.axion:
         axions.append(Axion(axion.mass * RADIANS_PER_SECOND_PER_EV, axion.coupling))
         _warn_if_never_crossed(axions[0].mass, fields)
-    cadence, first = config.fixed_cadence, apparatuses[0]
-    if cadence is None:
-        middle = Points.from_masses(first, first.decay.frequency(first.scan_duration / 2))
-        cadence = float(f"{evaluate(middle, fields.sky.winds())['cadence'].item():.3g}")
+    cadence = usual_cadence(config)
     for samples in (cadence * each.scan_duration for each in apparatuses):
         if not 2 <= samples <= MAX_SIMULATED_SAMPLES:
             raise InputError(
