@@ -6,37 +6,27 @@ import math
 from collections.abc import Collection, Iterable, Iterator
 from itertools import islice, pairwise
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..analysis.data import build_read_options
-from ..analysis.likelihood.columns import COLUMNS, NODES
-from ..analysis.likelihood.mass_grid import choose_mass_grid, probe_templates
-from ..analysis.likelihood.template import Template
+from ..analysis.likelihood.columns import COLUMNS
 from ..config.model import Config
 from ..config.selection import all_fields
 from ..errors import InputError
 from ..io.paths import match_files
 from ..io.survey import Survey, survey_file
-from ..physics.apparatus import Fields
 from ..simulation.from_config import usual_cadence
 from .cache import RESULTS, StageSettings, is_current, load_settings, sums_file
+from .search_cost import estimate_cost
 
 # These keys of `search` do not change the sums of a given file, so editing them keeps the stored batches.
 _KEYS_OUTSIDE_A_BATCH = ("data", "jobs", "threshold", "limit", "known_lines")
 
-# The times of one core, for the estimate of a batch's cost.
-_SECONDS_PER_SCAN, _SECONDS_PER_SAMPLE = 5e-3, 2e-6  # to read and clean it
 _SECONDS_PER_MEGABYTE = 0.1  # to parse text, which binary files need far less than
-_SECONDS_PER_FRESNEL_VALUE, _SECONDS_PER_MULTIPLICATION = 1.5e-8, 1e-9
-_SECONDS_PER_SLOW_MASS = 5e-6
-_SECONDS_PER_SLOW_ENTRY, _MAX_SLOW_ROWS = 2e-9, 256  # of B⁻¹
-_SECONDS_FOR_SHAPES = 0.7  # of a slow sweep at a new field
-_INTERVAL_RANGE = np.array([1e-7, 0.1])  # the shortest and the longest time between samples, in units of T1
 _COPIES_OF_SUMS = 3  # in memory: with the jumps, without them, and another rank's
 _MAX_BATCH_STACKS = 10  # a few minutes of one core for short scans; many more groups make a NetCDF file slow
-_MAX_STACK_SCANS, _MAX_STACK_MASSES = 10_000, 600_000  # which bound a job's memory
 
 # Each file's sums are stored apart, up to so many in a batch and so many MB. Further files share theirs.
 _MAX_FILE_SETS, _MAX_STORED_MEGABYTES = 32, 250
@@ -200,63 +190,3 @@ def _divide_for_storing(files: int, megabytes: float) -> list[int]:
     """
     most = int(np.clip(_MAX_STORED_MEGABYTES / max(megabytes, 1), 2, _MAX_FILE_SETS))
     return [1] * files if files <= most else [*np.diff(_even_edges(files - 1, most - 1)).tolist(), 1]
-
-
-class SearchCost(NamedTuple):
-    """The time that one core takes for a scan, the masses that it crosses, and `all_masses` that any scan can cross.
-
-    With `is_stepped` fields, each scan may cross new masses.
-    """
-
-    seconds_per_scan: float
-    masses_per_scan: float
-    all_masses: int
-    is_stepped: bool
-
-    def masses(self, scans: float) -> int:
-        """Return how many masses so many `scans` cross at most."""
-        return int(min(scans * self.masses_per_scan, self.all_masses))
-
-    @property
-    def stack_scans(self) -> int:
-        """How many scans a job sums before it writes them. At fixed fields, fewer would cross as many masses."""
-        if self.is_stepped and self.masses(_MAX_STACK_SCANS) > _MAX_STACK_MASSES:
-            return math.ceil(_MAX_STACK_MASSES / self.masses_per_scan)
-        return _MAX_STACK_SCANS
-
-
-def estimate_cost(fields: Fields, interval: float, samples: float, is_simulated: bool) -> SearchCost:
-    """Estimate the cost of searching scans at these `fields`, each of `samples` that are `interval` seconds apart.
-
-    A laboratory steps its field by little, so that its slow scans share their shapes. Simulated ones lie far apart.
-    """
-    # Times in a wrong unit are for the search to refuse, and must not hold up this estimate.
-    apparatus = fields.campaigns[0].apparatus
-    interval = float(np.clip(interval, *apparatus.decay.lifetime * _INTERVAL_RANGE))
-    probe, step = probe_templates(fields.campaigns[0], interval)[0], choose_mass_grid(fields, interval).step
-    seconds = _SECONDS_PER_SCAN + _SECONDS_PER_SAMPLE * samples
-    if fields.stepped:
-        masses = np.ptp(np.log(apparatus.frequency_range)) / step
-        all_masses = masses + np.ptp(np.log(fields.values)) / step
-        seconds += _SECONDS_FOR_SHAPES * (is_simulated and probe.is_slow)
-    else:
-        mass = probe.resonance.mass
-        masses = probe.resonance.cell.drift(mass) * interval * samples / mass / step
-        all_masses = masses * len(fields.campaigns)
-    return SearchCost(
-        float(seconds + masses * _seconds_per_mass(probe)), float(masses), int(all_masses), fields.stepped
-    )
-
-
-def _seconds_per_mass(probe: Template) -> float:
-    """Return the time of the Fresnel integrals and of the matrix algebra at one mass of one scan."""
-    if probe.is_slow:
-        return _SECONDS_PER_SLOW_MASS + _SECONDS_PER_SLOW_ENTRY * min(probe.size, _MAX_SLOW_ROWS) ** 2
-    size, vectors = probe.size, 2 * probe.speeds * len(probe.halo.components)
-    order = min(size, vectors)
-    multiplications = (
-        size * vectors * (min(size, probe.max_lag) + order / 2) + 4 / 3 * order**3 + 3 * NODES * order
-    )
-    return (
-        _SECONDS_PER_FRESNEL_VALUE * (size + 1) * vectors / 2 + _SECONDS_PER_MULTIPLICATION * multiplications
-    )
