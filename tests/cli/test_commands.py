@@ -31,6 +31,12 @@ def test_version_is_printed(hpdwind_command):
     assert hpdwind.__version__ in hpdwind_command("--version")
 
 
+def test_init_offers_the_buildable_cell(hpdwind_command):
+    assert "--cell buildable" in hpdwind_command("init", "paper.yaml")
+    hpdwind_command("init", "real.yaml", "--cell", "buildable")
+    assert "the domain can exist" in hpdwind_command("check", "real.yaml")
+
+
 def test_init_writes_the_commented_config(hpdwind_command):
     assert "hpdwind run new/cell.yaml" in hpdwind_command("init", "new/cell.yaml")
     assert Path("new/cell.yaml").read_bytes() == (ROOT / "config" / "config.yaml").read_bytes()

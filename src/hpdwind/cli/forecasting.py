@@ -1,5 +1,6 @@
 """The commands around a forecast."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -13,17 +14,35 @@ from .outputs import config_files
 commands = typer.Typer()
 
 
+class Cell(StrEnum):
+    """The cells that `hpdwind init` offers."""
+
+    PAPER, BUILDABLE = "paper", "buildable"
+
+
+_CONFIGS = {Cell.PAPER: "config.yaml", Cell.BUILDABLE: "examples/buildable.yaml"}
+
+
 @commands.command()
-def init(path: Annotated[Path, typer.Argument(help="The config to write.")] = Path("config.yaml")) -> None:
-    """Write a commented config, with the paper's projection."""
+def init(
+    path: Annotated[Path, typer.Argument(help="The config to write.")] = Path("config.yaml"),
+    cell: Annotated[
+        Cell, typer.Option(help="The paper's projection, or a cell that can be built.")
+    ] = Cell.PAPER,
+) -> None:
+    """Write a commented config, with the paper's projection or with a cell that can be built."""
     from ..io.files import write_bytes
     from ..pipeline.launch import project_folder
 
     path = path / "config.yaml" if path.is_dir() else path
     if real_path(path).exists():
         raise InputError(f"{path} exists already; name another file")
-    write_bytes(path, (project_folder() / "config" / "config.yaml").read_bytes())
+    write_bytes(path, (project_folder() / "config" / _CONFIGS[cell]).read_bytes())
     print(f"Wrote {path}. Edit it, then: hpdwind run {path}")
+    if cell is Cell.PAPER:
+        print(
+            "No domain can exist in the paper's steep gradient. For a real cell: hpdwind init --cell buildable"
+        )
 
 
 @commands.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
