@@ -56,14 +56,27 @@ def test_a_public_function_s_example_runs_and_the_manual_lists_it(name, monkeypa
     assert f"`{name}(" in (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
 
 
+def follow(page, folder):
+    """Run a page's commands, each of which must print the lines that the page shows, and no warning."""
+    for transcript in blocks(page, "console"):
+        for line, *shown in (step.strip().splitlines() for step in transcript.split("$ ")[1:]):
+            output = command(folder, *shlex.split(line)).stdout
+            assert all(expected in output for expected in shown), output
+            assert "Warning" not in output
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", ["lock-in.md", "candidates.md"])
+def test_a_page_shows_the_real_output_of_its_commands(tmp_path, page):
+    (tmp_path / "cell.yaml").write_text("".join(blocks(page, "yaml")), encoding="utf-8")
+    (tmp_path / "config").symlink_to(ROOT / "config")
+    follow(page, tmp_path)
+
+
 @pytest.mark.slow
 def test_the_tutorial(tmp_path):
     (tmp_path / "bench.yaml").write_text("".join(blocks("tutorial.md", "yaml")), encoding="utf-8")
-    for transcript in blocks("tutorial.md", "console"):
-        for line, *shown in (step.strip().splitlines() for step in transcript.split("$ ")[1:]):
-            output = command(tmp_path, *shlex.split(line)).stdout
-            assert all(expected in output for expected in shown), output
-            assert "Warning" not in output
+    follow("tutorial.md", tmp_path)
     (quoted,) = re.findall(
         r"`median_limit`,\s+(\S+) to (\S+) /GeV", (ROOT / "docs" / "tutorial.md").read_text("utf-8")
     )
@@ -73,5 +86,8 @@ def test_the_tutorial(tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for name, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text(encoding="utf-8")):
+        assert (target := page.parent / name if name else page).exists()
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8"))
+            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]

@@ -1,4 +1,4 @@
-"""Forecasts with a predicted lifetime, against a brute force that follows docs/lifetime.md.
+"""Forecasts with a predicted lifetime, against a brute force that follows the derivation in physics/losses.py.
 
 Only the loss rates and the properties of the liquid come from hpdwind. The decay is integrated as a differential
 equation, and the response to a push as its linearisation, which does not assume that a step fades as the drift does.

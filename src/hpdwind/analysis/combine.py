@@ -1,6 +1,12 @@
 """One search result from several. Each keeps its sums, so this equals a search of all their scans at once.
 
 Searches of different scans add. Searches of the same scans over different ranges of masses are laid side by side.
+
+- If the steps between their masses differ, the masses of the coarser search remain, and a warning says so.
+- If they have different `search.masses`, the result covers all the ranges. A warning says where it lacks scans that
+  cross a mass but were not searched there.
+- Searches of the same scans that differ only in `search.masses` are joined into the search of the whole range.
+- A result without the variable `sums` cannot be combined. Search its scans again.
 """
 
 import json

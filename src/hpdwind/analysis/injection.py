@@ -1,4 +1,8 @@
-"""Axions added to a user's own scans: to salt them for a blind analysis, or to measure what the search finds."""
+"""Axions added to a user's own scans: to salt them for a blind analysis, or to measure what the search finds.
+
+Rounded readings stay rounded to the same step, since further digits would show the mass. That adds up to a quarter of
+the step's square to the variance of each sample after the resonance.
+"""
 
 from collections.abc import Sequence
 

@@ -3,7 +3,8 @@
 The excess of the score, V − Σλ, should rise by A Σλ² for an axion of the amplitude A. A random field and the noise
 make that rise scatter by more than itself. So the same salted readings are also scored under the cuts and the noise
 of the unsalted ones. What the cleaning loses against that is known far better.
-See docs/statistics.md, "The efficiency".
+
+The whole rise is tested too, against its known scatter, and counts if it is lower still.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,9 @@
-"""The quantum Fisher information of a driven qubit against the forecast's readout error."""
+"""The quantum Fisher information of a driven qubit against the forecast's readout error.
+
+The check evolves a qubit whose splitting is modulated at a drifting frequency. The quantum Fisher information comes
+from the distance between the final states at two nearby drifts. Nothing here is random, so the criterion is a fixed
+1%. Without pulses, the information grows as T⁴. The paper's T² is the growth of its square root.
+"""
 
 import numpy as np
 import xarray as xr

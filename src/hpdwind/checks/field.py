@@ -1,4 +1,10 @@
-"""Plane-wave realisations of the gradient against its analytic covariance (the paper's Appendix A)."""
+"""Plane-wave realisations of the gradient against its analytic covariance (the paper's Appendix A).
+
+The check sums plane waves by a non-uniform FFT. It compares their covariance with the analytic Σxx, Σyy and Σxy, and
+with the line shape that the forecast uses (xx + yy). As in the paper, all speeds are multiplied by 1,000. It does so
+for three halos. The third is a mixture, which is the config's own if that has `halo.components`. The kurtosis and a
+Kolmogorov–Smirnov test show whether the field is Gaussian.
+"""
 
 from dataclasses import replace
 from functools import partial

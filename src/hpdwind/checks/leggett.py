@@ -3,6 +3,19 @@
 A rotating field γB1 changes the number of magnons as dlnN/dt = K γB1 sinφ. As in an experiment, only the phase of
 the total transverse spin is read. Its rate, counted from the Larmor frequency at the bottom, goes with N.
 The module `losses` adds a test of the predicted decay.
+
+In units of the Larmor frequency, Ω_B is 0.5 and the spread over the cell is 0.01. The wall is 0.035 of the cell wide,
+with three grid points across it.
+
+K is read from the phase of the total transverse spin alone, in two ways. In one, the driving field is locked to that
+phase. In the other, it has a fixed frequency, through which the precession sweeps freely.
+
+The second part tests the bound on the gradient. With Ω_B ten times lower, the bound allows a domain that fills 0.2 of
+the cell's height. One that starts at 0.8 collapses to 0.3. The lowest 0.1 of the cell is then fully inverted and
+gives no signal, and the 0.2 above it precesses.
+
+The simulation has one dimension and an isotropic gradient energy, and its frequencies lie far closer together than
+those of a real cell.
 """
 
 import math

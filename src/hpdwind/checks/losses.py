@@ -1,7 +1,10 @@
 """The part of the cross-check `leggett` that tests the predicted losses: the wall's speed and the domain's twist.
 
 The simulation takes the diffusion D and the Leggett–Takagi time as inputs. So this tests the formulas of
-`PredictedDecay` that turn them into a decay, and not those two numbers. docs/lifetime.md derives the formulas.
+`PredictedDecay` that turn them into a decay, and not those two numbers. physics/losses.py derives the formulas.
+
+Three domains decay freely: with spin diffusion alone, with Leggett–Takagi relaxation alone, and with both in a
+gradient that uses over half of its bound.
 """
 
 from dataclasses import dataclass, replace

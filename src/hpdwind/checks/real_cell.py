@@ -2,6 +2,10 @@
 
 Each fault is searched once without axions, which gives the false candidates and the expected limit. Further campaigns,
 with other noise, hold axions at twice that limit.
+
+The bounds allow for chance at a true rate of 7% of excluded axions, and at a true share of 80% of g². The best
+possible limit is the forecast for the true domain, with the noise that the fault adds and the samples that it spoils.
+For clean scans it is their search with `noise: model`.
 """
 
 import warnings

@@ -2,6 +2,8 @@
 
 A campaign is one mass in one set of simulated scans. The masses of a set are 40 samples apart, ten
 times their windows, so they see independent noise; every other one has an axion.
+
+The toys use the config's noise and keep all jumps, since they test the statistics alone.
 """
 
 from dataclasses import replace

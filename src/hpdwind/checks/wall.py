@@ -1,4 +1,14 @@
-"""The nonlinear stochastic wall against the linear equation and the forecast's S (the paper's Appendix B)."""
+"""The nonlinear stochastic wall against the linear equation and the forecast's S (the paper's Appendix B).
+
+The check integrates the nonlinear stochastic equations for the number of magnons and the phase, at ten steps a radian
+and with no rotating-wave approximation. These are the paper's own equations, so the check has the paper's
+normalisation.
+
+Most of it uses a toy, in which γ is divided by 1,000 and χ is 1e-15. The toy's halo is three-dimensional, unlike the
+paper's, so that the forecast's own covariance S applies. One further run is at the real 73 neV. It integrates only
+the deviation from the mean decay, which double precision can hold. Its wave is switched on and off smoothly, so that
+it leaves the step without ringing.
+"""
 
 from dataclasses import replace
 

@@ -1,6 +1,21 @@
 """What a command may overwrite. docs/data.md, "What is never overwritten", states these rules for users.
 
 Every command calls its check with the real names of all its outputs, before it writes anything.
+
+- No command replaces one of its inputs, under any name or through any link. The inputs are the files on the command
+  line and the files that the config names: spectra, overlays, and all that `search.data` matches.
+- `simulate` and `inject` replace only their own scans. They mark each file with `written_by: hpdwind simulate` or
+  `written_by: hpdwind inject`, as the second line of a CSV file or as a NetCDF attribute. A file without the
+  command's own mark may be raw data, and is refused unless it is empty. So you can run the same command again, unless
+  `search.data` names its output. Version 0.1.0 wrote no mark. Its simulated NetCDF files are recognised; delete its
+  other scans once before you write over them.
+- A key stays with its scans. `inject` replaces `NAME.key.yaml` only along with all the scans that it describes. It
+  refuses if the key belongs to another output, as that of `salted.nc` does when you ask for `salted.csv`. It also
+  refuses if a shorter run would leave some earlier scans behind.
+
+If `simulate` or `inject` fails or is interrupted, the earlier scans and their key stay as they were. A rerun
+therefore needs disk space for both sets. Any other existing output, such as an earlier search result, is replaced
+without a question.
 """
 
 import glob

@@ -1,4 +1,11 @@
-"""A measured noise spectrum. The file is read when the config is, and its numbers then travel with the config."""
+"""A measured noise spectrum. The file is read when the config is, and its numbers then travel with the config.
+
+- Commas, semicolons, tabs and spaces all separate columns, and decimal commas, comments, titles and any order of the
+  rows are accepted. A title such as `f [kHz]` sets the unit of the frequency. A row at 0 Hz is left out.
+- A title that speaks of dB, of an amplitude density, or of T², V² or rad² is refused, and so is a density over
+  1e-6/Hz. Give the power density S_y, not its square root: without a title, a smaller amplitude density cannot be
+  recognised.
+"""
 
 import re
 from functools import lru_cache

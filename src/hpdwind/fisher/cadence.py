@@ -1,4 +1,18 @@
-"""The best interval Δt between samples at one point (Sec. V B; docs/numerics.md, "The best cadence")."""
+"""The best interval Δt between samples at one point (Sec. V B).
+
+The best cadence is the one with the lowest `coupling_limit` that leaves at least 6 intervals in a scan. With fewer,
+the fit of N0 and T1 would leave nothing for `median_limit`.
+
+The first guess is the peak of a closed form. If the axion's step in ω has the variance σ² and falls into one
+difference, the information is [σ² (B⁻¹)₀₀]²/2. A line that takes n correlation times to cross spreads the step over n
+independent parts, which divides the information by n. From that guess the search climbs to the nearest peak, on a
+grid of cadences 6% apart. The qubits' error jumps at Δt = T_q, so both sides of that are tried.
+
+The limit can be flat in the cadence, which is then poorly defined. In a scan of under 30 samples the information has
+several peaks, and the search may find one whose limit is about 1% above the best. Either way, the limit is that of
+the cadence that is reported. A scan of a stepped campaign crosses all depths at once, so they all take the best
+cadence of the middle one.
+"""
 
 import math
 from dataclasses import replace
@@ -77,7 +91,7 @@ def first_guesses(point: Points, line: Line) -> list[tuple[Crossing, float, floa
 
 
 def _rough_information(crossing: Crossing, intervals: Array) -> Array:
-    """Return a closed form for the information at each of the `intervals`, up to a factor (docs/numerics.md)."""
+    """Return a closed form for the information at each of the `intervals`, up to a factor."""
     weights = 1 / crossing.point.apparatus.noise(crossing.mass, intervals).spectrum(_GUESS_CYCLES[:, None])
     widths = _GUESS_CYCLES / _GUESS_CYCLES.sum()
     precision = widths @ weights

@@ -1,4 +1,11 @@
-"""The traces of S B⁻¹ in one scan (Eq. 58) at a given cadence, by the cheapest method that is accurate there."""
+"""The traces of S B⁻¹ in one scan (Eq. 58) at a given cadence, by the cheapest method that is accurate there.
+
+Some scans are too large for the matrices, and too short for the two limits. These are mostly scans of over 3,000
+samples with flicker or a measured spectrum, and crossings at the very start of a long scan. They get coarser
+settings, which only leave out data, or the better approximation, weakened by its error beyond 1%.
+`approximation_error` then says by how much the limit may be too weak, and a run warns from 1.5%. If even the coarsest
+settings need too much memory, the limit is NaN and `converged` is false.
+"""
 
 import math
 from collections.abc import Callable

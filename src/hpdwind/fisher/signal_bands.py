@@ -3,6 +3,10 @@
 Two pushes that come a lag τ apart, around the time T, have the covariance p(T)² Re[χ(τ) exp(i(ω(T) − m)τ)]. Here p is
 the push's rms, and χ(τ) the mean of exp(−iδτ) over the line. This dies away within a few coherence times, and changes
 only slowly with T, however fast the beats are. See docs/numerics.md, "The signal".
+
+χ falls as τ^−2.5, and is faded out by τ = 16 over the line's rms width. So S is a band matrix too. The weights that
+gather a pair of pushes on the Gauss points are polynomials in τ, and are tabulated once. Both forms give the same S,
+and each component of the halo takes the quicker one.
 """
 
 import math

@@ -3,6 +3,10 @@
 The differences between samples have the noise spectrum N(ν), at ν cycles a sample. A push of that frequency reaches
 them through sincᵖ(ν), where p − 1 is the number of averages in a sample. Its weight is W(ν) = sinc²ᵖ(ν) / N(ν), on the
 whole axis, with N periodic. W is tabulated on one fixed set of cells.
+
+A line in the noise may be far narrower than any grid in ν. The power of the aliases is therefore integrated over each
+of 4,096 bands. W is built from averages of 1/N, so a strong line removes only the band that it falls in. A scan of
+length T sees nothing slower than 1/2T, so below that N is held constant.
 """
 
 import itertools

@@ -1,4 +1,9 @@
-"""The file format of the AxionLimits collection (C. O'Hare): the outline of a region, mass in eV first."""
+"""The file format of the AxionLimits collection (C. O'Hare): the outline of a region, mass in eV first.
+
+The masses are sorted, and of a repeated one the weaker limit stays. The header states the normalisation, the
+convention and a search's warnings. Each covered stretch rises to a coupling of 1 at both ends, so that a gap does not
+look excluded.
+"""
 
 import itertools
 import math

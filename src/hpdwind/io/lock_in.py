@@ -2,6 +2,15 @@
 
 The beat is the frequency less the reference, here in turns per interval. Adding whole turns to it, or to its fall in
 each interval, changes no reading. So both numbers have to come from elsewhere, and a doubt of either is a warning.
+
+The beat may sweep by many times the cadence, such as 200 Hz in 40 s at 3 Hz, because the phase is followed by its
+second to fourth differences. That needs 17 smooth readings in a row, and a drift that changes by under half the
+square of the cadence from one sample to the next.
+
+- If the beat seems to stay within half the cadence, it is taken to, unless an initial frequency says otherwise.
+- If it sweeps further, it begins nearest to the initial frequency, or else to the reference.
+- Its drift is the one with which the frequency is linear in the amplitude. Without an amplitude that settles this, it
+  is the one that fits an exponential decay, or failing that the slowest fall.
 """
 
 from dataclasses import replace

@@ -1,4 +1,17 @@
-"""When a sample was taken. Every reader leaves that to this module."""
+"""When a sample was taken. Every reader leaves that to this module.
+
+The start of a scan is found as follows:
+
+- Your own `--start-time` wins over everything in the file.
+- Dates in the time column win over a `start_time` that the file states. A warning says if they differ by over a
+  minute.
+- Times that are not dates count from the `start_time`. But an instrument's clock may have run long before the scan.
+  So if the first time is more than a minute and also more than the scan's length, the `start_time` is taken as the
+  moment of the first sample. That exception does not apply to one `start_time` that a file states for several scans.
+- A `start_time` that is a bare number is read as a Unix time, an MJD or a JD, by its size. It is refused if it fits
+  no date.
+- A scan may have no start. A time column that begins in 1970 comes from a clock that was never set, and gives none.
+"""
 
 import re
 import warnings
@@ -60,7 +73,7 @@ class Timing(NamedTuple):
 
 
 def resolve_timing(recording: "Recording", options: ReadOptions) -> Timing:
-    """Return the times of a recording's samples and their start, by the rules of docs/data.md, "Times".
+    """Return the times of a recording's samples and their start, by the rules at the top of this module.
 
     The user's `options` win over the file, and a column of dates wins over the start that the file states.
     """

@@ -1,4 +1,16 @@
-"""Superfluid ³He-B at a pressure and a temperature, from published fits. docs/helium.md lists their sources."""
+"""Superfluid ³He-B at a pressure and a temperature, from published fits.
+
+We use the fits as V. Zavjalov collects them in he3lib.
+
+- Tc, the molar volume V_m, and Γ = C/RT: Greywall 1986.
+- the Landau parameter F = F0a: Hensley and others.
+- the gap Δ: an interpolation of the BCS gap, times a strong-coupling factor that holds at 0.5 Tc.
+- the dipole coupling g_D: the ROTA group's fit.
+- the A-B field: Hahn's fit.
+
+With the Yosida function Y, χ_B = μ0 (γħ/2)² (3ΓN_A / π²kV_m) (2 + Y)/(3 + F(2 + Y)) at low fields, and the Leggett
+frequency is Ω_B = γΔ √(15 μ0 g_D/χ_B).
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -86,7 +98,7 @@ class Helium:
 
     @property
     def susceptibility(self) -> Array:
-        """Return χ_B, the susceptibility of the B phase at low fields, in SI (docs/helium.md)."""
+        """Return χ_B, the susceptibility of the B phase at low fields, in SI."""
         landau, yosida = self.landau_parameter, self.yosida
         atoms = AVOGADRO / (1e-6 * polyval(self.pressure, _MOLAR_VOLUME))
         states = 3 * polyval(self.pressure, _HEAT_CAPACITY) * atoms / (np.pi**2 * BOLTZMANN)

@@ -1,7 +1,52 @@
-"""The losses of a free domain, and the decay that they predict. docs/lifetime.md derives them.
+"""The losses of a free domain, and the decay that they predict.
 
-Much of this model is our own, and no measured free decay has been compared with it. The domain fills the cell from the
-bottom to its wall, at the height L.
+Much of this model is our own, and no measured free decay has been compared with it. transport.py gives D, τ_LT, c and
+c_t.
+
+The domain has the cross-section A, and reaches from the bottom to its wall at the height L. With G = γB0α, it
+precesses at ω = γB0 + GL. At the depth d below the wall, the dipole shift makes up Gd. So cosβ falls linearly from −¼
+to −¼ − ¾u, where u = ωGL/(0.8Ω_B²) is the share of the gradient's bound, taken as 1 at most. The mean of 1 − cosβ is
+then q = 5/4 + 3u/8, and the domain holds N = χ_B ωALq/(μ0γ²ħ) magnons.
+
+Each rate is a lost power over Nħω, and their sum is R = −dlnN/dt. The forms of the first two are known from Fomin's
+theory of the domain. Their factors, and all that follows, are ours.
+
+- Diffusion: R_D = 1.10 D/(qλL). The power goes with Dω² ∫(dŝ/dz)² dz, where ŝ is the spin's direction. Stiffness and
+  gradient balance in a wall of thickness λ = (c²/ωG)^⅓. For the wall of least energy, the integral is 1.10/λ. With an
+  isotropic stiffness it is 1.192/λ.
+- Leggett–Takagi: R_LT = τ_LT (GL)² (5/16 − 3u/32 − 9u²/80)/q. The power goes with τ_LT times the square of the dipole
+  torque, ωGd sinβ. The bracket is the mean of (d/L)² sin²β.
+- Coil: R_C = W/(Nħω). W is `signal_power` times (N/N_start)², since the voltage goes with N. Qubits draw nothing.
+- Surfaces: R_S = 1/`surface_relaxation_time`. This is your own number, and 0 by default.
+
+The domain is twisted. Magnons are set free at the wall, and a spin current carries them to where they are lost. That
+current needs a gradient of the phase, of ω/2c_t² times the loss rate integrated from the bottom. Integrating once more,
+for a loss that goes with d² and for an even one, gives
+
+    Θ = (ωL²/c_t²) (3R_LT/8 + (R_C + R_S)/4).
+
+The signal's amplitude falls by half the variance of the phase, which is 0.048Θ² for the first shape and 0.044Θ² for
+the second. We take the factor 1 − 0.045Θ², and bound Θ by 2 rad. Beyond that the code continues the factor as a
+Gaussian of the same value and slope, down to 0.001. This only keeps the limit finite, and is no prediction.
+
+R depends on L, so the decay is not exponential. D, τ_LT and λ keep their starting values.
+
+- The wall: dL/dt = −ηRL, with η = (10 + 3u)/(10 + 6u). η = dlnL/dlnN, since N goes with qL and u with L. The change
+  of ω, of order αh, is left out.
+- The drift: −dω/dt = GηRL. ω is the Larmor frequency at the wall.
+- The axion's push: dω/dt = GLK (1 − 0.045Θ²) γB1 sinφ. The torque goes with the mean of sinβ. K is that mean over
+  d(qL)/dL.
+- The drive factor: K = [g(¼ + ¾u) − g(¼)]/(¾u (5/4 + ¾u)). g(x) = ½(x√(1 − x²) + arcsin x). K falls from √(3/5) at
+  u = 0 to 0.359 at u = 1.
+- Variance of ω per second: (GLη)² Σ R_i coth(ħω/2kT_i)/N. Each channel is a thermal bath. T_i is the helium's
+  temperature, or the coil's `load_temperature`. That defaults to the helium's, which is hopeful.
+
+The model leaves out:
+
+- Diffusion along the twist. We estimate that it adds Θ²λ/L of R_D: 4% at the bound for L = 100λ, but 40% for L = 10λ.
+- The change of the twist's stiffness and shape with β. Θ is derived for a small u.
+- The side walls, except through R_S, and the field's distortion of the gap.
+- The time that a twist needs to cross the domain, about 0.6ωL/(c_tΩ_B). That is tenths of a second in 10 cm at 0.4 T.
 """
 
 from dataclasses import dataclass, replace

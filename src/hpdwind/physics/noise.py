@@ -1,8 +1,18 @@
 """Noise as a sum of sources, and the background covariance B that they make (Secs. IV A and V A).
 
 The data are the differences between successive samples. Each source gives their covariance and their spectrum, and
-the forecast, the simulator and the search know nothing else of it. docs/noise.md derives both. S_y(f) is the
+the forecast, the simulator and the search know nothing else of it. S_y(f) is the
 one-sided spectral density of the fractional frequency y = δω/ω, in 1/Hz.
+
+A running average has the transfer function sinc(ν) at ν = fΔt cycles a sample, and a difference has 2 sin(πν). After
+a averages, the differences therefore have the spectrum
+
+    N(ν) = (2 sin²(πν) ω² / Δt) Σ_k S_y(|ν + k| / Δt) sinc²ᵃ(ν + k),
+
+a sum over all aliases k. Where S_y is an even power of f, the sum is a short cosine series, so B is banded. For
+example, take averaged samples of a random walk whose variance grows by D each second. A difference then has the
+variance 2DΔt/3, and two neighbours have the covariance DΔt/6. For flicker the sum is a pair of Hurwitz zeta
+functions. The tests check these conventions against AllanTools.
 """
 
 import math
@@ -309,7 +319,7 @@ class Noise(Record):
         return np.asarray(self.scale * sum(source.covariance(lags, self.sampling) for source in self.sources))
 
     def spectrum(self, cycles: Number) -> Array:
-        """Return N(ν), the spectrum of the differences at 0 < `cycles` ≤ ½ per sample (docs/noise.md)."""
+        """Return N(ν), the spectrum of the differences at 0 < `cycles` ≤ ½ per sample."""
         return np.asarray(self.scale * sum(source.spectrum(cycles, self.sampling) for source in self.sources))
 
     @property

@@ -1,4 +1,31 @@
-"""How spin moves and relaxes in superfluid ³He-B. docs/lifetime.md gives the sources, and says which part is ours."""
+"""How spin moves and relaxes in superfluid ³He-B. What is marked as ours is neither published nor reviewed.
+
+Units are SI, frequencies are angular, and the pressure P is in bar. Tc, V_m, Γ, F, Δ, Y, χ_B and Ω_B are those of
+helium.py. Published formulas and data are cited as V. Zavjalov's he3lib gives them.
+
+- Susceptibility factors: χ0 = (2 + Y)/3, Z = 1 + Fχ0.
+- Fermi speed: v = π²k/(Γp), with p = ħ(3π²N_A/V_m)^⅓. Greywall 1986.
+- Time between collisions, also taken as the transport time: 1/τ = (2.21 + 0.2186P − 0.00283P²)(T/Tc) Y (Tc/mK)² per
+  µs. Our fit to Einzel, JLTP 84 (1991), and Einzel, Wölfle and Hirschfeld, JLTP 80 (1990).
+- Landau parameter F1a: F1 = −0.598 − 0.00214P. Zavjalov 2015.
+- Stiffness: c0² = v²(Z/χ0)(1 − Y)(3 + F1)/(45 + 3F1(2 + 3Y)), δ = F1(1 − Y)/(3 + F1Y). Cross, JLTP 21 (1975).
+- Spin-wave speeds: c² = (4 + δ)c0² for the wall, c_t² = (22 + 3δ)c0²/8 for a twist. Fomin 1980.
+- Abbreviations: θ = τ/(1 − iωτ), s = ωθ/Z, E² = ξ² + Δ², r = ξ²/E², a = 1 + s²r, b = s²(1 − r), w = (1 + r)/2 − isr.
+- Means over directions and energies: m_n = ∫₀¹ x²ⁿ dx/(a + bx²), ⟨f⟩ = ∫₀^∞ f sech²(E/2kT) dξ/2kT.
+- Transverse spin diffusion: D = v²(Z/χ0) Re[θ⟨w m1 + (1 − r)(½ − is) m2⟩]. Bunkov et al., PRL 65, 867 (1990); Einzel
+  1991; Markelov and Mukharsky, Physica B 178 (1992).
+- Response to a rotating field: X = χ0[1 + iωQ/(χ0 − Q/τ)], with Q = θ⟨w m0 + ½(1 − r)(b m1 − b m2 − m1)⟩. Ours.
+- Leggett–Takagi time: τ_LT = (Z/χ0ω) Im[X/(1 + FX)]. Ours.
+
+D and Q solve one kinetic equation. A quasiparticle whose direction has the cosine x to the spin precesses at
+(ω/Z)√(r + (1 − r)x²), and relaxes in the time τ. That gives the denominator a + bx². Weighting its response by its
+spin current gives D, and by its spin Q. The term Q/τ makes collisions conserve spin. The limits are:
+
+- Δ = 0: D = ⅓v²Zτ/(1 + (ωτF/Z)²), the normal liquid's, with the Leggett–Rice effect.
+- ωτ ≪ 1: D = v²(Z/χ0)τ⟨4 + r⟩/15. τ_LT = (τ/Z) χ_q/(χ0 − χ_q), with χ_q = ⟨1 + 2r⟩/3, which is Leggett and Takagi's
+  time.
+- ωτ ≫ 1: Only quasiparticles that precess at ω absorb, so τ drops out. Both D and τ_LT fall as 1/ω.
+"""
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -38,7 +65,7 @@ def spin_relaxation(helium: Helium, frequency: Number) -> tuple[Array, Array]:
     """Return the transverse spin diffusion D in m²/s and the Leggett–Takagi time in s, at a `frequency` in rad/s.
 
     Both solve the quasiparticles' kinetic equation in a rotating frame, at any ωτ. The symbols are those of
-    docs/lifetime.md, "The liquid".
+    this module's docstring.
     """
     tau, chi0, landau = quasiparticle_lifetime(helium), (2 + helium.yosida) / 3, helium.landau_parameter
     exchange = 1 + landau * chi0

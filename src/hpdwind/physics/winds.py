@@ -1,4 +1,9 @@
-"""The halo as seen from a moving laboratory, and a few winds that stand for a whole campaign."""
+"""The halo as seen from a moving laboratory, and a few winds that stand for a whole campaign.
+
+With a site, the wind is computed at 1,536 moments of the campaign. At most 12 of them are kept, weighted to give the
+same mean information. Positions come from Astropy's built-in ephemeris, with UT1 taken for UTC, so nothing is
+downloaded.
+"""
 
 from dataclasses import dataclass
 

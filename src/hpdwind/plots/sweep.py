@@ -1,4 +1,9 @@
-"""The figure of a sweep: the limit against each swept setting, and a map over two of them."""
+"""The figure of a sweep: the limit against each swept setting, and a map over two of them.
+
+Each swept setting gets a panel, in which the other settings are at their middle values. The two settings with the
+most values also get a map, for up to six pairs of an experiment and a scenario. The limit that is shown is the median
+over the masses that are crossed.
+"""
 
 import itertools
 import textwrap

@@ -1,4 +1,11 @@
-"""Warnings about a forecast that only its results can give."""
+"""Warnings about a forecast that only its results can give.
+
+A stepped campaign has no limit for each depth, so every depth shows the bound for the whole campaign. That adds up
+the depths' own errors by their information, and 0.4% for taking only eight of them. It is about 0.8% for
+`buildable.yaml`, and up to about 2% where the scans have so many samples that they get coarser settings. All depths
+share the bins of the middle one, and so their B. The first two stand for 6% of the scans, and are resolved only as
+finely as the whole campaign needs. Their own `scan_information` can be many times too low.
+"""
 
 from dataclasses import replace
 

@@ -4,6 +4,13 @@ There are three steps. The information of one scan is tabulated over the mass an
 the start of the scan to the crossing. Dynamic programming then finds the best abutting scans; where dead time makes
 long scans cheap, overlapping ones are tried too. A linear programme divides the time among the scans of each such
 layout. See docs/planning.md.
+
+A crossing within a few samples of either end of a scan loses information, so planned scans overlap by that margin.
+The printed limit is a full forecast of the plan, which includes the masses at the ends of all scans. The config's own
+scans may only touch, and then lose information at the few masses where they do. The comparison leaves those masses
+out, so that the plan's gain is not overstated.
+
+Times are not rounded to whole scans.
 """
 
 from dataclasses import dataclass, replace

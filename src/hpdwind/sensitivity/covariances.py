@@ -1,4 +1,9 @@
-"""S and B themselves (Eqs. 49 and 50) on the true sweep, for the masses under `keep_covariances`."""
+"""S and B themselves (Eqs. 49 and 50) on the true sweep, for the masses under `keep_covariances`.
+
+The resonance lies halfway between two samples, and at most 512 samples are kept, padded with NaN. So their trace is
+close to `scan_information`, which averages over all offsets in a wider window, but not equal to it. Both matrices
+follow the true sweep, so B changes along its diagonal, and the fading of earlier steps fills it beyond its bands.
+"""
 
 from typing import cast
 

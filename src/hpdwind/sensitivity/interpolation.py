@@ -4,6 +4,12 @@ At one field, the information is smooth in the depth into the scan at which a ma
 steps crosses every mass at the same few depths, and at one depth the information is smooth in ln B0. The nodes are
 fixed by the scan or by the range of fields, and not by the masses that are asked for, so a rerun, several ranks and
 `forecast` agree.
+
+ln(information) is computed at 5 Chebyshev nodes in each of a few panels, and interpolated. While the series' last
+terms exceed 0.1% in the limit (0.2% at the best cadence, and 0.3% or more at one depth of stepped fields), a panel
+takes 9 nodes, and is then halved up to three times. Masses that are still left, and those within 1/256 of an end of
+the scan, are computed one by one. The best cadence is a parabola through three searches in each panel, which costs up
+to 0.2% in the limit where it changes from one peak to another.
 """
 
 from collections.abc import Callable

@@ -2,6 +2,17 @@
 
 Two sums over the eigenvalues of B⁻¹S fix it if they are all equal, and nearly so if they are many. For a few
 scans, the search's own statistic is applied to the eigenvalues themselves. See docs/model.md, "The limit".
+
+Suppose that B⁻¹S of the whole campaign has ν equal eigenvalues λ. The part of the score that depends on the data is
+then a χ² with ν degrees of freedom, and an axion scales it by 1 + g²λ. The median limit is the g at which only the
+fraction 1 − confidence of these scores lies below the median score of pure noise:
+
+    g²λ = χ²_ν(50%) / χ²_ν(1 − confidence) − 1.
+
+Real eigenvalues differ, and we take ν = (Σλ)²/Σλ². That alone would be up to 20% too strong for a few scans. So the
+search's own statistic is applied to the unequal eigenvalues of 1, 2, 4 and 8 scans, and the correction fades from
+there as one over the root of their number. It is left out from 64 scans at a listed field, or ν = 200 in one scan,
+where it is under 3%. Stepped fields take it from their middle depth, which makes `median_limit` up to 6% too weak.
 """
 
 import numpy as np

@@ -1,4 +1,10 @@
-"""Signal and noise behind a low-pass filter, which acts before the samples are averaged and taken."""
+"""Signal and noise behind a low-pass filter, which acts before the samples are averaged and taken.
+
+For a coil the filter acts on the phase, and for qubits on the frequency, whose error is held over each interval. The
+filter has settled when a scan starts. The samples keep its delay of `order` × `time_constant`, which must be under a
+quarter of the domain's lifetime. The noise is drawn in 32 steps an interval. Scans of over 260,000 samples take
+fewer, down to 4.
+"""
 
 import math
 

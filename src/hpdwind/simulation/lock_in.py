@@ -1,4 +1,10 @@
-"""Simulated scans as the X and Y of a lock-in that reads the coil."""
+"""Simulated scans as the X and Y of a lock-in that reads the coil.
+
+They are in volts across 50 Ω. The amplitude falls with the number of magnons, and the amplifier's white noise is
+added to both. The reference is the middle of each scan's sweep, and the file states the `initial_frequency`. The
+filter and the average act on the phase, as in a lock-in that tracks the precession, so a fast beat loses no
+amplitude.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

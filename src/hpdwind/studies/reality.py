@@ -1,4 +1,10 @@
-"""From the paper's projection to a cell that can exist, one change at a time. docs/helium.md discusses it."""
+"""From the paper's projection to a cell that can exist, one change at a time. docs/helium.md discusses it.
+
+The step in the gradient goes to 2e-5 /cm, and assumes a T1 of 50 s. That cell cannot exist, because of its twist, so
+the last step lowers the gradient as it predicts the losses. With the textbook's Leggett–Takagi time, a cell of 10 cm
+keeps the bound on the twist only below 1.7e-7 /cm, and would then cross only a quarter of the masses near 60 neV.
+That edge of the band is therefore a shorter cell of the same volume.
+"""
 
 import warnings
 from collections.abc import Iterator

@@ -1,8 +1,11 @@
 """From the stacked likelihood to the sums that limits are set from.
 
 Two things are corrected. A strong axion is itself a jump in every scan, so the glitches that it may have made go back
-in. And the noise is scaled so that the significance is 0 ± 1 over the masses (docs/statistics.md, "Correcting the
-null").
+in. And the noise is scaled so that the significance is 0 ± 1 over the masses (see null.py).
+
+The glitches may stay cut although the other scans allow steps with twice the noise's variance. An axion may then have
+lost its largest steps, so the limit is the weaker of those with and without the glitches. The coupling of a candidate
+can be too low in that case. It can be too high where a stray jump went back with an axion's.
 """
 
 from dataclasses import dataclass, replace

@@ -4,6 +4,12 @@ Both rest on the score V = Σ λ z², where λ are the eigenvalues of B⁻¹S an
 log-likelihood ratio Θ at g = 0 is V − Σλ. At any coupling V is a weighted sum of χ² variables with the weights
 λ (1 + A λ), so its distribution is known for any number of scans. Four Gauss nodes stand for all the λ, and a
 saddlepoint gives the tails. The amplitude A is g² times the mass grid's `reference`. See docs/statistics.md.
+
+Below a confidence of 88% the limit that is expected at −1σ would be about zero, and the power constraint rises to
+stay 0.2σ above it. CLs instead divides the probability by that of a lower V without an axion.
+
+Without an axion, Θ is distributed as ν(x − 1 − ln x) for x = χ²_ν/ν > 1, and is 0 otherwise. That holds for ν equal
+eigenvalues, and tends to the half χ² for many scans.
 """
 
 import math

@@ -1,4 +1,9 @@
-"""The limit, the fit and the significance at each mass: the variables of a result that run over `mass`."""
+"""The limit, the fit and the significance at each mass: the variables of a result that run over `mass`.
+
+Where one scan's signal is over 30 times its noise variance, the likelihood reacts to how far the mass misses the
+nearest one of the search's grid. There, and where cut jumps went back, `coupling_fit` is the root of
+`coupling_squared`.
+"""
 
 import numpy as np
 import xarray as xr

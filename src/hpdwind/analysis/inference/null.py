@@ -3,6 +3,17 @@
 All scans together show errors of the noise that are too small for any one of them. Two numbers correct them. The
 noise's scale s is the mean score over the expected one, as a smooth function of the mass. The width w is the scatter
 of the significance that is then left, as noise that is not Gaussian causes.
+
+Suppose that the true noise is s times the assumed one. Then the mean of V is s Σλ + g² Σλ². The signal's term does
+not depend on s, or on the noise's shape. Dividing V by s, and multiplying the resulting g² by s, therefore restores
+the null and leaves the response right. s is the mean of V/Σλ over neighbouring masses, without peaks and without the
+mass itself. It is 1, a constant or a smooth curve, whichever predicts those masses best. If the significances still
+scatter by w, all sums are divided by w², which gives the distribution of that many times fewer scans. A search of
+over 262,144 masses measures s and w in ranges, each with 4,096 more masses on either side. Measuring w takes at least
+128 masses, since one axion's peak could cover most of fewer.
+
+Under 512 masses cannot measure s. They take the variance of all scans' residuals, if that is under 1 by 2.5 standard
+errors.
 """
 
 from typing import NamedTuple
@@ -76,7 +87,7 @@ def estimate_noise_scale(sums: Array, scan_table: xr.Dataset) -> Array:
 
     It is 1, a constant, or a curve that is smooth over some width. Each is taken over the simpler ones only if it
     predicts every bin of masses from the other bins clearly better. Few masses cannot tell, and take the variance of
-    all residuals in the `scan_table` if that is too low. See docs/statistics.md, "Correcting the null".
+    all residuals in the `scan_table` if that is too low.
     """
     bins = len(sums) // _MASSES_PER_BIN
     if bins < _MIN_BINS:

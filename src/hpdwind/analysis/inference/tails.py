@@ -2,6 +2,11 @@
 
 A few of them may meet at one mass, far more often than Gaussian noise makes such a score. Where the search shows that
 it has outliers, their measured rate enters the global significance. See docs/candidates.md, "The global significance".
+
+The search first asks whether one scan carries more of its peaks than noise or axions would explain. Gaussian noise
+passes that test, even with a hundred axions in it, and nothing changes. Otherwise the search warns that the tails are
+heavy, and stores the `outlier_rate` per scan and mass. It then adds the chance that k outliers meet anywhere and that
+noise gives the rest of the score, for every k. The rate of each size is measured at the other masses.
 """
 
 from typing import NamedTuple

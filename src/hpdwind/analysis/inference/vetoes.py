@@ -1,9 +1,14 @@
 """Why a candidate is no axion. A veto marks a candidate, and never changes a limit.
 
 Each veto finds the chance that an axion with the candidate's total score would look as unlike one as the candidate
-does, and takes it if that chance is below the veto's false rate. docs/candidates.md derives and measures these rates.
+does, and takes it if that chance is below the veto's false rate. docs/candidates.md lists these rates.
 
 A `row` is a candidate's row of the calibrated sums, of shape (COLUMNS,).
+
+Take the axion whose mean score is the candidate's. The score of any set of scans is then nearly a scaled χ², so the
+ratio of two sets has an F distribution. For equal eigenvalues that holds at any coupling and above any threshold. The
+chance is multiplied by the number of sets that could have been chosen. The mean step has Student's t test, and uneven
+steps are judged by Σs⁴/(Σs²)².
 """
 
 import itertools

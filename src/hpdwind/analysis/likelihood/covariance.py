@@ -2,7 +2,10 @@
 
 B = A⁻¹ C A⁻ᵀ. C is banded, and holds the config's noise sources at the measured level. The autoregressive filter A
 whitens whatever colour the data have beyond that. A sample or jump that is cut gets so large a variance that it has
-no weight. See docs/statistics.md, "One scan".
+no weight.
+
+A has up to 32 taps, from Burg's method. One Cholesky factor of C then gives B⁻¹r, and the bands of B⁻¹ near its
+diagonal.
 """
 
 from dataclasses import dataclass

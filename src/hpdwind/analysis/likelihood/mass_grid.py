@@ -1,6 +1,10 @@
 """The masses that a search tests: evenly spaced in ln m, and just close enough to resolve an axion's peak.
 
 The grid is chosen from the config and the cadence, so the sums of different scans can be added mass by mass.
+
+The masses are exp(k × step) eV for whole numbers k, and the step is 1e-5 times a power of two. It is the largest at
+which an axion halfway between two masses loses at most a tenth of its test statistic. It therefore depends on the
+cadence, and on the config's cell, halo, readout and noise.
 """
 
 from dataclasses import dataclass, replace

@@ -2,7 +2,11 @@
 
 A wave of the frequency ν = m (1 + v²/2) changes lnN at a rate ∝ cos(∫(ω − ν) dt + φ) (Eq. 27). Around one crossing,
 that depends only on the drift, on how fast the drift fades, and on the line. These are rounded to a few percent, so
-that the shapes are worked out once. See docs/statistics.md, "A weak gradient".
+that the shapes are worked out once.
+
+A Gauss rule integrates the push over each difference, for evenly spaced waves that are weighted by the line. They lie
+closer at its sharp lower edge, which stays coherent for longest. Beyond the ringing that counts, the push is faded
+out. Only the shapes that the noise lets one see are kept.
 """
 
 from collections.abc import Iterator

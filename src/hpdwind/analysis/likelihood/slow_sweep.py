@@ -1,8 +1,13 @@
 """The likelihood on a scan's true sweep, for a weak gradient in which the cell changes while it crosses one line.
 
 A push shifts the decay in time, and so leaves a step in ω that fades as the drift does. `slow_shapes.py` gives the
-pushes' covariance U Uᵀ. The scan adds only how well it measures each step, B⁻¹, and what it measured, B⁻¹r. See
-docs/statistics.md, "A weak gradient".
+pushes' covariance U Uᵀ. The scan adds only how well it measures each step, B⁻¹, and what it measured, B⁻¹r.
+
+Samples that are far closer than the noise's correlation time share one push.
+
+The magnons' steps fade too, but B leaves that out. For an exponential decay in a weak gradient, a random walk that
+fades differs from one that does not only by the shape that N0 fits. What is left is under 0.1% of the variance in any
+direction. For another law of decay this is an approximation.
 """
 
 import math

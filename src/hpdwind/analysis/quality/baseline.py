@@ -3,6 +3,12 @@
 The mean is a nuisance: as many smooth shapes as the data need, and a sinusoid for each line. It assumes
 nothing of the starting height, T1 or α, and takes up slow drifts too. Fitting the columns X turns B⁻¹ into
 B⁻¹ − B⁻¹X (XᵀB⁻¹X)⁻¹ XᵀB⁻¹, which allows for all the noise and the signal that the fit absorbs.
+
+A polynomial would take a large share of the signal in a short scan, or in a weak gradient. There the decay itself is
+tried as well. It is shifted and stretched in time, and scaled in frequency, until it follows the scan. A further
+shift and a further stretch are then two columns, which stand for N0 and T1. If they do not fit as well as the
+polynomial, the fall in each interval times powers of the time is added. If that saves no columns, the polynomial
+stays.
 """
 
 from collections.abc import Callable
@@ -240,7 +246,7 @@ def fit_baseline(
     """Fit the mean of a segment's `differences` (rad/s) by generalised least squares under the `background`.
 
     It has as many shapes of the `basis` as are significant and one more, and a sinusoid for each of the `lines`,
-    which are in cycles a sample. The `cuts` have no weight. See docs/statistics.md, "One scan".
+    which are in cycles a sample. The `cuts` have no weight.
     """
     size, informative = len(differences), cuts.informative
     waves = _sinusoids(size, lines) if lines else np.empty((size, 0))

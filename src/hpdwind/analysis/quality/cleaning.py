@@ -2,6 +2,17 @@
 
 A long segment shows its own noise. In a short one an axion's signal would pass for noise, and a fit would take it
 out. Its spectrum and its level are therefore learnt from the other scans of the group.
+
+A filter or a level that is fitted to a scan's own residuals shrinks whatever is large in them, the signal included.
+If the filter F does not depend on the scan, the signal's term in the score is right for any F. So a segment that is
+shorter than 32 signal windows takes F and the level from the three quarters of its group that it is not in. What the
+mean and the cuts took from their residuals is first replaced by seeded noise, or slow noise would seem to be lacking.
+A window that is too loud in all of them is left out, since at one field an axion lies there. A scan's own level is
+used only where it differs by 4σ outside its loudest window.
+
+A start that is too loud in all scans is learnt in the same way. The other scans' deviations from their decays are
+whitened, and their principal components above the edge of Marchenko and Pastur's law join four polynomials as the
+columns X.
 """
 
 import math

@@ -1,7 +1,12 @@
 """Undoing a low-pass filter, through which signal and noise have passed alike, and recognising one in the noise.
 
-The samples are filtered once more, by about the inverse. What is left is then searched like any other scan. See
-docs/statistics.md, "A low-pass filter".
+The samples are filtered once more, by about the inverse. What is left is then searched like any other scan.
+
+The filter multiplies a wave of the frequency f by H = (1 + 2πi f τ)⁻ⁿ. The samples are convolved with the fewest taps
+that restore each wave to 3%, up to 0.3 of the cadence. Beats above half the cadence were weakened more than that
+makes up for. The signal is therefore scaled down by the fraction of a step's power that is restored. An unstated
+filter is fitted to the spectrum of the first scans by Whittle's likelihood. The fit errs toward a slower filter,
+which weakens the limit.
 """
 
 from collections.abc import Sequence

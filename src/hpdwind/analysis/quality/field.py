@@ -1,4 +1,19 @@
-"""The field B0 at which a scan was taken, and the frequencies that the cell can reach there."""
+"""The field B0 at which a scan was taken, and the frequencies that the cell can reach there.
+
+The response is dω/dlnN ≈ ω − γB0. Three things bear witness to B0, and each can be too low, which makes the limit too
+strong:
+
+- The stated field may be stated wrongly.
+- The scan's start is taken as the top of the cell, but the domain may be shorter.
+- The curvature of the decay levels off at γB0, unless a loss is constant, or grows with time, beyond the config's
+  law.
+
+The curvature gives a B0 in each fifth of the scan. Their median is its value, and the gap to the second lowest is its
+error. If that error is under 1.5% of the cell's height, the scan follows the config's law. Then the curvature is
+believed if the stated field or the start agrees with it, and otherwise the stated field is if the start agrees with
+that. Without two witnesses that agree, the search takes the highest B0, error included. A short domain with an
+unknown law and no right field can still deceive it.
+"""
 
 from dataclasses import replace
 
@@ -91,7 +106,7 @@ def measure_field(apparatus: Apparatus, is_stated: bool, frequencies: Array, tim
     The response dω/dlnN is about ω − γB0, so there the signal's size hangs on the last digits of B0. There are three
     witnesses: the `apparatus`'s field if it `is_stated`, the scan's start at the top of the cell, and the curvature
     of the `frequencies` (rad/s) at these `times` (s). Each can err. Two that agree are believed, and else the highest
-    one, whose signal is the weakest. See docs/statistics.md, "The response".
+    one, whose signal is the weakest.
     """
     cell, at_top = apparatus.cell, field_at_the_top(frequencies, apparatus.cell)
     given, highest = float(cell.field), frequencies[-2] / GYROMAGNETIC_RATIO

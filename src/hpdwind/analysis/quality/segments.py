@@ -137,7 +137,7 @@ class Segment:
     def model_covariance(self) -> Array:
         """The bands of B for the config's noise and the readings' rounding (Eq. 49), in rad²/s²; shape (size, lags).
 
-        The magnons' steps do not fade here. The fit of the mean makes up for that (docs/statistics.md).
+        The magnons' steps do not fade here. The fit of the mean makes up for that (see slow_sweep.py).
         """
         amplitudes = self.selected.scan.amplitudes
         knots = np.arange(self.size)

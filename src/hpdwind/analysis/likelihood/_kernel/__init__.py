@@ -7,6 +7,6 @@ The rest of the search uses only these:
 - `fading`, `kernel.likelihood_of` and `kernel.add_to_sums` do the same in steps, for the shapes of `slow_sweep`.
 - `banded.factorise`, `substitute` and `inverse_bands` solve with the banded covariance, for `covariance.Background`.
 
-`elementary` holds the kernel's own Fresnel integral and logarithm. docs/statistics.md, "One scan", derives the method.
+`elementary` holds the kernel's own Fresnel integral and logarithm. `kernel` derives the method.
 tests/analysis/test_kernel.py and the validation `likelihood` compare it with plain dense algebra.
 """

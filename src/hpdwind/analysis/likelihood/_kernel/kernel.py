@@ -2,11 +2,21 @@
 
 In the window of a mass, Θ(A) = rᵀ [B⁻¹ − (B + A S)⁻¹] r − ln |1 + A B⁻¹ S| (Eq. 53), where A is g² in the unit of the
 sums and S = U Uᵀ. Of the rest of the scan and of the noise, this needs only B⁻¹r and the window's part of B⁻¹. After
-whitening, a reduction to a tridiagonal matrix T gives Θ at every A. docs/statistics.md, "One scan", has the
-derivation, and checks/likelihood.py computes the same with dense matrices.
+whitening, a reduction to a tridiagonal matrix T gives Θ at every A.
+checks/likelihood.py computes the same with dense matrices.
 
 The last axis of every work array runs over neighbouring masses, called lanes. Each innermost loop runs along it, so
 that the processor takes several masses in one instruction. The helpers write into arrays that `add_blocks` owns.
+
+The window leaves out about 2% of the signal. Write its block of B⁻¹ as RᵀR, and replace U by RU and r by R⁻ᵀB⁻¹r.
+Then
+
+    Θ(A) = rᵀ [1 − (1 + A U Uᵀ)⁻¹] r − ln det(1 + A U Uᵀ).
+
+Householder reflections turn U Uᵀ into a tridiagonal T, in a basis whose first vector lies along r. The minors of
+1 + A T, taken from the last row up, obey D_i = (1 + A T_ii) D_i+1 − (A T_i,i+1)² D_i+2. The determinant is D_1, and
+the first entry of the inverse is D_2/D_1. So Θ = |r|² (1 − D_2/D_1) − ln D_1, at the cost of one pass for each A.
+Where there are fewer speeds than samples, the same is done with UᵀU and Uᵀr, and the first term is A |Uᵀr|² D_2/D_1.
 """
 
 import math
