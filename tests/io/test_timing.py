@@ -53,6 +53,8 @@ TABLES = {
         "# start_time: 2027-01-14T09:00\nDate,Time,f",
         clock("46401,09:00:{:06.3f}"),
     ),
+    "a spreadsheet's day": ("Date,Time,f", clock("46401,09:00:{:06.3f}")),
+    "a thermometer in capitals": ("DATE,TIME,T (MK),FREQUENCY", clock("2027-01-14,09:00:{:06.3f},1.12")),
     "a start and times of day": (NOTE, clock("09:00:{:06.3f}")),
     "stamps beside elapsed seconds": ("Timestamp,Elapsed (s),Frequency", clock("2027-01-14 09:00:00,{}")),
     "a start in Unix seconds": (f"# start time: {START}\ntime,frequency", TIMES),

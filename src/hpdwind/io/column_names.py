@@ -10,7 +10,7 @@ from .options import ReadOptions, setting
 _BRACKETED = re.compile(r"(.*?)\s*[\[(]\s*([^\[(]*?)\s*[\])]\s*")
 _UNITS = r"[kMGmuµμn]?(?i:hz)|[muµμn]?(?:s|secs?|seconds?)|S|rad/s|rad|deg|cycles|min|h|[muµμn]?[KV]"
 _TRAILING = re.compile(rf"(.+?)(?:\s*/\s*|[\s_]+in[\s_]+|[\s_]+)({_UNITS})")
-_TEMPERATURE = re.compile(r"[muµμn]?K|°?[CF]|deg\s*C|(?i:(?:milli)?kelvin)|m?T")
+_TEMPERATURE = re.compile(r"(?i:[muµμn]? ?K)|°?[CF]|deg\s*C|(?i:(?:milli)?kelvin)|m?T")
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[νφθΘϑ]")
 
 _NAMES = {

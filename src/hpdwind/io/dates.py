@@ -23,6 +23,8 @@ _MONTHS = {
     )
 }
 _FIRST_DAY = date(1970, 1, 1).toordinal()
+_SPREADSHEET_1970 = 25569  # a spreadsheet's count of days then
+_SPREADSHEET_DAYS = range(32874, 51544)  # from 1990 on, and up to where it could be an MJD of this century
 
 
 class AmbiguousDate(ValueError):
@@ -34,6 +36,11 @@ def looks_like_date(text: str) -> bool:
     in_words = rf"\d[ -]({'|'.join(_MONTHS)})[a-z]*[ -]\d{{4}}|({'|'.join(_MONTHS)})[a-z]* \d\d?,? \d{{4}}"
     in_digits = r"\d:\d\d|\d{4}[-/]\d\d?[-/]\d|\d[./-]\d\d?[./-]\d{4}|\d{6}[*T_]\d{6}"
     return bool(re.search(f"{in_digits}|{in_words}", text, re.I))
+
+
+def is_spreadsheet_day(text: str) -> bool:
+    """Return whether the text could be a date that a spreadsheet has turned into its count of days."""
+    return bool(re.fullmatch(r"[0-9]{5}", text)) and int(text) in _SPREADSHEET_DAYS
 
 
 def parse_dates(texts: Iterable[str], layout: str | None = None) -> tuple[Array, float | None]:
@@ -111,6 +118,8 @@ def _split(text: str, layout: str | None) -> tuple[str | int, int, float]:
 @lru_cache(maxsize=1024)
 def _day(text: str, order: str) -> int | None:
     """Return a date in days from 1970, or None. The `order`, "dm" or "md", counts only if the text leaves it open."""
+    if is_spreadsheet_day(text):
+        return int(text) - _SPREADSHEET_1970
     parts = re.findall(r"[0-9]{1,8}|[A-Za-z]+", re.sub(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*", "", text))
     if len(parts) == 1 and len(text) == 8 and text.isdecimal():
         parts = [text[:4], text[4:6], text[6:]]

@@ -64,7 +64,11 @@ def _with_usual_titles(
     The last column is the frequency if at most the time stands before it.
     """
     titles, first = list(layout.titles), split_row(next(iter(rows), ""), layout)
-    dated = [column for column, cell in enumerate(first[: len(titles)]) if dates.looks_like_date(cell)]
+    dated = [
+        column
+        for column, (title, cell) in enumerate(zip(titles, first, strict=False))
+        if dates.looks_like_date(cell) or (title.words == ("date",) and dates.is_spreadsheet_day(cell))
+    ]
     has_only_time_before = len(titles) <= 2 or dated == list(range(len(titles) - 1))
     if has_only_time_before and not options.named_reading and not reading_columns(titles, options)[1]:
         titles[-1] = ColumnName.from_text("frequency", titles[-1].unit)
