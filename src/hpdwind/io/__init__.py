@@ -6,7 +6,8 @@ Scans are read in these steps:
 2. The first of the `readers` that recognises a file returns everything that it holds, as `series`.
 3. `choice` finds the readings among these, by the words of `column_names` or by the user's `options`, and names what
    it leaves out. `channels` keeps several channels from passing for several scans.
-4. `arrays` collects the times and all else that belongs to the readings. `header_lines` sorts out a table's header.
+4. `arrays` collects the times that belong to the readings, and `stated` all else that the file says of them.
+   `header_lines` sorts out a table's header, and `cf` applies fill values and packing.
 5. `recording` converts the units, removes false readings, and splits a log into scans. `times` and `dates` give it
    each sample's time. `lock_in`, with `unwrapping`, finds the frequency behind a wrapped phase.
 

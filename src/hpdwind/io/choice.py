@@ -50,7 +50,7 @@ def choose_scans(name: str, groups: Iterable[Group], options: ReadOptions) -> Ch
 
     used = {each.identity for scans in arrays for each in scans.used}
     unused = [(group, each) for group in groups for each in group.series if each.identity not in used]
-    warnings += [each for scans in arrays for each in scans.warnings]
+    warnings += dict.fromkeys(f"{name}, {each}" for scans in arrays for each in scans.warnings)
     if suspects := list(_possible_scans(unused, found, options)):
         warnings.append(
             f"{name}: not used, though it may hold scans too: {quote_names(suspects)}. "
@@ -69,11 +69,9 @@ def _find_readings(name: str, groups: Sequence[Group], options: ReadOptions) -> 
             found.append(_Readings(group, role, series[best]))
     if not found:
         names = [group.path + each.name for group in groups for each in group.series]
-        is_table = bool(groups) and groups[0].lines is not None
-        place, kind = (
-            (f"{name}, with its {len(names)} columns,", "column") if is_table else (name, "variable")
-        )
-        raise not_found_error(place, kind, names, options.named_reading or "frequency", options)
+        word = groups[0].word if groups else "variable"
+        place = f"{name}, with its {len(names)} columns," if word == "column" else name
+        raise not_found_error(place, word, names, options.named_reading or "frequency", options)
     best_role, first_names = min((each.role for each in found), key=ROLES.index), dict[Hashable, Series]()
     for each in sorted(found, key=lambda each: each.series.is_link):
         first_names.setdefault(each.series.identity, each.series)

@@ -31,19 +31,8 @@ _LINE = re.compile(
 )
 _MAX_LENGTH = 200  # characters of a line that are looked at
 # Words before a key that name no other instrument.
-_MIXERS = {
-    "lock",
-    "in",
-    "lockin",
-    "lo",
-    "mixer",
-    "demod",
-    "demodulator",
-    "nmr",
-    "larmor",
-    "precession",
-    "the",
-}
+_MIXERS = {"lock", "in", "lockin", "lo", "mixer", "demod", "demodulator"}
+_MIXERS |= {"nmr", "larmor", "precession", "the"}
 _OURS = _MIXERS | {"scan", "sweep", "run", "measurement", "acquisition", "recording", "record", "data", "log"}
 _OURS |= {"file", "cell", "static", "main", "counter", "daq", "measured", "at", "with", "output"}
 _LOWEST_PRECESSION = 1e5  # Hz, at 3 mT. Smaller readings are offsets from a reference
@@ -85,28 +74,27 @@ def parse_header_line(number: int, text: str) -> HeaderLine | None:
 
 
 def header_attributes(
-    name: str, header: Iterable[HeaderLine], lowest_hertz: float, settled: Collection[str]
+    name: str, header: Iterable[HeaderLine], hertz: float, settled: Collection[str]
 ) -> tuple[dict[str, str], list[str]]:
     """Return what the `header` of the file `name` states of its readings, and a warning for each line that is not used.
 
-    `lowest_hertz` is the lowest of the first readings, or 0 if they are no frequency. Keys that are `settled` otherwise
-    are passed over.
+    `hertz` is the size of the first readings, or 0 if they are no frequency. Keys that are `settled` by the user
+    or by the table's columns are passed over.
     """
     attributes, warnings = dict[str, str](), list[str]()
     latest = {line.label.lower(): line for line in header if line.key not in settled}.values()
     for key in dict.fromkeys(line.key for line in latest):
         lines = [line for line in latest if line.key == key and not _is_a_sentence(line)]
-        ours = [line for line in lines if line.is_exact] or [
-            line for line in lines if _agrees(line, lowest_hertz)
-        ]
+        ours = [line for line in lines if line.is_exact]
+        ours = ours or [line for line in lines if _agrees(line, hertz)]
         if len({line.value for line in ours}) > 1:
             raise _doubt(name, ours)
         if key == "reference_frequency":
-            _check_reference(name, lines, ours, lowest_hertz)
+            _check_reference(name, lines, ours, hertz)
         if ours:
             attributes |= {key: ours[0].value, f"{key}_units": ours[0].unit}
         warnings += [
-            f"{name}, line {line.number}: {line.label!r} is taken for another instrument's, and is not used. "
+            f"line {line.number}: {line.label!r} is taken for another instrument's, and is not used. "
             f"If it belongs to these readings, write it as {key}"
             for line in lines
             if not ours or line.value != ours[0].value
@@ -119,19 +107,19 @@ def _is_a_sentence(line: HeaderLine) -> bool:
     return line.key in ("magnetic_field", "cadence") and _quantity(line) is None
 
 
-def _agrees(line: HeaderLine, lowest_hertz: float) -> bool:
-    """Return whether a line can be one of readings whose lowest is this."""
-    may_be_absolute, value = lowest_hertz > _LOWEST_PRECESSION, _quantity(line)
+def _agrees(line: HeaderLine, hertz: float) -> bool:
+    """Return whether a line can be one of readings of so many `hertz`."""
+    may_be_absolute, value = hertz > _LOWEST_PRECESSION, _quantity(line)
     if line.is_foreign or (value is None and line.key != "start_time"):
         return False
     if line.key == "reference_frequency":
-        return not may_be_absolute or (value or 0) > lowest_hertz
+        return not may_be_absolute or (value or 0) > hertz
     return True
 
 
-def _check_reference(name: str, lines: list[HeaderLine], ours: list[HeaderLine], lowest_hertz: float) -> None:
+def _check_reference(name: str, lines: list[HeaderLine], ours: list[HeaderLine], hertz: float) -> None:
     """Refuse readings that are offsets from nothing of ours, and those that a time base may have been added to."""
-    if lowest_hertz <= _LOWEST_PRECESSION:
+    if hertz <= _LOWEST_PRECESSION:
         if not ours:
             raise _doubt(name, lines)
     elif ours and not ours[0].is_exact and _quantity(ours[0]) in TIME_BASES:
@@ -139,10 +127,8 @@ def _check_reference(name: str, lines: list[HeaderLine], ours: list[HeaderLine],
 
 
 def _doubt(name: str, lines: list[HeaderLine]) -> InputError:
-    key, named = (
-        lines[0].key,
-        " or ".join(f"line {each.number} ({each.label}: {each.value})" for each in lines),
-    )
+    key = lines[0].key
+    named = " or ".join(f"line {each.number} ({each.label}: {each.value})" for each in lines)
     remedy = f"Write it as {key}" + (f", or set {setting(key)}" if key != "magnetic_field" else "")
     zero = ", to 0 Hz if nothing was subtracted" * (key == "reference_frequency")
     return InputError(f"{name}: it is in doubt whether {named} is the {key} of the readings. {remedy}{zero}")
@@ -150,10 +136,9 @@ def _doubt(name: str, lines: list[HeaderLine]) -> InputError:
 
 def _quantity(line: HeaderLine) -> float | None:
     """Return a line's value in T or in Hz, or None if it is no such quantity."""
+    unit = "T" if line.key == "magnetic_field" else "Hz"
     try:
-        return parse_stated_quantity(
-            "", "", f"{line.value} {line.unit}", "T" if "field" in line.key else "Hz"
-        )
+        return parse_stated_quantity("", line.key, f"{line.value} {line.unit}", unit)
     except InputError:
         return None
 

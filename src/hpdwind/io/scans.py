@@ -31,12 +31,9 @@ from .readers.dataset import read_dataset
 from .readers.table_rows import MAX_TEXT_BYTES
 from .recording import Recording, extract_scans
 from .series import DataFile, Group, Reader, Unfinished
-from .text import read_bytes
+from .text import HEAD_BYTES, read_bytes
 
 Source = str | os.PathLike[str] | xr.Dataset
-
-HEAD_BYTES = 2**16
-"""So many of a file's first bytes tell its format."""
 
 GZIP = b"\x1f\x8b"
 """The first bytes of a file that is packed with gzip."""
@@ -137,9 +134,8 @@ class ScanFile(Sequence[Scan]):
     def __getitem__(self, number: Any) -> Any:
         """Return the scan of this `number`. The first carries the warnings of the whole file."""
         scan = self._scan(number := range(len(self))[number])
-        return (
-            scan if number else replace(scan, reader_warnings=(*self.choice.warnings, *scan.reader_warnings))
-        )
+        warnings = [] if number else self.choice.warnings
+        return replace(scan, reader_warnings=(*warnings, *scan.reader_warnings)) if warnings else scan
 
     def _scan(self, number: int) -> Scan:
         place = bisect_right(self._ends, number)
@@ -186,10 +182,11 @@ class ScanFiles(Sequence[Scan]):
     ) -> None:
         self.sources, self.warnings = list[Path | xr.Dataset](), list[str]()
         for each in [sources] if isinstance(sources, str | os.PathLike | xr.Dataset) else sources:
-            self.sources += [each] if isinstance(each, xr.Dataset) else data_files(Path(each))
-            self.warnings += (
-                [] if isinstance(each, xr.Dataset) or Path(each).is_file() else passed_over(Path(each))
-            )
+            if isinstance(each, xr.Dataset):
+                self.sources.append(each)
+            else:
+                self.sources += data_files(Path(each))
+                self.warnings += passed_over(Path(each))
         paths = Counter(os.path.realpath(each) for each in self.sources if isinstance(each, Path))
         if repeated := [path for path, times in paths.items() if times > 1]:
             raise InputError(f"{repeated[0]} is given twice")
@@ -233,11 +230,8 @@ class ScanFiles(Sequence[Scan]):
             return self._kept[index]
         if self._latest is None or self._latest[0] != index:
             source, self._latest = self.sources[index], None
-            file = ScanFile(
-                source,
-                f"Dataset {index}" if isinstance(source, xr.Dataset) else shown_name(source),
-                self._options,
-            )
+            name = f"Dataset {index}" if isinstance(source, xr.Dataset) else shown_name(source)
+            file = ScanFile(source, name, self._options)
             self._latest = index, file
             if file.samples_in_memory <= self._samples_left:
                 self._kept[index], self._samples_left = file, self._samples_left - file.samples_in_memory

@@ -158,9 +158,25 @@ class Group:
     header: list[HeaderLine] = field(default_factory=list)
     is_growing: bool = False
 
+    @property
+    def titles(self) -> list[ColumnName]:
+        """Return the title of each series."""
+        return [each.title for each in self.series]
+
+    @property
+    def word(self) -> str:
+        """Return what messages call its series."""
+        return "variable" if self.lines is None else "column"
+
+    def label(self, series: Series) -> str:
+        """Return how messages name one of its `series`."""
+        if self.lines is None:
+            return repr(self.path + series.name)
+        return f"column {self.series.index(series) + 1}" + (f" ({series.name})" if series.name else "")
+
     def readings(self, options: ReadOptions) -> tuple[str, list[Series]]:
         """Return the role of its readings, and the different series that could hold them, the likeliest first."""
-        role, places = reading_columns([each.title for each in self.series], options.within(self.path))
+        role, places = reading_columns(self.titles, options.within(self.path))
         distinct: dict[Hashable, Series] = {}
         for place in places:
             distinct.setdefault(self.series[place].identity, self.series[place])

@@ -10,13 +10,11 @@ import numpy as np
 
 from ..errors import InputError
 from .options import ReadOptions
-from .scans import GZIP, HEAD_BYTES, ScanFile, find_reader
-from .text import read_bytes
+from .scans import GZIP, ScanFile, find_reader
+from .text import HEAD_BYTES, read_bytes
 
-_MEMORY_PER_BYTE, _MEMORY_PER_SAMPLE = (
-    4,
-    64,
-)  # bytes that reading a file whole takes at most; the larger counts
+# Reading a file whole takes at most so many bytes for each of its own, or for each sample if that is more.
+_MEMORY_PER_BYTE, _MEMORY_PER_SAMPLE = 4, 64
 _BYTES_PER_SAMPLE = 8  # in a binary file, at the least
 _MAX_READ_SAMPLES = 100_000  # of a first scan that is read to learn its cadence
 _GZIP_FORMAT = 31  # zlib's code for it

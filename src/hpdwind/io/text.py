@@ -6,6 +6,9 @@ from pathlib import Path
 
 from ..errors import InputError
 
+HEAD_BYTES = 2**16
+"""So many of a file's first bytes tell its format and its encoding."""
+
 _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

@@ -40,9 +40,8 @@ def _open(batch: Batch, config: Config, counts: list[int] | None, comm: Comm) ->
 
 
 def _quiet_config(batch: Batch) -> Config:
-    with warnings.catch_warnings(
-        action="ignore", category=InputWarning
-    ):  # the rule `conclude` gives them, once
+    """Return the config of a `batch` without its warnings, which the rule `conclude` gives once."""
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
         return load_config(batch["config"])
 
 

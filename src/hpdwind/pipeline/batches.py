@@ -58,14 +58,12 @@ def batches(config: Config) -> dict[str, Batch]:
     del settings["confidence"]
     files = _stamp_files(config)
     new, groups = dict(files), []
-    for stored in sorted(
-        _stored_batches(settings), key=lambda each: -len(each["files"].items() & files.items())
-    ):
+    by_use = sorted(_stored_batches(settings), key=lambda each: -len(each["files"].items() & files.items()))
+    for stored in by_use:
         sets = file_sets(stored)
         if outdated := [number for number, each in enumerate(sets) if not each.items() <= new.items()]:
-            if len(outdated) == len(sets) or not _is_complete(
-                stored
-            ):  # it could not be summed again as it was
+            # Once a file has changed, the batch could not be summed again as it was.
+            if len(outdated) == len(sets) or not _is_complete(stored):
                 continue
             stored |= {"outdated": outdated}
         groups.append(stored)
@@ -147,9 +145,8 @@ def _divide_files(config: Config, files: FileStamps) -> Iterator[Batch]:
     fields, sizes = all_fields(config), {path: Path(path).stat().st_size for path in files}
     survey = Survey(0, 0)
     if files:
-        survey = survey_file(
-            Path(max(sizes, key=sizes.__getitem__)), build_read_options(config.search.columns)
-        )
+        largest = Path(max(sizes, key=lambda path: sizes[path]))
+        survey = survey_file(largest, build_read_options(config.search.columns))
     interval = survey.interval or 1 / (config.search.columns.cadence or usual_cadence(config))
     samples = survey.scan_samples or float(fields.campaigns[0].apparatus.scan_duration) / interval
     cost = estimate_cost(fields, interval, samples, is_simulated=not files)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..series import DataFile, Deferred, Group, Groups, Reader, Series, Unfinished
+from ..times import as_text
 from . import netcdf
 
 MAX_GROUPS = 100_000
@@ -26,6 +27,14 @@ def matlab_object(name: str, kind: str) -> str:
         f"{name!r} is a MATLAB {kind}, which only MATLAB can read. Save plain arrays of numbers, "
         "as table2array, seconds and posixtime give them"
     )
+
+
+def cell_place(path: str, name: str, number: int, is_struct: bool) -> tuple[str, str]:
+    """Return the path and the name for the cell of this `number` in MATLAB's array `name`, which is at the `path`.
+
+    Plain cells of one number in several arrays belong together, as a time and its frequency do.
+    """
+    return (f"{path}{name}/", str(number)) if is_struct else (f"{path}{number}/", name)
 
 
 def read(file: DataFile) -> Iterable[Group]:
@@ -64,9 +73,8 @@ class _Walk:
             except (KeyError, RuntimeError):
                 link = parent.get(name, getlink=True)
                 target = getattr(link, "filename", link.path)
-                self.groups[path].unread.append(
-                    f"{path + name!r} is a link to {target}, which cannot be opened"
-                )
+                complaint = f"{path + name!r} is a link to {target}, which cannot be opened"
+                self.groups[path].unread.append(complaint)
         for group in self.groups.values():
             group.is_growing = root.swmr_mode
 
@@ -87,8 +95,9 @@ class _Walk:
         if item.id in self._seen:
             return
         group, attributes = self.groups[path], _attributes(item)
-        kind = bytes(attributes.get("MATLAB_class", b"")).decode()
-        if len(self.groups) > MAX_GROUPS:
+        kind = as_text(attributes.get("MATLAB_class", ""))
+        has_cells = isinstance(item, h5py.Dataset) and h5py.check_ref_dtype(item.dtype) is h5py.Reference
+        if len(self.groups) > MAX_GROUPS or (has_cells and item.size > MAX_GROUPS):
             raise InputError(f"{self._file.name} is too large: the limit is {MAX_GROUPS:,} groups")
         if "MATLAB_object_decode" in attributes:
             group.unread.append(matlab_object(path + name, kind))
@@ -96,13 +105,11 @@ class _Walk:
             self._add_group(f"{path}{name}/", item)
         elif not isinstance(item, h5py.Dataset) or item.shape is None or "MATLAB_empty" in attributes:
             return
-        elif h5py.check_ref_dtype(item.dtype) is h5py.Reference and item.size <= MAX_GROUPS:
+        elif has_cells:  # or one field of an array of structs
             self._seen.add(item.id)
-            # MATLAB's cells, or one field of its array of structs. Those of one number belong together.
-            for number, target in enumerate(item.file[each] for each in np.ravel(item[()]) if each):
-                is_struct = isinstance(target, h5py.Group)
-                place = (f"{path}{name}/", str(number + 1)) if is_struct else (f"{path}{number + 1}/", name)
-                self._add(*place, target, is_link=True)
+            for number, reference in enumerate(np.ravel(item[()]), 1):
+                if target := reference and item.file[reference]:
+                    self._add(*cell_place(path, name, number, isinstance(target, h5py.Group)), target, True)
         elif kind == "char" and item.size < _MAX_TEXT:
             group.series.append(Series(name, np.array("".join(map(chr, np.ravel(item[()]))))))
         elif item.dtype.names:  # a table is a group of its fields
@@ -141,9 +148,8 @@ def _attributes(item: Any) -> dict[str, Any]:
     return {key: item.attrs[key] for key in item.attrs if not key.endswith("_LIST")}
 
 
-READER = Reader(
-    "NetCDF or HDF5",
-    lambda head: any(head.startswith(b"\x89HDF", at) for at in _SIGNATURE_PLACES),
-    read,
-    True,
-)
+def _recognises(head: bytes) -> bool:
+    return any(head.startswith(b"\x89HDF", place) for place in _SIGNATURE_PLACES)
+
+
+READER = Reader("NetCDF or HDF5", _recognises, read, is_lazy=True)

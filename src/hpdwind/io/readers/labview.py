@@ -52,7 +52,7 @@ def _segments(file: DataFile) -> Iterator[_Segment]:
     for number, line in enumerate(text_lines(file), 1):
         if titled := _TITLES.match(line):
             if table:
-                yield _segment(file, replace(table.finish(), header=header), own_tags)
+                yield _segment(file, table, header, own_tags)
             delimiter = titled[1]
             own_tags = {name: tag.split(delimiter) for name, tag in tags.items()}
             units = chain([""], own_tags.get("y_unit_label", [])[1:], repeat(""))
@@ -66,14 +66,15 @@ def _segments(file: DataFile) -> Iterator[_Segment]:
             if table is None and (stated := parse_header_line(number, line.strip())):
                 header.append(stated)
     if table:
-        yield _segment(file, replace(table.finish(), header=header), own_tags)
+        yield _segment(file, table, header, own_tags)
 
 
-def _segment(file: DataFile, group: Group, tags: dict[str, list[str]]) -> _Segment:
+def _segment(file: DataFile, table: Table, header: list[HeaderLine], tags: dict[str, list[str]]) -> _Segment:
     """Return a segment with the `tags` of its readings, which have a cell for each column."""
+    group = replace(table.finish(has_footer=False), header=header)
     names = [each.name.lower() for each in group.series]
     channels = [column for column, name in enumerate(names) if name not in ("x_value", "comment", "")]
-    found = reading_columns([each.title for each in group.series], file.options)[1]
+    found = reading_columns(group.titles, file.options)[1]
     column = (found or channels or [0])[0]
     if not found and len(channels) == 1 and not file.options.named_reading:
         group.series[column] = replace(group.series[column], name="frequency")
@@ -88,9 +89,8 @@ def _segment(file: DataFile, group: Group, tags: dict[str, list[str]]) -> _Segme
     if np.isnan(times).all():
         times = np.arange(len(times)) * interval
     group.series[own] = replace(group.series[own], attributes={"is_time": True})
-    return _Segment(
-        group, times, interval, f"{tag('date')} {tag('time')}" if tag("date") and tag("time") else ""
-    )
+    start = f"{tag('date')} {tag('time')}" if tag("date") and tag("time") else ""
+    return _Segment(group, times, interval, start)
 
 
 def _continued(file: DataFile, run: list[_Segment], segment: _Segment) -> Array | None:
@@ -99,17 +99,16 @@ def _continued(file: DataFile, run: list[_Segment], segment: _Segment) -> Array 
     It does so if it has other channels or another rate, or comes after a pause that is longer than the run.
     """
     first, last, interval = run[0], run[-1], segment.interval
-    titles, earlier_titles = ([each.title for each in part.group.series] for part in (segment, last))
-    if titles != earlier_titles or not np.array_equal(interval, last.interval, equal_nan=True):
+    if segment.group.titles != last.group.titles or not np.array_equal(
+        interval, last.interval, equal_nan=True
+    ):
         return None
-    following, pause = last.times[-1] + interval, 0.0
-    if is_stamped := segment.start != last.start and first.start:
+    following, pause, agrees_with_x = last.times[-1] + interval, 0.0, True
+    if segment.start != last.start:
         began, now = (unix_time(file.name, Times(each.start)) or 0 for each in (first, segment))
         pause = now - began - (following - first.times[0])
-    x_runs_on = segment.times[0] > last.times[-1] and (
-        not is_stamped or abs(following + pause - segment.times[0]) < 1
-    )
-    if x_runs_on or not interval > 0:
+        agrees_with_x = abs(following + pause - segment.times[0]) < 1
+    if (segment.times[0] > last.times[-1] and agrees_with_x) or not interval > 0:
         return segment.times
     if abs(pause) < 1 and not re.search(r":\d\d[.,]\d*[1-9]", first.start + segment.start):
         pause = 0  # stamps in whole seconds cannot show a shorter one
@@ -122,15 +121,11 @@ def _joined(run: list[_Segment], path: str) -> Group:
     """Return the segments of a `run` as one group."""
     series = []
     for parts in zip(*(segment.group.series for segment in run), strict=True):
-        values = (
-            [each.times for each in run]
-            if "is_time" in parts[0].attributes
-            else [each.data for each in parts]
-        )
-        unreadable = next((each for each in values if isinstance(each, Deferred)), None)
-        series.append(
-            replace(parts[0], data=unreadable or (np.concatenate(values) if run[1:] else values[0]))
-        )
+        values = [each.data for each in parts]
+        if "is_time" in parts[0].attributes:
+            values = [each.times for each in run]
+        unreadable = [each for each in values if isinstance(each, Deferred)]
+        series.append(replace(parts[0], data=unreadable[0] if unreadable else np.concatenate(values)))
     lines = np.concatenate([np.asarray(segment.group.lines) for segment in run])
     attributes = {"start_time": run[0].start} if run[0].start else {}
     return Group(path, series, attributes, run[-1].group.unread, lines, run[0].group.header)

@@ -44,11 +44,9 @@ def _add(groups: Groups, path: str, name: str, value: Any) -> None:
             for field in value.dtype.names:
                 _add(groups, f"{path}{name}/" + f"{number}/" * (value.size > 1), field, record[field])
     elif value.dtype == object:
-        # The cells of one number in several arrays belong together, as a time and its frequency do.
         for number, cell in enumerate(value.ravel("F"), 1):
             is_struct = bool(getattr(getattr(cell, "dtype", None), "names", None))
-            place = (f"{path}{name}/", str(number)) if is_struct else (f"{path}{number}/", name)
-            _add(groups, *place, cell)
+            _add(groups, *hdf5.cell_place(path, name, number, is_struct), cell)
     else:
         groups[path].series.append(Series(name, value.squeeze()))
 
@@ -73,4 +71,4 @@ def _unpacked_size(file: DataFile) -> int:
 
 
 READER = Reader("MATLAB", lambda head: head.startswith(b"MATLAB 5"), read)
-READER_7_3 = Reader("MATLAB 7.3", lambda head: head.startswith(b"MATLAB 7.3"), hdf5.read, True)
+READER_7_3 = Reader("MATLAB 7.3", lambda head: head.startswith(b"MATLAB 7.3"), hdf5.read, is_lazy=True)

@@ -41,4 +41,6 @@ def _read_classic(file: DataFile) -> list[Group]:
     return [group]
 
 
-READER = Reader("NetCDF", lambda head: head[:4] in (b"CDF\x01", b"CDF\x02", b"CDF\x05"), _read_classic, True)
+READER = Reader(
+    "NetCDF", lambda head: head[:4] in (b"CDF\x01", b"CDF\x02", b"CDF\x05"), _read_classic, is_lazy=True
+)

@@ -11,21 +11,17 @@ from ...arrays import Array
 from ...errors import InputError
 from ..recording import MAX_RECORDED_SAMPLES
 from ..series import DataFile, Deferred, Group, Series
-from ..text import guess_encoding, plain_text, read_bytes
+from ..text import HEAD_BYTES, guess_encoding, plain_text, read_bytes
 from .table_layout import MISSING, NUMERIC, TableLayout, is_number, split_row
 
 MAX_TEXT_BYTES = 2**29
 """The largest size of a text file, and of whatever a gzip file unpacks to."""
 
-_HEAD_BYTES, _MAX_LINE = 2**16, 2**20  # that tell the encoding, and characters after which a line is broken
-_BLOCK_CELLS, _LAST_ROWS = (
-    20_000,
-    100,
-)  # that are parsed at a time, and rows that wait, since they may be a footer
-_CUT_SHORT, _COMPARED_ROWS = (
-    2,
-    10,
-)  # characters that a last line may lack, beside the shortest of so many before
+_MAX_LINE = 2**20  # characters, after which a line is broken
+_BLOCK_CELLS = 20_000  # that are parsed at a time
+_LAST_ROWS = 100  # that wait, since they may be a footer
+_CUT_SHORT = 2  # characters that a last line may lack of the shortest line before it
+_COMPARED_ROWS = 10  # among which that shortest line is sought
 _NO_TEXT = "is neither text nor NetCDF, HDF5, MATLAB, .npz or TDMS, or else its start is damaged"
 _OVER_RANGE = re.compile(r"[+-]?(over\w*|ovl?d?|ovf|ol|err(or)?|#(div/0|value|num)!|1\.#inf\d*|\*+)", re.I)
 
@@ -35,7 +31,7 @@ def text_lines(file: DataFile) -> Iterator[str]:
     if file.path.stat().st_size > MAX_TEXT_BYTES:
         raise InputError(f"{file.name} is too large: the limit is {MAX_TEXT_BYTES // 2**20} MiB")
     # Only numbers and ASCII titles are used, which all code pages spell alike.
-    encoding, hole = guess_encoding(read_bytes(file.path, _HEAD_BYTES, whole=False)), 0
+    encoding, hole = guess_encoding(read_bytes(file.path, HEAD_BYTES, whole=False)), 0
     with file.path.open(encoding=encoding, errors="replace") as stream:
         for number, line in enumerate(iter(partial(stream.readline, _MAX_LINE), ""), 1):
             if hole or "\0" in line:
@@ -68,20 +64,19 @@ class Table:
             return
         self._lines.append(number)
         self._rows.append(cells)
-        self._numeric = self._numeric or [bool(NUMERIC.match(cell)) for cell in cells] * any(
-            map(NUMERIC.match, cells)
-        )
+        if not any(self._numeric):
+            self._numeric = [bool(NUMERIC.match(cell)) for cell in cells]
         self._is_ended = line.endswith("\n")
         if (len(self._rows) - _LAST_ROWS) * len(cells) > _BLOCK_CELLS:
             self._parse(len(self._rows) - _LAST_ROWS)
 
-    def finish(self) -> Group:
-        """Return the columns as a group, without a footer, and without a last line that its writer stopped in."""
+    def finish(self, has_footer: bool = True) -> Group:
+        """Return the columns as a group, without any footer, and without a last line that its writer stopped in."""
         unread = []
         if not self._is_ended and len(self._rows) > 1 and self._is_cut_short():
             unread.append(f"line {self._lines.pop()}: the last line is cut short, and is left out")
             self._rows.pop()
-        while self._rows and self._is_footer(self._rows[-1]):
+        while has_footer and self._rows and self._is_footer(self._rows[-1]):
             del self._rows[-1], self._lines[-1]
         self._parse(len(self._rows))
         titles = enumerate(self._layout.titles)
@@ -97,13 +92,13 @@ class Table:
 
     def _is_footer(self, cells: list[str]) -> bool:
         """Return whether a last row is text: it lacks all the first row's numbers, or has a word for the first."""
-        usual = self._numeric or [False]
+        usual = self._numeric
         matches = [bool(NUMERIC.match(cell)) and each for cell, each in zip(cells, usual, strict=False)]
         return not any(matches) or (usual[0] and not matches[0] and cells[0].lower() not in MISSING)
 
     def _is_cut_short(self) -> bool:
         """Return whether the last number of the last row is missing, spoilt, or clearly shorter than those before."""
-        if not any(self._numeric) or self._is_footer(self._rows[-1]):
+        if self._is_footer(self._rows[-1]):
             return False
         column = int(np.flatnonzero(self._numeric)[-1])
         *before, cell = (row[column] for row in self._rows[-1 - _COMPARED_ROWS :])
@@ -114,11 +109,8 @@ class Table:
         """Turn the first `count` rows that are waiting into numbers."""
         if len(self) > MAX_RECORDED_SAMPLES:
             raise InputError(f"{self._name} is too large: the limit is {MAX_RECORDED_SAMPLES:,} rows")
-        rows, lines, width = (
-            self._rows[:count],
-            self._lines[len(self) - len(self._rows) :],
-            len(self._numbers),
-        )
+        rows, width = self._rows[:count], len(self._numbers)
+        lines = self._lines[len(self) - len(self._rows) :]
         del self._rows[:count]
         for number, cells in zip(lines, rows, strict=False):
             if len(cells) > width and any(cells[width:]):

@@ -35,4 +35,4 @@ def read(file: DataFile) -> Iterator[Group]:
         yield Group(f"{group.name}/", series, group.properties, is_growing=is_cut)
 
 
-READER = Reader("TDMS", lambda head: head.startswith(b"TDSm"), read, True)
+READER = Reader("TDMS", lambda head: head.startswith(b"TDSm"), read, is_lazy=True)

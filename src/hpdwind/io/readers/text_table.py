@@ -37,14 +37,14 @@ def _parts(file: DataFile) -> Iterator[Group]:
         if number <= layout.lines_before or not line[:1].isdigit():
             text = line.strip(" \n")
             if stated := parse_header_line(number, text):
-                (following if following or (table and _begins_a_part(stated, header)) else header).append(
-                    stated
-                )
+                is_of_next = following or (table and _begins_a_part(stated, header))
+                (following if is_of_next else header).append(stated)
             if stated or number <= layout.lines_before or is_comment(text) or text == layout.header:
                 continue
         if following and NUMERIC.match(line.lstrip(_BEFORE_A_CELL)):
             yield replace(table.finish(), header=header)
-            header = [each for each in header if each.key not in _OF_ONE_PART] + following
+            lasting = {each.label: each for each in header if each.key not in _OF_ONE_PART}
+            header = [*lasting.values(), *following]
             table, following = Table(file.name, layout, dated), []
         table.add(number, line)
     yield replace(table.finish(), header=header + following)
