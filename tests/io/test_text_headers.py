@@ -134,12 +134,14 @@ def segment(clock, interval, hertz, has_x):
 
 @pytest.mark.parametrize("has_x", [True, False])
 def test_each_segment_of_labview_has_its_own_start_and_rate(tmp_path, has_x):
-    with_nan = np.where(np.arange(30) == 7, np.nan, HERTZ[:30])
+    with_nan = np.where(np.isin(np.arange(30), (7, 29)), np.nan, HERTZ[:30])
     parts = [("09:00:00", 0.05, with_nan), ("09:00:01", 0.05, HERTZ[30:50]), ("09:00:03.5", 0.05, HERTZ[70:])]
     parts += [("15:00:00", 0.05, HERTZ - 1e5), ("15:00:05", 0.1, HERTZ[::2] - 2e5)]
     scans = read(tmp_path, "LabVIEW Measurement", *(line for part in parts for line in segment(*part, has_x)))
     assert [scan.start - START for scan in scans] == [0, 6 * 3600, 6 * 3600 + 5]
-    for scan, times in zip(scans, (np.delete(TIMES, [7, *range(50, 70)]), TIMES, TIMES[::2]), strict=True):
+    for scan, times in zip(
+        scans, (np.delete(TIMES, [7, 29, *range(50, 70)]), TIMES, TIMES[::2]), strict=True
+    ):
         assert_close(scan.times, times, 1e-12)
 
 

@@ -229,6 +229,22 @@ def test_a_file_that_is_open_for_writing(tmp_path, swmr):
         writer.communicate(b"\n")
 
 
+def test_files_that_are_only_just_begun_are_passed_over_with_a_warning(tmp_path):
+    SCANS.to_netcdf(tmp_path / "a.nc")
+    SCANS.isel(scan=slice(0)).to_netcdf(tmp_path / "b.nc")
+    (tmp_path / "c.csv").write_text("time,frequency\n0,17e6\n")
+    (tmp_path / "d.csv").write_text("# reference_frequency: 17 MHz\nt,X,Y\n0,1,0\n1,0,1\n2,-1,0\n")
+    scans = ScanFiles(tmp_path)
+    assert scans.counts == [4, 0, 0, 0]
+    for name, warning in zip(("b.nc", "c.csv", "d.csv"), scans.warnings, strict=True):
+        assert name in warning
+
+
+def test_a_variable_that_states_something_is_not_listed_as_unused(tmp_path):
+    SCANS.assign(magnetic_field=0.05, note=3).to_netcdf(tmp_path / "a.nc")
+    assert "Not used: 'note'.\n" in describe_file(tmp_path / "a.nc", ReadOptions())
+
+
 def test_a_folder_and_a_pattern_give_their_files_in_natural_order(tmp_path):
     (folder := tmp_path / "run[1]").mkdir()
     for number, name in enumerate(["a_{2}.nc", "a_{9}.nc", "a_{10}.nc", "b\udcb5K.nc"]):

@@ -9,7 +9,8 @@ from .channels import one_channel
 from .column_names import best_column, not_found_error, quote_names
 from .options import ROLES, ReadOptions, setting
 from .paths import natural_order
-from .series import Group, Series
+from .series import Group, Series, Unfinished
+from .stated import KEYS
 
 _MIN_SCAN_SAMPLES = 24  # a shorter series could not have been searched
 _ALIKE = 2  # a series that falls as fast as the readings, within this factor, may be another counter's
@@ -46,9 +47,11 @@ def choose_scans(name: str, groups: Iterable[Group], options: ReadOptions) -> Ch
             above = [by_path[path] for path in _paths_from(group.path) if path in by_path]
             arrays.append(ScanArrays(own_name, role, series, above, options, (number, len(found))))
     except InputError as error:  # whose cause may be what could not be read
-        raise InputError(". ".join([*warnings, str(error)])) from None
+        raise type(error)(". ".join([*warnings, str(error)])) from None
 
     used = {each.identity for scans in arrays for each in scans.used}
+    variables = (each for group in groups if group.lines is None for each in group.series)
+    used |= {each.identity for each in variables if each.name.lower() in KEYS}
     unused = [(group, each) for group in groups for each in group.series if each.identity not in used]
     warnings += dict.fromkeys(f"{name}, {each}" for scans in arrays for each in scans.warnings)
     if suspects := list(_possible_scans(unused, found, options)):
@@ -64,10 +67,12 @@ def _find_readings(name: str, groups: Sequence[Group], options: ReadOptions) -> 
     found = []
     for group in groups:
         role, series = group.readings(options)
-        if series:
+        if series := [each for each in series if each.size > 1]:
             best = best_column(name, [each.title for each in series], range(len(series)), role)
             found.append(_Readings(group, role, series[best]))
     if not found:
+        if any(group.readings(options)[1] for group in groups):
+            raise Unfinished(f"{name} holds no samples")
         names = [group.path + each.name for group in groups for each in group.series]
         word = groups[0].word if groups else "variable"
         place = f"{name}, with its {len(names)} columns," if word == "column" else name

@@ -22,6 +22,7 @@ from ..errors import InputError
 from ..physics.constants import HERTZ_PER_EV
 from ..scan import Scan
 from .options import setting
+from .series import Unfinished
 from .unwrapping import MIN_RUN, TOLERANCE, extrapolate, follow, wrapped
 
 _BLOCKS = 12  # into which a scan is averaged, so that noise and a wrong shape count alike in a misfit
@@ -43,6 +44,8 @@ def unwrap_scan(scan: Scan, interval: float, began: float, initial_frequency: fl
     index = np.append(0, np.rint(np.diff(scan.times) / interval).cumsum())
     beats, lost = follow(index, wrapped(scan.offsets * interval))
     kept, warnings = np.flatnonzero(~np.isnan(beats)), []
+    if len(beats) < MIN_RUN:
+        raise Unfinished(f"{scan.name} holds under {MIN_RUN + 1} readings, which a wrapped phase needs")
     if not kept.size:
         raise InputError(
             f"{scan.name}: the wrapped phase cannot be followed over {MIN_RUN + 1} readings in a row. It is noise, "

@@ -180,7 +180,7 @@ class Group:
         distinct: dict[Hashable, Series] = {}
         for place in places:
             distinct.setdefault(self.series[place].identity, self.series[place])
-        return role, [each for each in distinct.values() if each.size > 1]
+        return role, list(distinct.values())
 
 
 class Groups(dict[str, Group]):
