@@ -15,6 +15,7 @@ import hpdwind
 from hpdwind.sensitivity.accuracy import error_of_all_fields
 
 FIRST_SEED = 3000  # the tests use others
+WARM_UPS = 10
 MASSES = {"min": "7.1 neV", "max": "60 neV", "count": 200}
 ARGUMENTS = np.random.default_rng(0).uniform(-30, 30, 10**5)
 
@@ -52,7 +53,8 @@ def measure(seed):
 
 warnings.simplefilter("ignore")
 count = int(sys.argv[1]) if sys.argv[1:] else 100
-hpdwind.forecast(random_campaign(FIRST_SEED - 1) | {"site": SITE})  # loads the compiled code and Astropy
+for seed in range(FIRST_SEED - WARM_UPS, FIRST_SEED):  # loads Astropy, and compiles every loop
+    hpdwind.forecast(random_campaign(seed) | ({"site": SITE} if seed % 2 else {}))
 costs, stated, errors = np.array([measure(FIRST_SEED + seed) for seed in range(count)]).T
 kinds = np.array([kind(random_campaign(FIRST_SEED + seed)) for seed in range(count)])
 print("| Kind | Campaigns | Median cost | Over 25,000 | Highest |")
