@@ -92,9 +92,8 @@ class _MachineCodeCache(caching.NullCache):
     def _path(self, signature: Any, codegen: Any) -> Path:
         processor = codegen.magic_tuple()  # its architecture, model and instruction sets
         key = hashlib.sha256(repr((self._origin, processor, signature)).encode()).hexdigest()[:32]
-        return (
-            _folder() / f"{self._name}-{key}.nbi"
-        )  # Numba's suffix, which recipes for clearing caches look for
+        # The suffix is Numba's, which recipes for clearing caches look for.
+        return _folder() / f"{self._name}-{key}.nbi"
 
 
 def _checksum(path: Path, code: bytes) -> bytes:

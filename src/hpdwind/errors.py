@@ -12,9 +12,8 @@ from contextlib import contextmanager
 INTERRUPTED_STATUS = 130
 """The exit status after Ctrl-C, as shells give it: 128 plus the number of SIGINT."""
 
-_REPEAT_SECONDS = (
-    2.0  # a program that still runs this long after Ctrl-C has lost it, and is interrupted again
-)
+# A program that still runs this long after Ctrl-C has lost it, and is interrupted again.
+_REPEAT_SECONDS = 2.0
 _MAX_MASS_DIGITS = 14  # further digits of a double are rounding errors
 
 
@@ -100,9 +99,8 @@ def _plain_interrupt() -> Iterator[None]:
             finally:
                 ended.set()
     except (KeyboardInterrupt, SystemExit) as stop:
-        if (
-            isinstance(stop, SystemExit) and stop.code != INTERRUPTED_STATUS
-        ):  # Typer makes this of an interrupt
+        # Typer turns an interrupt into this exit.
+        if isinstance(stop, SystemExit) and stop.code != INTERRUPTED_STATUS:
             raise
         # On a terminal, write over the ^C that it has echoed.
         print("\rInterrupted." if sys.stderr.isatty() else "Interrupted.", file=sys.stderr, flush=True)

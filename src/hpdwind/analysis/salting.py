@@ -83,9 +83,8 @@ def _add_steps(readings: Array, steps: Array, step: float) -> Array:
     before, after = (
         each / inverse if inverse.is_integer() else each * step for each in (multiples, multiples + steps)
     )
-    return np.asarray(
-        after + (readings - before)
-    )  # which keeps what converting a unit has left in the last bits
+    # The difference keeps what converting a unit has left in the last bits.
+    return np.asarray(after + (readings - before))
 
 
 def _draw_shift(

@@ -28,13 +28,11 @@ from .verdict import FALSE_ALARM, Criteria, max_standard_errors, verdict
 SPEED_UP = 1000
 """The paper's factor on all speeds, which brings the coherence time down to a few oscillations."""
 
-_COHERENCE_SPEED = (
-    385e3  # m/s; the paper's v in τ = 2π / (m v²), which is the wind's speed plus the dispersion
-)
+# The paper's v in τ = 2π / (m v²), in m/s, which is the wind's speed plus the dispersion.
+_COHERENCE_SPEED = 385e3
 _PHASE_STEP = 0.1  # m Δt, in radians
-_ANALYTIC_SPEEDS = (
-    1000  # in the sum over the forecast's line; its error is then far below the Monte Carlo error
-)
+# With so many in the sum over the forecast's line, its error is far below the Monte Carlo error.
+_ANALYTIC_SPEEDS = 1000
 _LAGS_SHOWN = 5  # coherence times
 _COMPONENTS = ["xx", "yy", "xy", "xx + yy"]
 _EXAMPLE_MIXTURE = {

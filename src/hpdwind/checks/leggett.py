@@ -37,9 +37,8 @@ from .verdict import Comparison, verdict
 CORRECTED_GAIN, PAPER_GAIN = math.sqrt(3 / 5), math.sqrt(15)
 """K as the conservation of spin gives it, and as the paper has it."""
 
-_GAIN_TOLERANCE = (
-    0.05  # relative; K comes out about 2% low, since spins deep in the domain are tipped beyond 104°
-)
+# K comes out about 2% low, since spins deep in the domain are tipped beyond 104°.
+_GAIN_TOLERANCE = 0.05
 _MAX_HEIGHT_LOSS = 0.25  # the fraction that a domain within the bound may lose; a collapse takes over half
 
 # In units of the Larmor frequency. The bound lets the first Ω_B fill the cell, and the second a fifth of it.

@@ -39,9 +39,8 @@ _MAX_LOST = 0.2  # of g²
 _ENOUGH_AXIONS = 200  # with fewer, chance alone may lose more of g² than that
 _MAX_FALSE_SIGMAS = 3.0  # global, of a candidate that survives in noise
 _MAX_COST, _MAX_CLEAN_COST = 1.5, 1.05  # the expected limit over the best possible
-_NEAR = (
-    2.0 / HERTZ_PER_EV
-)  # eV, about two line widths; a search with no mass so near says nothing of an axion
+# About two line widths, in eV. A search with no mass so near says nothing of an axion.
+_NEAR = 2.0 / HERTZ_PER_EV
 _SEEDS = 10**5  # for each of the config's, more than there can be campaigns
 
 _COLUMNS = {

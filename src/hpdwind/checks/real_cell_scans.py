@@ -35,9 +35,8 @@ _TORQUE_SQUARED = 0.6 * 1.72**2  # K² in the corrected normalisation
 _STEPS = 32  # of the integration, in each interval between samples
 _STEP = 1 / (CADENCE * _STEPS)  # s
 _WAVES = 512  # plane waves of one axion
-_MARGIN = (
-    12  # times √(π ω̇): the push is followed so far beyond the line, and fades over the outer half of that
-)
+# The push is followed so many √(π ω̇) beyond the line, and fades over the outer half of that.
+_MARGIN = 12
 _MIN_MARGIN = 4 * CADENCE  # Hz; samples average away any faster beat
 _SETTLED = 25  # time constants, and three more for each stage, after which a filter has forgotten its start
 

@@ -38,10 +38,8 @@ _TOY_WAVES = 2000  # plane waves in one realisation of that halo
 _POINTS_PER_LENGTH = 400  # at which the drive is given
 _SINGLE_WAVE_SPAN = -20, 20
 _ENSEMBLE_SPAN = -10, 6  # the halo's waves resonate early
-_REAL_HALF_SPAN, _REAL_RAMP = (
-    6,
-    4,
-)  # the real wave is switched on over the first 4 lengths, and off over the last
+# The real wave is switched on over the first 4 lengths, and off over the last.
+_REAL_HALF_SPAN, _REAL_RAMP = 6, 4
 
 
 def run(config: Config, comm: Comm) -> xr.Dataset:

@@ -28,9 +28,8 @@ from .unwrapping import MIN_RUN, TOLERANCE, extrapolate, follow, wrapped
 _BLOCKS = 12  # into which a scan is averaged, so that noise and a wrong shape count alike in a misfit
 _MAX_DRIFT_TURNS = 100  # the fastest fall of the beat that is tried, in turns per interval in each interval
 _CLEAR_MISFIT = 3  # a drift is settled if every other one fits so many times worse
-_MAX_START_MISS = (
-    0.4  # turns per interval from the initial frequency, beyond which the next alias is as likely
-)
+# Beyond so many turns per interval from the initial frequency, the next alias is as likely.
+_MAX_START_MISS = 0.4
 _NOISE_ORDER = 4  # of the differences of the frequency in which only its noise shows
 _HIDDEN_ROUNDING = 30  # steps of the rounding in the median such difference, which noise of 4 steps gives
 

@@ -274,9 +274,8 @@ def _load_workflow_config(workflow: Any, snakemake_config: Mapping[str, Any]) ->
         return load_config(snakemake_config)
     files, overrides = internals.command_line_config(workflow)
     files = _launcher_config() + files
-    if not files and internals.all_config_files(
-        workflow
-    ):  # another Snakefile with a `configfile:` includes ours
+    # Another Snakefile with a `configfile:` may include ours.
+    if not files and internals.all_config_files(workflow):
         return load_config(snakemake_config)
     default = Path("config/config.yaml")
     first, *others = files or [default if default.exists() else project_folder() / default]

@@ -240,9 +240,8 @@ _BRIEF_STEPS = (jobs, covariances, join, figure, tables)
 def main(rule: str, *arguments: str) -> None:
     """Call the function of a `rule` with the `arguments`, and end on an error with its message alone."""
     step = {step.__name__: step for step in _STEPS}[rule]
-    if (
-        step in _BRIEF_STEPS
-    ):  # these would spend a fifth of their time collecting garbage during their imports
+    # These would spend a fifth of their time collecting garbage during their imports.
+    if step in _BRIEF_STEPS:
         gc.set_threshold(100_000)
     with plain_messages():
         step(*arguments)

@@ -24,9 +24,8 @@ FULL_LOG = RESULTS / "logs" / "run.log"
 
 _START_SECONDS = 2.0  # that any job takes to start
 _REFRESH_SECONDS = 0.25
-_PRIOR_FRACTION = (
-    0.1  # of all work, counted as done at its estimated pace, so that the first jobs weigh little
-)
+# This much of all work counts as done at its estimated pace, so that the first jobs weigh little.
+_PRIOR_FRACTION = 0.1
 _REPORTING_RULES = ("tables", "conclude", "judge")  # their logs are shown at the end
 _UNLISTED_FOLDERS = ("results/jobs/", "results/shards/", "results/search/sums/")  # left out under "Wrote:"
 _CAUSE_LINES = 6  # shown from the end of a log that names no error
@@ -56,9 +55,8 @@ class DivertedOutput:
 
     @staticmethod
     def _point_streams(output: int, errors: int) -> None:
-        with suppress(
-            RuntimeError
-        ):  # raised in a signal handler that has interrupted a write to the same stream
+        # A signal handler raises this if it has interrupted a write to the same stream.
+        with suppress(RuntimeError):
             sys.stdout.flush()
             sys.stderr.flush()
         os.dup2(output, 1)

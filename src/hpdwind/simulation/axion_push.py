@@ -23,15 +23,12 @@ from ..physics.quadrature import gauss_legendre
 from ..physics.signal import push_variance
 from .sampled_decay import SampledDecay
 
-_RINGING_CYCLES = (
-    150  # of the beat in one interval, out to which a draw follows it; the rest is 0.1% of the signal
-)
-_MIN_MARGIN_X = (
-    100  # in x, the beat over √(πω̇); where the fading begins, the ringing is under 0.5% of the step
-)
-_GRID_CYCLES = (
-    0.25  # of the line's farthest wave in a step of the grid; the spline is then off by 1e-4 in power
-)
+# A draw follows the beat out to so many cycles in one interval. The rest is 0.1% of the signal.
+_RINGING_CYCLES = 150
+# Where the fading begins, at this x, the beat over √(πω̇), the ringing is under 0.5% of the step.
+_MIN_MARGIN_X = 100
+# With so many cycles of the line's farthest wave in a step, the spline is off by 1e-4 in power.
+_GRID_CYCLES = 0.25
 _COHERENCE_WIDTHS = 100  # after this many inverse rms widths of the line, the field's correlation is 1e-5
 _PANEL_WAVE, _PANEL_CHIRP = 2.5, 1.0  # rad from a panel's middle to its end, which 8 nodes follow to 3e-4
 _DRIFT_PROBES = 9  # times in the window at which the largest drift is sought

@@ -24,9 +24,8 @@ from .scans import Axion, Jitter, SimulatedScans
 MAX_SIMULATED_SAMPLES = 10**7
 """The most samples that one simulated scan may have, which bounds the memory that drawing its noise takes."""
 
-_MAX_DELAY_LIFETIMES = (
-    0.25  # a slower filter cannot have settled on a decay, and the series for its lag fails
-)
+# A slower filter cannot have settled on a decay, and the series for its lag fails.
+_MAX_DELAY_LIFETIMES = 0.25
 
 
 def usual_cadence(config: Config) -> float:

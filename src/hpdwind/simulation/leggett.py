@@ -21,9 +21,8 @@ from numba import njit
 from ..arrays import Array
 
 _TIME_STEP = 1.25  # the fastest mode has a frequency under 2, and Runge-Kutta is stable up to 2.8 rad a step
-_STEPS_PER_READING = (
-    80  # the phase moves by at most 1 rad in this time at a spread of 0.01, so it can be unwrapped
-)
+# The phase moves by at most 1 rad in this time at a spread of 0.01, so it can be unwrapped.
+_STEPS_PER_READING = 80
 _MIN_FIRST_COSINE = -0.9  # of θ in the first guess, which keeps it away from a full inversion
 _FIRST_HEIGHT = 0.9  # of the wall in the first guess, as a fraction of the cell
 _SETTLING_RELAXATION = 80  # in units of c; it damps the domain's own modes

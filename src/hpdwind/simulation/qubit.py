@@ -7,9 +7,8 @@ import numpy as np
 from ..arrays import Array
 
 _PI_PULSE = np.array([[0, -1j], [-1j, 0]])
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(
-    12
-)  # Gauss's rule, for the half period between two antinodes
+# Gauss's rule serves for the half period between two antinodes.
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _PHASE_DIFFERENCE = 1e-3
 """About how many radians the two compared states end apart: small enough to be linear, and far above rounding."""
 

@@ -18,9 +18,8 @@ from .filtering import filtered_noise
 from .sampled_decay import SampledDecay
 
 _MIN_START_HEIGHT = 0.5  # as a fraction of the cell, however large the jitter
-_PERIOD_STEPS = (
-    32  # the parts of a stepped range of ln B0, in each of which the scans' period is taken as fixed
-)
+# A stepped range of ln B0 has so many parts, in each of which the scans' period is taken as fixed.
+_PERIOD_STEPS = 32
 _GOLDEN_FRACTION = (5**0.5 - 1) / 2
 
 

@@ -25,9 +25,8 @@ TERMS = [f"{part}_{kind}" for part in PARTS for kind in Magnet().sources()]
 SOURCES = ["magnons", "readout", *TERMS, *(f"{part}_spectrum" for part in PARTS)]
 
 # The search for a tolerance.
-_TRIAL_VARIANCE = (
-    1e-24  # any value serves, since the covariance is linear in it; this one is of the noise's size
-)
+# Any value serves, since the covariance is linear in it. This one is of the noise's size.
+_TRIAL_VARIANCE = 1e-24
 _FIRST_VARIANCE_FRACTION = 0.2  # the limit goes with the root of the variance, so this costs about 10%
 _MAX_ITERATIONS = 12
 _PRECISION = 3e-3  # relative, in the worsening

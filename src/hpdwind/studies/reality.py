@@ -30,9 +30,8 @@ _BAR, _KELVIN = 20, 1.12e-3  # the helium's pressure and temperature, which is 0
 _RANGES = np.geomspace(1e-3, _HIGHEST_NEV / _LOWEST_NEV - 1, 5)  # the ranges Δm/m that one year covers
 _MASSES, _STEPPED_MASSES = 128, 8  # stepped fields give a smooth curve, which is interpolated
 _GRADIENT = 1.3e-4  # in 1/m; the steepest at which the twist keeps its bound at the highest mass
-_GRADIENTS = _GRADIENT * 2 ** (
-    np.arange(-12, 19) / 4
-)  # from missed masses to beyond the gradient's own bound
+# These run from missed masses to beyond the gradient's own bound.
+_GRADIENTS = _GRADIENT * 2 ** (np.arange(-12, 19) / 4)
 _FORECAST_AT = [8, 10, 12, 16, 20]  # the few of them at which limits are computed too, which takes far longer
 
 _HEIGHTS = {"kinetic": 0.1, "textbook": 0.036}

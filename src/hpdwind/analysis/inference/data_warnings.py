@@ -138,9 +138,8 @@ def _cut_warnings(result: xr.Dataset) -> Iterator[str]:
 
 def _noise_warnings(result: xr.Dataset, settings: SearchSettings) -> Iterator[str]:
     scans = result.scan_freedom.count().item()
-    error = 1 / np.sqrt(
-        max(result.scan_freedom.sum().item(), 1)
-    )  # of a correlation; that of a variance is √2 times it
+    # This is the error of a correlation. That of a variance is √2 times it.
+    error = 1 / np.sqrt(max(result.scan_freedom.sum().item(), 1))
     chance = thresholds.WARNING_SIGMAS * error
     notable, remedy = thresholds.NOTABLE_NOISE_ERROR, "The measured noise is used"
     if settings.noise == "model":

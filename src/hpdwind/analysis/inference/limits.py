@@ -28,9 +28,8 @@ EXPECTED_SIGMAS = (-2, -1, 0, 1, 2)
 POWER_CONSTRAINT = -1
 """No limit is lower than the one expected this many σ from the median (Cowan et al., arXiv:1105.3166)."""
 
-_MIN_EXCLUSION = (
-    0.2  # σ; below 88% confidence the constraint rises by this rule, or the limit there would be zero
-)
+# Below 88% confidence the constraint rises to keep so many σ, or the limit there would be zero.
+_MIN_EXCLUSION = 0.2
 _MIN_SPREAD = 1e-9  # of the eigenvalues; it keeps the Gauss rule defined when fewer than four of them differ
 _SADDLEPOINT_TOLERANCE, _SADDLEPOINT_ITERATIONS = 1e-10, 200  # relative, in the score
 _NEAR_THE_MEAN = 1e-3  # σ; closer to the mean, r* is 0/0 and its limit takes over
@@ -76,9 +75,8 @@ def significance(score: float, values: Array, counts: Array, amplitude: float) -
     r* = r + ln(u/r)/r. With the score's cumulant generating function K and the saddlepoint t at which K′(t) is the
     score, r² = 2 (t × score − K(t)) and u = t √K″(t).
     """
-    largest = values[-1] * (
-        1 + amplitude * values[-1]
-    )  # the unit of the weights, which puts K's pole at t = ½
+    # This unit of the weights puts K's pole at t = ½.
+    largest = values[-1] * (1 + amplitude * values[-1])
     target, saddlepoint = max(score / largest, 1e-30), 0.0
     for _ in range(_SADDLEPOINT_ITERATIONS):
         mean = variance = 0.0

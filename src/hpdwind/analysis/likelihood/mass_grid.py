@@ -76,9 +76,8 @@ def choose_mass_grid(fields: Fields, interval: float) -> MassGrid:
         The time between samples, in s.
     """
     ends = int(fields.values.argmin()), int(fields.values.argmax())
-    extremes = (
-        range(len(fields.campaigns)) if fields.stepped else set(ends)
-    )  # each range has its own gradient
+    # Each stepped range has its own gradient.
+    extremes = range(len(fields.campaigns)) if fields.stepped else set(ends)
     probes = [probe for number in extremes for probe in probe_templates(fields.campaigns[number], interval)]
     spacing = min(_max_spacing(probe) / probe.resonance.mass for probe in probes)
     powers = np.ceil(np.log(_TRACE_MARGIN * max(probe.trace for probe in probes)) / np.log(_REFERENCE_BASE))
