@@ -8,6 +8,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 
 INTERRUPTED_STATUS = 130
 """The exit status after Ctrl-C, as shells give it: 128 plus the number of SIGINT."""
@@ -42,9 +43,11 @@ def plain_messages() -> Iterator[None]:
 
 @contextmanager
 def plain_errors() -> Iterator[None]:
-    """Print each warning as one line. Print an `InputError` or `OSError` as one line too, and exit with status 1."""
+    """Print each warning once, as one line. Print an `InputError` or `OSError` likewise, and exit with status 1."""
+    # Python's own memory of what it has shown is cleared whenever a library changes a filter.
+    show_once = cache(lambda text: print(f"Warning: {text}", file=sys.stderr))
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
+        warnings.showwarning = lambda message, *_, **__: show_once(str(message))
         try:
             yield
         except (InputError, OSError) as error:
