@@ -5,6 +5,7 @@ import os
 import time
 from pathlib import Path
 
+import h5py
 import numpy as np
 import psutil
 import pytest
@@ -89,6 +90,37 @@ def test_a_log_that_grows_between_two_jobs_gives_its_first_scans_without_a_gap(t
     steps.limits(settings := frozen("search", stage), "0", "limits.nc")
     steps.conclude(settings, "search.nc", "limits.nc")
     assert_holds(xr.load_dataset("search.nc"), [0, 1, 2, 3])
+
+
+@pytest.mark.parametrize("kind", ["link", "link to a link", "virtual"])
+def test_a_change_behind_an_hdf5_link_is_summed(tmp_path, monkeypatch, kind):
+    def write_part(numbers):
+        with h5py.File("data/part.h5", "w") as part:
+            part["frequency"] = SCANS.frequency.values[numbers]
+
+    def sum_what_is_new():
+        stage = search(load_config(CELL | {"search": {"data": "data/all.h5"}}))
+        ((name, batch),) = stage["batches"].items()
+        if is_new := not Path(sums_file(name)).exists():
+            steps.sums(frozen(f"sums_{name}", batch), sums_file(name), "1")
+        return is_new, stage
+
+    monkeypatch.chdir(tmp_path)
+    Path("data").mkdir()
+    write_part([0, 1])
+    with h5py.File("data/all.h5", "w") as whole, h5py.File("data/between.h5", "w") as between:
+        whole["time"], between["frequency"] = SCANS.time.values, h5py.ExternalLink("part.h5", "frequency")
+        if kind == "virtual":
+            layout = h5py.VirtualLayout((2, SCANS.sizes["time"]), float)
+            layout[:] = h5py.VirtualSource("part.h5", "frequency", layout.shape)
+            whole.create_virtual_dataset("frequency", layout)
+        else:
+            whole["frequency"] = h5py.ExternalLink("part.h5" if kind == "link" else "between.h5", "frequency")
+    assert [sum_what_is_new()[0] for _ in range(3)] == [True, True, False]
+    write_part([2, 3])
+    steps.limits(settings := frozen("search", sum_what_is_new()[1]), "0", "limits.nc")
+    steps.conclude(settings, "search.nc", "limits.nc")
+    assert_holds(xr.load_dataset("search.nc"), [2, 3])
 
 
 def test_a_later_file_of_faster_scans_refines_the_grid_of_all_stacks(tmp_path, monkeypatch):

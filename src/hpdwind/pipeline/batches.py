@@ -14,11 +14,10 @@ from ..analysis.data import build_read_options
 from ..analysis.likelihood.columns import COLUMNS
 from ..config.model import Config
 from ..config.selection import all_fields
-from ..errors import InputError
-from ..io.paths import match_files
 from ..io.survey import Survey, survey_file
 from ..simulation.from_config import usual_cadence
 from .cache import RESULTS, StageSettings, is_current, load_settings, sums_file
+from .file_stamps import FileStamps, stamp_files
 from .search_cost import estimate_cost
 
 # These keys of `search` do not change the sums of a given file, so editing them keeps the stored batches.
@@ -30,9 +29,6 @@ _MAX_BATCH_STACKS = 10  # a few minutes of one core for short scans; many more g
 
 # Each file's sums are stored apart, up to so many in a batch and so many MB. Further files share theirs.
 _MAX_FILE_SETS, _MAX_STORED_MEGABYTES = 32, 250
-
-FileStamps = dict[str, str]
-"""The path of each data file, with a text that gives its size and its time of writing."""
 
 Batch = dict[str, Any]
 """The settings of one job that sums scans.
@@ -56,7 +52,7 @@ def batches(config: Config) -> dict[str, Batch]:
         key: value for key, value in settings["search"].items() if key not in _KEYS_OUTSIDE_A_BATCH
     }
     del settings["confidence"]
-    files = _stamp_files(config)
+    files = stamp_files(config.search.data)
     new, groups = dict(files), []
     by_use = sorted(_stored_batches(settings), key=lambda each: -len(each["files"].items() & files.items()))
     for stored in by_use:
@@ -102,18 +98,6 @@ def current_files(batch: Batch) -> list[str]:
 def count_masses(listed: Collection[Batch]) -> int:
     """Return about how many masses the scans of all these batches cross."""
     return int(min(sum(batch["masses"] for batch in listed), max(batch["all_masses"] for batch in listed)))
-
-
-def _stamp_files(config: Config) -> FileStamps:
-    stamps: FileStamps = {}
-    for pattern in config.search.data:
-        if not (matches := match_files(pattern)):
-            raise InputError(f"search.data: no file matches {pattern}")
-        for path in matches:
-            if str(path) in stamps:
-                raise InputError(f"search.data: {path} is given twice")
-            stamps[str(path)] = f"{(status := path.stat()).st_size} bytes, written at {status.st_mtime_ns}"
-    return stamps
 
 
 def _stored_batches(settings: dict[str, Any]) -> Iterator[Batch]:

@@ -125,10 +125,13 @@ def sums(settings: str, output: str, ranks: str, before: str = "") -> None:
     """
     from ..mpi import Comm
     from .batch_scans import write_sums
+    from .file_stamps import note_links
 
     counts = json.loads(Path(before).read_text()) if before.endswith(".json") else None
-    write_sums(Path(output), load_settings(settings), counts, comm := Comm.join(int(ranks)))
+    write_sums(Path(output), batch := load_settings(settings), counts, comm := Comm.join(int(ranks)))
     if comm.is_root:
+        for path in batch["files"]:
+            note_links(path)
         write_checksum(output, settings)
 
 

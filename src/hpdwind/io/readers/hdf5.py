@@ -4,6 +4,7 @@ import importlib
 from collections import deque
 from collections.abc import Iterable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -39,23 +40,43 @@ def cell_place(path: str, name: str, number: int, is_struct: bool) -> tuple[str,
 
 def read(file: DataFile) -> Iterable[Group]:
     """Return every group of an HDF5 file. Links and references are followed, and a group with two names comes once."""
-    import h5py
-
     with suppress(ImportError):
         importlib.import_module("hdf5plugin")  # which adds further filters to h5py
-    try:
-        root = h5py.File(file.path, "r")
-    except OSError as error:
-        if "already open for write" not in str(error):
-            raise
-        try:
-            root = h5py.File(file.path, "r", swmr=True)
-        except OSError:
-            raise Unfinished(f"{file.name} is open for writing without SWMR, or was never closed") from None
-    if "_NCProperties" in file.stack.enter_context(root).attrs:
+    root = file.stack.enter_context(_open(file.path, file.name))
+    if "_NCProperties" in root.attrs:
         root.close()
         return netcdf.read(file)
     return _Walk(file, root).groups.values()
+
+
+def _open(path: Path, name: str) -> Any:
+    import h5py
+
+    try:
+        return h5py.File(path, "r")
+    except OSError as error:
+        if "already open for write" not in str(error):
+            raise
+    try:
+        return h5py.File(path, "r", swmr=True)
+    except OSError:
+        raise Unfinished(f"{name} is open for writing without SWMR, or was never closed") from None
+
+
+def linked_files(path: Path) -> set[Path]:
+    """Return the files that external links and virtual datasets name in a file. There are none if it is no HDF5."""
+    import h5py
+
+    names, targets = list[bytes](), list[str]()
+    with suppress(OSError, RuntimeError, Unfinished), _open(path, "") as root:
+        root.id.links.visit(names.append)
+        for name in names:
+            link = root.get(name, getlink=True)
+            if isinstance(link, h5py.ExternalLink):
+                targets.append(link.filename)
+            elif isinstance(link, h5py.HardLink) and getattr(root[name], "is_virtual", False):
+                targets += [source.file_name for source in root[name].virtual_sources()]
+    return {(path.parent / target).resolve() for target in targets if target != "."}
 
 
 class _Walk:
