@@ -178,7 +178,7 @@ def test_the_depths_of_a_scan_share_its_covariances(monkeypatch):
     factored, factor = [], finite_scan.factor_from_taps
     monkeypatch.setattr(finite_scan, "factor_from_taps", lambda taps: factored.append(taps) or factor(taps))
     monkeypatch.setattr(finite_scan, "_kept", {})
-    hpdwind.forecast(random_campaign(3053))
+    hpdwind.forecast(random_campaign(3053) | {"cadence": "2 Hz"})
     distinct = {(taps.shape, f"{np.abs(taps).sum():.8e}") for taps in factored}
     assert len(factored) == len(distinct) > 10
 
@@ -187,5 +187,5 @@ def test_the_depths_of_a_scan_share_its_covariances(monkeypatch):
 def test_the_kept_scans_stay_within_their_memory(monkeypatch):
     monkeypatch.setattr(finite_scan, "_kept", kept := {})
     monkeypatch.setattr(finite_scan, "_KEPT_ENTRIES", 0)
-    hpdwind.forecast(random_campaign(3053))
+    hpdwind.forecast(random_campaign(3053) | {"cadence": "2 Hz"})
     assert len(kept) == 2
