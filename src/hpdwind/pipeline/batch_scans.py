@@ -75,8 +75,9 @@ def write_sums(
     else:
         list(stacks)  # which are none, since the root gets this rank's sums
     # Stacks add up on the coarsest of their grids, which would not resolve the peaks of later, faster scans.
-    if len({each.step for each in comm.bcast(grids) if each != NO_GRID}) > 1:
-        write_sums(path, batch, counts, comm, comm.bcast(grids)[-1])
+    grids = comm.bcast(grids)
+    if len({each.step for each in grids if each != NO_GRID}) > 1:
+        write_sums(path, batch, counts, comm, grids[-1])
 
 
 def _labelled(
