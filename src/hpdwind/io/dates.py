@@ -63,9 +63,8 @@ def parse_dates(texts: Iterable[str], layout: str | None = None) -> tuple[Array,
     ValueError
         If a text is no date. It is an `AmbiguousDate` if no stamp shows whether the day or the month comes first.
     """
-    dates: dict[
-        str | int, int
-    ] = {}  # each with its number, since a column has millions of stamps but few dates
+    # Each date gets a number, since a column has millions of stamps but few dates.
+    dates: dict[str | int, int] = {}
     parts = (_split(text, layout) for text in texts)
     numbered = ((dates.setdefault(day, len(dates)), whole, fraction) for day, whole, fraction in parts)
     stamps = np.fromiter(numbered, [("date", np.int32), ("whole", np.int32), ("fraction", float)])
