@@ -68,6 +68,22 @@ def test_a_run_with_a_job_at_work(folder, program, on_terminal):
         assert_same_result(result_in(folder), hpdwind.forecast(later))
 
 
+def test_a_job_that_dies_of_the_interrupt_before_the_run_notices_it(folder):
+    (folder / "launcher").write_text("#!/bin/sh\n(sleep 0.5; touch died) >/dev/null 2>&1 &\nexit 130\n")
+    (folder / "launcher").chmod(0o755)
+    later = benchmark(masses=["60 neV", "70 neV"])
+    write_config(folder, later | {"mpi": {"launcher": str(folder / "launcher")}})
+    # The run waits far longer than usual, so that a busy machine cannot decide the outcome.
+    patient = (
+        "import runpy; from hpdwind.pipeline import terminal; terminal._INTERRUPT_SECONDS = 100;"
+        "runpy.run_module('hpdwind.pipeline.launch', run_name='__main__')"
+    )
+    options = "--configfile", "config.yaml", "--cores", "2", "--set-threads", "shard=2"
+    status, lines = interrupt(folder, (sys.executable, "-c", patient, *options), "died")
+    assert (status, lines[-1]) == (130, "Interrupted.")
+    assert not re.search("Traceback|Error|[Ff]ailed|Terminating", "\n".join(lines))
+
+
 def test_a_run_that_is_still_reading_its_config(tmp_path):
     os.mkfifo(tmp_path / "config.yaml")
     # Opening the pipe waits for its reader, who then waits for text.

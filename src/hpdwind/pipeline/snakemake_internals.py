@@ -7,7 +7,7 @@ that name.
 
 import logging
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -96,6 +96,11 @@ def add_log_handler(handler: logging.Handler) -> None:
     cannot hide what jobs print, so it would replace this one line and nothing else.
     """
     logging.getLogger("snakemake.logging").addHandler(handler)
+
+
+def add_log_filter(accepts: Callable[[logging.LogRecord], bool]) -> None:
+    """Have each of Snakemake's log records pass through a function, in the thread that logs it, before it is shown."""
+    logging.getLogger("snakemake.logging").addFilter(accepts)
 
 
 def run_command_line() -> None:

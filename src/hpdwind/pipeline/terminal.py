@@ -18,7 +18,7 @@ from typing import Any
 
 from ..progress import progress_bar
 from .cache import RESULTS
-from .snakemake_internals import add_log_handler
+from .snakemake_internals import add_log_filter, add_log_handler
 
 FULL_LOG = RESULTS / "logs" / "run.log"
 
@@ -29,6 +29,7 @@ _PRIOR_FRACTION = 0.1
 _REPORTING_RULES = ("tables", "conclude", "judge")  # their logs are shown at the end
 _UNLISTED_FOLDERS = ("results/jobs/", "results/shards/", "results/search/sums/")  # left out under "Wrote:"
 _CAUSE_LINES = 6  # shown from the end of a log that names no error
+_INTERRUPT_SECONDS = 1.0  # by which a job may die of a Ctrl-C before this process has handled it
 
 _display: "ProgressDisplay | None" = None
 
@@ -80,7 +81,8 @@ class ProgressDisplay(logging.Handler):
         self._stop = threading.Event()
         self._drawing: threading.Thread | None = None
         self._diverted = DivertedOutput() if replaces_text else None
-        self._is_silenced = False
+        self._silenced = threading.Event()
+        self._errors_wait_until: float | None = None
 
     def emit(self, record: Any) -> None:
         """Note a log `record` that tells of the start, the end or the failure of a job."""
@@ -96,6 +98,7 @@ class ProgressDisplay(logging.Handler):
     def begin(self, seconds: dict[int, float]) -> None:
         """Start to follow the jobs. `seconds` has the estimated run time of each job that will run, by its id."""
         add_log_handler(self)
+        add_log_filter(self._wait_for_interrupt)
         self._seconds = {job: estimate + _START_SECONDS for job, estimate in seconds.items()}
         self._began = self._last_finish = time.monotonic()
         if self._diverted:
@@ -118,8 +121,8 @@ class ProgressDisplay(logging.Handler):
 
     def silence(self) -> None:
         """Hide all further text of Snakemake, and have `end` print nothing."""
-        self._is_silenced = True
         self._diverted = self._diverted or DivertedOutput()
+        self._silenced.set()
 
     def end(self, failed: bool) -> None:
         """Remove the bar, and print the results. If the run has `failed`, end with the cause."""
@@ -131,11 +134,21 @@ class ProgressDisplay(logging.Handler):
             text = self._diverted.read().rstrip()
             if self._drawing:
                 _save_log(text)
-            if self._is_silenced:
+            if self._silenced.is_set():
                 return
             print(self._report(text, failed), flush=True)
         if failed and self._failed:
             print(self._describe_failure(self._failed[0]), file=sys.stderr, flush=True)
+
+    def _wait_for_interrupt(self, record: logging.LogRecord) -> bool:
+        """Hold back the first errors of jobs for a moment, in case Ctrl-C is their cause, and then pass the `record`.
+
+        Ctrl-C reaches the jobs too. Other threads report their deaths, and may do so before the main one handles it.
+        """
+        if record.levelno >= logging.ERROR and threading.current_thread() is not threading.main_thread():
+            self._errors_wait_until = self._errors_wait_until or time.monotonic() + _INTERRUPT_SECONDS
+            self._silenced.wait(self._errors_wait_until - time.monotonic())
+        return True
 
     def _new_warnings(self, text: str) -> list[str]:
         """Return the warnings in the `text` that have not been returned before."""
