@@ -136,3 +136,14 @@ def test_the_workflow_asks_for_as_much_as_with_a_given_lifetime(tmp_path, monkey
         )
     ]
     assert_close(*seconds, 0.3)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("is_stated", [True, False])
+def test_a_filter_that_bends_the_decay_fakes_no_signal(is_stated):
+    config = with_scans(predicted_cell(5e-5, cadence="3 Hz"), 60, seed=2)
+    filtered = config | {"search": {"filter": {"time_constant": "40 ms", "order": 4}}}
+    result = hpdwind.search(filtered if is_stated else config, hpdwind.simulate(filtered))
+    assert result.local_significance.max() < 4
+    assert_close(result.scan_variance.mean(), 1, 0.05)
+    assert result.noise_ratio < 1.05

@@ -147,6 +147,24 @@ def test_a_ringing_that_cannot_be_learnt_is_cut():
     assert_close(np.mean([fit.whitened @ fit.whitened / fit.degrees_of_freedom for fit in fits]), 1, 0.2)
 
 
+@pytest.mark.parametrize("bend", [2e-8, 1e-7, 5e-7])
+def test_a_bend_that_all_scans_share_is_fitted_and_is_neither_noise_nor_signal(bend):
+    bent = Cryostat(extra_loss=lambda times, random: bend * random.uniform(0.5, 1.5) * (times / 40) ** 2)
+    straight = Cryostat(extra_loss=lambda times, random: 0 * random.uniform())
+    found, plain = (hpdwind.search(ONE_FIELD, make_scans(each, [FIELD] * 60)) for each in (bent, straight))
+    assert found.scan_freedom.median() == plain.scan_freedom.median() - 1
+    assert_close(found.noise_ratio, plain.noise_ratio, 0.02)
+    assert_close(found.expected_limit.median(), plain.expected_limit.median(), 0.03)
+    assert abs((found.local_significance - plain.local_significance).mean()) < 0.1
+
+
+def test_a_strong_axion_is_no_bend():
+    recipe = Recipe("", is_stepped=False)
+    found = hpdwind.search(*recipe.make([Axion(recipe.axion_masses(1).item(), 5e-10)]))
+    assert found.candidate_local_significance[0] > 10
+    assert found.scan_freedom.max() == found.scan_samples.max() - 3
+
+
 def test_two_scans_with_a_weak_coil_and_a_long_life_do_not_stall():
     config = weak_gradient("coil", 3e-5, 5, 2) | {
         "coils": {"c": {"signal_power": "1 pW", "noise_temperature": "1 K"}}

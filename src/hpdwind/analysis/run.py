@@ -20,14 +20,14 @@ from .likelihood.accumulate import LikelihoodAccumulator, build_tasks
 from .likelihood.columns import GROUPS
 from .likelihood.mass_grid import CONTROL_MASSES, NO_GRID, Indices, MassGrid, choose_mass_grid, wanted_indices
 from .likelihood.stack import PartialStack, StackedLikelihood
-from .quality.cleaning import Cleaned, clean_scans, filled_residuals, fit_settled_parts, split_into_groups
+from .quality.cleaning import Cleaned, clean_scans, filled_residuals, split_into_groups
 from .quality.cuts import BadScan
 from .quality.deconvolution import find_low_pass
 from .quality.glitches import SegmentFit
 from .quality.noise import shows_averaging
 from .quality.scan_table import ScanSummary, summarise_bad_scan, summarise_fits
 from .self_check import measure_recovery
-from .settings import SearchSettings, build_search_settings
+from .settings import NoiseChoice, SearchSettings, build_search_settings
 
 # The first scans decide whether the samples are averaged or filtered. So many measure their correlation to 0.01.
 _MAX_FIRST_SCANS, _FIRST_SAMPLES = 200, 10_000
@@ -116,14 +116,17 @@ def survey_samples(scans: Sequence[Scan], fields: Fields, settings: SearchSettin
         first.append(scans[len(first)])
         samples += len(first[-1].times)
 
-    def fits(step: Callable[..., list[Cleaned]]) -> list[SegmentFit]:
-        return [fit for each in step(first, fields, settings) if isinstance(each, list) for fit in each]
+    def fits(noise: NoiseChoice) -> list[SegmentFit]:
+        cleaned = clean_scans(first, fields, replace(settings, noise=noise))
+        return [fit for each in cleaned if isinstance(each, list) for fit in each]
 
     if not (fields.campaigns[0].apparatus.readout.sampling(1.0).averages or first[0].is_averaged):
-        correlations, pairs = np.reshape([fit.neighbour_correlation for fit in fits(clean_scans)], (-1, 2)).T
+        correlations, pairs = np.reshape(
+            [fit.neighbour_correlation for fit in fits(settings.noise)], (-1, 2)
+        ).T
         is_averaged = pairs.any() and shows_averaging(np.average(correlations, weights=pairs), pairs.sum())
         return replace(settings, averaged=bool(is_averaged))
-    if settings.low_pass or not (plain := fits(fit_settled_parts)):
+    if settings.low_pass or not (plain := fits("model")):
         return settings
     interval = plain[0].segment.selected.interval
     return replace(settings, low_pass=find_low_pass(filled_residuals(plain), interval))

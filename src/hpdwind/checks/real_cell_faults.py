@@ -17,6 +17,7 @@ _DEATH = (0.7, 0.8)  # the part of a record in which the domain dies
 _RINGING_SIGMAS, _RINGING_TIME = 100, 3.0  # rms of each quadrature in σ; s
 _LOUD_WIDTH, _PULSE_WIDTH = 1.0, 0.6  # rms, in s
 _PULSE_REACH = 3  # rms widths to either side, within which a pulse spoils the samples
+_BEND = (2e-7, 7e-7)  # of ln N at the end of a scan; it bends the decay by some 10σ to 30σ
 _DURATION = Cryostat().duration
 
 
@@ -74,6 +75,11 @@ def _early_death(scan: Readings, random: np.random.Generator) -> Array:
     return np.concatenate([scan.frequencies[:end], noise])
 
 
+def _slight_bend(times: Array, random: np.random.Generator) -> Array:
+    """Return a further fall of ln N at the `times` in s, which one scan cannot tell from an axion."""
+    return random.uniform(*_BEND) * (times / _DURATION) ** 2
+
+
 def _settling(depth: float, time_constant: float) -> Recipe:
     """Return the recipe in which ln N falls by a further `depth`, with this `time_constant` in s."""
     return Recipe(
@@ -117,6 +123,9 @@ RECIPES: dict[str, Recipe] = {
     ),
     "fast settling": _settling(0.1, 0.5),
     "slow settling": _settling(0.2, 3.0),
+    "slight bend": Recipe(
+        "The decay stays smooth, and can be fitted.", Cryostat(extra_loss=_slight_bend), is_stepped=False
+    ),
     "field stated low": Recipe(_FINDABLE, Cryostat(field_error=-1e-4)),
     "field stated high": Recipe(_FINDABLE, Cryostat(field_error=1e-4)),
     "quieter noise": Recipe(

@@ -146,6 +146,10 @@ def _noise_warnings(result: xr.Dataset, settings: SearchSettings) -> Iterator[st
         # A wrong variance then shifts every significance by about (ratio − 1) √(scans / 2).
         notable = min(thresholds.NOTABLE_SIGNIFICANCE_SHIFT * np.sqrt(2 / scans), notable)
         remedy = "The limits are off until the config is corrected"
+    if result.scan_filter_order.count():
+        remedy = (
+            f"The filter may be the cause, since undoing it leaves less noise near half the cadence. {remedy}"
+        )
     ratio = result.noise_ratio.item()
     if settings.noise != "measured" and abs(ratio - 1) > max(np.sqrt(2) * chance, notable):
         yield (

@@ -11,7 +11,7 @@ polynomial, the fall in each interval times powers of the time is added. If that
 stays.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
@@ -38,6 +38,7 @@ _RANK_CUTOFF = np.finfo(float).eps  # for each row, as in NumPy's lstsq
 _FALL_NODES = 4  # Gauss points that integrate the drift over an interval to double precision
 _SHARED_DEGREE = 4  # takes what scans differ by too faintly for it to be learnt
 _MAX_SHARED_FRACTION = 1 / 3  # shapes for each scan that they are learnt from; each adds its noise
+_BEND_DEGREES = 8  # of the polynomials along which the residuals of many scans are compared
 _DRIFT_SAMPLES = 64  # whose median is the first, rough drift
 _MAD_PER_SIGMA = 0.6745  # the median of |x| for a unit Gaussian
 _RIDGE = 1e-13  # keeps columns apart that coincide, as those of a line at half the cadence do
@@ -101,7 +102,7 @@ def _even_polynomials(size: int, degree: int) -> Array:
     return _polynomials(np.arange(size + 1.0), degree)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=32)
 def _even_legendre(count: int) -> Array:
     return np.asarray(legvander(np.linspace(-1, 1, count), _MAX_DEGREE))
 
@@ -124,6 +125,18 @@ def shared_shapes(deviations: Array, background: Background) -> Array | None:
     if not 0 < is_shared.sum() <= _MAX_SHARED_FRACTION * len(sizes):
         return None
     return np.hstack([(deviations.T - smooth @ fitted) @ (scans.T / sizes)[:, is_shared], smooth])
+
+
+def share_a_bend(residuals: Sequence[Array]) -> bool:
+    """Return whether the whitened `residuals` of several scans have a smooth shape in common, with the same sign.
+
+    Student's t compares their mean along each of a few polynomials with their own scatter, which an axion may raise.
+    """
+    if len(residuals) < 2:
+        return False
+    sizes = np.array([each @ _even_legendre(len(each))[:, :_BEND_DEGREES] for each in residuals])
+    bound = -scipy.special.stdtrit(len(sizes) - 1, thresholds.BEND_CHANCE / (2 * _BEND_DEGREES))
+    return bool((np.abs(sizes.mean(axis=0)) > bound * sizes.std(axis=0, ddof=1) / np.sqrt(len(sizes))).any())
 
 
 @lru_cache(maxsize=256)
@@ -241,12 +254,17 @@ class Baseline:
 
 
 def fit_baseline(
-    differences: Array, basis: Basis, lines: tuple[float, ...], cuts: SampleMask, background: Background
+    differences: Array,
+    basis: Basis,
+    lines: tuple[float, ...],
+    cuts: SampleMask,
+    background: Background,
+    further_terms: int = 0,
 ) -> Baseline:
     """Fit the mean of a segment's `differences` (rad/s) by generalised least squares under the `background`.
 
-    It has as many shapes of the `basis` as are significant and one more, and a sinusoid for each of the `lines`,
-    which are in cycles a sample. The `cuts` have no weight.
+    It has as many shapes of the `basis` as are significant, one more, and then the `further_terms`. It has a sinusoid
+    for each of the `lines`, which are in cycles a sample. The `cuts` have no weight.
     """
     size, informative = len(differences), cuts.informative
     waves = _sinusoids(size, lines) if lines else np.empty((size, 0))
@@ -264,7 +282,7 @@ def fit_baseline(
         orthonormaliser, projections, residual = _least_squares(whitened, wave_count)
         scatter = robust_scatter(residual[informative]) / np.sqrt(1 - np.divide(len(projections), uncut))
         is_significant = np.abs(projections[wave_count:]) > thresholds.BASELINE_SIGMAS * scatter
-        needed = 1 + max((is_significant | basis.is_fixed).nonzero()[0].tolist(), default=0)
+        needed = 1 + max((is_significant | basis.is_fixed).nonzero()[0].tolist(), default=0) + further_terms
         if needed <= count - _SPARE_DEGREES or count == max_count:
             break
         count = min(count + _DEGREE_INCREMENT, max_count)

@@ -13,6 +13,10 @@ used only where it differs by 4σ outside its loudest window.
 A start that is too loud in all scans is learnt in the same way. The other scans' deviations from their decays are
 whitened, and their principal components above the edge of Marchenko and Pastur's law join four polynomials as the
 columns X.
+
+A slight bend of the decay, as a filter or a warming cell makes it, would pass for an axion in any one scan. But an
+axion's signal has a random sign, and a bend has the same sign in all scans. So while the residuals of a group share a
+smooth shape, every mean gets one more term.
 """
 
 import math
@@ -29,7 +33,7 @@ from ...physics.apparatus import Fields
 from ...scan import Scan
 from ..settings import SearchSettings
 from . import noise, thresholds
-from .baseline import Basis, robust_scatter, shared_shapes
+from .baseline import Basis, robust_scatter, share_a_bend, shared_shapes
 from .cuts import UNSETTLED, BadScan
 from .glitches import SegmentFit, fit_mean, measure_own_noise, try_decay
 from .living_part import count_unsettled
@@ -41,6 +45,7 @@ Cleaned = list[SegmentFit] | BadScan
 
 _GROUP_SAMPLES, _MAX_GROUP_SCANS = 100_000, 128  # which measure the noise's variance to about 1%
 _MAX_TRIMS = 3  # of the start of all scans
+_MAX_FURTHER_TERMS = 3  # of all means; each takes about a percent of the signal
 _NEGLIGIBLE_TRIM = 0.01  # of the time that is cut already
 _FOLDS = 4  # each scan's spectrum comes from the three quarters of the group that it is not in
 _Part = TypeVar("_Part")
@@ -56,7 +61,21 @@ def split_into_groups(count: int, samples: int) -> list[range]:
 
 def clean_scans(scans: Sequence[Scan], fields: Fields, settings: SearchSettings) -> list[Cleaned]:
     """Select the good samples of a group of `scans`, and fit the mean and the noise of each of their segments."""
-    cleaned = fit_settled_parts(scans, fields, settings)
+    for further_terms in range(_MAX_FURTHER_TERMS + 1):
+        cleaned = _with_measured_noise(_fit_settled_parts(scans, fields, settings, further_terms), settings)
+        # A fast sweep's signal is a sharp step, which no smooth shape resembles.
+        by_segment = zip(*(each for each in cleaned if isinstance(each, list)), strict=False)
+        smooth = [
+            [fit.whitened for fit in fits if fit.segment.is_slow or fit.segment.is_short]
+            for fits in by_segment
+        ]
+        if not any(map(share_a_bend, smooth)):
+            break
+    return cleaned
+
+
+def _with_measured_noise(cleaned: list[Cleaned], settings: SearchSettings) -> list[Cleaned]:
+    """Fit scans again under the noise that they show, after they have been `cleaned` under the config's."""
     learnt: dict[int, SegmentFit] = {}
     for fits in _short_fits(cleaned) if settings.noise != "model" else ():
         # Learnt shapes bring some of the other scans' noise with them.
@@ -74,11 +93,13 @@ def clean_scans(scans: Sequence[Scan], fields: Fields, settings: SearchSettings)
     return _for_each_part(finish, cleaned)
 
 
-def fit_settled_parts(scans: Sequence[Scan], fields: Fields, settings: SearchSettings) -> list[Cleaned]:
+def _fit_settled_parts(
+    scans: Sequence[Scan], fields: Fields, settings: SearchSettings, further_terms: int
+) -> list[Cleaned]:
     """Fit each scan under the config's noise. A start that is too loud in all of them is fitted too, or else cut."""
 
     def split(selected: SelectedScan) -> Iterator[Segment]:
-        for segment in split_into_segments(selected):
+        for segment in split_into_segments(selected, further_terms):
             yield segment.averaged() if settings.averaged and not segment.averages else segment
 
     def split_all(settling_time: float | None) -> list[list[Segment] | BadScan]:

@@ -68,7 +68,9 @@ class SegmentFit:
         segment = self.segment
         span = segment.size * segment.selected.interval / segment.relaxation_time
         basis = self.basis or polynomial_basis(segment.size, segment.stamped_index, span)
-        return fit_baseline(segment.differences, basis, self.lines, self.cuts, self.background)
+        return fit_baseline(
+            segment.differences, basis, self.lines, self.cuts, self.background, segment.further_terms
+        )
 
     @cached_property
     def drifts(self) -> Array:
@@ -141,8 +143,9 @@ def fit_mean(fit: SegmentFit) -> SegmentFit:
     if segment.shared_basis or not segment.is_short:
         return _cut_glitches(replace(fit, basis=segment.shared_basis))
     if segment.is_slow and segment.stamped_index is None and segment.decay_basis:
+        bare_terms = 2 + segment.further_terms
         with suppress(BadScan):
-            bare = _cut_glitches(replace(fit, basis=segment.decay_basis._replace(max_count=2)))
+            bare = _cut_glitches(replace(fit, basis=segment.decay_basis._replace(max_count=bare_terms)))
             if bare.whitened @ bare.whitened < _PLAUSIBLE_VARIANCE * bare.degrees_of_freedom:
                 return bare
     return try_decay(_cut_glitches(fit))
@@ -164,7 +167,7 @@ def try_decay(fit: SegmentFit) -> SegmentFit:
     if basis is None:
         return fit
     for is_bare in (True, False):
-        trial = replace(fit, basis=basis._replace(max_count=2) if is_bare else basis)
+        trial = replace(fit, basis=basis._replace(max_count=2 + segment.further_terms) if is_bare else basis)
         if (saved_terms := terms - trial.baseline.parameters) > 0:
             ratio = trial.whitened @ trial.whitened / (fit.whitened @ fit.whitened)
             misfit = (ratio - 1) * fit.degrees_of_freedom

@@ -34,13 +34,15 @@ class Segment:
 
     Its arrays have an entry for every interval from its first sample to its last, with a straight line through each
     gap. Segments overlap, and each serves the masses that it crosses between the two indices of its `core`. Its mean
-    has the shapes of the `shared_basis`, if other scans have shown one.
+    has the shapes of the `shared_basis`, if other scans have shown one, and so many `further_terms` beyond those that
+    it needs by itself.
     """
 
     selected: SelectedScan
     samples: slice
     core: tuple[int, int]
     apparatus: Apparatus
+    further_terms: int = 0
     shared_basis: Basis | None = None
 
     @property
@@ -200,13 +202,13 @@ class Segment:
         return max(template.correlation_length for template in self.templates)
 
 
-def split_into_segments(selected: SelectedScan) -> Iterator[Segment]:
+def split_into_segments(selected: SelectedScan, further_terms: int = 0) -> Iterator[Segment]:
     """Yield the segments of a scan in the order of time. A short scan is one segment.
 
     They overlap by a signal's window and the bands of B⁻¹, so that no mass is near an end that is not the scan's.
     """
     index, apparatus = selected.sample_index, selected.campaign.apparatus
-    whole = Segment(selected, slice(0, len(index)), (0, int(index[-1])), apparatus)
+    whole = Segment(selected, slice(0, len(index)), (0, int(index[-1])), apparatus, further_terms)
     by_duration = np.ceil(whole.size * selected.interval / whole.relaxation_time / _MAX_SPAN)
     by_samples = round(whole.size / max(_USUAL_SAMPLES, _MIN_CORRELATION_LENGTHS * whole.correlation_length))
     count = int(min(max(by_samples, by_duration), len(index) // _MIN_SEGMENT_SAMPLES))
@@ -218,4 +220,4 @@ def split_into_segments(selected: SelectedScan) -> Iterator[Segment]:
     for first, last in pairwise(edges):
         samples = slice(max(first - margin, 0), min(last + margin + 1, len(index)))
         start = index[samples.start]
-        yield Segment(selected, samples, (int(index[first] - start), int(index[last] - start)), apparatus)
+        yield replace(whole, samples=samples, core=(int(index[first] - start), int(index[last] - start)))

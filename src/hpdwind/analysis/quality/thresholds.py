@@ -147,6 +147,9 @@ DECAY_MISFIT_CHANCE = 1e-3
 MAX_AXION_MISFIT = 30
 """σ by which a slow scan may leave the decay before its mean gets more terms. They would absorb an axion's signal."""
 
+BEND_CHANCE = 0.01
+"""Chance that a group of scans gets a further term in every mean, although they share no bend. That costs about 1%."""
+
 # The measured noise of a segment (noise.py, glitches.py). Noise of the configured kind passes each of these tests
 # about once in 10,000 segments.
 
