@@ -41,7 +41,7 @@ def read(cryostat, count=1, config=STEPPED, seed=0):
 def height_error(cryostat, config=STEPPED):
     """By how many cell heights the field that is found puts the wall too low. Below 0, limits are too strong."""
     (scan,), fields = read(cryostat, config=config)
-    return (select_samples(scan, fields).campaign.apparatus.cell.field / FIELD - 1) / ALPHA_H
+    return (select_samples(scan, fields).table.field / FIELD - 1) / ALPHA_H
 
 
 @pytest.mark.parametrize("error", [None, -1e-4, -1.9e-5, 4e-5, 1e-4])

@@ -62,7 +62,7 @@ class SaltedScans(Sequence[Scan]):
     def _near(self, selected: SelectedScan) -> list[Axion]:
         """Return the axions that a scan crosses, or misses by less than half its own range."""
         lowest, highest = 2 * np.pi * selected.scan.frequencies[selected.samples[[-1, 0]]]
-        reach = (highest - lowest) / 2 + highest * selected.campaign.sky.halo_at(None).energy_range[1]
+        reach = (highest - lowest) / 2 + highest * selected.sky.halo_at(None).energy_range[1]
         return [axion for axion in self.axions if lowest - reach < axion.mass < highest + reach]
 
 
@@ -99,7 +99,7 @@ def _draw_shift(
     The config's decay is moved and stretched to match the scan's own frequency and drift where that comes nearest to
     the mass. The response is the one that the search takes.
     """
-    scan, apparatus, index = selected.scan, selected.campaign.apparatus, selected.sample_index
+    scan, apparatus, index = selected.scan, selected.table.apparatus, selected.sample_index
     frequencies, sampling = (
         2 * np.pi * scan.frequencies[selected.samples],
         apparatus.readout.sampling(selected.interval),
@@ -107,7 +107,7 @@ def _draw_shift(
     nearest = min(max(axion.mass, frequencies[-1]), frequencies[0])
     crossing = float(np.interp(-nearest, -frequencies, index * selected.interval))
     segment = next((each for each in segments if each.frequencies[each.core[1]] <= nearest), segments[-1])
-    original = segment.pushed_decay
+    original = apparatus.cautious_decay(segment.stretch)
     stretch = segment.relaxation_time / float(original.lifetime)
     since_start = crossing + sampling.averages * selected.interval / 2 - (low_pass.delay if low_pass else 0)
     delay = float(original.crossing_time(nearest)) - since_start / stretch
@@ -120,9 +120,7 @@ def _draw_shift(
         return np.zeros(len(index))
     decay = RetimedDecay(original, delay + first * selected.interval / stretch, stretch)
     samples = SampledDecay(decay, sampling, last - first + 1, low_pass=low_pass)
-    halo = selected.campaign.sky.halo_at(
-        None if scan.start is None else scan.start + selected.first_time + crossing
-    )
+    halo = selected.sky.halo_at(None if scan.start is None else scan.start + selected.first_time + crossing)
     shift = samples.shift(AxionPush(samples, axion.mass, ((1.0, halo),)).draw(random))
     amplitude = (
         axion.coupling

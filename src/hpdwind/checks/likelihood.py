@@ -96,7 +96,7 @@ def _signal_factor(fit: SegmentFit, task: KernelTask, lane: int, mass: float, ha
     x_spacing = crossings.values[0, 0] + crossings.slopes[0, 0] * (crossing - crossings.sample_index[0, 0])
     first = np.floor(crossing - window.before)
     times = (np.clip(selected.sample_index, first, first + window.size) - crossing) * selected.interval
-    apparatus = selected.campaign.apparatus.drifting_at(mass, np.pi * (x_spacing / selected.interval) ** 2)
+    apparatus = selected.table.apparatus.drifting_at(mass, np.pi * (x_spacing / selected.interval) ** 2)
     speeds, sampling = (
         len(window.energies) // len(halo.components),
         apparatus.readout.sampling(selected.interval),

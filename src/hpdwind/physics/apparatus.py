@@ -176,10 +176,17 @@ class Fields:
         """Return the halo and the site, which all fields have in common."""
         return self.campaigns[0].sky
 
-    @property
+    @cached_property
     def values(self) -> Array:
         """Return B0 of each campaign, in T."""
         return np.array([campaign.apparatus.cell.field for campaign in self.campaigns])
+
+    @cached_property
+    def ranges(self) -> tuple[Array, Array]:
+        """Return each campaign's `Apparatus.lowest_frequency` in rad/s, and its αh."""
+        cells = [campaign.apparatus.cell for campaign in self.campaigns]
+        lowest = [campaign.apparatus.lowest_frequency for campaign in self.campaigns]
+        return np.array(lowest), np.array([cell.gradient * cell.height for cell in cells])
 
     def at(self, field: float) -> Campaign:
         """Return the first campaign with its B0 replaced by `field` (T), as a stepped experiment needs it."""

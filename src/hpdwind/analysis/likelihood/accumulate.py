@@ -97,7 +97,7 @@ def build_tasks(fit: SegmentFit, grid: MassGrid, wanted: Indices) -> Iterator[Ta
     There is one task, or with a site and a start time one for every ten minutes, each in the wind of its own time.
     """
     segment, selected = fit.segment, fit.segment.selected
-    sky = selected.campaign.sky
+    sky = selected.sky
     start = selected.scan.start if sky.site else None
     duration = (segment.core[1] - segment.core[0]) * selected.interval
     count = 1 if start is None else 1 + int(duration / _WIND_UPDATE)
@@ -165,7 +165,7 @@ def _find_crossings(fit: SegmentFit, grid: MassGrid, blocks: Array, crossed: Arr
     drift = np.interp(at_edges, np.arange(segment.size) + 0.5, fit.drifts)
     fresnel_rate = np.sqrt(drift / np.pi)
     is_measured = segment.selected.is_field_measured
-    expected = drift if is_measured else segment.apparatus.decay.drift(segment.decay_times(masses))
+    expected = drift if is_measured else segment.table.drift(masses)
     values = np.array(
         [
             fresnel_rate * interval,

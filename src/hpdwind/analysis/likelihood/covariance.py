@@ -57,49 +57,47 @@ class SampleMask(NamedTuple):
         return ~self.missing[1:] & ~self.jumps
 
 
-def model_bands(noise: Noise, knots: Array, size: int, rounding: float) -> Array:
-    """Return the banded covariance C of a segment's differences under the config's noise, in (rad/s)².
+class NoiseBands(NamedTuple):
+    """The config's noise along a scan, source by source. The magnons come first, and the readout second.
 
-    The noise changes slowly along a scan. Each source keeps the correlations that it has at the middle knot, and its
-    standard deviation is interpolated between the knots. That keeps C positive, however steep the spectrum.
-
-    Parameters
-    ----------
-    noise
-        The noise at each of the `knots`.
-    knots
-        Rising positions in the segment, in samples.
-    size
-        The number of differences.
-    rounding
-        The variance that the readings' resolution adds to each sample, in (rad/s)².
-
-    Returns
-    -------
-    array, shape (size, bands)
-        The entry [i, lag] is C at (i, i + lag).
+    Each source has fixed `correlations`, shape (sources, lags), and a standard deviation that changes along the scan.
+    That keeps C positive, however steep the spectrum. These `spreads` are in rad/s, with the shape (sources, places).
     """
-    width = int(min(max(min(noise.bandwidth, _MAX_LAG) + 1, 2), size))
-    bands, lags, middle = np.zeros((size, width)), np.arange(width), len(knots) // 2
-    places = np.arange(size + width, dtype=float)
-    bands[:, :2] = 2 * rounding, -rounding
-    for source in noise.sources:
-        covariance = noise.scale * source.covariance(lags[:, None], noise.sampling)
-        if covariance[0, middle] == 0:
-            continue
-        shape = covariance[:, middle] / covariance[0, middle]
-        if source.bandwidth(noise.sampling) == np.inf:
-            shape = shape * _parzen(lags / width)
-        _add_source(bands, shape, np.interp(places, knots, np.sqrt(covariance[0])))
-    return bands
+
+    correlations: Array
+    spreads: Array
+
+    @classmethod
+    def from_noise(cls, noise: Noise) -> "NoiseBands":
+        """Return the bands of a `noise` whose settings are arrays over the places."""
+        lags = np.arange(int(max(min(noise.bandwidth, _MAX_LAG) + 1, 2)))
+        covariances = np.array(
+            [noise.scale * each.covariance(lags[:, None], noise.sampling) for each in noise.sources]
+        )
+        typical = covariances[..., covariances.shape[-1] // 2]
+        correlations = np.divide(
+            typical, typical[:, :1], out=np.zeros_like(typical), where=typical[:, :1] > 0
+        )
+        correlations[[each.bandwidth(noise.sampling) == np.inf for each in noise.sources]] *= _parzen(
+            lags / len(lags)
+        )
+        return cls(correlations, np.sqrt(covariances[:, 0]))
 
 
 @fast
-def _add_source(bands: Array, correlations: Array, spread: Array) -> None:
-    """Add to the `bands` a noise with these `correlations` by lag, and this standard deviation at each place."""
-    for i in range(len(bands)):
-        for lag in range(len(correlations)):
-            bands[i, lag] += correlations[lag] * spread[i] * spread[i + lag]
+def model_bands(correlations: Array, spreads: Array, rounding: float) -> Array:
+    """Return the banded covariance C in (rad/s)² of differences whose `NoiseBands` have one place each.
+
+    The readings' resolution adds the variance `rounding` to each sample. The entry [i, lag] is C at (i, i + lag).
+    """
+    size = spreads.shape[1]
+    bands = np.zeros((size, min(correlations.shape[1], size)))
+    for i in range(size):
+        bands[i, 0], bands[i, 1] = 2 * rounding, -rounding
+        for source, spread in enumerate(spreads):
+            for lag in range(bands.shape[1]):
+                bands[i, lag] += correlations[source, lag] * spread[i] * spread[min(i + lag, size - 1)]
+    return bands
 
 
 def _parzen(lags: Array) -> Array:

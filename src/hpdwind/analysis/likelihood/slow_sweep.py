@@ -23,6 +23,7 @@ from ...physics.halo import Halo
 from ...physics.sampling import PHASE_AVERAGED
 from ...physics.signal import push_variance
 from ..quality.baseline import Baseline
+from ..quality.decay_table import rounded
 from ..quality.glitches import SegmentFit
 from . import columns
 from ._kernel import fading
@@ -40,10 +41,6 @@ _OFFSETS = 2, 32  # the fewest and the most of them in a row
 _ROUNDED_PART = 1 / 8  # of each side of a window, to which it is rounded outward
 _MASSES_AT_ONCE = 256  # which share a dense B⁻¹; that of a whole long segment would be too large
 _ROWS_PER_CORRELATION, _MIN_ROWS = 16, 192  # closer samples than these need no push of their own
-
-
-def _rounded(value: float, step: float) -> float:
-    return math.exp(step * round(math.log(value) / step))
 
 
 @dataclass(frozen=True)
@@ -90,16 +87,16 @@ class SlowSweep:
         segment, drifts = self.fit.segment, self.fit.drifts
         interval, mass = self._stride * segment.selected.interval, segment.frequencies[0]
         fall = 2 * np.log(drifts[segment.size // 4] / drifts[3 * segment.size // 4])
-        duration = _rounded(segment.size * segment.selected.interval, _FADING_STEP)
+        duration = rounded(segment.size * segment.selected.interval, _FADING_STEP)
         masses_per_row = interval * drifts.max() / (mass * self.grid.step)
         noise = np.log(self.fit.background.spectrum(SPECTRUM_CYCLES / self._stride))
         return SlowCrossing(
             self.halo,
-            _rounded(interval, _INTERVAL_STEP),
+            rounded(interval, _INTERVAL_STEP),
             segment.averages if self._stride == 1 else PHASE_AVERAGED,
-            _rounded(mass, _MASS_STEP),
+            rounded(mass, _MASS_STEP),
             _FADING_STEP * (round(fall / _FADING_STEP) or 0.1) / duration,
-            _rounded(max(each.ringing for each in segment.templates_in(self.halo)), _RINGING_STEP),
+            rounded(max(each.ringing for each in segment.templates_in(self.halo)), _RINGING_STEP),
             min(max(2 ** round(math.log2(_OFFSETS_PER_MASS * masses_per_row)), _OFFSETS[0]), _OFFSETS[1]),
             tuple((_NOISE_STEP * np.rint((noise - noise.min()) / _NOISE_STEP)).tolist()),
         )
@@ -124,14 +121,14 @@ class SlowSweep:
         """Return what `likelihood_of` finds at these `indices` of the grid, with the jumps in the last row."""
         masses = self.grid.masses_ev(indices) * RADIANS_PER_SECOND_PER_EV
         drifts = np.interp(-masses, -self.fit.segment.frequencies, self._drifts)
-        rounded = np.exp(_DRIFT_STEP * np.rint(np.log(drifts) / _DRIFT_STEP))
-        rows, offsets, sides = self._windows(masses, rounded)
+        tabulated = np.exp(_DRIFT_STEP * np.rint(np.log(drifts) / _DRIFT_STEP))
+        rows, offsets, sides = self._windows(masses, tabulated)
         first = max(int((rows - sides[0]).min()), 0)
         last = min(int((rows + sides[1]).max()), (self.fit.segment.size - 1) // self._stride)
         measured = self._measured_steps(self._stride * np.arange(first, last + 1), baseline)
 
         numbers: dict[tuple[float, ...], int] = {}  # of the tables, by their drift and their window
-        keys = zip(rounded.tolist(), *sides.tolist(), strict=True)
+        keys = zip(tabulated.tolist(), *sides.tolist(), strict=True)
         chosen = [numbers.setdefault(key, len(numbers)) for key in keys]
         windows = np.array([chosen, offsets, rows - sides[0] - first], np.int64)
         tables = [push_shapes(self._common, *key) for key in numbers]
@@ -140,8 +137,8 @@ class SlowSweep:
         for number, table in enumerate(tables):
             fading.project_shapes(matrix, table, number, windows, measured)
         # The variance of the whole step goes as the time that the crossing takes.
-        matrix[0, 1:] *= np.sqrt(rounded / drifts)
-        matrix[1:] *= rounded / drifts
+        matrix[0, 1:] *= np.sqrt(tabulated / drifts)
+        matrix[1:] *= tabulated / drifts
         found = likelihood_of(matrix)
         found[columns.STEPS] = matrix[0, 0]
         return np.asarray(found)

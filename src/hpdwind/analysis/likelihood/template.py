@@ -98,7 +98,7 @@ class Template:
         """
         return float(self.resonance.step_variance(self.halo) * self._weights.sum())
 
-    @property
+    @cached_property
     def is_slow(self) -> bool:
         """Return whether the cell changes so much during the crossing that the signal needs the true sweep."""
         width = 2 * _FIRST_FRINGES + self.resonance.lead * self.halo.energy_range[1]
@@ -123,7 +123,7 @@ class Template:
         smearing = self.noise.sampling.averages / 2
         return (self.ringing + high) / self.step + smearing, (self.ringing - low) / self.step + smearing
 
-    @property
+    @cached_property
     def speeds(self) -> int:
         """Return how many speeds are needed to sum the signal over each component of the halo."""
         width, averages = float(self.resonance.lead * self.halo.widest_spread), self.noise.sampling.averages

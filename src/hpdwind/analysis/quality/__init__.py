@@ -10,4 +10,6 @@ of scans through these steps:
 4. `noise.py` gives the lines, the spectrum and the scale of the noise. Short scans learn them from each other.
 5. `scan_table.py` records the scan's properties and its `cuts.py`, with the fingerprints by which `duplicates.py`
    recognises a scan that is given twice.
+
+All steps look up what the config predicts at a scan's field in `decay_table.py`.
 """

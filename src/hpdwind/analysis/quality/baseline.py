@@ -22,10 +22,12 @@ from numpy.polynomial.legendre import legvander
 from scipy import linalg
 
 from ...arrays import Array
-from ...physics.apparatus import Apparatus
+from ...compiled import compiled
+from ...physics.constants import GYROMAGNETIC_RATIO
 from ...physics.quadrature import gauss_legendre
 from ..likelihood.covariance import Background, SampleMask
 from . import thresholds
+from .decay_table import DecayTable, crossings, rates_at
 
 _MIN_DEGREE, _DEGREES_PER_ROOT_SPAN = 8, 8  # the first try has 8 + 8 √(duration / T1) terms
 _DEGREE_INCREMENT = 8  # from one try to the next
@@ -34,7 +36,7 @@ _SPARE_DEGREES = 2  # that must be insignificant before a try is accepted, since
 _DECAY_TERMS = 6  # in the first try of the decay's own shapes
 _DECAY_ITERATIONS = 4  # of its fit; they take a B0 that is off by a tenth of the scan's span
 _DECAY_CONVERGED = 1e-6  # of the duration; the next step would be the square of this one
-_RANK_CUTOFF = np.finfo(float).eps  # for each row, as in NumPy's lstsq
+_MIN_CURVATURE = 1e-26  # in its square; a straighter scan shows no B0
 _FALL_NODES = 4  # Gauss points that integrate the drift over an interval to double precision
 _SHARED_DEGREE = 4  # takes what scans differ by too faintly for it to be learnt
 _MAX_SHARED_FRACTION = 1 / 3  # shapes for each scan that they are learnt from; each adds its noise
@@ -151,39 +153,26 @@ def difference_rule(count: int, averages: int) -> tuple[Array, Array]:
     return nodes, weights * scipy.interpolate.BSpline.basis_element(edges)(nodes)
 
 
-def decay_basis(apparatus: Apparatus, frequencies: Array, averages: int) -> Basis | None:
-    """Return the shapes of a mean near the `apparatus`'s decay that best follows even, smooth `frequencies` (rad/s).
+def decay_basis(table: DecayTable, frequencies: Array, averages: int) -> Basis | None:
+    """Return the shapes of a mean near the decay of the `table` that best follows even, smooth `frequencies` (rad/s).
 
     It may be shifted and stretched in time, as by another N0 or T1, and scaled in frequency, as by another B0. The
     first two shapes are a further shift and stretch. If no such curve comes near the frequencies, return None.
     """
-
-    def drift(times: Array) -> Array:
-        return apparatus.decay.drift(times.clip(*apparatus.decay.valid_times))
-
-    size, scale = len(frequencies) - 1, 1.0
-    line = np.arange(-size, size + 1, 2) / size
-    columns = np.array([np.ones(size + 1), line, line])
-    # Newton's method changes the scale until the times are even. The shares of predicted losses change with B0, so
-    # with them it goes on at the field that it has found.
-    for is_again in (False, True) if apparatus.losses else (False,):
-        if is_again:
-            apparatus, scale = apparatus.at_field(apparatus.cell.field / scale), 1.0
-        for _ in range(_DECAY_ITERATIONS // 2 if apparatus.losses else _DECAY_ITERATIONS):
-            times = apparatus.decay.crossing_time(scale * frequencies)
-            if not np.isfinite(times).all():
-                return None
-            delays = frequencies / drift(times)
-            columns[2] = delays / delays[0]
-            middle, half, change = linalg.lapack.dgelss(columns.T, times, _RANK_CUTOFF * len(times))[1][:3]
-            scale += change / delays[0]
-            if abs(change) < _DECAY_CONVERGED * half:
-                break
+    size, line = len(frequencies) - 1, _even_legendre(len(frequencies))[:, 1].copy()
+    field, middle, half = _fit_decay(table.path, table.field, frequencies, line)
+    if table.configured.losses and np.isfinite(middle):  # their shares change with B0
+        table = replace(table, field=field)
+        field, middle, half = _fit_decay(table.path, field, frequencies, line)
+    if not table.path[0, 0] < middle < table.path[0, -1]:
+        return None
     # ω keeps too few digits of a small fall, so the drift is integrated. Neighbouring differences share their nodes.
     step, (nodes, weights) = 2 * half / size, difference_rule(_FALL_NODES, averages)
-    drifts = drift(middle - half + step * (np.arange(size + averages)[:, None] + nodes[:_FALL_NODES]))
-    falls = -step / scale * np.correlate(drifts.ravel(), weights)[::_FALL_NODES]
-    shift, stretch = retimings = np.diff(drift(middle + half * line) * columns[:2])
+    times = middle - half + step * (np.arange(size + averages)[:, None] + nodes[:_FALL_NODES])
+    rates = rates_at(table.path, times.ravel())
+    falls = GYROMAGNETIC_RATIO * field * step * np.correlate(rates, weights)[::_FALL_NODES]
+    rates = GYROMAGNETIC_RATIO * field * rates_at(table.path, middle + half * line)
+    shift, stretch = retimings = np.diff([rates, rates * line])
     stretch -= shift * (shift @ stretch / (shift @ shift))
 
     def shapes(count: int) -> Array:
@@ -192,6 +181,30 @@ def decay_basis(apparatus: Apparatus, frequencies: Array, averages: int) -> Basi
         return np.hstack([retimings.T, falls[:, None] * _even_legendre(size + 1)[1:, len(retimings) : count]])
 
     return Basis(shapes, _DECAY_TERMS, curve=falls)
+
+
+@compiled()
+def _fit_decay(path: Array, field: float, frequencies: Array, line: Array) -> tuple[float, float, float]:
+    """Return the B0 in T at which a `DecayTable.path` passes the `frequencies` at even times, by Newton's method.
+
+    Those times are middle + half × `line`, which runs from −1 to 1. The middle and the half are returned too, in s.
+    They are NaN if the decay never gets there.
+    """
+    middle, half = np.nan, np.nan
+    for _ in range(_DECAY_ITERATIONS):
+        scaled = frequencies / (GYROMAGNETIC_RATIO * field)
+        times, slopes = crossings(path, scaled - 1)
+        delays = -scaled * slopes  # of each crossing, for a rise of ln B0 by 1
+        bent = delays - delays.mean() - line * (line @ delays / (line @ line))
+        straight = times - times.mean() - line * (line @ times / (line @ line))
+        change = -(bent @ straight) / (bent @ bent + _MIN_CURVATURE * (delays @ delays))
+        times += change * delays
+        field, middle, half = field * (1 + change), times.mean(), line @ times / (line @ line)
+        if not 0 < GYROMAGNETIC_RATIO * field < frequencies.min():
+            return field, np.nan, np.nan
+        if abs(change * delays[0]) < _DECAY_CONVERGED * half:
+            break
+    return field, middle, half
 
 
 @dataclass(frozen=True)

@@ -163,7 +163,7 @@ def try_decay(fit: SegmentFit) -> SegmentFit:
     if segment.stamped_index is not None or (loses_little and not segment.is_slow):
         return fit
     fallen = np.append(0, np.cumsum(fit.baseline.trend))
-    basis = decay_basis(segment.apparatus, median(segment.frequencies - fallen) + fallen, segment.averages)
+    basis = decay_basis(segment.table, median(segment.frequencies - fallen) + fallen, segment.averages)
     if basis is None:
         return fit
     for is_bare in (True, False):
@@ -191,7 +191,11 @@ def measure_own_noise(fit: SegmentFit, choice: NoiseChoice) -> SegmentFit:
     if not segment.is_short and (coloured := noise.whitening_filters([fit.whitened])):
         fit = _rescale_noise(replace(fit, filters=coloured[0]), always=True)
     if choice == "auto" and fit.noise_scale is not None:
-        magnon_variance = segment.magnon_diffusion(segment.frequencies[-1]) * segment.selected.interval
+        magnons = segment.table.noise(segment.frequencies[-1:], segment.selected.interval)
+        # The correlations on both sides add up to what the walk gains in one interval.
+        magnon_variance = (
+            magnons.spreads[0, 0] ** 2 * (2 * magnons.correlations[0].sum() - 1) / segment.stretch
+        )
         if fit.background.precision(0).max() * magnon_variance > 1 / thresholds.MIN_NOISE_OVER_MAGNONS:
             raise BadScan(
                 "it has far less noise than the loss of magnons makes. If it is not smoothed or interpolated, "

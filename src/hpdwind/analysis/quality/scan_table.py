@@ -114,7 +114,7 @@ def summarise_fits(number: int, fits: Sequence[SegmentFit], settings: SearchSett
         "samples": len(scan.times),
         "cut_samples": sum(cut.samples for cut in cuts),
         "cadence": 1 / selected.interval,
-        "field": selected.campaign.apparatus.cell.field,
+        "field": selected.table.field,
         "lowest_mass": fits[-1].segment.frequencies[-1] / RADIANS_PER_SECOND_PER_EV,
         "highest_mass": frequencies[0] / RADIANS_PER_SECOND_PER_EV,
         "start_time": np.nan if scan.start is None else scan.start + scan.times[0],
@@ -180,11 +180,9 @@ def _describe_bad_readings(selected: SelectedScan) -> str:
 
 def _under_configured_noise(fit: SegmentFit) -> SegmentFit:
     """Return the fit with the same cuts and lines, but with the config's noise in place of the measured one."""
-    segment, apparatus = fit.segment, fit.segment.selected.campaign.apparatus
-    if segment.apparatus is not apparatus:
-        return SegmentFit(
-            replace(segment, apparatus=apparatus), fit.glitches, fit.lines, basis=segment.shared_basis
-        )
+    segment, table = fit.segment, fit.segment.selected.table
+    if segment.table is not table:
+        return SegmentFit(replace(segment, table=table), fit.glitches, fit.lines, basis=segment.shared_basis)
     return (
         fit
         if fit.noise_scale is None

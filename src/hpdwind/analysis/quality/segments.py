@@ -8,29 +8,27 @@ from itertools import pairwise
 import numpy as np
 
 from ...arrays import Array
-from ...physics.apparatus import Apparatus
-from ...physics.decay import Decay
 from ...physics.halo import Halo
-from ...physics.noise import PhaseNoise, RandomWalk
+from ...physics.readouts import CoilReadout
 from ..likelihood.covariance import SampleMask, model_bands
 from ..likelihood.template import Template
 from .baseline import Basis, decay_basis, even_places, median
 from .cuts import BadScan
+from .decay_table import DecayTable
 from .selection import SelectedScan
 from .thresholds import MIN_OWN_NOISE_WINDOWS
 
 _USUAL_SAMPLES = 8192  # in a segment; the fit of the mean absorbs (its degree / this) of a signal
 _MIN_CORRELATION_LENGTHS = 256  # in a segment, for the same reason
 _MAX_SPAN = 1.5  # of a segment, in T1; a polynomial follows the mean that far
-_NEVER = 1e30  # s; stands for the time at which the decay would pass a frequency below its bottom
 _SHARP_WINDOW = 4  # samples; a signal in so few is a sharp step, which no fitted spectrum can follow
 _MIN_SEGMENT_SAMPLES = 64  # where a scan has several segments
-_KNOTS = 33  # points of a segment at which its noise and its drift are computed. Both are smooth between them
+_KNOTS = 33  # points of a segment at which its drift is measured
 
 
 @dataclass(frozen=True)
 class Segment:
-    """A run of the good `samples` of a `selected` scan, with the `apparatus` that it is taken to come from.
+    """A run of the good `samples` of a `selected` scan, with the `table` of the apparatus that it comes from.
 
     Its arrays have an entry for every interval from its first sample to its last, with a straight line through each
     gap. Segments overlap, and each serves the masses that it crosses between the two indices of its `core`. Its mean
@@ -41,7 +39,7 @@ class Segment:
     selected: SelectedScan
     samples: slice
     core: tuple[int, int]
-    apparatus: Apparatus
+    table: DecayTable
     further_terms: int = 0
     shared_basis: Basis | None = None
 
@@ -101,7 +99,7 @@ class Segment:
         """How many times as long as the config's decay the segment takes. It is a median, which jumps do not move."""
         count = len(self._sample_index)
         chosen = self._sample_index[even_places(0, count - 1, min(count, _KNOTS))]
-        expected = self.apparatus.decay.crossing_time(self.frequencies[chosen]).clip(-_NEVER, _NEVER)
+        expected = self.table.crossing_time(self.frequencies[chosen])
         drift_ratio = median(np.diff(expected) / np.diff(chosen)) / self.selected.interval
         if not drift_ratio > 0:
             raise BadScan(
@@ -113,27 +111,11 @@ class Segment:
     @property
     def relaxation_time(self) -> float:
         """The T1 in s, or the lifetime of the full domain, that gives the measured drift (Eq. 25)."""
-        return float(self.apparatus.decay.lifetime * self.stretch)
-
-    @cached_property
-    def pushed_decay(self) -> Decay:
-        """The decay that sets the size of the signal, which allows for the twist at the measured drift."""
-        return self.apparatus.cautious_decay(self.stretch)
-
-    def decay_times(self, frequencies: Array) -> Array:
-        """Return the times in s at which the config's decay passes the `frequencies` (rad/s), or comes nearest."""
-        return self.apparatus.decay.crossing_time(frequencies).clip(*self.apparatus.decay.valid_times)
+        return self.table.lifetime * self.stretch
 
     def push_response(self, frequencies: Array) -> Array:
-        """Return the step in ω, in rad/s, for an axion's push of 1 in the unit of `push_variance`."""
-        decay = self.pushed_decay
-        times = decay.crossing_time(frequencies).clip(*decay.valid_times)
-        return self.apparatus.signal_amplitude * decay.drive(times) * decay.response(times)
-
-    def magnon_diffusion(self, frequencies: Array) -> Array:
-        """Return the variance that the loss of magnons adds to ω each second at the measured drift, in rad²/s³."""
-        decay, times = self.apparatus.decay, self.decay_times(frequencies)
-        return decay.response(times) ** 2 * decay.magnon_noise(times) / self.stretch
+        """Return the step in ω, in rad/s, for an axion's push of 1. It allows for the twist at the measured drift."""
+        return self.table.push_response(frequencies, self.stretch)
 
     @cached_property
     def model_covariance(self) -> Array:
@@ -141,45 +123,33 @@ class Segment:
 
         The magnons' steps do not fade here. The fit of the mean makes up for that (see slow_sweep.py).
         """
-        amplitudes = self.selected.scan.amplitudes
-        knots = np.arange(self.size)
-        if amplitudes is None and self.size > _KNOTS:
-            knots = even_places(0, self.size - 1, _KNOTS, rounded=True)
-        frequencies = self.frequencies[knots]
-        noise = self.apparatus.technical_noise(frequencies, self.selected.interval)
-        if amplitudes is not None and isinstance(coil := noise.sources[0], PhaseNoise):
-            # The phase noise goes as one over the power, whose level the config gives at the first sample.
-            powers = self._fill_gaps(amplitudes[self.selected.samples[self.samples]])[knots] ** 2
-            density = np.ravel(coil.density * noise.scale)[0] * powers[0] / powers / noise.scale
-            noise = replace(noise, sources=(PhaseNoise(density), *noise.sources[1:]))
-        magnons = RandomWalk(self.magnon_diffusion(frequencies) / frequencies**2)
-        rounding_variance = (2 * np.pi * self.selected.scan.resolution) ** 2 / 12
-        noise = replace(noise, sources=(magnons, *noise.sources))
-        return model_bands(noise, knots, self.size, rounding_variance)
+        scan = self.selected.scan
+        correlations, spreads = self.table.noise(self.frequencies[:-1], self.selected.interval)
+        spreads[0] /= np.sqrt(self.stretch)  # the magnons' variance goes with the rate of loss
+        if scan.amplitudes is not None and isinstance(self.table.configured.readout, CoilReadout):
+            # The phase noise goes as one over the amplitude. The config gives its level at the first sample.
+            amplitudes = self._fill_gaps(scan.amplitudes[self.selected.samples[self.samples]])[:-1]
+            spreads[1] = spreads[1, 0] * amplitudes[0] / amplitudes
+        return np.asarray(model_bands(correlations, spreads, (2 * np.pi * scan.resolution) ** 2 / 12))
 
-    @property
+    @cached_property
     def averages(self) -> int:
         """The number of running averages in a sample: 0 for an instant, 1 for a counter's gate, 2 for a coil."""
-        return self.apparatus.readout.sampling(self.selected.interval).averages
+        return self.table.configured.readout.sampling(self.selected.interval).averages
 
     def averaged(self) -> "Segment":
         """Return the same segment, with each sample taken as the mean over its interval."""
-        return replace(self, apparatus=self.apparatus.averaged())
+        return replace(self, table=replace(self.table, configured=self.table.configured.averaged()))
 
     @cached_property
     def templates(self) -> list[Template]:
         """The signal's templates at the segment's first and last frequency, in the campaign's typical wind."""
-        halo, interval = self.selected.campaign.sky.halo_at(None), self.selected.interval
-        masses = self.frequencies[[0, -1]]
-        drifts = self.apparatus.decay.drift(self.decay_times(masses)) / self.stretch
-        return [
-            Template.from_apparatus(self.apparatus.drifting_at(mass, drift), mass, interval, halo)
-            for mass, drift in zip(masses, drifts, strict=True)
-        ]
+        return self.templates_in(self.selected.sky.halo_at(None))
 
     def templates_in(self, halo: Halo) -> list[Template]:
         """Return the two `templates` in the wind of this `halo`."""
-        return [each if halo is each.halo else replace(each, halo=halo) for each in self.templates]
+        ends = float(self.frequencies[0]), float(self.frequencies[-1])
+        return [self.table.template(each, self.stretch, self.selected.interval, halo) for each in ends]
 
     @cached_property
     def is_slow(self) -> bool:
@@ -194,7 +164,7 @@ class Segment:
     @cached_property
     def decay_basis(self) -> Basis | None:
         """The shapes of a mean near the decay that best follows the readings, as `baseline.decay_basis` gives them."""
-        return decay_basis(self.apparatus, self.frequencies, self.averages)
+        return decay_basis(self.table, self.frequencies, self.averages)
 
     @property
     def correlation_length(self) -> float:
@@ -207,8 +177,8 @@ def split_into_segments(selected: SelectedScan, further_terms: int = 0) -> Itera
 
     They overlap by a signal's window and the bands of B⁻¹, so that no mass is near an end that is not the scan's.
     """
-    index, apparatus = selected.sample_index, selected.campaign.apparatus
-    whole = Segment(selected, slice(0, len(index)), (0, int(index[-1])), apparatus, further_terms)
+    index = selected.sample_index
+    whole = Segment(selected, slice(0, len(index)), (0, int(index[-1])), selected.table, further_terms)
     by_duration = np.ceil(whole.size * selected.interval / whole.relaxation_time / _MAX_SPAN)
     by_samples = round(whole.size / max(_USUAL_SAMPLES, _MIN_CORRELATION_LENGTHS * whole.correlation_length))
     count = int(min(max(by_samples, by_duration), len(index) // _MIN_SEGMENT_SAMPLES))

@@ -7,9 +7,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...io.options import setting
-from ...physics.apparatus import Campaign, Fields
-from ...physics.decay import Decay
+from ...physics.apparatus import Fields
 from ...physics.low_pass import LowPass
+from ...physics.sky import Sky
 from ...scan import Scan
 from . import thresholds
 from .baseline import median
@@ -25,6 +25,7 @@ from .cuts import (
     BadScan,
     CutRecord,
 )
+from .decay_table import DecayTable
 from .deconvolution import has_neighbours, restored_power, undo_low_pass
 from .field import describe_range, identify_field, in_range, measure_field, with_field_warning
 from .living_part import divided_differences, find_living_part
@@ -42,8 +43,8 @@ class SelectedScan:
 
     Attributes
     ----------
-    scan, campaign
-        The scan as it was read, and the apparatus at its field.
+    scan, table, sky
+        The scan as it was read, what the config predicts at its field, and the halo and the site.
     field_set
         Which of the `GROUPS` sets of fields it belongs to. A veto compares these sets.
     interval
@@ -61,7 +62,8 @@ class SelectedScan:
     """
 
     scan: Scan
-    campaign: Campaign
+    table: DecayTable
+    sky: Sky
     field_set: int
     interval: float
     samples: Array
@@ -122,16 +124,16 @@ def select_samples(
     selection.cut(_is_out_of_order(scan.offsets[selection.kept]), OUT_OF_ORDER, _NOT_FALLING)
 
     falling = frequencies[selection.kept]
-    campaign, field_set = identify_field(scan.field, falling, fields)
-    apparatus, is_stated = campaign.apparatus, bool(scan.field) or not fields.stepped
-    field = measure_field(apparatus, is_stated, falling, scan.times[selection.kept])
-    scan = with_field_warning(scan, apparatus.cell, field if is_stated else None)
-    if field and field != apparatus.cell.field:
-        apparatus = apparatus.at_field(field)
-    if scan.is_averaged and not apparatus.readout.sampling(1.0).averages:
-        apparatus = apparatus.averaged()
-    if not (is_reached := in_range(apparatus, falling)).all():
-        selection.cut(~is_reached, OUT_OF_RANGE, describe_range(falling, fields, apparatus))
+    table, field_set = identify_field(scan.field, falling, fields)
+    is_stated = bool(scan.field) or not fields.stepped
+    field = measure_field(table, is_stated, falling, scan.times[selection.kept])
+    scan = with_field_warning(scan, table, field if is_stated else None)
+    if field and field != table.field:
+        table = replace(table, field=field)
+    if scan.is_averaged and not table.configured.readout.sampling(1.0).averages:
+        table = replace(table, configured=table.configured.averaged())
+    if not (is_reached := in_range(table, falling)).all():
+        selection.cut(~is_reached, OUT_OF_RANGE, describe_range(falling, fields, table.apparatus))
 
     index, stamped, interval = _keep_cadence(selection, scan.times)
     if low_pass:
@@ -139,13 +141,19 @@ def select_samples(
         is_whole = has_neighbours(index, selection.kept, low_pass, interval)
         selection.cut(~is_whole, FILTER_EDGE, "it has too few samples in a row for its filter to be undone")
         index, stamped = (each[is_whole] - each[is_whole][0] for each in (index, stamped))
-        power = restored_power(low_pass, interval, apparatus.readout.sampling(interval).averages)
-        apparatus = replace(apparatus, signal_amplitude=apparatus.signal_amplitude * power**0.5)
+        apparatus = table.configured
+        power = restored_power(
+            low_pass, float(f"{interval:.3g}"), apparatus.readout.sampling(interval).averages
+        )
+        table = replace(
+            table, configured=replace(apparatus, signal_amplitude=apparatus.signal_amplitude * power**0.5)
+        )
     kept = selection.kept
-    _check_drift(apparatus.decay, frequencies[kept], index * interval, scan.may_count_rows)
+    _check_drift(table, frequencies[kept], index * interval, scan.may_count_rows)
     return SelectedScan(
         scan,
-        replace(campaign, apparatus=apparatus),
+        table,
+        fields.sky,
         field_set,
         interval,
         kept,
@@ -232,10 +240,10 @@ def _keep_cadence(selection: _Selection, all_times: Array) -> tuple[Array, Array
     return index, stamped, interval
 
 
-def _check_drift(decay: Decay, frequencies: Array, times: Array, may_count_rows: bool) -> None:
+def _check_drift(table: DecayTable, frequencies: Array, times: Array, may_count_rows: bool) -> None:
     """Raise `BadScan` if the middle half of a scan takes an absurd time for its fall, as with a wrong unit."""
     early, late = len(times) // 4, 3 * len(times) // 4
-    first, last = decay.crossing_time(frequencies[[early, late]]).tolist()
+    first, last = table.crossing_time(frequencies[[early, late]]).tolist()
     if not last > first:
         raise BadScan(_NOT_FALLING)
     ratio = (times[late] - times[early]) / (last - first)
@@ -246,8 +254,8 @@ def _check_drift(decay: Decay, frequencies: Array, times: Array, may_count_rows:
         )
     if not 1 / thresholds.MAX_DRIFT_FACTOR < ratio < thresholds.MAX_DRIFT_FACTOR:
         raise BadScan(
-            f"it drifts as if T1 were {ratio * decay.lifetime:.3g} s, and the config says "
-            f"{decay.lifetime:.3g} s. Check the time's unit, which search.columns.time_unit (--time-unit) sets"
+            f"it drifts as if T1 were {ratio * table.lifetime:.3g} s, and the config says "
+            f"{table.lifetime:.3g} s. Check the time's unit, which search.columns.time_unit (--time-unit) sets"
         )
 
 

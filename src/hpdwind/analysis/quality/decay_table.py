@@ -1,0 +1,205 @@
+"""What the config predicts along a scan, as tables over the height of the wall that all scans near one field share.
+
+A stepped campaign has a new field for each of millions of scans. But at a given height of the wall, the noise and the
+signal change by only 0.1% if the field does. So they are worked out once for each such step of the field.
+
+The mean needs far more digits, since the drift is 1e7 times the noise. The wall's path is therefore tabulated at three
+fields, and a parabola through these gives it at a scan's own.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ...arrays import Array
+from ...compiled import compiled
+from ...physics.apparatus import Apparatus
+from ...physics.constants import GYROMAGNETIC_RATIO
+from ...physics.halo import Halo
+from ...physics.losses import PredictedDecay
+from ..likelihood.covariance import NoiseBands
+from ..likelihood.template import Template
+
+_FIELD_STEP = 1e-3  # in ln B0, from one table to the next
+_KNOTS = 2000  # between which a cubic follows the wall to 1e-12 of its height
+_TOP, _BOTTOM = 8.0, 1e-11  # cell heights between which the wall is followed, if its decay holds there
+_MIN_ALPHA_Z = 1e-13  # at which a frequency still has three digits of the height
+_TEMPLATE_STEP = 0.04  # in the logarithms of the height and of the drift, which only set the size of a window
+_TWIST_STEP = 0.002  # in the logarithm of the drift; it changes the signal of a twisted domain by under 0.1%
+_CACHED = 256  # tables of each kind. A group of scans needs a few, unless its fields lie far apart
+
+
+def rounded(value: float, step: float) -> float:
+    """Return the positive `value` with its natural logarithm rounded to a multiple of the `step`."""
+    return math.exp(step * round(math.log(value) / step))
+
+
+@dataclass(frozen=True)
+class DecayTable:
+    """The decay, the noise and the signal of the `configured` apparatus, moved to the `field` B0 in T.
+
+    Each `frequency` is in rad/s. A `stretch` says how many times as long as the config's decay a scan takes.
+    """
+
+    configured: Apparatus
+    field: float
+
+    @cached_property
+    def _shared(self) -> "_SharedTable":
+        factor = self.field / float(self.configured.cell.field)
+        return _shared_table(self.configured, rounded(factor, _FIELD_STEP))
+
+    @cached_property
+    def apparatus(self) -> Apparatus:
+        """The apparatus itself at this field. With predicted losses it is slow to work with."""
+        return self.configured.at_field(self.field)
+
+    @property
+    def lifetime(self) -> float:
+        """The lifetime of the full domain, or T1, in s."""
+        return float(self._shared.apparatus.decay.lifetime)
+
+    @property
+    def lowest_frequency(self) -> float:
+        """The ω down to which the decay holds, as `Apparatus.lowest_frequency` defines it."""
+        return self.field * self._shared.lowest_frequency_per_tesla
+
+    @cached_property
+    def path(self) -> Array:
+        """The times in s, and then αz and its rate of change in 1/s at each, with the shape (3, knots)."""
+        return self._shared.path_at(self.field)
+
+    def alpha_z(self, frequency: Array) -> Array:
+        """Return αz, where z is the height at which the wall has this `frequency`."""
+        return frequency / (GYROMAGNETIC_RATIO * self.field) - 1
+
+    def crossing_time(self, frequency: Array) -> Array:
+        """Return when the config's decay passes each `frequency`, in s."""
+        return np.asarray(crossings(self.path, self.alpha_z(frequency))[0])
+
+    def drift(self, frequency: Array) -> Array:
+        """Return −dω/dt of the config's decay at each `frequency`, in rad/s²."""
+        return np.asarray(-GYROMAGNETIC_RATIO * self.field / crossings(self.path, self.alpha_z(frequency))[1])
+
+    def push_response(self, frequency: Array, stretch: float) -> Array:
+        """Return the step in ω, in rad/s, for an axion's push of 1 in the unit of `push_variance`."""
+        faster = rounded(min(stretch, 1), _TWIST_STEP) if self.configured.losses else 1.0
+        return np.asarray(
+            np.interp(self.alpha_z(frequency), self._shared.alpha_z, self._shared.push_response(faster))
+        )
+
+    def noise(self, frequency: Array, interval: float) -> NoiseBands:
+        """Return the noise of differences that start at each `frequency`, for samples `interval` s apart."""
+        bands, alpha_z = self._shared.noise(float(f"{interval:.5g}")), self.alpha_z(frequency)
+        spreads = [np.interp(alpha_z, self._shared.alpha_z, each) for each in bands.spreads]
+        return bands._replace(spreads=np.array(spreads))
+
+    def template(self, frequency: float, stretch: float, interval: float, halo: Halo) -> Template:
+        """Return about the template of a resonance at this `frequency`, for samples `interval` s apart."""
+        alpha_z = max(frequency / (GYROMAGNETIC_RATIO * self.field) - 1, _MIN_ALPHA_Z)
+        alpha_z, stretch = rounded(alpha_z, _TEMPLATE_STEP), rounded(stretch, _TEMPLATE_STEP)
+        return self._shared.template(alpha_z, stretch, float(f"{interval:.3g}"), halo)
+
+
+@lru_cache(maxsize=_CACHED)
+def _shared_table(configured: Apparatus, factor: float) -> "_SharedTable":
+    return _SharedTable(configured.at_field(configured.cell.field * factor))
+
+
+class _SharedTable:
+    """The tables of an `apparatus` at its own field. They have an entry for each of the rising values of `alpha_z`."""
+
+    def __init__(self, apparatus: Apparatus) -> None:
+        self.apparatus, cell, decay = apparatus, apparatus.cell, apparatus.decay
+        self.lowest_frequency_per_tesla = float(apparatus.lowest_frequency / cell.field)
+        # The knots crowd around the top of the cell, where the noise is lowest.
+        bottom = max(_BOTTOM, _MIN_ALPHA_Z / (cell.gradient * cell.height))
+        ends = cell.bottom_frequency * (1 + cell.gradient * cell.height * np.array([_TOP, bottom]))
+        ends = decay.frequency(decay.crossing_time(ends).clip(*decay.valid_times))
+        first, last = np.arcsinh(np.log(cell.height / cell.wall_height_at(ends)))
+        depths = np.sinh(np.linspace(first, last, _KNOTS + 2))
+        wanted = cell.bottom_frequency * (1 + cell.gradient * cell.height * np.exp(-depths[1:-1]))
+        self._times = np.unique(decay.crossing_time(wanted))
+        self._path = self._exact_path(apparatus)
+        self.alpha_z = self._path[1, ::-1].copy()
+        self.push_response = lru_cache(_CACHED)(self._push_response)
+        self.noise = lru_cache(_CACHED)(self._noise)
+        self.template = lru_cache(_CACHED)(self._template)
+
+    def _exact_path(self, apparatus: Apparatus) -> Array:
+        cell, decay = apparatus.cell, apparatus.decay
+        heights = (decay if isinstance(decay, PredictedDecay) else cell).wall_height(self._times)
+        return np.array(
+            [self._times, cell.gradient * heights, -decay.drift(self._times) / cell.bottom_frequency]
+        )
+
+    @cached_property
+    def _derivatives(self) -> tuple[Array, Array]:
+        """The first and the second derivative of the path by the field, in steps of the tables."""
+        fields = self.apparatus.cell.field * (1 + _FIELD_STEP * np.array([-1, 1]))
+        below, above = (self._exact_path(self.apparatus.at_field(field)) for field in fields)
+        return (above - below) / 2, above + below - 2 * self._path
+
+    def path_at(self, field: float) -> Array:
+        """Return `DecayTable.path` at a nearby `field` in T. Only predicted losses make it depend on that."""
+        if not self.apparatus.losses:
+            return self._path
+        steps, (first, second) = (field / self.apparatus.cell.field - 1) / _FIELD_STEP, self._derivatives
+        return np.asarray(self._path + steps * (first + steps / 2 * second))
+
+    def _push_response(self, stretch: float) -> Array:
+        decay, times = self.apparatus.cautious_decay(stretch), stretch * self._times[::-1]
+        return self.apparatus.signal_amplitude * decay.drive(times) * decay.response(times)
+
+    def _noise(self, interval: float) -> NoiseBands:
+        frequencies = self.apparatus.cell.bottom_frequency * (1 + self.alpha_z)
+        return NoiseBands.from_noise(self.apparatus.noise(frequencies, interval))
+
+    def _template(self, alpha_z: float, stretch: float, interval: float, halo: Halo) -> Template:
+        bottom = float(self.apparatus.cell.bottom_frequency)
+        alpha_z = np.clip(alpha_z, self.alpha_z[0], self.alpha_z[-1])
+        mass = bottom * (1 + alpha_z)
+        drift = -bottom * np.interp(alpha_z, self.alpha_z, self._path[2, ::-1]) / stretch
+        drifting = self.apparatus.drifting_at(np.asarray(mass), np.asarray(drift))
+        return Template.from_apparatus(drifting, mass, interval, halo)
+
+
+@compiled()
+def rates_at(path: Array, times: Array) -> Array:
+    """Return d(αz)/dt in 1/s at these `times` (s), of shape (any,), along a `DecayTable.path`."""
+    return _interpolate(path[0], path[1], path[2], times, False)[1]
+
+
+@compiled()
+def crossings(path: Array, alpha_z: Array) -> tuple[Array, Array]:
+    """Return the times in s at which a `DecayTable.path` passes each `alpha_z`, and dt/d(αz) there in s."""
+    return _interpolate(path[1], path[0], path[2], alpha_z, True)
+
+
+@compiled()
+def _interpolate(
+    knots: Array, values: Array, slopes: Array, places: Array, inverse: bool
+) -> tuple[Array, Array]:
+    """Return Hermite's cubic through `values` and `slopes`, and its slope, at some `places`. It ends in straight lines.
+
+    If this is the `inverse` function, the `knots` fall, and the slopes are the reciprocals of those that are given.
+    """
+    found, found_slopes = np.empty(len(places)), np.empty(len(places))
+    for number, place in enumerate(places):
+        low, high = 0, len(knots) - 1
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (middle, high) if (knots[middle] < place) != inverse else (low, middle)
+        first, last = (1 / slopes[low], 1 / slopes[high]) if inverse else (slopes[low], slopes[high])
+        width = knots[high] - knots[low]
+        chord, fraction = (values[high] - values[low]) / width, (place - knots[low]) / width
+        inside = min(max(fraction, 0.0), 1.0)
+        square, cube = 3 * chord - 2 * first - last, first + last - 2 * chord
+        found_slopes[number] = first + inside * (2 * square + 3 * inside * cube)
+        rise = (
+            inside * (first + inside * (square + inside * cube)) + (fraction - inside) * found_slopes[number]
+        )
+        found[number] = values[low] + width * rise
+    return found, found_slopes
