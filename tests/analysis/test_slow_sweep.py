@@ -8,9 +8,9 @@ from scipy import linalg
 from support import assert_close, isotropic_halo
 from weak_gradient import weak_gradient
 
-from hpdwind.analysis.likelihood import columns, slow_shapes, slow_sweep
+from hpdwind.analysis.likelihood import columns, fading_steps, slow_shapes, slow_sweep
 from hpdwind.analysis.likelihood._kernel.kernel import ScanLabels
-from hpdwind.analysis.likelihood.accumulate import build_tasks, evaluate
+from hpdwind.analysis.likelihood.accumulate import LikelihoodAccumulator, build_tasks, evaluate
 from hpdwind.analysis.likelihood.mass_blocks import MASSES_PER_BLOCK
 from hpdwind.analysis.likelihood.mass_grid import choose_mass_grid
 from hpdwind.analysis.quality.cleaning import clean_scans
@@ -18,6 +18,7 @@ from hpdwind.analysis.settings import SearchSettings
 from hpdwind.config.load import load_config
 from hpdwind.config.selection import selected_fields
 from hpdwind.physics.constants import RADIANS_PER_SECOND_PER_EV
+from hpdwind.physics.signal import push_variance
 from hpdwind.simulation.from_config import simulated_scans
 
 LABELS = ScanLabels(0, 0, 0, 1.0)
@@ -37,16 +38,22 @@ def sweep_of_one_scan(cadence):
 
 def dense_sums(sweep, index):
     """The score, the trace, Σλ² and the jump at one mass, from the signal in all differences of the segment."""
-    fit, drifts = sweep.fit, sweep._drifts
+    fit, drifts = sweep.steps.fit, sweep.steps.drifts
+    model = slow_sweep.SweepModel(sweep.steps, sweep.grid, sweep.halo)
     mass = sweep.grid.masses_ev(np.array([index])) * RADIANS_PER_SECOND_PER_EV
     drift = np.interp(-mass, -fit.segment.frequencies, drifts)
-    rounded = np.exp(slow_sweep._DRIFT_STEP * np.round(np.log(drift) / slow_sweep._DRIFT_STEP))
-    (row,), (offset,), ((before,), (after,)) = sweep._windows(mass, rounded)
-    shapes = slow_shapes.push_shapes(sweep._common, rounded.item(), before, after)[int(offset)]
-    places = sweep._stride * np.arange(row - before, row + after + 1).astype(int)
+    place, _ = model._locate(replace(sweep, indices=np.array([index])))
+    (rounded,), ((row,), (offset,)), ((before,), (after,)) = model._windows(place)
+    shapes = slow_shapes.push_shapes(model._common, rounded, before, after)[offset]
+    places = model._stride * np.arange(row - before, row + after + 1).astype(int)
+    push = (
+        model._stride
+        * fit.segment.selected.interval
+        * np.sqrt(push_variance(sweep.halo) / sweep.grid.reference)
+    )
     is_inside = (places >= 0) & (places < fit.segment.size)
-    places, shapes = places[is_inside], shapes[is_inside] * np.sqrt(rounded / drift)
-    steps = drifts[:, None] * (np.arange(len(drifts))[:, None] > places) * sweep._time_shifts[places]
+    places, shapes = places[is_inside], shapes[is_inside] * push * np.sqrt(rounded / drift)
+    steps = drifts[:, None] * (np.arange(len(drifts))[:, None] > places) * sweep.steps._time_shifts[places]
     signal = np.diff(steps, axis=0) @ shapes
     whitened, absorbed = fit.background.whiten(signal.copy()), fit.baseline.modes.T @ signal
     gram, data, totals = (
@@ -60,9 +67,9 @@ def dense_sums(sweep, index):
 @pytest.mark.parametrize(("cadence", "is_strided"), [(4, False), (30, True)])
 def test_the_sums_are_those_of_dense_algebra_up_to_both_ends_of_the_scan(cadence, is_strided):
     sweep = sweep_of_one_scan(cadence)
-    assert (sweep._stride > 1) == is_strided
+    assert (slow_sweep.SweepModel(sweep.steps, sweep.grid, sweep.halo)._stride > 1) == is_strided
     indices = np.append(sweep.indices[::120], sweep.indices[-1])
-    sums = evaluate(sweep, LABELS, sweep.fit.baseline)
+    sums = evaluate(sweep, LABELS, sweep.steps.fit.baseline)
     found = sums[indices // MASSES_PER_BLOCK - sweep.blocks[0], :, indices % MASSES_PER_BLOCK]
     compared = [columns.SCORE, columns.TRACE, columns.SQUARE, columns.STEPS]
     assert_close(found[:, compared], [dense_sums(sweep, index) for index in indices], 1e-7)
@@ -72,8 +79,62 @@ def test_the_sums_are_those_of_dense_algebra_up_to_both_ends_of_the_scan(cadence
 def test_some_blocks_alone_have_the_same_sums():
     sweep = sweep_of_one_scan(4)
     mask, linear = np.arange(len(sweep.blocks)) != 1, slice(columns.SCORE, None)
-    whole, part = (evaluate(each, LABELS, sweep.fit.baseline) for each in (sweep, sweep.select(mask)))
+    whole, part = (evaluate(each, LABELS, sweep.steps.fit.baseline) for each in (sweep, sweep.select(mask)))
     assert_close(part[:, linear], whole[mask, linear], 1e-7)
+
+
+def like_scans(jitter):
+    """The fits of 24 scans whose T1 and height scatter by this fraction, and their grid."""
+    config = load_config(
+        weak_gradient("coil", 2e-4, 4, 24, relaxation_time_jitter=jitter, height_jitter=jitter)
+    )
+    fields = selected_fields(config)
+    cleaned = clean_scans(list(simulated_scans(config)), fields, SearchSettings())
+    return [fit for (fit,) in cleaned], choose_mass_grid(fields, 1 / 4)
+
+
+def summed(fit, models, grid):
+    accumulator = LikelihoodAccumulator()
+    accumulator.add([(fit, LABELS)], models, grid, (-np.inf, np.inf))
+    return accumulator.cleaned.into_sums().values
+
+
+def test_a_scan_has_nearly_its_own_sums_under_the_model_of_a_like_one():
+    fits, grid = like_scans(0.01)
+    models = fading_steps.choose_models(fits)
+    borrowing = [fit for fit in fits if models[id(fit)][1].fit is not fit]
+    assert len(borrowing) >= len(fits) / 2
+    for fit in borrowing:
+        shared, own = (summed(fit, each, grid) for each in (models, fading_steps.choose_models([fit])))
+        errors = np.abs(shared[:, columns.SQUARE] / own[:, columns.SQUARE] - 1) / 4  # of the limit on g
+        assert np.median(errors) < 0.002
+        excesses = [
+            (each[:, columns.SCORE] - each[:, columns.TRACE]) / np.sqrt(2 * each[:, columns.SQUARE])
+            for each in (shared, own)
+        ]
+        assert np.std(np.subtract(*excesses)) < 0.05
+
+
+def test_the_null_of_a_scan_stays_exact_under_the_model_of_a_like_one():
+    """The mean score of noise is the sum of the scores of all unit residuals that the fit of the mean leaves."""
+    fits, grid = like_scans(0.01)
+    models = fading_steps.choose_models(fits)
+    fit = next(fit for fit in fits if models[id(fit)][1].fit is not fit)
+    scores, baseline = 0, fit.baseline
+    for residual in linalg.null_space(baseline.whitened_modes.T).T:
+        vars(fit)["baseline"] = replace(baseline, whitened=residual)
+        scores += (sums := summed(fit, models, grid))[:, columns.SCORE]
+    assert_close(scores, sums[:, columns.TRACE], 1e-4)
+
+
+def test_a_scan_with_a_cut_or_another_decay_is_its_own_model():
+    (first, *others), _ = like_scans(0.1)
+    fits = [first, replace(first), replace(first, glitches={40.0: 9.0}), *others]
+    models = [fading_steps.choose_models(fits)[id(fit)][1].fit for fit in fits]
+    assert models[1] is first
+    assert models[2] is fits[2]
+    for fit, model in zip(fits, models, strict=True):
+        assert_close(fit.drifts, model.drifts, 0.021)
 
 
 @pytest.mark.parametrize("mass", [2e7, 9e7])

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, reduce
+from functools import cache, cached_property, reduce
 from itertools import pairwise
 
 import numpy as np
@@ -16,9 +16,10 @@ from ..progress import progress
 from ..scan import Scan
 from .conclusion import finish_search
 from .likelihood._kernel.kernel import ScanLabels
-from .likelihood.accumulate import LikelihoodAccumulator, build_tasks
+from .likelihood.accumulate import LikelihoodAccumulator
 from .likelihood.columns import GROUPS
-from .likelihood.mass_grid import CONTROL_MASSES, NO_GRID, Indices, MassGrid, choose_mass_grid, wanted_indices
+from .likelihood.fading_steps import Models, choose_models
+from .likelihood.mass_grid import CONTROL_MASSES, NO_GRID, MassGrid, choose_mass_grid, wanted_indices
 from .likelihood.stack import PartialStack, StackedLikelihood
 from .quality.cleaning import Cleaned, clean_scans, filled_residuals, split_into_groups
 from .quality.cuts import BadScan
@@ -171,10 +172,9 @@ class ScanLoop:
                     return self.process(groups, finest, summed)
                 grid = finest
             wanted = wanted_indices(grid, self.settings.mass_range, CONTROL_MASSES)
-            for summary, fits in zip(group.summaries, group.cleaned, strict=True):
-                if summed is None or summary.number in summed:
-                    self._add(accumulator, summary.number, fits, grid, wanted)
-                    summaries.append(summary)
+            own = [each for each in group.summaries if summed is None or each.number in summed]
+            accumulator.add(self._labelled(group, own), group.models, grid, wanted)
+            summaries += own
             if numbers in self.checked and grid not in (NO_GRID, group.checked_on):
                 found = measure_recovery(
                     group.read, group.cleaned, self.fields, self.settings, grid, numbers[0]
@@ -200,17 +200,15 @@ class ScanLoop:
             self._latest = _CleanedGroup(numbers, read, cleaned, [summary for summary, _ in found], grid)
         return self._latest
 
-    def _add(
-        self, sums: LikelihoodAccumulator, number: int, fits: Cleaned, grid: MassGrid, wanted: Indices
-    ) -> None:
-        """Add the likelihood of the scan of this `number` at the `wanted` masses."""
-        for fit in fits if isinstance(fits, list) else ():
-            labels = ScanLabels(
-                number, GROUPS * number // len(self.scans), fit.segment.selected.field_set, 1.0
-            )
-            for task in build_tasks(fit, grid, wanted):
-                sums.add(fit, task, labels)
-        self.advance(number + 1)
+    def _labelled(
+        self, group: "_CleanedGroup", summaries: list[ScanSummary]
+    ) -> Iterator[tuple[SegmentFit, ScanLabels]]:
+        """Yield each segment of those scans of a `group` that have these `summaries`, with its labels."""
+        for number in (each.number for each in summaries):
+            fits, period = group.cleaned[number - group.numbers.start], GROUPS * number // len(self.scans)
+            for fit in fits if isinstance(fits, list) else ():
+                yield fit, ScanLabels(number, period, fit.segment.selected.field_set, 1.0)
+            self.advance(number + 1)
 
 
 @dataclass
@@ -223,6 +221,11 @@ class _CleanedGroup:
     summaries: list[ScanSummary]
     grid: MassGrid
     checked_on: MassGrid = NO_GRID
+
+    @cached_property
+    def models(self) -> Models:
+        """The models of all its segments, which do not depend on which of them are summed."""
+        return choose_models(fit for each in self.cleaned if isinstance(each, list) for fit in each)
 
 
 def _summarise(

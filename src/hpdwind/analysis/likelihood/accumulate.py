@@ -1,8 +1,8 @@
 """Adding the likelihood of a cleaned segment to the sums, at each mass that its own frequency crosses."""
 
 import math
-from collections import deque
-from collections.abc import Iterator
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import pairwise
 from typing import NamedTuple
@@ -15,13 +15,14 @@ from ...physics.constants import RADIANS_PER_SECOND_PER_EV
 from ...physics.halo import Halo
 from ...physics.signal import push_variance
 from ..quality import thresholds
-from ..quality.baseline import Baseline
+from ..quality.baseline import Baseline, even_places
 from ..quality.glitches import SegmentFit
 from . import columns
 from ._kernel.kernel import Crossings, ScanLabels, SignalWindow, WeightedResiduals, add_blocks
+from .fading_steps import FadingSteps, Models
 from .mass_blocks import MASSES_PER_BLOCK, MassBlocks
 from .mass_grid import Indices, MassGrid
-from .slow_sweep import SlowSweep
+from .slow_sweep import Member, SlowSweep, SweepModel
 
 _WIND_UPDATE = 600  # s, in which the Earth turns by 2.5°
 _CACHE_NUMBERS = 2**17  # that the kernel's arrays may hold, so that they stay in the processor's cache
@@ -91,21 +92,24 @@ def evaluate(task: Task, labels: ScanLabels, baseline: Baseline) -> Array:
     return buffer
 
 
-def build_tasks(fit: SegmentFit, grid: MassGrid, wanted: Indices) -> Iterator[Task]:
+def build_tasks(
+    fit: SegmentFit, grid: MassGrid, wanted: Indices, steps: FadingSteps | None = None
+) -> Iterator[Task]:
     """Yield the tasks for the `wanted` masses of the `grid` that the core of a fitted segment crosses.
 
     There is one task, or with a site and a start time one for every ten minutes, each in the wind of its own time.
+    The fit's `steps` may be known already.
     """
     segment, selected = fit.segment, fit.segment.selected
     sky = selected.sky
     start = selected.scan.start if sky.site else None
     duration = (segment.core[1] - segment.core[0]) * selected.interval
     count = 1 if start is None else 1 + int(duration / _WIND_UPDATE)
-    samples = np.rint(np.linspace(*segment.core, count + 1)).astype(int)
+    samples = even_places(*segment.core, count + 1, rounded=True)
     places = grid.fractional_index(segment.frequencies[samples] / RADIANS_PER_SECOND_PER_EV)
-    edges = [int(min(max(math.ceil(place), wanted[0]), wanted[1] + 1)) for place in places]
+    edges = [int(min(max(math.ceil(place), wanted[0]), wanted[1] + 1)) for place in places.tolist()]
     # The frequency falls, so each task's masses end where those of the next in time begin.
-    for (end, first), span in zip(pairwise(edges), pairwise(samples), strict=True):
+    for (end, first), span in zip(pairwise(edges), pairwise(samples.tolist()), strict=True):
         if first >= end:
             continue
         time = None if start is None else start + segment.time_at(sum(span) / 2)
@@ -113,7 +117,7 @@ def build_tasks(fit: SegmentFit, grid: MassGrid, wanted: Indices) -> Iterator[Ta
         halo = sky.halo_at(round(time / _WIND_UPDATE) * _WIND_UPDATE if time and segment.is_slow else time)
         blocks = np.arange(first // MASSES_PER_BLOCK, (end - 1) // MASSES_PER_BLOCK + 1)
         wind = halo.transverse_mean_square / sky.halo_at(None).transverse_mean_square
-        sweep = SlowSweep(fit, grid, halo, np.arange(first, end), blocks, wind)
+        sweep = SlowSweep(steps or FadingSteps(fit), grid, halo, np.arange(first, end), blocks, wind)
         yield sweep if segment.is_slow else _frozen(sweep)
 
 
@@ -133,7 +137,7 @@ def sums_at(fit: SegmentFit, baseline: Baseline, grid: MassGrid, indices: Array)
 
 def _frozen(sweep: SlowSweep) -> KernelTask:
     """Return the task for the masses of a `sweep`, with the cell frozen at each resonance."""
-    fit, halo, blocks, segment = sweep.fit, sweep.halo, sweep.blocks, sweep.fit.segment
+    fit, halo, blocks, segment = sweep.steps.fit, sweep.halo, sweep.blocks, sweep.steps.fit.segment
     ends = [sweep.indices[0], sweep.indices[-1] + 1]
     crossed = np.clip(ends - MASSES_PER_BLOCK * blocks[:, None], 0, MASSES_PER_BLOCK)
     templates = segment.templates_in(halo)
@@ -193,15 +197,27 @@ class LikelihoodAccumulator:
         self._threads = [ThreadPoolExecutor(1) for _ in range(numba.config.NUMBA_NUM_THREADS)]
         self._running: deque[Future[None]] = deque()
 
-    def add(self, fit: SegmentFit, task: Task, labels: ScanLabels) -> None:
-        """Start adding one `task` of a fitted segment. The sums are complete only after `wait`."""
-        if fit.restorable_glitches:
-            self._add_glitches(fit, task, labels)
-        if isinstance(task, SlowSweep):  # much of its work is Python's, which threads cannot share
-            self.wait()
-            positions = self.cleaned.allocate(task.blocks)
-            task.add_to(self.cleaned.buffer, positions, labels, fit.baseline)
-            return
+    def add(
+        self, scans: Iterable[tuple[SegmentFit, ScanLabels]], group: Models, grid: MassGrid, wanted: Indices
+    ) -> None:
+        """Start adding the `wanted` masses of fitted segments, which are of one `group`. `wait` completes the sums."""
+        members = defaultdict[tuple[FadingSteps, Halo], list[Member]](list)
+        for fit, labels in scans:
+            own, model = group.get(id(fit), (None, None))
+            for task in build_tasks(fit, grid, wanted, own):
+                if fit.restorable_glitches:
+                    self._add_glitches(fit, task, labels)
+                if isinstance(task, KernelTask):
+                    self._add_fast(fit, task, labels)
+                elif model:
+                    self.wait()  # a new block may move the buffer
+                    members[model, task.halo].append(Member(task, self.cleaned.allocate(task.blocks), labels))
+        self.wait(0 if members else len(self._running))
+        for (model, halo), alike in members.items():
+            weighted = model.weigh(np.array([each.sweep.steps.fit.baseline.whitened for each in alike]))
+            SweepModel(model, grid, halo).add_to(self.cleaned.buffer, alike, model.fit.baseline, weighted)
+
+    def _add_fast(self, fit: SegmentFit, task: KernelTask, labels: ScanLabels) -> None:
         residuals = task.weigh_residuals(fit.baseline)
         # A new block may move the buffer in memory, and no thread may then be at work in it.
         self.wait(_QUEUED_TASKS * len(self._threads) if self.cleaned.holds(task.blocks) else 0)

@@ -4,7 +4,7 @@ The rest of the search uses only these:
 
 - `kernel.add_blocks` adds one segment's likelihood to the sums that `columns` describes. Its arguments are the
   tuples `WeightedResiduals`, `Crossings`, `SignalWindow` and `ScanLabels`.
-- `fading`, `kernel.likelihood_of` and `kernel.add_to_sums` do the same in steps, for the shapes of `slow_sweep`.
+- `fading` and `kernel.add_to_sums` do the same in steps, for the shapes of `slow_sweep`.
 - `banded.factorise`, `substitute` and `inverse_bands` solve with the banded covariance, for `covariance.Background`.
 
 `elementary` holds the kernel's own Fresnel integral and logarithm. `kernel` derives the method.

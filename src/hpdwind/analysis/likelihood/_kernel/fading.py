@@ -10,6 +10,8 @@ import numpy as np
 
 from ....arrays import Array
 from ....compiled import fast
+from .. import columns
+from .kernel import likelihood_of
 
 _STRIP = 48  # rows of a triangle that are multiplied at a time
 
@@ -42,42 +44,65 @@ def write_triangle(lower: Array, drifts: Array, places: Array, shifts: Array, we
 
 
 @fast
-def project_shapes(matrix: Array, table: Array, number: int, windows: Array, measured: Array) -> None:
-    """Write Uᵀ B⁻¹ r and Uᵀ B⁻¹ U into the `matrix` of `kernel.likelihood_of`, for the masses that share a `table`.
-
-    The entry [0, 0] gets the measured jump of ω in σ, as `kernel._signed_jump` defines it.
+def project_shapes(projected: Array, table: Array, windows: Array, measured: Array) -> None:
+    """Write Uᵀ B⁻¹ U and Uᵀ B⁻¹ r for the places of the resonance that share a `table`.
 
     Parameters
     ----------
-    matrix : shape (more than the shapes, the same, masses)
-        It must hold zeros.
-    table, number : shape (offsets, rows, shapes), and int
-        U at each place of the resonance in its row, and the number by which the `windows` refer to that table.
-    windows : shape (3, masses)
-        Each mass's table, its offset, and the row of `measured` at which its U begins.
-    measured : shape (rows + 2, rows)
-        The triangle of B⁻¹ from `write_triangle`, then B⁻¹r, then ones. Rows of U beyond these count as 0.
+    projected : shape (places, order + residuals + 1, order), where the order is at least the number of shapes
+        It must hold zeros. It gets Uᵀ B⁻¹ U, then each Uᵀ B⁻¹ r, and last the weights that turn one of these into
+        the measured jump of ω in σ, as `kernel._signed_jump` defines it.
+    table : shape (offsets, rows, shapes)
+        U at each place of the resonance in its row.
+    windows : shape (places, 2)
+        Each place's offset, and the row of `measured` at which its U begins.
+    measured : shape (rows + residuals + 1, rows)
+        The triangle of B⁻¹ from `write_triangle`, then each B⁻¹r, then ones. Rows of U beyond these count as 0.
     """
-    _, rows, order = table.shape
-    scratch, products, half = np.empty(_STRIP * rows), np.empty((rows + 2, order)), np.empty((order, order))
-    for mass in np.flatnonzero(windows[0] == number):
-        first = windows[2, mass]
+    (_, rows, order), further = table.shape, len(measured) - measured.shape[1]
+    scratch, products = np.empty(_STRIP * rows), np.empty((rows + further, order))
+    for place, (offset, first) in enumerate(windows):
         low, high = max(first, 0), min(first + rows, measured.shape[1])
-        size, shapes = high - low, table[windows[1, mass], low - first : high - first]
-        for start in range(0, size + 2, _STRIP):
-            end = min(start + _STRIP, size + 2)
+        size, shapes = high - low, table[offset, low - first : high - first]
+        for start in range(0, size + further, _STRIP):
+            end = min(start + _STRIP, size + further)
             strip = scratch[: (end - start) * min(end, size)].reshape(end - start, -1)
             for k in range(start, end):
-                source, target = measured[low + k if k < size else k - size - 2, low:], strip[k - start]
+                source, target = measured[low + k if k < size else k - size - further, low:], strip[k - start]
                 for j in range(len(target)):
                     target[j] = source[j]
             np.dot(strip, shapes[:end], products[start:end])
-        np.dot(shapes.T, products[:size], half)
-        data, totals, jump, norm = products[size], products[size + 1], 0.0, 0.0
+        half, totals, own, norm = (
+            np.dot(shapes.T, products[:size]),
+            products[size + further - 1],
+            projected[place],
+            0.0,
+        )
         for i in range(order):
-            matrix[0, i + 1, mass] = data[i]
-            jump += totals[i] * data[i]
             for j in range(order):
-                matrix[i + 1, j + 1, mass] = half[i, j] + half[j, i]
-                norm += 2 * totals[i] * half[i, j] * totals[j]
-        matrix[0, 0, mass] = jump / math.sqrt(abs(norm)) if norm else 0.0
+                own[i, j] = half[i, j] + half[j, i]
+                norm += totals[i] * own[i, j] * totals[j]
+        totals *= 1 / math.sqrt(abs(norm)) if norm else 0.0
+        for k in range(further):
+            for j in range(order):
+                own[k - further, j] = products[size + k, j]
+
+
+@fast
+def likelihood_at(projected: Array, residual: int, places: Array, factors: Array) -> Array:
+    """Return what `kernel.likelihood_of` finds, with the jumps, for one `residual` of `project_shapes`.
+
+    Each mass lies at one of its `places`, and has that place's signal times one of the `factors`.
+    """
+    order = projected.shape[2]
+    matrix, jumps = np.zeros((order + 1, order + 1, len(places))), np.zeros(len(places))
+    for mass, factor in enumerate(factors):
+        own = projected[places[mass]]
+        for i in range(order):
+            matrix[0, i + 1, mass] = factor * own[order + residual, i]
+            jumps[mass] += own[-1, i] * own[order + residual, i]
+            for j in range(i, order):
+                matrix[i + 1, j + 1, mass] = factor**2 * own[i, j]
+    found = likelihood_of(matrix)
+    found[columns.STEPS] = jumps
+    return found

@@ -1,0 +1,111 @@
+"""The steps in ω that pushes leave in a slowly swept segment, and how well the segment measures them.
+
+A push shifts the decay in time, and so leaves a step that fades as the drift does. These steps are the columns of F.
+
+Scans of one cell are nearly alike, and so are their whitened steps. One of them then serves as the *model* of the
+others. Each brings its own whitened residual, which is white noise of variance 1 whatever the model is. So the null
+stays exact, and only the size of the signal must be matched. A few probing steps measure that size along the scan.
+
+The magnons' steps fade too, but B leaves that out. For an exponential decay in a weak gradient, a random walk that
+fades differs from one that does not only by the shape that N0 fits. What is left is under 0.1% of the variance in any
+direction. For another law of decay this is an approximation.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Array
+from ..quality.baseline import Baseline, even_places
+from ..quality.glitches import SegmentFit
+from ._kernel import fading
+
+# In the logarithms of the drift, the response and the noise. It moves a limit as little as the rounding of the drift.
+_LIKENESS = 0.02
+_MAX_MODE_MISMATCH = 1e-4  # Σ sin² of the angles between two fitted means, which bounds the error of the null
+_PROBES = 5
+
+
+@dataclass(frozen=True, eq=False)
+class FadingSteps:
+    """The steps that pushes leave in the segment of a `fit`."""
+
+    fit: SegmentFit
+
+    @cached_property
+    def drifts(self) -> Array:
+        """The fitted −dω/dt at each sample, in rad/s²."""
+        between = self.fit.drifts
+        extended = np.concatenate([between[:1] ** 2 / between[1], between, between[-1:] ** 2 / between[-2]])
+        return np.asarray(np.sqrt(extended[1:] * extended[:-1]))
+
+    @cached_property
+    def _time_shifts(self) -> Array:
+        """The time in s by which a push of 1 in each difference shifts the decay."""
+        shifts = self.fit.segment.push_response(self.fit.segment.frequencies) / self.drifts
+        return np.asarray(shifts[1:] + shifts[:-1]) / 2
+
+    def measure(self, places: Array, baseline: Baseline, weighted: Array) -> Array:
+        """Return Fᵀ B⁻¹ F and Fᵀ B⁻¹ r for pushes of 1 at the `places`, laid out for `fading.project_shapes`.
+
+        Each row of `weighted` is one B⁻¹r. What the fit of the `baseline` takes is projected out.
+        """
+        pushes, background = (self.drifts, places, self._time_shifts[places]), baseline.background
+        steps = fading.fading_steps(*pushes)
+        measured = np.zeros((len(places) + len(weighted) + 1, len(places)))
+        measured[len(places) : -1], measured[-1] = weighted @ steps, 1
+        absorbed = baseline.modes @ (baseline.modes.T @ steps)
+        precision = background.weigh(background.whiten(steps))
+        fading.write_triangle(measured, *pushes, np.subtract(precision, absorbed, out=absorbed))
+        return measured
+
+    def weigh(self, whitened: Array) -> Array:
+        """Return B⁻¹r for the residuals that would have the `whitened` values of like scans, one in each row."""
+        modes = self.fit.baseline.whitened_modes
+        return self.fit.background.weigh(whitened.T - modes @ (whitened @ modes).T).T
+
+    def gain_over(self, model: "FadingSteps", samples: Array) -> Array | float:
+        """Return how many times as large as the `model`'s its whitened steps are, at some fractional `samples`."""
+        return 1.0 if model is self else np.interp(samples, self._probes, self._sizes / model._sizes)
+
+    @property
+    def _probes(self) -> Array:
+        return even_places(0, self.fit.segment.size - 1, _PROBES)
+
+    @cached_property
+    def _sizes(self) -> Array:
+        """The length of the whitened step at each of the probes."""
+        steps = fading.fading_steps(self.drifts, self._probes, self._time_shifts[self._probes])
+        return np.asarray(np.sqrt(np.square(self.fit.background.whiten(steps)).sum(axis=0)))
+
+    @cached_property
+    def _profile(self) -> Array:
+        fit = self.fit
+        noise, mass = fit.background.factor[:, 0], fit.segment.frequencies[:1]
+        return np.log(np.concatenate([self.drifts, self._time_shifts, noise, mass]))
+
+    def resembles(self, model: "FadingSteps") -> bool:
+        """Return whether it is so like a `model` of the same size that the model's steps can stand for its own."""
+        if not np.abs(self._profile - model._profile).max() < _LIKENESS:
+            return False
+        overlaps = self.fit.baseline.whitened_modes.T @ model.fit.baseline.whitened_modes
+        return bool(len(overlaps) - np.vdot(overlaps, overlaps) < _MAX_MODE_MISMATCH)
+
+
+Models = dict[int, tuple[FadingSteps, FadingSteps]]
+"""The steps of each slowly swept segment and those of its model, by the `id` of its fit."""
+
+
+def choose_models(fits: Iterable[SegmentFit]) -> Models:
+    """Return as the model of each of the `fits` the first that it resembles. A fit with any cut is its own."""
+    chosen, kinds = {}, dict[tuple[object, ...], list[FadingSteps]]()
+    for fit in (each for each in fits if each.segment.is_slow):
+        own, segment = FadingSteps(fit), fit.segment
+        kind = segment.size, f"{segment.selected.interval:.3g}", segment.averages, fit.baseline.parameters
+        models = kinds.setdefault((*kind, id(fit.filters)), []) if fit.cuts.informative.all() else []
+        if (model := next(filter(own.resembles, models), own)) is own:
+            models.append(own)
+        chosen[id(fit)] = own, model
+    return chosen
