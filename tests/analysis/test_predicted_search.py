@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
+import yaml
 from predicted_cell import BOTTOM, NO_JITTER, QUBIT_READOUT, predicted_cell
-from support import assert_close
+from support import ROOT, assert_close
 
 import hpdwind
 from hpdwind.analysis.likelihood.columns import SCORE, SQUARE, TRACE
@@ -147,3 +148,15 @@ def test_a_filter_that_bends_the_decay_fakes_no_signal(is_stated):
     assert result.local_significance.max() < 4
     assert_close(result.scan_variance.mean(), 1, 0.05)
     assert result.noise_ratio < 1.05
+
+
+def test_the_self_check_of_a_clean_stepped_campaign_loses_nothing():
+    """A wide line in every scan of a group would be learnt as their noise. One true axion reaches only a few."""
+    config = yaml.safe_load((ROOT / "config" / "examples" / "buildable.yaml").read_text())
+    config |= {
+        "masses": {"min": "20 neV", "max": "20.001 neV", "count": 2},
+        "simulate": {"scans": 64, "seed": 3},
+    }
+    result = hpdwind.search(config, hpdwind.simulate(config))
+    assert_close(result.efficiency, 1, 0.02)
+    assert result.efficiency_correction == 1

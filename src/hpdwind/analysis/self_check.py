@@ -30,6 +30,9 @@ from .settings import SearchSettings
 
 _TIMES_THE_LIMIT = 1.5  # of the group of scans; this is about where a limit is decided
 _MASSES_APART, _MAX_AXIONS = 2048, 8  # in one scan
+# With stepped fields, axions keep so many spans of a scan apart. In all scans at once they would be learnt as noise,
+# which one true axion is not.
+_SPANS_APART = 4
 _MARGIN = 0.1  # the fraction of a scan at each end that gets no axion of its own
 
 
@@ -46,7 +49,7 @@ def measure_recovery(
     They are the rise of the score that is `injected`, the rise that is `returned` with its `returned_variance`, and
     what the cleaning has `lost` of it. All are in units of the score's scatter in the whole group.
     """
-    indices = _choose_masses(cleaned, grid, np.random.default_rng(seed))
+    indices = _choose_masses(cleaned, fields, grid, np.random.default_rng(seed))
     plain = np.array([_sums(fits, grid, indices) for fits in cleaned])
     scatters = np.sqrt(2 * plain[..., SQUARE].sum(axis=0))
     # A mass that holds an excess already would add its own scatter.
@@ -79,13 +82,16 @@ def measure_recovery(
     ]
 
 
-def _choose_masses(cleaned: list[Cleaned], grid: MassGrid, random: np.random.Generator) -> Array:
-    """Return indices of the `grid`, so that each scan crosses at least one of them."""
+def _choose_masses(
+    cleaned: list[Cleaned], fields: Fields, grid: MassGrid, random: np.random.Generator
+) -> Array:
+    """Return indices of the `grid`, so that each scan crosses one of them or lies near one."""
     indices = np.empty(0, np.int64)
     for fits in (each for each in cleaned if isinstance(each, list)):
         ends = np.array([fits[-1].segment.frequencies[-1], fits[0].segment.frequencies[0]])
         low, high = grid.fractional_index(ends / RADIANS_PER_SECOND_PER_EV)
-        if not ((low < indices) & (indices < high)).any():
+        reach = _SPANS_APART * (high - low) * fields.stepped
+        if not ((low - reach < indices) & (indices < high + reach)).any():
             count = int(np.clip((high - low) // _MASSES_APART, 1, _MAX_AXIONS))
             places = (np.arange(count) + random.uniform(_MARGIN, 1 - _MARGIN)) / count
             indices = np.union1d(indices, np.rint(low + (high - low) * places).astype(np.int64))
