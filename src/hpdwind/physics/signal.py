@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy  # loads its parts on first use, which programs that only plan or merge never max_x
+import scipy  # loads its parts on first use, so programs that only plan or merge start quickly
 
 from ..arrays import Array, Number
 from .cell import Cell

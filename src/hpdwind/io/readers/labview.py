@@ -19,6 +19,7 @@ from .table_rows import Table, parse_numbers, text_lines
 
 _TITLES = re.compile(r"(?m)(?:^|\r)X_Value([\t,;])", re.I)
 _ROW = re.compile(r"[+-]?([.,]?[0-9]|nan\b|inf\b)", re.I)
+_STAMP_STEP = 1.0  # s, to which LabVIEW may round the time at which a segment begins
 
 
 class _Segment(NamedTuple):
@@ -107,10 +108,10 @@ def _continued(file: DataFile, run: list[_Segment], segment: _Segment) -> Array 
     if segment.start != last.start:
         began, now = (unix_time(file.name, Times(each.start)) or 0 for each in (first, segment))
         pause = now - began - (following - first.times[0])
-        agrees_with_x = abs(following + pause - segment.times[0]) < 1
+        agrees_with_x = abs(following + pause - segment.times[0]) < _STAMP_STEP
     if (segment.times[0] > last.times[-1] and agrees_with_x) or not interval > 0:
         return segment.times
-    if abs(pause) < 1 and not re.search(r":\d\d[.,]\d*[1-9]", first.start + segment.start):
+    if abs(pause) < _STAMP_STEP and not re.search(r":\d\d[.,]\d*[1-9]", first.start + segment.start):
         pause = 0  # stamps in whole seconds cannot show a shorter one
     if not -interval / 2 < pause < following - first.times[0]:
         return None
