@@ -198,22 +198,22 @@ class LikelihoodAccumulator:
         self._running: deque[Future[None]] = deque()
 
     def add(
-        self, scans: Iterable[tuple[SegmentFit, ScanLabels]], group: Models, grid: MassGrid, wanted: Indices
+        self, scans: Iterable[tuple[SegmentFit, ScanLabels]], models: Models, grid: MassGrid, wanted: Indices
     ) -> None:
-        """Start adding the `wanted` masses of fitted segments, which are of one `group`. `wait` completes the sums."""
+        """Start adding the `wanted` masses of fitted segments that have these `models`. `wait` completes the sums."""
         members = defaultdict[tuple[FadingSteps, Halo], list[Member]](list)
         for fit, labels in scans:
-            own, model = group.get(id(fit), (None, None))
+            own, model = models[id(fit)]
             for task in build_tasks(fit, grid, wanted, own):
                 if fit.restorable_glitches:
                     self._add_glitches(fit, task, labels)
                 if isinstance(task, KernelTask):
                     self._add_fast(fit, task, labels)
-                elif model:
+                else:
                     self.wait()  # a new block may move the buffer
                     members[model, task.halo].append(Member(task, self.cleaned.allocate(task.blocks), labels))
-        self.wait(0 if members else len(self._running))
         for (model, halo), alike in members.items():
+            self.wait()  # much of this work is Python's, which threads cannot share
             weighted = model.weigh(np.array([each.sweep.steps.fit.baseline.whitened for each in alike]))
             SweepModel(model, grid, halo).add_to(self.cleaned.buffer, alike, model.fit.baseline, weighted)
 

@@ -95,16 +95,17 @@ class FadingSteps:
 
 
 Models = dict[int, tuple[FadingSteps, FadingSteps]]
-"""The steps of each slowly swept segment and those of its model, by the `id` of its fit."""
+"""The steps of each segment and those of its model, by the `id` of its fit."""
 
 
 def choose_models(fits: Iterable[SegmentFit]) -> Models:
-    """Return as the model of each of the `fits` the first that it resembles. A fit with any cut is its own."""
+    """Return as the model of each of the `fits` the first that it resembles. Only slow ones without cuts share one."""
     chosen, kinds = {}, dict[tuple[object, ...], list[FadingSteps]]()
-    for fit in (each for each in fits if each.segment.is_slow):
+    for fit in fits:
         own, segment = FadingSteps(fit), fit.segment
         kind = segment.size, f"{segment.selected.interval:.3g}", segment.averages, fit.baseline.parameters
-        models = kinds.setdefault((*kind, id(fit.filters)), []) if fit.cuts.informative.all() else []
+        may_share = segment.is_slow and fit.cuts.informative.all()
+        models = kinds.setdefault((*kind, id(fit.filters)), []) if may_share else []
         if (model := next(filter(own.resembles, models), own)) is own:
             models.append(own)
         chosen[id(fit)] = own, model

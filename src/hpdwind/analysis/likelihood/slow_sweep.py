@@ -129,9 +129,8 @@ class SweepModel:
                 inside = ((chosen[0] <= places) & (places <= chosen[-1])).nonzero()[0]
                 if inside.size:
                     rows = chosen.searchsorted(places[inside])
-                    found = fading.likelihood_at(
-                        projected, number, rows, factors[inside] * np.sqrt(drifts[rows])
-                    )
+                    scales = factors[inside] * np.sqrt(drifts[rows])
+                    found = fading.likelihood_at(projected, number, rows, scales)
                     _add(buffer, member, member.sweep.indices[inside], found)
 
     def _locate(self, sweep: SlowSweep) -> tuple[Array, Array]:
@@ -147,6 +146,7 @@ class SweepModel:
         return places, factors * steps.gain_over(self.steps, samples)
 
     def _row(self, samples: Array) -> Array:
+        """Return the fractional row of some fractional `samples`. Row k is centred on the difference k × stride."""
         return (samples - 0.5) / self._stride + 0.5
 
     def _project(self, places: Array, baseline: Baseline, weighted: Array) -> tuple[Array, Array]:
@@ -168,9 +168,8 @@ class SweepModel:
         """Return the rounded drift at the `places`, their rows and offsets, and the rows before and after these."""
         frequencies, offsets = self.steps.fit.segment.frequencies, self._common.offsets
         samples = ((places + 0.5) / offsets - 0.5) * self._stride + 0.5
-        masses, drifts = (
-            np.interp(samples, self._samples, each) for each in (frequencies, self.steps.drifts)
-        )
+        masses = np.interp(samples, self._samples, frequencies)
+        drifts = np.interp(samples, self._samples, self.steps.drifts)
         drifts = np.exp(_DRIFT_STEP * np.rint(np.log(drifts) / _DRIFT_STEP))
         margin = (self._common.ringing + FADE_X) * np.sqrt(np.pi * drifts)
         edges = np.array([masses * (1 + self.halo.energy_range[1]) + margin, masses - margin])
