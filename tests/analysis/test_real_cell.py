@@ -252,9 +252,3 @@ def test_mangled_scans_give_limits_or_a_refusal_and_no_other_error(seed, monkeyp
     else:
         assert limits.size
         assert (limits > 1e-11).all()
-
-
-def test_scans_whose_ringing_is_learnt_are_not_cleaned_again_for_further_terms():
-    scans, fields = read(RECIPES["ringing"].cryostat, 40, ONE_FIELD, seed=1)
-    segments = [fit.segment for (fit,) in clean_scans(scans, fields, SearchSettings())]
-    assert all(each.shared_basis and not each.further_terms for each in segments)

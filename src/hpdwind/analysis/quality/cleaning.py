@@ -63,16 +63,15 @@ def clean_scans(scans: Sequence[Scan], fields: Fields, settings: SearchSettings)
     """Select the good samples of a group of `scans`, and fit the mean and the noise of each of their segments."""
     for further_terms in range(_MAX_FURTHER_TERMS + 1):
         cleaned = _with_measured_noise(_fit_settled_parts(scans, fields, settings, further_terms), settings)
+        # A fast sweep's signal is a sharp step, which no smooth shape resembles.
         by_segment = zip(*(each for each in cleaned if isinstance(each, list)), strict=False)
-        smooth = [[fit.whitened for fit in fits if _may_hide_a_bend(fit.segment)] for fits in by_segment]
+        smooth = [
+            [fit.whitened for fit in fits if fit.segment.is_slow or fit.segment.is_short]
+            for fits in by_segment
+        ]
         if not any(map(share_a_bend, smooth)):
             break
     return cleaned
-
-
-def _may_hide_a_bend(segment: Segment) -> bool:
-    """Return whether further terms could help. A fast sweep's step resembles no bend, and learnt shapes take none."""
-    return (segment.is_slow or segment.is_short) and not segment.shared_basis
 
 
 def _with_measured_noise(cleaned: list[Cleaned], settings: SearchSettings) -> list[Cleaned]:
