@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from predicted_cell import predicted_cell
-from support import assert_close
+from support import assert_close, benchmark
 from weak_gradient import weak_gradient
 
 from hpdwind.analysis.likelihood.covariance import NoiseBands
-from hpdwind.analysis.quality.decay_table import DecayTable
+from hpdwind.analysis.quality.decay_table import DecayTable, rates_at
 from hpdwind.config.load import load_config
 from hpdwind.config.selection import selected_fields
 
@@ -45,3 +45,12 @@ def test_the_table_gives_the_signal_and_the_noise_at_its_own_field(scan, stretch
     assert_close(table.push_response(frequencies, stretch), response, 3e-3)
     exact = NoiseBands.from_noise(apparatus.noise(frequencies, 0.25))
     assert_close(table.noise(frequencies, 0.25).spreads, exact.spreads, 2e-3)
+
+
+def test_the_drift_has_the_digits_that_the_fast_sweep_needs():
+    """There one sample's fall is 2e8 times its noise."""
+    apparatus = selected_fields(load_config(benchmark())).campaigns[0].apparatus
+    times = np.linspace(-500, 3000, 1001)
+    rates = rates_at(DecayTable(apparatus, float(apparatus.cell.field)).path, times)
+    content = 110 * np.exp(-times / 1000)  # αz (1 + αz), by Eq. 21
+    assert_close(rates, -content / 1000 / np.sqrt(1 + 4 * content), 1e-12)

@@ -24,6 +24,7 @@ from ..likelihood.template import Template
 
 _FIELD_STEP = 1e-3  # in ln B0, from one table to the next
 _KNOTS = 2000  # between which a cubic follows the wall to 1e-12 of its height
+_RATE_KNOTS = 6  # give the drift to 1e-12; that cubic's slope has only nine digits, which a fast sweep's mean shows
 _TOP, _BOTTOM = 8.0, 1e-11  # cell heights between which the wall is followed, if its decay holds there
 _MIN_ALPHA_Z = 1e-13  # at which a frequency still has three digits of the height
 _TEMPLATE_STEP = 0.04  # in the logarithms of the height and of the drift, which only set the size of a window
@@ -168,38 +169,42 @@ class _SharedTable:
 
 @compiled()
 def rates_at(path: Array, times: Array) -> Array:
-    """Return d(αz)/dt in 1/s at these `times` (s), of shape (any,), along a `DecayTable.path`."""
-    return _interpolate(path[0], path[1], path[2], times, False)[1]
+    """Return d(αz)/dt in 1/s at these `times` (s), of shape (any,), along a `DecayTable.path`.
+
+    It is Newton's polynomial through the rates at the nearest knots, and stays constant beyond the ends.
+    """
+    knots, found, last_start, steps = path[0], np.empty(len(times)), -1, np.empty(_RATE_KNOTS)
+    for number, time in enumerate(np.minimum(np.maximum(times, knots[0]), knots[-1])):
+        start = min(max(np.searchsorted(knots, time) - _RATE_KNOTS // 2, 0), len(knots) - _RATE_KNOTS)
+        if start != last_start:
+            steps[:], last_start = path[2, start : start + _RATE_KNOTS], start
+            for order in range(1, _RATE_KNOTS):
+                for i in range(_RATE_KNOTS - 1, order - 1, -1):
+                    steps[i] = (steps[i] - steps[i - 1]) / (knots[start + i] - knots[start + i - order])
+        found[number] = steps[-1]
+        for i in range(_RATE_KNOTS - 2, -1, -1):
+            found[number] = steps[i] + (time - knots[start + i]) * found[number]
+    return found
 
 
 @compiled()
 def crossings(path: Array, alpha_z: Array) -> tuple[Array, Array]:
-    """Return the times in s at which a `DecayTable.path` passes each `alpha_z`, and dt/d(αz) there in s."""
-    return _interpolate(path[1], path[0], path[2], alpha_z, True)
+    """Return the times in s at which a `DecayTable.path` passes each `alpha_z`, and dt/d(αz) there in s.
 
-
-@compiled()
-def _interpolate(
-    knots: Array, values: Array, slopes: Array, places: Array, inverse: bool
-) -> tuple[Array, Array]:
-    """Return Hermite's cubic through `values` and `slopes`, and its slope, at some `places`. It ends in straight lines.
-
-    If this is the `inverse` function, the `knots` fall, and the slopes are the reciprocals of those that are given.
+    They follow Hermite's cubic between the knots, and straight lines beyond the ends.
     """
-    found, found_slopes = np.empty(len(places)), np.empty(len(places))
-    for number, place in enumerate(places):
+    times, knots, rates = path[0], path[1], path[2]
+    found, slopes = np.empty(len(alpha_z)), np.empty(len(alpha_z))
+    for number, place in enumerate(alpha_z):
         low, high = 0, len(knots) - 1
         while high - low > 1:
             middle = (low + high) // 2
-            low, high = (middle, high) if (knots[middle] < place) != inverse else (low, middle)
-        first, last = (1 / slopes[low], 1 / slopes[high]) if inverse else (slopes[low], slopes[high])
-        width = knots[high] - knots[low]
-        chord, fraction = (values[high] - values[low]) / width, (place - knots[low]) / width
+            low, high = (low, middle) if knots[middle] < place else (middle, high)
+        first, last, width = 1 / rates[low], 1 / rates[high], knots[high] - knots[low]
+        chord, fraction = (times[high] - times[low]) / width, (place - knots[low]) / width
         inside = min(max(fraction, 0.0), 1.0)
         square, cube = 3 * chord - 2 * first - last, first + last - 2 * chord
-        found_slopes[number] = first + inside * (2 * square + 3 * inside * cube)
-        rise = (
-            inside * (first + inside * (square + inside * cube)) + (fraction - inside) * found_slopes[number]
-        )
-        found[number] = values[low] + width * rise
-    return found, found_slopes
+        slopes[number] = first + inside * (2 * square + 3 * inside * cube)
+        rise = inside * (first + inside * (square + inside * cube)) + (fraction - inside) * slopes[number]
+        found[number] = times[low] + width * rise
+    return found, slopes
