@@ -25,6 +25,9 @@ _SPEED_SLACK = 0.2  # a count that is only this far above a whole number is roun
 # The entries of B⁻¹ have fallen to 1e-5 at a lag of 12 correlation lengths plus 8 samples.
 _MAX_LAG_LENGTHS, _MAX_LAG_SAMPLES = 12, 8
 
+SHARP_WINDOW = 4
+"""A signal in so few samples is a sharp step, which no fitted spectrum can follow."""
+
 SLOW_CROSSING = 0.03
 """The time, in T1, to cross a line and its first fringes, up to which freezing the cell moves a limit by 1%."""
 

@@ -20,7 +20,7 @@ from ...physics.constants import GYROMAGNETIC_RATIO
 from ...physics.halo import Halo
 from ...physics.losses import PredictedDecay
 from ..likelihood.covariance import NoiseBands
-from ..likelihood.template import Template
+from ..likelihood.template import SHARP_WINDOW, Template
 
 _FIELD_STEP = 1e-3  # in ln B0, from one table to the next
 _KNOTS = 2000  # between which a cubic follows the wall to 1e-12 of its height
@@ -98,10 +98,16 @@ class DecayTable:
         return bands._replace(spreads=np.array(spreads))
 
     def template(self, frequency: float, stretch: float, interval: float, halo: Halo) -> Template:
-        """Return about the template of a resonance at this `frequency`, for samples `interval` s apart."""
+        """Return the template of a resonance at this `frequency`, for samples `interval` s apart.
+
+        It is that of a nearby height and drift, which many scans share. Only a sharp step gets its own, since a small
+        change of its window would leave some masses with other samples.
+        """
         alpha_z = max(frequency / (GYROMAGNETIC_RATIO * self.field) - 1, _MIN_ALPHA_Z)
-        alpha_z, stretch = rounded(alpha_z, _TEMPLATE_STEP), rounded(stretch, _TEMPLATE_STEP)
-        return self._shared.template(alpha_z, stretch, float(f"{interval:.3g}"), halo)
+        nearby = rounded(alpha_z, _TEMPLATE_STEP), rounded(stretch, _TEMPLATE_STEP), float(f"{interval:.3g}")
+        shared = self._shared.template(*nearby, halo)
+        is_sharp = shared.size <= SHARP_WINDOW
+        return self._shared.template(alpha_z, stretch, interval, halo) if is_sharp else shared
 
 
 @lru_cache(maxsize=_CACHED)

@@ -11,7 +11,7 @@ from ...arrays import Array
 from ...physics.halo import Halo
 from ...physics.readouts import CoilReadout
 from ..likelihood.covariance import SampleMask, model_bands
-from ..likelihood.template import Template
+from ..likelihood.template import SHARP_WINDOW, Template
 from .baseline import Basis, decay_basis, even_places, median
 from .cuts import BadScan
 from .decay_table import DecayTable
@@ -21,7 +21,6 @@ from .thresholds import MIN_OWN_NOISE_WINDOWS
 _USUAL_SAMPLES = 8192  # in a segment; the fit of the mean absorbs (its degree / this) of a signal
 _MIN_CORRELATION_LENGTHS = 256  # in a segment, for the same reason
 _MAX_SPAN = 1.5  # of a segment, in T1; a polynomial follows the mean that far
-_SHARP_WINDOW = 4  # samples; a signal in so few is a sharp step, which no fitted spectrum can follow
 _MIN_SEGMENT_SAMPLES = 64  # where a scan has several segments
 _KNOTS = 33  # points of a segment at which its drift is measured
 
@@ -159,7 +158,7 @@ class Segment:
     @cached_property
     def is_short(self) -> bool:
         """Whether a signal fills so much of the segment that its own residuals cannot tell noise from an axion."""
-        return self.size < MIN_OWN_NOISE_WINDOWS * (self.templates[0].size - _SHARP_WINDOW)
+        return self.size < MIN_OWN_NOISE_WINDOWS * (self.templates[0].size - SHARP_WINDOW)
 
     @cached_property
     def decay_basis(self) -> Basis | None:
