@@ -13,7 +13,7 @@ from weak_gradient import weak_gradient
 import hpdwind
 from hpdwind.analysis.data import open_scans
 from hpdwind.analysis.inference.efficiency import Efficiency
-from hpdwind.analysis.quality import thresholds
+from hpdwind.analysis.quality import scan_table, thresholds
 from hpdwind.analysis.quality.cleaning import clean_scans
 from hpdwind.analysis.quality.cuts import DEAD, UNSETTLED
 from hpdwind.analysis.quality.deconvolution import inverse_taps
@@ -252,3 +252,23 @@ def test_mangled_scans_give_limits_or_a_refusal_and_no_other_error(seed, monkeyp
     else:
         assert limits.size
         assert (limits > 1e-11).all()
+
+
+def test_a_scan_whose_mean_cannot_be_fitted_for_the_scan_table_is_cut_and_adds_nothing(monkeypatch):
+    """Its cuts may leave enough for the measured noise's fit, but not for the refit under the config's."""
+    data, refit, calls = (
+        make_scans(Cryostat(), [FIELD] * 12),
+        scan_table._under_configured_noise,
+        itertools.count(),
+    )
+
+    def fail_once(fit):
+        if next(calls) == 5:
+            raise np.linalg.LinAlgError
+        return refit(fit)
+
+    monkeypatch.setattr(scan_table, "_under_configured_noise", fail_once)
+    found = hpdwind.search(ONE_FIELD, data)
+    assert found.cut_scan.values.tolist() == [5]
+    assert "for its mean to be fitted" in found.cut_reason.item()
+    assert found.scans_crossing.max() == 11

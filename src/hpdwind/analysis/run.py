@@ -22,7 +22,7 @@ from .likelihood.fading_steps import Models, choose_models
 from .likelihood.mass_grid import CONTROL_MASSES, NO_GRID, MassGrid, choose_mass_grid, wanted_indices
 from .likelihood.stack import PartialStack, StackedLikelihood
 from .quality.cleaning import Cleaned, clean_scans, filled_residuals, split_into_groups
-from .quality.cuts import BadScan
+from .quality.cuts import UNFITTABLE, BadScan
 from .quality.deconvolution import find_low_pass
 from .quality.glitches import SegmentFit
 from .quality.noise import shows_averaging
@@ -196,8 +196,8 @@ class ScanLoop:
                 _summarise(*each, self.grid_at, self.settings)
                 for each in zip(numbers, read, cleaned, strict=True)
             ]
-            grid = reduce(MassGrid.finest_with, [needed for _, needed in found])
-            self._latest = _CleanedGroup(numbers, read, cleaned, [summary for summary, _ in found], grid)
+            kept, summaries, grids = map(list, zip(*found, strict=True))
+            self._latest = _CleanedGroup(numbers, read, kept, summaries, reduce(MassGrid.finest_with, grids))
         return self._latest
 
     def _labelled(
@@ -230,11 +230,16 @@ class _CleanedGroup:
 
 def _summarise(
     number: int, scan: Scan, fits: Cleaned, grid_at: Callable[[float], MassGrid], settings: SearchSettings
-) -> tuple[ScanSummary, MassGrid]:
-    """Return the summary of a cleaned scan, and the grid that its cadence and its noise need."""
+) -> tuple[Cleaned, ScanSummary, MassGrid]:
+    """Return the `fits` of a scan or why it is cut, its summary, and the grid that its cadence and its noise need."""
     if isinstance(fits, BadScan):
-        return summarise_bad_scan(number, scan, str(fits)), NO_GRID
-    summary = summarise_fits(number, fits, settings)
+        return fits, summarise_bad_scan(number, scan, str(fits)), NO_GRID
+    try:
+        summary = summarise_fits(number, fits, settings)
+    except np.linalg.LinAlgError:  # the summary fits the mean again, under the config's noise
+        return _summarise(number, scan, BadScan(UNFITTABLE), grid_at, settings)
     grid = grid_at(float(f"{summary.properties['cadence']:.2g}"))  # rounded, so that like scans share one
     summary.properties["needed_step"] = grid.step
-    return summary, grid if settings.noise == "model" else grid.for_noise(summary.properties["noise_ratio"])
+    if settings.noise != "model":
+        grid = grid.for_noise(summary.properties["noise_ratio"])
+    return fits, summary, grid

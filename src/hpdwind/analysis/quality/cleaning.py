@@ -34,7 +34,7 @@ from ...scan import Scan
 from ..settings import SearchSettings
 from . import noise, thresholds
 from .baseline import Basis, robust_scatter, share_a_bend, shared_shapes
-from .cuts import UNSETTLED, BadScan
+from .cuts import UNFITTABLE, UNSETTLED, BadScan
 from .glitches import SegmentFit, fit_mean, measure_own_noise, try_decay
 from .living_part import count_unsettled
 from .segments import Segment, split_into_segments
@@ -168,7 +168,7 @@ def _attempt(parts: Iterator[_Part]) -> list[_Part] | BadScan:
     except BadScan as reason:
         return reason
     except np.linalg.LinAlgError:
-        return BadScan("too few of its samples are sound for its mean to be fitted")
+        return BadScan(UNFITTABLE)
 
 
 def _short_fits(cleaned: list[Cleaned]) -> list[list[SegmentFit]]:

@@ -14,6 +14,8 @@ FILTER_EDGE = "sample too near an edge to undo the filter"
 OUTSIDE_THE_SCAN = (UNSETTLED, DEAD, FILTER_EDGE)
 """The reasons for which a sample is no part of the scan proper. They do not count against the rest."""
 
+UNFITTABLE = "too few of its samples are sound for its mean to be fitted"
+
 WHOLE_SCAN = "scan: "
 """The start of the reason where a whole scan is cut. The message of its `BadScan` follows."""
 
