@@ -24,9 +24,7 @@ from ..likelihood.template import SHARP_WINDOW, Template
 
 _FIELD_STEP = 1e-3  # in ln B0, from one table to the next
 _KNOTS = 2000  # between which a cubic follows the wall to 1e-12 of its height
-_RATE_KNOTS = (
-    6  # give the drift to 1e-12; that cubic's slope has only nine digits, which a fast sweep's mean shows
-)
+_RATE_KNOTS = 6  # give the drift to 1e-12. That cubic's slope is too coarse for a fast sweep
 _TOP, _BOTTOM = 8.0, 1e-11  # cell heights between which the wall is followed, if its decay holds there
 _MIN_ALPHA_Z = 1e-13  # at which a frequency still has three digits of the height
 _TEMPLATE_STEP = 0.04  # in the logarithms of the height and of the drift, which only set the size of a window
