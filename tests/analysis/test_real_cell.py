@@ -272,3 +272,9 @@ def test_a_scan_whose_mean_cannot_be_fitted_for_the_scan_table_is_cut_and_adds_n
     assert found.cut_scan.values.tolist() == [5]
     assert "for its mean to be fitted" in found.cut_reason.item()
     assert found.scans_crossing.max() == 11
+
+
+def test_scans_that_ring_are_not_cleaned_again_for_further_terms():
+    scans, fields = read(RECIPES["ringing"].cryostat, 40, ONE_FIELD, seed=1)
+    segments = [fit.segment for (fit,) in clean_scans(scans, fields, SearchSettings())]
+    assert all(each.shared_basis and not each.further_terms for each in segments)

@@ -46,6 +46,7 @@ Cleaned = list[SegmentFit] | BadScan
 _GROUP_SAMPLES, _MAX_GROUP_SCANS = 100_000, 128  # which measure the noise's variance to about 1%
 _MAX_TRIMS = 3  # of the start of all scans
 _MAX_FURTHER_TERMS = 3  # of all means; each takes about a percent of the signal
+_TRIAL_SCANS = 16  # show a loud start, which is slow to fit
 _NEGLIGIBLE_TRIM = 0.01  # of the time that is cut already
 _FOLDS = 4  # each scan's spectrum comes from the three quarters of the group that it is not in
 _Part = TypeVar("_Part")
@@ -69,9 +70,23 @@ def clean_scans(scans: Sequence[Scan], fields: Fields, settings: SearchSettings)
             [fit.whitened for fit in fits if fit.segment.is_slow or fit.segment.is_short]
             for fits in by_segment
         ]
-        if not any(map(share_a_bend, smooth)):
+        if not any(map(share_a_bend, smooth)) or _needs_learnt_shapes(cleaned, scans, fields, settings):
             break
     return cleaned
+
+
+def _needs_learnt_shapes(
+    cleaned: list[Cleaned], scans: Sequence[Scan], fields: Fields, settings: SearchSettings
+) -> bool:
+    """Return whether the means of the `cleaned` scans have learnt shapes that no further terms could replace.
+
+    A strong bend makes the start loud too, but a further term then quiets it.
+    """
+    if not (isinstance(cleaned[0], list) and cleaned[0][0].segment.shared_basis):
+        return False
+    return bool(
+        _settling_time(_fit_all(_split_all(scans[:_TRIAL_SCANS], fields, settings, _MAX_FURTHER_TERMS)))
+    )
 
 
 def _with_measured_noise(cleaned: list[Cleaned], settings: SearchSettings) -> list[Cleaned]:
@@ -97,34 +112,43 @@ def _fit_settled_parts(
     scans: Sequence[Scan], fields: Fields, settings: SearchSettings, further_terms: int
 ) -> list[Cleaned]:
     """Fit each scan under the config's noise. A start that is too loud in all of them is fitted too, or else cut."""
+    split_all = partial(_split_all, scans, fields, settings, further_terms)
+    cleaned = _fit_all(split_all())
+    if not (settling_time := _settling_time(cleaned)):
+        return cleaned
+    if whole := _with_shared_basis(split_all(0.0)):
+        shared = _fit_all(whole)
+        if all(isinstance(each, list) for each in shared) and not _settling_time(shared):
+            return shared
+    for _ in range(_MAX_TRIMS):
+        cleaned = _fit_all(split_all(settling_time))
+        if (longer := _settling_time(cleaned)) < settling_time * (1 + _NEGLIGIBLE_TRIM):
+            break
+        settling_time = longer
+    return cleaned
+
+
+def _split_all(
+    scans: Sequence[Scan],
+    fields: Fields,
+    settings: SearchSettings,
+    further_terms: int,
+    settling_time: float | None = None,
+) -> list[list[Segment] | BadScan]:
+    """Return the segments of each scan's good samples. Without a `settling_time` (s), each scan finds its own."""
 
     def split(selected: SelectedScan) -> Iterator[Segment]:
         for segment in split_into_segments(selected, further_terms):
             yield segment.averaged() if settings.averaged and not segment.averages else segment
 
-    def split_all(settling_time: float | None) -> list[list[Segment] | BadScan]:
-        select = partial(
-            select_samples, fields=fields, low_pass=settings.low_pass, settling_time=settling_time
-        )
-        selected = _for_each_part(select, [[scan] for scan in scans])
-        return [each if isinstance(each, BadScan) else _attempt(split(each[0])) for each in selected]
+    select = partial(select_samples, fields=fields, low_pass=settings.low_pass, settling_time=settling_time)
+    selected = _for_each_part(select, [[scan] for scan in scans])
+    return [each if isinstance(each, BadScan) else _attempt(split(each[0])) for each in selected]
 
-    def fit_all(segments: Sequence[list[Segment] | BadScan]) -> list[Cleaned]:
-        return _for_each_part(lambda segment: fit_mean(SegmentFit(segment)), segments)
 
-    cleaned = fit_all(split_all(None))
-    if not (settling_time := _settling_time(cleaned)):
-        return cleaned
-    if whole := _with_shared_basis(split_all(0.0)):
-        shared = fit_all(whole)
-        if all(isinstance(each, list) for each in shared) and not _settling_time(shared):
-            return shared
-    for _ in range(_MAX_TRIMS):
-        cleaned = fit_all(split_all(settling_time))
-        if (longer := _settling_time(cleaned)) < settling_time * (1 + _NEGLIGIBLE_TRIM):
-            break
-        settling_time = longer
-    return cleaned
+def _fit_all(segments: Sequence[list[Segment] | BadScan]) -> list[Cleaned]:
+    """Fit the mean of all `segments` under the config's noise."""
+    return _for_each_part(lambda segment: fit_mean(SegmentFit(segment)), segments)
 
 
 def _settling_time(cleaned: list[Cleaned]) -> float:
