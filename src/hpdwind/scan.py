@@ -1,5 +1,6 @@
 """One recorded or simulated scan."""
 
+import math
 from dataclasses import dataclass
 
 from .arrays import Array
@@ -60,5 +61,7 @@ class Scan:
 
     def place(self, sample: int) -> str:
         """Return where the user finds the sample of this index: the scan's name, and its line or its time."""
-        where = f"at {self.times[sample]:.9g} s" if self.lines is None else f"line {self.lines[sample]}"
-        return f"{self.name}, {where}"
+        if self.lines is not None:
+            return f"{self.name}, line {self.lines[sample]}"
+        time = self.times[sample]
+        return f"{self.name}, at {time:.9g} s" if math.isfinite(time) else f"{self.name}, sample {sample}"

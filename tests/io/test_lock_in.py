@@ -250,3 +250,25 @@ def test_inspect_says_what_was_read(tmp_path):
     )
     for words in ("x is column 2 (I), the y column 3 (Q)", "was unwrapped", "amplitude from 0.001998"):
         assert words in shown.stdout
+
+
+def test_an_empty_y_is_not_blamed_on_the_times():
+    record = Record().dataset()
+    with pytest.raises(hpdwind.InputError, match="under two readings of the phase, or of both X and Y"):
+        list(ScanFiles(record.assign(Y=record.Y * np.nan)))
+
+
+def test_a_reading_without_a_time_is_left_out_with_a_warning(tmp_path):
+    rows = [f"{'' if row in (7, 9) else row / 10},{1621720 - row / 7:.9f}" for row in range(30)]
+    (tmp_path / "log.csv").write_text("\n".join(["time,frequency", *rows, "3.0,", ","]))
+    (scan,) = ScanFiles(tmp_path / "log.csv")
+    assert len(scan.times) == 28
+    (warning,) = scan.reader_warnings
+    assert warning.endswith("line 9: this reading has no time, and is left out, as are 1 more")
+
+
+def test_in_an_array_a_reading_without_a_time_is_named_by_its_number():
+    record = Record()
+    record.times[7] = np.nan
+    (warning,) = record.read().reader_warnings
+    assert warning.endswith("sample 7: this reading has no time, and is left out")

@@ -192,7 +192,8 @@ def _without_placeholders(scan: Scan, is_absolute: bool) -> Scan:
 
     Those are over-range values and, if the frequency `is_absolute`, values far from its median, such as zero.
     """
-    present = ~np.isnan(scan.offsets) & np.isfinite(scan.times)
+    scan = _leave_out(scan, ~np.isnan(scan.offsets) & ~np.isfinite(scan.times), "this reading has no time")
+    present = ~np.isnan(scan.offsets)
     scan = scan if present.all() else _select(scan, present)
     false = ~(np.abs(scan.offsets) < _OVER_RANGE)
     probed = scan.offsets[:: 1 + len(false) // _PROBED_VALUES]
@@ -201,12 +202,17 @@ def _without_placeholders(scan: Scan, is_absolute: bool) -> Scan:
     if is_absolute and 2 * len(positive) > len(probed):
         usual = np.median(positive)
         false |= ~((scan.offsets > usual / _PLACEHOLDER) & (scan.offsets < usual * _PLACEHOLDER))
-    if not false.any():
+    return _leave_out(scan, false, "{value:.6g} is no reading")
+
+
+def _leave_out(scan: Scan, samples: Array, reason: str) -> Scan:
+    """Return the scan without a mask of `samples`, and warn of the first. The `reason` may quote its `{value}`."""
+    if not samples.any():
         return scan
-    first = int(false.argmax())
-    warning = f"{scan.place(first)}: {scan.offsets[first]:.6g} is no reading, and is left out"
-    warning += f", as are {false.sum() - 1:,} more" if false.sum() > 1 else ""
-    return replace(_select(scan, ~false), reader_warnings=(*scan.reader_warnings, warning))
+    first = int(samples.argmax())
+    warning = f"{scan.place(first)}: {reason.format(value=scan.offsets[first])}, and is left out"
+    warning += f", as are {samples.sum() - 1:,} more" if samples.sum() > 1 else ""
+    return replace(_select(scan, ~samples), reader_warnings=(*scan.reader_warnings, warning))
 
 
 def in_hertz(name: str, unit: str) -> float:
@@ -264,7 +270,9 @@ def _from_phase(
     """
     turns = _turns_in(scan, unit)
     gaps = np.diff(scan.times)
-    if not gaps.size or not np.median(gaps) > 0:
+    if not gaps.size:
+        raise InputError(f"{scan.name} holds under two readings of the phase, or of both X and Y")
+    if not np.median(gaps) > 0:
         raise InputError(f"{scan.name}: the phase needs times that increase")
     # Rounded time stamps would swamp the noise, so the mean interval stands for each.
     adjacent = np.abs(gaps / np.median(gaps) - 1) < 0.5
