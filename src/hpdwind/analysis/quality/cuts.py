@@ -15,6 +15,7 @@ OUTSIDE_THE_SCAN = (UNSETTLED, DEAD, FILTER_EDGE)
 """The reasons for which a sample is no part of the scan proper. They do not count against the rest."""
 
 UNFITTABLE = "too few of its samples are sound for its mean to be fitted"
+"""The message of the `BadScan` for a scan whose fit fails."""
 
 WHOLE_SCAN = "scan: "
 """The start of the reason where a whole scan is cut. The message of its `BadScan` follows."""

@@ -24,7 +24,7 @@ from ..likelihood.template import SHARP_WINDOW, Template
 
 _FIELD_STEP = 1e-3  # in ln B0, from one table to the next
 _KNOTS = 2000  # between which a cubic follows the wall to 1e-12 of its height
-_RATE_KNOTS = 6  # give the drift to 1e-12. That cubic's slope is too coarse for a fast sweep
+_RATE_KNOTS = 6  # through which a polynomial follows the drift to 1e-12, as a fast sweep's mean needs
 _TOP, _BOTTOM = 8.0, 1e-11  # cell heights between which the wall is followed, if its decay holds there
 _MIN_ALPHA_Z = 1e-13  # at which a frequency still has three digits of the height
 _TEMPLATE_STEP = 0.04  # in the logarithms of the height and of the drift, which only set the size of a window
@@ -177,19 +177,20 @@ class _SharedTable:
 def rates_at(path: Array, times: Array) -> Array:
     """Return d(αz)/dt in 1/s at these `times` (s), of shape (any,), along a `DecayTable.path`.
 
-    It is Newton's polynomial through the rates at the nearest knots, and stays constant beyond the ends.
+    It is the polynomial through the rates at the nearest knots, from Newton's divided differences. Beyond the ends it
+    stays constant.
     """
-    knots, found, last_start, steps = path[0], np.empty(len(times)), -1, np.empty(_RATE_KNOTS)
+    knots, found, last_start, divided = path[0], np.empty(len(times)), -1, np.empty(_RATE_KNOTS)
     for number, time in enumerate(np.minimum(np.maximum(times, knots[0]), knots[-1])):
         start = min(max(np.searchsorted(knots, time) - _RATE_KNOTS // 2, 0), len(knots) - _RATE_KNOTS)
         if start != last_start:
-            steps[:], last_start = path[2, start : start + _RATE_KNOTS], start
+            divided[:], last_start = path[2, start : start + _RATE_KNOTS], start
             for order in range(1, _RATE_KNOTS):
                 for i in range(_RATE_KNOTS - 1, order - 1, -1):
-                    steps[i] = (steps[i] - steps[i - 1]) / (knots[start + i] - knots[start + i - order])
-        found[number] = steps[-1]
+                    divided[i] = (divided[i] - divided[i - 1]) / (knots[start + i] - knots[start + i - order])
+        found[number] = divided[-1]
         for i in range(_RATE_KNOTS - 2, -1, -1):
-            found[number] = steps[i] + (time - knots[start + i]) * found[number]
+            found[number] = divided[i] + (time - knots[start + i]) * found[number]
     return found
 
 
@@ -202,10 +203,8 @@ def crossings(path: Array, alpha_z: Array) -> tuple[Array, Array]:
     times, knots, rates = path[0], path[1], path[2]
     found, slopes = np.empty(len(alpha_z)), np.empty(len(alpha_z))
     for number, place in enumerate(alpha_z):
-        low, high = 0, len(knots) - 1
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (low, middle) if knots[middle] < place else (middle, high)
+        high = min(max(len(knots) - np.searchsorted(knots[::-1], place), 1), len(knots) - 1)  # αz falls
+        low = high - 1
         first, last, width = 1 / rates[low], 1 / rates[high], knots[high] - knots[low]
         chord, fraction = (times[high] - times[low]) / width, (place - knots[low]) / width
         inside = min(max(fraction, 0.0), 1.0)
