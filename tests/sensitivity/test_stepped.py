@@ -137,6 +137,17 @@ def test_all_depths_of_a_scan_have_one_cadence():
     assert_close(result.cadence.max("field"), result.cadence.min("field"), 1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:.*(cannot exist|too hopeful|too large)")
+@pytest.mark.parametrize(("seed", "samples"), [(3036, 6.01), (3079, 18)], ids=["white", "flicker"])
+def test_the_best_cadence_lies_at_the_end_of_a_long_plateau(seed, samples):
+    """The limit changes by under 0.03% from one step of the search to the next, and by 1 to 4% in all."""
+    config = random_campaign(seed) | {"masses": {"min": "7.1 neV", "max": "60 neV", "count": 5}}
+    lifetime = load_config(config).experiments["e"].relaxation_time
+    best, fixed = hpdwind.forecast(config), hpdwind.forecast(config | {"cadence": f"{samples / lifetime} Hz"})
+    assert_close(best.coupling_limit, fixed.coupling_limit, 6e-3)
+    assert best.cadence.max() < 1.5 * best.cadence.min()
+
+
 def test_the_median_limit_follows_the_eigenvalues_of_all_depths():
     """The buildable cell crosses 60 neV only a few times, and its eigenvalues differ by far."""
     config = yaml.safe_load((ROOT / "config" / "examples" / "buildable.yaml").read_text())
