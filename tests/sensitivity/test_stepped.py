@@ -138,7 +138,7 @@ def test_all_depths_of_a_scan_have_one_cadence():
 
 
 @pytest.mark.filterwarnings("ignore:.*(cannot exist|too hopeful|too large)")
-@pytest.mark.parametrize(("seed", "samples"), [(3036, 6.01), (3079, 18)], ids=["white", "flicker"])
+@pytest.mark.parametrize(("seed", "samples"), [(3036, 6.01), (3079, 18), (3449, 50)])
 def test_the_best_cadence_lies_at_the_end_of_a_long_plateau(seed, samples):
     """The limit changes by under 0.03% from one step of the search to the next, and by 1 to 4% in all."""
     config = random_campaign(seed) | {"masses": {"min": "7.1 neV", "max": "60 neV", "count": 5}}

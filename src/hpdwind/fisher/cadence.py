@@ -8,7 +8,7 @@ difference, the information is [σ² (B⁻¹)₀₀]²/2. A line that takes n co
 independent parts, which divides the information by n. From that guess the search climbs to the nearest peak, on a
 grid of cadences 6% apart. The qubits' error jumps at Δt = T_q, so both sides of that are tried. If the slowest beats
 hold much of the information, the guess may lie on a long plateau, whose peak is at a few samples a scan. The search
-then climbs from the fewest samples first.
+then tries 6 to about 100 samples too, and climbs from the best.
 
 The limit can be flat in the cadence, which is then poorly defined. In a scan of under 30 samples the information has
 several peaks, and the search may find one whose limit is about 1% above the best. Either way, the limit is that of
@@ -49,8 +49,8 @@ _LINES_REACH = 9  # grid points on each side of the guess that are all tried if 
 _BLENDED_SAMPLES = 5  # if B⁻¹ joins more, what freezing neglects is the same at any Δt
 _OFF_THE_JUMP = 1e-9  # relative, so that rounding cannot carry Δt to the other side of T_q
 _PLATEAU = 2e-3  # values of ln(information) that differ by less count as equal
-# Beyond this `slow_fraction` the fewest samples are tried, and climbed from if ln(information) is at most so much lower.
-_MANY_SLOW_BEATS, _PLATEAU_EDGE = 0.3, 0.1
+# Beyond this `slow_fraction`, the fewest samples are tried too, and a few doublings of them, so many grid points apart.
+_MANY_SLOW_BEATS, _OCTAVES_TRIED, _OCTAVE = 0.25, 5, 12
 _FIRST_SLOPE, _SLOPES, _SECANT_ROUNDS = 1.5, (0.5, 5), 8  # d ln(loss) / d ln Δt of a perfect readout
 
 # A coil's reported cadence gives a good 4 samples to each cycle of the beats that hold 99% of the weight.
@@ -61,6 +61,11 @@ def sufficient_cadence(record: Crossing) -> float:
     """Return the cadence in Hz at which samples of a coil's continuous `record` keep its limit to about 1%."""
     fastest_beat = record.weighting.quantile(_KEPT_WEIGHT) / record.interval
     return max(_SAMPLES_PER_BEAT * fastest_beat, _MIN_RECORD_SAMPLES / record.duration)
+
+
+def is_on_a_plateau(crossing: Crossing) -> bool:
+    """Return whether the slowest beats hold so much of the information that the cadence hardly matters."""
+    return crossing.slow_fraction > _MANY_SLOW_BEATS
 
 
 def draft_method(crossing: Crossing) -> Method:
@@ -142,21 +147,19 @@ def _climb(start: Crossing, low: float, high: float) -> tuple[float, float]:
             return max((index, index + stride, index - stride), key=height)
         return index + stride * (right - left) / (2 * max(2 * middle - left - right, _PLATEAU))
 
-    def uphill(index: int) -> int:
-        for direction in (_STRIDE, -_STRIDE):
-            while height(index + direction) > height(index) + _PLATEAU / 2:
-                index += direction
-        return index
-
     best, last = round(math.log(start.interval) / _GRID_SPACING), math.ceil(math.log(high) / _GRID_SPACING)
     if start.point.apparatus.has_noise_lines:  # their aliases make many sharp peaks
         best = max(range(best - _LINES_REACH, best + _LINES_REACH + 1), key=height)
         return height(best), interval_at(best)
-    is_plateau = start.slow_fraction > _MANY_SLOW_BEATS and height(last) > height(best) - _PLATEAU_EDGE
-    best = uphill(last if is_plateau and height(uphill(last)) > height(best) - _PLATEAU else best)
+    if is_on_a_plateau(start):
+        best = max([*range(last, best, -_OCTAVE)[:_OCTAVES_TRIED], best], key=height)
+    for direction in (_STRIDE, -_STRIDE):
+        while height(best + direction) > height(best) + _PLATEAU / 2:
+            best += direction
     peak = vertex(best, _STRIDE)
     is_narrow = start.mass * start.line.spread < start.unit
-    if is_narrow and start.spacing > 1:  # the samples see the ringing
+    # The samples may see the ringing. In a stepped campaign, its shoulders differ by depth and average out.
+    if is_narrow and start.spacing > 1 and not start.point.field_range:
         best = max(range(round(peak) - 2, round(peak) + 3), key=height)
         peak = vertex(best, 1)
     return height(best), interval_at(peak)

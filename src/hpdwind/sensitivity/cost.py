@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..fisher.cadence import best_cadence, draft_method, first_guesses
+from ..fisher.cadence import best_cadence, draft_method, first_guesses, is_on_a_plateau
 from ..fisher.crossing import Crossing
 from ..fisher.information import choose_method
 from ..fisher.line import Line
@@ -31,8 +31,10 @@ def estimated_seconds(points: Points, winds: Winds) -> Array:
     def price_search(point: Points) -> float:
         guess = first_guesses(point, line)[0][0]
         prices.append(_PER_NODE + _DRAFTS_PER_SEARCH * draft_method(guess).seconds)
-        # Lines in the noise decide by the exact cadence whether the quick method will do.
-        return best_cadence(point, line) if point.apparatus.has_noise_lines else 1 / guess.interval
+        # Lines in the noise decide by the exact cadence whether the quick method will do. On a plateau the guess
+        # jumps from mass to mass, which would ask for far more nodes than the best cadence does.
+        is_searched = point.apparatus.has_noise_lines or is_on_a_plateau(guess)
+        return best_cadence(point, line) if is_searched else 1 / guess.interval
 
     curves, seconds = rows_by_curve(points), np.empty(len(points))
     for part in np.array_split(np.arange(len(curves)), min(len(curves), _PRICED_CURVES)):
