@@ -17,9 +17,11 @@ from .resolution import Offsets, Resolution
 from .signal_bands import signal_bands
 from .signal_columns import signal_columns
 
+_SPARE_ROWS = 50  # fewer rows of L⁻¹ than this are not worth removing
+
 
 class SignalToNoise(NamedTuple):
-    """Square matrices with the eigenvalues of S B⁻¹ at g = 1/GeV, one for each of several sample offsets.
+    """Symmetric matrices with the eigenvalues of S B⁻¹ at g = 1/GeV, one for each of several sample offsets.
 
     In `known`, N0 and T1 are known, as in the paper. In `fitted` they are fitted, as a search has to do. The `weights`
     are those of the offsets, times the fraction of the time that their wind stands for.
@@ -38,7 +40,7 @@ def true_traces(resolution: Resolution) -> Array:
     total, time_fractions = np.zeros((2, 2)), resolution.crossing.line.time_fractions
     if resolution.in_columns:
         for weights, *both in signal_to_noise(resolution):
-            traces = [[np.einsum("oii->o", each), np.einsum("oij,oji->o", each, each)] for each in both]
+            traces = [[np.einsum("oii->o", each), np.einsum("oij,oij->o", each, each)] for each in both]
             total += traces @ weights
         return total
     for group, bands in zip(resolution.offsets, signal_bands(resolution), strict=True):
@@ -82,15 +84,19 @@ def signal_to_noise(resolution: Resolution) -> list[SignalToNoise]:
 def _matrices(
     resolution: Resolution, group: Offsets, bands: Array, parts: list[tuple[Array, Array]]
 ) -> Iterator[tuple[Array, Array]]:
-    """Yield the two matrices of each wind: Uᵀ B⁻¹ U, or B⁻¹ S if that is smaller or S has `bands`."""
+    """Yield the two matrices of each wind: (L⁻¹U)ᵀ(L⁻¹U), or L⁻¹ S L⁻ᵀ if that is smaller or S has `bands`."""
     rows = group.rows.stop - group.rows.start
     if not resolution.in_bands and sum(columns.shape[2] for columns, _ in parts) <= rows:
         columns, amplitudes = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
-        known, absorbed, left = _products(resolution, group, columns)
+        whitened, shapes, left = _whitened(resolution, group, columns)
+        known, absorbed = whitened.mT @ whitened, shapes.T @ whitened
         both = np.array([known, left * (known - absorbed.mT @ absorbed)])
         yield from (both * np.outer(each, each) for each in amplitudes)
         return
-    precision, absorbed, left = _products(resolution, group, np.eye(rows)[None])
+    (whitening,), shapes, left = _whitened(resolution, group, np.eye(rows)[None])
+    if len(whitening) > rows + _SPARE_ROWS:
+        # A rotation keeps the eigenvalues, and leaves few rows that are not 0.
+        whitening, shapes = np.hsplit(np.linalg.qr(np.hstack([whitening, shapes]), mode="r"), [rows])
     for wind, in_wind in enumerate(bands):
         signal = np.zeros((len(in_wind), rows, rows))
         for lag in range(min(bands.shape[-1], rows)):
@@ -98,18 +104,21 @@ def _matrices(
             signal[:, i, i + lag] = signal[:, i + lag, i] = in_wind[:, group.rows.start + i, lag]
         for columns, amplitudes in parts:
             signal += (factor := columns * amplitudes[wind]) @ factor.mT
-        known = precision @ signal
-        yield known, left * (known - absorbed.mT @ (absorbed @ signal))
+        known = whitening @ signal @ whitening.T
+        half = known - shapes @ (shapes.T @ known)
+        yield known, left * (half - half @ shapes @ shapes.T)
 
 
-def _products(resolution: Resolution, group: Offsets, columns: Array) -> tuple[Array, Array, float]:
-    """Return K = Uᵀ B⁻¹ U for `columns` U of shape (offsets, rows, columns), and A and f for the fit of N0 and T1.
+def _whitened(resolution: Resolution, group: Offsets, columns: Array) -> tuple[Array, Array, float]:
+    """Return W = L⁻¹U for `columns` U of shape (offsets, rows, columns), and F and f for the fit of N0 and T1.
 
-    The fit turns K into f (K − Aᵀ A). Where it is only estimated, A has no rows.
+    The fit turns W into √f (W − F FᵀW). Where it is only estimated, F has no columns.
     """
-    scan, first = group.scan, group.rows.start
-    whitened = scan.whiten(np.hstack(list(columns)), first).reshape(-1, *columns.shape[::2]).swapaxes(0, 1)
+    scan, first, (offsets, _, count) = group.scan, group.rows.start, columns.shape
+    whitened = np.zeros((offsets, scan.size, count))
+    whitened[:, first:] = (
+        scan.whiten(np.hstack(list(columns)), first).reshape(-1, offsets, count).swapaxes(0, 1)
+    )
     if not resolution.fits_kept_samples:
-        return whitened.mT @ whitened, whitened[:, :0], resolution.crossing.fitted_fraction
-    absorbed = scan.fitted_shapes[first:].T @ whitened
-    return whitened.mT @ whitened, absorbed, scan.size > absorbed.shape[1]
+        return whitened, np.empty((scan.size, 0)), resolution.crossing.fitted_fraction
+    return whitened, scan.fitted_shapes, scan.size > scan.fitted_shapes.shape[1]

@@ -93,7 +93,7 @@ def _power_sums(resolution: Resolution) -> tuple[Array, Array]:
     """Return the weight of each sample offset, and Σλ to Σλ⁸ of its fitted eigenvalues in some unit; (offsets, 8)."""
     groups = signal_to_noise(resolution)
     # Cutting S off beyond its bands leaves a few eigenvalues just below 0.
-    eigenvalues = [np.linalg.eigvals(group.fitted).real.clip(0) for group in groups]
+    eigenvalues = [np.linalg.eigvalsh(group.fitted).clip(0) for group in groups]
     unit = max(each.max() for each in eigenvalues)
     sums = [((each[..., None] / unit) ** np.arange(1, 9)).sum(axis=1) for each in eigenvalues]
     return np.concatenate([group.weights for group in groups]), np.concatenate(sums)
