@@ -20,7 +20,8 @@ from .waves import SeenComponent, fade_out, seen_components
 
 # A Gauss rule of 24 nodes integrates a wave of 60 rad. A shorter one needs its share of them, and 5 at the least.
 _PANEL_NODES, _PANEL_PHASE, _SPARE_NODES = 24, 60.0, 5
-_MANY_INTERVALS = 1000  # with more, a last sample that only some offsets have room for is left out
+# With more intervals, at one field and with stepped ones, a last sample that only some offsets have is left out.
+_MANY_INTERVALS, _MANY_STEPPED = 1000, 200
 # The covariance of two pushes changes as the beat sweeps through 1/memory. The nodes in an interval follow that,
 # and so do the intervals that are computed for a spline through the others.
 _MIN_NODES, _NODES_PER_MEMORY, _MAX_NODES, _MIN_COMPUTED, _COMPUTED_PER_MEMORY = 2, 0.25, 64, 16, 0.2
@@ -160,7 +161,9 @@ class Resolution:
         whole, spare = divmod(round((last - first) / interval, 6), 1)
         if self.bin:
             return self._group(int(whole), 0, np.zeros(1), np.ones(1))
-        if whole > _MANY_INTERVALS and not self.crossing.is_at_an_end:
+        if whole > (
+            _MANY_STEPPED if self.shared else math.inf if self.crossing.is_at_an_end else _MANY_INTERVALS
+        ):
             spare = 0.0
         # The errors of several depths average out.
         shift, power = (_STEPPED_SHIFT, -1) if self.shared else (_SHARED_SHIFT, -0.5)

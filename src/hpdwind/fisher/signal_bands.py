@@ -79,7 +79,8 @@ def _gathered(
     lags = interval * (np.arange(math.ceil(reach))[:, None] + fractions)
     values = _covariances(resolution, component, earlier, lags) * np.tile(weights * interval**2, order)
 
-    shares = _pair_shares(np.append(1, lengths), fractions, order)[:, None, :, None]
+    is_pushed_early = values[:, :, 0].any()  # if not, any shares will do for interval 0
+    shares = _pair_shares(np.append(1, lengths if is_pushed_early else 1), fractions, order)[:, None, :, None]
     pairs = np.concatenate([values[:, :, :1] @ shares[:, :, 1:], values[:, :, 1:] @ shares[:, :, :1]], axis=3)
     same, following = pairs.reshape(*pairs.shape[:5], PUSH_POINTS, PUSH_POINTS).swapaxes(4, 5)
     gathered = np.zeros((*same.shape[:4], len(lags) + 1, PUSH_POINTS))

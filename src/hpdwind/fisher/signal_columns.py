@@ -43,9 +43,11 @@ def signal_columns(resolution: Resolution, component: SeenComponent) -> Iterator
         terms = sliding_window_view(pushes, span, axis=1).mT * responses
         moved = np.tensordot(terms, within)
         moved *= phase_factors(edges[:, : len(responses)], detunings)
-        for offset, start in enumerate(starts if opens < starts.max() else ()):  # before the first sample
-            terms = start * responses[0, 0] * push(start * fractions)
-            moved[offset, 0] += _sum_waves(terms, start * fractions, detunings)
+        for offset in np.flatnonzero(opens < starts):  # the pushes before the first sample
+            times = starts[offset] * fractions
+            met = (times >= opens) & (times <= closes)
+            terms = starts[offset] * responses[0, 0, met] * push(times[met])
+            moved[offset, 0] += _sum_waves(terms, times[met], detunings)
         yield moved.view(float), np.sqrt(variances).repeat(2, axis=1)
 
 
