@@ -24,13 +24,16 @@ from .true_sweep import true_traces
 ACCURACY, ACCURACY_AT_AN_END = 3e-3, 1e-2
 """The relative error of the limit that a method must keep, and the same at the ends of a scan."""
 
+EARLY_DEPTH = 0.1
+"""Before this depth lie so few of a stepped campaign's scans that they are computed more roughly."""
+
 _QUADRATURE_ERROR = 8e-4  # of the limit, in the two methods without matrices
 _MAX_SECONDS = 2.0  # for the matrices of one crossing
 _COARSER = (0.992, 0.97, 0.93, 0.85, 0.7, 0)  # the fractions that are kept in turn beyond that
 # A stepped campaign has 40 crossings or more. If each takes over so many seconds, its steps grow up to this factor.
 _STEPPED_SECONDS, _STEPPED_COARSENING = 3e-3, 2
-# Before this depth lie so few scans that they may lose a fraction of their information: this one over the depth.
-_EARLY_DEPTH, _EARLY_LOSS, _MAX_EARLY_LOSS = 0.1, 1e-3, 0.3
+# An early depth may lose a fraction of its information: this one over the depth.
+_EARLY_LOSS, _MAX_EARLY_LOSS = 1e-3, 0.3
 _MAX_USABLE_ERROR = 1.0  # beyond this, the bound of an approximation is not to be trusted
 _FROZEN_SECONDS, _LONG_SCAN_SECONDS = 6e-4, 1.5e-2
 
@@ -77,7 +80,7 @@ def _at_a_depth(crossing: Crossing, kept: float) -> Resolution:
     """Return the settings for one depth of a stepped campaign. All depths share their bins, and so their B."""
     assert crossing.point.field_range
     shared, depth = _half_way(crossing.middle, kept), crossing.point.field_range[2]
-    loss = min(_EARLY_LOSS / depth, _MAX_EARLY_LOSS) if depth < _EARLY_DEPTH else 0
+    loss = min(_EARLY_LOSS / depth, _MAX_EARLY_LOSS) if depth < EARLY_DEPTH else 0
     return Resolution(crossing, min(shared.kept, 1 - loss), shared)
 
 

@@ -8,8 +8,9 @@ fixed by the scan or by the range of fields, and not by the masses that are aske
 ln(information) is computed at 5 Chebyshev nodes in each of a few panels, and interpolated. While the series' last
 terms exceed 0.1% in the limit (0.2% at the best cadence, and 0.3% or more at one depth of stepped fields), a panel
 takes 9 nodes, and is then halved up to three times. Masses that are still left, and those within 1/256 of an end of
-the scan, are computed one by one. The best cadence is a parabola through three searches in each panel, which costs up
-to 0.2% in the limit where it changes from one peak to another.
+the scan, are computed one by one. The first two depths of stepped fields try 3 nodes first. The best cadence is a
+parabola through three searches in each panel, which costs up to 0.2% in the limit where it changes from one peak to
+another.
 """
 
 from collections.abc import Callable
@@ -21,7 +22,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..arrays import Array, Number
-from ..fisher.information import ACCURACY, ACCURACY_AT_AN_END
+from ..fisher.information import ACCURACY, ACCURACY_AT_AN_END, EARLY_DEPTH
 from ..fisher.points import RESULT, Points
 from ..physics.apparatus import Apparatus
 
@@ -33,7 +34,9 @@ _TOLERANCE = 4e-3  # of the estimated error in ln(information), which is 0.1% in
 # The same at one depth of a stepped campaign, whose errors average out. Coarse settings add their own error times the
 # second number over the depth, since little is seen early in a scan.
 _STEPPED_TOLERANCE, _PER_COARSE_ERROR = 1.2e-2, 3
-_MAX_CADENCE_BEND = 0.35  # of ln(cadence) in a panel. More suggests that the best one jumps to another peak
+_PARABOLA_TOLERANCE = 0.1  # at most, for an early depth that takes only three nodes
+# Of ln(cadence) in a panel, at one field and with stepped ones. More suggests that the best one jumps to another peak.
+_MAX_CADENCE_BEND, _MAX_STEPPED_BEND = 0.35, 0.7
 _TRACES = ("information", "fitted_information", "fitted_signal_to_noise")
 
 _at_field = lru_cache(maxsize=64)(Apparatus.at_field)  # all depths share their fields, and so their decays
@@ -102,7 +105,8 @@ class _Curve:
         """Return the results at `positions` from Chebyshev nodes between `begin` and `end`, or None if too rough."""
         if (cadence := self._cadence_between(begin, end)) is None:
             return None
-        for count in _NODE_COUNTS:
+        is_early = self.settings.field_range and self.settings.field_range[2] < EARLY_DEPTH
+        for count in (3, *_NODE_COUNTS) if is_early else _NODE_COUNTS:
             nodes = chebyshev.chebpts2(count)
             # The factors for few scans are costly, and change so little with the field that three nodes do.
             has_factors = np.isin(nodes.round(12), (-1, 0, 1)) | (self.settings.field_range is None)
@@ -115,8 +119,10 @@ class _Curve:
                 return None
             series = np.linalg.solve(chebyshev.chebvander(nodes, count - 1), np.log(traces).T)
             # While a series converges, its error is below its last term. That alone could be small by chance.
-            error = (np.abs(series[-2:, :2]) * [[1 / 4], [1]]).max()
-            if error < self._tolerance(float(np.median(known["approximation_error"]))):
+            # A parabola's slope says nothing of its error.
+            error = (np.abs(series[max(count - 2, 2) :, :2]) * [[1 / 4], [1]][: count - 2]).max()
+            tolerance = self._tolerance(float(np.median(known["approximation_error"])))
+            if error < (min(tolerance, _PARABOLA_TOLERANCE) if count == 3 else tolerance):
                 break
         else:
             return None
@@ -158,7 +164,8 @@ class _Curve:
         cadences = np.array([self._best_cadence(position) for position in (begin, (begin + end) / 2, end)])
         left, middle, right = np.log(cadences)
         bend, sides = (left + right) / 2 - middle, cadences * self.settings.apparatus.readout.error_jump > 1
-        if abs(bend) > _MAX_CADENCE_BEND or sides.any() != sides.all():
+        most = _MAX_STEPPED_BEND if self.settings.field_range else _MAX_CADENCE_BEND
+        if abs(bend) > most or sides.any() != sides.all():
             return None
         slope, lowest, highest = (right - left) / 2, cadences.min(), cadences.max()
         return lambda x: np.exp(middle + slope * x + bend * x**2).clip(lowest, highest)
