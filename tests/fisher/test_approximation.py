@@ -52,6 +52,14 @@ def test_the_stated_error_bounds_the_true_one(draw, error, traces):
     assert compared >= 8
 
 
+@pytest.mark.parametrize("seed", [204469, 205490, 213195, 705289])
+def test_the_long_scan_s_bound_holds_for_a_cut_line_and_for_slow_beats(seed):
+    crossing = fast_sweep(seed)
+    expected = true_traces(Resolution(crossing, 0.9995))[:, 1]
+    found = long_scan_traces(crossing)[1] * crossing.fitted_fraction ** np.array([0, 2])
+    assert_close(found**0.25, expected**0.25, long_scan_error(crossing))
+
+
 @pytest.mark.parametrize(
     ("experiment", "top", "method"),
     [

@@ -35,7 +35,7 @@ _STEPPED_SECONDS, _STEPPED_COARSENING = 3e-3, 2
 # An early depth may lose a fraction of its information: this one over the depth.
 _EARLY_LOSS, _MAX_EARLY_LOSS = 1e-3, 0.3
 _MAX_USABLE_ERROR = 1.0  # beyond this, the bound of an approximation is not to be trusted
-_FROZEN_SECONDS, _LONG_SCAN_SECONDS = 6e-4, 1.5e-2
+_FROZEN_SECONDS, _LONG_SCAN_SECONDS = 6e-4, 4e-3
 
 
 class Method(NamedTuple):

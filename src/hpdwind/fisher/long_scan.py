@@ -7,6 +7,7 @@ samples. See docs/numerics.md, "A long scan".
 """
 
 import math
+from itertools import product
 
 import numpy as np
 
@@ -19,20 +20,29 @@ from .weighting import BASE_EDGES
 # The Gauss rule in time has panels across each part of the line, and on each side of it.
 _LINE_PANELS, _BEAT_PANELS, _PANEL_NODES = 8, 8, 3
 _LINE_CELLS = 64  # in frequency, across each part of the line
+_LEAST_BEAT = 1e-20  # cycles a sample, which stands for 0 in a sinc
 _HALF_WIDTH = 1.8  # of a line, in rms widths
-# The limit's error over the number of correlation times for which the signal is seen, and over the `slow_fraction`.
-_ERROR_PER_CORRELATION, _ERROR_PER_SLOW_FRACTION = 2.0, 0.7
+# The limit's error times the number of correlation times for which the signal is seen, and how much more it is if
+# the scan starts within the line.
+_ERROR_PER_CORRELATION, _MORE_FOR_A_CUT_LINE = 1.3, 2.5
+# The same over the `slow_fraction` and over its cube. The first is the fading of a step, which is left out here.
+_ERROR_PER_SLOW_FRACTION, _ERROR_PER_SLOW_CUBED = 0.3, 60
 
 
 def long_scan_error(crossing: Crossing) -> float:
-    """Return a bound on the relative error of the limit from `long_scan_traces`, against the full matrices."""
+    """Return a bound on the relative error of the limit from `long_scan_traces`, against the full matrices.
+
+    Its factors were measured against the finite scan, with N0 and T1 known and fitted.
+    """
     width, correlation = crossing.seen_width(crossing.line.narrowest), crossing.correlation_time
     half_range = _HALF_WIDTH * crossing.mass * crossing.line.narrowest + np.pi / correlation
     first, last = crossing.time_at(crossing.centre + np.array([half_range, -half_range]))
     if first == last:
         return math.inf
     correlations = (last - first) / (correlation + 1 / width)
-    return float(_ERROR_PER_CORRELATION / correlations + _ERROR_PER_SLOW_FRACTION * crossing.slow_fraction)
+    lead, slow = max(crossing.detuning_range[0] - crossing.centre, 0) / half_range, crossing.slow_fraction
+    error = (_ERROR_PER_CORRELATION + _MORE_FOR_A_CUT_LINE / (1 + (2 * lead) ** 2)) / correlations
+    return float(error + _ERROR_PER_SLOW_FRACTION * slow + _ERROR_PER_SLOW_CUBED * slow**3)
 
 
 def long_scan_traces(crossing: Crossing) -> Array:
@@ -49,12 +59,16 @@ def long_scan_traces(crossing: Crossing) -> Array:
     cycles = (edges[:, 1:] + edges[:, :-1]) / 2
     noise = crossing.point.apparatus.noise(frequencies, interval).spectrum(np.maximum(cycles, slowest))
 
-    aliases = math.ceil(min(np.abs(beats).max(), ALIAS_CYCLES[order - 1]))
-    signal = np.zeros((len(line.winds), *cycles.shape))
-    for beat in (side * cycles + alias for alias in range(-aliases, aliases + 1) for side in (-1, 1)):
-        energies = (detunings - beat) / to_cycles
-        densities = [speed_distribution(halo).density(energies) for _, halo in line.winds]
-        signal += np.sinc(beat) ** (2 * order) * np.array(densities)
+    # At each time, only those aliases count that lie within the line.
+    seen = beats.round().clip(-ALIAS_CYCLES[order - 1], ALIAS_CYCLES[order - 1])
+    lowest, signal = seen.min(axis=1, keepdims=True), np.zeros((len(line.winds), *cycles.shape))
+    for alias, side in product(range(int((seen - lowest).max()) + 1), (-1, 1)):
+        beat = lowest + alias + side * cycles
+        densities = [
+            speed_distribution(halo).density((detunings - beat) / to_cycles) for _, halo in line.winds
+        ]
+        signal += np.array(densities) / (np.maximum(beat**2, _LEAST_BEAT**2)) ** order
+    signal *= (np.sin(np.pi * np.maximum(cycles, _LEAST_BEAT)) / np.pi) ** (2 * order)  # the rest of sinc²ᵖ
     scale = np.pi * interval / crossing.mass * np.outer(line.strengths, crossing.push_variance(times))
     ratios = scale[..., None] * signal / noise
     cells = line.time_fractions[:, None, None] * lengths[:, None] / interval * 2 * np.diff(edges)
