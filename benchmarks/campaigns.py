@@ -14,7 +14,7 @@ from support import SITE
 import hpdwind
 from hpdwind.sensitivity.accuracy import error_of_all_fields
 
-FIRST_SEED = 3000  # the tests use others
+FIRST_SEED = 9000  # the tests use others, and so did the tuning
 WARM_UPS = 10
 MASSES = {"min": "7.1 neV", "max": "60 neV", "count": 200}
 ARGUMENTS = np.random.default_rng(0).uniform(-30, 30, 10**5)
