@@ -4,17 +4,6 @@ With u the complex signal of one wave and u′ that of another, Tr[(S B⁻¹)²]
 (|u†B⁻¹u′|² + |uᵀB⁻¹u′|²) / 8. Averaged over the sample offsets, these two overlaps depend only on the lag Δ between the
 resonances of the two waves. They are summed over the samples next to the resonance, and integrated over the beats
 everywhere else. Time is the x of physics/signal.py. See docs/numerics.md, "The frozen approximation".
-
-The criterion is a sum of bounds on the limit's error, whose factors were measured against the true sweep:
-
-- The cell changes while the signal is seen: 0.4 × that time, over T1.
-- The scan is finite, and a step fades: 0.5 × the fraction of the information in beats of under one cycle a scan.
-- An end of the scan is near: 3ρ², where ρ is the correlation in B⁻¹ from the summed samples to that end. At most [ℓ ×
-  (√(πω̇) + the line's width)]², for the correlation time ℓ.
-- A line in a measured spectrum blinds a band in a scan of length T: 2ℓ/T.
-
-The fit of N0 and T1 takes a straight line out of the differences, which is allowed for by its leverage at the
-crossing.
 """
 
 import math
