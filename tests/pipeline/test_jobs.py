@@ -88,6 +88,15 @@ def test_a_large_sweep_is_split_into_bounded_jobs(computed, monkeypatch):
     assert max(rows) <= 10
 
 
+def test_the_estimate_hardly_grows_with_the_masses_where_the_guessed_cadence_jumps():
+    def seconds(count):
+        masses = {"min": "46.2 neV", "max": "73.7 neV", "count": count}
+        config = load_config(benchmark(masses=masses, magnet={"variance_at_1s": 1e-22}))
+        return sum(job.seconds for _, job in jobs.JobPlan(ParameterGrid(config), [], 1))
+
+    assert seconds(400) < 1.5 * seconds(40)
+
+
 def plan_for_256_ranks(settings):
     """The ranks of each job on a cluster, and the seconds of work for each of them."""
     works = [

@@ -21,7 +21,7 @@ def estimated_seconds(points: Points, winds: Winds) -> Array:
 
     It runs the interpolation for a few settings, and prices each node in place of computing it.
     """
-    line, prices = Line.from_winds(winds), []
+    line, prices, guesses = Line.from_winds(winds), [], []
 
     def price(point: Points) -> Array:
         prices.append(_PER_NODE + choose_method(Crossing.from_point(point, line)).seconds)
@@ -31,14 +31,18 @@ def estimated_seconds(points: Points, winds: Winds) -> Array:
     def price_search(point: Points) -> float:
         guess = first_guesses(point, line)[0][0]
         prices.append(_PER_NODE + _DRAFTS_PER_SEARCH * draft_method(guess).seconds)
-        # Lines in the noise decide by the exact cadence whether the quick method will do. On a plateau the guess
-        # jumps from mass to mass, which would ask for far more nodes than the best cadence does.
-        is_searched = point.apparatus.has_noise_lines or is_on_a_plateau(guess)
-        return best_cadence(point, line) if is_searched else 1 / guess.interval
+        if point.apparatus.has_noise_lines or is_on_a_plateau(
+            guess
+        ):  # the price depends on the exact cadence
+            return best_cadence(point, line)
+        # The guess can jump from mass to mass, which would ask for far more nodes than the best cadence does.
+        guesses.append(1 / guess.interval)
+        return guesses[0]
 
     curves, seconds = rows_by_curve(points), np.empty(len(points))
     for part in np.array_split(np.arange(len(curves)), min(len(curves), _PRICED_CURVES)):
         prices.clear()
+        guesses.clear()
         interpolate(points[curves[part[len(part) // 2]]], price, price_search)
         rows = np.concatenate(curves[part[0] : part[-1] + 1])
         seconds[rows] = _PER_POINT + sum(prices) * len(part) / len(rows)
