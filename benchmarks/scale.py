@@ -36,7 +36,7 @@ def run(name, config, cores):
         memory = max(h5py.File(path).attrs["peak_bytes"] for path in folder.glob("results/shards/*.h5")) / 1e6
     print(
         f"{name}, {cores} cores: {total:.1f} s, of which {sum(jobs):.1f} s in {len(jobs)} jobs; "
-        f"serial: {1 - sum(jobs) / total:.0%}; estimate for the jobs: {estimate:.0f} s; {memory:.0f} MB a rank",
+        f"serial: {1 - sum(jobs) / total:.1%}; estimate for the jobs: {estimate:.0f} s; {memory:.0f} MB a rank",
         flush=True,
     )
     return total, sum(jobs), memory
