@@ -36,7 +36,7 @@ _NEAR_THE_MEAN = 1e-3  # σ; closer to the mean, r* is 0/0 and its limit takes o
 _SOLVER_TOLERANCE, _SOLVER_ITERATIONS = 1e-6, 100  # in σ
 _MAX_LOG_STEP = 3.0  # of the secant method, which could else leave the range of the saddlepoint
 
-_compiled = compiled(no_cfunc_wrapper=True)
+_compiled = compiled(no_cfunc_wrapper=True, fastmath={"arcp", "contract"})
 
 
 class EigenvalueQuadrature(NamedTuple):
@@ -175,6 +175,13 @@ def expected_limit(
     zeros = np.zeros(len(eigenvalues.values))
     goals = zeros + _excluding_significance(sigma, confidence, cls)
     return np.asarray(_limits(zeros, goals, float(sigma), *eigenvalues))
+
+
+def expected_band(eigenvalues: EigenvalueQuadrature, confidence: float, cls: bool) -> Array:
+    """Return the `expected_limit` at each of the `EXPECTED_SIGMAS`, with the shape (sigmas, masses)."""
+    sigmas = np.maximum(EXPECTED_SIGMAS, -np.inf if cls else _power_constraint(confidence))
+    limits = {sigma: expected_limit(eigenvalues, sigma, confidence, cls) for sigma in set(sigmas)}
+    return np.array([limits[sigma] for sigma in sigmas])
 
 
 def observed_limit(

@@ -17,7 +17,7 @@ from .calibration import CalibratedStack
 from .limits import (
     EXPECTED_SIGMAS,
     EigenvalueQuadrature,
-    expected_limit,
+    expected_band,
     local_significance,
     observed_limit,
     significances,
@@ -97,7 +97,7 @@ def _set_limits(
             uncut[:, SCORE], local_significance(uncut), EigenvalueQuadrature.from_sums(uncut), confidence, cls
         )
         limit[clipped] = np.maximum(limit[clipped], uncut_limit)
-    band = np.sqrt([unit * expected_limit(eigenvalues, sigma, confidence, cls) for sigma in EXPECTED_SIGMAS])
+    band = np.sqrt(unit * expected_band(eigenvalues, confidence, cls))
     return {
         "local_significance": local,
         "coupling_limit": np.sqrt(unit * limit),
