@@ -31,7 +31,7 @@ _PROBED_VALUES = 100_000  # of a long log, which show what is usual in it
 _RISE, _RISE_SAMPLES = 8, 5  # a new scan starts this many usual steps higher, in a median of so many samples
 _MIN_UNWRAPPED_TURNS = 1.001  # a wrapped phase spans one turn at most, but for rounding
 _LIVING_QUANTILE = 0.9  # of the amplitudes; that of the living domain, even if most of a record is noise
-_DECIMAL_STEPS = 10.0 ** -np.arange(15)  # of the leading digit, to which a 64-bit float can be rounded
+_DECIMAL_DIGITS = 15  # to which a 64-bit float can be rounded
 _TURNS = {"rad": 1 / (2 * np.pi), "radian": 1 / (2 * np.pi), "deg": 1 / 360, "degree": 1 / 360, "°": 1 / 360}
 _TURNS |= {"cycle": 1.0, "cyc": 1.0, "turn": 1.0}
 
@@ -192,22 +192,22 @@ def _without_placeholders(scan: Scan, is_absolute: bool) -> Scan:
 
     Those are over-range values and, if the frequency `is_absolute`, values far from its median, such as zero.
     """
-    scan = _leave_out(scan, ~np.isnan(scan.offsets) & ~np.isfinite(scan.times), "this reading has no time")
-    present = ~np.isnan(scan.offsets)
-    scan = scan if present.all() else _select(scan, present)
-    false = ~(np.abs(scan.offsets) < _OVER_RANGE)
-    probed = scan.offsets[:: 1 + len(false) // _PROBED_VALUES]
-    positive = probed[(probed > 0) & (probed < _OVER_RANGE)]
-    # Offsets whose reference is not stated may be of any size, and are for the search to refuse.
-    if is_absolute and 2 * len(positive) > len(probed):
-        usual = np.median(positive)
-        false |= ~((scan.offsets > usual / _PLACEHOLDER) & (scan.offsets < usual * _PLACEHOLDER))
+    if np.count_nonzero(missing := np.isnan(scan.offsets)):
+        scan = _select(scan, ~missing)
+    scan = _leave_out(scan, ~np.isfinite(scan.times), "this reading has no time")
+    false = np.abs(scan.offsets) >= _OVER_RANGE
+    if is_absolute:
+        probed = scan.offsets[:: 1 + len(false) // _PROBED_VALUES]
+        # Offsets whose reference is not stated may be of any size, and are for the search to refuse.
+        if 2 * len(positive := probed[(probed > 0) & (probed < _OVER_RANGE)]) > len(probed):
+            usual = np.median(positive)
+            false |= (scan.offsets <= usual / _PLACEHOLDER) | (scan.offsets >= usual * _PLACEHOLDER)
     return _leave_out(scan, false, "{value:.6g} is no reading")
 
 
 def _leave_out(scan: Scan, samples: Array, reason: str) -> Scan:
     """Return the scan without a mask of `samples`, and warn of the first. The `reason` may quote its `{value}`."""
-    if not samples.any():
+    if not np.count_nonzero(samples):
         return scan
     first = int(samples.argmax())
     warning = f"{scan.place(first)}: {reason.format(value=scan.offsets[first])}, and is left out"
@@ -238,9 +238,13 @@ def _from_frequency(scan: Scan, unit: str, offset: float, is_stated: bool) -> Sc
             f"{scan.name}: its reference_frequency of {scan.reference:g} Hz is below the readings, and may be a "
             f"counter's time base. Set {setting('reference_frequency')}, to 0 Hz if nothing was subtracted"
         )
-    offsets = scan.offsets * hertz if hertz != 1 else scan.offsets
+    if hertz == 1 and not offset:
+        return scan
     return replace(
-        scan, offsets=offsets, reference=scan.reference + offset * hertz, resolution=scan.resolution * hertz
+        scan,
+        offsets=scan.offsets * hertz,
+        reference=scan.reference + offset * hertz,
+        resolution=scan.resolution * hertz,
     )
 
 
@@ -328,13 +332,8 @@ def _check(scan: Scan) -> None:
             f"{scan.place(wrong[0] + 1)}: time {fault}, from {earlier:.12g} to {later:.12g} s. If the times are "
             f"too coarse, or are another column, give the {setting('cadence')} or {setting('time')}"
         )
-    if (
-        len(scan.times) > 1
-        and scan.resolution
-        > COARSEST_RESOLUTION
-        * (top := max(abs(scan.reference + each) for each in (scan.offsets.min(), scan.offsets.max())))
-        > 0
-    ):
+    top = np.abs(scan.frequencies).max(initial=0)
+    if len(scan.times) > 1 and scan.resolution > COARSEST_RESOLUTION * top > 0:
         raise InputError(
             f"{scan.name}: too few digits. The frequency is rounded to {scan.resolution:.1g} Hz, or "
             f"{scan.resolution / top:.0e} of its value, and the signal is near {COARSEST_RESOLUTION:g} of it. "
@@ -344,12 +343,22 @@ def _check(scan: Scan) -> None:
 
 def _rounding(values: Array) -> float:
     """Return the coarsest decimal or binary step of which the largest values are all multiples, or 0 if unknown."""
-    sizes = np.sort(np.abs(values))
-    if len(values) < 8 or sizes[-1] < 1e-200 or (values == values[0]).all():
+    ordered = np.sort(sizes := np.abs(values))
+    if len(values) < 8 or ordered[-1] < 1e-200 or (ordered[0] == ordered[-1] and np.ptp(values) == 0):
         return 0.0
-    decade = 10.0 ** math.floor(math.log10(max(sizes[-8], 1e-20 * sizes[-1])))
-    top = np.abs(values[np.abs(values) >= min(decade, sizes[-1])][:256])
-    bits = int(np.bitwise_or.reduce((np.frexp(top)[0] * 2.0**53).astype(np.int64)))
-    multiples = top / (steps := decade * _DECIMAL_STEPS)[:, None]
-    is_whole = np.abs(multiples - np.rint(multiples)) <= np.minimum(4e-16 * multiples, 0.1)
-    return float(steps[is_whole.all(axis=1)].max(initial=(bits & -bits) * math.ulp(top.min())))
+    decade = 10.0 ** math.floor(math.log10(max(ordered[-8], 1e-20 * ordered[-1])))
+    top = sizes[sizes >= min(decade, ordered[-1])][:256]
+    bits = int(np.bitwise_or.reduce(top.view(np.int64))) | 2**52  # the mantissas, with their leading 1
+    return max(_decimal_step(top.tolist(), decade), (bits & -bits) * math.ulp(top.min()))
+
+
+def _decimal_step(sizes: list[float], decade: float) -> float:
+    """Return the largest power of ten, up to the `decade`, of which all `sizes` are multiples, or else 0."""
+    for digits in range(_DECIMAL_DIGITS):
+        step = decade * 10.0**-digits
+        for size in sizes:
+            if (rest := abs(math.remainder(size / step, 1))) > 0.1 or rest > 4e-16 * size / step:
+                break
+        else:
+            return step
+    return 0.0

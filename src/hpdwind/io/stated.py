@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -72,12 +71,15 @@ class Stated:
         parse = cache(lambda text: parse_stated_quantity(self.name, key, text, unit))
 
         def quantity(stated: Times) -> float | None:
-            with suppress(InputError) if key in _OPTIONAL else nullcontext():
+            try:
                 # A number keeps all its digits, which text with a unit would not.
                 if isinstance(stated.values, np.integer | np.floating) and math.isfinite(stated.values):
                     return parse(f"1 {stated.unit}") * float(stated.values)
                 return parse(f"{as_text(stated.values)} {stated.unit}")
-            return None
+            except InputError:
+                if key in _OPTIONAL:
+                    return None
+                raise
 
         return [each and quantity(each) for each in self.values(key, numbers)[0]]
 
