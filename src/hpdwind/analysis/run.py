@@ -88,14 +88,16 @@ def stack_in_parts(
     settings = survey_samples(scans, fields, build_search_settings(config))
     groups = split_into_groups(len(scans), len(scans[0].times))
     spacing = max(_GROUPS_PER_CHECK, math.ceil(len(groups) / _MAX_CHECKS))
-    checked = groups[:: spacing | 1]  # odd, so that the salted groups fall to different ranks
+    checked = groups[::spacing]
     grid_at = cache(lambda cadence: choose_mass_grid(all_fields, 1 / cadence))
     parts = max(min(math.ceil(len(scans) / size), len(groups) // comm.size), 1)
     edges = {*(groups[len(groups) * part // parts].start for part in range(parts)), *breaks, len(scans)}
     with progress("Searching scans", len(scans)) as advance:
         loop = ScanLoop(scans, fields, grid_at, settings, checked, advance)
         for first, end in pairwise(sorted(edges)):
-            own = [each for each in groups[comm.rank :: comm.size] if each.start < end and first < each.stop]
+            # Neighbouring groups share their tables and their masses, so each rank takes one run of them.
+            own = [each for each in groups if each.start < end and first < each.stop]
+            own = own[len(own) * comm.rank // comm.size : len(own) * (comm.rank + 1) // comm.size]
             partial = loop.process(own, grid, range(first, end))
             grid = reduce(MassGrid.finest_with, comm.allgather(partial.grid))
             if partial.grid != grid:  # another rank's scans needed a finer one
