@@ -60,7 +60,7 @@ class MassGrid:
         Noise far below the model's would raise the eigenvalues beyond the reference, which is raised to match.
         """
         powers = max(int(-np.log(noise_ratio) / np.log(_REFERENCE_BASE)), 0)
-        return replace(self, reference=self.reference * _REFERENCE_BASE**powers)
+        return MassGrid(self.step, self.reference * _REFERENCE_BASE**powers)
 
 
 def choose_mass_grid(fields: Fields, interval: float) -> MassGrid:

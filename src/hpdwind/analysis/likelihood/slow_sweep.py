@@ -36,7 +36,7 @@ _DRIFT_STEP, _MASS_STEP, _RINGING_STEP, _NOISE_STEP, _INTERVAL_STEP = 0.04, 0.02
 _FADING_STEP = 0.2  # in the fall of ln ω̇ over the segment
 _OFFSETS_PER_MASS = 4  # places of the resonance from one mass to the next
 _OFFSETS = 2, 32  # the fewest and the most of them in a row
-_ROUNDED_PART = 1 / 8  # of each side of a window, to which it is rounded outward
+_ROUNDED_PART = 1 / 4  # of each side of a window, to which it is rounded outward
 _PLACES_AT_ONCE = 1024  # which share a dense B⁻¹; that of a whole long segment would be too large
 _ROWS_PER_CORRELATION, _MIN_ROWS = 16, 192  # closer samples than these need no push of their own
 
@@ -184,10 +184,12 @@ def _add(buffer: Array, member: Member, indices: Array, found: Array) -> None:
     sweep, segment = member.sweep, member.sweep.steps.fit.segment
     response = 1.0 if segment.selected.is_field_measured else segment.stretch**-2
     labels = member.labels._replace(wind=sweep.wind)
-    for start, end in _runs(indices // MASSES_PER_BLOCK):
-        (block, lane), ones = divmod(int(indices[start]), MASSES_PER_BLOCK), np.ones(end - start)
-        sums = buffer[member.positions[sweep.blocks.searchsorted(block)]]
-        add_to_sums(sums, lane, found[:, start:end].copy(), ones, response * ones, labels)
+    responses = np.full(len(indices), response)
+    edges = [*indices.searchsorted(MASSES_PER_BLOCK * sweep.blocks).tolist(), len(indices)]
+    for position, (start, end) in zip(member.positions, pairwise(edges), strict=True):
+        if start < end:
+            lane, own = indices[start] % MASSES_PER_BLOCK, responses[start:end]
+            add_to_sums(buffer[position], lane, found[:, start:end].copy(), own, own, labels)
 
 
 def _runs(*keys: Array) -> list[tuple[int, int]]:
