@@ -9,6 +9,7 @@ diagonal.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,8 @@ _MAX_LAG = 64  # samples; the covariance of flicker or of a measured spectrum is
 _NO_FILTER = np.ones((1, 1))
 
 
-class SampleMask(NamedTuple):
+@dataclass(frozen=True)
+class SampleMask:
     """What is cut from a segment of n differences.
 
     `missing` marks samples that are absent or false, with the shape (n + 1,). `jumps` marks the differences across
@@ -41,20 +43,30 @@ class SampleMask(NamedTuple):
         The change across a run of missing samples is spread evenly over it, and a jump becomes zero. Cut values have
         almost no weight, but a huge one would still leak into the fit. Without any cut, the input itself is returned.
         """
-        if not np.count_nonzero(self.missing):
-            return (differences.T * ~self.jumps).T if np.count_nonzero(self.jumps) else differences
+        if self.is_whole:
+            return differences
         starts = np.flatnonzero(~self.missing)[:-1]
         lengths = np.diff(starts, append=len(differences))
         fractions = ~np.logical_or.reduceat(self.jumps, starts) / lengths
         return np.repeat((np.add.reduceat(differences, starts).T * fractions).T, lengths, axis=0)
 
-    @property
+    @cached_property
     def informative(self) -> Array:
         """Return a mask of the differences that measure the noise, with the shape (n,).
 
         It leaves out the jumps, and all but the last of the differences across a run of missing samples.
         """
-        return ~self.missing[1:] & ~self.jumps
+        return ~(self.missing[1:] | self.jumps)
+
+    @cached_property
+    def uncut(self) -> int:
+        """Return the number of `informative` differences."""
+        return int(np.count_nonzero(self.informative))
+
+    @property
+    def is_whole(self) -> bool:
+        """Return whether nothing is cut."""
+        return self.uncut == len(self.jumps)
 
 
 class NoiseBands(NamedTuple):
@@ -142,9 +154,9 @@ class Background:
             spread = np.sqrt(np.pad(noise_scale, (0, model.shape[1] - 1), "edge"))
             neighbours = np.lib.stride_tricks.sliding_window_view(spread, model.shape[1])
             bands[:size, : model.shape[1]] *= spread[:size, None] * neighbours
-        variances = CUT_VARIANCE * bands[:size, 0]
-        for places, following in ((cuts.jumps.nonzero()[0], 0), (cuts.missing.nonzero()[0] - 1, -1)):
-            if places.size:
+        if not cuts.is_whole:
+            variances = CUT_VARIANCE * bands[:size, 0]
+            for places, following in ((cuts.jumps.nonzero()[0], 0), (cuts.missing.nonzero()[0] - 1, -1)):
                 _add_cuts(bands, taps, places, following, variances[places])
         banded.factorise(factor := bands[:size])
         return cls(factor, taps)

@@ -104,7 +104,7 @@ def choose_models(fits: Iterable[SegmentFit]) -> Models:
     for fit in fits:
         own, segment = FadingSteps(fit), fit.segment
         kind = segment.size, f"{segment.selected.interval:.3g}", segment.averages, fit.baseline.parameters
-        may_share = segment.is_slow and fit.cuts.informative.all()
+        may_share = segment.is_slow and fit.cuts.is_whole
         models = kinds.setdefault((*kind, id(fit.filters)), []) if may_share else []
         if (model := next(filter(own.resembles, models), own)) is own:
             models.append(own)

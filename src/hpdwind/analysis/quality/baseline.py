@@ -13,18 +13,18 @@ stays.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 from numpy.polynomial.legendre import legvander
-from scipy import linalg
 
 from ...arrays import Array
 from ...compiled import compiled
 from ...physics.constants import GYROMAGNETIC_RATIO
 from ...physics.quadrature import gauss_legendre
+from ..likelihood._kernel import banded
 from ..likelihood.covariance import Background, SampleMask
 from . import thresholds
 from .decay_table import DecayTable, crossings, rates_at
@@ -166,14 +166,9 @@ def decay_basis(table: DecayTable, frequencies: Array, averages: int) -> Basis |
         field, middle, half = _fit_decay(table.path, field, frequencies, line)
     if not table.path[0, 0] < middle < table.path[0, -1]:
         return None
-    # ω keeps too few digits of a small fall, so the drift is integrated. Neighbouring differences share their nodes.
-    step, (nodes, weights) = 2 * half / size, difference_rule(_FALL_NODES, averages)
-    times = middle - half + step * (np.arange(size + averages)[:, None] + nodes[:_FALL_NODES])
-    rates = rates_at(table.path, times.ravel())
-    falls = GYROMAGNETIC_RATIO * field * step * np.correlate(rates, weights)[::_FALL_NODES]
-    rates = GYROMAGNETIC_RATIO * field * rates_at(table.path, middle + half * line)
-    shift, stretch = retimings = np.diff([rates, rates * line])
-    stretch -= shift * (shift @ stretch / (shift @ shift))
+    falls, retimings = _follow_decay(
+        table.path, field, middle, half, line, difference_rule(_FALL_NODES, averages)
+    )
 
     def shapes(count: int) -> Array:
         if count <= len(retimings):
@@ -181,6 +176,30 @@ def decay_basis(table: DecayTable, frequencies: Array, averages: int) -> Basis |
         return np.hstack([retimings.T, falls[:, None] * _even_legendre(size + 1)[1:, len(retimings) : count]])
 
     return Basis(shapes, _DECAY_TERMS, curve=falls)
+
+
+@compiled()
+def _follow_decay(
+    path: Array, field: float, middle: float, half: float, line: Array, rule: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    """Return the differences of ω in rad/s along a decay that `_fit_decay` has found, and two rows of shapes.
+
+    These are what a shift and a stretch in time add to them. The `rule` is the samples' `difference_rule`.
+    """
+    (nodes, weights), size, scale = rule, len(line) - 1, GYROMAGNETIC_RATIO * field
+    # ω keeps too few digits of a small fall, so the drift is integrated. Neighbouring differences share their nodes.
+    step, count = 2 * half / size, _FALL_NODES * (size - 1) + len(nodes)
+    places = np.array([node // _FALL_NODES + nodes[node % _FALL_NODES] for node in range(count)])
+    at_nodes, at_samples = rates_at(path, middle - half + step * places), rates_at(path, middle + half * line)
+    falls, retimings = np.zeros(size), np.empty((2, size))
+    for i in range(size):
+        for node, weight in enumerate(weights):
+            falls[i] += weight * at_nodes[_FALL_NODES * i + node]
+        retimings[0, i] = scale * (at_samples[i + 1] - at_samples[i])
+        retimings[1, i] = scale * (at_samples[i + 1] * line[i + 1] - at_samples[i] * line[i])
+    shift, stretch = retimings[0], retimings[1]
+    stretch -= shift * (shift @ stretch / (shift @ shift))
+    return scale * step * falls, retimings
 
 
 @compiled()
@@ -243,11 +262,7 @@ class Baseline:
 
     def precision(self, max_lag: int) -> Array:
         """Return the bands of B⁻¹ − G Gᵀ in s²/rad², of shape (differences, max_lag + 1)."""
-        bands, size = self.background.precision(max_lag), len(self.modes)
-        bands[:, 0] -= self._absorbed
-        for lag in range(1, min(max_lag + 1, size)):
-            bands[: size - lag, lag] -= np.einsum("ij,ij->i", self.modes[: size - lag], self.modes[lag:])
-        return bands
+        return self.background.precision(max_lag) - np.asarray(banded.outer_bands(self.modes, max_lag))
 
     def scaled_precision(self, max_lag: int) -> Array:
         """Return the bands of B⁻¹, scaled from both sides so that its diagonal is that of `precision`.
@@ -255,15 +270,10 @@ class Baseline:
         G Gᵀ reaches to all lags, so `precision` is not positive in a window that is wider than its bands. This is.
         """
         bands, size = self.background.precision(max_lag), len(self.modes)
-        kept = np.sqrt(np.maximum(1 - self._absorbed / bands[:, 0], 0))
+        kept = np.sqrt(np.maximum(1 - banded.outer_bands(self.modes, 0)[:, 0] / bands[:, 0], 0))
         for lag in range(min(max_lag + 1, size)):
             bands[: size - lag, lag] *= kept[: size - lag] * kept[lag:]
         return bands
-
-    @cached_property
-    def _absorbed(self) -> Array:
-        """The diagonal of G Gᵀ."""
-        return np.asarray(np.einsum("ij,ij->i", self.modes, self.modes))
 
 
 def fit_baseline(
@@ -281,7 +291,7 @@ def fit_baseline(
     """
     size, informative = len(differences), cuts.informative
     waves = _sinusoids(size, lines) if lines else np.empty((size, 0))
-    wave_count, uncut = waves.shape[1], int(np.count_nonzero(informative))
+    wave_count, uncut = waves.shape[1], cuts.uncut
     max_count = min(basis.max_count, max((uncut - wave_count) // 2, 1))
     count = min(basis.first_count, max_count)
     while True:
@@ -313,22 +323,26 @@ def fit_baseline(
     return Baseline(background, trend, mean, *residuals, weighted[:, :-1], columns[:, :-1])
 
 
+@compiled(nogil=True)
 def _least_squares(whitened: Array, wave_count: int) -> tuple[Array, Array, Array]:
     """Fit the last of the `whitened` columns by the others, of which the first `wave_count` are sinusoids.
 
     Return the triangular matrix that makes those columns orthonormal, the data along each of them, and the residual.
+    Raise `LinAlgError` if they are not independent.
     """
-    gram = whitened.T @ whitened
-    if wave_count:
-        gram[np.diag_indices(wave_count)] += _RIDGE * gram.diagonal()[:wave_count].max()
-    factor, has_failed = linalg.lapack.dpotrf(gram[:-1, :-1])
-    if has_failed:
-        raise np.linalg.LinAlgError("the shapes of the mean are not independent")
-    orthonormaliser = linalg.lapack.dtrtri(factor)[0]
-    projections = orthonormaliser.T @ gram[:-1, -1]
-    residual = whitened[:, -1] - whitened[:, :-1] @ (orthonormaliser @ projections)
-    projections += orthonormaliser.T @ (residual @ whitened)[:-1]  # what rounding has left
-    return orthonormaliser, projections, residual
+    shapes, data = whitened[:, :-1].copy(), whitened[:, -1].copy()
+    gram = shapes.T @ shapes
+    ridge = _RIDGE * max([gram[i, i] for i in range(wave_count)]) if wave_count else 0.0
+    for i in range(wave_count):
+        gram[i, i] += ridge
+    orthonormaliser = np.linalg.inv(np.linalg.cholesky(gram).T)
+    projections = data @ shapes @ orthonormaliser
+    residual = data - shapes @ (orthonormaliser @ projections)
+    return (
+        orthonormaliser,
+        projections + residual @ shapes @ orthonormaliser,
+        residual,
+    )  # with what rounding left
 
 
 def _sinusoids(size: int, lines: tuple[float, ...]) -> Array:

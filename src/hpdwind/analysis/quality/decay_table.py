@@ -94,8 +94,7 @@ class DecayTable:
     def noise(self, frequency: Array, interval: float) -> NoiseBands:
         """Return the noise of differences that start at each `frequency`, for samples `interval` s apart."""
         bands, alpha_z = self._shared.noise(float(f"{interval:.5g}")), self.alpha_z(frequency)
-        spreads = [np.interp(alpha_z, self._shared.alpha_z, each) for each in bands.spreads]
-        return bands._replace(spreads=np.array(spreads))
+        return NoiseBands(bands.correlations, _interpolate_rows(alpha_z, self._shared.alpha_z, bands.spreads))
 
     def template(self, frequency: float, stretch: float, interval: float, halo: Halo) -> Template:
         """Return the template of a resonance at this `frequency`, for samples `interval` s apart.
@@ -180,17 +179,36 @@ def rates_at(path: Array, times: Array) -> Array:
     It is the polynomial through the rates at the nearest knots, from Newton's divided differences. Beyond the ends it
     stays constant.
     """
-    knots, found, last_start, divided = path[0], np.empty(len(times)), -1, np.empty(_RATE_KNOTS)
-    for number, time in enumerate(np.minimum(np.maximum(times, knots[0]), knots[-1])):
-        start = min(max(np.searchsorted(knots, time) - _RATE_KNOTS // 2, 0), len(knots) - _RATE_KNOTS)
-        if start != last_start:
-            divided[:], last_start = path[2, start : start + _RATE_KNOTS], start
-            for order in range(1, _RATE_KNOTS):
-                for i in range(_RATE_KNOTS - 1, order - 1, -1):
-                    divided[i] = (divided[i] - divided[i - 1]) / (knots[start + i] - knots[start + i - order])
-        found[number] = divided[-1]
-        for i in range(_RATE_KNOTS - 2, -1, -1):
-            found[number] = divided[i] + (time - knots[start + i]) * found[number]
+    times, found = np.minimum(np.maximum(times, path[0, 0]), path[0, -1]), np.empty(len(times))
+    starts = np.minimum(
+        np.maximum(np.searchsorted(path[0], times) - _RATE_KNOTS // 2, 0), path.shape[1] - _RATE_KNOTS
+    )
+    first = starts.min()
+    knots = path[0, first : starts.max() + _RATE_KNOTS]
+    divided = np.empty((_RATE_KNOTS, len(knots)))
+    for i in range(len(knots)):
+        divided[0, i] = path[2, first + i]
+    for order in range(1, _RATE_KNOTS):
+        lower, higher, ends = divided[order - 1], divided[order], knots[order:]
+        for i in range(len(ends)):
+            higher[i] = (lower[i + 1] - lower[i]) / (ends[i] - knots[i])
+    for number, start in enumerate(starts - first):
+        rate = 0.0
+        for order in range(_RATE_KNOTS - 1, -1, -1):
+            rate = divided[order, start] + (times[number] - knots[start + order]) * rate
+        found[number] = rate
+    return found
+
+
+@compiled()
+def _interpolate_rows(places: Array, knots: Array, rows: Array) -> Array:
+    """Return what `np.interp` gives for each of several `rows` of values at the rising `knots`."""
+    found = np.empty((len(rows), len(places)))
+    for number, above in enumerate(np.searchsorted(knots, places)):
+        high = min(max(above, 1), len(knots) - 1)
+        fraction = min(max((places[number] - knots[high - 1]) / (knots[high] - knots[high - 1]), 0.0), 1.0)
+        for row in range(len(rows)):
+            found[row, number] = rows[row, high - 1] + fraction * (rows[row, high] - rows[row, high - 1])
     return found
 
 

@@ -52,7 +52,9 @@ class SegmentFit:
     @cached_property
     def cuts(self) -> SampleMask:
         """The mask of the segment's gaps and of its glitches. A spike is cut as a missing sample."""
-        missing, jumps = (mask.copy() for mask in self.segment.gaps)
+        if not self.glitches:
+            return self.segment.gaps
+        missing, jumps = self.segment.gaps.missing.copy(), self.segment.gaps.jumps.copy()
         for position in self.glitches:
             (missing if is_spike(position) else jumps)[int(np.ceil(position))] = True
         return SampleMask(missing, jumps)
@@ -97,12 +99,18 @@ class SegmentFit:
     @cached_property
     def degrees_of_freedom(self) -> int:
         """The number of differences that are not cut, less the parameters of the mean."""
-        return int(np.count_nonzero(self.cuts.informative)) - self.baseline.parameters
+        return self.cuts.uncut - self.baseline.parameters
 
     @cached_property
     def neighbour_correlation(self) -> tuple[float, int]:
         """The correlation of successive residuals before whitening, and the number of pairs that measure it."""
         return noise.neighbour_correlation(self.segment.differences - self.baseline.mean, self.cuts)
+
+    @property
+    def glitch_sizes(self) -> Array:
+        """The best estimate in σ of a jump at each difference (even entries), and of a spike between two (odd)."""
+        baseline, cuts = self.baseline, self.cuts
+        return np.asarray(_glitch_sizes(baseline.weighted, baseline.precision(1), cuts.missing, cuts.jumps))
 
     @property
     def is_measured(self) -> bool:
@@ -210,7 +218,7 @@ def _rescale_noise(fit: SegmentFit, always: bool) -> SegmentFit:
     min_samples = max(thresholds.MIN_CONSTANT_SAMPLES, thresholds.MIN_CONSTANT_WINDOWS * window)
     informative, parameters = fit.cuts.informative, fit.baseline.parameters
     if fit.segment.is_short:
-        whitened = fit.whitened / np.sqrt(1 - parameters / informative.sum())
+        whitened = fit.whitened / np.sqrt(1 - parameters / fit.cuts.uncut)
         level = noise.scale_beside_a_signal(whitened, informative, window, always and fit.noise_scale is None)
         scale = np.full(len(whitened), level) if level else None
     else:
@@ -227,14 +235,14 @@ def _cut_glitches(fit: SegmentFit) -> SegmentFit:
         if not (found := _worst_glitches(fit) or _wings(fit)):
             return fit
         fit = replace(fit, glitches=fit.glitches | found)
-        if len(fit.glitches) > thresholds.MAX_GLITCH_FRACTION * fit.segment.gaps.informative.sum():
+        if len(fit.glitches) > thresholds.MAX_GLITCH_FRACTION * fit.segment.gaps.uncut:
             break
     raise BadScan("too many of its samples are outliers")
 
 
 def _worst_glitches(fit: SegmentFit) -> dict[float, float]:
     """Return the sizes, by position, of the glitches that are too large to be the echo of another."""
-    sizes = _glitch_sizes(fit.baseline.weighted, fit.baseline.precision(1), *fit.cuts)
+    sizes = fit.glitch_sizes
     scatter = robust_scatter(fit.baseline.whitened[fit.cuts.informative])
     if scatter > thresholds.MIN_PLAUSIBLE_SCATTER:
         scatter = max(scatter, 1.0)
@@ -257,7 +265,7 @@ def _wings(fit: SegmentFit) -> dict[float, float]:
         return {}
     positions = np.sort(list(fit.glitches))
     clustered = positions[np.convolve(np.diff(positions) <= thresholds.CLUSTER_SAMPLES, [1, 1]) > 0]
-    sizes = _glitch_sizes(fit.baseline.weighted, fit.baseline.precision(1), *fit.cuts)[::2]
+    sizes = fit.glitch_sizes[::2]
     is_near = np.zeros(len(sizes), bool)
     is_near[clustered.astype(int)] = True
     is_near = ndimage.maximum_filter1d(is_near, 2 * thresholds.CLUSTER_SAMPLES + 1)
@@ -268,7 +276,7 @@ def _wings(fit: SegmentFit) -> dict[float, float]:
 
 @fast
 def _glitch_sizes(weighted: Array, precision: Array, missing: Array, jumps: Array) -> Array:
-    """Return the best estimate in σ of a jump at each difference (even entries), and of a spike between two (odd).
+    """Return the `SegmentFit.glitch_sizes`, given the masks of what is cut.
 
     With the `weighted` residual y = B⁻¹r and two bands of the `precision` B⁻¹, that of a pattern v is vᵀy / √(vᵀB⁻¹v).
     A jump moves one difference. A spike moves one up and the next down. The estimate is 0 where a cut is already.

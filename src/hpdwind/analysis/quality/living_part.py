@@ -32,12 +32,18 @@ def find_living_part(times: Array, readings: Array, resolution: float, amplitude
     if end - first < _MIN_BLOCKS * _BLOCK + _ORDER:
         return slice(first, end)
     times, readings = times[first:end], readings[first:end]
+    unsettled, dead = _rough_ends(times, readings, median(times[1:] - times[:-1]), resolution)
+    return slice(first + unsettled, end - dead)
+
+
+@compiled(nogil=True)
+def _rough_ends(times: Array, readings: Array, interval: float, resolution: float) -> tuple[int, int]:
+    """Return how many of the first and of the last samples of `find_living_part` lie beyond an abrupt change."""
     floor = resolution + np.spacing(np.abs(readings).max())
-    roughness = np.abs(divided_differences(times / median(np.diff(times)), readings, _ORDER)) + floor
+    roughness = np.abs(divided_differences(times / interval, readings, _ORDER)) + floor
     slowness = 1 / (np.abs(divided_differences(times, readings, 1)) + floor)
     dead = max(_rough_tail(roughness), _rough_tail(slowness))
-    unsettled = _rough_tail(roughness[: len(roughness) - dead][::-1])
-    return slice(first + unsettled, end - dead)
+    return _rough_tail(roughness[: max(len(roughness) - dead, 0)][::-1].copy()), dead
 
 
 @compiled(nogil=True)
@@ -62,23 +68,23 @@ def _strong_part(amplitudes: Array) -> tuple[int, int]:
     return first, first + int(np.argmax(np.append(is_lost, True)))
 
 
+@compiled(nogil=True)
 def _rough_tail(values: Array) -> int:
     """Return how many of the last `values` follow a rise that is abrupt, large and never undone, with a margin."""
-    count = len(values) // _BLOCK
-    if count < _MIN_BLOCKS:
+    if len(values) < _MIN_BLOCKS * _BLOCK:
         return 0
-    skipped = len(values) - count * _BLOCK
-    levels = np.sort(values[skipped:].reshape(count, _BLOCK))[:, _BLOCK // 2]
-    if levels[-1] <= thresholds.MIN_ABRUPT_FACTOR * min(levels.tolist()):
-        return 0
-    # The rise may fall into the next block, which therefore does not count unless it is the last.
-    later = np.minimum.accumulate(levels[::-1])[::-1]
-    rises = np.append(later[2:], later[-1]) > thresholds.MIN_ABRUPT_FACTOR * levels[:-1]
-    if not rises.any():
-        return 0
-    start = skipped + _BLOCK * (block := int(rises.argmax()))
-    is_rough = values[start:] > thresholds.MIN_ABRUPT_FACTOR**0.5 * levels[block]
-    return len(values) - start - int(is_rough.argmax()) + _MARGIN
+    starts = range(len(values) % _BLOCK, len(values), _BLOCK)
+    levels = [np.sort(values[start : start + _BLOCK])[_BLOCK // 2] for start in starts]
+    tail, later = 0, levels[-1]
+    for block in range(len(levels) - 2, -1, -1):
+        if later > thresholds.MIN_ABRUPT_FACTOR * levels[block]:
+            rough = len(values) % _BLOCK + _BLOCK * block
+            while values[rough] <= thresholds.MIN_ABRUPT_FACTOR**0.5 * levels[block]:
+                rough += 1
+            tail = len(values) - rough + _MARGIN
+        # A rise may fall into the next block, which therefore does not count unless it is the last.
+        later = min(later, levels[block + 1])
+    return tail
 
 
 def count_unsettled(residuals: Sequence[Array]) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 import scipy
 
 from ...arrays import Array
+from ...compiled import compiled
 from ..likelihood.covariance import SampleMask
 from . import thresholds
 
@@ -24,8 +25,7 @@ _CHANGE_STRIDE = 8  # samples between the places at which a change of the varian
 def periodogram(whitened: Array) -> Array:
     """Return the power of `whitened` residuals at even steps from 0 to ½ cycle a sample. Unit noise gives 1."""
     length = 2 * scipy.fft.next_fast_len(-(-len(whitened) // 2), real=True)
-    transform = scipy.fft.rfft(whitened, length)
-    return (transform.real**2 + transform.imag**2) / len(whitened)
+    return np.abs(np.fft.rfft(whitened, length)) ** 2 / len(whitened)
 
 
 def strongest_line(whitened: Array, power: Array) -> float | None:
@@ -38,6 +38,8 @@ def strongest_line(whitened: Array, power: Array) -> float | None:
     width = len(power) // count
     # The median of an exponential distribution is ln 2 times its mean.
     floors = np.partition(power[: count * width].reshape(count, width), width // 2)[:, width // 2] / np.log(2)
+    if not power.max() > threshold * floors.min():  # as in nearly all scans
+        return None
     heights = power / np.interp(np.arange(len(power)), (np.arange(count) + 0.5) * width, floors)
     heights[: thresholds.MIN_LINE_CYCLES] = 0
     if not heights.max() > threshold:
@@ -54,11 +56,15 @@ def strongest_line(whitened: Array, power: Array) -> float | None:
 
 def neighbour_correlation(residual: Array, cuts: SampleMask) -> tuple[float, int]:
     """Return the correlation of successive differences in a `residual`, and the number of pairs that measure it."""
-    is_whole = cuts.informative & ~cuts.missing[:-1]
-    kept, pairs = residual * is_whole, int(np.count_nonzero(is_whole[1:] & is_whole[:-1]))
-    if not pairs or not kept.any():
+    return _neighbour_correlation(residual, cuts.informative & ~cuts.missing[:-1])
+
+
+@compiled()
+def _neighbour_correlation(residual: Array, is_whole: Array) -> tuple[float, int]:
+    kept, pairs = residual * is_whole, (is_whole[1:] & is_whole[:-1]).sum()
+    if not pairs or not kept @ kept:
         return 0.0, 0
-    return float(kept[1:] @ kept[:-1] / pairs / (kept @ kept / is_whole.sum())), pairs
+    return kept[1:] @ kept[:-1] / pairs / (kept @ kept / is_whole.sum()), pairs
 
 
 def shows_averaging(correlation: float, pairs: float) -> bool:
@@ -129,14 +135,16 @@ def loud_in_all(residuals: Sequence[Array], window: int) -> slice:
     return slice(first, first + window) if is_loud else slice(0, 0)
 
 
+@compiled()
 def scale_beside_a_signal(whitened: Array, informative: Array, window: int, always: bool) -> float | None:
     """Return the variance of a short segment's `whitened` residuals outside their loudest `window` of samples.
 
     An axion cannot raise it. It is None if too little is left, or if it is 1 within chance and not `always` wanted.
     """
-    if (count := informative.sum() - window) < max(window, thresholds.MIN_CONSTANT_SAMPLES):
+    count = informative.sum() - window
+    if count < max(window, thresholds.MIN_CONSTANT_SAMPLES):
         return None
-    squares = np.concatenate([[0], whitened**2]).cumsum()
+    squares = np.append(0.0, whitened**2).cumsum()
     # Noise alone has a loudest window too, which is about two standard deviations above the mean.
     loudest = (squares[window:] - squares[:-window]).max()
     variance = (squares[-1] - loudest) / (count - _LOUDEST_SIGMAS * np.sqrt(2 * window))

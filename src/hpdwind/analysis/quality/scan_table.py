@@ -14,6 +14,7 @@ import numpy as np
 import xarray as xr
 
 from ...arrays import Array
+from ...compiled import compiled
 from ...physics.constants import RADIANS_PER_SECOND_PER_EV
 from ...scan import Scan
 from ...variables import SPECTRUM_BANDS, TIME_BINS, texts, variable
@@ -123,11 +124,13 @@ def summarise_fits(number: int, fits: Sequence[SegmentFit], settings: SearchSett
         "relaxation_time": statistics.median(fit.segment.relaxation_time for fit in fits),
     }
     bin_starts = even_places(0, len(whitened), TIME_BINS + 1)[:-1]
-    dof = np.add.reduceat(informative, bin_starts) * properties["freedom"] / informative.sum()
+    dof = np.add.reduceat(informative, bin_starts) * (properties["freedom"] / np.count_nonzero(informative))
     return ScanSummary(
         number,
         scan.name,
-        properties,
+        {
+            name: float(value) for name, value in properties.items()
+        },  # NumPy's numbers are slow to send to a rank
         cuts,
         _describe_bad_readings(selected),
         np.array(sum(map(_spectra, configured, fits)), np.float32),
@@ -150,7 +153,7 @@ def _noise_properties(fits: Sequence[SegmentFit], configured: Sequence[SegmentFi
     interval = fits[0].segment.selected.interval
 
     def mean(values: Iterable[float]) -> float:
-        return statistics.fmean(values, dof)
+        return sum(map(operator.mul, values, dof)) / sum(dof)
 
     return {
         "noise_ratio": ratio,
@@ -208,15 +211,19 @@ def _glitch_records(fit: SegmentFit) -> list[CutRecord]:
 
 def _spectra(configured: SegmentFit, fit: SegmentFit) -> Array:
     """Return a segment's terms of the three `_SPECTRA`. That under the `configured` noise shows the lines too."""
-    count = len(fit.power)
-    bands = np.minimum(np.arange(count) * SPECTRUM_BANDS // (count - 1), SPECTRUM_BANDS - 1)
     configured = replace(configured, lines=()) if configured.lines else configured
-    terms = (
-        np.full(count, np.count_nonzero(fit.cuts.informative) / fit.segment.size),
-        configured.power,
-        fit.power,
-    )
-    return np.array([np.bincount(bands, each, SPECTRUM_BANDS) for each in terms])
+    return np.asarray(_in_bands(fit.cuts.uncut / fit.segment.size, configured.power, fit.power))
+
+
+@compiled()
+def _in_bands(weight: float, over_model: Array, over_fit: Array) -> Array:
+    """Return the sums in each band of a constant `weight` and of two periodograms, with the shape (3, bands)."""
+    sums = np.zeros((3, SPECTRUM_BANDS))
+    for i in range(len(over_fit)):
+        band = min(i * SPECTRUM_BANDS // (len(over_fit) - 1), SPECTRUM_BANDS - 1)
+        for row, value in enumerate((weight, over_model[i], over_fit[i])):
+            sums[row, band] += value
+    return sums
 
 
 def build_scan_table(summaries: Sequence[ScanSummary]) -> xr.Dataset:

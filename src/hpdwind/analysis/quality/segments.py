@@ -1,5 +1,6 @@
 """A scan in overlapping segments, each of which has its own mean and noise."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -72,7 +73,8 @@ class Segment:
     @cached_property
     def differences(self) -> Array:
         """The data of the search: the change of ω from each sample to the next, in rad/s, of shape (size,)."""
-        return 2 * np.pi * np.diff(self._fill_gaps(self._offsets - self._offsets[0]))
+        fallen = self._fill_gaps(self._offsets - self._offsets[0])
+        return 2 * np.pi * (fallen[1:] - fallen[:-1])
 
     @cached_property
     def frequencies(self) -> Array:
@@ -99,7 +101,9 @@ class Segment:
         count = len(self._sample_index)
         chosen = self._sample_index[even_places(0, count - 1, min(count, _KNOTS))]
         expected = self.table.crossing_time(self.frequencies[chosen])
-        drift_ratio = median(np.diff(expected) / np.diff(chosen)) / self.selected.interval
+        drift_ratio = (
+            median((expected[1:] - expected[:-1]) / (chosen[1:] - chosen[:-1])) / self.selected.interval
+        )
         if not drift_ratio > 0:
             raise BadScan(
                 f"its frequency does not fall from {self.time_at(0):.9g} to {self.time_at(self.size):.9g} s, "
@@ -178,7 +182,7 @@ def split_into_segments(selected: SelectedScan, further_terms: int = 0) -> Itera
     """
     index = selected.sample_index
     whole = Segment(selected, slice(0, len(index)), (0, int(index[-1])), selected.table, further_terms)
-    by_duration = np.ceil(whole.size * selected.interval / whole.relaxation_time / _MAX_SPAN)
+    by_duration = math.ceil(whole.size * selected.interval / whole.relaxation_time / _MAX_SPAN)
     by_samples = round(whole.size / max(_USUAL_SAMPLES, _MIN_CORRELATION_LENGTHS * whole.correlation_length))
     count = int(min(max(by_samples, by_duration), len(index) // _MIN_SEGMENT_SAMPLES))
     if count <= 1:

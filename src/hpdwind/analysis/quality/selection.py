@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Array
+from ...compiled import compiled
 from ...io.options import setting
 from ...physics.apparatus import Fields
 from ...physics.low_pass import LowPass
@@ -175,10 +176,11 @@ def _keep_living_part(selection: _Selection, scan: Scan, settling_time: float | 
     kept = selection.kept
     amplitudes = None if scan.amplitudes is None else scan.amplitudes[kept]
     living = find_living_part(scan.times[kept], scan.offsets[kept], scan.resolution, amplitudes)
-    selection.cut(np.arange(len(kept)) >= living.stop, DEAD, _SHORT_LIFE)
-    if settling_time is None:
+    if living.stop < len(kept):
+        selection.cut(np.arange(len(kept)) >= living.stop, DEAD, _SHORT_LIFE)
+    if settling_time is None and living.start:
         selection.cut(np.arange(living.stop) < living.start, UNSETTLED, _SHORT_LIFE)
-    else:
+    elif settling_time:
         selection.cut(scan.times[selection.kept] < scan.times[0] + settling_time, UNSETTLED, _SHORT_LIFE)
 
 
@@ -206,31 +208,24 @@ def _is_out_of_order(values: Array) -> Array:
     return bad
 
 
-def _gaps_in_intervals(times: Array) -> Array:
-    """Return the gaps between `times`, over the mean of those that miss no sample. The shortest tenth may be faults."""
-    gaps = times[1:] - times[:-1]
-    single = gaps[gaps < thresholds.MAX_SINGLE_INTERVAL * np.sort(gaps)[len(gaps) // 10]]
-    return gaps / (single.sum() / len(single))
-
-
 def _keep_cadence(selection: _Selection, all_times: Array) -> tuple[Array, Array, float]:
     """Cut the samples that are not a whole number of intervals from either neighbour.
 
     Return each other one's distance from the first in whole intervals, the same unrounded, and the interval in s.
     """
-    gaps = _gaps_in_intervals(times := all_times[selection.kept])
-    odd = np.concatenate([[True], np.abs(gaps - np.rint(gaps)) > thresholds.MAX_TIME_OFFSET, [True]])
-    if off_cadence_fraction := np.count_nonzero(is_off := odd[1:] & odd[:-1]) / len(times):
+
+    def count_intervals() -> tuple[Array, Array, Array, float, bool]:
+        times = all_times[selection.kept]
+        short_gap = np.sort(times[1:] - times[:-1])[
+            (len(times) - 1) // 10
+        ]  # the shortest tenth may be faults
+        return _count_intervals(times, short_gap)
+
+    is_off, index, stamped, interval, is_steady = count_intervals()
+    if off_cadence_fraction := np.count_nonzero(is_off) / len(is_off):
         selection.cut(is_off, OFF_CADENCE, "its samples keep no steady cadence")
-        gaps = _gaps_in_intervals(times := all_times[selection.kept])
-    index = np.concatenate([[0], steps := np.rint(gaps).astype(np.int64)]).cumsum()
-    interval = float((times[-1] - times[0]) / index[-1])
-    stamped = (times - times[0]) / interval
-    if (
-        off_cadence_fraction > thresholds.MAX_OFF_CADENCE_FRACTION
-        or np.abs(stamped - index).max() > thresholds.MAX_TIME_OFFSET
-        or not steps.all()
-    ):
+        _, index, stamped, interval, is_steady = count_intervals()
+    if off_cadence_fraction > thresholds.MAX_OFF_CADENCE_FRACTION or not is_steady:
         raise BadScan(
             f"its samples keep no steady cadence near the usual {interval:.6g} s. "
             "Store the times with more digits, or split the scan"
@@ -238,6 +233,26 @@ def _keep_cadence(selection: _Selection, all_times: Array) -> tuple[Array, Array
     if index[-1] > thresholds.MAX_INTERVALS_PER_SAMPLE * len(index):
         raise BadScan("its gaps are far longer than its samples; check its times, or split it")
     return index, stamped, interval
+
+
+@compiled()
+def _count_intervals(times: Array, short_gap: float) -> tuple[Array, Array, Array, float, bool]:
+    """Return which `times` (s) are off the cadence, all that `_keep_cadence` returns, and whether that is steady.
+
+    The gaps are first counted in the mean of those that are near the `short_gap` (s), and so miss no sample.
+    """
+    gaps = times[1:] - times[:-1]
+    gaps /= gaps[gaps < thresholds.MAX_SINGLE_INTERVAL * short_gap].mean()
+    is_odd, index = np.ones(len(times) + 1, np.bool_), np.zeros(len(times), np.int64)
+    for i, gap in enumerate(gaps):
+        is_odd[i + 1], index[i + 1] = (
+            abs(gap - np.rint(gap)) > thresholds.MAX_TIME_OFFSET,
+            index[i] + np.rint(gap),
+        )
+    interval = (times[-1] - times[0]) / index[-1]
+    stamped = (times - times[0]) / interval
+    is_steady = np.abs(stamped - index).max() <= thresholds.MAX_TIME_OFFSET and np.rint(gaps).min() > 0
+    return is_odd[1:] & is_odd[:-1], index, stamped, interval, is_steady
 
 
 def _check_drift(table: DecayTable, frequencies: Array, times: Array, may_count_rows: bool) -> None:

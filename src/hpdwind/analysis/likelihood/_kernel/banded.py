@@ -71,3 +71,16 @@ def inverse_bands(factor: Array, taps: Array, max_lag: int) -> Array:
             for k in range(min(order + 1, size - i - lag)):
                 bands[i, lag] += row[lag + k] * taps[i + lag + k, k]
     return bands
+
+
+@fast
+def outer_bands(columns: Array, max_lag: int) -> Array:
+    """Return the bands of G Gᵀ, shape (rows, max_lag + 1), for a matrix G of these `columns`."""
+    bands = np.zeros((len(columns), max_lag + 1))
+    for i in range(len(columns)):
+        for lag in range(min(max_lag + 1, len(columns) - i)):
+            total = 0.0
+            for column in range(columns.shape[1]):
+                total += columns[i, column] * columns[i + lag, column]
+            bands[i, lag] = total
+    return bands
