@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ...arrays import Array
 from ...physics.halo import Halo
@@ -79,16 +80,19 @@ def _push_covariance(crossing: SlowCrossing, drift: float, rows: Array) -> Array
     interval, top = crossing.interval, crossing.mass * crossing.halo.energy_range[1]
     unit, fading = np.sqrt(np.pi * drift), crossing.fading
     fastest = interval * (top + (crossing.ringing + FADE_X) * unit)
-    nodes, shares = difference_rule(_MIN_NODES + int(_NODES_PER_RADIAN * fastest), crossing.averages)
-    places = rows - (np.arange(crossing.offsets)[:, None] + 0.5) / crossing.offsets
-    times = interval * (places[..., None] + nodes)
+    nodes, shares = difference_rule(count := _MIN_NODES + int(_NODES_PER_RADIAN * fastest), crossing.averages)
+    # Neighbouring rows share the nodes of an interval.
+    intervals = np.arange(rows[0], rows[-1] + crossing.averages + 1)
+    places = intervals - (np.arange(crossing.offsets)[:, None] + 0.5) / crossing.offsets
+    times = interval * (places[..., None] + nodes[:count]).reshape(crossing.offsets, -1)
     detuning = drift * np.expm1(-fading * times) / fading  # ω − m, and its integral from the resonance on
     phase = -(drift * times + detuning) / fading
     outside = np.maximum(detuning - top, -detuning) / unit - crossing.ringing
     fade = np.cos(np.pi / 2 * (outside / FADE_X).clip(0, 1)) ** 2
-    drives = fade * shares * np.exp(1j * phase)
+    drives = shares * sliding_window_view(fade * np.exp(1j * phase), len(nodes), axis=1)[:, ::count]
 
-    covariance, lags = np.zeros((*places.shape, len(rows))), interval * np.abs(rows[:, None] - rows)
+    lags = interval * np.abs(rows[:, None] - rows)
+    covariance = np.zeros((crossing.offsets, *lags.shape))
     for waves, weights, reach in _waves(crossing, interval * len(rows)):
         pushes = drives @ (np.exp(-1j * interval * np.outer(nodes, waves)) * np.sqrt(weights))
         pushes *= np.vander(np.exp(-1j * interval * waves), len(rows), increasing=True).T
