@@ -107,7 +107,9 @@ def _solve(goal: float, score: float, values: Array, counts: Array) -> float:
     For a `score` of 0, return instead the score that has this significance without an axion. Both are found by the
     secant method, in a logarithm in which the significance is nearly straight. If it fails, the result is NaN.
     """
-    mean, square = (counts * values).sum(), (counts * values**2).sum()
+    mean = square = 0.0
+    for j in range(len(values)):
+        mean, square = mean + counts[j] * values[j], square + counts[j] * values[j] ** 2
     typical, seeks_amplitude = square / mean, score > 0
     logarithm, slope = 0.0, mean / math.sqrt(2 * square) * (-1 if seeks_amplitude else 1)
     previous = previous_miss = 0.0

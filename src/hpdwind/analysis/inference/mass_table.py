@@ -57,7 +57,7 @@ def compute_limits(calibrated: CalibratedStack, rows: Array, settings: SearchSet
     """
     all_indices, level = calibrated.stacked.sums.indices, percent(settings.confidence)
     crossed = all_indices[rows]
-    indices = np.union1d(crossed, crossed[:-1][np.diff(crossed) > 1] + 1)
+    indices = np.sort(np.append(crossed, crossed[:-1][np.diff(crossed) > 1] + 1))
     table = {name: np.full(len(indices), unknown) for name, (*_, unknown) in _VARIABLES.items()}
     table["expected_band"] = np.full((len(EXPECTED_SIGMAS), len(indices)), np.nan)
     for batch in calibrated.batches(rows):

@@ -29,7 +29,7 @@ def infer_range(stacked: StackedLikelihood, masses: MassRange, settings: SearchS
     limits = limits.isel(mass=(masses.own[0] <= indices) & (indices <= masses.own[1]))
     candidates, outlier_rate = find_candidates(limits, calibrated, settings, masses.share)
     regions, null, null_warning = check_null(
-        *_all_significances(limits, calibrated, np.setdiff1d(own, wanted)), masses.share
+        *_all_significances(limits, calibrated, np.setdiff1d(own, wanted, assume_unique=True)), masses.share
     )
     summary = {
         "share": masses.share,

@@ -122,7 +122,7 @@ class SweepModel:
         Each has a row of `weighted`, which is its B⁻¹r under the model's `baseline`.
         """
         located = [self._locate(each.sweep) for each in members]
-        needed = np.unique(np.concatenate([places for places, _ in located]))
+        needed = np.flatnonzero(np.bincount(np.concatenate([places for places, _ in located])))
         for first, end in _runs((needed - needed[0]) // _PLACES_AT_ONCE):
             projected, drifts = self._project(chosen := needed[first:end], baseline, weighted)
             for number, (member, (places, factors)) in enumerate(zip(members, located, strict=True)):

@@ -61,16 +61,17 @@ class Sums:
 
     def _extend_to(self, indices: Array) -> None:
         """Insert a row of zeros for each of the `indices` that has none, without a second copy of the sums."""
-        indices = np.union1d(self.indices, indices)
-        if len(indices) == len(self.indices):
+        if not (new := np.setdiff1d(indices, self.indices, assume_unique=True)).size:
             return
+        indices = np.sort(np.append(self.indices, new), kind="stable")
         check_mass_count(len(indices))
         self.values = np.require(self.values, requirements=["C_CONTIGUOUS", "OWNDATA", "WRITEABLE"])
         self.values.resize((len(indices), COLUMNS), refcheck=False)
         # Rows only move down, so those that are moved first, from the end, overwrite none that is still to move.
         new_rows = np.searchsorted(indices, self.indices)
-        for end in range(len(new_rows), 0, -_ROWS_AT_A_TIME):
-            part = slice(max(end - _ROWS_AT_A_TIME, 0), end)
+        staying = int(np.searchsorted(self.indices, new.min()))
+        for end in range(len(new_rows), staying, -_ROWS_AT_A_TIME):
+            part = slice(max(end - _ROWS_AT_A_TIME, staying), end)
             moved = self.values[part].copy()
             self.values[part] = 0
             self.values[new_rows[part]] = moved
