@@ -47,19 +47,19 @@ class FadingSteps:
         shifts = self.fit.segment.push_response(self.fit.segment.frequencies) / self.drifts
         return np.asarray(shifts[1:] + shifts[:-1]) / 2
 
-    def measure(self, places: Array, baseline: Baseline, weighted: Array) -> Array:
+    def measure(self, places: Array, baseline: Baseline, weighted: Array) -> tuple[Array, Array]:
         """Return Fᵀ B⁻¹ F and Fᵀ B⁻¹ r for pushes of 1 at the `places`, laid out for `fading.project_shapes`.
 
         Each row of `weighted` is one B⁻¹r. What the fit of the `baseline` takes is projected out.
         """
         pushes, background = (self.drifts, places, self._time_shifts[places]), baseline.background
         steps = fading.fading_steps(*pushes)
-        measured = np.zeros((len(places) + len(weighted) + 1, len(places)))
-        measured[len(places) : -1], measured[-1] = weighted @ steps, 1
+        triangle, along = np.zeros((len(places), len(places))), np.ones((len(places), len(weighted) + 1))
+        along[:, :-1] = (weighted @ steps).T
         absorbed = baseline.modes @ (baseline.modes.T @ steps)
         precision = background.weigh(background.whiten(steps))
-        fading.write_triangle(measured, *pushes, np.subtract(precision, absorbed, out=absorbed))
-        return measured
+        fading.write_triangle(triangle, *pushes, np.subtract(precision, absorbed, out=absorbed))
+        return triangle, along
 
     def weigh(self, whitened: Array) -> Array:
         """Return B⁻¹r for the residuals that would have the `whitened` values of like scans, one in each row."""

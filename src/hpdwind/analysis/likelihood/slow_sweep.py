@@ -161,7 +161,7 @@ class SweepModel:
         order = max(table.shape[2] for table in tables)
         projected = np.zeros((len(places), order + len(weighted) + 1, order))
         for (start, end), table in zip(runs, tables, strict=True):
-            fading.project_shapes(projected[start:end], table, windows[start:end], measured)
+            fading.project_shapes(projected[start:end], table, windows[start:end], *measured)
         return projected, drifts
 
     def _windows(self, places: Array) -> tuple[Array, tuple[Array, Array], Array]:
@@ -184,12 +184,12 @@ def _add(buffer: Array, member: Member, indices: Array, found: Array) -> None:
     sweep, segment = member.sweep, member.sweep.steps.fit.segment
     response = 1.0 if segment.selected.is_field_measured else segment.stretch**-2
     labels = member.labels._replace(wind=sweep.wind)
-    responses = np.full(len(indices), response)
+    responses = response * (crossed := np.ones(len(indices)))
     edges = [*indices.searchsorted(MASSES_PER_BLOCK * sweep.blocks).tolist(), len(indices)]
     for position, (start, end) in zip(member.positions, pairwise(edges), strict=True):
         if start < end:
             lane, own = indices[start] % MASSES_PER_BLOCK, responses[start:end]
-            add_to_sums(buffer[position], lane, found[:, start:end].copy(), own, own, labels)
+            add_to_sums(buffer[position], lane, found[:, start:end].copy(), crossed[start:end], own, labels)
 
 
 def _runs(*keys: Array) -> list[tuple[int, int]]:

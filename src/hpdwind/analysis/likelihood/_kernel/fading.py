@@ -44,7 +44,7 @@ def write_triangle(lower: Array, drifts: Array, places: Array, shifts: Array, we
 
 
 @fast
-def project_shapes(projected: Array, table: Array, windows: Array, measured: Array) -> None:
+def project_shapes(projected: Array, table: Array, windows: Array, triangle: Array, weighted: Array) -> None:
     """Write Uᵀ B⁻¹ U and Uᵀ B⁻¹ r for the places of the resonance that share a `table`.
 
     Parameters
@@ -55,29 +55,27 @@ def project_shapes(projected: Array, table: Array, windows: Array, measured: Arr
     table : shape (offsets, rows, shapes)
         U at each place of the resonance in its row.
     windows : shape (places, 2)
-        Each place's offset, and the row of `measured` at which its U begins.
-    measured : shape (rows + residuals + 1, rows)
-        The triangle of B⁻¹ from `write_triangle`, then each B⁻¹r, then ones. Rows of U beyond these count as 0.
+        Each place's offset, and the row of the `triangle` at which its U begins.
+    triangle : shape (rows, rows)
+        That of B⁻¹ from `write_triangle`. Rows of U beyond these count as 0.
+    weighted : shape (rows, residuals + 1)
+        Each B⁻¹r, and then ones.
     """
-    (_, rows, order), further = table.shape, len(measured) - measured.shape[1]
-    scratch, products = np.empty(_STRIP * rows), np.empty((rows + further, order))
+    (_, rows, order), further = table.shape, weighted.shape[1]
+    scratch, products = np.empty(_STRIP * rows), np.empty((rows, order))
     for place, (offset, first) in enumerate(windows):
-        low, high = max(first, 0), min(first + rows, measured.shape[1])
+        low, high = max(first, 0), min(first + rows, len(triangle))
         size, shapes = high - low, table[offset, low - first : high - first]
-        for start in range(0, size + further, _STRIP):
-            end = min(start + _STRIP, size + further)
-            strip = scratch[: (end - start) * min(end, size)].reshape(end - start, -1)
+        for start in range(0, size, _STRIP):
+            end = min(start + _STRIP, size)
+            strip = scratch[: (end - start) * end].reshape(end - start, end)
             for k in range(start, end):
-                source, target = measured[low + k if k < size else k - size - further, low:], strip[k - start]
-                for j in range(len(target)):
+                source, target = triangle[low + k, low:], strip[k - start]
+                for j in range(end):
                     target[j] = source[j]
             np.dot(strip, shapes[:end], products[start:end])
-        half, totals, own, norm = (
-            np.dot(shapes.T, products[:size]),
-            products[size + further - 1],
-            projected[place],
-            0.0,
-        )
+        half, along = np.dot(shapes.T, products[:size]), np.dot(weighted[low:high].T, shapes)
+        totals, own, norm = along[-1], projected[place], 0.0
         for i in range(order):
             for j in range(order):
                 own[i, j] = half[i, j] + half[j, i]
@@ -85,7 +83,7 @@ def project_shapes(projected: Array, table: Array, windows: Array, measured: Arr
         totals *= 1 / math.sqrt(abs(norm)) if norm else 0.0
         for k in range(further):
             for j in range(order):
-                own[k - further, j] = products[size + k, j]
+                own[k - further, j] = along[k, j]
 
 
 @fast
