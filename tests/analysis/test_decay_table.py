@@ -54,3 +54,10 @@ def test_the_drift_has_the_digits_that_the_fast_sweep_needs():
     rates = rates_at(DecayTable(apparatus, float(apparatus.cell.field)).path, times)
     content = 110 * np.exp(-times / 1000)  # αz (1 + αz), by Eq. 21
     assert_close(rates, -content / 1000 / np.sqrt(1 + 4 * content), 1e-12)
+
+
+def test_the_noise_stays_constant_beyond_the_ends_of_the_table():
+    apparatus = selected_fields(load_config(CELLS["exponential"])).campaigns[0].apparatus
+    table = DecayTable(apparatus, float(apparatus.cell.field))
+    ends = apparatus.cell.bottom_frequency * (1 + table.path[1, [0, -1]])
+    assert_close(table.noise(ends * [1.01, 0.99], 0.25).spreads, table.noise(ends, 0.25).spreads, 1e-3)
