@@ -164,3 +164,21 @@ def test_the_paths_of_a_further_config_are_relative_to_it(tmp_path):
     config = load_config(write_config(tmp_path, benchmark()), read_override(write_config(sub, more)))
     assert (config.overlays["x"].file, config.search.data) == (sub / "x.txt", [sub / "*.csv"])
     assert config.magnet.spectrum.file == str(sub / "noise.txt")
+
+
+def test_a_fixed_word_is_read_in_any_letter_case():
+    def config(spell):
+        masses = {"min": "50 neV", "max": "60 neV", "count": 3, "spacing": spell("linear")}
+        return benchmark(
+            masses=masses,
+            normalisation=spell("corrected"),
+            search={"limit": spell("cls")},
+            plan={"hold": [spell("gradient")]},
+        )
+
+    assert load_config(config(str.title)) == load_config(config(str))
+
+
+def test_a_coupling_s_name_keeps_its_letter_case():
+    with pytest.raises(hpdwind.InputError, match=r"convention.*g_aNN"):
+        load_config(benchmark(overlays={"x": {"file": "x.txt", "convention": "g_ann"}}))

@@ -2,10 +2,10 @@
 
 import difflib
 import glob
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 import numpy as np
 from pydantic import (
@@ -61,7 +61,27 @@ class Section(BaseModel):
     def _known_keys(cls, data: Any) -> Any:
         if isinstance(data, Mapping):
             reject_unknown(data, cls.model_fields)
+            return {
+                key: _spell(value, _words_of(cls.model_fields[key].annotation)) for key, value in data.items()
+            }
         return {} if data is None else data
+
+
+def _words_of(annotation: Any) -> list[str]:
+    """Return the fixed words that a setting with this type `annotation` takes."""
+    if get_origin(annotation) is Literal:
+        return list(get_args(annotation))
+    return [word for part in get_args(annotation) for word in _words_of(part)]
+
+
+def _spell(value: Any, words: Sequence[str]) -> Any:
+    """Return a `value`, or each entry of a list, in lower case if that makes it one of the `words`.
+
+    A word with capitals must be given exactly, since g_ann is another coupling than g_aNN.
+    """
+    if words and isinstance(value, list):
+        return [_spell(entry, words) for entry in value]
+    return value.lower() if isinstance(value, str) and value.lower() in words else value
 
 
 def _checked_names(entries: Any) -> Any:
@@ -119,7 +139,7 @@ class Grid:
         for key in kinds.keys() - data.keys():
             raise NestedError(key, "this key is required")
         low, high, count = (_parse_at(key, kind, data[key]) for key, kind in kinds.items())
-        spacing = data.get("spacing", "log")
+        spacing = _spell(data.get("spacing", "log"), ("log", "linear"))
         if spacing not in ("log", "linear"):
             raise NestedError("spacing", "must be 'log' or 'linear'")
         if high < low or (high == low) != (count == 1) or np.isinf(high):
@@ -150,7 +170,7 @@ class WordGrid:
         listed = list(data) if isinstance(data, list | tuple | np.ndarray) else [data]
         if not listed:
             raise ValueError("the list is empty")
-        for index, word in enumerate(listed):
+        for index, word in enumerate(listed := _spell(listed, self.allowed)):
             if not isinstance(word, str) or word not in self.allowed:
                 raise NestedError(index, f"{word!r} must be {' or '.join(map(repr, self.allowed))}")
         words = sorted(set(map(str, listed)))
