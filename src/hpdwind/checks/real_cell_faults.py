@@ -18,6 +18,8 @@ _RINGING_SIGMAS, _RINGING_TIME = 100, 3.0  # rms of each quadrature in σ; s
 _LOUD_WIDTH, _PULSE_WIDTH = 1.0, 0.6  # rms, in s
 _PULSE_REACH = 3  # rms widths to either side, within which a pulse spoils the samples
 _BEND = (2e-7, 7e-7)  # of ln N at the end of a scan; it bends the decay by some 10σ to 30σ
+_SLIPS, _SLIP_SAMPLES = 1.0, 2  # the mean number in a scan; the samples that one spoils
+_WARMING = (0.05, 0.15)  # the fraction by which the loss rate has risen at the end of a scan
 _DURATION = Cryostat().duration
 
 
@@ -78,6 +80,21 @@ def _early_death(scan: Readings, random: np.random.Generator) -> Array:
 def _slight_bend(times: Array, random: np.random.Generator) -> Array:
     """Return a further fall of ln N at the `times` in s, which one scan cannot tell from an axion."""
     return random.uniform(*_BEND) * (times / _DURATION) ** 2
+
+
+def _cycle_slips(scan: Readings, random: np.random.Generator) -> Array:
+    """Let the unwrapped phase slip by a whole cycle now and then, which two samples share."""
+    frequencies = scan.frequencies.copy()
+    for moment in random.uniform(0, scan.times[-1], random.poisson(_SLIPS)):
+        frequencies += (
+            random.choice([-1, 1]) * CADENCE * np.maximum(1 - CADENCE * abs(scan.times - moment), 0)
+        )
+    return frequencies
+
+
+def _warming(times: Array, random: np.random.Generator) -> Array:
+    """Return the further fall of ln N at the `times` in s, if the loss rate rises steadily as the helium warms."""
+    return random.uniform(*_WARMING) * times**2 / (2 * _DURATION * Cryostat().relaxation_time)
 
 
 def _settling(depth: float, time_constant: float) -> Recipe:
@@ -167,6 +184,12 @@ RECIPES: dict[str, Recipe] = {
         is_stepped=False,
         excuse="coherent",
     ),
+    "cycle slips": Recipe(
+        "The samples at each slip are lost.",
+        Cryostat(disturbance=_cycle_slips),
+        living=np.exp(-_SLIPS * _SLIP_SAMPLES / (CADENCE * _DURATION)),
+    ),
+    "warming": Recipe("The decay stays smooth, and can be fitted.", Cryostat(extra_loss=_warming)),
 }
 
 

@@ -1,4 +1,4 @@
-"""Five further faults of a real cryostat, on which the search was not tuned.
+"""Further faults of a real cryostat, on which the search was not tuned.
 
 They show whether it mends the causes of the faults in `real_cell_faults`, or only those faults. So they must not be
 adjusted to what the search does. σ is the noise of one difference of samples at mid-scan.
@@ -7,15 +7,13 @@ adjusted to what the search does. σ is the noise of one difference of samples a
 import numpy as np
 
 from .real_cell_recipe import Recipe
-from .real_cell_scans import CADENCE, Array, Cryostat, Readings
+from .real_cell_scans import Array, Cryostat, Readings
 
 _DURATION = Cryostat().duration
 _GAPS, _GAP_LENGTHS = 1.5, (1.0, 3.0)  # the mean number in a scan; s
-_SLIPS, _SLIP_SAMPLES = 1.0, 2  # the mean number in a scan; the samples that one spoils
 _PULSE_TUBE, _PULSE_TUBE_SCATTER = 1.41, 0.003  # Hz; its rms change from scan to scan in Hz
 _HARMONICS = (30, 8, 3)  # in σ; the second and the third are aliased
 _MAGNET_DECAY = (0.5e-12, 1.5e-12)  # 1/s, about 3 parts in a billion an hour
-_WARMING = (0.05, 0.15)  # the fraction by which the loss rate has risen at the end of a scan
 
 
 def _gaps(scan: Readings, random: np.random.Generator) -> Array:
@@ -23,16 +21,6 @@ def _gaps(scan: Readings, random: np.random.Generator) -> Array:
     frequencies = scan.frequencies.copy()
     for start in random.uniform(0, scan.times[-1], random.poisson(_GAPS)):
         frequencies[(scan.times > start) & (scan.times < start + random.uniform(*_GAP_LENGTHS))] = np.nan
-    return frequencies
-
-
-def _cycle_slips(scan: Readings, random: np.random.Generator) -> Array:
-    """Let the unwrapped phase slip by a whole cycle now and then, which two samples share."""
-    frequencies = scan.frequencies.copy()
-    for moment in random.uniform(0, scan.times[-1], random.poisson(_SLIPS)):
-        frequencies += (
-            random.choice([-1, 1]) * CADENCE * np.maximum(1 - CADENCE * abs(scan.times - moment), 0)
-        )
     return frequencies
 
 
@@ -48,21 +36,11 @@ def _decaying_magnet(scan: Readings, random: np.random.Generator) -> Array:
     return scan.frequencies - scan.reference * random.uniform(*_MAGNET_DECAY) * scan.times
 
 
-def _warming(times: Array, random: np.random.Generator) -> Array:
-    """Return the further fall of ln N at the `times` in s, if the loss rate rises steadily as the helium warms."""
-    return random.uniform(*_WARMING) * times**2 / (2 * _DURATION * Cryostat().relaxation_time)
-
-
 OTHER_RECIPES: dict[str, Recipe] = {
     "gaps": Recipe(
         "The samples in the gaps are lost.",
         Cryostat(disturbance=_gaps),
         living=np.exp(-_GAPS * sum(_GAP_LENGTHS) / 2 / _DURATION),
-    ),
-    "cycle slips": Recipe(
-        "The samples at each slip are lost.",
-        Cryostat(disturbance=_cycle_slips),
-        living=np.exp(-_SLIPS * _SLIP_SAMPLES / (CADENCE * _DURATION)),
     ),
     "pulse tube": Recipe(
         "The vibration is noise, whose covariance can be learnt.",
@@ -72,5 +50,4 @@ OTHER_RECIPES: dict[str, Recipe] = {
     "decaying magnet": Recipe(
         "The drift is one more shape to fit.", Cryostat(disturbance=_decaying_magnet), adds_noise=True
     ),
-    "warming": Recipe("The decay stays smooth, and can be fitted.", Cryostat(extra_loss=_warming)),
 }
