@@ -25,7 +25,7 @@ _KEYS_OUTSIDE_A_BATCH = ("data", "jobs", "threshold", "limit", "known_lines")
 
 _SECONDS_PER_MEGABYTE = 0.1  # to parse text, which binary files need far less than
 _COPIES_OF_SUMS = 3  # in memory: with the jumps, without them, and another rank's
-_MAX_BATCH_STACKS = 25  # 2 to 15 core-minutes of short scans; many more groups make a NetCDF file slow
+_MAX_BATCH_STACKS = 18  # 2 to 10 core-minutes of short scans; many more groups make a NetCDF file slow
 
 # Each file's sums are stored apart, up to so many in a batch and so many MB. Further files share theirs.
 _MAX_FILE_SETS, _MAX_STORED_MEGABYTES = 32, 250
