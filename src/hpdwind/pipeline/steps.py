@@ -246,8 +246,6 @@ def main(rule: str, *arguments: str) -> None:
     # These would spend a fifth of their time collecting garbage during their imports.
     if step in _BRIEF_STEPS:
         gc.set_threshold(100_000)
-    elif step is sums:  # which would go through the summaries of all its scans again and again
-        gc.set_threshold(10_000)
     with plain_messages():
         step(*arguments)
     gc.freeze()  # spares a last collection at the exit
