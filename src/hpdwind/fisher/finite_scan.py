@@ -230,7 +230,8 @@ _kept: dict[FiniteScan, tuple[FiniteScan, float]] = {}  # with their entries, fr
 def shared_scan(scan: FiniteScan) -> FiniteScan:
     """Return a recent scan that equals this one, if there is any, so that the crossings in a scan share its B."""
     if known := _kept.pop(scan, None):
-        return _kept.setdefault(known[0], known)[0]
+        _kept[known[0]] = known  # which makes it the latest
+        return known[0]
     full = 2 * scan.intervals**2 * (not scan.apparatus.has_banded_noise)
     _kept[scan] = scan, _ENTRIES_PER_SCAN + _ENTRIES_PER_INTERVAL * scan.intervals + full
     while len(_kept) > _MIN_KEPT and sum(each for _, each in _kept.values()) > _KEPT_ENTRIES:

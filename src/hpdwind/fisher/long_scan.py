@@ -25,6 +25,7 @@ _HALF_WIDTH = 1.8  # of a line, in rms widths
 # The limit's error times the number of correlation times for which the signal is seen, and how much more it is if
 # the scan starts within the line.
 _ERROR_PER_CORRELATION, _MORE_FOR_A_CUT_LINE = 1.3, 2.5
+_CUT_LINE_REACH = 0.5  # half ranges from the line's centre to the scan's start, at which that is halved
 # The same over the `slow_fraction` and over its cube. The first is the fading of a step, which is left out here.
 _ERROR_PER_SLOW_FRACTION, _ERROR_PER_SLOW_CUBED = 0.3, 60
 
@@ -41,7 +42,9 @@ def long_scan_error(crossing: Crossing) -> float:
         return math.inf
     correlations = (last - first) / (correlation + 1 / width)
     lead, slow = max(crossing.detuning_range[0] - crossing.centre, 0) / half_range, crossing.slow_fraction
-    error = (_ERROR_PER_CORRELATION + _MORE_FOR_A_CUT_LINE / (1 + (2 * lead) ** 2)) / correlations
+    error = (
+        _ERROR_PER_CORRELATION + _MORE_FOR_A_CUT_LINE / (1 + (lead / _CUT_LINE_REACH) ** 2)
+    ) / correlations
     return float(error + _ERROR_PER_SLOW_FRACTION * slow + _ERROR_PER_SLOW_CUBED * slow**3)
 
 

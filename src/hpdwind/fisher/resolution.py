@@ -161,9 +161,8 @@ class Resolution:
         whole, spare = divmod(round((last - first) / interval, 6), 1)
         if self.bin:
             return self._group(int(whole), 0, np.zeros(1), np.ones(1))
-        if whole > (
-            _MANY_STEPPED if self.shared else math.inf if self.crossing.is_at_an_end else _MANY_INTERVALS
-        ):
+        is_long = whole > (_MANY_STEPPED if self.shared else _MANY_INTERVALS)
+        if is_long and (self.shared or not self.crossing.is_at_an_end):
             spare = 0.0
         # The errors of several depths average out.
         shift, power = (_STEPPED_SHIFT, -1) if self.shared else (_SHARED_SHIFT, -0.5)

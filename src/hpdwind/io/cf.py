@@ -35,8 +35,6 @@ def masked(raw: Array, series: Series) -> list[Array]:
         missing |= raw == (raw.dtype.type(fill) if raw.dtype.kind == "f" and raw.itemsize > 2 else fill)
     if raw.dtype == np.int64:
         missing |= raw <= np.iinfo(np.int64).min + 2  # xarray's missing time, and NetCDF's unwritten one
-    if not missing.any():
-        return list(raw)
     return [
         np.where(gaps, np.nan, row) if gaps.any() else row for row, gaps in zip(raw, missing, strict=True)
     ]

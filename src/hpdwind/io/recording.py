@@ -32,6 +32,7 @@ _RISE, _RISE_SAMPLES = 8, 5  # a new scan starts this many usual steps higher, i
 _MIN_UNWRAPPED_TURNS = 1.001  # a wrapped phase spans one turn at most, but for rounding
 _LIVING_QUANTILE = 0.9  # of the amplitudes; that of the living domain, even if most of a record is noise
 _DECIMAL_DIGITS = 15  # to which a 64-bit float can be rounded
+_MAX_REST, _FLOAT_ERROR = 0.1, 4e-16  # by which a multiple may miss: in steps, and relative to itself
 _TURNS = {"rad": 1 / (2 * np.pi), "radian": 1 / (2 * np.pi), "deg": 1 / 360, "degree": 1 / 360, "°": 1 / 360}
 _TURNS |= {"cycle": 1.0, "cyc": 1.0, "turn": 1.0}
 
@@ -332,8 +333,10 @@ def _check(scan: Scan) -> None:
             f"{scan.place(wrong[0] + 1)}: time {fault}, from {earlier:.12g} to {later:.12g} s. If the times are "
             f"too coarse, or are another column, give the {setting('cadence')} or {setting('time')}"
         )
-    top = np.abs(scan.frequencies).max(initial=0)
-    if len(scan.times) > 1 and scan.resolution > COARSEST_RESOLUTION * top > 0:
+    if len(scan.times) < 2:
+        return
+    top = max(abs(scan.reference + each) for each in (scan.offsets.min(), scan.offsets.max()))
+    if scan.resolution > COARSEST_RESOLUTION * top > 0:
         raise InputError(
             f"{scan.name}: too few digits. The frequency is rounded to {scan.resolution:.1g} Hz, or "
             f"{scan.resolution / top:.0e} of its value, and the signal is near {COARSEST_RESOLUTION:g} of it. "
@@ -344,7 +347,7 @@ def _check(scan: Scan) -> None:
 def _rounding(values: Array) -> float:
     """Return the coarsest decimal or binary step of which the largest values are all multiples, or 0 if unknown."""
     ordered = np.sort(sizes := np.abs(values))
-    if len(values) < 8 or ordered[-1] < 1e-200 or (ordered[0] == ordered[-1] and np.ptp(values) == 0):
+    if len(values) < 8 or ordered[-1] < 1e-200 or (values == values[0]).all():
         return 0.0
     decade = 10.0 ** math.floor(math.log10(max(ordered[-8], 1e-20 * ordered[-1])))
     top = sizes[sizes >= min(decade, ordered[-1])][:256]
@@ -357,7 +360,7 @@ def _decimal_step(sizes: list[float], decade: float) -> float:
     for digits in range(_DECIMAL_DIGITS):
         step = decade * 10.0**-digits
         for size in sizes:
-            if (rest := abs(math.remainder(size / step, 1))) > 0.1 or rest > 4e-16 * size / step:
+            if (rest := abs(math.remainder(size / step, 1))) > _MAX_REST or rest > _FLOAT_ERROR * size / step:
                 break
         else:
             return step

@@ -31,9 +31,8 @@ def estimated_seconds(points: Points, winds: Winds) -> Array:
     def price_search(point: Points) -> float:
         guess = first_guesses(point, line)[0][0]
         prices.append(_PER_NODE + _DRAFTS_PER_SEARCH * draft_method(guess).seconds)
-        if point.apparatus.has_noise_lines or is_on_a_plateau(
-            guess
-        ):  # the price depends on the exact cadence
+        # In these two cases the price depends on the exact cadence.
+        if point.apparatus.has_noise_lines or is_on_a_plateau(guess):
             return best_cadence(point, line)
         # The guess can jump from mass to mass, which would ask for far more nodes than the best cadence does.
         guesses.append(1 / guess.interval)

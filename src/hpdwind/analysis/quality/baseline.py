@@ -338,11 +338,8 @@ def _least_squares(whitened: Array, wave_count: int) -> tuple[Array, Array, Arra
     orthonormaliser = np.linalg.inv(np.linalg.cholesky(gram).T)
     projections = data @ shapes @ orthonormaliser
     residual = data - shapes @ (orthonormaliser @ projections)
-    return (
-        orthonormaliser,
-        projections + residual @ shapes @ orthonormaliser,
-        residual,
-    )  # with what rounding left
+    projections += residual @ shapes @ orthonormaliser  # what rounding has left
+    return orthonormaliser, projections, residual
 
 
 def _sinusoids(size: int, lines: tuple[float, ...]) -> Array:

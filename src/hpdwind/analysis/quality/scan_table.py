@@ -128,9 +128,8 @@ def summarise_fits(number: int, fits: Sequence[SegmentFit], settings: SearchSett
     return ScanSummary(
         number,
         scan.name,
-        {
-            name: float(value) for name, value in properties.items()
-        },  # NumPy's numbers are slow to send to a rank
+        # NumPy's own numbers are slow to send to another rank.
+        {name: float(value) for name, value in properties.items()},
         cuts,
         _describe_bad_readings(selected),
         np.array(sum(map(_spectra, configured, fits)), np.float32),

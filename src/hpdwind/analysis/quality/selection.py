@@ -176,11 +176,10 @@ def _keep_living_part(selection: _Selection, scan: Scan, settling_time: float | 
     kept = selection.kept
     amplitudes = None if scan.amplitudes is None else scan.amplitudes[kept]
     living = find_living_part(scan.times[kept], scan.offsets[kept], scan.resolution, amplitudes)
-    if living.stop < len(kept):
-        selection.cut(np.arange(len(kept)) >= living.stop, DEAD, _SHORT_LIFE)
-    if settling_time is None and living.start:
+    selection.cut(np.arange(len(kept)) >= living.stop, DEAD, _SHORT_LIFE)
+    if settling_time is None:
         selection.cut(np.arange(living.stop) < living.start, UNSETTLED, _SHORT_LIFE)
-    elif settling_time:
+    else:
         selection.cut(scan.times[selection.kept] < scan.times[0] + settling_time, UNSETTLED, _SHORT_LIFE)
 
 
@@ -216,10 +215,8 @@ def _keep_cadence(selection: _Selection, all_times: Array) -> tuple[Array, Array
 
     def count_intervals() -> tuple[Array, Array, Array, float, bool]:
         times = all_times[selection.kept]
-        short_gap = np.sort(times[1:] - times[:-1])[
-            (len(times) - 1) // 10
-        ]  # the shortest tenth may be faults
-        return _count_intervals(times, short_gap)
+        gaps = np.sort(times[1:] - times[:-1])
+        return _count_intervals(times, gaps[len(gaps) // 10])  # the shortest tenth may be faults
 
     is_off, index, stamped, interval, is_steady = count_intervals()
     if off_cadence_fraction := np.count_nonzero(is_off) / len(is_off):
@@ -245,10 +242,8 @@ def _count_intervals(times: Array, short_gap: float) -> tuple[Array, Array, Arra
     gaps /= gaps[gaps < thresholds.MAX_SINGLE_INTERVAL * short_gap].mean()
     is_odd, index = np.ones(len(times) + 1, np.bool_), np.zeros(len(times), np.int64)
     for i, gap in enumerate(gaps):
-        is_odd[i + 1], index[i + 1] = (
-            abs(gap - np.rint(gap)) > thresholds.MAX_TIME_OFFSET,
-            index[i] + np.rint(gap),
-        )
+        is_odd[i + 1] = abs(gap - np.rint(gap)) > thresholds.MAX_TIME_OFFSET
+        index[i + 1] = index[i] + np.rint(gap)
     interval = (times[-1] - times[0]) / index[-1]
     stamped = (times - times[0]) / interval
     is_steady = np.abs(stamped - index).max() <= thresholds.MAX_TIME_OFFSET and np.rint(gaps).min() > 0
