@@ -137,6 +137,21 @@ def test_a_scan_with_a_cut_or_another_decay_is_its_own_model():
         assert_close(fit.drifts, model.drifts, 0.021)
 
 
+@pytest.mark.parametrize(("readout", "alpha_h"), [("coil", 3e-6), ("coil", 2e-4), ("qubits", 3e-5)])
+def test_the_shapes_that_are_dropped_weaken_a_limit_by_under_a_quarter_percent(readout, alpha_h, monkeypatch):
+    config = load_config(weak_gradient(readout, alpha_h, 4, 1))
+    fields = selected_fields(config)
+    ((fit,),) = clean_scans([simulated_scans(config)[0]], fields, SearchSettings())
+    arguments = fit, fading_steps.choose_models([fit]), choose_mass_grid(fields, 1 / 4)
+    kept = summed(*arguments)[:, columns.SQUARE]
+    monkeypatch.setattr(slow_shapes, "_DROPPED_SHARE", 1e-9)
+    monkeypatch.setattr(slow_sweep, "push_shapes", slow_shapes.push_shapes.__wrapped__)
+    whole = summed(*arguments)[:, columns.SQUARE]
+    weakening = (whole / kept)[whole > whole.max() / 100] ** 0.25
+    assert weakening.min() > 1 - 1e-6
+    assert 1 < weakening.max() < 1.0025
+
+
 @pytest.mark.parametrize("mass", [2e7, 9e7])
 @pytest.mark.parametrize("dispersion", [155e3, 40e3])
 def test_the_line_s_edge_and_its_rest_together_have_the_coherence_of_the_whole_line(mass, dispersion):

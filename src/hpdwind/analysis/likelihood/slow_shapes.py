@@ -5,8 +5,9 @@ that depends only on the drift, on how fast the drift fades, and on the line. Th
 that the shapes are worked out once.
 
 A Gauss rule integrates the push over each difference, for evenly spaced waves that are weighted by the line. They lie
-closer at its sharp lower edge, which stays coherent for longest. Beyond the ringing that counts, the push is faded
-out. Only the shapes that the noise lets one see are kept.
+closer at its sharp lower edge, which stays coherent for longest. Beyond the ringing that counts, the push is faded out.
+Only the shapes that the noise lets one see are kept. A limit goes as (Σλ²)^(−1/4), where λ are their eigenvalues under
+that noise, so dropping the weakest can only weaken it.
 """
 
 from collections.abc import Iterator
@@ -30,7 +31,9 @@ SPECTRUM_CYCLES = 0.5 / 2.0 ** np.arange(7.0)[::-1]
 _RECURRENCE_WIDTHS = 12  # evenly spaced waves repeat this many 1/(line's rms width) after the window
 _EDGE_WIDTHS = 4  # an error function is within 1e-8 of its ends at so many widths
 _MIN_NODES, _NODES_PER_RADIAN = 5, 0.4  # of the Gauss rule in an interval, by the phase of its fastest beat
-_MIN_EIGENVALUE = 3e-4  # of the largest; weaker shapes add under 0.2% to a limit
+# The fit of the mean may absorb the strongest shapes. The weakest may hold this share of the others' Σλ².
+_ABSORBED_SHAPES, _DROPPED_SHARE = 2, 1e-3
+_MIN_EIGENVALUE = 1e-7  # of the largest; a weaker one is lost in rounding
 _MIN_WEIGHT = 1e-12  # of the quietest frequency's; it keeps B⁻¹ positive in spite of rounding
 _CACHED_CROSSINGS = 2048  # of 20 to 200 kB; the masses of one scan need 30 to 70
 
@@ -70,8 +73,9 @@ def push_shapes(crossing: SlowCrossing, drift: float, before: float, after: floa
     rows = np.arange(-before, after + 1)
     whitening, covariance = _whitening(crossing.log_noise, len(rows)), _push_covariance(crossing, drift, rows)
     values, directions = np.linalg.eigh(whitening @ covariance @ whitening.T)
-    count = (values > _MIN_EIGENVALUE * values[:, -1:]).sum(axis=1).max()
-    values = np.maximum(values[:, None, -count:], _MIN_EIGENVALUE**2 * values[:, -1:, None])
+    squares = np.cumsum(values**2, axis=1)
+    count = (squares > _DROPPED_SHARE * squares[:, -1 - _ABSORBED_SHAPES, None]).sum(axis=1).max()
+    values = np.maximum(values[:, None, -count:], _MIN_EIGENVALUE * values[:, -1:, None])
     return np.asarray(covariance @ whitening.T @ directions[..., -count:] / np.sqrt(values))
 
 
