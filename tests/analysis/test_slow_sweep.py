@@ -127,11 +127,18 @@ def test_the_null_of_a_scan_stays_exact_under_the_model_of_a_like_one():
     assert_close(scores, sums[:, columns.TRACE], 1e-4)
 
 
+def test_most_scans_share_the_model_of_the_most_typical_one_in_any_order():
+    fits, _ = like_scans(0.01)
+    fits.sort(key=lambda fit: fit.segment.stretch)
+    models = [model.fit for _, model in fading_steps.choose_models(fits).values()]
+    assert max(sum(model is fit for model in models) for fit in fits[11:13]) >= 20
+
+
 def test_a_scan_with_a_cut_or_another_decay_is_its_own_model():
     (first, *others), _ = like_scans(0.1)
     fits = [first, replace(first), replace(first, glitches={40.0: 9.0}), *others]
     models = [fading_steps.choose_models(fits)[id(fit)][1].fit for fit in fits]
-    assert models[1] is first
+    assert models[1] is models[0]
     assert models[2] is fits[2]
     for fit, model in zip(fits, models, strict=True):
         assert_close(fit.drifts, model.drifts, 0.021)

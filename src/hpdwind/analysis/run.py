@@ -227,7 +227,7 @@ class _CleanedGroup:
     @cached_property
     def models(self) -> Models:
         """The models of all its segments, which do not depend on which of them are summed."""
-        return choose_models(fit for each in self.cleaned if isinstance(each, list) for fit in each)
+        return choose_models([fit for each in self.cleaned if isinstance(each, list) for fit in each])
 
 
 def _summarise(

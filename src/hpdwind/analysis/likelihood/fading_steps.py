@@ -11,7 +11,8 @@ fades differs from one that does not only by the shape that N0 fits. What is lef
 direction. For another law of decay this is an approximation.
 """
 
-from collections.abc import Iterable
+import statistics
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -22,8 +23,9 @@ from ..quality.baseline import Baseline, even_places
 from ..quality.glitches import SegmentFit
 from ._kernel import fading
 
-# In the logarithms of the drift, the response and the noise. It moves a limit as little as the rounding of the drift.
-_LIKENESS = 0.02
+# In the logarithms of the drift and the mass, and of the response and the noise, whose effect the probes measure.
+# They move a limit as little as the rounding of the drift does.
+_SWEEP_LIKENESS, _SIZE_LIKENESS = 0.02, 0.05
 _MAX_MODE_MISMATCH = 1e-4  # Σ sin² of the angles between two fitted means, which bounds the error of the null
 _PROBES = 5
 
@@ -82,13 +84,14 @@ class FadingSteps:
 
     @cached_property
     def _profile(self) -> Array:
-        fit = self.fit
-        noise, mass = fit.background.factor[:, 0], fit.segment.frequencies[:1]
-        return np.log(np.concatenate([self.drifts, self._time_shifts, noise, mass]))
+        """The logarithms of all that shapes a whitened step, each over the difference that is allowed in it."""
+        sweep = np.log(np.concatenate([self.drifts, self.fit.segment.frequencies[:1]]))
+        size = np.log(np.concatenate([self._time_shifts, self.fit.background.factor[:, 0]]))
+        return np.concatenate([sweep / _SWEEP_LIKENESS, size / _SIZE_LIKENESS])
 
     def resembles(self, model: "FadingSteps") -> bool:
         """Return whether it is so like a `model` of the same size that the model's steps can stand for its own."""
-        if not np.abs(self._profile - model._profile).max() < _LIKENESS:
+        if not np.abs(self._profile - model._profile).max() < 1:
             return False
         overlaps = self.fit.baseline.whitened_modes.T @ model.fit.baseline.whitened_modes
         return bool(len(overlaps) - np.vdot(overlaps, overlaps) < _MAX_MODE_MISMATCH)
@@ -98,10 +101,14 @@ Models = dict[int, tuple[FadingSteps, FadingSteps]]
 """The steps of each segment and those of its model, by the `id` of its fit."""
 
 
-def choose_models(fits: Iterable[SegmentFit]) -> Models:
-    """Return as the model of each of the `fits` the first that it resembles. Only slow ones without cuts share one."""
+def choose_models(fits: Sequence[SegmentFit]) -> Models:
+    """Return as the model of each of the `fits` the first that it resembles, from the most typical decay outward.
+
+    Only slow ones without cuts share a model.
+    """
     chosen, kinds = {}, dict[tuple[object, ...], list[FadingSteps]]()
-    for fit in fits:
+    typical = statistics.median([fit.segment.stretch for fit in fits] or [1.0])
+    for fit in sorted(fits, key=lambda fit: abs(fit.segment.stretch - typical)):
         own, segment = FadingSteps(fit), fit.segment
         kind = segment.size, f"{segment.selected.interval:.3g}", segment.averages, fit.baseline.parameters
         may_share = segment.is_slow and fit.cuts.is_whole
