@@ -42,8 +42,8 @@ def dense_sums(sweep, index):
     model = slow_sweep.SweepModel(sweep.steps, sweep.grid, sweep.halo)
     mass = sweep.grid.masses_ev(np.array([index])) * RADIANS_PER_SECOND_PER_EV
     drift = np.interp(-mass, -fit.segment.frequencies, drifts)
-    place, _ = model._locate(replace(sweep, indices=np.array([index])))
-    (rounded,), ((row,), (offset,)), ((before,), (after,)) = model._windows(place)
+    (place,), _ = model._locate(replace(sweep, indices=np.array([index])))
+    (rounded, before, after), (row, offset) = model._windows[:, place], divmod(place, model._common.offsets)
     shapes = slow_shapes.push_shapes(model._common, rounded, before, after)[offset]
     places = model._stride * np.arange(row - before, row + after + 1).astype(int)
     push = (

@@ -24,7 +24,7 @@ from ...physics.signal import push_variance
 from ..quality.baseline import Baseline
 from ..quality.decay_table import rounded
 from ._kernel import fading
-from ._kernel.kernel import ScanLabels, add_to_sums
+from ._kernel.kernel import ScanLabels
 from .fading_steps import FadingSteps
 from .mass_blocks import MASSES_PER_BLOCK
 from .mass_grid import MassGrid
@@ -124,49 +124,54 @@ class SweepModel:
         located = [self._locate(each.sweep) for each in members]
         needed = np.flatnonzero(np.bincount(np.concatenate([places for places, _ in located])))
         for first, end in _runs((needed - needed[0]) // _PLACES_AT_ONCE):
-            projected, drifts = self._project(chosen := needed[first:end], baseline, weighted)
-            for number, (member, (places, factors)) in enumerate(zip(members, located, strict=True)):
-                inside = ((chosen[0] <= places) & (places <= chosen[-1])).nonzero()[0]
-                if inside.size:
-                    rows = chosen.searchsorted(places[inside])
-                    scales = factors[inside] * np.sqrt(drifts[rows])
-                    found = fading.likelihood_at(projected, number, rows, scales)
-                    _add(buffer, member, member.sweep.indices[inside], found)
+            projected = self._project(chosen := needed[first:end], baseline, weighted)
+            for number, ((sweep, positions, labels), own) in enumerate(zip(members, located, strict=True)):
+                segment = sweep.steps.fit.segment
+                response = 1.0 if segment.selected.is_field_measured else segment.stretch**-2
+                masses = fading.Masses(sweep.indices, *own, sweep.blocks, positions)
+                fading.add_masses(
+                    buffer, masses, labels._replace(wind=sweep.wind), response, chosen, projected, number
+                )
 
     def _locate(self, sweep: SlowSweep) -> tuple[Array, Array]:
-        """Return the place of each mass of a `sweep`, and the factor on the shapes for a drift of 1 rad/s² there.
+        """Return the place of each mass of a `sweep`, and the factor on the shapes there.
 
         The variance of the whole step goes as the time that the crossing takes.
         """
         steps, masses = sweep.steps, self.grid.masses_ev(sweep.indices) * RADIANS_PER_SECOND_PER_EV
         samples = np.interp(-masses, -steps.fit.segment.frequencies, self._samples)
         push = steps.fit.segment.selected.interval * math.sqrt(push_variance(self.halo) / self.grid.reference)
-        factors = self._stride * push / np.sqrt(np.interp(samples, self._samples, steps.drifts))
         places = (self._row(samples) * self._common.offsets).astype(int)
-        return places, factors * steps.gain_over(self.steps, samples)
+        slowness = self._windows[0, places] / np.interp(samples, self._samples, steps.drifts)
+        return places, self._stride * push * np.sqrt(slowness) * steps.gain_over(self.steps, samples)
 
     def _row(self, samples: Array) -> Array:
         """Return the fractional row of some fractional `samples`. Row k is centred on the difference k × stride."""
         return (samples - 0.5) / self._stride + 0.5
 
-    def _project(self, places: Array, baseline: Baseline, weighted: Array) -> tuple[Array, Array]:
-        """Return what `fading.project_shapes` finds at these `places`, and the drift in rad/s² of each one's shapes."""
-        drifts, (rows, offsets), sides = self._windows(places)
-        first = max(int((rows - sides[0]).min()), 0)
-        last = min(int((rows + sides[1]).max()), (self.steps.fit.segment.size - 1) // self._stride)
+    def _project(self, places: Array, baseline: Baseline, weighted: Array) -> Array:
+        """Return what `fading.project_shapes` finds at these `places`."""
+        _, before, after = keys = self._windows[:, places]
+        rows, offsets = np.divmod(places, self._common.offsets)
+        first = max(int((rows - before).min()), 0)
+        last = min(int((rows + after).max()), (self.steps.fit.segment.size - 1) // self._stride)
         measured = self.steps.measure(self._stride * np.arange(first, last + 1), baseline, weighted)
-        windows = np.column_stack([offsets, rows - sides[0] - first]).astype(int)
-        runs = _runs(*(keys := np.array([drifts, *sides])))
+        windows, runs = np.column_stack([offsets, rows - before - first]).astype(int), _runs(*keys)
         tables = [push_shapes(self._common, *keys[:, start].tolist()) for start, _ in runs]
         order = max(table.shape[2] for table in tables)
         projected = np.zeros((len(places), order + len(weighted) + 1, order))
         for (start, end), table in zip(runs, tables, strict=True):
             fading.project_shapes(projected[start:end], table, windows[start:end], *measured)
-        return projected, drifts
+        return projected
 
-    def _windows(self, places: Array) -> tuple[Array, tuple[Array, Array], Array]:
-        """Return the rounded drift at the `places`, their rows and offsets, and the rows before and after these."""
+    @cached_property
+    def _windows(self) -> Array:
+        """The rounded drift in rad/s² at each place, and the rows before and after its own; shape (3, places).
+
+        Neighbouring places with the same drift all take the widest of their windows, and so share their shapes.
+        """
         frequencies, offsets = self.steps.fit.segment.frequencies, self._common.offsets
+        places = np.arange(int(self._row(self._samples[-1]) * offsets) + 1)
         samples = ((places + 0.5) / offsets - 0.5) * self._stride + 0.5
         masses = np.interp(samples, self._samples, frequencies)
         drifts = np.interp(samples, self._samples, self.steps.drifts)
@@ -175,21 +180,10 @@ class SweepModel:
         edges = np.array([masses * (1 + self.halo.energy_range[1]) + margin, masses - margin])
         opens, closes = self._row(np.interp(-edges, -frequencies, self._samples))
         sides = np.maximum([places // offsets - opens, closes - places // offsets], 0) + 1
+        starts, ends = np.transpose(_runs(drifts))
+        sides = np.maximum.reduceat(sides, starts, axis=1).repeat(ends - starts, axis=1)
         steps = np.exp2(np.ceil(np.log2(np.maximum(_ROUNDED_PART * sides, 1))))
-        return drifts, np.divmod(places, offsets), steps * np.ceil(sides / steps)
-
-
-def _add(buffer: Array, member: Member, indices: Array, found: Array) -> None:
-    """Add what was `found` at some `indices` of the grid to the blocks of a `member`."""
-    sweep, segment = member.sweep, member.sweep.steps.fit.segment
-    response = 1.0 if segment.selected.is_field_measured else segment.stretch**-2
-    labels = member.labels._replace(wind=sweep.wind)
-    responses = response * (crossed := np.ones(len(indices)))
-    edges = [*indices.searchsorted(MASSES_PER_BLOCK * sweep.blocks).tolist(), len(indices)]
-    for position, (start, end) in zip(member.positions, pairwise(edges), strict=True):
-        if start < end:
-            lane, own = indices[start] % MASSES_PER_BLOCK, responses[start:end]
-            add_to_sums(buffer[position], lane, found[:, start:end].copy(), crossed[start:end], own, labels)
+        return np.vstack([drifts, steps * np.ceil(sides / steps)])
 
 
 def _runs(*keys: Array) -> list[tuple[int, int]]:

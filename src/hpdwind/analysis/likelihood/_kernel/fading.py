@@ -5,15 +5,30 @@ fading steps are the columns of a matrix F, each times its entry of `shifts`.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ....arrays import Array
 from ....compiled import fast
 from .. import columns
-from .kernel import likelihood_of
+from .kernel import ScanLabels, add_to_sums, likelihood_of
 
 _STRIP = 48  # rows of a triangle that are multiplied at a time
+
+
+class Masses(NamedTuple):
+    """The masses that a segment crosses, at the rising `indices` of the grid.
+
+    Each has the shapes of one of the `places`, times one of the `factors`. They lie in these `blocks` of masses, which
+    have these `positions` in the buffer.
+    """
+
+    indices: Array
+    places: Array
+    factors: Array
+    blocks: Array
+    positions: Array
 
 
 @fast
@@ -87,7 +102,32 @@ def project_shapes(projected: Array, table: Array, windows: Array, triangle: Arr
 
 
 @fast
-def likelihood_at(projected: Array, residual: int, places: Array, factors: Array) -> Array:
+def add_masses(
+    buffer: Array,
+    masses: Masses,
+    labels: ScanLabels,
+    response: float,
+    places: Array,
+    projected: Array,
+    residual: int,
+) -> None:
+    """Add the likelihood of one `residual` to a `MassBlocks.buffer`, at those `masses` that lie at any of the `places`.
+
+    These rise, and `project_shapes` has `projected` the signal at each. `kernel.add_to_sums` explains the rest.
+    """
+    size, is_here = buffer.shape[2], (places[0] <= masses.places) & (masses.places <= places[-1])
+    for block, position in zip(masses.blocks, masses.positions):  # noqa: B905
+        own = np.flatnonzero(is_here & (masses.indices // size == block))
+        if len(own):
+            rows, crossed = np.searchsorted(places, masses.places[own]), np.ones(len(own))
+            found = _likelihood_at(projected, residual, rows, masses.factors[own])
+            add_to_sums(
+                buffer[position], masses.indices[own[0]] % size, found, crossed, response * crossed, labels
+            )
+
+
+@fast
+def _likelihood_at(projected: Array, residual: int, places: Array, factors: Array) -> Array:
     """Return what `kernel.likelihood_of` finds, with the jumps, for one `residual` of `project_shapes`.
 
     Each mass lies at one of its `places`, and has that place's signal times one of the `factors`.
