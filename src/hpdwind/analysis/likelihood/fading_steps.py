@@ -50,14 +50,13 @@ class FadingSteps:
         return np.asarray(shifts[1:] + shifts[:-1]) / 2
 
     def measure(self, places: Array, baseline: Baseline, weighted: Array) -> tuple[Array, Array]:
-        """Return Fᵀ B⁻¹ F and Fᵀ B⁻¹ r for pushes of 1 at the `places`, laid out for `fading.project_shapes`.
+        """Return Fᵀ B⁻¹ F, as `fading.write_triangle` does, and each Fᵀ B⁻¹ r, for pushes of 1 at the `places`.
 
         Each row of `weighted` is one B⁻¹r. What the fit of the `baseline` takes is projected out.
         """
         pushes, background = (self.drifts, places, self._time_shifts[places]), baseline.background
         steps = fading.fading_steps(*pushes)
-        triangle, along = np.zeros((len(places), len(places))), np.ones((len(places), len(weighted) + 1))
-        along[:, :-1] = (weighted @ steps).T
+        triangle, along = np.zeros((len(places), len(places))), weighted @ steps
         absorbed = baseline.modes @ (baseline.modes.T @ steps)
         precision = background.weigh(background.whiten(steps))
         fading.write_triangle(triangle, *pushes, np.subtract(precision, absorbed, out=absorbed))

@@ -124,14 +124,17 @@ class SweepModel:
         located = [self._locate(each.sweep) for each in members]
         needed = np.flatnonzero(np.bincount(np.concatenate([places for places, _ in located])))
         for first, end in _runs((needed - needed[0]) // _PLACES_AT_ONCE):
-            projected = self._project(chosen := needed[first:end], baseline, weighted)
-            for number, ((sweep, positions, labels), own) in enumerate(zip(members, located, strict=True)):
+            shapes, rows = self._shapes_at(needed[first:end])
+            triangle, along = self.steps.measure(self._stride * rows, baseline, weighted)
+            projected = fading.project_shapes(shapes, triangle)
+            for (sweep, positions, labels), own, data in zip(members, located, along, strict=True):
                 segment = sweep.steps.fit.segment
                 response = 1.0 if segment.selected.is_field_measured else segment.stretch**-2
-                masses = fading.Masses(sweep.indices, *own, sweep.blocks, positions)
-                fading.add_masses(
-                    buffer, masses, labels._replace(wind=sweep.wind), response, chosen, projected, number
+                masses, labels = (
+                    fading.Masses(sweep.indices, *own, sweep.blocks, positions),
+                    labels._replace(wind=sweep.wind),
                 )
+                fading.add_masses(buffer, masses, labels, response, shapes, projected, data)
 
     def _locate(self, sweep: SlowSweep) -> tuple[Array, Array]:
         """Return the place of each mass of a `sweep`, and the factor on the shapes there.
@@ -149,20 +152,21 @@ class SweepModel:
         """Return the fractional row of some fractional `samples`. Row k is centred on the difference k × stride."""
         return (samples - 0.5) / self._stride + 0.5
 
-    def _project(self, places: Array, baseline: Baseline, weighted: Array) -> Array:
-        """Return what `fading.project_shapes` finds at these `places`."""
+    def _shapes_at(self, places: Array) -> tuple[fading.Shapes, Array]:
+        """Return the shapes at these rising `places`, and the rows that their windows cover together."""
         _, before, after = keys = self._windows[:, places]
         rows, offsets = np.divmod(places, self._common.offsets)
-        first = max(int((rows - before).min()), 0)
-        last = min(int((rows + after).max()), (self.steps.fit.segment.size - 1) // self._stride)
-        measured = self.steps.measure(self._stride * np.arange(first, last + 1), baseline, weighted)
-        windows, runs = np.column_stack([offsets, rows - before - first]).astype(int), _runs(*keys)
-        tables = [push_shapes(self._common, *keys[:, start].tolist()) for start, _ in runs]
-        order = max(table.shape[2] for table in tables)
-        projected = np.zeros((len(places), order + len(weighted) + 1, order))
-        for (start, end), table in zip(runs, tables, strict=True):
-            fading.project_shapes(projected[start:end], table, windows[start:end], *measured)
-        return projected
+        ends = np.minimum(rows + after, (self.steps.fit.segment.size - 1) // self._stride) + 1
+        first, numbers = max(int((rows - before).min()), 0), np.zeros(len(places))
+        found = [
+            (push_shapes(self._common, *keys[:, start].tolist()), slice(start, end))
+            for start, end in _runs(*keys)
+        ]
+        tables = np.zeros((len(found), *np.max([table.shape for table, _ in found], axis=0)))
+        for number, (table, run) in enumerate(found):
+            tables[number, :, : table.shape[1], : table.shape[2]], numbers[run] = table, number
+        windows = np.column_stack([numbers, offsets, rows - before - first, ends - first]).astype(int)
+        return fading.Shapes(places, tables, windows), np.arange(first, int(ends.max()))
 
     @cached_property
     def _windows(self) -> Array:

@@ -17,6 +17,23 @@ from .kernel import ScanLabels, add_to_sums, likelihood_of
 _STRIP = 48  # rows of a triangle that are multiplied at a time
 
 
+class Shapes(NamedTuple):
+    """The factor U of the pushes' covariance, at some rising `places` of the resonance.
+
+    Attributes
+    ----------
+    tables : shape (tables, offsets, rows, order)
+        Those of `push_shapes`, filled up with zeros.
+    windows : shape (places, 4)
+        Each place's table and offset, and the rows of Fᵀ B⁻¹ F at which its U begins and ends. Rows under 0 are left
+        out.
+    """
+
+    places: Array
+    tables: Array
+    windows: Array
+
+
 class Masses(NamedTuple):
     """The masses that a segment crosses, at the rising `indices` of the grid.
 
@@ -59,28 +76,17 @@ def write_triangle(lower: Array, drifts: Array, places: Array, shifts: Array, we
 
 
 @fast
-def project_shapes(projected: Array, table: Array, windows: Array, triangle: Array, weighted: Array) -> None:
-    """Write Uᵀ B⁻¹ U and Uᵀ B⁻¹ r for the places of the resonance that share a `table`.
+def project_shapes(shapes: Shapes, triangle: Array) -> Array:
+    """Return Uᵀ B⁻¹ U at each place of the `shapes`, from the `triangle` of `write_triangle`.
 
-    Parameters
-    ----------
-    projected : shape (places, order + residuals + 1, order), where the order is at least the number of shapes
-        It must hold zeros. It gets Uᵀ B⁻¹ U, then each Uᵀ B⁻¹ r, and last the weights that turn one of these into
-        the measured jump of ω in σ, as `kernel._signed_jump` defines it.
-    table : shape (offsets, rows, shapes)
-        U at each place of the resonance in its row.
-    windows : shape (places, 2)
-        Each place's offset, and the row of the `triangle` at which its U begins.
-    triangle : shape (rows, rows)
-        That of B⁻¹ from `write_triangle`. Rows of U beyond these count as 0.
-    weighted : shape (rows, residuals + 1)
-        Each B⁻¹r, and then ones.
+    The shape is (places, order + 1, order). The last row holds the weights that turn Uᵀ B⁻¹ r into the measured jump
+    of ω in σ, as `kernel._signed_jump` defines it.
     """
-    (_, rows, order), further = table.shape, weighted.shape[1]
-    scratch, products = np.empty(_STRIP * rows), np.empty((rows, order))
-    for place, (offset, first) in enumerate(windows):
-        low, high = max(first, 0), min(first + rows, len(triangle))
-        size, shapes = high - low, table[offset, low - first : high - first]
+    rows, order = shapes.tables.shape[2:]
+    projected = np.empty((len(shapes.places), order + 1, order))
+    scratch, products, ones = np.empty(_STRIP * rows), np.empty((rows, order)), np.ones(rows)
+    for place, own in enumerate(projected):
+        low, size, window = _window(shapes, place)
         for start in range(0, size, _STRIP):
             end = min(start + _STRIP, size)
             strip = scratch[: (end - start) * end].reshape(end - start, end)
@@ -88,17 +94,23 @@ def project_shapes(projected: Array, table: Array, windows: Array, triangle: Arr
                 source, target = triangle[low + k, low:], strip[k - start]
                 for j in range(end):
                     target[j] = source[j]
-            np.dot(strip, shapes[:end], products[start:end])
-        half, along = np.dot(shapes.T, products[:size]), np.dot(weighted[low:high].T, shapes)
-        totals, own, norm = along[-1], projected[place], 0.0
+            np.dot(strip, window[:end], products[start:end])
+        half, totals, norm = np.dot(window.T, products[:size]), np.dot(ones[:size], window), 0.0
         for i in range(order):
             for j in range(order):
                 own[i, j] = half[i, j] + half[j, i]
                 norm += totals[i] * own[i, j] * totals[j]
-        totals *= 1 / math.sqrt(abs(norm)) if norm else 0.0
-        for k in range(further):
-            for j in range(order):
-                own[k - further, j] = along[k, j]
+        for i in range(order):
+            own[order, i] = totals[i] / math.sqrt(abs(norm)) if norm else 0.0
+    return projected
+
+
+@fast
+def _window(shapes: Shapes, place: int) -> tuple[int, int, Array]:
+    """Return the first row and the number of rows at which the `shapes` of one `place` count, and U in these."""
+    table, offset, first, end = shapes.windows[place]
+    low = max(first, 0)
+    return low, end - low, shapes.tables[table, offset, low - first : end - first]
 
 
 @fast
@@ -107,38 +119,40 @@ def add_masses(
     masses: Masses,
     labels: ScanLabels,
     response: float,
-    places: Array,
+    shapes: Shapes,
     projected: Array,
-    residual: int,
+    along: Array,
 ) -> None:
-    """Add the likelihood of one `residual` to a `MassBlocks.buffer`, at those `masses` that lie at any of the `places`.
+    """Add a segment's likelihood to a `MassBlocks.buffer`, at those `masses` that lie at a place of the `shapes`.
 
-    These rise, and `project_shapes` has `projected` the signal at each. `kernel.add_to_sums` explains the rest.
+    These have been `projected`, and `along` is Fᵀ B⁻¹ r in each row. `kernel.add_to_sums` explains the rest.
     """
-    size, is_here = buffer.shape[2], (places[0] <= masses.places) & (masses.places <= places[-1])
-    for block, position in zip(masses.blocks, masses.positions):  # noqa: B905
+    size, places = buffer.shape[2], shapes.places
+    is_here = (places[0] <= masses.places) & (masses.places <= places[-1])
+    for number, block in enumerate(masses.blocks):
         own = np.flatnonzero(is_here & (masses.indices // size == block))
         if len(own):
-            rows, crossed = np.searchsorted(places, masses.places[own]), np.ones(len(own))
-            found = _likelihood_at(projected, residual, rows, masses.factors[own])
-            add_to_sums(
-                buffer[position], masses.indices[own[0]] % size, found, crossed, response * crossed, labels
-            )
+            chosen, crossed = np.searchsorted(places, masses.places[own]), np.ones(len(own))
+            found = _likelihood_at(shapes, projected, along, chosen, masses.factors[own])
+            sums, lane = buffer[masses.positions[number]], masses.indices[own[0]] % size
+            add_to_sums(sums, lane, found, crossed, response * crossed, labels)
 
 
 @fast
-def _likelihood_at(projected: Array, residual: int, places: Array, factors: Array) -> Array:
-    """Return what `kernel.likelihood_of` finds, with the jumps, for one `residual` of `project_shapes`.
-
-    Each mass lies at one of its `places`, and has that place's signal times one of the `factors`.
-    """
+def _likelihood_at(shapes: Shapes, projected: Array, along: Array, chosen: Array, factors: Array) -> Array:
+    """Return what `likelihood_of` finds, with the jumps, for `factors` times the shapes at the `chosen` places."""
     order = projected.shape[2]
-    matrix, jumps = np.zeros((order + 1, order + 1, len(places))), np.zeros(len(places))
+    matrix, jumps, data = (
+        np.zeros((order + 1, order + 1, len(chosen))),
+        np.zeros(len(chosen)),
+        np.empty(order),
+    )
     for mass, factor in enumerate(factors):
-        own = projected[places[mass]]
+        own, (low, size, window) = projected[chosen[mass]], _window(shapes, chosen[mass])
+        np.dot(along[low : low + size], window, data)
         for i in range(order):
-            matrix[0, i + 1, mass] = factor * own[order + residual, i]
-            jumps[mass] += own[-1, i] * own[order + residual, i]
+            matrix[0, i + 1, mass] = factor * data[i]
+            jumps[mass] += own[order, i] * data[i]
             for j in range(i, order):
                 matrix[i + 1, j + 1, mass] = factor**2 * own[i, j]
     found = likelihood_of(matrix)
