@@ -33,7 +33,7 @@ _MIN_EXCLUSION = 0.2
 _MIN_SPREAD = 1e-9  # of the eigenvalues; it keeps the Gauss rule defined when fewer than four of them differ
 _SADDLEPOINT_TOLERANCE, _SADDLEPOINT_ITERATIONS = 1e-10, 200  # relative, in the score
 _NEAR_THE_MEAN = 1e-3  # σ; closer to the mean, r* is 0/0 and its limit takes over
-_SOLVER_TOLERANCE, _SOLVER_ITERATIONS = 1e-6, 100  # in σ
+_SOLVER_TOLERANCE, _SOLVER_ITERATIONS = 2e-4, 100  # in σ, before the last step
 _MAX_LOG_STEP = 3.0  # of the secant method, which could else leave the range of the saddlepoint
 
 _compiled = compiled(no_cfunc_wrapper=True, fastmath={"arcp", "contract"})
@@ -111,16 +111,20 @@ def _solve(goal: float, score: float, values: Array, counts: Array) -> float:
     for j in range(len(values)):
         mean, square = mean + counts[j] * values[j], square + counts[j] * values[j] ** 2
     typical, seeks_amplitude = square / mean, score > 0
-    logarithm, slope = 0.0, mean / math.sqrt(2 * square) * (-1 if seeks_amplitude else 1)
-    previous = previous_miss = 0.0
+    # The first try is that of equal eigenvalues, from the Cornish-Fisher expansion of ln χ².
+    scatter = math.sqrt(2 * square) / mean
+    logarithm = scatter * (goal - scatter * (goal**2 + 2) / 6)
+    slope, previous, previous_miss = math.exp(logarithm / 3) / scatter, 0.0, math.inf
+    if seeks_amplitude:
+        logarithm, slope = max(math.log(score / mean) - logarithm, _SOLVER_TOLERANCE), -slope
     for attempt in range(_SOLVER_ITERATIONS):
         if seeks_amplitude:
             amplitude, trial = math.expm1(logarithm) / typical, score
         else:
             amplitude, trial = 0.0, mean * math.exp(logarithm)
-        miss = significance(trial, values, counts, amplitude) - goal
-        if abs(miss) < _SOLVER_TOLERANCE:
+        if abs(previous_miss) < _SOLVER_TOLERANCE:
             return amplitude if seeks_amplitude else trial
+        miss = significance(trial, values, counts, amplitude) - goal
         if attempt and (miss - previous_miss) / (logarithm - previous) * slope > 0:
             slope = (miss - previous_miss) / (logarithm - previous)
         previous, previous_miss = logarithm, miss
