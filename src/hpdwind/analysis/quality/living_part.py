@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import compiled
+from ...compiled import compiled, inner
 from . import thresholds
 from .baseline import median, robust_scatter
 
@@ -74,7 +74,7 @@ def _rough_tail(values: Array) -> int:
     if len(values) < _MIN_BLOCKS * _BLOCK:
         return 0
     starts = range(len(values) % _BLOCK, len(values), _BLOCK)
-    levels = [np.sort(values[start : start + _BLOCK])[_BLOCK // 2] for start in starts]
+    levels = [_upper_median(values[start : start + _BLOCK]) for start in starts]
     tail, later = 0, levels[-1]
     for block in range(len(levels) - 2, -1, -1):
         if later > thresholds.MIN_ABRUPT_FACTOR * levels[block]:
@@ -85,6 +85,18 @@ def _rough_tail(values: Array) -> int:
         # A rise may fall into the next block, which therefore does not count unless it is the last.
         later = min(later, levels[block + 1])
     return tail
+
+
+@inner
+def _upper_median(values: Array) -> float:
+    """Return the largest of a few `values` that at most half of them lie below. Numba's sorting is far slower."""
+    found = -np.inf
+    for value in values:
+        below = 0
+        for other in values:
+            below += other < value
+        found = max(found, value) if below <= len(values) // 2 else found
+    return found
 
 
 def count_unsettled(residuals: Sequence[Array]) -> int:
