@@ -21,9 +21,10 @@ def write_groups(path: Path, root: xr.Dataset, groups: Iterable[tuple[int, xr.Da
     """Write a file, whole or not at all, with the `root` and a NetCDF group for each numbered Dataset of `groups`."""
     with atomic_path(path) as temporary:
         write_dataset(root, temporary)
-        for number, dataset in groups:
-            dataset.to_netcdf(temporary, "a", group=str(number), engine="netcdf4")
-            del dataset  # before the next one is made
+        with netCDF4.Dataset(temporary, "a") as file:  # opening it for each group would read all earlier ones
+            for number, dataset in groups:
+                dataset.dump_to_store(NetCDF4DataStore(file, str(number), "a"))
+                del dataset  # before the next one is made
 
 
 def open_groups(path: Path) -> dict[int, xr.Dataset]:

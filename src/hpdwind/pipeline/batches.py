@@ -25,7 +25,10 @@ _KEYS_OUTSIDE_A_BATCH = ("data", "jobs", "threshold", "limit", "known_lines")
 
 _SECONDS_PER_MEGABYTE = 0.1  # to parse text, which binary files need far less than
 _COPIES_OF_SUMS = 3  # in memory: with the jumps, without them, and another rank's
-_MAX_BATCH_STACKS = 18  # 2 to 10 core-minutes of short scans; many more groups make a NetCDF file slow
+_MAX_BATCH_SCANS, _MAX_BATCH_STACKS = (
+    100_000,
+    40,
+)  # a few core-minutes; each group of a NetCDF file takes 1 MB
 
 # Each file's sums are stored apart, up to so many in a batch and so many MB. Further files share theirs.
 _MAX_FILE_SETS, _MAX_STORED_MEGABYTES = 32, 250
@@ -139,7 +142,8 @@ def _divide_files(config: Config, files: FileStamps) -> Iterator[Batch]:
         in_files = sum(max(sizes[path] * survey.samples / samples, 1) for path in paths)
         return in_files or config.simulate.scans
 
-    jobs = max(config.search.jobs, math.ceil(count_scans(files) / cost.stack_scans / _MAX_BATCH_STACKS))
+    batch_scans = min(_MAX_BATCH_SCANS, _MAX_BATCH_STACKS * cost.stack_scans)
+    jobs = max(config.search.jobs, math.ceil(count_scans(files) / batch_scans))
     if len(files) >= jobs:
         groups, parts = [[*files][first:end] for first, end in pairwise(_even_edges(len(files), jobs))], 1
     else:
