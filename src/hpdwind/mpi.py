@@ -92,7 +92,7 @@ class Comm:
             Gives all that this rank holds by then, in pieces that are sent one at a time to spare memory. No piece
             may be None. It is called once on each rank but the root.
         add : callable
-            Adds one piece from another rank to what this rank holds.
+            Adds one piece from another rank to what this rank holds. The ranks arrive in their order.
         """
         distance = 1
         while distance < self.size:

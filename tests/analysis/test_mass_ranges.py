@@ -133,6 +133,7 @@ else:
 @pytest.mark.slow
 def test_two_ranks_write_several_stacks_that_give_the_result_of_one_process(tmp_path):
     config, scans = RECIPES["clean"].make(places=11)
+    scans.frequency[::50, 60] += 1e-3  # so that both ranks have cuts to number
     scans.to_netcdf(tmp_path / "scans.nc")
     write_config(tmp_path, config | {"search": {"data": "scans.nc"}})
     settings, sums = command(tmp_path, "python", "-c", TWO_RANKS, "freeze").stdout.split()[-2:]
@@ -141,4 +142,5 @@ def test_two_ranks_write_several_stacks_that_give_the_result_of_one_process(tmp_
     assert len(open_groups(tmp_path / sums)) == 2
     command(tmp_path, "python", "-c", TWO_RANKS, "conclude")
     expected = hpdwind.search(config, tmp_path / "scans.nc")
+    assert set(range(0, scans.sizes["scan"], 50)) <= set(expected.cut_scan.values)
     assert_same_result(read_dataset(tmp_path / "search.nc"), expected, 1e-6)

@@ -20,13 +20,13 @@ from .likelihood.accumulate import LikelihoodAccumulator
 from .likelihood.columns import GROUPS
 from .likelihood.fading_steps import Models, choose_models
 from .likelihood.mass_grid import CONTROL_MASSES, NO_GRID, MassGrid, choose_mass_grid, wanted_indices
-from .likelihood.stack import PartialStack, StackedLikelihood
+from .likelihood.stack import StackedLikelihood
 from .quality.cleaning import Cleaned, clean_scans, filled_residuals, split_into_groups
 from .quality.cuts import UNFITTABLE, BadScan
 from .quality.deconvolution import find_low_pass
 from .quality.glitches import SegmentFit
 from .quality.noise import shows_averaging
-from .quality.scan_table import ScanSummary, summarise_bad_scan, summarise_fits
+from .quality.scan_table import ScanSummary, build_scan_table, summarise_bad_scan, summarise_fits
 from .self_check import measure_recovery
 from .settings import NoiseChoice, SearchSettings, build_search_settings
 
@@ -98,13 +98,13 @@ def stack_in_parts(
             # Neighbouring groups share their tables and their masses, so each rank takes one run of them.
             own = [each for each in groups if each.start < end and first < each.stop]
             own = own[len(own) * comm.rank // comm.size : len(own) * (comm.rank + 1) // comm.size]
-            partial = loop.process(own, grid, range(first, end))
-            grid = reduce(MassGrid.finest_with, comm.allgather(partial.grid))
-            if partial.grid != grid:  # another rank's scans needed a finer one
-                partial = loop.process(own, grid, range(first, end))
-            comm.reduce(partial.pieces, partial.add)
-            yield StackedLikelihood.from_partial(partial) if comm.is_root else None
-            del partial  # before the next sums are made
+            stacked = loop.process(own, grid, range(first, end))
+            grid = reduce(MassGrid.finest_with, comm.allgather(stacked.grid))
+            if stacked.grid != grid:  # another rank's scans needed a finer one
+                stacked = loop.process(own, grid, range(first, end))
+            comm.reduce(stacked.pieces, stacked.add)
+            yield stacked if comm.is_root else None
+            del stacked  # before the next sums are made
 
 
 def survey_samples(scans: Sequence[Scan], fields: Fields, settings: SearchSettings) -> SearchSettings:
@@ -159,7 +159,7 @@ class ScanLoop:
 
     def process(
         self, groups: Sequence[range], grid: MassGrid = NO_GRID, summed: range | None = None
-    ) -> PartialStack:
+    ) -> StackedLikelihood:
         """Clean some `groups` of scans, and sum the likelihood of all of them, or of the `summed` ones, at every mass.
 
         The `grid` is the coarsest to use. A scan that needs a finer one starts the sums again on that.
@@ -185,8 +185,9 @@ class ScanLoop:
                     summary.properties |= recovery
                 group.checked_on = grid
         accumulator.wait()
-        return PartialStack(
-            grid, accumulator.cleaned.into_sums(), accumulator.glitches.into_sums(), summaries
+        table = build_scan_table(summaries) if summaries else xr.Dataset()
+        return StackedLikelihood(
+            grid, accumulator.cleaned.into_sums(), accumulator.glitches.into_sums(), table
         )
 
     def _clean(self, numbers: range) -> "_CleanedGroup":

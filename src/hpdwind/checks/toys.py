@@ -16,7 +16,6 @@ from ..analysis.inference.calibration import CalibratedStack
 from ..analysis.inference.limits import null_survival
 from ..analysis.inference.mass_table import compute_limits
 from ..analysis.likelihood.mass_grid import choose_mass_grid
-from ..analysis.likelihood.stack import StackedLikelihood
 from ..analysis.run import ScanLoop
 from ..analysis.settings import SearchSettings
 from ..config.benchmark import build_benchmark
@@ -124,7 +123,7 @@ def _campaigns(config: Config, scans: int, comm: Comm) -> xr.Dataset:
             fields, CADENCE, scans, (config.validation.seed, scans, number), JITTER, axions
         )
         loop = ScanLoop(simulated, fields, lambda cadence: grid, settings)
-        stacked = StackedLikelihood.from_partial(loop.process([range(k, k + 1) for k in range(scans)]))
+        stacked = loop.process([range(k, k + 1) for k in range(scans)])
         # So many axions would pass for stray jumps. The toys test the statistics, so all cuts are undone.
         restored = np.isin(stacked.sums.indices, stacked.jump_sums.indices)
         found = compute_limits(

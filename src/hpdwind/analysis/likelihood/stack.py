@@ -12,8 +12,9 @@ import xarray as xr
 
 from ...arrays import Array
 from ...errors import InputError
+from ...io.large_results import concatenate
 from ...variables import variable
-from ..quality.scan_table import ScanSummary, build_scan_table
+from ..quality.scan_table import consecutive_scan_tables
 from .columns import COLUMNS, TOP_SCORE
 from .mass_grid import Indices, MassGrid
 from .ratio import rescale
@@ -111,34 +112,11 @@ def check_mass_count(masses: int) -> None:
 
 
 @dataclass
-class PartialStack:
-    """What one rank has made of its scans: as a `StackedLikelihood`, but with a summary of each scan in any order."""
-
-    grid: MassGrid
-    sums: Sums
-    jump_sums: Sums
-    summaries: list[ScanSummary]
-
-    def pieces(self) -> Iterator["PartialStack"]:
-        """Yield small stacks that add up to this one, so that a rank which receives them needs no room for all."""
-        for start in range(0, max(len(self.sums.indices), 1), _ROWS_PER_MESSAGE):
-            rows = slice(start, start + _ROWS_PER_MESSAGE)
-            summaries = [] if start else self.summaries
-            yield PartialStack(self.grid, self.sums.select(rows), self.jump_sums.select(rows), summaries)
-
-    def add(self, other: "PartialStack") -> None:
-        """Add the stack of `other` scans on the same grid, in place."""
-        self.sums.add(other.sums)
-        self.jump_sums.add(other.jump_sums)
-        self.summaries += other.summaries
-
-
-@dataclass
 class StackedLikelihood:
     """All that a search keeps of its scans.
 
     The `sums` are those of the cleaned scans on the `grid`, and `jump_sums` is what the glitch cuts took from them.
-    The `scan_table` describes each scan and each cut.
+    The `scan_table` describes each scan and each cut, and is empty without scans.
     """
 
     grid: MassGrid
@@ -146,11 +124,19 @@ class StackedLikelihood:
     jump_sums: Sums
     scan_table: xr.Dataset
 
-    @classmethod
-    def from_partial(cls, partial: PartialStack) -> "StackedLikelihood":
-        """Return the stack of a search from the sum of all its ranks' stacks."""
-        ordered = sorted(partial.summaries, key=lambda summary: summary.number)
-        return cls(partial.grid, partial.sums, partial.jump_sums, build_scan_table(ordered))
+    def pieces(self) -> Iterator["StackedLikelihood"]:
+        """Yield small stacks that add up to this one, so that a rank which receives them needs no room for all."""
+        for start in range(0, max(len(self.sums.indices), 1), _ROWS_PER_MESSAGE):
+            rows, table = slice(start, start + _ROWS_PER_MESSAGE), xr.Dataset() if start else self.scan_table
+            yield StackedLikelihood(self.grid, self.sums.select(rows), self.jump_sums.select(rows), table)
+
+    def add(self, later: "StackedLikelihood") -> None:
+        """Add the stack of `later` scans on the same grid, in place."""
+        self.sums.add(later.sums)
+        self.jump_sums.add(later.jump_sums)
+        if later.scan_table:
+            tables = consecutive_scan_tables([each for each in (self.scan_table, later.scan_table) if each])
+            self.scan_table = concatenate(tables, ["scan", "cut"])
 
     def within(self, wanted: Indices) -> "StackedLikelihood":
         """Return this stack at the `wanted` indices of the grid alone. The sums are shared, and not copied."""

@@ -128,8 +128,7 @@ def summarise_fits(number: int, fits: Sequence[SegmentFit], settings: SearchSett
     return ScanSummary(
         number,
         scan.name,
-        # NumPy's own numbers are slow to send to another rank.
-        {name: float(value) for name, value in properties.items()},
+        properties,
         cuts,
         _describe_bad_readings(selected),
         np.array(sum(map(_spectra, configured, fits)), np.float32),
