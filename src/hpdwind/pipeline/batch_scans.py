@@ -4,6 +4,7 @@ A batch's file holds the number of scans in each of its data files, and its stac
 set of files into the next, so that a set which has changed can be left out.
 """
 
+import gc
 import warnings
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
@@ -60,6 +61,7 @@ def write_sums(
     """
     from ..analysis.run import stack_in_parts
 
+    gc.freeze()  # the objects of all that is imported would else be searched for garbage again and again
     config, stacks, grids = _quiet_config(batch), iter(list[xr.Dataset]()), list[MassGrid]()
     every = _open(batch, config, counts, comm)
     counts = every.counts if every else [0] * len(batch["files"])
