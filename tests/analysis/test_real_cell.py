@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import scipy
+import xarray as xr
 from support import assert_close
 from weak_gradient import weak_gradient
 
@@ -204,6 +205,29 @@ def test_a_cleaning_that_eats_the_signal_is_measured_and_weakens_the_limits_also
 )
 def test_the_efficiency_never_strengthens_a_limit_and_chance_does_not_weaken_it(share, error, correction):
     assert Efficiency(share, error).correction == correction
+
+
+@pytest.mark.parametrize(("name", "seed"), [("pulses", 0), ("pulses", 5), ("loud moments", 0)])
+def test_one_large_step_that_is_cut_from_one_salted_scan_does_not_weaken_all_limits(name, seed):
+    result = hpdwind.search(*RECIPES[name].make(seed=seed, places=2))
+    assert result.efficiency < 0.5
+    assert result.efficiency_correction == 1
+
+
+def test_a_loss_that_all_salted_scans_share_is_measured_with_its_true_error():
+    random, found = np.random.default_rng(0), []
+    for _ in range(300):
+        drawn = random.exponential(size=12)
+        lost = drawn * random.uniform(0.3, 0.7, 12)
+        columns = {"injected": 1 + 0 * drawn, "returned": drawn - lost, "returned_variance": 1 + 0 * drawn}
+        table = xr.Dataset(
+            {f"scan_{key}": ("scan", each) for key, each in (columns | {"lost": lost}).items()}
+        )
+        found.append(Efficiency.from_scan_table(table))
+    shares, errors = np.transpose(found)
+    # A mean of n uniform fractions with exponential weights has the variance 2/(n + 1) times that of one.
+    assert_close([np.median(shares), np.median(errors)], [0.5, 0.4 / np.sqrt(12) * np.sqrt(2 / 13)], 0.1)
+    assert np.mean([each.correction < 1 for each in found]) > 0.9
 
 
 def test_a_strong_axion_in_every_scan_of_one_field_is_not_learnt_as_their_noise():

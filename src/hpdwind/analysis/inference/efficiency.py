@@ -25,9 +25,11 @@ class Efficiency(NamedTuple):
         # The loss goes with the signal that was drawn, unless the noise has made that rise too small to divide by.
         drawn = salted.scan_returned.values + lost
         drawn = drawn if drawn.sum() > total / 2 else salted.scan_injected.values
-        loss = lost.sum() / drawn.sum()
-        scatter = np.linalg.norm(lost - loss * drawn) * np.sqrt(count / (count - 1)) if count > 1 else np.inf
-        cleaning = cls(1 - loss, scatter / drawn.sum())
+        # The error is the jackknife's, since one scan may hold most of what was drawn and of what was lost.
+        error = (
+            np.std((lost.sum() - lost) / (drawn.sum() - drawn)) * np.sqrt(count - 1) if count > 1 else np.inf
+        )
+        cleaning = cls(1 - lost.sum() / drawn.sum(), error)
         whole = cls(
             table.scan_returned.sum().item() / total, table.scan_returned_variance.sum().item() ** 0.5 / total
         )
