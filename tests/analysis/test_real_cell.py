@@ -230,6 +230,12 @@ def test_a_loss_that_all_salted_scans_share_is_measured_with_its_true_error():
     assert np.mean([each.correction < 1 for each in found]) > 0.9
 
 
+def test_pulses_that_take_a_tenth_of_the_samples_are_cut_and_not_refused():
+    result = hpdwind.search(*RECIPES["pulses"].make(seed=3, places=10))
+    assert result.scan_cut_samples.sum() > result.scan_samples.sum() / 10
+    assert "jumps and spikes are cut" in result.attrs["warnings"]
+
+
 def test_a_strong_axion_in_every_scan_of_one_field_is_not_learnt_as_their_noise():
     recipe = Recipe("", is_stepped=False)
     mass = recipe.axion_masses(1).item()

@@ -32,7 +32,9 @@ def refuse_if_unsound(scan_table: xr.Dataset) -> None:
         one, other = (scan_name(scan_table, number) for number in pair)
         raise InputError(f"{other} holds the same samples as {one}; counted twice, they would fake a signal")
     is_outside = np.isin(scan_table.cut_reason.values, OUTSIDE_THE_SCAN)
-    counted = np.where(is_outside, 0, scan_table.cut_samples.values)
+    # Glitches are a fault of the cryostat and not of the config. A scan with too many of them is cut whole, and counts.
+    is_glitch = np.isin(scan_table.cut_reason.values, [JUMP, SPIKE])
+    counted = np.where(is_outside | is_glitch, 0, scan_table.cut_samples.values)
     lost = counted.sum() / (samples.sum() - scan_table.cut_samples.values[is_outside].sum())
     if lost > thresholds.MAX_CUT_FRACTION:
         reasons, which = np.unique(scan_table.cut_reason.values, return_inverse=True)

@@ -10,7 +10,7 @@ MIN_SAMPLES = 24
 """Samples in a scan. The first polynomial that is fitted to its mean has eight terms, and each needs three."""
 
 MAX_CUT_FRACTION = 0.1
-"""Fraction of all samples that may be cut. Beyond it the search refuses the data, since the config is likely wrong."""
+"""Fraction of all samples that may be cut, besides glitches. Beyond it the config is likely wrong, and is refused."""
 
 MAX_BAD_FRACTION = 0.5
 """Fraction of a scan's readings that may be bad. Beyond it the others are not trusted either."""
