@@ -236,6 +236,12 @@ def test_pulses_that_take_a_tenth_of_the_samples_are_cut_and_not_refused():
     assert "jumps and spikes are cut" in result.attrs["warnings"]
 
 
+@pytest.mark.parametrize(("name", "seed"), [("pulses", 9), ("pulses", 14), ("loud moments", 16)])
+def test_pulses_anywhere_in_the_scans_are_not_taken_for_a_ringing_start(name, seed):
+    result = hpdwind.search(*RECIPES[name].make(seed=seed, places=2))
+    assert result.cut_samples[result.cut_reason == UNSETTLED].sum() < 0.03 * result.scan_samples.sum()
+
+
 def test_a_strong_axion_in_every_scan_of_one_field_is_not_learnt_as_their_noise():
     recipe = Recipe("", is_stepped=False)
     mass = recipe.axion_masses(1).item()

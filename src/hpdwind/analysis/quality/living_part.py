@@ -112,6 +112,8 @@ def count_unsettled(residuals: Sequence[Array]) -> int:
     if not 0 < (scatter := robust_scatter(np.append(later[~np.isnan(later)], np.inf))) < np.inf:
         return 0
     squares = np.nan_to_num(np.minimum((rows / scatter) ** 2, _MAX_SQUARE))
+    # Glitches that may lie anywhere raise the mean square of the later samples too.
+    squares /= max(squares[:, size // 2 :].sum() / is_present[:, size // 2 :].sum(), 1)
     sums, counts = (np.convolve(each.sum(0), np.ones(_SMOOTHING), "valid") for each in (squares, is_present))
     log_error = np.sqrt(2 / max(counts[0], 1) + _MEDIAN_VARIANCE / is_present[:, size // 2 :].sum())
     loud = max(thresholds.MIN_UNSETTLED_VARIANCE, np.exp(thresholds.UNSETTLED_SIGMAS * log_error))
