@@ -242,6 +242,15 @@ def test_pulses_anywhere_in_the_scans_are_not_taken_for_a_ringing_start(name, se
     assert result.cut_samples[result.cut_reason == UNSETTLED].sum() < 0.03 * result.scan_samples.sum()
 
 
+@pytest.mark.parametrize(("name", "seed"), [("pulses", 100), ("pulses", 113), ("loud moments", 103)])
+def test_what_a_cut_leaves_of_a_pulse_is_not_significant_in_a_small_campaign(name, seed):
+    result = hpdwind.search(*RECIPES[name].make(seed=seed, places=4))
+    survivors = result.isel(candidate=result.candidate_veto == "")
+    assert survivors.candidate_local_significance.max() > 5
+    assert survivors.candidate_global_significance.max() < 3
+    assert "tails are heavy" in result.attrs["warnings"]
+
+
 def test_a_strong_axion_in_every_scan_of_one_field_is_not_learnt_as_their_noise():
     recipe = Recipe("", is_stepped=False)
     mass = recipe.axion_masses(1).item()

@@ -109,16 +109,19 @@ def are_heavy(peaks: Array) -> bool:
 def expected_from_outliers(calibrated: CalibratedStack, rows: Array) -> tuple[Array, float]:
     """Return `Outliers.log_expected` for the candidates at these `rows`, and the rate of outliers per scan and mass.
 
-    A candidate whose glitches went back is compared with all glitches, since those that stay cut could have met too.
+    Each candidate is also compared with all glitches. If its own went back, those that stay cut could have met too.
+    And else its top scan may hold what a cut has left of a pulse, or one that was just too small to be cut.
     """
+    stacked = calibrated.stacked
     left = with_cut = Outliers.measure(calibrated, calibrated.restored)
-    if calibrated.restored[rows].any():
-        stacked = calibrated.stacked
+    if rows.size and stacked.jump_sums.indices.size:
         with_cut = Outliers.measure(calibrated, np.isin(stacked.sums.indices, stacked.jump_sums.indices))
     # Where the cleaning leaves no outliers, only the scans with a glitch can have one.
     most = SCANS if left.sizes.any() else columns.JUMPED
     log_expected = [
-        (with_cut if calibrated.restored[place] else left).log_expected(place, row, row[most])
+        with_cut.log_expected(place, row, row[most])
+        if calibrated.restored[place]
+        else max(left.log_expected(place, row, row[most]), with_cut.log_expected(place, row, 1))
         for place, row in zip(rows, calibrated.sums(rows), strict=True)
     ]
     rate = max(np.count_nonzero(each.sizes) / max(each.scans.sum(), 1) for each in (left, with_cut))
