@@ -251,6 +251,14 @@ def test_what_a_cut_leaves_of_a_pulse_is_not_significant_in_a_small_campaign(nam
     assert "tails are heavy" in result.attrs["warnings"]
 
 
+def test_the_learnt_shapes_of_a_ringing_leave_no_bend_in_the_scans():
+    scans, fields = read(RECIPES["ringing"].cryostat, 60, ONE_FIELD)
+    fits = [fit for (fit,) in clean_scans(scans, fields, SearchSettings())]
+    assert all(fit.segment.shared_basis for fit in fits)
+    smooth = np.linalg.qr(np.vander(np.linspace(-1, 1, fits[0].segment.size), 8))[0]
+    assert np.linalg.norm(np.mean([fit.whitened for fit in fits], axis=0) @ smooth) < 0.5
+
+
 def test_a_strong_axion_in_every_scan_of_one_field_is_not_learnt_as_their_noise():
     recipe = Recipe("", is_stepped=False)
     mass = recipe.axion_masses(1).item()

@@ -38,7 +38,7 @@ _DECAY_ITERATIONS = 4  # of its fit; they take a B0 that is off by a tenth of th
 _DECAY_CONVERGED = 1e-6  # of the duration; the next step would be the square of this one
 _MIN_CURVATURE = 1e-26  # in its square; a straighter scan shows no B0
 _FALL_NODES = 4  # Gauss points that integrate the drift over an interval to double precision
-_SHARED_DEGREE = 4  # takes what scans differ by too faintly for it to be learnt
+_SHARED_TERMS = 4  # of the decay; they take what scans differ by too faintly for it to be learnt
 _MAX_SHARED_FRACTION = 1 / 3  # shapes for each scan that they are learnt from; each adds its noise
 _BEND_DEGREES = 8  # of the polynomials along which the residuals of many scans are compared
 _DRIFT_SAMPLES = 64  # whose median is the first, rough drift
@@ -109,13 +109,13 @@ def _even_legendre(count: int) -> Array:
     return np.asarray(legvander(np.linspace(-1, 1, count), _MAX_DEGREE))
 
 
-def shared_shapes(deviations: Array, background: Background) -> Array | None:
+def shared_shapes(deviations: Array, decay: Basis, background: Background) -> Array | None:
     """Return the shapes that many scans' `deviations` from their decays, shape (scans, differences), have in common.
 
-    They are a few polynomials, and the principal components of the rest under the `background`, as columns. Return
-    None if the scans are too few to show them all.
+    They are the first few of one scan's `decay`, and the principal components of the rest under the `background`, as
+    columns. Return None if the scans are too few to show them all.
     """
-    smooth = _even_polynomials(deviations.shape[1], _SHARED_DEGREE)
+    smooth = decay.columns(_SHARED_TERMS)
     whitened_smooth, whitened = background.whiten(smooth.copy()), background.whiten(deviations.T.copy())
     fitted = np.linalg.lstsq(whitened_smooth, whitened)[0]
     shapes, sizes, scans = np.linalg.svd(whitened - whitened_smooth @ fitted, full_matrices=False)

@@ -11,8 +11,8 @@ A window that is too loud in all of them is left out, since at one field an axio
 used only where it differs by 4σ outside its loudest window.
 
 A start that is too loud in all scans is learnt in the same way. The other scans' deviations from their decays are
-whitened, and their principal components above the edge of Marchenko and Pastur's law join four polynomials as the
-columns X.
+whitened, and their principal components above the edge of Marchenko and Pastur's law join four shapes of the decay as
+the columns X.
 
 A slight bend of the decay, as a filter or a warming cell makes it, would pass for an axion in any one scan. But an
 axion's signal has a random sign, and a bend has the same sign in all scans. So while the residuals of a group share a
@@ -164,17 +164,19 @@ def _settling_time(cleaned: list[Cleaned]) -> float:
 def _with_shared_basis(scans: list[list[Segment] | BadScan]) -> list[list[Segment]] | None:
     """Return each scan's one segment with the mean shapes of the others, or None if the scans are not all alike."""
     segments = [each[0] for each in scans if isinstance(each, list) and len(each) == 1]
-    curves = [segment.decay_basis.curve for segment in segments if segment.decay_basis]
-    if len(curves) < max(len(scans), _FOLDS) or len({segment.size for segment in segments}) > 1:
+    decays = [segment.decay_basis for segment in segments if segment.decay_basis]
+    if len(decays) < max(len(scans), _FOLDS) or len({segment.size for segment in segments}) > 1:
         return None
-    deviations = np.array([segment.differences for segment in segments]) - np.array(curves)
+    deviations = np.array([segment.differences for segment in segments]) - np.array(
+        [each.curve for each in decays]
+    )
     folds, background = np.arange(len(segments)) % _FOLDS, SegmentFit(segments[0]).background
-    found = (shared_shapes(deviations[folds != fold], background) for fold in range(_FOLDS))
+    found = (shared_shapes(deviations[folds != fold], decays[0], background) for fold in range(_FOLDS))
     if len(shapes := [each for each in found if each is not None]) < _FOLDS:
         return None
     return [
-        [replace(segment, shared_basis=Basis.from_columns(shapes[fold], curve))]
-        for segment, fold, curve in zip(segments, folds, curves, strict=True)
+        [replace(segment, shared_basis=Basis.from_columns(shapes[fold], decay.curve))]
+        for segment, fold, decay in zip(segments, folds, decays, strict=True)
     ]
 
 
