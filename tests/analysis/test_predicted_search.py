@@ -7,7 +7,7 @@ from predicted_cell import BOTTOM, NO_JITTER, QUBIT_READOUT, predicted_cell
 from support import ROOT, assert_close
 
 import hpdwind
-from hpdwind.analysis.likelihood.columns import SCORE, SQUARE, TRACE
+from hpdwind.analysis.likelihood.columns import AMPLITUDES, SCORE, SQUARE, TRACE
 from hpdwind.analysis.likelihood.mass_grid import choose_mass_grid
 from hpdwind.analysis.quality.cuts import OUT_OF_RANGE
 from hpdwind.analysis.quality.segments import split_into_segments
@@ -150,11 +150,12 @@ def test_a_filter_that_bends_the_decay_fakes_no_signal(is_stated):
     assert result.noise_ratio < 1.05
 
 
-def test_the_self_check_of_a_clean_stepped_campaign_loses_nothing():
+@pytest.mark.parametrize("highest", ["20.001 neV", "20.1 neV"], ids=["overlapping", "far apart"])
+def test_the_self_check_of_a_clean_stepped_campaign_loses_nothing(highest):
     """A wide line in every scan of a group would be learnt as their noise. One true axion reaches only a few."""
     config = yaml.safe_load((ROOT / "config" / "examples" / "buildable.yaml").read_text())
     config |= {
-        "masses": {"min": "20 neV", "max": "20.001 neV", "count": 2},
+        "masses": {"min": "20 neV", "max": highest, "count": 2},
         "simulate": {"scans": 64, "seed": 3},
     }
     result = hpdwind.search(config, hpdwind.simulate(config))

@@ -30,9 +30,9 @@ from .settings import SearchSettings
 
 _TIMES_THE_LIMIT = 1.5  # of the group of scans; this is about where a limit is decided
 _MASSES_APART, _MAX_AXIONS = 2048, 8  # in one scan
-# With stepped fields, axions keep so many spans of a scan apart. In all scans at once they would be learnt as noise,
-# which one true axion is not.
-_SPANS_APART = 4
+# With stepped fields, axions keep so many spans of a scan apart, and so many scans if the field leaps about. In all
+# scans at once they would be learnt as noise, which one true axion is not.
+_SPANS_APART, _SCANS_APART = 4, 12
 _MARGIN = 0.1  # the fraction of a scan at each end that gets no axion of its own
 
 
@@ -85,13 +85,14 @@ def measure_recovery(
 def _choose_masses(
     cleaned: list[Cleaned], fields: Fields, grid: MassGrid, random: np.random.Generator
 ) -> Array:
-    """Return indices of the `grid`, so that each scan crosses one of them or lies near one."""
-    indices = np.empty(0, np.int64)
-    for fits in (each for each in cleaned if isinstance(each, list)):
+    """Return indices of the `grid`, so that the `cleaned` scans cross one of them or lie near one."""
+    indices, due = np.empty(0, np.int64), 0
+    for number, fits in enumerate(each for each in cleaned if isinstance(each, list)):
         ends = np.array([fits[-1].segment.frequencies[-1], fits[0].segment.frequencies[0]])
         low, high = grid.fractional_index(ends / RADIANS_PER_SECOND_PER_EV)
         reach = _SPANS_APART * (high - low) * fields.stepped
-        if not ((low - reach < indices) & (indices < high + reach)).any():
+        if number >= due and not ((low - reach < indices) & (indices < high + reach)).any():
+            due = number + _SCANS_APART * fields.stepped
             count = int(np.clip((high - low) // _MASSES_APART, 1, _MAX_AXIONS))
             places = (np.arange(count) + random.uniform(_MARGIN, 1 - _MARGIN)) / count
             indices = np.union1d(indices, np.rint(low + (high - low) * places).astype(np.int64))
