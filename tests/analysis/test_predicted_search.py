@@ -161,3 +161,11 @@ def test_the_self_check_of_a_clean_stepped_campaign_loses_nothing(highest):
     result = hpdwind.search(config, hpdwind.simulate(config))
     assert_close(result.efficiency, 1, 0.02)
     assert result.efficiency_correction == 1
+
+
+def test_a_mass_at_which_the_scans_see_next_to_nothing_is_not_called_a_strong_signal():
+    config = yaml.safe_load((ROOT / "config" / "examples" / "buildable.yaml").read_text())
+    config |= {"masses": ["20 neV", "20.1 neV"], "simulate": {"scans": 64, "seed": 3}}
+    result = hpdwind.search(config, hpdwind.simulate(config))
+    assert (result.coupling_fit**2 * result.lattice_reference).max() > 0.99 * AMPLITUDES[-1]
+    assert "several hundred times" not in result.attrs["warnings"]

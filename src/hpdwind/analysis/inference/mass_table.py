@@ -119,11 +119,12 @@ def _fit_couplings(calibrated: CalibratedStack, rows: Array, sums: Array) -> dic
     unbiased = unit * excess / sums[:, SQUARE]
     # Far above the noise, the likelihood is ruled by the little that the mass misses the grid by.
     # A stray jump that came back with an axion's would rule it too.
-    is_unreliable = (excess > _STRONG_SIGNAL * sums[:, TRACE]) | (calibrated.restored[rows] & (excess > 0))
+    is_strong = excess > _STRONG_SIGNAL * sums[:, TRACE]
+    is_unreliable = is_strong | (calibrated.restored[rows] & (excess > 0))
     return {
         "test_statistic": statistic,
         "coupling_fit": np.sqrt(np.where(is_unreliable, unbiased, unit * amplitude)),
         "coupling_squared": unbiased,
         "coupling_squared_error": unit * np.sqrt(2 / sums[:, SQUARE]),
-        "is_saturated": amplitude > _SATURATED,
+        "is_saturated": is_strong & (amplitude > _SATURATED),
     }
