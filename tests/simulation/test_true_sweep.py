@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 from direct import GEV, Benchmark
-from scipy import constants, linalg
+from scipy import constants, linalg, special
 from support import CELL, NARROW, assert_close, benchmark, isotropic_halo
 
 import hpdwind
 from hpdwind.physics.apparatus import Apparatus
 from hpdwind.physics.decay import Decay, ExponentialDecay, RetimedDecay
 from hpdwind.physics.sampling import Sampling
-from hpdwind.simulation.axion_push import AxionPush
+from hpdwind.simulation.axion_push import AxionPush, _spherical_bessels
 from hpdwind.simulation.sampled_decay import SampledDecay
 
 WINDS = ((1.0, isotropic_halo()),)
@@ -182,3 +182,10 @@ def test_simulate_and_inject_stay_within_the_times_for_which_the_decay_is_known(
     assert 120 < counts.min() < counts.max() <= 201
     salted = hpdwind.inject(config, scans, **axion)
     assert (np.abs(salted.frequency - scans.frequency).max("time") > 0).all()
+
+
+def test_the_recurrence_gives_the_bessel_functions_from_no_beat_to_a_fast_one():
+    arguments = np.append(0, np.geomspace(1e-25, 1e7, 500))[:, None]
+    expected = special.spherical_jn(np.arange(8), arguments)
+    errors = np.abs(_spherical_bessels(arguments) - expected) / np.abs(expected).max(axis=1, keepdims=True)
+    assert errors.max() < 1e-11

@@ -33,6 +33,7 @@ _COHERENCE_WIDTHS = 100  # after this many inverse rms widths of the line, the f
 _PANEL_WAVE, _PANEL_CHIRP = 2.5, 1.0  # rad from a panel's middle to its end, which 8 nodes follow to 3e-4
 _DRIFT_PROBES = 9  # times in the window at which the largest drift is sought
 _PANELS_AT_ONCE = 4096  # which bounds the memory
+_MIN_ARGUMENT = 1e-20  # of the j_n, whose highest would else underflow
 
 _ORDERS = np.arange(8)
 _NODES, _WEIGHTS = gauss_legendre(len(_ORDERS), np.array([-1.0, 1.0]))
@@ -42,6 +43,18 @@ _FILON = (
 ).T * _WEIGHTS
 # The four cubic B-splines that reach into a step of the grid, by rising powers of the position in that step.
 _SPLINES = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
+
+
+def _spherical_bessels(arguments: Array) -> Array:
+    """Return j_n of the `_ORDERS` at these `arguments` ≥ 0 of the shape (any, 1), with the shape (any, orders).
+
+    SciPy is slow, and gives only the two highest. The recurrence is stable downward.
+    """
+    arguments = np.maximum(arguments, _MIN_ARGUMENT)
+    found = [scipy.special.spherical_jn(order, arguments) for order in _ORDERS[-2:]]
+    for order in _ORDERS[-2:0:-1]:
+        found.insert(0, (2 * order + 1) / arguments * found[0] - found[1])
+    return np.hstack(found)
 
 
 @dataclass(frozen=True)
@@ -146,7 +159,7 @@ class AxionPush:
         middles = edges[:-1, None] + halves
         times = middles + halves * _NODES
         steady = (decay.frequency(middles) - self._centre) * halves
-        weights = scipy.special.spherical_jn(_ORDERS, np.abs(steady)) @ _FILON
+        weights = _spherical_bessels(np.abs(steady)) @ _FILON
         weights = halves * np.where(steady < 0, weights.conj(), weights)
         frequencies, (low, high) = decay.frequency(times), self._line
         depth = np.clip(2 * np.maximum(frequencies - high, low - frequencies) / self._margin - 1, 0, 1)
