@@ -1,10 +1,11 @@
-"""Stepped campaigns of a real cell's short scans, through the workflow: ./run benchmark short_scans [SCANS ...]."""
+"""Stepped campaigns of short scans, through the workflow: ./run benchmark short_scans [buildable] [SCANS ...]."""
 
 import sys
 import tempfile
 import time
 from pathlib import Path
 
+import yaml
 from common import fresnel_seconds, measure, processor_seconds, saved
 
 import hpdwind
@@ -16,14 +17,33 @@ from hpdwind.io.large_results import open_lazily
 RECIPE = RECIPES["clean"]
 SCANS_PER_PLACE = 45.6  # of the recipe, in which 24 scans cross each mass
 SCANS_PER_FILE = 10_000
+BUILDABLE = Path(__file__).resolve().parent.parent / "config/examples/buildable.yaml"
+BUILDABLE_SCANS, BUILDABLE_SPAN = (
+    1.7e6,
+    60 / 7.1,
+)  # of its whole campaign, and its highest mass over its lowest
 
 
-def places(scans):
-    return max(round(scans / SCANS_PER_PLACE), 1)
+def real_cell(scans):
+    """The config of so many scans of the validation's cell, and their Datasets."""
+    places = max(round(scans / SCANS_PER_PLACE), 1)
+    fields = RECIPE.fields(places)
+    starts = enumerate(range(0, len(fields), SCANS_PER_FILE))
+    return RECIPE.config(places), (
+        make_scans(RECIPE.cryostat, fields[first : first + SCANS_PER_FILE], seed=seed)
+        for seed, first in starts
+    )
 
 
-def share_of_the_self_check():
-    """In a search of as many groups as share one check."""
+def buildable(scans):
+    """The same for so many successive scans of buildable.yaml, from 20 neV on."""
+    masses = ["20 neV", f"{20 * BUILDABLE_SPAN ** (scans / BUILDABLE_SCANS)} neV"]
+    config = yaml.safe_load(BUILDABLE.read_text()) | {"masses": masses, "simulate": {"scans": scans}}
+    return config, [hpdwind.simulate(config).sortby("magnetic_field")]
+
+
+def share_of_the_self_check(campaign):
+    """In a search of nearly as many groups as share one check, once a first search has filled the tables."""
     spent, original = [], run.measure_recovery
 
     def timed(*arguments):
@@ -32,19 +52,17 @@ def share_of_the_self_check():
         spent.append(time.process_time() - started)
         return found
 
-    hpdwind.search(*RECIPE.make(places=places(100)))
-    config, data = RECIPE.make(places=places(2100))
+    config, (data,) = campaign(4000)
+    hpdwind.search(config, data)
     run.measure_recovery, started = timed, time.process_time()
     hpdwind.search(config, data)
     return sum(spent) / (time.process_time() - started)
 
 
-def write_campaign(folder, scans):
-    fields = RECIPE.fields(places(scans))
-    for number, start in enumerate(range(0, len(fields), SCANS_PER_FILE)):
-        data = make_scans(RECIPE.cryostat, fields[start : start + SCANS_PER_FILE], seed=number)
+def write_campaign(folder, config, datasets):
+    for number, data in enumerate(datasets):
         data.to_netcdf(folder / f"scans-{number:03}.nc")
-    return saved(folder, RECIPE.config(places(scans)) | {"search": {"data": "scans-*.nc"}})
+    return saved(folder, config | {"search": {"data": "scans-*.nc"}})
 
 
 def report(folder, config):
@@ -60,8 +78,9 @@ def report(folder, config):
     )
 
 
-print(f"The self-check takes {share_of_the_self_check():.0%} of the time.", flush=True)
+campaign, usual = (buildable, [20_000]) if "buildable" in sys.argv else (real_cell, [20_000, 200_000])
+print(f"The self-check takes {share_of_the_self_check(campaign):.0%} of the time.", flush=True)
 print("| Scans | Masses | Time on two ranks | Fresnel values a scan | Memory | Result |")
-for scans in map(int, sys.argv[1:] or (20_000, 200_000)):
+for scans in [int(word) for word in sys.argv[1:] if word != "buildable"] or usual:
     with tempfile.TemporaryDirectory() as scratch:
-        report(Path(scratch), write_campaign(Path(scratch), scans))
+        report(Path(scratch), write_campaign(Path(scratch), *campaign(scans)))
