@@ -163,6 +163,26 @@ def test_the_self_check_of_a_clean_stepped_campaign_loses_nothing(highest):
     assert result.efficiency_correction == 1
 
 
+def buildable_with_jumps(scans, seed):
+    """The config, and its scans without and with about one jump each, of 3 to 150 times a sample's noise."""
+    config = yaml.safe_load((ROOT / "config" / "examples" / "buildable.yaml").read_text())
+    config |= {"masses": ["20 neV", f"{20 + 2.5e-5 * scans} neV"], "simulate": {"scans": scans, "seed": seed}}
+    clean, random = hpdwind.simulate(config), np.random.default_rng(seed)
+    jumpy, noise = clean.copy(deep=True), np.diff(clean.frequency[:, :200], 4).std() / np.sqrt(154)
+    for row in np.repeat(range(scans), random.poisson(1, scans)):
+        size = noise * random.choice([-1, 1]) * np.exp(random.uniform(1, 5))
+        jumpy.frequency.values[row, random.integers(5, 250) :] += size
+    return config, clean, jumpy
+
+
+def test_jumps_whose_echoes_fill_a_scan_are_cut():
+    """The coil's noise couples 17 samples here, and a jump then looks like slow noise in all of its scan."""
+    config, clean, jumpy = buildable_with_jumps(64, 1)
+    plain, found = (hpdwind.search(config, scans) for scans in (clean, jumpy))
+    assert_close(found.noise_ratio, plain.noise_ratio, 0.02)
+    assert 1 < found.expected_limit.median() / plain.expected_limit.median() < 1.15
+
+
 def test_a_mass_at_which_the_scans_see_next_to_nothing_is_not_called_a_strong_signal():
     config = yaml.safe_load((ROOT / "config" / "examples" / "buildable.yaml").read_text())
     config |= {"masses": ["20 neV", "20.1 neV"], "simulate": {"scans": 64, "seed": 3}}

@@ -242,7 +242,7 @@ def test_pulses_anywhere_in_the_scans_are_not_taken_for_a_ringing_start(name, se
     assert result.cut_samples[result.cut_reason == UNSETTLED].sum() < 0.03 * result.scan_samples.sum()
 
 
-@pytest.mark.parametrize(("name", "seed"), [("pulses", 100), ("pulses", 113), ("loud moments", 103)])
+@pytest.mark.parametrize(("name", "seed"), [("pulses", 100), ("pulses", 124), ("loud moments", 103)])
 def test_what_a_cut_leaves_of_a_pulse_is_not_significant_in_a_small_campaign(name, seed):
     result = hpdwind.search(*RECIPES[name].make(seed=seed, places=4))
     survivors = result.isel(candidate=result.candidate_veto == "")

@@ -21,6 +21,7 @@ from .segments import Segment
 
 _PLAUSIBLE_VARIANCE = 3  # of the residuals from the bare decay, up to which no other mean is tried
 _MAX_ROUNDS = 60  # of cutting and fitting again; each cuts down to ECHO_FRACTION of the largest glitch left
+_TRIAL_ROUNDS = 8  # of those, after which the echoes of a few glitches are gone
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,13 @@ class SegmentFit:
         """The correlation of successive residuals before whitening, and the number of pairs that measure it."""
         return noise.neighbour_correlation(self.segment.differences - self.baseline.mean, self.cuts)
 
-    @property
+    @cached_property
+    def scatter(self) -> float:
+        """The robust standard deviation of the `whitened` residuals, but at least 1 unless it is clearly lower."""
+        scatter = robust_scatter(self.baseline.whitened[self.cuts.informative])
+        return max(scatter, 1.0) if scatter > thresholds.MIN_PLAUSIBLE_SCATTER else scatter
+
+    @cached_property
     def glitch_sizes(self) -> Array:
         """The best estimate in σ of a jump at each difference (even entries), and of a spike between two (odd)."""
         baseline, cuts = self.baseline, self.cuts
@@ -241,22 +248,36 @@ def _cut_glitches(fit: SegmentFit) -> SegmentFit:
 
 
 def _worst_glitches(fit: SegmentFit) -> dict[float, float]:
-    """Return the sizes, by position, of the glitches that are too large to be the echo of another."""
-    sizes = fit.glitch_sizes
-    scatter = robust_scatter(fit.baseline.whitened[fit.cuts.informative])
-    if scatter > thresholds.MIN_PLAUSIBLE_SCATTER:
-        scatter = max(scatter, 1.0)
-    if not np.abs(sizes).max() > thresholds.GLITCH_SIGMAS * scatter:
+    """Return the sizes, by position, of the glitches that stand out of both the assumed noise and the measured one."""
+    if not np.abs(fit.glitch_sizes).max() > thresholds.GLITCH_SIGMAS * fit.scatter:
         return {}
-    significances = sizes.copy()
-    for kind in (significances[::2], significances[1::2]):
-        if kind.any():
-            kind /= _local_scatter(kind, max(scatter, robust_scatter(kind[kind != 0])))
-    heights = np.abs(sizes) * (np.abs(significances) > thresholds.GLITCH_SIGMAS)
+    return _peaks(fit, _scatter_of_sizes(fit)) or _hidden_glitches(fit)
+
+
+def _peaks(fit: SegmentFit, scatter: Array | float) -> dict[float, float]:
+    """Return the glitches that stand out of this `scatter`, and are too large to be the echo of another."""
+    sizes = fit.glitch_sizes
+    heights = np.abs(sizes) * (np.abs(sizes) > thresholds.GLITCH_SIGMAS * scatter)
     echo_entries = 2 * int(thresholds.ECHO_LENGTHS * fit.segment.correlation_length)
     is_worst = heights == ndimage.maximum_filter1d(heights, 2 * echo_entries + 1)
     is_worst &= heights > thresholds.ECHO_FRACTION * heights.max()
     return {entry / 2: float(sizes[entry]) for entry in np.flatnonzero(is_worst)}
+
+
+def _hidden_glitches(fit: SegmentFit) -> dict[float, float]:
+    """Return the glitches whose own echoes are so long that they pass for noise.
+
+    The largest values are cut on trial. Echoes go with them, while true noise stays.
+    """
+    trial = fit
+    for _ in range(_TRIAL_ROUNDS if fit.segment.correlation_length > thresholds.MIN_HIDING_LENGTH else 0):
+        glitches = trial.glitches | _peaks(trial, trial.scatter)
+        if not len(trial.glitches) < len(glitches) <= thresholds.MAX_GLITCH_FRACTION * fit.segment.gaps.uncut:
+            break
+        trial = replace(trial, glitches=glitches)
+    bounds = thresholds.HIDDEN_GLITCH_SIGMAS * _scatter_of_sizes(trial)
+    found = trial.glitches.items() - fit.glitches.items()
+    return {position: size for position, size in sorted(found) if abs(size) > bounds[int(2 * position)]}
 
 
 def _wings(fit: SegmentFit) -> dict[float, float]:
@@ -291,9 +312,13 @@ def _glitch_sizes(weighted: Array, precision: Array, missing: Array, jumps: Arra
     return sizes
 
 
-def _local_scatter(sizes: Array, scatter: float) -> Array:
-    """Return the overall `scatter` at each of the `sizes`, or within a burst of noise that burst's own."""
-    length = thresholds.BURST_SAMPLES
-    blocks = np.pad(np.abs(sizes), (0, -len(sizes) % length), "symmetric").reshape(-1, length)
-    local = np.repeat([robust_scatter(block) for block in blocks], length)[: len(sizes)]
-    return np.where(local > thresholds.BURST_FACTOR * scatter, local, scatter)
+def _scatter_of_sizes(fit: SegmentFit) -> Array:
+    """Return the scatter at each of the `glitch_sizes`: that of all its kind, or in a burst of noise its own."""
+    scatters, length = np.full(len(fit.glitch_sizes), fit.scatter), thresholds.BURST_SAMPLES
+    for kind in (slice(0, None, 2), slice(1, None, 2)):
+        if (sizes := np.abs(fit.glitch_sizes[kind])).any():
+            overall = max(fit.scatter, robust_scatter(sizes[sizes != 0]))
+            blocks = np.pad(sizes, (0, -len(sizes) % length), "symmetric").reshape(-1, length)
+            local = np.repeat([robust_scatter(block) for block in blocks], length)[: len(sizes)]
+            scatters[kind] = np.where(local > thresholds.BURST_FACTOR * overall, local, overall)
+    return scatters

@@ -92,6 +92,12 @@ MIN_LOW_PASS_GAIN, MAX_LOW_PASS_MISFIT = 25, 0.2
 GLITCH_SIGMAS = 5.5
 """σ above which a jump or a spike is cut. Gaussian noise passes it twice in a month of samples at 20 Hz."""
 
+MIN_HIDING_LENGTH = 2
+"""Correlation length, in samples, from which the echoes of glitches can fill a segment, and pass for its noise."""
+
+HIDDEN_GLITCH_SIGMAS = 11
+"""σ of what is left after a trial, above which such a glitch stays cut. Cuts on trial take some of the noise too."""
+
 CLUSTER_SAMPLES, WING_SIGMAS = 2, 2.5
 """Samples within which glitches are one cluster, and the σ above which a jump that near to a cluster is cut too."""
 
