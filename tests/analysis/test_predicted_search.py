@@ -183,6 +183,15 @@ def test_jumps_whose_echoes_fill_a_scan_are_cut():
     assert 1 < found.expected_limit.median() / plain.expected_limit.median() < 1.15
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [3, 4])
+def test_jumps_of_very_unequal_sizes_that_meet_at_a_mass_are_not_significant(seed):
+    config, _, jumpy = buildable_with_jumps(256, seed)
+    survivors = (found := hpdwind.search(config, jumpy)).isel(candidate=found.candidate_veto == "")
+    assert survivors.candidate_local_significance.max() > 100
+    assert survivors.candidate_global_significance.max() < 3
+
+
 def test_a_mass_at_which_the_scans_see_next_to_nothing_is_not_called_a_strong_signal():
     config = yaml.safe_load((ROOT / "config" / "examples" / "buildable.yaml").read_text())
     config |= {"masses": ["20 neV", "20.1 neV"], "simulate": {"scans": 64, "seed": 3}}

@@ -55,8 +55,8 @@ class Outliers(NamedTuple):
 
         The candidate has the sums `row`, at the row `place` of the stack. One outlier is its top scan. Suppose that
         k − 1 more have the size x or above, and that Gaussian noise gives the remaining score. The chance is that of
-        k of its scans at the rate of that size, times that of the noise. Each k up to the `most` counts
-        with its likeliest x.
+        k of its scans at the rate of that size, times that of the noise. If more than k scans have a glitch, the
+        others have an outlier of any size. Each k up to the `most` counts with its likeliest x.
         """
         size, scans = row[TOP_SCORE] / row[TRACE] * row[SCANS], row[SCANS]
         is_outlier = self.sizes > 0
@@ -67,13 +67,18 @@ class Outliers(NamedTuple):
         # A size that was never seen is as common as if it had been seen once.
         seen = np.sum(outliers >= sizes[:, None], axis=1) + thresholds.MASSES_PER_FLUCTUATION
         rates = np.minimum(seen / self.scans.sum(), 1)
-        fewest = max(row[columns.JUMPED], 1)
-        meeting = np.arange(fewest, min(max(most, fewest), fewest + _MAX_MEETING) + 1)[:, None]
+        jumped = max(row[columns.JUMPED], 1)
+        fewest, most = max(jumped - _MAX_MEETING, 1), np.clip(most, jumped, jumped + _MAX_MEETING)
+        meeting = np.arange(fewest, most + 1)[:, None]
         left = row[SCORE] - row[TOP_SCORE] - (meeting - 1) * (sizes - 1) * row[TRACE] / scans
         values, counts = (each.repeat(left.size, 0) for each in EigenvalueQuadrature.from_sums(row[None]))
         others = max(1 - row[TOP_TRACE] / row[TRACE], 1 / scans)
         noise = significances(left.ravel(), values, counts * others).reshape(left.shape)
         chances = special.betainc(meeting, scans - meeting + 1, np.where(meeting > 1, rates, rates[0]))
+        smaller = jumped - meeting
+        chances *= np.where(
+            smaller > 0, special.betainc(np.maximum(smaller, 1), scans - jumped + 1, rates[-1]), 1
+        )
         with np.errstate(divide="ignore"):
             log_chances = np.log(chances) + special.log_ndtr(-noise)
         trials = len(self.rows) / thresholds.MASSES_PER_FLUCTUATION
