@@ -7,8 +7,10 @@ from predicted_cell import BOTTOM, NO_JITTER, QUBIT_READOUT, predicted_cell
 from support import ROOT, assert_close
 
 import hpdwind
+from hpdwind.analysis.data import open_scans
 from hpdwind.analysis.likelihood.columns import AMPLITUDES, SCORE, SQUARE, TRACE
 from hpdwind.analysis.likelihood.mass_grid import choose_mass_grid
+from hpdwind.analysis.quality.cleaning import clean_scans
 from hpdwind.analysis.quality.cuts import OUT_OF_RANGE
 from hpdwind.analysis.quality.segments import split_into_segments
 from hpdwind.analysis.quality.selection import select_samples
@@ -163,12 +165,17 @@ def test_the_self_check_of_a_clean_stepped_campaign_loses_nothing(highest):
     assert result.efficiency_correction == 1
 
 
+def sample_noise(scans):
+    """About the rms noise of one reading in Hz, from differences in which the decay no longer shows."""
+    return np.diff(scans.frequency[:, :200], 4).std() / np.sqrt(154)
+
+
 def buildable_with_jumps(scans, seed):
     """The config, and its scans without and with about one jump each, of 3 to 150 times a sample's noise."""
     config = yaml.safe_load((ROOT / "config" / "examples" / "buildable.yaml").read_text())
     config |= {"masses": ["20 neV", f"{20 + 2.5e-5 * scans} neV"], "simulate": {"scans": scans, "seed": seed}}
     clean, random = hpdwind.simulate(config), np.random.default_rng(seed)
-    jumpy, noise = clean.copy(deep=True), np.diff(clean.frequency[:, :200], 4).std() / np.sqrt(154)
+    jumpy, noise = clean.copy(deep=True), sample_noise(clean)
     for row in np.repeat(range(scans), random.poisson(1, scans)):
         size = noise * random.choice([-1, 1]) * np.exp(random.uniform(1, 5))
         jumpy.frequency.values[row, random.integers(5, 250) :] += size
@@ -190,6 +197,18 @@ def test_jumps_of_very_unequal_sizes_that_meet_at_a_mass_are_not_significant(see
     survivors = (found := hpdwind.search(config, jumpy)).isel(candidate=found.candidate_veto == "")
     assert survivors.candidate_local_significance.max() > 100
     assert survivors.candidate_global_significance.max() < 3
+
+
+def test_the_learnt_spectrum_whitens_a_line_from_the_first_samples_on():
+    config, scans, _ = buildable_with_jumps(48, 1)
+    phases = 2 * np.pi * (0.21 * scans.time.values + np.random.default_rng(0).uniform(size=(48, 1)))
+    scans.frequency.values += 5 * sample_noise(scans) * np.sin(phases)
+    config = load_config(config)
+    cleaned = clean_scans(
+        list(open_scans(config.search.columns, scans)), selected_fields(config), SearchSettings()
+    )
+    assert all(fit.filters is not None for (fit,) in cleaned)
+    assert 0.6 < np.var([fit.whitened[:16] for (fit,) in cleaned]) < 1.15
 
 
 def test_a_mass_at_which_the_scans_see_next_to_nothing_is_not_called_a_strong_signal():

@@ -161,6 +161,21 @@ class Background:
         banded.factorise(factor := bands[:size])
         return cls(factor, taps)
 
+    @classmethod
+    def after_a_run_in(
+        cls, model: Array, cuts: SampleMask, noise_scale: Array | None, filters: Array
+    ) -> "Background":
+        """Return what `from_model` does, for noise that has run unseen for as long as the `filters` reach.
+
+        They are fitted to whitened residuals, but applied before the whitening. The two orders agree only once both
+        have settled. The unseen differences are cut, and count as 0, so they drop out of the triangular R⁻ᵀ A.
+        """
+        unseen = (len(filters), 0)
+        cuts = SampleMask(np.pad(cuts.missing, unseen), np.pad(cuts.jumps, unseen, constant_values=True))
+        scale = None if noise_scale is None else np.pad(noise_scale, unseen, "edge")
+        longer = cls.from_model(np.pad(model, (unseen, (0, 0)), "edge"), cuts, scale, filters)
+        return cls(longer.factor[len(filters) :], longer.taps[len(filters) :])
+
     def whiten(self, columns: Array) -> Array:
         """Return R⁻ᵀ A times the `columns`, shape (n, any), which turns noise of covariance B into unit white noise.
 
