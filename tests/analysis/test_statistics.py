@@ -40,6 +40,15 @@ def test_cls_divides_by_the_chance_without_an_axion(sigma):
     assert_close([observed[0], expected_limit(spectrum, sigma, 0.95, cls=True)[0]], expected, 5e-3)
 
 
+def test_the_median_limit_of_very_many_scans_is_found_although_its_score_lies_at_the_mean():
+    random = np.random.default_rng(0)
+    values = random.uniform(0.01, 1, (3000, 6, 1)) ** 3
+    counts = np.geomspace(1e4, 1e6, 3000)[:, None, None]
+    powers = np.sum(counts * values ** np.arange(1, POWERS + 1), axis=1)
+    gaussian = stats.norm.ppf(0.95) * np.sqrt(2 / powers[:, 1])
+    assert_close(expected_limit(EigenvalueQuadrature.from_power_sums(powers), 0, 0.95), gaussian, 0.03)
+
+
 def test_unequal_eigenvalues_give_the_distribution_of_toys():
     eigenvalues = np.array([1, 0.6, 0.45, 0.2, 0.05, 0.03, 0.02, 0.004, 0.001])
     values, counts = spectrum_of(eigenvalues)

@@ -31,7 +31,8 @@ POWER_CONSTRAINT = -1
 # Below 88% confidence the constraint rises to keep so many σ, or the limit there would be zero.
 _MIN_EXCLUSION = 0.2
 _MIN_SPREAD = 1e-9  # of the eigenvalues; it keeps the Gauss rule defined when fewer than four of them differ
-_SADDLEPOINT_TOLERANCE, _SADDLEPOINT_ITERATIONS = 1e-10, 200  # relative, in the score
+# Relative, in the score. Near the mean of a million scans, r* magnifies it a billionfold.
+_SADDLEPOINT_TOLERANCE, _SADDLEPOINT_ITERATIONS = 1e-14, 200
 _NEAR_THE_MEAN = 1e-3  # σ; closer to the mean, r* is 0/0 and its limit takes over
 _SOLVER_TOLERANCE, _SOLVER_ITERATIONS = 2e-4, 100  # in σ, before the last step
 _MAX_LOG_STEP = 3.0  # of the secant method, which could else leave the range of the saddlepoint
@@ -157,7 +158,7 @@ def _limits(scores: Array, goals: Array, sigma: float, values: Array, counts: Ar
     limits = np.empty(len(scores))
     for row in range(len(scores)):
         score = scores[row] if scores[row] > 0 else _solve(sigma, 0.0, values[row], counts[row])
-        limits[row] = _solve(goals[row], score, values[row], counts[row])
+        limits[row] = _solve(goals[row], score, values[row], counts[row]) if score > 0 else math.nan
     return limits
 
 
