@@ -24,7 +24,7 @@ from ..quality.glitches import SegmentFit
 from ._kernel import fading
 
 # In the logarithms of the drift and the mass, and of the response and the noise, whose effect the probes measure.
-# They move a limit as little as the rounding of the drift does.
+# They move one scan's limit by about a percent, either way, and by a few at its ends or below an αh of 1e-5.
 _SWEEP_LIKENESS, _SIZE_LIKENESS = 0.02, 0.05
 _MAX_MODE_MISMATCH = 1e-4  # Σ sin² of the angles between two fitted means, which bounds the error of the null
 _PROBES = 5

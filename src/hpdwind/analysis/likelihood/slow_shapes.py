@@ -35,7 +35,7 @@ _MIN_NODES, _NODES_PER_RADIAN = 5, 0.4  # of the Gauss rule in an interval, by t
 _ABSORBED_SHAPES, _DROPPED_SHARE = 2, 1e-3
 _MIN_EIGENVALUE = 1e-7  # of the largest; a weaker one is lost in rounding
 _MIN_WEIGHT = 1e-12  # of the quietest frequency's; it keeps B⁻¹ positive in spite of rounding
-_CACHED_CROSSINGS = 2048  # of 20 to 200 kB; the masses of one scan need 30 to 70
+_CACHED_CROSSINGS = 2048  # of 20 to 200 kB; the masses of one scan need about 30
 
 
 class SlowCrossing(NamedTuple):

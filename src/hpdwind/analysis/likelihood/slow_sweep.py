@@ -130,11 +130,9 @@ class SweepModel:
             for (sweep, positions, labels), own, data in zip(members, located, along, strict=True):
                 segment = sweep.steps.fit.segment
                 response = 1.0 if segment.selected.is_field_measured else segment.stretch**-2
-                masses, labels = (
-                    fading.Masses(sweep.indices, *own, sweep.blocks, positions),
-                    labels._replace(wind=sweep.wind),
-                )
-                fading.add_masses(buffer, masses, labels, response, shapes, projected, data)
+                masses = fading.Masses(sweep.indices, *own, sweep.blocks, positions)
+                in_wind = labels._replace(wind=sweep.wind)
+                fading.add_masses(buffer, masses, in_wind, response, shapes, projected, data)
 
     def _locate(self, sweep: SlowSweep) -> tuple[Array, Array]:
         """Return the place of each mass of a `sweep`, and the factor on the shapes there.
@@ -157,14 +155,12 @@ class SweepModel:
         _, before, after = keys = self._windows[:, places]
         rows, offsets = np.divmod(places, self._common.offsets)
         ends = np.minimum(rows + after, (self.steps.fit.segment.size - 1) // self._stride) + 1
-        first, numbers = max(int((rows - before).min()), 0), np.zeros(len(places))
-        found = [
-            (push_shapes(self._common, *keys[:, start].tolist()), slice(start, end))
-            for start, end in _runs(*keys)
-        ]
-        tables = np.zeros((len(found), *np.max([table.shape for table, _ in found], axis=0)))
-        for number, (table, run) in enumerate(found):
-            tables[number, :, : table.shape[1], : table.shape[2]], numbers[run] = table, number
+        first, runs = max(int((rows - before).min()), 0), _runs(*keys)
+        found = [push_shapes(self._common, *keys[:, start].tolist()) for start, _ in runs]
+        tables = np.zeros((len(found), *np.max([table.shape for table in found], axis=0)))
+        for padded, table in zip(tables, found, strict=True):
+            padded[:, : table.shape[1], : table.shape[2]] = table
+        numbers = np.repeat(range(len(runs)), [end - start for start, end in runs])
         windows = np.column_stack([numbers, offsets, rows - before - first, ends - first]).astype(int)
         return fading.Shapes(places, tables, windows), np.arange(first, int(ends.max()))
 

@@ -142,11 +142,8 @@ def add_masses(
 def _likelihood_at(shapes: Shapes, projected: Array, along: Array, chosen: Array, factors: Array) -> Array:
     """Return what `likelihood_of` finds, with the jumps, for `factors` times the shapes at the `chosen` places."""
     order = projected.shape[2]
-    matrix, jumps, data = (
-        np.zeros((order + 1, order + 1, len(chosen))),
-        np.zeros(len(chosen)),
-        np.empty(order),
-    )
+    matrix = np.zeros((order + 1, order + 1, len(chosen)))
+    jumps, data = np.zeros(len(chosen)), np.empty(order)
     for mass, factor in enumerate(factors):
         own, (low, size, window) = projected[chosen[mass]], _window(shapes, chosen[mass])
         np.dot(along[low : low + size], window, data)
