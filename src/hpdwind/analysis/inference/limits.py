@@ -31,10 +31,11 @@ POWER_CONSTRAINT = -1
 # Below 88% confidence the constraint rises to keep so many σ, or the limit there would be zero.
 _MIN_EXCLUSION = 0.2
 _MIN_SPREAD = 1e-9  # of the eigenvalues; it keeps the Gauss rule defined when fewer than four of them differ
-# Relative, in the score. Near the mean of a million scans, r* magnifies it a billionfold.
-_SADDLEPOINT_TOLERANCE, _SADDLEPOINT_ITERATIONS = 1e-14, 200
+_SADDLEPOINT_TOLERANCE, _SADDLEPOINT_ITERATIONS = 1e-10, 200  # relative, in the score
+# The median of over so many eigenvalues lies so near their mean that r* magnifies that error, and needs this one.
+_MANY_EIGENVALUES, _FINE_TOLERANCE = 100, 1e-14
 _NEAR_THE_MEAN = 1e-3  # σ; closer to the mean, r* is 0/0 and its limit takes over
-_SOLVER_TOLERANCE, _SOLVER_ITERATIONS = 2e-4, 100  # in σ, before the last step
+_SOLVER_TOLERANCE, _SOLVER_ITERATIONS = 1e-6, 100  # in σ
 _MAX_LOG_STEP = 3.0  # of the secant method, which could else leave the range of the saddlepoint
 
 _compiled = compiled(no_cfunc_wrapper=True, fastmath={"arcp", "contract"})
@@ -79,6 +80,7 @@ def significance(score: float, values: Array, counts: Array, amplitude: float) -
     # This unit of the weights puts K's pole at t = ½.
     largest = values[-1] * (1 + amplitude * values[-1])
     target, saddlepoint = max(score / largest, 1e-30), 0.0
+    tolerance = _FINE_TOLERANCE if target > _MANY_EIGENVALUES else _SADDLEPOINT_TOLERANCE
     for _ in range(_SADDLEPOINT_ITERATIONS):
         mean = variance = 0.0
         for j in range(len(values)):
@@ -86,7 +88,7 @@ def significance(score: float, values: Array, counts: Array, amplitude: float) -
             tilted = weight / (1 - 2 * saddlepoint * weight)
             mean += counts[j] * tilted
             variance += 2 * counts[j] * tilted**2
-        if abs(mean / target - 1) < _SADDLEPOINT_TOLERANCE:
+        if abs(mean / target - 1) < tolerance:
             break
         # Newton's method on 1 / mean, which is nearly straight. It goes at most ¾ of the way to the pole.
         saddlepoint = min(saddlepoint + mean * (1 - mean / target) / variance, (saddlepoint + 3 * 0.5) / 4)
@@ -112,20 +114,16 @@ def _solve(goal: float, score: float, values: Array, counts: Array) -> float:
     for j in range(len(values)):
         mean, square = mean + counts[j] * values[j], square + counts[j] * values[j] ** 2
     typical, seeks_amplitude = square / mean, score > 0
-    # The first try is that of equal eigenvalues, from the Cornish-Fisher expansion of ln χ².
-    scatter = math.sqrt(2 * square) / mean
-    logarithm = scatter * (goal - scatter * (goal**2 + 2) / 6)
-    slope, previous, previous_miss = math.exp(logarithm / 3) / scatter, 0.0, math.inf
-    if seeks_amplitude:
-        logarithm, slope = max(math.log(score / mean) - logarithm, _SOLVER_TOLERANCE), -slope
+    logarithm, slope = 0.0, mean / math.sqrt(2 * square) * (-1 if seeks_amplitude else 1)
+    previous = previous_miss = 0.0
     for attempt in range(_SOLVER_ITERATIONS):
         if seeks_amplitude:
             amplitude, trial = math.expm1(logarithm) / typical, score
         else:
             amplitude, trial = 0.0, mean * math.exp(logarithm)
-        if abs(previous_miss) < _SOLVER_TOLERANCE:
-            return amplitude if seeks_amplitude else trial
         miss = significance(trial, values, counts, amplitude) - goal
+        if abs(miss) < _SOLVER_TOLERANCE:
+            return amplitude if seeks_amplitude else trial
         if attempt and (miss - previous_miss) / (logarithm - previous) * slope > 0:
             slope = (miss - previous_miss) / (logarithm - previous)
         previous, previous_miss = logarithm, miss
