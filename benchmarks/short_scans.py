@@ -18,10 +18,8 @@ RECIPE = RECIPES["clean"]
 SCANS_PER_PLACE = 45.6  # of the recipe, in which 24 scans cross each mass
 SCANS_PER_FILE = 10_000
 BUILDABLE = Path(__file__).resolve().parent.parent / "config/examples/buildable.yaml"
-BUILDABLE_SCANS, BUILDABLE_SPAN = (
-    1.7e6,
-    60 / 7.1,
-)  # of its whole campaign, and its highest mass over its lowest
+BUILDABLE_SCANS = 1.7e6  # of its whole campaign
+BUILDABLE_SPAN = 60 / 7.1  # its highest mass over its lowest
 
 
 def real_cell(scans):

@@ -25,10 +25,8 @@ _KEYS_OUTSIDE_A_BATCH = ("data", "jobs", "threshold", "limit", "known_lines")
 
 _SECONDS_PER_MEGABYTE = 0.1  # to parse text, which binary files need far less than
 _COPIES_OF_SUMS = 3  # in memory: with the jumps, without them, and another rank's
-_MAX_BATCH_SCANS, _MAX_BATCH_STACKS = (
-    100_000,
-    40,
-)  # a few core-minutes; each group of a NetCDF file takes 1 MB
+_MAX_BATCH_SCANS = 100_000  # which take a few core-minutes if they are short
+_MAX_BATCH_STACKS = 40  # since each group of an open NetCDF file takes 1 MB
 
 # Each file's sums are stored apart, up to so many in a batch and so many MB. Further files share theirs.
 _MAX_FILE_SETS, _MAX_STORED_MEGABYTES = 32, 250
