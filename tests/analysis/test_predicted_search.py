@@ -191,12 +191,12 @@ def test_jumps_whose_echoes_fill_a_scan_are_cut():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [3, 4])
+@pytest.mark.parametrize("seed", [3, 4, 10])
 def test_jumps_of_very_unequal_sizes_that_meet_at_a_mass_are_not_significant(seed):
     config, _, jumpy = buildable_with_jumps(256, seed)
     survivors = (found := hpdwind.search(config, jumpy)).isel(candidate=found.candidate_veto == "")
     assert survivors.candidate_local_significance.max() > 100
-    assert survivors.candidate_global_significance.max() < 3
+    assert survivors.candidate_global_significance.max() < 2
 
 
 def test_the_learnt_spectrum_whitens_a_line_from_the_first_samples_on():

@@ -61,12 +61,11 @@ def test_a_hundred_axions_in_gaussian_noise_keep_their_significance(scans, sigma
     assert (allowing.tolist(), rate) == (gaussian.tolist(), 0)
 
 
-@pytest.mark.parametrize(("is_cut", "least"), [(False, 3), (True, 5)])
-def test_an_axion_that_many_scans_carry_stands_out_among_outliers(is_cut, least):
-    """It stands out more where the cleaning leaves none, since only its own cut steps can then be outliers."""
+@pytest.mark.parametrize("is_cut", [False, True])
+def test_an_axion_that_many_scans_carry_stands_out_among_outliers(is_cut):
     _, allowing, rate = toy_search(30, 0, outlier_rate=0.002, axions=5, sigmas=60, is_cut=is_cut)
     assert rate > 0
-    assert allowing.min() > least
+    assert allowing.min() > 5
 
 
 def test_heavy_tails_give_a_warning():

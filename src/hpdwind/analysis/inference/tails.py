@@ -5,8 +5,13 @@ it has outliers, their measured rate enters the global significance. See docs/ca
 
 The search first asks whether one scan carries more of its peaks than noise or axions would explain. Gaussian noise
 passes that test, even with a hundred axions in it, and nothing changes. Otherwise the search warns that the tails are
-heavy, and stores the `outlier_rate` per scan and mass. It then adds the chance that k outliers meet anywhere and that
-noise gives the rest of the score, for every k. The rate of each size is measured at the other masses.
+heavy, and stores the `outlier_rate` per scan and mass. A candidate then has two pieces of evidence, and the chance of
+each is measured at the other masses:
+
+- Its score with all glitches cut. Outliers that were too small to be cut, or that a cut has left, add to that.
+- The number of its scans that have a glitch, if these went back. Their size says nothing, since a glitch may have any.
+
+The product p of two independent chances is that small with the chance p (1 − ln p), as in Fisher's method.
 """
 
 from typing import NamedTuple
@@ -15,12 +20,12 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage, special
 
-from ...arrays import Array
+from ...arrays import Array, Number
 from ..likelihood import columns
-from ..likelihood.columns import SCANS, SCORE, SQUARE, TOP_SCORE, TOP_TRACE, TRACE
+from ..likelihood.columns import JUMPED, SCANS, SCORE, SQUARE, TOP_SCORE, TOP_TRACE, TRACE
 from ..quality import thresholds
 from .calibration import CalibratedStack
-from .limits import EigenvalueQuadrature, significances
+from .limits import EigenvalueQuadrature, local_significance, significances
 from .vetoes import AxionHypothesis
 
 _MAX_PEAKS = 300  # that are tested, the highest first, which bounds the time
@@ -28,65 +33,72 @@ _MAX_MEETING, _SIZES = 30, 24  # the most outliers that are tried at one mass, a
 
 
 class Outliers(NamedTuple):
-    """The outliers of a search, by mass.
+    """The outliers of a search at its `rows`, which so many `scans` cross, and so many scans that have `jumped`.
 
-    `sizes` is the top scan's score over the mean Σλ of the `scans` that cross the mass, or 0 where it is no outlier.
+    `sizes` is the top scan's score over the mean Σλ of the scans, or 0 where it is no outlier. Over all rows, they
+    `are_heavy` or not.
     """
 
     rows: Array
     sizes: Array
     scans: Array
+    jumped: Array
+    are_heavy: bool
 
     @classmethod
     def measure(cls, calibrated: CalibratedStack, with_glitches: Array) -> "Outliers":
-        """Return the outliers, with the cuts undone `with_glitches`. There are none unless the tails are heavy."""
+        """Return the outliers, with the cuts undone at the rows `with_glitches`."""
         batches = calibrated.batches(np.arange(len(with_glitches)))
         rows = np.concatenate(batches)
-        excess, sizes, scans = np.hstack(
-            [_describe(calibrated.sums(each, with_glitches)) for each in batches]
-        )
+        excess, *by_row = np.hstack([_describe(calibrated.sums(each, with_glitches)) for each in batches])
         highest = ndimage.maximum_filter1d(excess, 2 * thresholds.MIN_CANDIDATE_GAP + 1)
         peaks = np.flatnonzero((excess == highest) & (excess > thresholds.MIN_TAIL_EXCESS))
         peaks = peaks[np.argsort(-excess[peaks])[:_MAX_PEAKS]]
-        return cls(rows, sizes * are_heavy(calibrated.sums(rows[peaks], with_glitches)), scans)
+        sizes, scans, jumped = by_row
+        return cls(rows, sizes, scans, jumped, are_heavy(calibrated.sums(rows[peaks], with_glitches)))
 
-    def log_expected(self, place: int, row: Array, most: float) -> float:
-        """Return ln of the expected number of excesses like a candidate's, anywhere, that outliers make.
+    def _elsewhere(self, values: Array, place: int) -> Array:
+        """Return those `values` of all rows that are not 0, and lie beyond the peak at the row `place`."""
+        return values[(values > 0) & (np.abs(self.rows - place) > thresholds.MIN_CANDIDATE_GAP)]
 
-        The candidate has the sums `row`, at the row `place` of the stack. One outlier is its top scan. Suppose that
-        k − 1 more have the size x or above, and that Gaussian noise gives the remaining score. The chance is that of
-        k of its scans at the rate of that size, times that of the noise. If more than k scans have a glitch, the
-        others have an outlier of any size. Each k up to the `most` counts with its likeliest x.
+    def _rate(self, seen: Number) -> Array:
+        """Return the rate per scan and mass of what was `seen` so often. Once more is added, so that it is never 0."""
+        return np.minimum((seen + thresholds.MASSES_PER_FLUCTUATION) / self.scans.sum(), 1)
+
+    def log_chance_of_glitches(self, place: int, row: Array) -> float:
+        """Return ln of the chance that so many scans have a glitch as in the sums `row`, which lie at `place`."""
+        rate = self._rate(self._elsewhere(self.jumped, place).sum())
+        return float(_log_at_least(row[JUMPED], row[SCANS], rate))
+
+    def log_chance_of_score(self, place: int, row: Array) -> float:
+        """Return ln of the chance that outliers make the score of the sums `row`, which lie at `place`.
+
+        One outlier is the top scan. Suppose that k − 1 more have the size x or above, and that Gaussian noise gives the
+        remaining score. The chance is that of k scans at the rate of that size, times that of the noise. Each k counts
+        with its likeliest x.
         """
         size, scans = row[TOP_SCORE] / row[TRACE] * row[SCANS], row[SCANS]
-        is_outlier = self.sizes > 0
-        if size < (smallest := self.sizes[is_outlier].min(initial=np.inf)):
+        if size < (smallest := self.sizes[self.sizes > 0].min(initial=np.inf)):
             return -np.inf
-        outliers = self.sizes[is_outlier & (np.abs(self.rows - place) > thresholds.MIN_CANDIDATE_GAP)]
         sizes = np.geomspace(size, smallest, _SIZES)
-        # A size that was never seen is as common as if it had been seen once.
-        seen = np.sum(outliers >= sizes[:, None], axis=1) + thresholds.MASSES_PER_FLUCTUATION
-        rates = np.minimum(seen / self.scans.sum(), 1)
-        jumped = max(row[columns.JUMPED], 1)
-        fewest, most = max(jumped - _MAX_MEETING, 1), np.clip(most, jumped, jumped + _MAX_MEETING)
-        meeting = np.arange(fewest, most + 1)[:, None]
+        rates = self._rate(np.sum(self._elsewhere(self.sizes, place) >= sizes[:, None], axis=1))
+        meeting = np.arange(1, np.clip(scans, 1, _MAX_MEETING) + 1)[:, None]
         left = row[SCORE] - row[TOP_SCORE] - (meeting - 1) * (sizes - 1) * row[TRACE] / scans
         values, counts = (each.repeat(left.size, 0) for each in EigenvalueQuadrature.from_sums(row[None]))
         others = max(1 - row[TOP_TRACE] / row[TRACE], 1 / scans)
         noise = significances(left.ravel(), values, counts * others).reshape(left.shape)
-        chances = special.betainc(meeting, scans - meeting + 1, np.where(meeting > 1, rates, rates[0]))
-        smaller = jumped - meeting
-        chances *= np.where(
-            smaller > 0, special.betainc(np.maximum(smaller, 1), scans - jumped + 1, rates[-1]), 1
-        )
-        with np.errstate(divide="ignore"):
-            log_chances = np.log(chances) + special.log_ndtr(-noise)
-        trials = len(self.rows) / thresholds.MASSES_PER_FLUCTUATION
-        return float(np.log(trials) + special.logsumexp(log_chances.max(axis=1)))
+        log_meet = _log_at_least(meeting, scans, np.where(meeting > 1, rates, rates[0]))
+        return float(special.logsumexp((log_meet + special.log_ndtr(-noise)).max(axis=1)))
+
+
+def _log_at_least(count: Number, scans: float, rate: Number) -> Array:
+    """Return ln of the binomial chance that at least `count` of so many `scans` have what comes at this `rate`."""
+    chance = np.where(count > 0, special.betainc(np.maximum(count, 1), scans - count + 1, rate), 1)
+    return np.log(np.maximum(chance, np.finfo(float).tiny))
 
 
 def _describe(sums: Array) -> Array:
-    """Return the excess of the score in its standard deviations, and the `sizes` and `scans` of `Outliers`."""
+    """Return the excess of the score in its standard deviations, and the `sizes`, `scans` and `jumped`."""
     last = columns.POWER_SUMS + columns.POWERS - 1
     # A scan's tail is heaviest if all of its Σλ is in the largest eigenvalues.
     largest = np.minimum(sums[:, last] / sums[:, last - 1], sums[:, TOP_TRACE])
@@ -94,7 +106,8 @@ def _describe(sums: Array) -> Array:
     sizes = np.where(
         chance < thresholds.OUTLIER_CHANCE, sums[:, TOP_SCORE] / sums[:, TRACE] * sums[:, SCANS], 0
     )
-    return np.array([(sums[:, SCORE] - sums[:, TRACE]) / np.sqrt(2 * sums[:, SQUARE]), sizes, sums[:, SCANS]])
+    excess = (sums[:, SCORE] - sums[:, TRACE]) / np.sqrt(2 * sums[:, SQUARE])
+    return np.array([excess, sizes, sums[:, SCANS], sums[:, JUMPED]])
 
 
 def are_heavy(peaks: Array) -> bool:
@@ -112,25 +125,26 @@ def are_heavy(peaks: Array) -> bool:
 
 
 def expected_from_outliers(calibrated: CalibratedStack, rows: Array) -> tuple[Array, float]:
-    """Return `Outliers.log_expected` for the candidates at these `rows`, and the rate of outliers per scan and mass.
+    """Return ln of the number of excesses that outliers make anywhere, for the candidates at these `rows`.
 
-    Each candidate is also compared with all glitches. If its own went back, those that stay cut could have met too.
-    And else its top scan may hold what a cut has left of a pulse, or one that was just too small to be cut.
+    The rate of outliers per scan and mass is returned too. There are none unless the tails are heavy.
     """
-    stacked = calibrated.stacked
-    left = with_cut = Outliers.measure(calibrated, calibrated.restored)
+    stacked, nowhere = calibrated.stacked, np.zeros_like(calibrated.restored)
+    left = uncut = Outliers.measure(calibrated, nowhere)
     if rows.size and stacked.jump_sums.indices.size:
-        with_cut = Outliers.measure(calibrated, np.isin(stacked.sums.indices, stacked.jump_sums.indices))
-    # Where the cleaning leaves no outliers, only the scans with a glitch can have one.
-    most = SCANS if left.sizes.any() else columns.JUMPED
-    log_expected = [
-        with_cut.log_expected(place, row, row[most])
-        if calibrated.restored[place]
-        else max(left.log_expected(place, row, row[most]), with_cut.log_expected(place, row, 1))
-        for place, row in zip(rows, calibrated.sums(rows), strict=True)
-    ]
-    rate = max(np.count_nonzero(each.sizes) / max(each.scans.sum(), 1) for each in (left, with_cut))
-    return np.array(log_expected), rate
+        uncut = Outliers.measure(calibrated, np.isin(stacked.sums.indices, stacked.jump_sums.indices))
+    if not (left.are_heavy or uncut.are_heavy):
+        return np.full(len(rows), -np.inf), 0.0
+    log_chances = []
+    for place, row, cleaned in zip(rows, calibrated.sums(rows), calibrated.sums(rows, nowhere), strict=True):
+        log_chance = left.log_chance_of_score(place, cleaned)
+        if calibrated.restored[place]:
+            by_noise = special.log_ndtr(-local_significance(cleaned[None])[0])
+            log_both = min(np.logaddexp(log_chance, by_noise), 0) + uncut.log_chance_of_glitches(place, row)
+            log_chance = log_both + np.log1p(-log_both)
+        log_chances.append(log_chance)
+    rate = max(np.count_nonzero(each.sizes) / each.scans.sum() for each in (left, uncut))
+    return np.array(log_chances) + np.log(len(left.rows) / thresholds.MASSES_PER_FLUCTUATION), rate
 
 
 def tail_warnings(result: xr.Dataset) -> list[str]:
