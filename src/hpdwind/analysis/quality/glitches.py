@@ -21,7 +21,6 @@ from .segments import Segment
 
 _PLAUSIBLE_VARIANCE = 3  # of the residuals from the bare decay, up to which no other mean is tried
 _MAX_ROUNDS = 60  # of cutting and fitting again; each cuts down to ECHO_FRACTION of the largest glitch left
-_MAX_LENGTH_WITHOUT_RUN_IN = 5  # of the correlation, in samples; up to it, the whitening settles at once
 _TRIAL_ROUNDS = 8  # of those, after which the echoes of a few glitches are gone
 
 
@@ -65,9 +64,9 @@ class SegmentFit:
     def background(self) -> Background:
         """The covariance B of the differences (Eq. 49), with the cuts and the measured noise."""
         known = self.segment.model_covariance, self.cuts, self.noise_scale
-        if self.filters is not None and self.segment.correlation_length > _MAX_LENGTH_WITHOUT_RUN_IN:
-            return Background.after_a_run_in(*known, self.filters)
-        return Background.from_model(*known, self.filters)
+        if self.filters is None:
+            return Background.from_model(*known)
+        return Background.after_a_run_in(*known, self.filters)
 
     @cached_property
     def baseline(self) -> Baseline:
