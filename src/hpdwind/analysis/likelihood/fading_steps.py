@@ -19,6 +19,7 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Array
+from ...compiled import compiled
 from ..quality.baseline import Baseline, even_places
 from ..quality.glitches import SegmentFit
 from ._kernel import fading
@@ -40,7 +41,7 @@ class FadingSteps:
     def drifts(self) -> Array:
         """The fitted −dω/dt at each sample, in rad/s²."""
         between = self.fit.drifts
-        extended = np.concatenate([between[:1] ** 2 / between[1], between, between[-1:] ** 2 / between[-2]])
+        extended = np.concatenate([[between[0] ** 2 / between[1]], between, [between[-1] ** 2 / between[-2]]])
         return np.asarray(np.sqrt(extended[1:] * extended[:-1]))
 
     @cached_property
@@ -81,19 +82,25 @@ class FadingSteps:
         steps = fading.fading_steps(self.drifts, self._probes, self._time_shifts[self._probes])
         return np.asarray(np.sqrt(np.square(self.fit.background.whiten(steps)).sum(axis=0)))
 
-    @cached_property
-    def _profile(self) -> Array:
-        """The logarithms of all that shapes a whitened step, each over the difference that is allowed in it."""
-        sweep = np.log(np.concatenate([self.drifts, self.fit.segment.frequencies[:1]]))
-        size = np.log(np.concatenate([self._time_shifts, self.fit.background.factor[:, 0]]))
-        return np.concatenate([sweep / _SWEEP_LIKENESS, size / _SIZE_LIKENESS])
-
     def resembles(self, model: "FadingSteps") -> bool:
         """Return whether it is so like a `model` of the same size that the model's steps can stand for its own."""
-        if not np.abs(self._profile - model._profile).max() < 1:
+        own, other = self.fit, model.fit
+        if not (
+            _are_alike(own.segment.frequencies[:1], other.segment.frequencies[:1], _SWEEP_LIKENESS)
+            and _are_alike(self.drifts, model.drifts, _SWEEP_LIKENESS)
+            and _are_alike(self._time_shifts, model._time_shifts, _SIZE_LIKENESS)
+            and _are_alike(own.background.factor[:, 0], other.background.factor[:, 0], _SIZE_LIKENESS)
+        ):
             return False
-        overlaps = self.fit.baseline.whitened_modes.T @ model.fit.baseline.whitened_modes
+        overlaps = own.baseline.whitened_modes.T @ other.baseline.whitened_modes
         return bool(len(overlaps) - np.vdot(overlaps, overlaps) < _MAX_MODE_MISMATCH)
+
+
+@compiled()
+def _are_alike(one: Array, other: Array, likeness: float) -> bool:
+    """Return whether the natural logarithms of two positive series differ everywhere by less than the `likeness`."""
+    ratios = one / other
+    return bool(np.exp(-likeness) < ratios.min() and ratios.max() < np.exp(likeness))
 
 
 Models = dict[int, tuple[FadingSteps, FadingSteps]]

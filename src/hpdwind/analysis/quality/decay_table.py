@@ -142,18 +142,18 @@ class _SharedTable:
         )
 
     @cached_property
-    def _derivatives(self) -> tuple[Array, Array]:
-        """The first and the second derivative of the path by the field, in steps of the tables."""
+    def _derivatives(self) -> Array:
+        """The path and its first two derivatives by the field, in steps of the tables; shape (3, orders, knots)."""
         fields = self.apparatus.cell.field * (1 + _FIELD_STEP * np.array([-1, 1]))
         below, above = (self._exact_path(self.apparatus.at_field(field)) for field in fields)
-        return (above - below) / 2, above + below - 2 * self._path
+        return np.stack([self._path, (above - below) / 2, above + below - 2 * self._path], axis=1)
 
     def path_at(self, field: float) -> Array:
         """Return `DecayTable.path` at a nearby `field` in T. Only predicted losses make it depend on that."""
         if not self.apparatus.losses:
             return self._path
-        steps, (first, second) = (field / self.apparatus.cell.field - 1) / _FIELD_STEP, self._derivatives
-        return np.asarray(self._path + steps * (first + steps / 2 * second))
+        steps = (field / self.apparatus.cell.field - 1) / _FIELD_STEP
+        return np.asarray(np.array([1, steps, steps**2 / 2]) @ self._derivatives)
 
     def _push_response(self, stretch: float) -> Array:
         decay, times = self.apparatus.cautious_decay(stretch), stretch * self._times[::-1]

@@ -124,7 +124,11 @@ def measure_field(table: DecayTable, is_stated: bool, frequencies: Array, times:
     if alpha_h > thresholds.MAX_WEAK_GRADIENT or not (holds or may_be_off):
         return None
     first = table if holds else replace(table, field=at_top)
-    curvatures = sorted(_fields_from_curvature(first, frequencies, times))
+    count = max(int(np.count_nonzero(frequencies > first.lowest_frequency)), MIN_SAMPLES)
+    points, lowest = even_places(1, count - 2, 2 * _PARTS + 1), first.lowest_frequency
+    curvatures = sorted(
+        _fields_from_curvature(first.path, first.field, frequencies[points], times[points], lowest).tolist()
+    )
     if not math.isfinite(sum(curvatures)):
         return None if holds else at_top
     # The highest values do not count, since a domain that still settles makes them.
@@ -140,15 +144,22 @@ def measure_field(table: DecayTable, is_stated: bool, frequencies: Array, times:
     return float(np.clip(curved + error, first.field, highest - _MIN_LAST_RESPONSE * (highest - first.field)))
 
 
-def _fields_from_curvature(table: DecayTable, frequencies: Array, times: Array) -> list[float]:
-    """Return, for each of `_PARTS` parts of a scan, the B0 in T at which the decay has the same curvature."""
-    count = max(int(np.count_nonzero(frequencies > table.lowest_frequency)), MIN_SAMPLES)
-    points, bottom = even_places(1, count - 2, 2 * _PARTS + 1), GYROMAGNETIC_RATIO * table.field
-    scaled, times, lowest = frequencies[points] / bottom, times[points], table.lowest_frequency / bottom
-    return [
-        table.field / _straightening_scale(table.path, scaled[k : k + 3], times[k : k + 3], lowest)
-        for k in range(0, 2 * _PARTS, 2)
-    ]
+@compiled()
+def _fields_from_curvature(
+    path: Array, field: float, frequencies: Array, times: Array, lowest: float
+) -> Array:
+    """Return, for each of `_PARTS` parts of a scan, the B0 in T at which the decay has the same curvature.
+
+    The `frequencies` (rad/s) and their `times` (s) are those of the parts' ends and middles. The `path` and the
+    `lowest` frequency are those of a `DecayTable` at the `field`.
+    """
+    bottom, found = GYROMAGNETIC_RATIO * field, np.empty(_PARTS)
+    for part in range(_PARTS):
+        own = slice(2 * part, 2 * part + 3)
+        found[part] = field / _straightening_scale(
+            path, frequencies[own] / bottom, times[own], lowest / bottom
+        )
+    return found
 
 
 @compiled()

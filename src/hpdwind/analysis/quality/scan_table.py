@@ -19,7 +19,6 @@ from ...physics.constants import RADIANS_PER_SECOND_PER_EV
 from ...scan import Scan
 from ...variables import SPECTRUM_BANDS, TIME_BINS, texts, variable
 from ..settings import SearchSettings
-from .baseline import even_places
 from .cuts import JUMP, OUTSIDE_THE_SCAN, SPIKE, WHOLE_SCAN, CutRecord
 from .duplicates import MAX_FINGERPRINTS, take_fingerprints
 from .glitches import SegmentFit, is_spike
@@ -123,8 +122,6 @@ def summarise_fits(number: int, fits: Sequence[SegmentFit], settings: SearchSett
         "filter_order": settings.low_pass.order if settings.low_pass else np.nan,
         "relaxation_time": statistics.median(fit.segment.relaxation_time for fit in fits),
     }
-    bin_starts = even_places(0, len(whitened), TIME_BINS + 1)[:-1]
-    dof = np.add.reduceat(informative, bin_starts) * (properties["freedom"] / np.count_nonzero(informative))
     return ScanSummary(
         number,
         scan.name,
@@ -132,9 +129,19 @@ def summarise_fits(number: int, fits: Sequence[SegmentFit], settings: SearchSett
         cuts,
         _describe_bad_readings(selected),
         np.array(sum(map(_spectra, configured, fits)), np.float32),
-        np.add.reduceat(whitened**2, bin_starts) / np.where(dof > 0, dof, np.nan),
+        _variances_in_time(whitened, informative, properties["freedom"]),
         take_fingerprints(frequencies, whitened),
     )
+
+
+@compiled()
+def _variances_in_time(whitened: Array, informative: Array, freedom: float) -> Array:
+    """Return the variance of the `whitened` residuals in equal parts of a scan, or NaN where none is `informative`."""
+    variances, share = np.empty(TIME_BINS), freedom / informative.sum()
+    for part in range(TIME_BINS):
+        own = slice(part * len(whitened) // TIME_BINS, (part + 1) * len(whitened) // TIME_BINS)
+        variances[part] = (whitened[own] ** 2).sum() / (share * informative[own].sum())
+    return variances
 
 
 def _noise_properties(fits: Sequence[SegmentFit], configured: Sequence[SegmentFit]) -> dict[str, Any]:
