@@ -24,6 +24,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
+from operator import attrgetter
 from typing import TypeVar
 
 import numpy as np
@@ -35,7 +36,7 @@ from ..settings import SearchSettings
 from . import noise, thresholds
 from .baseline import Basis, robust_scatter, share_a_bend, shared_shapes
 from .cuts import UNFITTABLE, UNSETTLED, BadScan
-from .glitches import SegmentFit, fit_mean, measure_own_noise, try_decay
+from .glitches import SegmentFit, first_fit, fit_mean, measure_own_noise, try_decay
 from .living_part import count_unsettled
 from .segments import Segment, split_into_segments
 from .selection import SelectedScan, select_samples
@@ -49,6 +50,7 @@ _MAX_FURTHER_TERMS = 3  # of all means; each takes about a percent of the signal
 _TRIAL_SCANS = 16  # on which further terms are tried first, since a loud start is slow to fit
 _NEGLIGIBLE_TRIM = 0.01  # of the time that is cut already
 _FOLDS = 4  # each scan's spectrum comes from the three quarters of the group that it is not in
+_STEPS_OF_A_FIT = "segment.model_covariance", "background", "baseline", "glitch_sizes", "scatter"
 _Part = TypeVar("_Part")
 _Outcome = TypeVar("_Outcome")
 
@@ -98,13 +100,15 @@ def _with_measured_noise(cleaned: list[Cleaned], settings: SearchSettings) -> li
         learnt |= _with_learnt_noise(fits, always)
 
     def finish(fit: SegmentFit) -> SegmentFit:
-        fit = fit_mean(learnt[id(fit)]) if id(fit) in learnt else fit
         fit = fit if settings.noise == "model" else measure_own_noise(fit, settings.noise)
         fit = fit if fit.segment.is_short else try_decay(fit)
         if not fit.drifts.min() > 0:
             raise BadScan("its frequency does not fall throughout, as a relaxing domain's must")
         return fit
 
+    _work_out([list(learnt.values())], *_STEPS_OF_A_FIT)
+    cleaned = _for_each_part(lambda fit: fit_mean(learnt[id(fit)]) if id(fit) in learnt else fit, cleaned)
+    _work_out(cleaned, "power", "neighbour_correlation", "drifts")
     return _for_each_part(finish, cleaned)
 
 
@@ -148,7 +152,9 @@ def _split_all(
 
 def _fit_all(segments: Sequence[list[Segment] | BadScan]) -> list[Cleaned]:
     """Fit the mean of all `segments` under the config's noise."""
-    return _for_each_part(lambda segment: fit_mean(SegmentFit(segment)), segments)
+    fits = _for_each_part(first_fit, segments)
+    _work_out(fits, *_STEPS_OF_A_FIT)
+    return _for_each_part(fit_mean, fits)
 
 
 def _settling_time(cleaned: list[Cleaned]) -> float:
@@ -187,6 +193,15 @@ def _for_each_part(
     return [each if isinstance(each, BadScan) else _attempt(map(step, each)) for each in scans]
 
 
+def _work_out(scans: Sequence[Cleaned], *properties: str) -> None:
+    """Fill some cached `properties` of all fits, one property at a time. That changes nothing but the speed.
+
+    The code of each then stays in the processor's cache, which saves a tenth of the time of a short scan.
+    """
+    for name in properties:
+        _for_each_part(attrgetter(name), scans)
+
+
 def _attempt(parts: Iterator[_Part]) -> list[_Part] | BadScan:
     """Return the `parts` of a scan, which are only now made, or why the scan is cut."""
     try:
@@ -222,7 +237,7 @@ def _with_learnt_noise(fits: list[SegmentFit], always: bool) -> dict[int, Segmen
         filters, level = noise.shared_noise(quiet, always)
         for number in range(fold, len(fits), _FOLDS) if level else ():
             segment, scale = fits[number].segment, np.full(fits[number].segment.size, level)
-            learnt[id(fits[number])] = SegmentFit(segment, noise_scale=scale, filters=filters)
+            learnt[id(fits[number])] = first_fit(segment, scale, filters)
     return learnt
 
 

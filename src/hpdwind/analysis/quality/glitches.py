@@ -150,23 +150,35 @@ def is_spike(position: float) -> bool:
     return bool(position % 1)
 
 
-def fit_mean(fit: SegmentFit) -> SegmentFit:
-    """Fit a segment's mean and cut its glitches, under the noise of a `fit` that has no cuts yet.
+def first_fit(segment: Segment, noise_scale: Array | None = None, filters: Array | None = None) -> SegmentFit:
+    """Return the fit that `fit_mean` starts from, which has no cuts, and the config's noise unless another is given.
 
-    A long segment gets a polynomial, since `measure_own_noise` has yet to find its noise.
+    Its mean has the shapes that other scans have shown, or in a short and slow segment those of the bare decay. A
+    long segment gets a polynomial, since `measure_own_noise` has yet to find its noise.
     """
-    segment = fit.segment
     if (segment.differences == segment.differences[0]).all():
         raise BadScan("it holds no noise")
-    if segment.shared_basis or not segment.is_short:
-        return _cut_glitches(replace(fit, basis=segment.shared_basis))
-    if segment.is_slow and segment.stamped_index is None and segment.decay_basis:
-        bare_terms = 2 + segment.further_terms
-        with suppress(BadScan):
-            bare = _cut_glitches(replace(fit, basis=segment.decay_basis._replace(max_count=bare_terms)))
-            if bare.whitened @ bare.whitened < _PLAUSIBLE_VARIANCE * bare.degrees_of_freedom:
-                return bare
-    return try_decay(_cut_glitches(fit))
+    basis = segment.shared_basis
+    if (
+        not basis
+        and segment.is_short
+        and segment.is_slow
+        and segment.stamped_index is None
+        and segment.decay_basis
+    ):
+        basis = segment.decay_basis._replace(max_count=2 + segment.further_terms)
+    return SegmentFit(segment, noise_scale=noise_scale, filters=filters, basis=basis)
+
+
+def fit_mean(fit: SegmentFit) -> SegmentFit:
+    """Cut the glitches of a `first_fit`, and give the mean of a short segment more shapes if it needs them."""
+    if fit.segment.shared_basis or not fit.segment.is_short:
+        return _cut_glitches(fit)
+    with suppress(BadScan):
+        bare = _cut_glitches(fit) if fit.basis else None
+        if bare and bare.whitened @ bare.whitened < _PLAUSIBLE_VARIANCE * bare.degrees_of_freedom:
+            return bare
+    return try_decay(_cut_glitches(replace(fit, basis=None) if fit.basis else fit))
 
 
 def try_decay(fit: SegmentFit) -> SegmentFit:
