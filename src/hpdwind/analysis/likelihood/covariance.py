@@ -147,18 +147,8 @@ class Background:
         """
         size, filters = len(model), _NO_FILTER if filters is None else filters
         taps = filters.take(np.arange(size), axis=0, mode="clip")
-        width = taps.shape[1] + 1
-        bands = np.zeros((size + width, max(model.shape[1], width)))
-        bands[:size, : model.shape[1]] = model
-        if noise_scale is not None:
-            spread = np.sqrt(np.pad(noise_scale, (0, model.shape[1] - 1), "edge"))
-            neighbours = np.lib.stride_tricks.sliding_window_view(spread, model.shape[1])
-            bands[:size, : model.shape[1]] *= spread[:size, None] * neighbours
-        if not cuts.is_whole:
-            variances = CUT_VARIANCE * bands[:size, 0]
-            for places, following in ((cuts.jumps.nonzero()[0], 0), (cuts.missing.nonzero()[0] - 1, -1)):
-                _add_cuts(bands, taps, places, following, variances[places])
-        banded.factorise(factor := bands[:size])
+        spreads = np.ones(size) if noise_scale is None else np.sqrt(noise_scale)
+        banded.factorise(factor := _bands_with_cuts(model, spreads, taps, cuts.missing, cuts.jumps))
         return cls(factor, taps)
 
     @classmethod
@@ -170,10 +160,11 @@ class Background:
         They are fitted to whitened residuals, but applied before the whitening. The two orders agree only once both
         have settled. The unseen differences are cut, and count as 0, so they drop out of the triangular R⁻ᵀ A.
         """
-        unseen = (len(filters), 0)
-        cuts = SampleMask(np.pad(cuts.missing, unseen), np.pad(cuts.jumps, unseen, constant_values=True))
-        scale = None if noise_scale is None else np.pad(noise_scale, unseen, "edge")
-        longer = cls.from_model(np.pad(model, (unseen, (0, 0)), "edge"), cuts, scale, filters)
+        samples = np.arange(-len(filters), len(model) + 1)
+        nearest = np.maximum(samples, 0)
+        cuts = SampleMask(cuts.missing[nearest], cuts.jumps[nearest[:-1]] | (samples[:-1] < 0))
+        scale = None if noise_scale is None else noise_scale[nearest[:-1]]
+        longer = cls.from_model(model[nearest[:-1]], cuts, scale, filters)
         return cls(longer.factor[len(filters) :], longer.taps[len(filters) :])
 
     def whiten(self, columns: Array) -> Array:
@@ -209,16 +200,32 @@ class Background:
         return np.asarray(banded.inverse_bands(self.factor, self.taps, max_lag))
 
 
-def _add_cuts(bands: Array, taps: Array, places: Array, following: int, variances: Array) -> None:
-    """Add to the `bands` of C, for each cut, its variance times (A v)(A v)ᵀ.
+@fast
+def _bands_with_cuts(model: Array, spreads: Array, taps: Array, missing: Array, jumps: Array) -> Array:
+    """Return the bands of C: the `model`'s times the `spreads` on both sides, and a large variance for each cut."""
+    size = len(model)
+    bands = np.zeros((size, max(model.shape[1], taps.shape[1] + 1)))
+    for i in range(size):
+        for lag in range(model.shape[1]):
+            bands[i, lag] = model[i, lag] * spreads[i] * spreads[min(i + lag, size - 1)]
+    for i, variance in enumerate(CUT_VARIANCE * bands[:, 0]):
+        if jumps[i]:
+            _add_cut(bands[i:], taps[i:], 0.0, variance)
+        if missing[i + 1]:
+            _add_cut(bands[i:], taps[i:], -1.0, variance)
+    return bands
+
+
+@fast
+def _add_cut(bands: Array, taps: Array, following: float, variance: float) -> None:
+    """Add the `variance` times (A v)(A v)ᵀ to the `bands` of C, which begin at the cut as the `taps` of A do.
 
     v is what the cut thing does to the differences: 1 at its place, and `following` at the next. That is 0 for a
     jump, and −1 for a false sample.
     """
-    lags = np.arange(taps.shape[1])
-    padded = np.pad(taps, ((0, len(lags)), (0, 0)))
-    moves = np.zeros((len(places), len(lags) + 1))
-    moves[:, :-1] += padded[places[:, None] + lags, lags]
-    moves[:, 1:] += following * padded[places[:, None] + 1 + lags, lags]
-    for lag in range(moves.shape[1]):
-        bands[places + lag, : moves.shape[1] - lag] += (variances * moves[:, lag])[:, None] * moves[:, lag:]
+    moves = np.zeros(min(taps.shape[1] + 1, len(taps)))
+    for i in range(len(moves)):
+        moves[i] = (taps[i, i] if i < taps.shape[1] else 0.0) + (following * taps[i, i - 1] if i else 0.0)
+    for i in range(len(moves)):
+        for j in range(i, len(moves)):
+            bands[i, j - i] += variance * moves[i] * moves[j]
