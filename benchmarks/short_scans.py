@@ -50,7 +50,7 @@ def share_of_the_self_check(campaign):
         spent.append(time.process_time() - started)
         return found
 
-    config, (data,) = campaign(4000)
+    config, (data,) = campaign(8000)
     hpdwind.search(config, data)
     run.measure_recovery, started = timed, time.process_time()
     hpdwind.search(config, data)
