@@ -251,7 +251,7 @@ def test_what_a_cut_leaves_of_a_pulse_is_not_significant_in_a_small_campaign(nam
     assert "tails are heavy" in result.attrs["warnings"]
 
 
-@pytest.mark.parametrize("seed", [100, 123])
+@pytest.mark.parametrize("seed", [100, 123, 1015])
 def test_a_burst_too_small_to_be_cut_that_meets_a_glitch_is_not_significant(seed):
     result = hpdwind.search(*RECIPES["loud moments"].make(seed=seed, places=4))
     assert result.candidate_local_significance[result.candidate_veto == ""].max() > 7

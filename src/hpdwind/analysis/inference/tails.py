@@ -30,6 +30,7 @@ from .vetoes import AxionHypothesis
 
 _MAX_PEAKS = 300  # that are tested, the highest first, which bounds the time
 _MAX_MEETING, _SIZES = 30, 24  # the most outliers that are tried at one mass, and how many sizes of them
+_TESTS = 2  # that a mass may pass by chance: with its glitches, and without them
 
 
 class Outliers(NamedTuple):
@@ -144,7 +145,8 @@ def expected_from_outliers(calibrated: CalibratedStack, rows: Array) -> tuple[Ar
             log_chance = log_both + np.log1p(-log_both)
         log_chances.append(log_chance)
     rate = max(np.count_nonzero(each.sizes) / each.scans.sum() for each in (left, uncut))
-    return np.array(log_chances) + np.log(len(left.rows) / thresholds.MASSES_PER_FLUCTUATION), rate
+    trials = _TESTS * len(left.rows) / thresholds.MASSES_PER_FLUCTUATION
+    return np.array(log_chances) + np.log(trials), rate
 
 
 def tail_warnings(result: xr.Dataset) -> list[str]:
