@@ -31,10 +31,6 @@ from ..mpi import Comm
 from .batches import Batch, current_files
 from .cache import SIMULATED_SCANS, sums_file
 
-_OBJECTS_PER_COLLECTION = (
-    20_000  # more than a group of scans makes, so that these are gone before they are searched
-)
-
 
 def _open(batch: Batch, config: Config, counts: list[int] | None, comm: Comm) -> ScanFiles | None:
     """Return the scans of all files of a `batch`, or None if its instruments have written none yet."""
@@ -66,7 +62,6 @@ def write_sums(
     from ..analysis.run import stack_in_parts
 
     gc.freeze()  # the objects of all that is imported would else be searched for garbage again and again
-    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     config, stacks, grids = _quiet_config(batch), iter(list[xr.Dataset]()), list[MassGrid]()
     every = _open(batch, config, counts, comm)
     counts = every.counts if every else [0] * len(batch["files"])
