@@ -32,7 +32,7 @@ from .settings import NoiseChoice, SearchSettings, build_search_settings
 
 # The first scans decide whether the samples are averaged or filtered. So many measure their correlation to 0.01.
 _MAX_FIRST_SCANS, _FIRST_SAMPLES = 200, 10_000
-# The search checks itself on one group in so many, but on no more than give the efficiency to well under 1%.
+# The search checks itself on one group in so many, but on no more than so many groups in all.
 _GROUPS_PER_CHECK, _MAX_CHECKS = 64, 6
 
 

@@ -34,10 +34,10 @@ _TESTS = 2  # that a mass may pass by chance: with its glitches, and without the
 
 
 class Outliers(NamedTuple):
-    """The outliers of a search at its `rows`, which so many `scans` cross, and so many scans that have `jumped`.
+    """The outliers at the `rows` of a search's sums, and whether its tails `are_heavy`.
 
-    `sizes` is the top scan's score over the mean Σλ of the scans, or 0 where it is no outlier. Over all rows, they
-    `are_heavy` or not.
+    So many `scans` cross each row, of which so many have `jumped` there. `sizes` is the top scan's score over the mean
+    Σλ of the scans, or 0 where it is no outlier.
     """
 
     rows: Array
