@@ -20,7 +20,7 @@ import numpy as np
 import scipy
 from numpy.polynomial.legendre import legvander
 
-from ...arrays import Array
+from ...arrays import Array, median
 from ...compiled import compiled
 from ...physics.constants import GYROMAGNETIC_RATIO
 from ...physics.quadrature import gauss_legendre
@@ -50,12 +50,6 @@ def robust_scatter(values: Array) -> float:
     """Return the standard deviation of Gaussian `values` around 0. It is a median, which outliers do not move."""
     (sizes := np.abs(values)).partition(middle := len(values) // 2)
     return float(sizes[middle]) / _MAD_PER_SIGMA
-
-
-def median(values: Array) -> float:
-    """Return the median of a series of `values` without NaN. On a short one, NumPy's own takes ten times as long."""
-    ordered = np.sort(values)
-    return float(ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
 
 
 @lru_cache(maxsize=1024)

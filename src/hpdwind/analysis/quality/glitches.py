@@ -10,12 +10,12 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage, special
 
-from ...arrays import Array
+from ...arrays import Array, median
 from ...compiled import fast
 from ..likelihood.covariance import Background, SampleMask
 from ..settings import NoiseChoice
 from . import noise, thresholds
-from .baseline import Baseline, Basis, decay_basis, fit_baseline, median, polynomial_basis, robust_scatter
+from .baseline import Baseline, Basis, decay_basis, fit_baseline, polynomial_basis, robust_scatter
 from .cuts import BadScan
 from .segments import Segment
 

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, median
 from ...compiled import compiled, inner
 from . import thresholds
-from .baseline import median, robust_scatter
+from .baseline import robust_scatter
 
 _ORDER = 5  # of the divided differences, in which the mean curve no longer shows
 _BLOCK = 12  # samples whose median roughness one glitch cannot raise

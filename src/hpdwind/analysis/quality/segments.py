@@ -8,12 +8,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, median
 from ...physics.halo import Halo
 from ...physics.readouts import CoilReadout
 from ..likelihood.covariance import SampleMask, model_bands
 from ..likelihood.template import SHARP_WINDOW, Template
-from .baseline import Basis, decay_basis, even_places, median
+from .baseline import Basis, decay_basis, even_places
 from .cuts import BadScan
 from .decay_table import DecayTable
 from .selection import SelectedScan

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, median
 from ...compiled import compiled
 from ...io.options import setting
 from ...physics.apparatus import Fields
@@ -13,7 +13,6 @@ from ...physics.low_pass import LowPass
 from ...physics.sky import Sky
 from ...scan import Scan
 from . import thresholds
-from .baseline import median
 from .cuts import (
     DEAD,
     FILTER_EDGE,
