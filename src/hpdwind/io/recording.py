@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from ..arrays import Array
+from ..arrays import Array, median
 from ..errors import InputError
 from ..scan import Scan
 from ..units import unit_scale
@@ -201,7 +201,7 @@ def _without_placeholders(scan: Scan, is_absolute: bool) -> Scan:
         probed = scan.offsets[:: 1 + len(false) // _PROBED_VALUES]
         # Offsets whose reference is not stated may be of any size, and are for the search to refuse.
         if 2 * len(positive := probed[(probed > 0) & (probed < _OVER_RANGE)]) > len(probed):
-            usual = np.sort(positive)[len(positive) // 2]  # np.median takes ten times as long
+            usual = median(positive)
             false |= (scan.offsets <= usual / _PLACEHOLDER) | (scan.offsets >= usual * _PLACEHOLDER)
     return _leave_out(scan, false, "{value:.6g} is no reading")
 
@@ -347,7 +347,7 @@ def _check(scan: Scan) -> None:
 def _rounding(values: Array) -> float:
     """Return the coarsest decimal or binary step of which the largest values are all multiples, or 0 if unknown."""
     ordered = np.sort(sizes := np.abs(values))
-    if len(values) < 8 or ordered[-1] < 1e-200 or (ordered[0] == ordered[-1] and (values == values[0]).all()):
+    if len(values) < 8 or ordered[-1] < 1e-200 or (values == values[0]).all():
         return 0.0
     decade = 10.0 ** math.floor(math.log10(max(ordered[-8], 1e-20 * ordered[-1])))
     top = sizes[sizes >= min(decade, ordered[-1])][:256]
