@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage, special
 
-from ...arrays import Array
+from ...arrays import Array, Number
 from ..likelihood import columns
 from ..likelihood.stack import StackedLikelihood, add_rows
 from ..quality import thresholds
@@ -185,10 +185,14 @@ def _judge_glitches(stacked: StackedLikelihood, noise_scale: Array, share: float
 def _piles_up(cleaned: Array, rows: Array, glitched: Array, share: float) -> Array:
     """Mark the `rows` at which more scans are `glitched` than stray glitches would explain anywhere in the search."""
     rate = glitched.sum() / cleaned[:, columns.SCANS].sum()
-    # This is the binomial chance of that many or more.
-    chance = special.betainc(np.maximum(glitched, 1), cleaned[rows, columns.SCANS] - glitched + 1, rate)
+    chance = chance_of_at_least(glitched, cleaned[rows, columns.SCANS], rate)
     trials = len(cleaned) / share / thresholds.MASSES_PER_FLUCTUATION
     return np.asarray((glitched > 1) & (chance * trials < thresholds.PILE_UP_CHANCE))
+
+
+def chance_of_at_least(count: Number, tries: Number, chance: Number) -> Array:
+    """Return the binomial chance that at least `count` of so many `tries` succeed, each with this `chance`."""
+    return np.where(count > 0, special.betainc(np.maximum(count, 1), tries - count + 1, chance), 1)
 
 
 def _bound_mean_score(cleaned: Array, rows: Array, others: Array) -> Array:

@@ -24,7 +24,7 @@ from ...arrays import Array, Number
 from ..likelihood import columns
 from ..likelihood.columns import JUMPED, SCANS, SCORE, SQUARE, TOP_SCORE, TOP_TRACE, TRACE
 from ..quality import thresholds
-from .calibration import CalibratedStack
+from .calibration import CalibratedStack, chance_of_at_least
 from .limits import EigenvalueQuadrature, local_significance, significances
 from .vetoes import AxionHypothesis
 
@@ -94,8 +94,7 @@ class Outliers(NamedTuple):
 
 def _log_at_least(count: Number, scans: float, rate: Number) -> Array:
     """Return ln of the binomial chance that at least `count` of so many `scans` have what comes at this `rate`."""
-    chance = np.where(count > 0, special.betainc(np.maximum(count, 1), scans - count + 1, rate), 1)
-    return np.log(np.maximum(chance, np.finfo(float).tiny))
+    return np.log(np.maximum(chance_of_at_least(count, scans, rate), np.finfo(float).tiny))
 
 
 def _describe(sums: Array) -> Array:
@@ -115,12 +114,12 @@ def are_heavy(peaks: Array) -> bool:
     """Return whether one scan carries too many of the `peaks`, which are sums of shape (peaks, COLUMNS).
 
     The chance of the top scan's share is about uniform, or larger, for noise and for axions of any strength alike.
-    The j-th smallest of n uniform chances has a beta distribution. The first few are left out, as they give no rate.
+    The number of chances under a bound is then binomial. The first few are left out, as they give no rate.
     """
     chances = np.sort([AxionHypothesis(row).top_scan_chance for row in peaks])
     ranks = np.arange(thresholds.CHANCE_GLITCHES, len(peaks))
-    so_small = special.betainc(
-        ranks + 1, len(peaks) - ranks, np.minimum(thresholds.SELECTION_FACTOR * chances[ranks], 1)
+    so_small = chance_of_at_least(
+        ranks + 1, len(peaks), np.minimum(thresholds.SELECTION_FACTOR * chances[ranks], 1)
     )
     return bool(np.any(so_small * len(ranks) < thresholds.HEAVY_TAILS_CHANCE))
 
