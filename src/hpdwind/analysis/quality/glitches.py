@@ -174,11 +174,13 @@ def fit_mean(fit: SegmentFit) -> SegmentFit:
     """Cut the glitches of a `first_fit`, and give the mean of a short segment more shapes if it needs them."""
     if fit.segment.shared_basis or not fit.segment.is_short:
         return _cut_glitches(fit)
-    with suppress(BadScan):
-        bare = _cut_glitches(fit) if fit.basis else None
-        if bare and bare.whitened @ bare.whitened < _PLAUSIBLE_VARIANCE * bare.degrees_of_freedom:
-            return bare
-    return try_decay(_cut_glitches(replace(fit, basis=None) if fit.basis else fit))
+    if fit.basis:
+        with suppress(BadScan):
+            bare = _cut_glitches(fit)
+            if bare.whitened @ bare.whitened < _PLAUSIBLE_VARIANCE * bare.degrees_of_freedom:
+                return bare
+        fit = replace(fit, basis=None)
+    return try_decay(_cut_glitches(fit))
 
 
 def try_decay(fit: SegmentFit) -> SegmentFit:
