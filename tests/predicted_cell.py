@@ -1,6 +1,8 @@
 """A cell with a predicted lifetime. By default it lives 73.58 s, its twist is 1.034 rad, and its wall 1.741 mm."""
 
-from support import HELIUM, QUBITS, benchmark
+import numpy as np
+import yaml
+from support import HELIUM, QUBITS, ROOT, benchmark
 
 COIL = {"signal_power": "0.5 nW", "noise_temperature": "0.1 K"}
 BOTTOM = 2.0378946078e8 * 0.053  # rad/s
@@ -24,3 +26,17 @@ def predicted_cell(alpha_h=3e-5, experiment=None, coil=None, **top):
         "coils": {"c": COIL | (coil or {})},
     }
     return benchmark(cell | (experiment or {}), **settings | top)
+
+
+def successive_buildable_scans(scans, seed):
+    """The config of buildable.yaml, narrowed to so many simulated scans from 20 neV on."""
+    config = yaml.safe_load((ROOT / "config" / "examples" / "buildable.yaml").read_text())
+    return config | {
+        "masses": ["20 neV", f"{20 + 2.5e-5 * scans} neV"],
+        "simulate": {"scans": scans, "seed": seed},
+    }
+
+
+def sample_noise(scans):
+    """About the rms noise of one reading in Hz, from differences in which the decay no longer shows."""
+    return np.diff(scans.frequency[:, :200], 4).std() / np.sqrt(154)

@@ -5,14 +5,11 @@ Each fault changes one scan's `readings` at the `times` (s) in place. `noise` is
 
 import numpy as np
 import pytest
-import yaml
-from support import ROOT
+from predicted_cell import sample_noise, successive_buildable_scans
 
 import hpdwind
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
-
-SCANS = 128
 
 
 def pulses(readings, times, noise, random):
@@ -40,8 +37,7 @@ def missing_samples(readings, times, noise, random):
 @pytest.fixture(scope="module")
 def campaign():
     """The config, its clean scans in the order of their fields, and the median of their expected limit."""
-    config = yaml.safe_load((ROOT / "config" / "examples" / "buildable.yaml").read_text())
-    config |= {"masses": ["20 neV", f"{20 + 2.5e-5 * SCANS} neV"], "simulate": {"scans": SCANS, "seed": 5}}
+    config = successive_buildable_scans(128, seed=5)
     scans = hpdwind.simulate(config).sortby("magnetic_field")
     return config, scans, hpdwind.search(config, scans).expected_limit.median().item()
 
@@ -50,7 +46,7 @@ def campaign():
 def test_a_fault_leaves_no_candidate_and_costs_little(campaign, fault):
     config, clean, clean_limit = campaign
     faulty, random = clean.copy(deep=True), np.random.default_rng(1)
-    noise = np.diff(clean.frequency[:, :200], 4).std() / np.sqrt(154)  # the decay no longer shows in these
+    noise = sample_noise(clean)
     for readings in faulty.frequency.values:
         fault(readings, clean.time.values, noise, random)
     result = hpdwind.search(config, faulty)

@@ -3,7 +3,14 @@
 import numpy as np
 import pytest
 import yaml
-from predicted_cell import BOTTOM, NO_JITTER, QUBIT_READOUT, predicted_cell
+from predicted_cell import (
+    BOTTOM,
+    NO_JITTER,
+    QUBIT_READOUT,
+    predicted_cell,
+    sample_noise,
+    successive_buildable_scans,
+)
 from support import ROOT, assert_close
 
 import hpdwind
@@ -165,15 +172,9 @@ def test_the_self_check_of_a_clean_stepped_campaign_loses_nothing(highest):
     assert result.efficiency_correction == 1
 
 
-def sample_noise(scans):
-    """About the rms noise of one reading in Hz, from differences in which the decay no longer shows."""
-    return np.diff(scans.frequency[:, :200], 4).std() / np.sqrt(154)
-
-
 def buildable_with_jumps(scans, seed):
     """The config, and its scans without and with about one jump each, of 3 to 150 times a sample's noise."""
-    config = yaml.safe_load((ROOT / "config" / "examples" / "buildable.yaml").read_text())
-    config |= {"masses": ["20 neV", f"{20 + 2.5e-5 * scans} neV"], "simulate": {"scans": scans, "seed": seed}}
+    config = successive_buildable_scans(scans, seed)
     clean, random = hpdwind.simulate(config), np.random.default_rng(seed)
     jumpy, noise = clean.copy(deep=True), sample_noise(clean)
     for row in np.repeat(range(scans), random.poisson(1, scans)):
